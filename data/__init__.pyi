@@ -1,0 +1,3 @@
+from .errors import InputError as InputError
+from .market import Market as Market
+from .sample import sample_market as sample_market

@@ -1,0 +1,26 @@
+"""The error that stands for a user's mistake."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from itertools import islice
+
+
+class InputError(ValueError):
+    """The data or a setting cannot be used. The message says where, and what to change."""
+
+
+def some_of(names: Iterable[object], most: int = 5) -> str:
+    """List names for a message: ``A, B, C and 7 more``."""
+    rest = iter(names)
+    shown = ", ".join(str(name) for name in islice(rest, most))
+    hidden = sum(1 for _ in rest)
+    return f"{shown} and {hidden} more" if hidden else shown
+
+
+def suggest(name: object, known: Iterable[object]) -> str:
+    """A sentence that offers the known name nearest to a mistyped one."""
+    choices = {str(choice).casefold(): choice for choice in known}
+    nearest = get_close_matches(str(name).casefold(), choices, n=1)
+    if nearest:
+        return f"Did you mean {choices[nearest[0]]!r}?"
+    return f"Choose from {some_of(choices.values(), 12)}."
