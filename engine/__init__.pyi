@@ -1,0 +1,13 @@
+from .allocation import Allocation as Allocation
+from .allocation import Chart as Chart
+from .errors import Infeasible as Infeasible
+from .errors import SolverFailure as SolverFailure
+from .mandate import Mandate as Mandate
+from .run import Run as Run
+from .settings import Settings as Settings
+from .simulation import allocate as allocate
+from .simulation import backtest as backtest
+from .study import Study as Study
+from .study import compare as compare
+from .trading import orders as orders
+from .window import Window as Window

@@ -1,0 +1,51 @@
+"""Settings that are one number for all assets, or a dict by asset with ``"*"`` for the rest."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.errors import InputError, suggest
+from ..data.parameters import check_number
+
+PerAsset = float | Mapping[Any, float]
+REST = "*"
+
+
+def check_per_asset(name: str, setting: Any, also: float | None = None, **ends: float) -> PerAsset:
+    """The setting in plain floats, each within ``ends`` or equal to ``also``."""
+
+    def checked(label: str, value: Any) -> float:
+        if also is None or value != also:
+            check_number(label, value, **ends)
+        return float(value)
+
+    if isinstance(setting, Mapping | pd.Series):
+        return {asset: checked(f"{name} of {asset}", value) for asset, value in setting.items()}
+    return checked(name, setting)
+
+
+def entries(setting: PerAsset) -> Iterable[float]:
+    return setting.values() if isinstance(setting, Mapping) else (setting,)
+
+
+def by_asset(name: str, setting: PerAsset, assets: pd.Index, default: float | None) -> np.ndarray:
+    """One value an asset. With no default, a dict must cover them all."""
+    if not isinstance(setting, Mapping):
+        return np.full(len(assets), setting)
+    for asset in setting:
+        if asset != REST and asset not in assets:
+            raise InputError(f"{name}: there is no asset {asset!r}. {suggest(asset, assets)}")
+    values = [setting.get(asset, setting.get(REST, default)) for asset in assets]
+    if None in values:
+        missing = assets[values.index(None)]
+        raise InputError(f'{name} has no entry for {missing}. Add one, or "*" for all the rest.')
+    return np.array(values)
+
+
+def restricted(setting: PerAsset, assets: pd.Index) -> PerAsset:
+    """The setting without its entries for other assets than these."""
+    if not isinstance(setting, Mapping):
+        return setting
+    return {asset: value for asset, value in setting.items() if asset == REST or asset in assets}

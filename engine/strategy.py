@@ -1,0 +1,83 @@
+"""What the engine asks of a strategy.
+
+A strategy is any callable from a Window to weights or an Allocation. It may also have:
+
+- ``rows_needed(periods_per_year)``, the returns that it must see if ``window`` gives fewer;
+- ``check(market, mandate)``, which raises InputError before the run if it cannot work with them.
+"""
+
+import copy
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..data.errors import InputError
+from ..data.market import Market
+from .errors import SolverFailure
+from .settings import Settings
+from .window import Window
+
+Strategy = Callable[[Window], Any]
+
+# Estimators solve by interior point, which leaves weights of either sign near this size.
+ESTIMATOR_DUST = 1e-6
+
+
+@dataclass(frozen=True, repr=False)
+class Estimated:
+    """A skfolio-style estimator as a strategy: a fresh copy is fitted on each window."""
+
+    estimator: Any
+
+    def __call__(self, window: Window) -> np.ndarray:
+        model = copy.deepcopy(self.estimator)
+        label = inspect.signature(model.fit).parameters.get("y")
+        tracks = label is not None and label.default is label.empty
+        try:
+            model.fit(window.returns, window.benchmark) if tracks else model.fit(window.returns)
+        except Exception as error:
+            # By name, since cvxpy takes a second to import and the estimator may not use it.
+            if type(error).__name__ in ("SolverError", "OptimizationError"):
+                raise SolverFailure(" ".join(str(error).split())) from error
+            raise
+        if model.weights_ is None:
+            raise SolverFailure("The estimator found no weights. Relax its constraints.")
+        return model.weights_ * ~(np.abs(model.weights_) < ESTIMATOR_DUST)
+
+    def __repr__(self) -> str:
+        return repr(self.estimator)
+
+
+def as_strategy(candidate: Any) -> Strategy:
+    if isinstance(candidate, type):
+        raise InputError(f"{candidate.__name__} is a class. Pass {candidate.__name__}() instead.")
+    if callable(candidate):
+        return candidate
+    if hasattr(candidate, "fit"):
+        return Estimated(candidate)
+    raise InputError(
+        f"{candidate!r} is not a strategy. Pass a function of a Window, or an estimator with fit."
+    )
+
+
+def describe(strategy: Strategy) -> str:
+    """A function's name, or an object with its parameters, on one line."""
+    if type(strategy).__repr__ is object.__repr__:
+        return type(strategy).__name__
+    return getattr(strategy, "__name__", None) or " ".join(repr(strategy).split())
+
+
+def short_name(strategy: Strategy) -> str:
+    return describe(strategy).partition("(")[0]
+
+
+def prepare(strategy: Strategy, market: Market, settings: Settings) -> int:
+    """Let the strategy refuse the job, and return the length of its windows."""
+    settings.mandate.check(market)
+    if check := getattr(strategy, "check", None):
+        check(market, settings.mandate)
+    needed = getattr(strategy, "rows_needed", None)
+    return max(settings.window or 0, needed(market.periods_per_year) if needed else 0)

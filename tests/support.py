@@ -1,0 +1,85 @@
+"""What the tests share: small markets, readers of published data, and the look-ahead check."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rollfolio.data import Market
+from rollfolio.engine import backtest
+
+
+def published(name):
+    """A file under the folder that ROLLFOLIO_DATA names. The test is skipped without it."""
+    folder = os.environ.get("ROLLFOLIO_DATA")
+    if not folder:
+        pytest.skip("ROLLFOLIO_DATA is not set")
+    return Path(folder) / name
+
+
+def index_tracking_set(number):
+    """An OR-Library set as a weekly market. The file has no dates, so these are made up."""
+    tokens = np.array(published(f"orlib/indtrack{number}.txt").read_text().split(), dtype=float)
+    series = tokens[2:].reshape(-1, 291).T
+    dates = pd.date_range("1992-03-06", periods=291, freq="W-FRI")
+    prices = pd.DataFrame(series[:, 1:], dates, range(1, series.shape[1]))
+    return Market(prices, benchmark=pd.Series(series[:, 0], dates))
+
+
+def table(start="2024-01-01", freq="B", **columns):
+    """Prices typed by hand, a keyword a column. 2024-01-01 is a Monday."""
+    frame = pd.DataFrame(columns)
+    return frame.set_axis(pd.date_range(start, periods=len(frame), freq=freq))
+
+
+def random_returns(rows, assets, seed=0):
+    """(rows, assets) daily returns with one common factor."""
+    rng = np.random.default_rng(seed)
+    common = rng.normal(0.0004, 0.008, (rows, 1)) * rng.uniform(0.5, 1.5, assets)
+    return common + rng.normal(0.0002, rng.uniform(0.005, 0.02, assets), (rows, assets))
+
+
+def random_market(rows=300, assets=8, seed=0, freq="B", **more):
+    """A market of ``rows`` returns, with a benchmark, an indicator and three classes."""
+    rng = np.random.default_rng(seed + 1)
+    dates = pd.date_range("2020-01-01", periods=rows + 1, freq=freq)
+    returns = np.vstack([np.zeros(assets), random_returns(rows, assets, seed)])
+    names = [f"A{i}" for i in range(assets)]
+    index = returns.mean(axis=1) + rng.normal(-0.0002, 0.002, rows + 1)
+    companions = {
+        "benchmark": pd.Series(100 * np.cumprod(1 + index), dates),
+        "indicators": pd.DataFrame({"fx": 100 * np.cumprod(rng.normal(1, 0.01, rows + 1))}, dates),
+        "classes": {name: "XYZ"[i % 3] for i, name in enumerate(names)},
+    }
+    prices = pd.DataFrame(50 * np.cumprod(1 + returns, axis=0), dates, names)
+    return Market(prices, **(companions | more))
+
+
+def assert_no_look_ahead(strategy, market=None, **settings):
+    """Scrambling everything after a decision changes nothing up to it."""
+    market = random_market() if market is None else market
+    settings = {"window": 60, **settings}
+    run = backtest(market, strategy, **settings)
+    cut = run.targets.index[len(run.targets) // 2]
+    rng = np.random.default_rng(99)
+
+    def scrambled(levels):
+        if levels is None:
+            return None
+        changed, later = levels.copy(), levels.index > cut
+        changed[later] *= np.cumprod(rng.normal(1, 0.02, changed[later].shape), axis=0)
+        return changed
+
+    other = Market(
+        scrambled(market.prices),
+        benchmark=scrambled(market.benchmark),
+        indicators=scrambled(market.indicators),
+        classes=market.classes,
+        cash_rate=scrambled(market.cash_rate),
+    )
+    rerun = backtest(other, strategy, **settings)
+    pd.testing.assert_frame_equal(run.targets[:cut], rerun.targets[:cut], check_exact=True)
+    pd.testing.assert_series_equal(run.value[:cut], rerun.value[:cut], check_exact=True)
+    assert not run.value.equals(rerun.value)
