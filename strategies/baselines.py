@@ -1,0 +1,91 @@
+"""Rules with nothing to optimise, against which the other strategies are judged.
+
+Where a rule's weights would break the mandate, it holds the nearest weights that do not.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.errors import InputError, some_of
+from ..data.market import Market
+from ..data.parameters import check_number
+from ..engine.allocation import Allocation
+from ..engine.errors import Infeasible
+from ..engine.mandate import Mandate
+from ..engine.per_asset import by_asset
+from ..engine.window import Window
+from .inputs import CONSTANT
+
+
+@dataclass(frozen=True)
+class EqualWeight:
+    """The same weight in every eligible asset."""
+
+    def __call__(self, window: Window) -> Allocation:
+        count = len(window.assets)
+        return _within_mandate(np.full(count, 1 / count), window)
+
+
+@dataclass(frozen=True)
+class InverseVolatility:
+    """Weights in proportion to 1 / volatility. An asset whose return is constant is left out."""
+
+    def rows_needed(self, periods_per_year: float) -> int:
+        return 2
+
+    def __call__(self, window: Window) -> Allocation:
+        volatility = window.values.std(axis=0)
+        moves = volatility > CONSTANT
+        if not moves.any():
+            raise Infeasible("No asset's return varies in this window. Use a longer one.")
+        inverse = np.divide(1, volatility, out=np.zeros(len(moves)), where=moves)
+        note = "" if moves.all() else f"Left out as constant: {some_of(window.assets[~moves])}."
+        return _within_mandate(inverse / inverse.sum(), window, note)
+
+
+@dataclass(frozen=True)
+class FixedWeights:
+    """The same weights at every rebalance.
+
+    Attributes:
+        weights: By asset. What is left of 1 is cash.
+    """
+
+    weights: Mapping[Any, float]
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.weights, Mapping | pd.Series):
+            raise InputError("weights must give each asset's weight, such as {'A': 0.6, 'B': 0.4}.")
+        for asset, weight in self.weights.items():
+            check_number(f"The weight of {asset}", weight)
+        plain = {asset: float(weight) for asset, weight in self.weights.items()}
+        object.__setattr__(self, "weights", plain)
+
+    def check(self, market: Market, mandate: Mandate) -> None:
+        by_asset("weights", self.weights, market.assets, 0.0)
+        for asset, weight in self.weights.items():
+            if weight < -1e-8 and not mandate.allows_shorts:
+                raise InputError(
+                    f"The weight of {asset} is {weight:g}. A short needs a negative min_weight."
+                )
+
+    def __call__(self, window: Window) -> Allocation:
+        wanted = pd.Series(self.weights, dtype=float)
+        x = wanted.reindex(window.assets, fill_value=0.0).to_numpy()
+        if x.sum() <= 1 + 1e-4 and window.limits.breach(x):
+            return _within_mandate(x / max(1.0, x.sum()), window)
+        return Allocation(wanted)
+
+
+def _within_mandate(x: np.ndarray, window: Window, message: str = "") -> Allocation:
+    breach = None if window.limits.plain else window.limits.breach(x, slack=1e-12)
+    if breach is None:
+        return Allocation(x, message=message)
+    from .projection import nearest_allowed
+
+    moved = f"Moved to the nearest weights within the mandate, since {breach}. {message}"
+    return Allocation(nearest_allowed(x, window.limits), message=moved.strip())

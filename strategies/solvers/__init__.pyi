@@ -1,0 +1,1 @@
+from .goldfarb_idnani import solve_qp as solve_qp

@@ -1,0 +1,41 @@
+"""Compilation with numba: cached on disk, and announced when it happens."""
+
+import logging
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Lets sums be reordered into vector instructions. NaN and infinity keep their meaning.
+FAST_SUMS = {"reassoc", "contract"}
+
+
+def compiled(function: Function) -> Function:
+    """Compile on first call. The cache lies beside the source, or else in the user's cache folder.
+
+    numba notices a change only in a function's own file: after editing one that is called from
+    another file, delete the ``__pycache__`` folders.
+    """
+    options: dict[str, Any] = {"fastmath": FAST_SUMS, "error_model": "numpy", "nogil": True}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No folder is writable, so each process compiles for itself.
+        return cast(Function, numba.njit(**options)(function))
+
+
+class _Announcer(event.Listener):
+    announced = False
+
+    def on_start(self, event: Any) -> None:
+        if not self.announced and event.data["dispatcher"].__module__.startswith("rollfolio."):
+            self.announced = True
+            logging.getLogger("rollfolio").info("Compiling the solvers. This happens only once.")
+
+    def on_end(self, event: Any) -> None:
+        """Nothing is said when compilation ends."""
+
+
+event.register("numba:compile", _Announcer())
