@@ -1,0 +1,67 @@
+"""How runs show themselves in a notebook: a sketch of their growth, and what they recorded.
+
+The measures belong to ``rollfolio.reports``, which the engine does not import.
+"""
+
+from collections.abc import Mapping
+from html import escape
+from itertools import islice
+
+import numpy as np
+
+from .run import Run
+
+MOST_RUNS = 20  # A large study reads each run from disk, and a cell has room for few.
+WIDTH, HEIGHT = 180, 30
+HEADINGS = ("", "Growth, log scale", "1 became", "Dates", "Turnover a year", "Decisions", "")
+
+
+def as_html(runs: Mapping[str, Run]) -> str:
+    """A table with a row a run. It has no script, and takes its colours from the notebook."""
+    rows = [_cells(name, runs[name]) for name in islice(runs, MOST_RUNS)]
+    body = "".join(f"<tr><td>{'</td><td>'.join(cells)}</td></tr>" for cells in rows)
+    notes = [f"{name} did not finish: {why}" for name, why in getattr(runs, "failures", {}).items()]
+    if len(runs) > MOST_RUNS:
+        notes.insert(0, f"The first {MOST_RUNS} of {len(runs)} runs.")
+    return (
+        f"<table><thead><tr><th>{'</th><th>'.join(HEADINGS)}</th></tr></thead>"
+        f"<tbody>{body}</tbody></table>"
+        + "".join(f"<p>{escape(note)}</p>" for note in notes[:MOST_RUNS])
+        + "<p><small>For the measures and the charts, see <code>summary</code>, "
+        "<code>figure</code> and <code>write_html</code> in rollfolio.reports.</small></p>"
+    )
+
+
+def _cells(name: str, run: Run) -> list[str]:
+    growth = run.value.to_numpy() / run.settings.capital
+    first, last = run.value.index[[0, -1]]
+    counts = {
+        "failed": (run.decisions["status"] == "failed").sum(),
+        "overfitted": (run.decisions["status"] == "unbounded").sum(),
+        "with a warning": (run.decisions["warning"].fillna("") != "").sum(),
+    }
+    trouble = [f"{count} {what}" for what, count in counts.items() if count]
+    return [
+        f"<b>{escape(str(name))}</b>",
+        _sketch(growth),
+        f"{growth[-1]:,.2f}",
+        f"{first:%Y-%m-%d} to {last:%Y-%m-%d}",
+        f"{run.yearly_turnover:.0%}",
+        str(len(run.decisions)),
+        ", ".join(["bankrupt", *trouble] if run.status == "bankrupt" else trouble),
+    ]
+
+
+def _sketch(growth: np.ndarray) -> str:
+    """A line through the highest and the lowest value in each column of pixels."""
+    level = np.log(np.maximum(growth, 1e-3))  # A bankrupt run ends at 0, which has no logarithm.
+    depth = 1 + (HEIGHT - 2) * (level.max() - level) / (np.ptp(level) or 1)
+    columns = np.array_split(depth, min(WIDTH, len(depth)))
+    points = " ".join(
+        f"{x:.0f},{column.min():.1f} {x:.0f},{column.max():.1f}"
+        for x, column in zip(np.linspace(0, WIDTH, len(columns)), columns, strict=True)
+    )
+    return (
+        f'<svg width="{WIDTH}" height="{HEIGHT}" role="img" aria-label="Growth">'
+        f'<polyline points="{points}" fill="none" stroke="currentColor"/></svg>'
+    )

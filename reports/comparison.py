@@ -1,0 +1,87 @@
+"""The table with a row a run."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.errors import InputError
+from ..data.market import Market
+from ..engine.run import Run
+from ..engine.study import Study
+from . import measures
+
+Results = Run | Study | Mapping[str, Run]
+
+LEADING = ["cagr", "volatility", "sharpe", "max_drawdown", "turnover"]
+RELATIVE = ["alpha", "beta", "tracking_error", "information_ratio", "up_capture", "down_capture"]
+
+
+def summary(results: Results) -> pd.DataFrame:
+    """The measures of a Run or a Study, after costs: a row a strategy.
+
+    Rates are yearly fractions, and losses are positive. docs/report.md defines each column.
+    """
+    return as_table({name: measure(run) for name, run in named(results).items()})
+
+
+def named(results: Results) -> Mapping[str, Run]:
+    """The runs by name. A Study may read each from disk, so callers visit each once."""
+    if isinstance(results, Run):
+        return {results.strategy.partition("(")[0] or results.strategy: results}
+    if not isinstance(results, Mapping):
+        kind = type(results).__name__
+        raise InputError(f"Pass what backtest or compare returned, not a {kind}.")
+    if not results:
+        raise InputError("There is no finished run to report on.")
+    return results
+
+
+def as_table(rows: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
+    table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="strategy"))
+    return table.reindex(columns=list(dict.fromkeys([*LEADING, *table.columns])))
+
+
+def measure(run: Run) -> dict[str, Any]:
+    """One row of the summary."""
+    market, returns = run.market, run.returns.to_numpy()
+    periods, cash = market.periods_per_year, cash_returns(market, run.returns.index)
+    row: dict[str, Any] = measures.of_returns(returns, cash, periods)
+    benchmark = benchmark_returns(market, run.returns.index)
+    if benchmark is not None:
+        row |= dict.fromkeys(RELATIVE, np.nan) | measures.against(returns, benchmark, cash, periods)
+    gross = measures.cagr(run.gross_returns.to_numpy(), periods)
+    return row | {
+        "turnover": run.yearly_turnover,
+        "gross_cagr": gross,
+        "cost_drag": gross - row["cagr"],
+        **concentration(run.targets).mean().to_dict(),
+        "decisions": len(run.decisions),
+        "failed": int((run.decisions["status"] == "failed").sum()),
+        "warned": int((run.decisions["warning"].fillna("") != "").sum()),
+        "status": run.status,
+    }
+
+
+def concentration(targets: pd.DataFrame) -> pd.DataFrame:
+    """For each decision, how many assets it chose and how evenly. A short counts by its size."""
+    sizes = np.abs(targets.to_numpy())
+    squares = np.square(sizes).sum(axis=1)
+    columns = {
+        "holdings": np.count_nonzero(sizes, axis=1),
+        "effective_holdings": sizes.sum(axis=1) ** 2 / np.where(squares > 0, squares, 1),
+        "largest_weight": sizes.max(axis=1),
+    }
+    return pd.DataFrame(columns, targets.index)
+
+
+def cash_returns(market: Market, dates: pd.Index) -> np.ndarray:
+    return market.cash_returns.reindex(dates).to_numpy()
+
+
+def benchmark_returns(market: Market, dates: pd.Index) -> np.ndarray | None:
+    """NaN before the benchmark's first return."""
+    if market.benchmark is None:
+        return None
+    return market.benchmark.pct_change().reindex(dates).to_numpy()
