@@ -1,0 +1,198 @@
+"""The factorisation behind Goldfarb and Idnani's method, and its updates.
+
+With P = LL' and the active constraints' normals in the columns of N,
+
+    L⁻¹N = Q [R; 0],        J = L⁻ᵀQ = [J₁ J₂]
+
+so that J₂J₂' is P's inverse on the directions that keep those constraints, and R⁻¹J₁' gives their
+multipliers. Adding or dropping a constraint updates J and R in O(n²).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import compiled
+
+# A normal with less than this share of its length outside the active ones' span depends on them.
+# Rounding leaves about 1e-16 · √cond(P) there.
+DEPENDENT = 1e-10
+# A rate of change this far below the largest of its kind is rounding error.
+NEGLIGIBLE = 1e-12
+
+
+class Constraints(NamedTuple):
+    """a_c'x ≥ b_c, or = where ``fixed``, for normals of length 1 in compressed sparse rows."""
+
+    starts: np.ndarray
+    columns: np.ndarray
+    values: np.ndarray
+    b: np.ndarray
+    fixed: np.ndarray
+
+
+class ActiveSet(NamedTuple):
+    """A point x, its first ``size[0]`` ``members`` with their multipliers u, and J and R.
+
+    Both matrices are stored transposed, since every loop runs down a column. d = J'a, the primal
+    step z = J₂d₂ and the dual step r = R⁻¹d₁ belong to the normal a last looked at.
+    """
+
+    x: np.ndarray
+    u: np.ndarray
+    members: np.ndarray
+    size: np.ndarray
+    is_member: np.ndarray
+    J: np.ndarray
+    R: np.ndarray
+    d: np.ndarray
+    z: np.ndarray
+    r: np.ndarray
+
+
+def empty_set(inverse_factor: np.ndarray, q: np.ndarray, constraints: int) -> ActiveSet:
+    """The unconstrained minimum −P⁻¹q, given L⁻¹."""
+    n = len(q)
+    u, d, z, r = np.zeros((4, n))
+    members, size, is_member = np.zeros(n, np.int64), np.zeros(1, np.int64), np.zeros(constraints)
+    J = np.array(inverse_factor, order="C")
+    return ActiveSet(-(J @ q) @ J, u, members, size, is_member > 0, J, np.zeros((n, n)), d, z, r)
+
+
+@compiled
+def along(constraints: Constraints, c: int, vector: np.ndarray) -> float:
+    """a_c'vector."""
+    total = 0.0
+    for k in range(constraints.starts[c], constraints.starts[c + 1]):
+        total += constraints.values[k] * vector[constraints.columns[k]]
+    return total
+
+
+@compiled
+def look_at(s: ActiveSet, constraints: Constraints, c: int) -> float:
+    """Set d, z and r for constraint c. Returns a'z, which is 0 if a depends on the members."""
+    J, d, columns, values = s.J, s.d, constraints.columns, constraints.values
+    start, stop = constraints.starts[c], constraints.starts[c + 1]
+    for j in range(len(d)):
+        total = 0.0
+        for k in range(start, stop):
+            total += values[k] * J[j, columns[k]]
+        d[j] = total
+    return steps(s)
+
+
+@compiled
+def steps(s: ActiveSet) -> float:
+    """Set z and r from d, and return ‖d₂‖²."""
+    J, R, d, z, r, n, size = s.J, s.R, s.d, s.z, s.r, len(s.d), s.size[0]
+    inside = outside = 0.0
+    for j in range(n):
+        z[j], r[j] = 0.0, d[j]
+        inside += d[j] * d[j] * (j < size)
+        outside += d[j] * d[j] * (j >= size)
+    for j in range(size - 1, -1, -1):
+        r[j] = rate = r[j] / R[j, j]
+        for i in range(j):
+            r[i] -= rate * R[j, i]
+    if outside <= DEPENDENT**2 * inside:
+        return 0.0
+    for j in range(size, n):
+        weight = d[j]
+        for i in range(n):
+            z[i] += weight * J[j, i]
+    return outside
+
+
+@compiled
+def dual_limit(s: ActiveSet, constraints: Constraints) -> tuple[float, int]:
+    """The longest step that keeps the multipliers u − t·r at or above 0, and who ends it."""
+    u, r, members, fixed = s.u, s.r, s.members, constraints.fixed
+    noise = 0.0
+    for k in range(s.size[0]):
+        noise = max(noise, NEGLIGIBLE * abs(r[k]))
+    limit, leaving = math.inf, -1
+    for k in range(s.size[0]):
+        if r[k] > noise and not fixed[members[k]] and max(u[k], 0.0) < limit * r[k]:
+            limit, leaving = max(u[k], 0.0) / r[k], k
+    return limit, leaving
+
+
+@compiled
+def move(s: ActiveSet, t: float) -> None:
+    x, u, z, r = s.x, s.u, s.z, s.r
+    for i in range(len(x)):
+        x[i] += t * z[i]
+    for k in range(s.size[0]):
+        u[k] -= t * r[k]
+
+
+@compiled
+def add(s: ActiveSet, c: int, multiplier: float, curvature: float) -> None:
+    """Admit the constraint last looked at, by the reflection that maps d₂ onto its first axis."""
+    J, R, d, z, n, size = s.J, s.R, s.d, s.z, len(s.d), s.size[0]
+    norm = math.copysign(math.sqrt(curvature), d[size])
+    d[size] += norm
+    for i in range(n):
+        z[i] = (z[i] + norm * J[size, i]) / (norm * d[size])
+    for j in range(size, n):
+        weight = d[j]
+        for i in range(n):
+            J[j, i] -= weight * z[i]
+    for i in range(size):
+        R[size, i] = d[i]
+    R[size, size] = -norm
+    s.members[size], s.u[size], s.is_member[c] = c, multiplier, True
+    s.size[0] += 1
+
+
+@compiled
+def drop(s: ActiveSet, leaving: int) -> None:
+    """Release a member, and rotate R back into a triangle."""
+    J, R, u, members = s.J, s.R, s.u, s.members
+    s.is_member[members[leaving]] = False
+    s.size[0] -= 1
+    size = s.size[0]
+    for k in range(leaving, size):
+        members[k], u[k] = members[k + 1], u[k + 1]
+        for i in range(k + 2):
+            R[k, i] = R[k + 1, i]
+    for k in range(leaving, size):
+        length = math.hypot(R[k, k], R[k, k + 1])
+        cos, sin = R[k, k] / length, R[k, k + 1] / length
+        for j in range(k, size):
+            a, b = R[j, k], R[j, k + 1]
+            R[j, k], R[j, k + 1] = cos * a + sin * b, cos * b - sin * a
+        for i in range(len(u)):
+            a, b = J[k, i], J[k + 1, i]
+            J[k, i], J[k + 1, i] = cos * a + sin * b, cos * b - sin * a
+
+
+@compiled
+def refine(s: ActiveSet, constraints: Constraints, P: np.ndarray, q: np.ndarray) -> None:
+    """One Newton step on  Px + q = Nu,  N'x = b,  which removes the error that updates gather."""
+    x, u, J, R, d, n, size = s.x, s.u, s.J, s.R, s.d, len(q), s.size[0]
+    residual, w = np.empty(n), np.empty(n)
+    for i in range(n):
+        total = q[i]
+        for j in range(n):
+            total += P[i, j] * x[j]
+        residual[i] = total
+    for k in range(size):
+        c = s.members[k]
+        for entry in range(constraints.starts[c], constraints.starts[c + 1]):
+            residual[constraints.columns[entry]] -= u[k] * constraints.values[entry]
+        total = constraints.b[c] - along(constraints, c, x)
+        for i in range(k):
+            total -= R[k, i] * w[i]
+        w[k] = total / R[k, k]
+    for j in range(n):
+        total = w[j] if j < size else 0.0
+        for i in range(n):
+            total += J[j, i] * residual[i]
+        d[j] = total
+    steps(s)
+    move(s, -1.0)
+    for k in range(size):
+        for i in range(n):
+            x[i] += w[k] * J[k, i]

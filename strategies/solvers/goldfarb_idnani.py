@@ -1,0 +1,225 @@
+"""Goldfarb and Idnani's dual active-set method for convex quadratic programs.
+
+    minimise ½x'Px + q'x   subject to   lower ≤ Ax ≤ upper
+
+It starts at the unconstrained minimum and takes in one violated constraint after another, dropping
+those whose multipliers would turn negative. Each iterate is optimal for the constraints taken in so
+far, so the first feasible one is the answer.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .active_set import (
+    ActiveSet,
+    Constraints,
+    add,
+    along,
+    drop,
+    dual_limit,
+    empty_set,
+    look_at,
+    move,
+    refine,
+)
+from .jit import compiled
+
+QPStatus = Literal["optimal", "infeasible", "inaccurate", "iteration limit"]
+OUTCOMES: tuple[QPStatus, ...] = ("optimal", "infeasible", "iteration limit")
+
+# A constraint counts as violated when x is this far from it, times its largest entry if above 1.
+VIOLATION = 1e-12
+# The optimality conditions, checked on the problem as given, must hold to this relative error.
+ACCURACY = 1e-9
+# A Cholesky pivot below this share of its diagonal entry makes P singular, and as much is added
+# to the diagonal. More would slow the proximal steps; less would let rounding steer them.
+SINGULAR = 1e-9
+PROXIMAL_STEPS = 100
+
+
+@dataclass(frozen=True, eq=False)
+class QPSolution:
+    """The last iterate, and what it is worth.
+
+    Attributes:
+        multipliers: y with Px + q = A'y, positive at a lower end and negative at an upper one.
+            If the status is ``"infeasible"``, the proof: A'y = 0, yet the ends force y'Ax > 0.
+        residual: The largest relative error in the optimality conditions.
+    """
+
+    x: np.ndarray
+    multipliers: np.ndarray
+    objective: float
+    status: QPStatus
+    iterations: int
+    residual: float
+
+
+def solve_qp(P: Any, q: Any, A: Any, lower: Any, upper: Any) -> QPSolution:
+    """Minimise ½x'Px + q'x subject to lower ≤ Ax ≤ upper, for a positive semidefinite P.
+
+    The matrices may be dense or sparse, and an end that is absent is infinite. A singular P is
+    solved by proximal steps; if its objective is unbounded, they end in ``"iteration limit"``.
+    """
+    P, q, A, lower, upper = (
+        np.array(part.toarray() if hasattr(part, "toarray") else part, dtype=float, order="C")
+        for part in (P, q, A, lower, upper)
+    )
+    q, lower, upper = q.ravel(), lower.ravel(), upper.ravel()
+    A = A if A.size else A.reshape(0, len(q))
+    if P.shape != (len(q), len(q)) or A.shape != (len(lower), len(q)) or len(upper) != len(A):
+        raise ValueError("P must be n × n and A m × n, for n entries in q and m in each end.")
+    if not all(np.isfinite(part).all() for part in (P, q, A)) or np.isnan([lower, upper]).any():
+        raise ValueError("P, q and A must be finite, and the ends must not be NaN.")
+    if (lower > upper).any():
+        raise ValueError(f"lower is above upper in row {(lower > upper).argmax()}.")
+    return QuadraticProgram((P + P.T) / 2, A, lower, upper).solve(q)
+
+
+class QuadraticProgram:
+    """P factorised and the constraints made one-sided, ready for any q.
+
+    Attributes:
+        ridge: (n,) what was added to a singular P's diagonal to give ``definite``, else zeros.
+    """
+
+    def __init__(self, P: np.ndarray, A: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        self.P, self.A, self.lower, self.upper = P, A, lower, upper
+        self.definite, self.ridge, self._inverse_factor = _factorise(P)
+        self._norms = np.sqrt(np.einsum("ij,ij->i", A, A))
+        self._norms[self._norms == 0] = 1
+        # Row i gives constraint i at its lower end and constraint m + i at its upper end.
+        ends = np.concatenate([lower, -upper])
+        present = np.flatnonzero(ends > -np.inf)
+        self._rows = present % max(len(A), 1)
+        self._scales = np.where(present < len(A), 1.0, -1.0) / self._norms[self._rows]
+        normals = A[self._rows] * self._scales[:, None]
+        entries = np.flatnonzero(normals)
+        self.constraints = Constraints(
+            entries.searchsorted(np.arange(len(present) + 1) * len(P)),
+            entries % len(P),
+            normals.ravel()[entries],
+            ends[present] / self._norms[self._rows],
+            (lower == upper)[self._rows],
+        )
+        self.most_iterations = 50 * (len(P) + len(A))
+
+    def solve(self, q: np.ndarray) -> QPSolution:
+        """The solution. A ridge is centred on the last iterate, so that its pull dies away."""
+        x, iterations = np.zeros(len(q)), 0
+        for step in range(PROXIMAL_STEPS):
+            s, status, count, duals = self.descend(q - self.ridge * x)
+            x, y, iterations = s.x, self.multipliers(duals), iterations + count
+            residual = self._residual(q, x, y)
+            if status != "optimal" or not self.ridge.any() or (step and residual < ACCURACY / 100):
+                break
+        else:
+            status = "optimal" if residual <= ACCURACY else "iteration limit"
+        if status == "optimal" and not residual <= ACCURACY:
+            status = "inaccurate"
+        return QPSolution(x, y, float(x @ self.P @ x / 2 + q @ x), status, iterations, residual)
+
+    def descend(self, q: np.ndarray) -> tuple[ActiveSet, QPStatus, int, np.ndarray]:
+        """Solve with ``definite`` for P: the active set, status, iterations and duals."""
+        s = empty_set(self._inverse_factor, q, len(self._rows))
+        duals = np.zeros(len(self._rows))
+        outcome, count = _descend(
+            s, self.constraints, self.definite, q, duals, self.most_iterations
+        )
+        return s, OUTCOMES[outcome], count, duals
+
+    def multipliers(self, duals: np.ndarray) -> np.ndarray:
+        """The multipliers of A's rows, from those of the one-sided constraints."""
+        signed = np.where(self.constraints.fixed, duals, np.maximum(duals, 0)) * self._scales
+        return np.bincount(self._rows, signed, len(self.A)).astype(float)
+
+    def _residual(self, q: np.ndarray, x: np.ndarray, y: np.ndarray) -> float:
+        size = max(1.0, np.abs(x).max())
+        scale = (np.abs(self.P) @ np.abs(x) + np.abs(q)).max() + self.P.diagonal().max()
+        stationarity = np.abs(self.P @ x + q - y @ self.A).max() / (scale or 1.0)
+        at = self.A @ x
+        # A row with a multiplier must lie on that end, and any other between its ends.
+        wanted = np.where(y > 0, self.lower, np.where(y < 0, self.upper, at))
+        off = np.abs(at - np.minimum(np.maximum(wanted, self.lower), self.upper)) / self._norms
+        return float(max(stationarity, off.max(initial=0) / size))
+
+
+def _factorise(P: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """P made definite, the ridge that it took, and L⁻¹."""
+    diagonal = np.abs(P.diagonal())
+    # The floor gives a variable with no curvature at all, such as a riskless asset, a scale.
+    least = SINGULAR * np.maximum(diagonal, 1e-3 * np.sort(diagonal)[len(P) * 3 // 4])
+    least[least <= 1e-30 * diagonal.max()] = SINGULAR * (diagonal.max() or 1.0)
+    factor, failed = lapack.dpotrf(P, lower=1)
+    if not failed and (factor.diagonal() ** 2 > least).all():
+        return P, np.zeros(len(P)), lapack.dtrtri(factor, lower=1)[0]
+    definite = P + np.diag(least)
+    factor, failed = lapack.dpotrf(definite, lower=1)
+    if failed:
+        raise ValueError("P is not positive semidefinite, so the problem is not convex.")
+    return definite, least, lapack.dtrtri(factor, lower=1)[0]
+
+
+@compiled
+def _descend(
+    s: ActiveSet,
+    constraints: Constraints,
+    P: np.ndarray,
+    q: np.ndarray,
+    duals: np.ndarray,
+    most_iterations: int,
+) -> tuple[int, int]:
+    """The method itself. Fills ``duals``; returns an index into OUTCOMES and the iterations."""
+    entering, multiplier, refined = -1, 0.0, False
+    for iteration in range(most_iterations):
+        if entering < 0:
+            entering, multiplier = _most_violated(s, constraints), 0.0
+        curvature = 0.0 if entering < 0 else look_at(s, constraints, entering)
+        # Neither the end nor a conflict between constraints is believed until x is refined.
+        if not (curvature or multiplier or refined):
+            refine(s, constraints, P, q)
+            entering, refined = -1, True
+            continue
+        if entering < 0:
+            for k in range(s.size[0]):
+                duals[s.members[k]] = s.u[k]
+            return 0, iteration
+
+        shortfall = constraints.b[entering] - along(constraints, entering, s.x)
+        full_step = shortfall / curvature if curvature else math.inf
+        partial_step, leaving = dual_limit(s, constraints)
+        step = min(full_step, partial_step)
+        if step == math.inf:  # The normal is a sum of members that all push the other way.
+            duals[entering] = 1.0
+            for k in range(s.size[0]):
+                duals[s.members[k]] = -s.r[k]
+            return 1, iteration
+
+        move(s, step)
+        multiplier, refined = multiplier + step, False
+        if full_step <= partial_step:
+            add(s, entering, multiplier, curvature)
+            entering = -1
+        else:
+            drop(s, leaving)
+    return 2, most_iterations
+
+
+@compiled
+def _most_violated(s: ActiveSet, constraints: Constraints) -> int:
+    x, is_member = s.x, s.is_member
+    starts, columns, values, b, _ = constraints
+    worst, entering = VIOLATION, -1
+    for value in x:
+        worst = max(worst, VIOLATION * abs(value))
+    for c in range(len(b)):
+        shortfall = b[c]
+        for k in range(starts[c], starts[c + 1]):
+            shortfall -= values[k] * x[columns[k]]
+        if shortfall > worst and not is_member[c]:
+            worst, entering = shortfall, c
+    return entering
