@@ -8,6 +8,7 @@ from .kernel import fit_allocation_function as fit_allocation_function
 from .lower_l1 import LowerL1 as LowerL1
 from .markowitz import Markowitz as Markowitz
 from .markowitz import Satisficing as Satisficing
+from .sparse import SparseCovariance as SparseCovariance
 from .sparse import SparseMeanVariance as SparseMeanVariance
 from .sparse import complete_covariance as complete_covariance
 from .tracking import RobustTracker as RobustTracker

@@ -1,0 +1,130 @@
+"""Problem (1.1), with any bounds and rows, stated in terms of Q = V⁻¹ alone (§4.2).
+
+    minimise ½x'Vx   subject to   lower ≤ Nx ≤ upper,   N = [I; A]
+
+At the optimum x = QN'u, for multipliers u that are positive at a lower end, negative at an upper
+one and otherwise zero. A guess at the optimum is an array of those signs, the ``sides``.
+Here the assets stand in the graph's order.
+"""
+
+import numpy as np
+
+from ..active_set import DEPENDENT
+from ..goldfarb_idnani import ACCURACY, VIOLATION, QPSolution, QPStatus
+from . import triangular
+from .completion import Completion
+
+# Refinement gains seven digits a step at worst, beside a constant asset.
+REFINEMENTS = 3
+
+
+class Program:
+    """The problem, from an (m, n) A with entries of order 1 and (n + m,) ends.
+
+    A's first row is the budget, so that some constraint is always active.
+    """
+
+    def __init__(self, V: Completion, A: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        self.n = A.shape[1]
+        self._given = np.concatenate([V.graph.order, np.arange(self.n, len(lower))])
+        self.A = A.take(V.graph.order, axis=1)
+        self.lower, self.upper = lower[self._given], upper[self._given]
+        self.fixed = self.lower == self.upper
+        self.pattern, self._factor = V.graph.pattern, V.factor
+        self.Q = np.zeros(len(V.factor))
+        triangular.square(*self.pattern, V.factor, self.Q)
+
+    def times_precision(self, vectors: np.ndarray) -> np.ndarray:
+        """Qv for each row v of a (k, n) array."""
+        product = np.zeros(vectors.shape)
+        triangular.multiply(*self.pattern, self._factor, vectors, product)
+        return product
+
+    def values(self, x: np.ndarray) -> np.ndarray:
+        """Nx."""
+        return np.concatenate([x, self.A @ x])
+
+    def normal(self, u: np.ndarray) -> np.ndarray:
+        """N'u."""
+        return u[: self.n] + u[self.n :] @ self.A
+
+    def ends(self, sides: np.ndarray) -> np.ndarray:
+        return np.where(sides > 0, self.lower, np.where(sides < 0, self.upper, 0.0))
+
+    def shortfall(self, x: np.ndarray) -> np.ndarray:
+        """How far each entry of Nx must rise, or if negative fall, to lie between its ends."""
+        values = self.values(x)
+        shortfall = np.minimum(np.maximum(values, self.lower), self.upper) - values
+        return shortfall * (np.abs(shortfall) > VIOLATION)
+
+    def independent(self, sides: np.ndarray) -> bool:
+        """Whether the active normals are linearly independent."""
+        rows = self.A[sides[self.n :] != 0][:, sides[: self.n] == 0]
+        if len(rows) > rows.shape[1]:
+            return False
+        return len(rows) == 1 or bool(np.linalg.svd(rows, compute_uv=False)[-1] > DEPENDENT)
+
+    def solution(self, x: np.ndarray, u: np.ndarray, status: QPStatus, count: int) -> QPSolution:
+        """The answer in the order given. ``"optimal"`` stands only if the duality gap is closed."""
+        u = np.where(self.fixed | np.isfinite(self.ends(np.sign(u))), u, 0.0)
+        Vx, w = x[None].copy(), self.normal(u)
+        triangular.solve(*self.pattern, self._factor, Vx)
+        objective = float(x @ Vx[0]) / 2
+        dual = u @ self.ends(np.sign(u)) - w @ self.times_precision(w[None])[0] / 2
+        residual = float(np.maximum(abs(1 - dual / objective), np.abs(self.shortfall(x)).max()))
+        if status == "optimal" and not residual <= ACCURACY:
+            status = "inaccurate"
+        back = np.argsort(self._given)
+        return QPSolution(x[back[: self.n]], u[back], objective, status, count, residual)
+
+
+class Face:
+    """The points at which independent constraints are active, with N'QN of (4.10) factorised.
+
+    The active bounds B make up nearly all of that matrix, and their block is Q_BB. Its graph is
+    part of a chordal graph, so its Cholesky factor is as sparse as Q, however many are active.
+    The few active rows of A are then eliminated through their Schur complement.
+    """
+
+    def __init__(self, program: Program, sides: np.ndarray) -> None:
+        self._program, self._active = program, sides != 0
+        self._bound, self._rows = self._active[: program.n], np.flatnonzero(sides[program.n :])
+        self._factor = program.Q.copy()
+        triangular.factorise(*program.pattern, self._factor, self._bound)
+        self._A = program.A[self._rows]
+        self._moves, self._reactions = self._push(self._A, 0.0)
+        self._schur = self._A @ self._moves.T
+
+    def solve(self, force: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """x = Q(force + N'u) and u, such that Nx equals ``ends`` where active.
+
+        With no force this is the least variance on the face. With a normal for the force and
+        zeros for the ends, it is the pair of steps (4.7) and (4.8).
+        """
+        x, u = self._solve_once(force, ends)
+        for _ in range(REFINEMENTS):
+            error = (ends - self._program.values(x)) * self._active
+            if np.abs(error).max() <= VIOLATION / 100 * np.abs(x).max():
+                break
+            more_x, more_u = self._solve_once(np.zeros(len(x)), error)
+            x, u = x + more_x, u + more_u
+        return x, u
+
+    def _solve_once(self, force: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        n, u = len(force), np.zeros(len(ends))
+        (x,), (reaction,) = self._push(force[None], ends[:n])
+        u[n + self._rows] = of_rows = np.linalg.solve(
+            self._schur, ends[n + self._rows] - self._A @ x
+        )
+        u[:n] = reaction + of_rows @ self._reactions
+        return x + of_rows @ self._moves, u
+
+    def _push(self, forces: np.ndarray, ends: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+        """x = Q(force + ν) and ν for each of k forces, where ν on B holds x_B at its ends."""
+        program, bound = self._program, self._bound
+        # A force on B is cancelled outright. Through Q it would leave rounding error behind.
+        felt = forces * ~bound
+        reactions = (ends - program.times_precision(felt)) * bound
+        triangular.solve(*program.pattern, self._factor, reactions)
+        x = np.where(bound, ends, program.times_precision(felt + reactions))
+        return x, reactions - forces * bound

@@ -1,0 +1,192 @@
+"""The completed covariance as an estimator: steps 1 to 3 of §3."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from ...data.errors import InputError, some_of, suggest
+from ...data.market import Market
+from ...data.parameters import check_choice, check_count, check_number
+from ...engine.errors import Infeasible
+from ...engine.mandate import Mandate
+from ...engine.window import Window
+
+if TYPE_CHECKING:
+    from ..solvers.sparse.chordal import ChordalGraph
+    from ..solvers.sparse.completion import Completion
+
+Graph = str | Sequence[Sequence[Any]]
+
+# The paper's types 1 to 6: the parameters that each one reads, and how to shrink its cliques.
+TYPES = {
+    "partial-correlation": (("threshold", "density"), "raise threshold or lower density"),
+    "correlation": (("threshold", "density"), "raise threshold or lower density"),
+    "class": ((), "split the largest class or choose 'class-band'"),
+    "linked-class": (("threshold", "density"), "raise threshold or split the largest classes"),
+    "band": (("bandwidth", "density"), "lower bandwidth or density"),
+    "class-band": (("bandwidth", "density"), "lower bandwidth or density"),
+}
+OWN_EDGES = ((), "give fewer edges")
+
+
+@dataclass(frozen=True)
+class SparseCovariance:
+    """The covariance that equals the sample's on a graph, and whose inverse is zero off it.
+
+    Pass it as ``covariance=`` to a mean-variance strategy. ``SparseMeanVariance`` explains the
+    parameters. Called on a window, it returns what ``complete_covariance`` does.
+    """
+
+    graph: Graph = "class-band"
+    bandwidth: int | None = None
+    threshold: float | None = None
+    density: float | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.graph, str):
+            check_choice("graph", self.graph, TYPES)
+        else:
+            object.__setattr__(self, "graph", _pairs(self.graph, "graph", "assets"))
+        if self.bandwidth is not None:
+            check_count("bandwidth", self.bandwidth, at_least=0)
+        if self.threshold is not None:
+            check_number("threshold", self.threshold, at_least=0, at_most=1)
+        if self.density is not None:
+            check_number("density", self.density, above=0, at_most=1)
+
+    def check(self, market: Market, mandate: Mandate) -> None:
+        if not isinstance(self.graph, str):
+            for asset in (asset for pair in self.graph for asset in pair):
+                if asset not in market.assets:
+                    hint = suggest(asset, market.assets)
+                    raise InputError(f"graph: there is no asset {asset!r}. {hint}")
+        elif "class" in self.graph:
+            _require_classes(market.classes)
+
+    def __call__(self, window: Window) -> Completion:
+        from ..solvers.sparse.completion import complete
+
+        graph = self._chordal_graph(window)
+        if problem := _too_large(graph, len(window.values), _traits(self.graph)[1]):
+            raise Infeasible(problem)
+        return complete(window.values, graph)
+
+    def _chordal_graph(self, window: Window) -> ChordalGraph:
+        from ..solvers.sparse.chordal import extend
+        from . import graphs
+
+        returns, (rows, n) = window.values, window.values.shape
+        groups = np.arange(n)
+        if not isinstance(self.graph, str):
+            names = [asset for pair in self.graph for asset in pair]
+            pairs = window.assets.get_indexer(pd.Index(names)).reshape(-1, 2)
+            return extend(pairs[(pairs >= 0).all(axis=1)], groups)
+        if "class" in self.graph:
+            _require_classes(window.classes)
+            groups = graphs.class_numbers(window)
+        match self.graph:
+            case "partial-correlation":  # (3.2)
+                strength = np.abs(graphs.partial_correlations(returns, "assets", "another graph"))
+            case "correlation":  # (3.3)
+                strength = np.abs(graphs.correlations(returns))
+            case "class":  # (3.4)
+                return extend(np.empty((0, 2), dtype=int), groups)
+            case "linked-class":  # (3.5)
+                means = graphs.class_means(returns, groups)
+                strength = graphs.partial_correlations(means, "classes", "fewer classes")
+            case _:  # (3.6) and (3.7)
+                order = np.argsort(groups, kind="stable")
+                return graphs.banded(order, rows, self.bandwidth, self.density)
+        return graphs.thresholded(strength, groups, rows, self.threshold, self.density)
+
+
+def complete_covariance(returns: Any, edges: Any) -> Completion:
+    """The covariance V of largest determinant that equals the sample's on the given edges.
+
+    A graph that is not chordal is first extended by minimum degree. Moments divide by T.
+
+    Args:
+        returns: (T, n), an array or a DataFrame.
+        edges: Pairs of column positions.
+
+    Returns:
+        V, with ``.precision`` (V⁻¹ in scipy.sparse), ``.cliques``, ``.shrinkage``, ``.details``
+        and ``V @ x``. ``np.asarray(V)`` makes it dense.
+    """
+    from ..solvers.sparse.chordal import extend
+    from ..solvers.sparse.completion import complete
+
+    values = _finite_table(returns)
+    n = values.shape[1]
+    pairs = _pairs(edges, "edges", "column positions")
+    for pair in pairs:
+        if not all(isinstance(end, int | np.integer) and 0 <= end < n for end in pair):
+            raise InputError(
+                f"edges: ({some_of(pair)}) is not a pair of column positions from 0 to {n - 1}."
+            )
+    graph = extend(np.array(pairs, dtype=int).reshape(-1, 2), np.arange(n))
+    if problem := _too_large(graph, len(values), OWN_EDGES[1]):
+        raise InputError(problem)
+    return complete(values, graph)
+
+
+def unused_parameters(estimator: SparseCovariance) -> list[str]:
+    """Those that were set, but that the graph does not read."""
+    unread = [
+        name
+        for name in ("bandwidth", "threshold", "density")
+        if name not in _traits(estimator.graph)[0]
+    ]
+    return [name for name in unread if getattr(estimator, name) is not None]
+
+
+def _traits(graph: Graph) -> tuple[tuple[str, ...], str]:
+    return TYPES[graph] if isinstance(graph, str) else OWN_EDGES
+
+
+def _too_large(graph: ChordalGraph, rows: int, advice: str) -> str | None:
+    if graph.largest_clique < rows:
+        return None
+    return (
+        f"The graph has a clique of {graph.largest_clique} assets, whose covariance needs more "
+        f"rows than the {rows} given. Use a longer window, or {advice}."
+    )
+
+
+def _require_classes(classes: pd.Series | None) -> None:
+    if classes is not None and (missing := classes.isna().to_numpy()).any():
+        raise InputError(
+            f"There is no class for {some_of(classes.index[missing])}. Give every asset one, "
+            "pass no classes so that they are found by clustering, or choose another graph."
+        )
+
+
+def _pairs(edges: Any, name: str, of: str) -> tuple[tuple[Any, ...], ...]:
+    pairs = []
+    for edge in edges if isinstance(edges, Iterable) else [edges]:
+        pair = tuple(edge) if isinstance(edge, Iterable) and not isinstance(edge, str) else ()
+        if len(pair) != 2:
+            raise InputError(f"{name} must list pairs of {of}, and {edge!r} is not one.")
+        pairs.append(pair)
+    return tuple(pairs)
+
+
+def _finite_table(returns: Any) -> np.ndarray:
+    try:
+        values = np.asarray(returns, dtype=float)
+    except (TypeError, ValueError):
+        values = np.empty(0)
+    if values.ndim != 2 or len(values) < 2 or values.size == 0:
+        raise InputError("returns must be a table of numbers, dates × assets, of 2 rows or more.")
+    for row, column in np.argwhere(~np.isfinite(values))[:1]:
+        table = pd.DataFrame(returns)
+        raise InputError(
+            f"returns: column {table.columns[column]} is {values[row, column]} in row "
+            f"{table.index[row]}. Fill it in, or drop the row."
+        )
+    return values

@@ -1,0 +1,107 @@
+"""Steps 1 and 2 of §3: choose the pairs of assets that depend on each other, and add chords."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from ...engine.errors import Infeasible
+from ...engine.window import Window
+from ..inputs import CONSTANT
+from ..solvers.sparse.chordal import ChordalGraph, band, extend
+from ..solvers.sparse.clustering import cluster
+
+# Added to the correlations' diagonal before they are inverted, since duplicates make them singular.
+RIDGE = 1e-10
+
+
+def default_bandwidth(rows: int, assets: int) -> int:
+    """Chosen on out-of-sample volatility: see docs/methods/sparse-covariance.md."""
+    return min(max(rows // 12, 1), rows - 2)
+
+
+def banded(
+    order: np.ndarray, rows: int, bandwidth: int | None, density: float | None
+) -> ChordalGraph:
+    """Types 5 and 6: the widest band within both limits."""
+    n = len(order)
+    if density is None:
+        return band(order, default_bandwidth(rows, n) if bandwidth is None else bandwidth)
+    widths = np.arange(1, n if bandwidth is None else min(n, bandwidth + 1))
+    return band(order, np.count_nonzero(n + widths * (2 * n - widths - 1) <= density * n**2))
+
+
+def thresholded(
+    strength: np.ndarray,
+    groups: np.ndarray,
+    rows: int,
+    threshold: float | None,
+    density: float | None,
+) -> ChordalGraph:
+    """Types 1, 2 and 4: link the pairs of groups whose strength reaches a threshold.
+
+    Given a density, the threshold is raised by bisection until the extended graph is within it.
+    Given neither, it is raised until no clique is larger than the default band's.
+    """
+    n = len(groups)
+    pairs = np.argwhere(np.tril(strength > 0 if threshold is None else strength >= threshold, -1))
+    if threshold is not None and density is None:
+        return extend(pairs, groups)
+    largest = n if density else max(default_bandwidth(rows, n) + 1, 2 * np.bincount(groups).max())
+    most_pairs = int(density * n**2 / 2) if density else n * largest
+    pairs = pairs[np.argsort(-strength[pairs[:, 0], pairs[:, 1]], kind="stable")[:most_pairs]]
+    best, fitting, too_many = extend(pairs[:0], groups), 0, len(pairs) + 1
+    while too_many - fitting > 1:
+        count = (fitting + too_many) // 2
+        graph = extend(pairs[:count], groups)
+        if graph.density <= (density or 1.0) and graph.largest_clique <= largest:
+            best, fitting = graph, count
+        else:
+            too_many = count
+    return best
+
+
+def correlations(returns: np.ndarray) -> np.ndarray:
+    """(n, n) from (T, n). A constant asset is correlated with nothing."""
+    standardised = _standardised(returns)
+    matrix = standardised @ standardised.T
+    np.fill_diagonal(matrix, 1.0)
+    return matrix
+
+
+def partial_correlations(returns: np.ndarray, what: str, advice: str) -> np.ndarray:
+    """(3.1), for (T, n) returns of ``what``."""
+    rows, n = returns.shape
+    if rows <= n:
+        raise Infeasible(
+            f"Partial correlations of {n} {what} need more than {n} rows, and the window has "
+            f"{rows}. Use a longer window, or {advice}."
+        )
+    inverse = np.linalg.inv(correlations(returns) + RIDGE * np.eye(n))
+    scale = np.sqrt(inverse.diagonal())
+    return -inverse / np.outer(scale, scale)
+
+
+def class_numbers(window: Window) -> np.ndarray:
+    """(n,) each asset's class, numbered in order of name, or clusters if there are no classes."""
+    rows, n = window.values.shape
+    if window.classes is None:
+        # Classes of the default band's size, unless that would put a small market in just one.
+        largest = min(2 * default_bandwidth(rows, n), math.ceil(n / 3))
+        return cluster(_standardised(window.values), max(largest, 1))
+    return pd.factorize(window.classes, sort=True)[0]
+
+
+def class_means(returns: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    """(T, classes) the mean return of each class."""
+    sizes = np.bincount(classes)
+    sorted_returns = returns[:, np.argsort(classes, kind="stable")]
+    return np.add.reduceat(sorted_returns, sizes.cumsum() - sizes, axis=1) / sizes
+
+
+def _standardised(returns: np.ndarray) -> np.ndarray:
+    """(n, T) centred returns of length 1, or 0 for a constant asset."""
+    centred = np.ascontiguousarray((returns - returns.mean(axis=0)).T)
+    length = np.sqrt(np.einsum("it,it->i", centred, centred))
+    centred /= np.where(length > CONSTANT * math.sqrt(len(returns)), length, np.inf)[:, None]
+    return centred
