@@ -2,17 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+import logging
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from ..data.errors import InputError
 from ..data.market import Market
 from .run import Run
 from .settings import Settings
-from .simulation import schedule, simulate
-from .strategy import as_strategy
+from .simulation import simulate
+from .studies.plan import Plan, Task, make_plan
+from .studies.records import run_from
+from .studies.resampling import Resampling
+from .studies.store import Store, StoredRuns, claim, read_manifest, read_market
+from .studies.work import Failure
+from .studies.workers import Progress, Workers
+
+UNFINISHED = "The study was stopped before this run. Run it again to finish."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -35,11 +47,18 @@ class Study(Mapping[str, Run]):
     def __getitem__(self, name: str) -> Run:
         return self._runs[name]
 
+    def __contains__(self, name: object) -> bool:
+        return name in list(self._runs)  # Without reading a stored run.
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._runs)
 
     def __len__(self) -> int:
         return len(self._runs)
+
+    def __repr__(self) -> str:
+        missing = f", and {len(self.failures)} missing" if self.failures else ""
+        return f"<Study of {len(self)} runs{missing}>"
 
     def _repr_html_(self) -> str:
         from .notebook import as_html
@@ -47,11 +66,112 @@ class Study(Mapping[str, Run]):
         return as_html(self)
 
 
-def compare(market: Market, strategies: Mapping[str, Any], **same: Any) -> Study:
-    """Backtest each strategy over the same dates, with the same settings."""
-    settings = Settings.of(same)
-    named = {name: as_strategy(strategy) for name, strategy in strategies.items()}
-    first = max(schedule(market, strategy, settings)[1][0] for strategy in named.values())
-    settings = replace(settings, start=market.dates[first])
-    runs = {name: simulate(market, strategy, settings, name) for name, strategy in named.items()}
-    return Study(market, runs, pd.DataFrame({"strategy": list(runs)}, list(runs)), len(runs), {})
+def compare(
+    market: Market,
+    strategies: Mapping[Any, Any],
+    *,
+    grid: Mapping[str, Iterable[Any]] | None = None,
+    resampling: Resampling | None = None,
+    folder: str | Path | None = None,
+    overwrite: bool = False,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+    **same: Any,
+) -> Study:
+    """Backtest each strategy over the same dates, with the same ``Settings``.
+
+    A plain comparison raises a strategy's bug. One with a grid, samples, a folder or workers has
+    more to lose, so it goes on, and warns of what is in ``Study.failures``.
+
+    Args:
+        strategies: By name. A ``Grid`` stands for all its variants.
+        grid: Settings or limits of the mandate, with the values at which to run every strategy.
+        resampling: Repeats everything on random samples of assets and dates.
+        folder: Each run is stored here when it ends, and none that is here is made again.
+        overwrite: Use the folder whatever it holds, and make every run afresh.
+        jobs: The number of processes.
+        scheduler: The address of a Dask scheduler, whose workers then make the runs.
+        progress: Called with a run's name and the share of it that is done.
+    """
+    workers = Workers(jobs, scheduler)
+    plan = make_plan(market, strategies, Settings.of(same), grid, resampling)
+    if folder is not None:
+        with claim(path := Path(folder).expanduser(), overwrite):
+            study = conduct(plan, workers, Store(path, plan, overwrite), progress)
+    elif plan.is_plain and workers == Workers():
+        runs = {task.name: _plainly(market, task, progress) for task in plan.tasks}
+        study = _assemble(plan, runs, {})
+    else:
+        study = conduct(plan, workers, None, progress)
+    for name, why in list(study.failures.items())[:1]:
+        count = f"{len(study.failures)} of {len(plan.tasks)}"
+        warnings.warn(f"{count} runs failed; see Study.failures. {name}: {why}", stacklevel=2)
+    return study
+
+
+def load_study(folder: str | Path) -> Study:
+    """Open a result folder. A run is read when it is used, so the folder must stay in place."""
+    manifest = read_manifest(Path(folder).expanduser())
+    market = read_market(manifest["market"])
+    files, design, failures = {}, {}, {}
+    for name, row, file, failure in manifest["runs"]:
+        if failure is None and file.exists():
+            files[name], design[name] = file, row
+        else:
+            failures[name] = failure or UNFINISHED
+    return Study(market, StoredRuns(market, files), _table(design), manifest["trials"], failures)
+
+
+def conduct(plan: Plan, workers: Workers, store: Store | None, progress: Progress | None) -> Study:
+    """Make the runs that are not in the store yet, and keep them there or else in memory."""
+    report = progress or (lambda name, share: None)
+    missing = _missing(plan, store, report) if store else plan.tasks
+    runs, failures = {}, {}
+    with closing(workers.outcomes(plan.market, missing, bool(store), report)) as outcomes:
+        for task, outcome in outcomes:
+            if isinstance(outcome, Failure):
+                if plan.settings.on_failure == "raise":
+                    raise InputError(outcome.message)
+                failures[task.name] = outcome.message
+            elif isinstance(outcome, dict):
+                runs[task.name] = run_from(outcome, plan.market)
+            elif store:
+                store.add(task, outcome)
+            report(task.name, 1.0)
+    failures = {task.name: failures[task.name] for task in plan.tasks if task.name in failures}
+    if len(failures) == len(plan.tasks):
+        raise InputError(next(iter(failures.values())))
+    made = [task.name for task in plan.tasks if task.name not in failures]
+    if store is None:
+        return _assemble(plan, {name: runs[name] for name in made}, failures)
+    store.describe(failures)
+    return _assemble(plan, store.runs(made), failures)
+
+
+def _missing(plan: Plan, store: Store, report: Progress) -> list[Task]:
+    missing = []
+    for task in plan.tasks:
+        if store.has(task):
+            report(task.name, 1.0)
+        else:
+            missing.append(task)
+    if found := len(plan.tasks) - len(missing):
+        count = f"{found} of {len(plan.tasks)}"
+        logging.getLogger("rollfolio").info(f"{count} runs are in {store.folder} already.")
+    return missing
+
+
+def _plainly(market: Market, task: Task, progress: Progress | None) -> Run:
+    tell = progress and (lambda done, total: progress(task.name, done / total))
+    return simulate(market, task.strategy, task.settings, task.name, tell)
+
+
+def _assemble(plan: Plan, runs: Mapping[str, Run], failures: Mapping[str, str]) -> Study:
+    design = {task.name: task.design for task in plan.tasks if task.name not in failures}
+    return Study(plan.market, runs, _table(design), plan.trials, failures)
+
+
+def _table(design: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
+    names = pd.Index(list(design), tupleize_cols=False)
+    return pd.DataFrame(list(design.values()), names, None if design else ["strategy"])

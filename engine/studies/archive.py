@@ -1,0 +1,163 @@
+"""Tables in a file without pickles: a zip of one JSON document and the .npy arrays that it names.
+
+Labels keep their type, so that the asset 7203 does not come back as "7203". What JSON lacks is
+written as ``{"$": kind, ...}``; docs/studies.md lists the kinds.
+"""
+
+import datetime
+import io
+import json
+import math
+import zipfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+CONTENTS = "contents.json"
+TAG = "$"
+
+
+def pack(contents: Any) -> bytes:
+    arrays: list[np.ndarray] = []
+    document = json.dumps(encode(contents, arrays), allow_nan=False)
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(CONTENTS), document)
+        for number, array in enumerate(arrays):
+            with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
+                np.save(member, array, allow_pickle=False)
+    return file.getvalue()
+
+
+def unpack(path: Path) -> Any:
+    with zipfile.ZipFile(path) as archive:
+        return decode(json.loads(archive.read(CONTENTS)), archive)
+
+
+def is_intact(path: Path) -> bool:
+    """Whether the file is there, and every part of it has its checksum."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return CONTENTS in archive.namelist() and archive.testzip() is None
+    except (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile):
+        return False
+
+
+def encode(value: Any, arrays: list[np.ndarray]) -> Any:
+    """The value as JSON's types. Its arrays are added to ``arrays``, and named by their place."""
+
+    def tagged(kind: str, **parts: Any) -> dict[str, Any]:
+        return {TAG: kind} | {name: encode(part, arrays) for name, part in parts.items()}
+
+    match value:
+        case np.number() | np.bool_():
+            return encode(value.item(), arrays)
+        case float() if not math.isfinite(value):
+            return tagged("float", text=str(value))
+        case None | int() | float() | str():
+            return value
+        case list():
+            return [encode(item, arrays) for item in value]
+        case tuple():
+            return tagged("tuple", items=list(value))
+        case Mapping() if TAG not in value and all(isinstance(key, str) for key in value):
+            return {key: encode(item, arrays) for key, item in value.items()}
+        case Mapping():
+            return tagged("dict", items=[list(pair) for pair in value.items()])
+        case datetime.date():
+            kind = "timestamp" if isinstance(value, datetime.datetime) else "date"
+            return tagged(kind, text=value.isoformat())
+        case np.ndarray() if value.dtype != object:
+            arrays.append(value)
+            return tagged("array", file=f"{len(arrays) - 1}.npy")
+        case pd.MultiIndex():
+            return tagged("levels", values=value.tolist(), names=list(value.names))
+        case pd.Index():
+            return tagged("index", values=_column(value), name=value.name)
+        case pd.Series():
+            return tagged("series", values=_column(value), index=value.index, name=value.name)
+        case pd.DataFrame():
+            return tagged("table", values=_cells(value), index=value.index, columns=value.columns)
+        case _:
+            return tagged("text", text=str(value))
+
+
+def _cells(table: pd.DataFrame) -> Any:
+    """One (rows, columns) array if all the columns are of one plain type, else a list of them."""
+    kinds = set(table.dtypes)
+    if len(kinds) == 1 and _is_plain(kinds.pop()):
+        return table.to_numpy()
+    return [_column(column) for _, column in table.items()]
+
+
+def _column(values: pd.Series | pd.Index) -> Any:
+    """An array, or for text its distinct labels and their codes, or else a list of values."""
+    if _is_plain(values.dtype):
+        return values.to_numpy()
+    if isinstance(values.dtype, pd.CategoricalDtype | pd.StringDtype):
+        coded = pd.Categorical(values)
+        return {
+            "type": values.dtype.name,
+            "labels": coded.categories.tolist(),
+            "codes": coded.codes,
+        }
+    return [None if value is pd.NA else value for value in values]
+
+
+def _is_plain(kind: Any) -> bool:
+    return isinstance(kind, np.dtype) and kind.kind != "O"
+
+
+def decode(value: Any, archive: zipfile.ZipFile | None = None) -> Any:
+    """The inverse of ``encode``."""
+    if isinstance(value, list):
+        return [decode(item, archive) for item in value]
+    if not isinstance(value, dict):
+        return value
+    parts: Any = {name: decode(part, archive) for name, part in value.items() if name != TAG}
+    match value.get(TAG):
+        case None:
+            return parts
+        case "float":
+            return float(parts["text"])
+        case "text":
+            return parts["text"]
+        case "tuple":
+            return tuple(parts["items"])
+        case "dict":
+            return dict(parts["items"])
+        case "timestamp":
+            return pd.Timestamp(parts["text"])
+        case "date":
+            return datetime.date.fromisoformat(parts["text"])
+        case "array" if archive:
+            return np.load(io.BytesIO(archive.read(parts["file"])), allow_pickle=False)
+        case "levels":
+            return pd.MultiIndex.from_tuples(parts["values"], names=parts["names"])
+        case "index":
+            return _restored(parts["values"]).rename(parts["name"])
+        case "series":
+            return pd.Series(_restored(parts["values"]), parts["index"], name=parts["name"])
+        case "table":
+            return _table(**parts)
+        case unknown:
+            raise ValueError(f"unknown kind {unknown!r}")
+
+
+def _table(values: Any, index: pd.Index, columns: pd.Index) -> pd.DataFrame:
+    if isinstance(values, np.ndarray):
+        return pd.DataFrame(values, index, columns, copy=False)
+    cells = {place: pd.Series(_restored(column)) for place, column in enumerate(values)}
+    table = pd.DataFrame(cells, pd.RangeIndex(len(index)))
+    return table.set_axis(index).set_axis(columns, axis=1)
+
+
+def _restored(column: Any) -> pd.Index:
+    if isinstance(column, dict):
+        coded = pd.Categorical.from_codes(column["codes"], pd.Index(column["labels"]))
+        return pd.Index(coded).astype(column["type"])
+    kind = object if isinstance(column, list) else None
+    return pd.Index(column, dtype=kind, tupleize_cols=False)

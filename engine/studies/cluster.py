@@ -1,0 +1,132 @@
+"""Runs shared among the workers of a Dask scheduler. They need no folder in common."""
+
+from __future__ import annotations
+
+import logging
+import threading
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, suppress
+from queue import Empty, SimpleQueue
+from typing import Any
+from uuid import uuid4
+
+from ...data.errors import InputError
+from ...data.market import Market
+from .origins import versions
+from .plan import Task
+from .work import Failure, Listener, Outcome, perform_sent, portable, users_modules_by_value
+
+try:
+    from distributed import Client, Future, KilledWorker, WorkerPlugin, get_worker
+except ImportError:
+    raise InputError('A scheduler needs Dask: pip install "dask[distributed]"') from None
+
+CONNECT_SECONDS = 10
+LOOK_SECONDS = 1.0  # How often to look for workers that have joined.
+# Runs hold the GIL, and the limit on BLAS threads is the whole process's.
+ONE_AT_A_TIME = threading.Lock()
+
+
+class Shipment(WorkerPlugin):
+    """The market. Dask gives a plugin once to each worker, and to any that joins later."""
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+
+
+def on_cluster(
+    market: Market, tasks: list[Task], packed: bool, listen: Listener, address: str
+) -> Iterator[tuple[Task, Outcome]]:
+    """The outcomes as they come. Dask gives the run of a worker that dies to another."""
+    study, inbox = f"rollfolio-{uuid4().hex}", SimpleQueue()
+    waiting, busy = deque(enumerate(tasks)), {}
+    with ExitStack() as stack:
+        stack.enter_context(users_modules_by_value())
+        client = stack.enter_context(_connect(address))
+        stack.callback(_withdraw, client, study)
+        _ship(client, market, study)
+        client.subscribe_topic(study, lambda event: inbox.put(event[1]))
+        while waiting or busy:
+            # One run a worker: more would share the blame for a run that kills its worker.
+            while waiting and len(busy) < max(1, _count_workers(client, address)):
+                number, task = waiting.popleft()
+                order = study, number, portable(task), packed, versions()
+                busy[number] = client.submit(_perform, *order, key=f"{study}-{number}")
+                busy[number].add_done_callback(lambda _, number=number: inbox.put((number, None)))
+            try:
+                number, news = inbox.get(timeout=LOOK_SECONDS)
+            except Empty:
+                _count_workers(client, address)
+                continue
+            if news is None:
+                yield tasks[number], _outcome(busy.pop(number), address)
+            elif number in busy or isinstance(news, str):
+                listen(tasks[number], news)
+
+
+def _connect(address: str) -> Client:
+    try:
+        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {address}. "
+            "Start one with `dask scheduler`, and give the address that it prints."
+        ) from error
+    if not _count_workers(client, address):
+        logging.getLogger("rollfolio").info(f"Waiting for a worker: dask worker {address}")
+    return client
+
+
+def _ship(client: Client, market: Market, study: str) -> None:
+    try:
+        client.register_plugin(Shipment(market), name=study)
+    except ImportError as error:
+        raise InputError(f"A Dask worker lacks {error.name}. Install it there.") from error
+
+
+def _withdraw(client: Client, study: str) -> None:
+    with suppress(Exception):  # The scheduler may be gone, and the market with it.
+        if client.status == "running":
+            client.unregister_worker_plugin(study)
+
+
+def _count_workers(client: Client, address: str) -> int:
+    try:
+        if client.status == "running":
+            workers: Any = client.nthreads()
+            return len(workers)
+    except OSError:
+        pass
+    raise _lost(address)
+
+
+def _outcome(future: Future, address: str) -> Outcome:
+    if future.cancelled():
+        raise _lost(address)
+    try:
+        outcome: Any = future.result()
+    except KilledWorker:
+        return Failure("Every worker that tried it died. If memory ran out, give them more.")
+    return outcome
+
+
+def _lost(address: str) -> InputError:
+    return InputError(f"The Dask scheduler at {address} is gone. Start it, and run this again.")
+
+
+def _perform(study: str, number: int, sent: bytes, packed: bool, wanted: dict[str, str]) -> Outcome:
+    """On a worker. Other versions could give other numbers, to be stored under our versions."""
+    worker: Any = get_worker()
+    for name, version in versions().items():
+        if version != wanted.get(name):
+            what = "rollfolio's source" if name == "source" else name
+            raise InputError(
+                f"The Dask worker {worker.address} has {what} {version}, but this machine has "
+                f"{wanted.get(name)}. Install the same versions, and restart the worker."
+            )
+    market = worker.plugins[study].market
+    with ONE_AT_A_TIME:
+        return perform_sent(
+            market, sent, packed, lambda news: worker.log_event(study, (number, news))
+        )

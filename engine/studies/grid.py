@@ -1,0 +1,157 @@
+"""Variants of a strategy: every combination of some parameters and settings."""
+
+from __future__ import annotations
+
+import copy
+import dataclasses
+import inspect
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ...data.errors import InputError, suggest
+from ..mandate import Mandate
+from ..settings import Settings
+from ..strategy import describe, short_name
+
+LIMITS = tuple(field.name for field in dataclasses.fields(Mandate))
+SETTINGS = tuple(field.name for field in dataclasses.fields(Settings))
+# A study's runs share their dates, or they could not be compared.
+VARIABLE = tuple(name for name in SETTINGS + LIMITS if name not in ("start", "end", "on_failure"))
+
+
+class Grid:
+    """A strategy at every combination of some values. Give it to ``compare`` as a strategy.
+
+    ``Grid(Markowitz(), target_return=[0.05, 0.1], window=[126, 252])`` is four runs.
+
+    Args:
+        strategy: A dataclass, an estimator, a function with parameters after the window, or a
+            class to make one from.
+        **axes: The values to try, by name. A name is a parameter of the strategy if it has one
+            so called, and otherwise a setting or a limit of the mandate.
+    """
+
+    def __init__(self, strategy: Any, /, **axes: Iterable[Any]) -> None:
+        self.strategy = strategy
+        self.axes = checked_axes(axes, [*parameters_of(strategy), *VARIABLE])
+
+    def __repr__(self) -> str:
+        return f"Grid({describe(self.strategy)}, {spelled(self.axes)})"
+
+
+def checked_axes(axes: Mapping[str, Any], known: Iterable[str]) -> dict[str, list[Any]]:
+    """The axes as lists of plain values."""
+    if not isinstance(axes, Mapping):
+        raise InputError('grid must be a dict such as {"window": [126, 252]}.')
+    lists, known = {}, list(known)
+    for name, values in axes.items():
+        if name not in known:
+            raise InputError(f"A grid cannot vary {name!r}. {suggest(name, known)}")
+        if name in ("strategy", "sample"):
+            raise InputError(f"A study's design has its own column {name!r}. Rename the parameter.")
+        several = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+        lists[name] = [_plain(value) for value in values] if several else []
+        if not lists[name]:
+            raise InputError(f"The grid's {name} must be a list of values to try, not {values!r}.")
+    return lists
+
+
+def combinations(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
+    """Every choice of one value an axis; the last axis changes fastest."""
+    return (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
+
+
+def parameters_of(strategy: Any) -> list[str]:
+    """The names that ``with_parameters`` can set."""
+    if isinstance(strategy, Bound):
+        return parameters_of(strategy.function)
+    if isinstance(strategy, type):
+        return _keywords(strategy)
+    if dataclasses.is_dataclass(strategy):
+        return [field.name for field in dataclasses.fields(strategy) if field.init]
+    if hasattr(strategy, "get_params"):
+        return list(strategy.get_params())
+    return _keywords(strategy)[1:] if callable(strategy) else []
+
+
+def with_parameters(strategy: Any, values: Mapping[str, Any]) -> Any:
+    """A copy of the strategy with these parameters. A class is called with them."""
+    known, who = parameters_of(strategy), short_name(strategy)
+    for name in values:
+        if name not in known:
+            advice = suggest(name, known) if known else "It takes none."
+            raise InputError(f"{who} has no parameter {name!r}. {advice}")
+    if isinstance(strategy, type):
+        for name, parameter in inspect.signature(strategy).parameters.items():
+            if name in known and name not in values and parameter.default is parameter.empty:
+                raise InputError(f"{who} needs a value for {name}.")
+        return strategy(**values)
+    if not values:
+        return strategy
+    if isinstance(strategy, Bound):
+        return Bound(strategy.function, {**strategy.values, **values})
+    if dataclasses.is_dataclass(strategy):
+        return dataclasses.replace(strategy, **values)
+    if hasattr(strategy, "set_params"):
+        return copy.deepcopy(strategy).set_params(**values)
+    return Bound(strategy, dict(values))
+
+
+def with_settings(settings: Settings, values: Mapping[str, Any]) -> Settings:
+    """A copy with these settings and limits of the mandate."""
+    limits = {name: value for name, value in values.items() if name in LIMITS}
+    rest = {name: value for name, value in values.items() if name not in LIMITS}
+    changed = dataclasses.replace(settings, **rest)
+    return dataclasses.replace(changed, mandate=dataclasses.replace(changed.mandate, **limits))
+
+
+@dataclass(frozen=True, repr=False)
+class Bound:
+    """A function with its further parameters set. Unlike a partial, it describes itself well."""
+
+    function: Callable[..., Any]
+    values: Mapping[str, Any]
+
+    def __call__(self, window: Any) -> Any:
+        return self.function(window, **self.values)
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("check", "rows_needed"):
+            return getattr(self.function, name)
+        raise AttributeError(name)
+
+    def __repr__(self) -> str:
+        return f"{describe(self.function)}({spelled(self.values)})"
+
+
+def cell(value: Any) -> float | str:
+    """A value as it stands in a study's design: a number or words."""
+    if value is None:
+        return "none"
+    if isinstance(value, int | float | str):
+        return value
+    return describe(value)
+
+
+def spelled(values: Mapping[str, Any]) -> str:
+    """``window=126, target_return=0.05``. Twelve digits hide the dust that linspace leaves."""
+    return ", ".join(
+        f"{name}={value:.12g}" if isinstance(value, float) else f"{name}={cell(value)}"
+        for name, value in values.items()
+    )
+
+
+def _plain(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _keywords(function: Callable[..., Any]) -> list[str]:
+    try:
+        parameters = inspect.signature(function).parameters.values()
+    except ValueError:  # A built-in that does not tell.
+        return []
+    return [p.name for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]

@@ -1,0 +1,142 @@
+"""From what a user asks to compare to the list of runs, all checked before any is started."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ...data.errors import InputError
+from ...data.market import Market
+from ..settings import Settings
+from ..simulation import schedule
+from ..strategy import Strategy, as_strategy
+from .grid import (
+    VARIABLE,
+    Grid,
+    cell,
+    checked_axes,
+    combinations,
+    parameters_of,
+    spelled,
+    with_parameters,
+    with_settings,
+)
+from .resampling import Resampling, draw
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """One run to be made.
+
+    Attributes:
+        design: Its row of ``Study.design``.
+        columns: The positions of its assets in the market, or None for all.
+    """
+
+    name: str
+    strategy: Strategy
+    settings: Settings
+    design: Mapping[str, Any]
+    columns: np.ndarray | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A study's tasks. ``settings`` are those that they share, before a grid or sample."""
+
+    market: Market
+    settings: Settings
+    resampling: Resampling | None
+    tasks: list[Task]
+
+    @property
+    def trials(self) -> int:
+        """A sample repeats the same variants, so it adds no trial."""
+        return len(self.tasks) // (self.resampling.samples if self.resampling else 1)
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is one run a strategy, with no grid or sample."""
+        return all(len(task.design) == 1 for task in self.tasks)
+
+
+def make_plan(
+    market: Market,
+    strategies: Mapping[str, Any],
+    settings: Settings,
+    grid: Mapping[str, Any] | None = None,
+    resampling: Resampling | None = None,
+) -> Plan:
+    """Expand the grids and samples, and start every run when the last of them can."""
+    if not isinstance(strategies, Mapping) or not strategies:
+        raise InputError('Pass the strategies by name, such as {"1/N": EqualWeight()}.')
+    if not isinstance(resampling, Resampling | None):
+        raise InputError(f"resampling must be a Resampling, not {resampling!r}.")
+    shared = checked_axes({} if grid is None else grid, VARIABLE)
+    tasks = [task for item in strategies.items() for task in _variants(*item, settings, shared)]
+    window, rows = _common_schedule(market, tasks)
+    if resampling is None:
+        tasks = [_starting(task, market, rows[0]) for task in tasks]
+    else:
+        samples = draw(resampling, market.subset(end=settings.end), rows, window)
+        tasks = [
+            _named(
+                task.strategy,
+                sample.settings(task.settings, market),
+                {**task.design, "sample": number},
+                sample.columns,
+            )
+            for number, sample in enumerate(samples, 1)
+            for task in tasks
+        ]
+    for name, count in Counter(task.name for task in tasks).items():
+        if count > 1:
+            raise InputError(f"{count} runs would be called {name!r}. Remove the repeated value.")
+    return Plan(market, settings, resampling, tasks)
+
+
+def _variants(
+    name: str, entry: Any, settings: Settings, shared: Mapping[str, list[Any]]
+) -> Iterator[Task]:
+    base, own = (entry.strategy, entry.axes) if isinstance(entry, Grid) else (entry, {})
+    for axis in own.keys() & shared.keys():
+        raise InputError(f"Both the study's grid and that of {name} vary {axis}. Keep one.")
+    parameters = own.keys() & parameters_of(base) if own else set()
+    for choice in combinations({**own, **shared}):
+        chosen = {axis: value for axis, value in choice.items() if axis in parameters}
+        others = {axis: value for axis, value in choice.items() if axis not in parameters}
+        try:
+            strategy = as_strategy(with_parameters(base, chosen) if own else base)
+            varied = with_settings(settings, others)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+        design = {"strategy": name} | {axis: cell(value) for axis, value in choice.items()}
+        yield _named(strategy, varied, design)
+
+
+def _named(
+    strategy: Strategy,
+    settings: Settings,
+    design: Mapping[str, Any],
+    columns: np.ndarray | None = None,
+) -> Task:
+    varied = {axis: value for axis, value in design.items() if axis != "strategy"}
+    name = f"{design['strategy']} ({spelled(varied)})" if varied else design["strategy"]
+    return Task(name, strategy, settings, design, columns)
+
+
+def _common_schedule(market: Market, tasks: list[Task]) -> tuple[int, list[int]]:
+    """The longest window, and the rows of the decisions of the run that can start last."""
+    longest, latest = 0, [-1]
+    for task in tasks:
+        window, rows = schedule(market, task.strategy, task.settings)
+        longest, latest = max(longest, window), max(latest, rows, key=lambda rows: rows[0])
+    return longest, latest
+
+
+def _starting(task: Task, market: Market, row: int) -> Task:
+    return replace(task, settings=replace(task.settings, start=market.dates[row]))
