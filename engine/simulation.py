@@ -23,7 +23,7 @@ from .settings import Settings
 from .strategy import Strategy, as_strategy, describe, prepare, short_name
 from .tape import Tape
 from .threads import one_thread
-from .window import Feed
+from .window import Feed, Window
 
 Progress = Callable[[int, int], object]  # Called with the decisions done, and their number.
 
@@ -57,28 +57,38 @@ def allocate(
     """The one decision taken on the market's last row, given the weights held by asset, if any."""
     strategy = as_strategy(strategy)
     settings = Settings.of({"window": window, "mandate": mandate}).for_market(checked(market))
-    length, row = prepare(strategy, market, settings), len(market.dates) - 1
+    seen = last_window(market, prepare(strategy, market, settings), mandate, holdings)
+    assets, eligible = market.assets, market.assets.isin(seen.assets)
+    with one_thread():
+        allocation, targets, refused = ask(strategy, short_name(strategy), seen, assets, eligible)
+    notes = [f"{asset} is not eligible; its weight stays in cash." for asset in assets[refused]]
+    return replace(
+        allocation,
+        weights=pd.Series(targets[eligible], seen.assets, name="weight"),
+        warning=" ".join([allocation.warning, *notes]).strip(),
+    )
+
+
+def last_window(
+    market: Market,
+    window: int | None,
+    mandate: Mandate | None,
+    holdings: Any = None,
+    at_least: int = 0,
+) -> Window:
+    """What a strategy would see on the market's last row."""
+    settings = Settings.of({"window": window, "mandate": mandate}).for_market(checked(market))
+    settings.mandate.check(market)
+    length, row = max(settings.window or 0, at_least), len(market.dates) - 1
     if length > row:
         raise InputError(
             f"The prices give {row} returns, but the decision needs {length}. "
             "Use a shorter window or more data."
         )
     tape = Tape(market)
-    eligible = tape.eligible(row, length)
     held = by_asset("holdings", {} if holdings is None else dict(holdings), tape.assets, 0.0)
-    seen = Feed(tape, length, settings.mandate).window(row, eligible, held.astype(float), None)
-    with one_thread():
-        allocation, targets, refused = ask(
-            strategy, short_name(strategy), seen, tape.assets, eligible
-        )
-    notes = [
-        f"{asset} is not eligible; its weight stays in cash." for asset in tape.assets[refused]
-    ]
-    return replace(
-        allocation,
-        weights=pd.Series(targets[eligible], seen.assets, name="weight"),
-        warning=" ".join([allocation.warning, *notes]).strip(),
-    )
+    feed = Feed(tape, length, settings.mandate)
+    return feed.window(row, tape.eligible(row, length), held.astype(float), None)
 
 
 def checked(market: object) -> Market:

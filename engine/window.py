@@ -40,24 +40,24 @@ class Window:
     @cached_property
     def returns(self) -> pd.DataFrame:
         """Simple returns, dates × assets. A gap in prices gives 0, then the whole move."""
-        return pd.DataFrame(self.values, self._dates, self.assets, copy=True)
+        return pd.DataFrame(self.values, self.dates, self.assets, copy=True)
 
     @cached_property
     def benchmark(self) -> pd.Series | None:
         """The benchmark's returns on the same dates."""
         returns = self._past.benchmark
-        return None if returns is None else pd.Series(returns, self._dates, name="benchmark")
+        return None if returns is None else pd.Series(returns, self.dates, name="benchmark")
 
     @cached_property
     def cash_returns(self) -> pd.Series:
         """What cash earned on the same dates."""
-        return pd.Series(self._past.cash_returns, self._dates, name="cash")
+        return pd.Series(self._past.cash_returns, self.dates, name="cash")
 
     @cached_property
     def indicators(self) -> pd.DataFrame | None:
         """The indicators' levels as known on the same dates."""
         levels = self._past.indicators
-        return None if levels is None else pd.DataFrame(levels, self._dates, self._past.names)
+        return None if levels is None else pd.DataFrame(levels, self.dates, self._past.names)
 
     @cached_property
     def classes(self) -> pd.Series | None:
@@ -70,7 +70,8 @@ class Window:
         return pd.Series(self.limits.held, self.assets, copy=True)
 
     @cached_property
-    def _dates(self) -> pd.DatetimeIndex:
+    def dates(self) -> pd.DatetimeIndex:
+        """(T,) the rows' dates."""
         return pd.DatetimeIndex(self._past.dates, name="date")
 
     def __repr__(self) -> str:
@@ -99,13 +100,8 @@ class Feed:
     def __init__(self, tape: Tape, length: int, mandate: Mandate) -> None:
         market = tape.market
         self._tape, self._length, self._mandate = tape, length, mandate
-        self._limits = Limits.of(mandate, market)
-        for shared in (
-            self._limits.lower,
-            self._limits.upper,
-            self._limits.rows,
-            self._limits.caps,
-        ):
+        self._limits = limits = Limits.of(mandate, market)
+        for shared in (limits.lower, limits.upper, limits.rows, limits.caps):
             shared.flags.writeable = False
         self._returns = np.zeros(tape.prices.shape)
         self._revealed = 0

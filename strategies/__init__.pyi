@@ -2,6 +2,7 @@ from .baselines import EqualWeight as EqualWeight
 from .baselines import FixedWeights as FixedWeights
 from .baselines import InverseVolatility as InverseVolatility
 from .frontier import efficient_frontier as efficient_frontier
+from .frontier import market_frontier as market_frontier
 from .information_ratio import InformationRatioGA as InformationRatioGA
 from .kernel import KernelAllocation as KernelAllocation
 from .kernel import fit_allocation_function as fit_allocation_function

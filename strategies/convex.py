@@ -29,6 +29,14 @@ def allowed(x: Any, limits: Limits, scale: Any = 1.0) -> list[cp.Constraint]:
     return constraints
 
 
+def earning(x: Any, goal: tuple[np.ndarray, float] | None) -> list[cp.Constraint]:
+    """μ'x ≥ E, scaled to order 1, for a goal (μ, E)."""
+    if goal is None:
+        return []
+    scale = np.abs(goal[0]).max() or 1.0
+    return [goal[0] / scale @ x >= goal[1] / scale]
+
+
 def solve(problem: cp.Problem) -> Literal["optimal", "feasible"]:
     """Solve a problem whose data are of order 1. ``"optimal"`` rests on Clarabel's duality gap."""
     status = _attempt(problem, TIGHT)

@@ -13,6 +13,8 @@ from ..engine.window import Window
 # A standard deviation below this is the rounding error of a constant return.
 CONSTANT = 1e-12
 
+FALLBACK = "The fast solver could not prove its answer, so Clarabel solved this window."
+
 
 def check_rate(name: str, rate: object, *words: str) -> None:
     """Refuse anything but a yearly rate or one of the given words."""
@@ -54,12 +56,13 @@ def reachable_target(rate: float | str | None, mean: np.ndarray, window: Window)
 
     Raises Infeasible if the mandate cannot be met, or no portfolio within it earns that much.
     """
-    window.limits.require_feasible()
     if rate is None:
+        window.limits.require_feasible()
         return -np.inf
     target, most = per_period(rate, window), window.limits.highest(mean)
     # A target typed as the best mean may differ from it in the last digits.
     if target > most + 1e-10 * np.abs(mean).max():
+        window.limits.require_feasible()
         asked, best = (percent(x * window.periods_per_year) for x in (target, most))
         source = "the benchmark's mean of " if isinstance(rate, str) else ""
         raise Infeasible(

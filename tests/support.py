@@ -1,6 +1,7 @@
 """What the tests share: small markets, readers of published data, and the look-ahead check."""
 
 import os
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +29,13 @@ def index_tracking_set(number):
     return Market(prices, benchmark=pd.Series(series[:, 0], dates))
 
 
+@cache
+def standard_panel():
+    """The 447 S&P 500 stocks that have no blank from 2010 to 2021."""
+    prices = pd.read_csv(published("sp500/prices.csv.gz"), index_col=0, parse_dates=True)
+    return Market(prices.loc["2010":].dropna(axis=1))
+
+
 def table(start="2024-01-01", freq="B", **columns):
     """Prices typed by hand, a keyword a column. 2024-01-01 is a Monday."""
     frame = pd.DataFrame(columns)
@@ -39,6 +47,12 @@ def random_returns(rows, assets, seed=0):
     rng = np.random.default_rng(seed)
     common = rng.normal(0.0004, 0.008, (rows, 1)) * rng.uniform(0.5, 1.5, assets)
     return common + rng.normal(0.0002, rng.uniform(0.005, 0.02, assets), (rows, assets))
+
+
+def market_of(returns, **more):
+    """A daily market with the given (T, n) returns, its assets named A0, A1 and so on."""
+    dates = pd.bdate_range("2020-01-01", periods=len(returns))
+    return Market.from_returns(pd.DataFrame(returns, dates).add_prefix("A"), **more)
 
 
 def random_market(rows=300, assets=8, seed=0, freq="B", **more):
