@@ -1,0 +1,172 @@
+"""A compiled tabu search for the names that minimise (φ − ψ)'Q(φ − ψ) with φ ≥ 0.
+
+As Σφ = 1, the objective is φ'Cφ with C = (I − 1ψ')Q(I − ψ1'). Minimising φ'Cφ + c(Σφ − 1)²
+instead only scales the weights and keeps the sets of names in order, for any c > 0. That is
+best-subset regression on G = C + c11', so the sweep operator applies. Only the swept rows are
+kept: with S the names and H the inverse of G on them,
+
+    table = H @ G[S]      weights = cH1      pull = c − G[:, S] @ weights
+    residual[j] = G[j, j] − G[j, S] @ table[:, j]
+
+Adding a name, dropping one and pricing every swap each take O(Un).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit import compiled
+from .problem import Problem
+
+# A name whose residual variance is below this is a copy of those held, and is never added.
+COLLINEAR = 1e-9
+LEVEL = 0.1  # Any positive number gives the same names; one like the objective rounds least.
+MOVES = 100  # In a round. Each round builds its tables anew, so that rounding cannot pile up.
+
+
+class Sweep(NamedTuple):
+    """The arrays above, with a row for each of U slots. An empty slot has the name −1 and zeros."""
+
+    names: np.ndarray
+    weights: np.ndarray
+    inverse: np.ndarray
+    table: np.ndarray
+    residual: np.ndarray
+    pull: np.ndarray
+
+
+def tabu_search(problem: Problem, start: np.ndarray, rounds: int, stress: float) -> np.ndarray:
+    """The best names met. Each later round starts from a random half of the best so far.
+
+    ``stress`` times (μ'd)² is added to the objective, to stand for the part of f that Q lacks.
+    """
+    n, slots = problem.size, problem.max_names
+    gram = problem.quadratic + stress * np.outer(problem.mean, problem.mean)
+    pull = gram @ problem.target
+    gram += (problem.target @ pull + LEVEL) - pull - pull[:, None]
+    rng = np.random.default_rng(0)
+    best, least = start, math.inf
+    for _ in range(rounds):
+        zeros = (np.zeros(shape) for shape in (slots, (slots, slots), (slots, n)))
+        sweep = Sweep(np.full(slots, -1), *zeros, gram.diagonal().copy(), np.full(n, LEVEL))
+        # Bans of random length keep the search from going round in a circle.
+        bans = rng.integers(1, max(min(slots, n - slots) // 4, 2) + 1, (slots + MOVES, 2))
+        found = np.full(slots, -1)
+        value = _search(gram, sweep, start, bans, np.zeros(n, np.int64), np.zeros(n), found)
+        if value < least:
+            best, least = np.sort(found[found >= 0]), value
+        start = rng.permutation(best)[: len(best) // 2]
+    return best
+
+
+@compiled
+def _search(
+    gram: np.ndarray,
+    sweep: Sweep,
+    start: np.ndarray,
+    bans: np.ndarray,
+    banned_until: np.ndarray,
+    scratch: np.ndarray,
+    best: np.ndarray,
+) -> float:
+    names, weights = sweep.names, sweep.weights
+    value, least = 0.0, np.inf
+    for move in range(len(bans)):
+        if move < len(start):
+            slot, entering = move, start[move]
+        else:
+            slot, entering = _best_move(sweep, banned_until, move)
+        if slot < 0:
+            continue
+        if names[slot] >= 0:
+            banned_until[names[slot]] = move + 2 * bans[move, 0]
+            value += _drop(sweep, slot)
+        if entering >= 0 and sweep.residual[entering] > COLLINEAR:
+            banned_until[entering] = move + bans[move, 1]
+            value -= _add(gram, sweep, slot, entering, scratch)
+        long_only = True
+        for weight in weights:
+            long_only &= weight >= 0
+        if long_only and value < least:
+            least = value
+            for slot in range(len(names)):
+                best[slot] = names[slot]
+    return least
+
+
+@compiled
+def _best_move(sweep: Sweep, banned_until: np.ndarray, move: int) -> tuple[int, int]:
+    """The slot to change and the name to put in it, or −1 to empty it.
+
+    A negative weight goes first. Then an empty slot is filled, or else the best swap is made
+    even if it loses.
+    """
+    names, weights, inverse, table, residual, pull = sweep
+    for slot in range(len(names)):
+        if weights[slot] < 0:
+            return slot, -1
+    least, best_slot, best_name, tried_empty = np.inf, -1, -1, False
+    for slot in range(len(names)):
+        empty = names[slot] < 0
+        if tried_empty if empty else banned_until[names[slot]] > move:
+            continue
+        tried_empty |= empty
+        stiffness = 0.0 if empty else 1 / inverse[slot, slot]
+        freed = weights[slot] * stiffness
+        loss = weights[slot] * freed
+        for j in range(len(pull)):
+            new_pull = pull[j] + table[slot, j] * freed
+            new_residual = residual[j] + table[slot, j] * table[slot, j] * stiffness
+            better = new_pull * new_pull > (loss - least) * new_residual
+            if better and new_pull > 0 and residual[j] > COLLINEAR and banned_until[j] <= move:
+                least, best_slot, best_name = loss - new_pull * new_pull / new_residual, slot, j
+    return best_slot, best_name
+
+
+@compiled
+def _add(gram: np.ndarray, sweep: Sweep, slot: int, name: int, row: np.ndarray) -> float:
+    """Put a name in an empty slot, and return the fall in the objective."""
+    names, weights, inverse, table, residual, pull = sweep
+    pivot, weight = residual[name], pull[name] / residual[name]
+    for j in range(len(row)):
+        row[j] = gram[name, j]
+    for a in range(len(names)):
+        link = gram[name, names[a]]
+        for j in range(len(row)):
+            row[j] -= link * table[a, j]
+    table[slot, name] = -1.0  # So that the new slot is updated like the others.
+    for a in range(len(names)):
+        for b in range(len(names)):
+            inverse[a, b] += table[a, name] * table[b, name] / pivot
+    for a in range(len(names)):
+        share = table[a, name]
+        weights[a] -= share * weight
+        for j in range(len(row)):
+            table[a, j] -= share / pivot * row[j]
+    table[slot, name], names[slot] = 1.0, name
+    for j in range(len(row)):
+        residual[j] -= row[j] * row[j] / pivot
+        pull[j] -= row[j] * weight
+    return weight * weight * pivot
+
+
+@compiled
+def _drop(sweep: Sweep, slot: int) -> float:
+    """Empty a slot, and return the rise in the objective."""
+    names, weights, inverse, table, residual, pull = sweep
+    pivot, weight = inverse[slot, slot], weights[slot]
+    for j in range(len(pull)):
+        residual[j] += table[slot, j] * table[slot, j] / pivot
+        pull[j] += table[slot, j] * weight / pivot
+    for step in range(1, len(names) + 1):
+        a = (slot + step) % len(names)  # The slot itself comes last, and cancels to zero.
+        share = inverse[a, slot] / pivot
+        weights[a] -= share * weight
+        for j in range(len(pull)):
+            table[a, j] -= share * table[slot, j]
+        for b in range(len(names)):
+            inverse[a, b] -= share * inverse[slot, b]
+        inverse[a, slot] = 0.0
+    names[slot] = -1
+    return weight * weight / pivot

@@ -1,0 +1,118 @@
+"""The benchmark's weights ψ: given once, given by date, equal, or estimated from its level."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...data.calendar import by_date
+from ...data.errors import InputError, some_of, suggest
+from ...data.market import Market
+from ...data.parameters import check_choice, check_number
+from ...engine.errors import Infeasible, SolverFailure
+from ...engine.limits import percent
+from ...engine.window import Window
+from ..inputs import benchmark_returns
+
+BenchmarkWeights = Mapping[Any, float] | pd.Series | pd.DataFrame | str | None
+
+
+class Target(NamedTuple):
+    """(n,) ψ over a window's assets, and what the reader must know about it."""
+
+    weights: np.ndarray
+    warning: str = ""
+
+
+def checked_weights(weights: Any) -> BenchmarkWeights:
+    """The weights as None, "equal", a dict or a table with ascending dates, copied."""
+    if weights is None:
+        return None
+    if isinstance(weights, str):
+        check_choice("benchmark_weights", weights, ["equal"])
+        return weights
+    if isinstance(weights, pd.DataFrame):
+        return _checked_table(weights)
+    if not isinstance(weights, Mapping | pd.Series):
+        raise InputError(
+            'benchmark_weights must be weights by asset, a table of dates × assets, or "equal".'
+        )
+    _refuse_repeats(pd.Index(weights.keys()))
+    for asset, weight in weights.items():
+        check_number(f"The benchmark weight of {asset}", weight, at_least=0)
+    if not any(weight for _, weight in weights.items()):
+        raise InputError("benchmark_weights has no weight above 0. Give at least one.")
+    return {asset: float(weight) for asset, weight in weights.items()}
+
+
+def _checked_table(table: pd.DataFrame) -> pd.DataFrame:
+    _refuse_repeats(table.columns)
+    if table.empty:
+        raise InputError("benchmark_weights is an empty table. Give it a row of weights.")
+    table = by_date(table, "benchmark_weights").astype(float).fillna(0.0)
+    values = table.to_numpy()
+    for row, column in np.argwhere((values < 0) | np.isinf(values))[:1]:
+        place = f"{table.columns[column]} on {table.index[row]:%Y-%m-%d}"
+        check_number(f"The benchmark weight of {place}", float(values[row, column]), at_least=0)
+    for date in table.index[~values.any(axis=1)][:1]:
+        raise InputError(f"benchmark_weights has no weight on {date:%Y-%m-%d}. Drop that row.")
+    return table
+
+
+def _refuse_repeats(assets: pd.Index) -> None:
+    if assets.has_duplicates:
+        twice = some_of(assets[assets.duplicated()])
+        raise InputError(f"benchmark_weights names {twice} more than once. Keep one.")
+
+
+def check_against(weights: BenchmarkWeights, market: Market) -> None:
+    """Refuse a missing benchmark, and weights on assets that the market lacks."""
+    if weights is None and market.benchmark is None:
+        raise InputError(
+            "RobustTracker needs a benchmark. Pass its level to Market or with --benchmark, "
+            "or give benchmark_weights."
+        )
+    if weights is None or isinstance(weights, str):
+        return
+    for asset in pd.Index(weights.keys()).difference(market.assets, sort=False)[:1]:
+        raise InputError(
+            f"benchmark_weights: there is no asset {asset!r}. {suggest(asset, market.assets)}"
+        )
+
+
+def target_in(weights: BenchmarkWeights, window: Window) -> Target:
+    """ψ on the window's date, scaled to sum to 1 over the eligible assets."""
+    if weights is None:
+        return Target(_estimated(window))
+    if isinstance(weights, str):
+        return Target(np.full(len(window.assets), 1 / len(window.assets)))
+    known = _last_row(weights, window.date) if isinstance(weights, pd.DataFrame) else weights
+    known = pd.Series(known, dtype=float)
+    eligible = known.reindex(window.assets, fill_value=0.0).to_numpy()
+    if not eligible.any():
+        raise Infeasible("No asset of the benchmark is eligible. Use a shorter window.")
+    missing = known[(known > 0) & ~known.index.isin(window.assets)]
+    warning = (
+        f"{percent(missing.sum() / known.sum())} of the benchmark is not eligible "
+        f"({some_of(missing.index)}), so the rest is tracked."
+    )
+    return Target(eligible / eligible.sum(), warning if len(missing) else "")
+
+
+def _last_row(table: pd.DataFrame, date: pd.Timestamp) -> pd.Series:
+    past = table.loc[:date]
+    if past.empty:
+        raise Infeasible(
+            f"benchmark_weights begins on {table.index[0]:%Y-%m-%d}. Extend it or start later."
+        )
+    return past.iloc[-1]
+
+
+def _estimated(window: Window) -> np.ndarray:
+    from ..solvers.tracking.replica import replicate
+
+    weights = replicate(window.values, benchmark_returns(window))
+    if weights is None:
+        raise SolverFailure("The index's weights could not be estimated. Give benchmark_weights.")
+    return weights
