@@ -1,0 +1,182 @@
+"""Fitting an allocation function to samples. In the paper's notation, with p_it = r_it − r̄_t:
+
+    minimise    τ Σ_i ‖w_i‖² + Σ_t max(0, α_t − r̄_t − Σ_i p_it g_it) + cost Σ_it |g_it − g_i,t−1|
+    subject to  g_it ≥ 0,  Σ_i g_it ≤ 1,  (1/T) Σ_t (r̄_t + Σ_i p_it g_it) ≥ β             (3.4)
+
+where g_it = base_i + ⟨w_i, φ_i(x_it)⟩. The base is 0 unless a mandate forbids all cash.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...data.errors import InputError, some_of
+from ...data.parameters import check_choice, check_number
+from ...engine.errors import Infeasible, SolverFailure
+from ...engine.threads import one_thread
+from .function import AllocationFunction
+from .kernels import Kernel, KernelFunction
+from .region import Region
+from .samples import Samples, check_assets, chosen
+
+
+class OutOfReach(Infeasible):
+    """No fit earns the target. ``most`` is the mean return a period of the one that came nearest."""
+
+    most = math.nan
+
+
+def rounded_down(rate: float) -> float:
+    """Three digits of a rate, such that a user who types them in gets a fit."""
+    if rate == 0:
+        return 0.0
+    step = 10 ** (math.floor(math.log10(abs(rate))) - 2)
+    return math.floor(rate / step + 1e-4) * step  # The solver's 7.9999999% is still 8%.
+
+
+@dataclass(frozen=True)
+class Model:
+    """All that a fit depends on besides the samples, the limits and the target."""
+
+    kernel: Kernel
+    tau: float
+    cost: float
+    solver: str
+
+    def __post_init__(self) -> None:
+        check_number("tau", self.tau, above=0)
+        check_choice("solver", self.solver, ("structured", "clarabel"))
+
+    def fit(self, samples: Samples, region: Region, target: float) -> AllocationFunction:
+        from ..solvers.kernel.problem import Problem
+        from ..solvers.kernel.proof import solve
+
+        # An asset whose bounds meet has nothing to learn.
+        base, free = region.base, region.lower < region.upper
+        reads = [columns for columns, learns in zip(samples.reads, free, strict=True) if learns]
+        distinct = {columns: k for k, columns in enumerate(dict.fromkeys(reads))}
+        fitted = [self.kernel.fitted(samples.inputs, list(columns)) for columns in distinct]
+        features_of = np.full(len(free), -1)
+        features_of[free] = [distinct[columns] for columns in reads]
+        excess = samples.labels - samples.cash[:, None]
+        earned = samples.cash + excess @ base
+        binding = region.rows[:, free].any(axis=1)
+        problem = Problem(
+            grams=[gram for _, gram in fitted],
+            gram_of=features_of[free],
+            excess=np.ascontiguousarray(excess.T[free]),
+            floor=samples.threshold - earned,
+            target=target - earned.mean(),
+            tau=self.tau,
+            cost=self.cost,
+            lower=(region.lower - base)[free],
+            upper=(region.upper - base)[free],
+            limits=region.rows[binding][:, free],
+            caps=np.maximum(region.caps - region.rows @ base, 0)[binding],
+        )
+        with one_thread():
+            solution = solve(problem, reference=self.solver == "clarabel")
+        mean_return = float(solution.mean_return + earned.mean())
+        if solution.status == "out of reach":
+            raise _out_of_reach(target, mean_return)
+        if solution.status == "failed":
+            raise SolverFailure(
+                "The fit ended without a function that keeps within its limits and meets the "
+                "target. Try a lower target, a larger tau or standardise=True."
+            )
+        coefficients = np.zeros(excess.T.shape)
+        coefficients[free] = solution.coefficients
+        proven = (solution.status, solution.objective, solution.bound, mean_return, self.tau)
+        features = [features for features, _ in fitted]
+        return AllocationFunction(*proven, samples, region, features, features_of, coefficients)
+
+
+def _out_of_reach(target: float, most: float) -> OutOfReach:
+    error = OutOfReach(
+        f"No function of this kernel reaches {target:g} a period on these samples; "
+        f"{rounded_down(most):.3g} is the most. Lower the target."
+    )
+    error.most = most
+    return error
+
+
+def fit_allocation_function(
+    inputs: Any,
+    labels: Any,
+    target: float,
+    tau: float = 0.05,
+    *,
+    threshold: Any = 0.0,
+    cash: Any = 0.0,
+    cost: float = 0.0,
+    columns: Any = None,
+    kernel: str | KernelFunction = "gaussian",
+    width: float | str = "norm",
+    degree: int = 2,
+    offset: float = 1.0,
+    standardise: bool = False,
+    solver: str = "structured",
+) -> AllocationFunction:
+    """Learn the function from inputs to weights with the least shortfall that earns the target.
+
+    All rates are for one period. ``KernelAllocation`` explains the arguments not listed here.
+
+    Args:
+        inputs: (T, d) what was known at each sample, in order of time.
+        labels: (T, n) the assets' returns that followed, matched to the inputs by position.
+        target: The least mean return, β.
+        threshold: The floor α below which a return is a shortfall: a number or (T,).
+        cash: The return on cash: a number or (T,).
+        cost: What trading costs, as a share of the value traded.
+        columns: A dict from asset to the inputs that it reads, with ``"*"`` for the rest.
+            By default every asset reads all.
+
+    Raises:
+        Infeasible: If the target is out of reach. The message gives one that is not.
+    """
+    check_number("target", target)
+    check_number("cost", cost, at_least=0, below=1)
+    model = Model(Kernel(kernel, width, degree, offset, standardise), tau, cost, solver)
+    x, r = _table("inputs", inputs), _table("labels", labels)
+    if len(x) != len(r) or len(x) < 2:
+        raise InputError(
+            f"inputs has {len(x)} rows and labels {len(r)}. Give both a row a sample, at least two."
+        )
+    check_assets("columns", columns, r.columns)
+    reads = chosen("columns", columns, x.columns, r.columns)
+    rates = _by_sample("cash", cash, len(x)), _by_sample("threshold", threshold, len(x))
+    samples = Samples(x.columns, r.columns, reads, x.to_numpy(), r.to_numpy(), *rates)
+    if len(constant := samples.constant_inputs()):
+        raise InputError(
+            f"inputs: {some_of(constant)} is constant, so no weight can depend on it. "
+            "Give an input that varies."
+        )
+    return model.fit(samples, Region.long_only(r.shape[1]), target)
+
+
+def _table(what: str, given: Any) -> pd.DataFrame:
+    try:
+        table = pd.DataFrame(given, copy=True).astype(float)
+    except (TypeError, ValueError):
+        raise InputError(f"{what} must be a table of numbers, with a row a sample.") from None
+    if table.empty or table.columns.has_duplicates:
+        raise InputError(f"{what} must have a row a sample, and columns with different names.")
+    for row, column in np.argwhere(~np.isfinite(table.to_numpy()))[:1]:
+        raise InputError(
+            f"{what}: column {table.columns[column]} is {table.iat[row, column]} in row "
+            f"{table.index[row]}. Leave that sample out."
+        )
+    return table
+
+
+def _by_sample(what: str, rate: Any, count: int) -> np.ndarray:
+    if np.ndim(rate) == 0:
+        check_number(what, rate)
+        return np.full(count, float(rate))
+    table = _table(what, rate)
+    if table.shape != (count, 1):
+        raise InputError(f"{what} must be one number, or one for each of the {count} samples.")
+    return table.to_numpy()[:, 0]

@@ -1,0 +1,1 @@
+"""Solvers for the problem that fits a kernel allocation function."""

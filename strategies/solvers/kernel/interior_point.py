@@ -1,0 +1,142 @@
+"""A primal-dual interior-point method on the kernels' leading eigenvectors.
+
+With K_i = F_i F_i', h_i = F_i w_i, slacks s and the soft rows' excesses e, the problem is
+
+    minimise τ‖w‖² + q'Fw + price'e    subject to  AFw + s − e = b,  s ≥ 0,  e ≥ 0
+
+The multipliers of s and e are y and price − y. Steps are Mehrotra's predictor and corrector,
+followed by Gondzio's centring correctors.
+
+A column f of F that is left out adds exactly Σ_i (f'c_i)² / 4τ to the duality gap. So the method
+starts with few columns and takes in more as the gap closes: most steps are made at a low rank,
+and the final rank is the one that the proof needs.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .newton import Design, Newton
+from .problem import GAP, Answer, Problem
+
+MAX_STEPS = 150  # Fits take 15 to 50.
+FIRST_RANK = 15
+CORRECTORS = 3
+# Rows are of order 1, so this leaves less in the weights than the engine sweeps away as dust.
+RESIDUAL = 1e-9
+# A little under GAP, so that rounding cannot spoil the proof when it is worked out afresh.
+AIM = 0.9 * GAP
+# An eigenvalue below this share of the largest is rounding error.
+NOISE = 1e-15
+
+
+class Point(NamedTuple):
+    """An iterate or a direction: (n, r) w, x = (s, e) and z = (y, price − y)."""
+
+    w: np.ndarray
+    x: np.ndarray
+    z: np.ndarray
+
+    def moved(self, direction: "Point", length: float) -> "Point":
+        return Point(*(here + length * step for here, step in zip(self, direction, strict=True)))
+
+    def reach(self, direction: "Point") -> float:
+        """The longest step, up to 1, that keeps x and z positive with a little to spare."""
+        steepest = -min((direction.x / self.x).min(), (direction.z / self.z).min())
+        return 1 / max(1.0, steepest / 0.99)
+
+
+def solve_primal(problem: Problem) -> Answer:
+    """The last iterate. What it is worth is for the caller to prove."""
+    factors = _factors(problem)
+    whole, design = Design(problem, factors), Design(problem, factors[..., :FIRST_RANK])
+    rows, point = problem.rows, _start(design)
+    m, soft = len(rows.b), len(rows.price)
+    for _ in range(MAX_STEPS):
+        w, x, z = point
+        pull = whole.gradient(problem.combination(z[:m]))
+        left_out = np.append((pull**2).sum(axis=0)[::-1].cumsum()[::-1], 0) / (4 * problem.tau)
+        h = design.values(w).ravel()
+        objective = problem.tau * np.vdot(w, w) + rows.q @ h + rows.price @ x[m:]
+        # Early on, the columns left out may cost a twentieth of the gap; at the end, half the aim.
+        rank = np.count_nonzero(left_out > max(x @ z / 20, AIM * abs(objective) / 2))
+        if rank > w.shape[1]:
+            design = Design(problem, factors[..., :rank])
+            w = np.pad(w, ((0, 0), (0, rank - w.shape[1])))
+            point = Point(w, x, z)
+        dual = 2 * problem.tau * w - pull[:, : w.shape[1]]
+        primal = rows.A @ h + x[:m] - rows.b
+        primal[:soft] -= x[m:]
+        gap = x @ z + np.vdot(dual, dual) / (4 * problem.tau) + left_out[w.shape[1]]
+        if gap + abs(z[:m] @ primal) <= AIM * objective and np.abs(primal).max() <= RESIDUAL:
+            break
+        try:
+            point = _step(design, point, primal, dual)
+        except np.linalg.LinAlgError:
+            break
+    return Answer(_coefficients(design, point.w), point.z[:m])
+
+
+def _factors(problem: Problem) -> np.ndarray:
+    """F_i = U √Λ, largest eigenvalue first: (n, T, r), or (1, T, r) if the assets share it."""
+    factors = []
+    for gram in problem.grams:
+        values, vectors = np.linalg.eigh(gram)
+        factors.append((vectors * np.sqrt(values * (values > NOISE * values[-1])))[:, ::-1])
+    stacked = np.array(factors)
+    stacked = stacked[..., stacked.any(axis=(0, 1))]
+    return stacked if len(stacked) == 1 else stacked[problem.gram_of]
+
+
+def _coefficients(design: Design, w: np.ndarray) -> np.ndarray:
+    """(n, T) a_i with K_i a_i = F_i w_i, by which h can be evaluated at a new input."""
+    eigenvalues = (design.factors**2).sum(axis=1)
+    return design.values(w / np.where(eigenvalues > 0, eigenvalues, np.inf))
+
+
+def _start(design: Design) -> Point:
+    """w = 0 on the central path, with each multiplier of about the size at which it will end."""
+    problem, rows = design.problem, design.rows
+    n, soft = len(problem.excess), len(rows.price)
+    product = 0.1 * problem.unit / n
+    y = np.r_[rows.price / 2, product / np.maximum(rows.b[soft:], 2 / (n + 1))]
+    y[rows.target] = problem.unit
+    z = np.r_[y, rows.price - y[:soft]]
+    return Point(np.zeros((n, design.factors.shape[2])), product / z, z)
+
+
+def _step(design: Design, point: Point, primal: np.ndarray, dual: np.ndarray) -> Point:
+    """The next iterate, given this one's residuals."""
+    _, x, z = point
+    m, soft = len(primal), len(design.rows.price)
+    ratio = x / z
+    newton = Newton(design, 1 / np.concatenate([ratio[:soft] + ratio[m:], ratio[soft:m]]))
+
+    def towards(change: np.ndarray) -> Point:
+        """The direction that removes the residuals and changes x ∘ z by so much."""
+        shift = change / z
+        rho = -primal - shift[:m]
+        rho[:soft] += shift[m:]
+        dw, dy = newton.solve(-dual, rho)
+        dz = np.concatenate([dy, -dy[:soft]])
+        return Point(dw, shift - ratio * dz, dz)
+
+    products = x * z
+    direction = towards(-products)
+    trial = point.moved(direction, point.reach(direction))
+    goal = products.mean() * (trial.x @ trial.z / products.sum()) ** 3
+    change = goal - products - direction.x * direction.z
+    direction = towards(change)
+    length = point.reach(direction)
+    for _ in range(CORRECTORS):
+        if length > 0.9:
+            break
+        # Aim further than the step can go, and pull back the products that would stray there.
+        trial = point.moved(direction, min(1.0, length + 0.3))
+        products = trial.x * trial.z
+        change = change + np.maximum(products.clip(goal / 10, goal * 10) - products, -10 * goal)
+        corrected = towards(change)
+        if (longer := point.reach(corrected)) <= length:
+            break
+        direction, length = corrected, longer
+    return point.moved(direction, length)
