@@ -1,0 +1,84 @@
+"""The GA over weights, section 3.2, and the dynamic GA that the paper sets against it."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .operators import UNROLL, Pool, run_generations
+from .problem import Problem, Search, spread
+
+# The dynamic GA's figures in section 4.
+GENERATIONS_A_RUN = 100
+ADDING_BOUNDARY = 0.8
+DROPPING_BOUNDARY = 0.1
+
+
+@dataclass(frozen=True)
+class Breeding:
+    """How a GA is run.
+
+    Attributes:
+        seeds: The individuals that start as copies of a given portfolio. The rest are uniform.
+        scaled_mutation: Whether a mutated gene comes from U(0, 2/k), whose mean is that of the k
+            genes, rather than from the paper's U(0, 1).
+        goal: A ratio at which to stop, because none is higher.
+    """
+
+    rng: np.random.Generator
+    population: int = 100
+    generations: int = 1000
+    seeds: int = 1
+    scaled_mutation: bool = True
+    goal: float = math.inf
+
+
+def evolve(problem: Problem, breeding: Breeding, start: np.ndarray | None = None) -> Search:
+    """The best individual after the generations. ``start`` is the portfolio that seeds them."""
+    k, size = len(problem), breeding.population
+    if k == 1:
+        return Search(np.ones(1), np.array([problem.ratio(np.ones(1))]))
+    problem = problem.compressed()
+    loadings = np.zeros((k + UNROLL, problem.loadings.shape[1]))
+    loadings[:k] = problem.loadings
+    pool = Pool(
+        genes=np.zeros((2 * size, k)),
+        exposures=np.zeros((2 * size, loadings.shape[1])),
+        drift=np.full(2 * size, np.inf),  # So that the first exposures are worked out in full.
+        scale=np.ones(2 * size),
+        fitness=np.full(2 * size, -np.inf),
+    )
+    pool.genes[:size] = breeding.rng.random((size, k))
+    if start is not None:
+        pool.genes[: breeding.seeds] = start
+    reach = 2 / k if breeding.scaled_mutation else 1.0
+    progress = np.empty(breeding.generations + 1)
+    draw = int(breeding.rng.integers(2**62))
+    done = run_generations(
+        pool, problem.mean, loadings, problem.specific, reach, breeding.goal, draw, progress
+    )
+    best = pool.genes[pool.fitness.argmax()]
+    return Search(best / best.sum(), progress[:done])
+
+
+def evolve_dynamically(problem: Problem, breeding: Breeding) -> Search:
+    """Alternate short runs that add assets to a set and drop assets from it.
+
+    A run on the assets outside the set adds those with at least 0.8 of its largest weight. A run
+    on the set gives a portfolio, and drops those with less than 0.1 of its largest weight. The
+    answer is the best such portfolio, and the progress is that of the runs on the set.
+    """
+    rounds = max(1, round(breeding.generations / (2 * GENERATIONS_A_RUN)))
+    run = replace(breeding, generations=max(1, breeding.generations // (2 * rounds)))
+    in_set = np.zeros(len(problem), dtype=bool)
+    portfolios, progress = [], []
+    for _ in range(rounds):
+        if len(outside := np.flatnonzero(~in_set)):
+            x = evolve(problem.on(outside), run).x
+            in_set[outside] = x >= ADDING_BOUNDARY * x.max()
+        members = np.flatnonzero(in_set)
+        found = evolve(problem.on(members), run)
+        in_set[members] = found.x >= DROPPING_BOUNDARY * found.x.max()
+        portfolios.append(spread(found.x, members, len(problem)))
+        progress.append(found.progress)
+    return Search(max(portfolios, key=problem.ratio), np.maximum.accumulate(np.hstack(progress)))
