@@ -1,4 +1,4 @@
-"""The error that stands for a user's mistake."""
+"""The error that stands for a user's mistake, and the parts of its messages."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -7,6 +7,10 @@ from itertools import islice
 
 class InputError(ValueError):
     """The data or a setting cannot be used. The message says where, and what to change."""
+
+
+class DataWarning(UserWarning):
+    """The data can be used, but something in them may be wrong."""
 
 
 def some_of(names: Iterable[object], most: int = 5) -> str:
@@ -24,3 +28,14 @@ def suggest(name: object, known: Iterable[object]) -> str:
     if nearest:
         return f"Did you mean {choices[nearest[0]]!r}?"
     return f"Choose from {some_of(choices.values(), 12)}."
+
+
+def option(name: str) -> str:
+    """An option as both Python and the command line spell it: ``date_order (--date-order)``."""
+    return f"{name} (--{name.replace('_', '-')})"
+
+
+def quoted(text: object, most: int = 40) -> str:
+    """A user's text for a message: in quotes, on one line, and cut short."""
+    text = str(text)
+    return repr(text if len(text) <= most else text[:most] + "…")

@@ -1,27 +1,17 @@
-"""Reading the files that users have."""
+"""Reading the files that users have, without guessing.
 
-from pathlib import Path
-from typing import Any
+A file passes through these modules in turn::
 
-import pandas as pd
+    containers     a path to bytes: folders, zip, gzip
+    sheets, text   bytes to a grid of cells
+    blocks         where the dated table is in the grid
+    header         what its columns are called
+    dates, numbers what its cells say
+    series         one file's dates × series
+    tables, lists  the public readers
+"""
 
+from .lists import read_classes, read_membership, read_weights
+from .tables import read_table
 
-def read_table(path: str | Path, **hints: Any) -> pd.DataFrame:
-    """A file as floats: ascending dates × series, without rows that hold no value."""
-    table = pd.read_csv(path, index_col=0, parse_dates=True).astype(float)
-    return table.dropna(how="all").sort_index().rename_axis("date")
-
-
-def read_classes(path: str | Path, **hints: Any) -> pd.Series:
-    """Each asset's class."""
-    return pd.read_csv(path, index_col=0, dtype=str, keep_default_na=False).iloc[:, -1]
-
-
-def read_weights(path: str | Path, **hints: Any) -> pd.Series | pd.DataFrame:
-    """A number for each asset, such as a weight or shares held, or a dated table of them."""
-    return read_classes(path).astype(float)
-
-
-def read_membership(path: str | Path, **hints: Any) -> pd.DataFrame:
-    """Spells of membership: asset, start, end."""
-    return pd.read_csv(path, parse_dates=[1, 2]).set_axis(["asset", "start", "end"], axis=1)
+__all__ = ["read_classes", "read_membership", "read_table", "read_weights"]

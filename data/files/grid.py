@@ -1,0 +1,113 @@
+"""The cells of a text file, a sheet or a Parquet file, before any of them has a meaning."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute
+
+pc: Any = pyarrow.compute  # Its functions are made at import, where no type checker sees them.
+
+TEXT = pa.large_string()
+UNIT = "\x1f"  # Separates cells that may hold any ordinary character.
+CELLS_AT_A_TIME = 2**16  # Few enough to stay in the processor's cache.
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows of cells. A row stays one string until it is needed, which keeps large files small.
+
+    Attributes:
+        lines: (rows,) the cells of each row, joined by ``separator``.
+        stored: (rows, columns) the numbers that the file holds as numbers, and NaN elsewhere.
+            Their text is blank. None for a text file.
+        unit: What messages call a row.
+        first: The number that messages give to row 0.
+    """
+
+    lines: pa.Array
+    separator: str
+    stored: np.ndarray | None = None
+    unit: str = "line"
+    first: int = 1
+
+    @cached_property
+    def widths(self) -> np.ndarray:
+        """(rows,) how many cells each row has."""
+        return pc.count_substring(self.lines, self.separator).to_numpy() + 1
+
+    @cached_property
+    def filled_rows(self) -> np.ndarray:
+        """The rows that are not blank."""
+        filled = ~matches(self.lines, rf"^[\s\p{{Z}}\x{ord(self.separator):02x}]*$")
+        if self.stored is not None:
+            filled |= ~np.isnan(self.stored).all(axis=1)
+        return np.flatnonzero(filled)
+
+    def place(self, row: int) -> str:
+        return f"{self.unit} {row + self.first}"
+
+    def row(self, row: int) -> list[str]:
+        """One row's cells, without spaces around them."""
+        cells = [cell.strip() for cell in self.lines[row].as_py().split(self.separator)]
+        if self.stored is not None:
+            for column in np.flatnonzero(~np.isnan(self.stored[row])):
+                cells[column] = str(self.stored[row, column]).removesuffix(".0")
+        return cells
+
+    def cells(self, rows: np.ndarray, columns: Sequence[int]) -> pa.Array:
+        """(rows × columns,) the cells as text, row after row, without spaces around them."""
+        pieces = [self.text(rows[part], columns) for part in self.parts(rows)]
+        cells = pc.utf8_trim_whitespace(pa.concat_arrays([pa.array([], TEXT), *pieces]))
+        if self.stored is None:
+            return cells
+        numbers = self.stored[np.ix_(rows, np.minimum(columns, self.stored.shape[1] - 1))]
+        numbers[:, np.asarray(columns) >= self.stored.shape[1]] = np.nan
+        return pc.coalesce(pa.array(numbers.ravel(), from_pandas=True).cast(TEXT), cells)
+
+    def text(self, rows: np.ndarray, columns: Sequence[int] | np.ndarray) -> pa.Array:
+        """Like ``cells``, but exactly as written, and for one of the ``parts`` at a time."""
+        columns = np.asarray(columns)
+        split = pc.split_pattern(
+            self.lines.take(rows), self.separator, max_splits=columns.max() + 1
+        )
+        starts = split.offsets.to_numpy()
+        positions = starts[:-1, None] + columns
+        beyond = positions >= starts[1:, None]
+        if not beyond.any():
+            return split.values.take(positions.ravel())
+        return split.values.take(pa.array(positions.ravel(), mask=beyond.ravel())).fill_null("")
+
+    def parts(self, rows: np.ndarray) -> Iterator[slice]:
+        """Slices of ``rows`` that are each small enough to work on at once."""
+        step = max(1, CELLS_AT_A_TIME // int(self.widths[rows].max(initial=1)))
+        return (slice(start, start + step) for start in range(0, len(rows), step))
+
+    def transposed(self) -> Grid:
+        """The grid with its columns for rows."""
+        rows, width = np.arange(len(self.lines)), int(self.widths.max())
+        cells = pa.concat_arrays([self.text(rows[part], range(width)) for part in self.parts(rows)])
+        by_row = [cells.slice(row * width, width) for row in rows]
+        stored = None if self.stored is None else self.stored.T
+        return Grid(joined(by_row, self.separator), self.separator, stored, "column")
+
+
+def joined(columns: Sequence[pa.Array | pa.Scalar], separator: str = UNIT) -> pa.Array:
+    """The lines of a grid with these columns of text."""
+    return pc.binary_join_element_wise(*columns, pa.scalar(separator, TEXT))
+
+
+def matches(texts: pa.Array, pattern: str) -> np.ndarray:
+    """(texts,) whether each holds the pattern."""
+    return pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)
+
+
+def distinct(texts: pa.Array) -> tuple[list[str], np.ndarray]:
+    """The different texts in order of appearance, and (texts,) which of them each one is."""
+    encoded = texts.dictionary_encode()
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()

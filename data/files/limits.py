@@ -1,0 +1,46 @@
+"""How large a file may be. 10,000 assets by 30 years are 76 million prices, or 1.4 GiB of text."""
+
+from ..errors import InputError
+
+MOST_BYTES = 8 * 2**30  # on disk, and again unpacked
+MOST_CELLS = 500_000_000
+MOST_FILES = 100_000  # in a folder or an archive
+
+# Prices pack to a tenth of their size at best. A small file that swells far more than that is
+# refused long before it could fill the memory.
+MOST_SWELLING = 200
+HARMLESS_BYTES = 64 * 2**20
+
+
+def room_to_unpack(packed: int) -> int:
+    """The most bytes that so many packed ones may become."""
+    return min(MOST_BYTES, max(HARMLESS_BYTES, MOST_SWELLING * packed))
+
+
+def check_size(name: str, size: int) -> None:
+    if size > MOST_BYTES:
+        raise InputError(
+            f"{name}: {size / 2**30:.1f} GiB is over the limit of {MOST_BYTES / 2**30:g} GiB. "
+            "Keep only the assets, dates and columns that you need."
+        )
+
+
+def check_unpacked(name: str, packed: int, unpacked: int) -> None:
+    if unpacked > room_to_unpack(packed):
+        raise InputError(
+            f"{name}: it unpacks to over {room_to_unpack(packed) / 2**20:,.0f} MiB, the limit for "
+            "a file of its size. If you trust it, unpack it or save it as CSV."
+        )
+
+
+def check_cells(name: str, rows: int, columns: int) -> None:
+    if rows * columns > MOST_CELLS:
+        raise InputError(
+            f"{name}: {rows:,} rows by {columns:,} columns are over the limit of {MOST_CELLS:,} "
+            "cells. Keep only the assets, dates and columns that you need."
+        )
+
+
+def check_files(name: str, count: int) -> None:
+    if count > MOST_FILES:
+        raise InputError(f"{name}: it holds more than {MOST_FILES:,} files, which is the limit.")

@@ -1,0 +1,238 @@
+"""From one grid to dates × series, whether its table is wide, long or one asset's fields."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..errors import option, quoted, some_of
+from ..names import folded, tidy
+from . import limits, words
+from .blocks import find_block, find_date_column
+from .dates import parse_dates
+from .grid import Grid, distinct, matches
+from .header import Header, read_header
+from .numbers import is_missing, looks_numeric, parse_numbers
+from .reading import Reading
+from .spellings import NUMBERS, spelled
+
+Wanted = Sequence[re.Pattern[str]]  # The fields worth taking, the best first.
+
+
+def read_series(grid: Grid, reading: Reading, wanted: Wanted) -> pd.DataFrame:
+    """The grid's table, on ascending and distinct dates."""
+    grid, date_column = _upright(grid, reading)
+    block = find_block(grid, date_column, reading)
+    header, rows = read_header(grid, block, date_column, reading), block.rows
+    texts, which = distinct(grid.cells(rows, [date_column]))
+    days = parse_dates(texts, reading, lambda text: grid.place(rows[(which == text).argmax()]))
+    dates, date_of = np.unique(days, return_inverse=True)
+    date_of = date_of[which]
+    asset = _asset_column(grid, rows, header, len(dates), reading)
+    if asset is None:
+        names, values = _wide(grid, rows, header, reading, wanted)
+        table = _merged(values, date_of, len(dates))
+        clash = _first_clash(values, table, date_of)
+    else:
+        names, asset_of = _assets(grid, rows, header.columns[asset], reading)
+        limits.check_cells(reading.name, len(dates), len(names))
+        values = _long(grid, rows, header, asset, reading, wanted)
+        cell_of = date_of * len(names) + asset_of
+        table = _merged(values, cell_of, len(dates) * len(names))
+        clash = _first_clash(values, table, cell_of)
+        clash = clash and (*clash[:2], asset_of[clash[0]])
+    if clash:
+        first, second, series = clash
+        raise reading.error(
+            f"{names[series]} has two different values on {dates[date_of[first]]}. Keep one row "
+            f"a date, or set {option('asset_column')} if the rows are of different assets.",
+            f"{grid.place(rows[first])} and {grid.place(rows[second])}",
+        )
+    index = pd.DatetimeIndex(dates.astype("datetime64[us]"), name="date")
+    return pd.DataFrame(table.reshape(len(dates), -1), index, pd.Index(names), copy=False)
+
+
+def _upright(grid: Grid, reading: Reading) -> tuple[Grid, int]:
+    """The grid with its dates down a column, and that column."""
+    column = find_date_column(grid, reading)
+    if _dates_run_across(grid):
+        reading.how["dates run"] = "across"
+        grid = grid.transposed()
+        column = find_date_column(grid, reading)
+    if column is None:
+        first = quoted(" ".join(grid.row(grid.filled_rows[0])))
+        if len(grid.filled_rows) == 1:
+            raise reading.error(f"it has no rows of data, only the line {first}.")
+        raise reading.error(
+            f"no column holds dates (it begins {first}). Set {option('date_column')} or "
+            f"{option('separator')}, or write the dates as YYYY-MM-DD."
+        )
+    return grid, column
+
+
+def _dates_run_across(grid: Grid) -> bool:
+    for row in grid.filled_rows[:10]:
+        cells = grid.row(row)[1:9]
+        dates = {date for date in map(spelled, cells) if date and date.kind not in NUMBERS}
+        if len(dates) == len(cells) > 2:
+            return True
+    return False
+
+
+def _asset_column(
+    grid: Grid, rows: np.ndarray, header: Header, dates: int, reading: Reading
+) -> int | None:
+    """In a long table, which of the header's columns names the asset."""
+    if reading.hints.asset_column is not None:
+        return reading.pick("asset_column", header.labels)
+    repeats = dates < len(rows)
+    for position in words.best(header.labels[:200], words.ASSET)[:1]:
+        cells = grid.cells(rows[:1000], [header.columns[position]])
+        priced = matches(cells, r"^[\d,]*[.,]\d+$").any()  # A ticker may be called ID or NAME.
+        if not priced and (repeats or len(cells.unique()) == 1 or matches(cells, r"^\pL").all()):
+            return position
+    if repeats and len(header.columns) <= 20:
+        cells = grid.cells(rows[:1], header.columns).to_pylist()
+        wordy = [
+            at for at, cell in enumerate(cells) if not (looks_numeric(cell) or is_missing(cell))
+        ]
+        if len(wordy) == 1 and len(grid.cells(rows, [header.columns[wordy[0]]]).unique()) > 1:
+            return wordy[0] if 4 * dates <= 3 * len(rows) else None
+    return None
+
+
+def _wide(
+    grid: Grid, rows: np.ndarray, header: Header, reading: Reading, wanted: Wanted
+) -> tuple[list[str], np.ndarray]:
+    """The names of the series, and (rows, series) their values."""
+    reading.how["layout"] = "a column a series"
+    if header.fields:
+        taken = _field_of_each(header, reading, wanted)
+    elif reading.hints.field is not None:
+        taken = [reading.pick("field", header.labels)]
+    else:
+        taken = list(range(len(header.columns)))
+    names = [header.names[position] or reading.stem for position in taken]
+    if sum(words.says(name, words.DATE) for name in names if name.lower().startswith("dat")):
+        _refuse_more_dates(grid, rows, header, reading)
+    if twice := [name for name, count in Counter(names).items() if count > 1]:
+        raise reading.error(f"{some_of(twice)} names more than one column. Rename or drop one.")
+    columns = [header.columns[position] for position in taken]
+    values, wordy = parse_numbers(grid, rows, columns, names, reading)
+    if wordy.all():
+        raise reading.error(f"there are no numbers under {some_of(names)}.")
+    if wordy.any():
+        reading.notes.append(
+            f"Left out {some_of(np.array(names)[wordy])}, where there is only text."
+        )
+        return np.array(names, object)[~wordy].tolist(), values[:, ~wordy]
+    return names, values
+
+
+def _refuse_more_dates(grid: Grid, rows: np.ndarray, header: Header, reading: Reading) -> None:
+    for column, label in zip(header.columns, header.labels, strict=True):
+        if words.says(label, words.DATE) and spelled(grid.cells(rows[:1], [column])[0].as_py()):
+            raise reading.error(
+                f"column {column + 1} holds dates too. Put all series beside one column of dates, "
+                "or each in a file of its own in a folder."
+            )
+
+
+def _field_of_each(header: Header, reading: Reading, wanted: Wanted) -> list[int]:
+    """For each series, the position of the column to take."""
+    positions: dict[str, list[int]] = {}
+    for position, name in enumerate(header.names):
+        positions.setdefault(name, []).append(position)
+    taken = [
+        own[_field([header.fields[position] for position in own], reading, wanted)]
+        for own in positions.values()
+    ]
+    _note_fields({header.fields[position] for position in taken}, header.fields, reading)
+    return taken
+
+
+def _field(fields: list[str], reading: Reading, wanted: Wanted) -> int:
+    """Which of one series' fields to take."""
+    if reading.hints.field is not None:
+        return reading.pick("field", fields)
+    found = words.best(fields, wanted)
+    if len(found) == 1:
+        return found[0]
+    if len(fields) == 1 and not words.says(
+        fields[0], *words.PRICE, *words.RETURN, words.OTHER_FIELD
+    ):
+        return 0
+    if len(found) > 1 and len({fields[position] for position in found}) == 1:
+        raise reading.error(
+            f"{fields[found[0]]} names more than one column. Add a row that names their assets."
+        )
+    if words.best(fields, words.RETURN) and not reading.hints.returns:
+        advice = f"Set {option('returns')} to take returns, or {option('field')}."
+    else:
+        advice = f"Set {option('field')} to the one to take."
+    kind = "returns" if reading.hints.returns else "values"
+    raise reading.error(f"none of {some_of(fields, 12)} is clearly the {kind} to read. {advice}")
+
+
+def _note_fields(taken: set[str], fields: Sequence[str], reading: Reading) -> None:
+    reading.how["field"] = some_of(sorted(taken))
+    if len(set(fields)) > 1 and reading.hints.field is None:
+        raw = any(words.says(field, *words.PRICE[1:]) for field in taken)
+        caveat = " It has no adjusted close, so splits and dividends may be missing." if raw else ""
+        reading.notes.append(f"Took the column {some_of(map(repr, sorted(taken)))}.{caveat}")
+
+
+def _assets(
+    grid: Grid, rows: np.ndarray, column: int, reading: Reading
+) -> tuple[list[str], np.ndarray]:
+    """The assets of a long table as first spelled, and (rows,) which of them each row is about."""
+    texts, which = distinct(grid.cells(rows, [column]))
+    spellings: dict[str, str] = {}
+    names = [spellings.setdefault(folded(name), name) for name in map(tidy, texts)]
+    if "" in names:
+        row = rows[(which == names.index("")).argmax()]
+        raise reading.error("the asset's name is missing.", grid.place(row))
+    asset_of, assets = pd.factorize(np.array(names, object))
+    return list(assets), asset_of[which]
+
+
+def _long(
+    grid: Grid, rows: np.ndarray, header: Header, asset: int, reading: Reading, wanted: Wanted
+) -> np.ndarray:
+    """(rows, 1) the values of a long table."""
+    reading.how["layout"] = f"a row a date and {header.labels[asset]}"
+    labels, columns = header.labels.copy(), header.columns.copy()
+    del labels[asset], columns[asset]
+    if not columns:
+        raise reading.error("it has dates and assets, but no column of values.")
+    taken = _field(labels, reading, (*wanted, *words.VALUE))
+    _note_fields({labels[taken]}, labels, reading)
+    values, wordy = parse_numbers(grid, rows, [columns[taken]], [labels[taken]], reading)
+    if wordy.any():
+        raise reading.error(f"there are no numbers under {labels[taken]}. Set {option('field')}.")
+    return values
+
+
+def _merged(values: np.ndarray, target: np.ndarray, size: int) -> np.ndarray:
+    """(size, columns) each row of values at its target. A blank never replaces a number."""
+    if size == len(target) and (np.diff(target) == 1).all():
+        return values
+    table = np.full((size, values.shape[1]), np.nan)
+    table[target] = values
+    shared = np.flatnonzero(np.bincount(target, minlength=size)[target] > 1)
+    np.fmax.at(table, target[shared], values[shared])
+    return table
+
+
+def _first_clash(
+    values: np.ndarray, table: np.ndarray, target: np.ndarray
+) -> tuple[int, int, int] | None:
+    """Two rows with one target and different numbers, and the column in which they differ."""
+    if table is values:
+        return None
+    for row, column in np.argwhere(values < table[target])[:1]:
+        other = ((target == target[row]) & (values[:, column] > values[row, column])).argmax()
+        return min(row, other), max(row, other), column
+    return None
