@@ -54,6 +54,7 @@ def measure(run: Run) -> dict[str, Any]:
     gross = measures.cagr(run.gross_returns.to_numpy(), periods)
     return row | {
         "turnover": run.yearly_turnover,
+        "turnover_per_rebalance": rebalances(run).mean(),
         "gross_cagr": gross,
         "cost_drag": gross - row["cagr"],
         **concentration(run.targets).mean().to_dict(),
@@ -62,6 +63,11 @@ def measure(run: Run) -> dict[str, Any]:
         "warned": int((run.decisions["warning"].fillna("") != "").sum()),
         "status": run.status,
     }
+
+
+def rebalances(run: Run) -> pd.Series:
+    """The turnover of each fill after the first purchase."""
+    return run.turnover.loc[(run.turnover.cumsum() > 0).shift(fill_value=False)]
 
 
 def concentration(targets: pd.DataFrame) -> pd.DataFrame:

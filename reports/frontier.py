@@ -2,9 +2,17 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from .export import replacing
+from . import drawing
+from .close_up import largest
+from .drawing import BLUE, GREY, Style, axis
+from .page.document import Document, Placed
+from .panels import Figure, Table
+from .verdict import counted
+
+MOST_LABELLED = 40  # More assets than this are named only under the pointer.
 
 
 def write_frontier(table: pd.DataFrame, assets: pd.DataFrame, path: str | Path) -> None:
@@ -14,6 +22,45 @@ def write_frontier(table: pd.DataFrame, assets: pd.DataFrame, path: str | Path) 
         table: A row a portfolio: yearly ``return`` and ``volatility``, then a weight an asset.
         assets: A row an asset: its yearly ``return`` and ``volatility``.
     """
-    with replacing(Path(path)) as file:
-        page = f'<!doctype html><meta charset="utf-8">{table.to_html()}{assets.to_html()}'
-        file.write(page.encode())
+    table = table.iloc[np.argsort(table.iloc[:, list(table).index("return")], kind="stable")]
+    own = [list(table).index(name) for name in ("return", "volatility")]  # An asset may share one.
+    curve, weights = table.iloc[:, own], table.iloc[:, np.delete(np.arange(table.shape[1]), own)]
+    held = largest(weights.T, weights.abs().max()).T
+    rows = pd.concat([curve, weights.loc[:, weights.any()]], axis=1)
+    rows = rows.set_axis(pd.RangeIndex(1, len(rows) + 1, name="portfolio"))
+    panels = [
+        Placed("frontier", "Return against risk", "Yearly.", _chart(curve, assets), half=True),
+        Placed("weights", "Weights", "Along the frontier.", _weights(curve, held), half=True),
+        Placed("portfolios", "Portfolios", "Assets never held are left out.", Table(rows, ".1%")),
+    ]
+    (low, calm), (high, wild) = curve.iloc[[0, -1]].to_numpy()
+    document = Document()
+    document.add("frontier", "Frontier", panels)
+    document.write(
+        Path(path),
+        title=f"The efficient frontier of {counted(len(assets), 'asset')}",
+        facts={},
+        headline=f"From a return of {low:.1%} at a volatility of {calm:.1%}, "
+        f"to {high:.1%} at {wild:.1%}.",
+        belief="These are the best portfolios in hindsight. A backtest shows what they do next.",
+    )
+
+
+def _chart(curve: pd.DataFrame, assets: pd.DataFrame) -> Figure:
+    line = drawing.line("Frontier", curve.set_index("volatility").loc[:, "return"], Style(BLUE))
+    line["line"]["width"] = 2.5
+    marks = drawing.dots("Assets", assets["volatility"], assets["return"], Style(GREY), 6)
+    marks |= {"text": [drawing.text(name, 24) for name in assets.index]}
+    if len(assets) <= MOST_LABELLED:
+        marks |= {"mode": "markers+text", "textposition": "top center", "textfont": {"size": 10}}
+    x, y = axis("Volatility", ".2%", showgrid=True), axis("Mean return", ".2%")
+    return drawing.figure([line, marks], x, y, height=460, hovermode="closest")
+
+
+def _weights(curve: pd.DataFrame, held: pd.DataFrame) -> Figure:
+    z = held.to_numpy().T
+    cells = drawing.heat(z, float(np.abs(z).max(initial=0)), ".1~%")
+    cells |= {"x": curve["return"].to_numpy(), "ygap": 1}
+    cells["hovertemplate"] = "%{y} at a return of %{x}: %{z:.1%}<extra></extra>"
+    x, y = axis("Mean return", ".2%"), drawing.names_axis(held.columns)
+    return drawing.figure([cells], x, y, height=460, hovermode="closest")

@@ -1,0 +1,178 @@
+"""The look of every chart: one style a strategy, quiet axes, and names that stay text."""
+
+import html
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .digest import Digest
+from .panels import Figure
+
+# Paul Tol's "muted" colours, which stay distinct under the common kinds of colour blindness.
+COLOURS = "#332288 #CC6677 #117733 #88CCEE #882255 #DDCC77 #44AA99 #999933 #AA4499".split()  # noqa: SIM905
+DASHES = ("solid", "dash", "dashdot", "longdash")
+SYMBOLS = ("circle", "square", "triangle-up", "cross")
+INK, GREY, PALE, RULE = "#1c2430", "#5d6775", "#aab2bd", "#e9ecf0"
+BLUE, ORANGE = "#1f5c99", "#c4601a"  # For more and less, wherever no strategy is meant.
+FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, 'Liberation Sans', sans-serif"
+
+MOST_POINTS = 6500  # A line of up to 25 years of days is drawn whole.
+PER_DECISION = (
+    1200  # The same for the many small charts with a point a decision: 23 years of weeks.
+)
+
+
+class Style(NamedTuple):
+    colour: str
+    dash: str = "solid"
+    symbol: str = "circle"
+
+
+def styles(digest: Digest) -> dict[str, Style]:
+    """By name, in the study's order, so that a colour does not depend on who won."""
+    drawn = [name for name in digest.design.index if name in digest.close_ups]
+    found = {name: nth_style(number) for number, name in enumerate(drawn)}
+    if digest.benchmark is not None:
+        found[str(digest.benchmark.name)] = Style(GREY, "dot", "diamond")
+    return found
+
+
+def nth_style(number: int) -> Style:
+    """When the colours run out they come round again, with another dash and symbol."""
+    lap, place = divmod(number, len(COLOURS))
+    return Style(COLOURS[place], DASHES[lap], SYMBOLS[lap])
+
+
+def text(name: object, most: int | None = None) -> str:
+    """A name that plotly will not read as markup, cut in the middle if it is too long."""
+    whole = str(name)
+    if most and len(whole) > most:
+        whole = f"{whole[: most // 3]}…{whole[most // 3 + 1 - most :]}"
+    return html.escape(whole, quote=False)
+
+
+def figure(
+    data: Iterable[dict[str, Any]],
+    x: Mapping[str, Any] | None = None,
+    y: Mapping[str, Any] | None = None,
+    **layout: Any,
+) -> Figure:
+    quiet = {"gridcolor": RULE, "zerolinecolor": PALE, "zerolinewidth": 1, "automargin": True}
+    defaults = {
+        "height": 320,
+        "font": {"family": FONT, "size": 12, "color": GREY},
+        "margin": {"l": 8, "r": 12, "t": 10, "b": 8},
+        "paper_bgcolor": "white",
+        "plot_bgcolor": "white",
+        "hovermode": "x unified",
+        "hoverlabel": {"namelength": -1, "bgcolor": "white", "font": {"color": INK}},
+        "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
+        "xaxis": {**quiet, "showgrid": False, "ticks": "outside", "tickcolor": PALE, **(x or {})},
+        "yaxis": {**quiet, "ticklabelstandoff": 6, **(y or {})},
+    }
+    return Figure(list(data), defaults | layout)
+
+
+def axis(title: str = "", format: str = "", **more: Any) -> dict[str, Any]:
+    """An axis of numbers. Its ticks drop the zeros that ``format`` would trail."""
+    ticks = ",.4~%" if format.endswith("%") else ",.6~g"
+    label = {"text": text(title), "standoff": 8, "font": {"size": 12}}
+    return {"title": label, "tickformat": ticks, "hoverformat": format or ",.4~g", **more}
+
+
+def log_axis(values: Any, format: str = "") -> dict[str, Any]:
+    """Ticks at 1, 2 and 5 over a few powers of ten. Plotly chooses well for fewer or more."""
+    positive = np.asarray(values)[np.asarray(values) > 0]
+    decades = np.ptp(np.log10(positive)) if len(positive) else 0
+    ticks = {"dtick": "D2"} if 0.9 < decades < 3.5 else {}
+    return axis(format=format, type="log", **ticks)
+
+
+def names_axis(names: Iterable[object], most: int = 26) -> dict[str, Any]:
+    """An axis with a name at each of 0, 1, 2 and so on, downward. Names may look like anything."""
+    labels = [text(name, most) for name in names]
+    places = {"tickvals": list(range(len(labels))), "range": [len(labels) - 0.5, -0.5]}
+    return {"ticktext": labels, **places, "showgrid": False, "zeroline": False, "fixedrange": True}
+
+
+DATES = {"type": "date", "hoverformat": "%Y-%m-%d"}
+
+
+def line(name: object, series: pd.Series, style: Style, most: int = MOST_POINTS) -> dict[str, Any]:
+    kept = series.iloc[thinned(series.to_numpy(dtype=float), most)]
+    return {
+        "type": "scatter",
+        "mode": "lines" if len(kept) > 1 else "markers",
+        "name": text(name, 60),
+        "x": kept.index.to_numpy(),
+        "y": kept.to_numpy(dtype=float),
+        "line": {"color": style.colour, "dash": style.dash, "width": 1.4},
+    }
+
+
+def dots(name: object, x: Any, y: Any, style: Style, size: float = 7) -> dict[str, Any]:
+    marker = {"color": style.colour, "symbol": style.symbol, "size": size}
+    points = {"x": np.asarray(x), "y": np.asarray(y)}
+    return {
+        "type": "scatter",
+        "mode": "markers",
+        "name": text(name, 60),
+        **points,
+        "marker": marker,
+    }
+
+
+def of_strategy(name: str, trace: dict[str, Any]) -> dict[str, Any]:
+    """Mark a trace as a strategy's, so that the page can hide or stress it in every chart."""
+    return trace | {"legendgroup": name}
+
+
+def through_time(
+    digest: Digest, series: Mapping[str, pd.Series], y: Mapping[str, Any], **layout: Any
+) -> Figure:
+    """A line a strategy."""
+    style = styles(digest)
+    lines = [of_strategy(n, line(n, each, style[n])) for n, each in series.items() if len(each)]
+    return figure(lines, DATES, y, **layout)
+
+
+def heat(z: np.ndarray, top: float, format: str) -> dict[str, Any]:
+    """A heat map from white at 0 to blue at ``top``, and to orange if anything is negative."""
+    signed = bool((z < -1e-9).any())
+    scale = [[0, ORANGE], [0.5, "white"], [1, BLUE]] if signed else [[0, "white"], [1, BLUE]]
+    limits = {"zmin": -top if signed else 0, "zmax": top}
+    return {
+        "type": "heatmap",
+        "z": z,
+        **limits,
+        "colorscale": scale,
+        "colorbar": colour_bar(format),
+    }
+
+
+def colour_bar(format: str) -> dict[str, Any]:
+    return {"thickness": 8, "outlinewidth": 0, "tickformat": format, "len": 0.8, "xpad": 6}
+
+
+def thinned(values: np.ndarray, most: int) -> np.ndarray:
+    """The places to draw: all, or of many the two ends and each stretch's lowest and highest."""
+    if len(values) <= most:
+        return np.arange(len(values))
+    stretches = pd.Series(values).dropna()
+    groups = stretches.groupby(stretches.index * (most // 4) // len(values))
+    return np.unique(np.r_[0, groups.idxmin(), groups.idxmax(), len(values) - 1]).astype(int)
+
+
+def upright(x: float, label: str) -> dict[str, Any]:
+    """A labelled vertical rule, for a layout's ``shapes``."""
+    ends = {"x0": x, "x1": x, "y0": 0, "y1": 1, "yref": "paper"}
+    words = {"text": f" {label}", "textposition": "end", "textangle": 0, "xanchor": "left"}
+    words |= {"yanchor": "top", "font": {"size": 11}}
+    return {
+        "type": "line",
+        **ends,
+        "line": {"color": PALE, "width": 1, "dash": "dot"},
+        "label": words,
+    }

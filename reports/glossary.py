@@ -1,0 +1,121 @@
+"""Every column that the report shows: its heading, its format and its definition."""
+
+from typing import NamedTuple
+
+
+class Term(NamedTuple):
+    """``format`` is a Python format specification, and empty for words and dates."""
+
+    label: str
+    format: str = ""
+    definition: str = ""
+
+
+# fmt: off
+TERMS = {
+    "cagr": Term("CAGR", ".1%",
+        "Compound yearly growth after costs: growth ^ (periods a year / number of returns) − 1."),
+    "volatility": Term("Volatility", ".1%",
+        "The standard deviation of returns, with n − 1 degrees of freedom, × √(periods a year)."),
+    "sharpe": Term("Sharpe", ".2f",
+        "The mean return over cash divided by its standard deviation, × √(periods a year)."),
+    "max_drawdown": Term("Max drawdown", ".1%",
+        "The largest fall from a peak in value. The starting capital is the first peak."),
+    "turnover": Term("Turnover", ",.0%",
+        "Half of purchases plus sales over the value before them, a year, without the first "
+        "purchase. 100% replaces the whole portfolio once."),
+    "total_return": Term("Total return", ",.1%",
+        "The gain from the first decision to the last date, after costs."),
+    "gross_cagr": Term("Gross CAGR", ".1%",
+        "CAGR with trading costs and borrowing fees put back."),
+    "cost_drag": Term("Cost drag", ".2%", "Gross CAGR less CAGR: what costs took each year."),
+    "alpha": Term("Alpha", ".1%",
+        "The mean return over cash that beta does not explain, compounded over a year."),
+    "beta": Term("Beta", ".2f",
+        "The slope of the return over cash on the benchmark's return over cash."),
+    "tracking_error": Term("Tracking error", ".1%",
+        "The volatility of the return less the benchmark's."),
+    "information_ratio": Term("Information ratio", ".2f",
+        "The mean of the return less the benchmark's, a year, divided by the tracking error."),
+    "up_capture": Term("Up capture", ".0%",
+        "Over the periods in which the benchmark rose: the geometric mean return as a share of "
+        "the benchmark's."),
+    "down_capture": Term("Down capture", ".0%",
+        "As up capture, over the periods in which the benchmark fell. Lower is better."),
+    "downside_deviation": Term("Downside deviation", ".1%",
+        "The root mean square, over all periods, of the shortfall below cash, "
+        "× √(periods a year)."),
+    "sortino": Term("Sortino", ".2f",
+        "The mean return over cash, a year, divided by the downside deviation."),
+    "calmar": Term("Calmar", ".2f", "CAGR divided by the maximum drawdown."),
+    "value_at_risk": Term("VaR 95%", ".2%",
+        "Value at risk: the loss in one period that the worst 5% of periods exceeded."),
+    "cvar": Term("CVaR 95%", ".2%",
+        "Conditional value at risk: the mean loss in the worst 5% of periods."),
+    "depth": Term("Depth", ".1%", "The fall from the peak to the trough."),
+    "days_to_trough": Term("Days down", ",.0f", "Calendar days from the peak to the trough."),
+    "days_to_recover": Term("Days back", ",.0f",
+        "Calendar days from the trough until the peak was regained. Blank if it never was."),
+    "predicted": Term("Predicted", ".1%",
+        "The yearly risk that the strategy expected of its weights: the root mean square over "
+        "its decisions."),
+    "realised": Term("Realised", ".1%",
+        "The yearly risk before costs from each fill to the next: the root mean square over the "
+        "same decisions."),
+    "realised_to_predicted": Term("Ratio", ".2f",
+        "Realised over predicted risk. Above 1, the strategy underrates its risk."),
+    "turnover_per_rebalance": Term("Per rebalance", ".1%",
+        "The mean turnover of one rebalance, without the first purchase."),
+    "holdings": Term("Holdings", ",.1f",
+        "The number of assets with a target weight, on average over the decisions."),
+    "effective_holdings": Term("Effective holdings", ",.1f",
+        "(Σ|w|)² / Σw², on average: the number of equal weights that would be as concentrated."),
+    "largest_weight": Term("Largest weight", ".1%",
+        "The largest target weight, long or short, on average over the decisions."),
+    "break_even_bps": Term("Break-even, bp", ",.0f",
+        "The cost on the value traded at which the strategy and the baseline, both paying it, "
+        "come out level. Sought between 0 and 1,000 basis points."),
+    "sharpe_low": Term("Low", ".2f",
+        "The lower end of a 95% confidence interval for the Sharpe ratio, by block bootstrap."),
+    "sharpe_high": Term("High", ".2f", "The upper end of that interval for the Sharpe ratio."),
+    "deflated_sharpe": Term("Deflated Sharpe", ".1%",
+        "The confidence that the true Sharpe ratio is above what the best of this many trials "
+        "would show with no skill at all. It allows for skew and fat tails. Look for 95% or more."),
+    "difference": Term("Sharpe difference", "+.2f",
+        "The strategy's Sharpe ratio less the other's, on the dates that all share."),
+    "margin": Term("± 95%", ".2f",
+        "Half the width of a 95% confidence interval for that one difference."),
+    "p_alone": Term("p alone", ".3f",
+        "The chance of a difference this large if the true Sharpe ratios were equal, by Ledoit "
+        "and Wolf's studentised block bootstrap."),
+    "p_corrected": Term("p corrected", ".3f",
+        "The p-value after allowing for every comparison made, by Romano and Wolf's step-down "
+        "method. Below 0.05 counts as evidence."),
+    "decisions": Term("Decisions", ",.0f"),
+    "optimal": Term("Optimal", ",.0f", "Decisions proven to be the best for their objective."),
+    "feasible": Term("Feasible", ",.0f", "Decisions within the limits, but not proven best."),
+    "ok": Term("By rule", ",.0f", "Decisions with the status “ok”, which claims no optimum."),
+    "unbounded": Term("Overfitted", ",.0f",
+        "Decisions with the status “unbounded”: the window could be fitted perfectly, so the "
+        "objective had no finite optimum."),
+    "failed": Term("Failed", ",.0f", "Decisions without an answer. The holdings stayed."),
+    "worst_gap": Term("Worst gap", ".2%",
+        "The furthest that an objective was from its proven bound, as a share of the larger."),
+    "median_ms": Term("Median ms", ",.1f", "The median time of a decision, in milliseconds."),
+    "seconds": Term("Total seconds", ",.2f", "The time of all decisions together."),
+    "count": Term("Times", ",.0f"),
+    "percentile_5": Term("5th percentile"),
+    "percentile_95": Term("95th percentile"),
+    "samples": Term("Samples", ",.0f", "The samples on which both it and the baseline finished."),
+    "wins": Term("Beats baseline", ".0%",
+        "The share of those samples in which it did better than the baseline. A tie counts half."),
+    "best": Term("Best of all", ".0%",
+        "The share of all samples in which no strategy did better."),
+    "assets": Term("Assets", ",.0f"),
+}
+# fmt: on
+
+
+def term(column: object) -> Term:
+    """The entry of a column, or a plain heading for one that needs no definition."""
+    return TERMS.get(str(column)) or Term(str(column).replace("_", " ").capitalize())

@@ -1,0 +1,105 @@
+"""Filling the template, and packing the figures into it."""
+
+import json
+from base64 import b64encode
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+import numpy as np
+from markupsafe import Markup
+from plotly.offline import get_plotlyjs
+
+from ..drawing import Style
+from ..export import replacing
+from ..glossary import Term
+from ..panels import Figure, Table, View
+from .tables import Sheet, sheet
+
+
+class Placed(NamedTuple):
+    """A panel with its content."""
+
+    name: str
+    title: str
+    caption: str
+    view: View
+    switch: str = ""
+    half: bool = False
+
+
+@dataclass(eq=False)
+class Document:
+    """A page in the making.
+
+    Attributes:
+        styles: By strategy, for the swatches.
+        tags: By strategy, a word to set after its name.
+        hidden: The strategies that the charts leave out until the reader asks for them.
+    """
+
+    styles: Mapping[str, Style] = field(default_factory=dict)
+    tags: Mapping[str, str] = field(default_factory=dict)
+    hidden: Sequence[str] = ()
+    _sections: list[dict[str, Any]] = field(default_factory=list)
+    _figures: list[Figure] = field(default_factory=list)
+    _arrays: dict[tuple[str, int, bytes], int] = field(default_factory=dict)
+    _terms: dict[Term, None] = field(default_factory=dict)
+
+    def add(
+        self, name: str, title: str, panels: Sequence[Placed], lead: str = "", note: str = ""
+    ) -> None:
+        if panels or lead:
+            section = {"name": name, "title": title, "panels": panels, "lead": lead, "note": note}
+            self._sections.append(section)
+
+    def write(self, path: Path, **header: Any) -> None:
+        folder = files(__package__)
+        environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+        environment.tests["table"] = lambda view: isinstance(view, Table)
+        page = environment.from_string((folder / "template.html").read_text("utf-8")).render(
+            header,
+            document=self,
+            sections=self._sections,
+            terms=self._terms,
+            version=version("rollfolio"),
+            style=Markup((folder / "style.css").read_text("utf-8")),
+            script=Markup((folder / "script.js").read_text("utf-8")),
+            plotly=Markup(get_plotlyjs()),
+        )
+        with replacing(path) as file:
+            file.write(page.encode("utf-8", "replace"))
+
+    def number(self, figure: Figure) -> int:
+        """Keep a figure, and say under which number the script will find it."""
+        self._figures.append(figure)
+        return len(self._figures) - 1
+
+    def sheet(self, table: Table) -> Sheet:
+        """Lay out a table, and keep its terms for the glossary."""
+        laid_out = sheet(table)
+        self._terms |= dict.fromkeys(laid_out.terms)
+        return laid_out
+
+    def data(self) -> Markup:
+        """Every figure so far, as JSON that cannot close the script element round it."""
+        figures = json.dumps([vars(figure) for figure in self._figures], default=self._packed)
+        arrays = [[kind, width, b64encode(raw).decode()] for kind, width, raw in self._arrays]
+        styles = [[name, *style] for name, style in self.styles.items()]
+        rest = json.dumps({"arrays": arrays, "styles": styles, "hidden": self.hidden})
+        return Markup(f'{rest[:-1]}, "figures": {figures}}}'.replace("<", "\\u003c"))
+
+    def _packed(self, value: np.ndarray | np.generic) -> Any:
+        """Numbers as four bytes each, dates as days. An array that recurs is stored once."""
+        if not isinstance(value, np.ndarray) or value.dtype.kind not in "iufM":
+            return value.tolist()
+        if value.dtype.kind == "M":
+            kind, raw = "days", value.astype("datetime64[D]").astype("<i4")
+        else:
+            kind, raw = "numbers", value.astype(float).clip(-3e38, 3e38).astype("<f4")
+        key = (kind, value.shape[1] if value.ndim == 2 else 0, raw.tobytes())
+        return {"packed": self._arrays.setdefault(key, len(self._arrays))}

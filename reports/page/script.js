@@ -1,0 +1,169 @@
+// Draws the charts, and works the legends, switches and sorting. The tables are plain HTML.
+"use strict";
+
+const DAY = 86400000;
+const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false };
+const MOST_KEYS = 13; // A longer legend folds away the strategies that are not shown.
+
+const data = JSON.parse(document.getElementById("data").textContent);
+const styles = new Map(data.styles.map(([name, colour, dash]) => [name, { colour, dash }]));
+const hidden = new Set(data.hidden);
+const all = (selector, within = document) => [...within.querySelectorAll(selector)];
+const charts = all(".chart");
+
+// Charts
+
+function unpacked(value) {
+  if (value?.packed === undefined) return value;
+  const [kind, width, text] = data.arrays[value.packed];
+  const { buffer } = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
+  if (kind === "days") return Array.from(new Int32Array(buffer), (day) => day * DAY);
+  const numbers = Array.from(new Float32Array(buffer));
+  if (!width) return numbers;
+  const row = (_, i) => numbers.slice(i * width, (i + 1) * width);
+  return Array.from({ length: numbers.length / width }, row);
+}
+
+const figureOf = (chart) => data.figures[chart.dataset.figure];
+const strategiesIn = (chart) => figureOf(chart).data.flatMap((trace) => trace.legendgroup ?? []);
+
+// What a chart's picture depends on. It is redrawn only when this changes.
+function state(chart) {
+  return JSON.stringify([chart.clientWidth, strategiesIn(chart).map((name) => hidden.has(name))]);
+}
+
+const isStale = (chart) => chart.clientWidth > 0 && chart.dataset.drawn !== state(chart);
+
+function draw(chart) {
+  const figure = figureOf(chart);
+  const traces = figure.data.map((trace) => ({
+    ...Object.fromEntries(Object.entries(trace).map(([key, value]) => [key, unpacked(value)])),
+    visible: !hidden.has(trace.legendgroup),
+  }));
+  const layout = { ...structuredClone(figure.layout), width: chart.clientWidth };
+  if (strategiesIn(chart).length) layout.showlegend = false;
+  if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false; // A finger scrolls.
+  chart.dataset.drawn = state(chart);
+  Plotly.react(chart, traces, layout, CONFIG);
+}
+
+// One chart at a time, the nearest first, so that the page answers while the rest are drawn.
+let timer;
+function refresh() {
+  clearTimeout(timer);
+  const distance = (chart) => Math.abs(chart.getBoundingClientRect().top - innerHeight / 3);
+  const [next] = charts.filter(isStale).sort((a, b) => distance(a) - distance(b));
+  document.body.setAttribute("aria-busy", Boolean(next));
+  if (!next) return;
+  timer = setTimeout(refresh);
+  draw(next);
+}
+
+// Legends
+
+function element(tag, className, ...children) {
+  const made = Object.assign(document.createElement(tag), { className });
+  made.append(...children);
+  return made;
+}
+
+function key(name) {
+  const swatch = element("i", `swatch ${styles.get(name).dash}`);
+  swatch.style.color = styles.get(name).colour;
+  const button = element("button", "key", swatch, name);
+  button.dataset.strategy = name;
+  button.title = "Click to show or hide in every chart";
+  button.onclick = () => {
+    if (!hidden.delete(name)) hidden.add(name);
+    showKeys();
+    refresh();
+  };
+  return button;
+}
+
+function addLegend(chart) {
+  const names = strategiesIn(chart);
+  if (!names.length) return;
+  const legend = element("div", "legend-keys", ...names.map(key));
+  if (names.length > MOST_KEYS) {
+    const more = element("button", "more", "More or fewer…");
+    more.onclick = () => legend.classList.toggle("folded");
+    legend.append(more);
+    legend.classList.add("folded");
+  }
+  chart.after(legend);
+}
+
+function showKeys() {
+  for (const button of all(".key")) {
+    button.setAttribute("aria-pressed", !hidden.has(button.dataset.strategy));
+  }
+}
+
+// Pointing at a strategy, in a table or a legend, fades the others in the charts nearby.
+function stress({ target, pointerType }) {
+  if (pointerType === "touch") return;
+  const name = target.closest("[data-strategy]")?.dataset.strategy;
+  for (const chart of charts) {
+    const shown = strategiesIn(chart).includes(name) && !hidden.has(name);
+    const near = shown && target.closest("section").contains(chart);
+    for (const line of all(".scatterlayer .trace", chart)) {
+      line.classList.toggle("faded", near && line.__data__[0].trace.legendgroup !== name);
+    }
+  }
+}
+
+// Switches
+
+function choose(panel, label) {
+  const top = panel.getBoundingClientRect().top;
+  for (const other of all("article").filter((p) => p.dataset.switch === panel.dataset.switch)) {
+    const views = all("[data-view]", other);
+    if (!views.some((view) => view.dataset.view === label)) continue;
+    for (const view of views) view.hidden = view.dataset.view !== label;
+    for (const select of all("select", other)) select.value = label;
+    for (const tab of all(".tabs button", other)) {
+      tab.setAttribute("aria-pressed", tab.value === label);
+    }
+  }
+  scrollBy(0, panel.getBoundingClientRect().top - top); // Panels above may have changed height.
+  refresh();
+}
+
+// Sorting
+
+function sortBy(heading) {
+  const body = heading.closest("table").tBodies[0];
+  const cell = (row) => row.cells[heading.cellIndex];
+  const numeric = [...body.rows].some((row) => cell(row).dataset.value);
+  const before = heading.getAttribute("aria-sort");
+  const descending = before ? before === "ascending" : numeric;
+  const words = (row) => cell(row).dataset.text ?? cell(row).textContent;
+  const number = (row) => Number(cell(row).dataset.value.replace("inf", "Infinity"));
+  const order = (a, b) =>
+    numeric ? number(a) - number(b) : words(a).localeCompare(words(b), "en", { numeric: true });
+  const blank = [...body.rows].filter((row) => !words(row));
+  const rows = [...body.rows].filter(words).sort((a, b) => (descending ? order(b, a) : order(a, b)));
+  body.append(...rows, ...blank);
+  for (const other of heading.parentNode.cells) other.removeAttribute("aria-sort");
+  heading.setAttribute("aria-sort", descending ? "descending" : "ascending");
+}
+
+// Printing cannot wait for a timer: take the paper's width, and draw everything at once.
+function setPaper(on) {
+  document.documentElement.classList.toggle("paper", on);
+  charts.filter(isStale).forEach(draw);
+}
+
+charts.forEach(addLegend);
+showKeys();
+for (const heading of all("thead th")) heading.onclick = () => sortBy(heading);
+for (const panel of all("article")) {
+  for (const select of all("select", panel)) select.onchange = () => choose(panel, select.value);
+  for (const tab of all(".tabs button", panel)) tab.onclick = () => choose(panel, tab.value);
+}
+document.addEventListener("pointerover", stress);
+addEventListener("resize", refresh);
+addEventListener("beforeprint", () => setPaper(true));
+addEventListener("afterprint", () => setPaper(false));
+refresh();

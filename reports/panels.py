@@ -1,0 +1,91 @@
+"""What the report is made of: sections of panels, each showing figures or tables."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from .close_up import CloseUp
+from .digest import Digest
+
+
+@dataclass(frozen=True, eq=False)
+class Figure:
+    """A plotly figure as plain data, which spares the cost of plotly's validators."""
+
+    data: list[dict[str, Any]]
+    layout: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A frame whose columns are in the glossary, or else all hold numbers of one ``format``.
+
+    Attributes:
+        shade: For each cell, how strongly to tint it: from −1, orange, to 1, blue.
+        numbered: Head the columns by number, since they repeat the names of the rows.
+        formats: By column, a format that overrides the glossary's.
+    """
+
+    frame: pd.DataFrame
+    format: str = ""
+    shade: pd.DataFrame | None = None
+    numbered: bool = False
+    formats: Mapping[str, str] = field(default_factory=dict)
+
+
+View: TypeAlias = Figure | Table | Mapping[str, "View | None"]
+
+
+@dataclass(frozen=True)
+class Panel:
+    """A titled place on the page. It is left out if ``make`` finds nothing to show.
+
+    Attributes:
+        switch: If set, ``make`` gives views by label, and the reader picks one. Panels with the
+            same switch move together. Any other mapping is laid out side by side.
+        half: Whether it shares a row of a wide page.
+    """
+
+    name: str
+    title: str
+    caption: str | Callable[[Digest], str]
+    make: Callable[[Digest], View | None]
+    switch: str = ""
+    half: bool = False
+
+    def view(self, digest: Digest) -> View | None:
+        return _pruned(self.make(digest))
+
+
+@dataclass(frozen=True)
+class Section:
+    """``spans_samples`` says that it covers all of a resampled study, not only the first sample."""
+
+    name: str
+    title: str
+    panels: Sequence[Panel]
+    lead: Callable[[Digest], str] | None = None
+    spans_samples: bool = False
+
+
+def panel(
+    title: str, caption: str | Callable[[Digest], str] = "", **more: Any
+) -> Callable[[Callable[[Digest], View | None]], Panel]:
+    """Make a function into a Panel of the same name."""
+    return lambda make: Panel(make.__name__, title, caption, make, **more)
+
+
+def for_each(digest: Digest, make: Callable[[str, CloseUp], View | None]) -> View:
+    """A view of each strategy that is drawn, for a panel whose switch is "strategy"."""
+    return {name: make(name, close_up) for name, close_up in digest.close_ups.items()}
+
+
+def _pruned(view: View | None) -> View | None:
+    if isinstance(view, Mapping):
+        kept = {label: _pruned(part) for label, part in view.items()}
+        return {label: part for label, part in kept.items() if part is not None} or None
+    if isinstance(view, Table):
+        return None if view.frame.empty else view
+    return view if view is not None and view.data else None

@@ -1,0 +1,77 @@
+"""How a measure moves with what a grid varied."""
+
+import numpy as np
+import pandas as pd
+
+from .. import drawing
+from ..comparison import LEADING
+from ..digest import Digest
+from ..drawing import BLUE, PALE, Style, axis
+from ..glossary import TERMS, Term
+from ..panels import Figure, Section, View, panel
+
+MOST_LABELLED = 80  # A map with more cells has no room for their numbers.
+
+
+@panel(
+    "Across the grid",
+    "Trust a plateau more than a lone peak. Lines and cells are medians over whatever else varied.",
+    switch="measure",
+)
+def grid(digest: Digest) -> View:
+    return {TERMS[key].label: _charts(digest, key) for key in LEADING}
+
+
+def _charts(digest: Digest, key: str) -> View:
+    """For each strategy, a chart an axis, after a map of its two longest axes if it has two."""
+    charts = {}
+    for strategy, design in digest.design.groupby("strategy", sort=False):
+        sizes = (
+            design.drop(columns="strategy").nunique().sort_values(ascending=False, kind="stable")
+        )
+        axes = [design.loc[:, name] for name in sizes.index[sizes > 1]]
+        values = digest.overall.loc[design.index, key]
+        if len(axes) > 1:
+            title = f"{strategy}: {axes[0].name} and {axes[1].name}"
+            charts[title] = _map(values, axes[0], axes[1], TERMS[key])
+        for each in axes:
+            charts[f"{strategy}: {each.name}"] = _profile(values, each, TERMS[key])
+    return charts
+
+
+def _profile(values: pd.Series, setting: pd.Series, term: Term) -> Figure:
+    places, x = _steps(setting)
+    medians = values.groupby(places).median()
+    traces = [drawing.line("Median", medians, Style(BLUE)) | {"mode": "lines+markers"}]
+    if len(medians) < len(values):
+        runs = drawing.dots("", places, values, Style(PALE), 5)
+        traces.insert(0, runs | {"text": [drawing.text(name) for name in values.index]})
+    y = axis(term.label, term.format)
+    return drawing.figure(traces, x, y, height=280, showlegend=False, hovermode="closest")
+
+
+def _map(values: pd.Series, across: pd.Series, up: pd.Series, term: Term) -> Figure:
+    (columns, x), (rows, y) = _steps(across), _steps(up)
+    z = values.groupby([rows, columns]).median().unstack().to_numpy()
+    shown = f"%{{z:{term.format}}}"
+    cells = {"type": "heatmap", "z": z, "xgap": 2, "ygap": 2, "hoverongaps": False}
+    cells |= {
+        "colorscale": [[0, "#f1f5fa"], [1, BLUE]],
+        "colorbar": drawing.colour_bar(term.format),
+    }
+    cells["hovertemplate"] = f"%{{x}}, %{{y}}: {shown}<extra></extra>"
+    if z.size <= MOST_LABELLED:
+        cells |= {"texttemplate": shown, "showscale": False}
+    return drawing.figure([cells], x, y | {"showgrid": False}, height=280, hovermode="closest")
+
+
+def _steps(setting: pd.Series) -> tuple[np.ndarray, dict[str, object]]:
+    """Evenly spaced places for an axis's values: numbers ascending, words as they were given."""
+    setting = setting.infer_objects()
+    places, levels = pd.factorize(setting, sort=setting.dtype.kind in "iuf")
+    labels = [drawing.text(f"{v:.6g}" if isinstance(v, float) else v, 18) for v in levels]
+    ticks = {"tickvals": list(range(len(labels))), "ticktext": labels, "zeroline": False}
+    return places, axis(str(setting.name), **ticks)
+
+
+SECTION = Section("grids", "Grid", [grid], spans_samples=True)

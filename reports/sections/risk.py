@@ -1,0 +1,157 @@
+"""How much each strategy could lose, where its risk came from, and whether it saw that coming."""
+
+from math import sqrt
+
+import numpy as np
+import pandas as pd
+
+from .. import drawing, measures
+from ..close_up import CloseUp
+from ..digest import Digest
+from ..drawing import DATES, PALE, PER_DECISION, Style, axis
+from ..panels import Figure, Section, Table, View, for_each, panel
+from .performance import about_rolling, rolling_rows
+
+WORST = 5
+MEASURES = "volatility downside_deviation value_at_risk cvar max_drawdown sortino calmar"
+
+
+@panel("Drawdown", "The fall from the highest value so far.", half=True)
+def drawdown(digest: Digest) -> View:
+    lost = {
+        name: pd.Series(-measures.drawdown(returns.to_numpy()), digest.with_start(returns))
+        for name, returns in digest.returns().items()
+    }
+    return drawing.through_time(digest, lost, axis(format=".1%"))
+
+
+@panel("Rolling volatility", about_rolling, half=True)
+def rolling_volatility(digest: Digest) -> View:
+    lines = {
+        name: returns.rolling(rolling_rows(digest)).std().dropna() * sqrt(digest.periods)
+        for name, returns in digest.returns().items()
+    }
+    return drawing.through_time(digest, lines, axis(format=".1%", rangemode="tozero"))
+
+
+@panel("Measures of risk", "VaR and CVaR are losses in one row of the data. The rest are yearly.")
+def risk_measures(digest: Digest) -> View:
+    return Table(digest.with_benchmark(MEASURES.split()))
+
+
+@panel(
+    "Worst drawdowns", "No recovery date means that the peak was not regained.", switch="strategy"
+)
+def worst_drawdowns(digest: Digest) -> View:
+    return {
+        name: _episodes(returns, digest.with_start(returns))
+        for name, returns in digest.returns().items()
+    }
+
+
+def _episodes(returns: pd.Series, dates: pd.Index) -> Table:
+    rows = [
+        (dates[peak], depth, dates[trough], pd.NaT if recovery is None else dates[recovery])
+        for depth, peak, trough, recovery in measures.episodes(returns.to_numpy(), WORST)
+    ]
+    table = pd.DataFrame(rows, columns=["peak", "depth", "trough", "recovery"])
+    peak, trough, recovery = (pd.to_datetime(table[key]) for key in ("peak", "trough", "recovery"))
+    days = {
+        "days_to_trough": (trough - peak).dt.days,
+        "days_to_recover": (recovery - trough).dt.days,
+    }
+    return Table(table.assign(**days).set_index("peak"))
+
+
+@panel(
+    "Where the risk came from",
+    "Each holding's share of the variance that the portfolio really had, beside its mean weight.",
+    switch="strategy",
+)
+def risk_contributions(digest: Digest) -> View:
+    style = drawing.styles(digest)
+    return for_each(
+        digest,
+        lambda name, close_up: {by: _bars(each, style[name]) for by, each in close_up.risk.items()},
+    )
+
+
+def _bars(shares: pd.DataFrame, style: Style) -> Figure | None:
+    if shares.empty:
+        return None
+    places = np.arange(len(shares))
+    risk = {"type": "bar", "orientation": "h", "name": "Share of risk", "width": 0.6}
+    risk |= {"x": shares["risk_share"].to_numpy(), "y": places, "marker": {"color": style.colour}}
+    weight = drawing.dots("Mean weight", shares["weight"], places, Style("white", symbol="diamond"))
+    weight["marker"]["line"] = {"color": drawing.INK, "width": 1.2}
+    x, y = axis(format=".1%", showgrid=True), drawing.names_axis(shares.index)
+    height = 80 + 18 * max(len(shares), 6)
+    return drawing.figure([risk, weight], x, y, height=height, hovermode="y unified")
+
+
+@panel("Correlation", "Of returns after costs, on the dates that each pair shares.")
+def correlation(digest: Digest) -> View | None:
+    returns = pd.DataFrame(digest.returns())
+    table = returns.loc[:, returns.std() > measures.FLAT].corr().rename_axis("strategy")
+    # Portfolios of the same assets are all highly correlated; the cube spreads them out.
+    return Table(table, ".2f", table**3 * 0.7, numbered=True) if len(table) > 1 else None
+
+
+@panel(
+    "Predicted and realised risk",
+    "An optimiser favours the assets whose risk its window understates, so expect a ratio above 1.",
+    half=True,
+)
+def forecast_accuracy(digest: Digest) -> View | None:
+    rows = [
+        {"strategy": name, "risk": kind, **np.sqrt(both.pow(2).mean())}
+        for name, close_up in digest.close_ups.items()
+        for kind, both in close_up.forecasts.items()
+    ]
+    if not rows:
+        return None
+    table = pd.DataFrame(rows).set_index("strategy")
+    predicted = table["predicted"].where(table["predicted"] > measures.FLAT)
+    return Table(table.assign(realised_to_predicted=table["realised"] / predicted))
+
+
+@panel("Each prediction", "Against the risk until the next fill.", switch="strategy", half=True)
+def forecasts(digest: Digest) -> View:
+    style = drawing.styles(digest)
+
+    def charts(name: str, close_up: CloseUp) -> View:
+        return {
+            kind.capitalize(): drawing.figure(
+                [
+                    drawing.line("Realised", both.loc[:, "realised"], Style(PALE), PER_DECISION),
+                    drawing.line(
+                        "Predicted",
+                        both.loc[:, "predicted"],
+                        Style(style[name].colour),
+                        PER_DECISION,
+                    ),
+                ],
+                DATES,
+                axis(format=".1%", rangemode="tozero"),
+                height=260,
+            )
+            for kind, both in close_up.forecasts.items()
+        }
+
+    return for_each(digest, charts)
+
+
+SECTION = Section(
+    "risk",
+    "Risk",
+    [
+        drawdown,
+        rolling_volatility,
+        risk_measures,
+        worst_drawdowns,
+        risk_contributions,
+        correlation,
+        forecast_accuracy,
+        forecasts,
+    ],
+)

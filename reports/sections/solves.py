@@ -1,0 +1,126 @@
+"""How each decision was reached, and whatever the strategy recorded about it."""
+
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from ...engine.allocation import Chart
+from .. import drawing
+from ..close_up import CloseUp
+from ..digest import Digest
+from ..drawing import BLUE, DATES, GREY, INK, ORANGE, PALE, PER_DECISION, Style, axis
+from ..glossary import TERMS
+from ..incidents import STATUSES
+from ..panels import Figure, Section, Table, View, for_each, panel
+
+MARKS = {
+    "optimal": Style(BLUE),
+    "feasible": Style(GREY, symbol="circle-open"),
+    "ok": Style(PALE),
+    "unbounded": Style(ORANGE, symbol="triangle-up"),
+    "failed": Style(ORANGE, symbol="x"),
+}
+MOST_DETAILS = 12
+MOST_WORDS = 8
+MOST_LINES = 24
+
+small = partial(drawing.figure, height=240)
+keyed = partial(small, showlegend=True, hovermode="closest")
+
+
+@panel("What the solvers proved", "A status that never occurred has no column.")
+def statuses(digest: Digest) -> View:
+    table = digest.solves.dropna(axis=1, how="all")
+    return Table(table.drop(columns=[status for status in STATUSES if not table[status].any()]))
+
+
+@panel("Failures, warnings and events", "Messages that differ only in their numbers share a row.")
+def incidents(digest: Digest) -> View | None:
+    return None if digest.incidents.empty else Table(digest.incidents.set_index("strategy"))
+
+
+@panel("Each decision", "The first may include loading or compiling the solver.", switch="strategy")
+def decisions(digest: Digest) -> View:
+    return for_each(digest, _decisions)
+
+
+def _decisions(name: str, close_up: CloseUp) -> View:
+    log = close_up.decisions
+    times = keyed(_by_status(log, log["seconds"] * 1000), DATES, drawing.log_axis(log["seconds"]))
+    gaps = keyed(_by_status(log, log["gap"]), DATES, axis(format=".3%", rangemode="tozero"))
+    # A gap within a solver's tolerance is noise, which a chart would blow up.
+    return {
+        "Milliseconds": times,
+        "Gap to the proven bound": gaps if log["gap"].max() > 1e-6 else None,
+    }
+
+
+def _by_status(log: pd.DataFrame, values: pd.Series) -> list[dict[str, object]]:
+    marks = []
+    for status, style in MARKS.items():
+        own = values.loc[log["status"] == status].dropna()
+        own = own.iloc[drawing.thinned(own.to_numpy(), PER_DECISION)]
+        if len(own):
+            size = 8 if style.colour == ORANGE else 4
+            marks.append(drawing.dots(TERMS[status].label, own.index, own, style, size))
+    return marks
+
+
+@panel(
+    "What the strategy recorded",
+    "Its own charts are from the last decision that drew them. The rest run through time.",
+    switch="strategy",
+)
+def records(digest: Digest) -> View:
+    style = drawing.styles(digest)
+
+    def recorded(name: str, close_up: CloseUp) -> View:
+        own, details = Style(style[name].colour), close_up.details
+        shown = {f"predicted {kind}" for kind in close_up.forecasts}
+        keys = [key for key in details if key not in shown][:MOST_DETAILS]
+        through_time = {str(key): _detail(details.loc[:, key].dropna(), own) for key in keys}
+        return {
+            str(key): _chart(chart, own) for key, chart in close_up.charts.items()
+        } | through_time
+
+    return for_each(digest, recorded)
+
+
+def _chart(chart: Chart, own: Style) -> Figure:
+    """One line takes the strategy's colour. Several are told apart by a legend of their own."""
+    table, traces = chart.lines.iloc[:, :MOST_LINES], []
+    if table.index.dtype.kind not in "iufM":
+        table = table.set_axis(table.index.map(drawing.text))
+    for number, (label, values) in enumerate(table.items()):
+        style = own if table.shape[1] == 1 else drawing.nth_style(number)
+        traces.append(drawing.line(label, values, style, PER_DECISION))
+    if chart.point is not None:
+        x, y = chart.point
+        traces.append(drawing.dots("Chosen", [x], [y], Style(INK), 9) | {"showlegend": False})
+    x = (
+        axis(chart.x_label)
+        if table.index.dtype.kind in "iuf"
+        else {"title": axis(chart.x_label)["title"]}
+    )
+    legend = {"showlegend": table.shape[1] > 1, "hovermode": "closest"}
+    return drawing.figure(traces, x, axis(chart.y_label), height=300, **legend)
+
+
+def _detail(values: pd.Series, own: Style) -> Figure | None:
+    """Numbers become a line, and words a row of dots each."""
+    if values.empty:
+        return None
+    values = values.infer_objects()
+    if values.dtype.kind in "iuf":
+        return small([drawing.line(values.name, values, own, PER_DECISION)], DATES, axis())
+    words = values.astype(str)
+    common = words.value_counts().index[:MOST_WORDS]
+    places = common.get_indexer(pd.Index(words))
+    rows = [*common, "anything else"] if (places < 0).any() else common
+    kept = drawing.thinned(places, PER_DECISION)
+    marks = drawing.dots(values.name, values.index[kept], np.mod(places, len(rows))[kept], own, 4)
+    return small([marks], DATES, drawing.names_axis(rows, 20), hovermode="closest")
+
+
+SECTION = Section("solves", "Solves", [statuses, incidents, decisions, records])

@@ -1,0 +1,149 @@
+"""What each strategy held, how much it traded, and what cost would undo it."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from .. import drawing, measures
+from ..close_up import MOST_ROWS, CloseUp
+from ..digest import Digest
+from ..drawing import DATES, PALE, PER_DECISION, Style, axis
+from ..panels import Figure, Section, Table, View, for_each, panel
+
+COST_LEVELS = np.array([0, 2, 5, 10, 15, 20, 30, 40, 50, 75, 100], dtype=float)
+DEAREST = 1000.0  # No break-even is sought above this many basis points.
+HALVINGS = 17  # They narrow that range to a hundredth of a basis point.
+LEVEL = 1e-10  # A lead smaller than this is rounding error.
+
+Score = Callable[[float], float]  # A measure, given the cost in basis points.
+
+
+@panel("Trading and holdings")
+def turnover(digest: Digest) -> View:
+    columns = ["turnover", "turnover_per_rebalance", "cost_drag"]
+    return Table(
+        digest.table.loc[:, [*columns, "holdings", "effective_holdings", "largest_weight"]]
+    )
+
+
+@panel("If costs were different", "The same trades, repriced.", switch="cost measure", half=True)
+def cost_levels(digest: Digest) -> View:
+    paid = [cost for cost in digest.settings["cost_bps"] if isinstance(cost, int | float)]
+    levels = COST_LEVELS * max([1, *(np.ceil(cost / 50) for cost in paid)])
+    style, x = drawing.styles(digest), axis("Cost, basis points of the value traded")
+
+    def chart(label: str, format: str) -> Figure:
+        lines = []
+        for name in digest.close_ups:
+            scores = pd.Series(map(_score(digest, name, label), levels), levels)
+            lines.append(drawing.of_strategy(name, drawing.line(name, scores, style[name])))
+        marks = [drawing.upright(paid[0], "as run")] if len(paid) == 1 else []
+        return drawing.figure(lines, x, axis(label, format), shapes=marks)
+
+    return {"CAGR": chart("CAGR", ".2%"), "Sharpe": chart("Sharpe", ".2f")}
+
+
+def _rival(digest: Digest) -> str | None:
+    """The baseline, or for a strategy on its own the benchmark."""
+    if len(digest.close_ups) > 1:
+        return digest.baseline
+    return None if digest.benchmark is None else str(digest.benchmark.name)
+
+
+@panel(
+    "Break-even cost",
+    lambda digest: f"Against {_rival(digest)}.",
+    switch="cost measure",
+    half=True,
+)
+def break_even(digest: Digest) -> View | None:
+    rival = _rival(digest)
+    if rival is None:
+        return None
+
+    def table(label: str) -> Table:
+        theirs = _score(digest, rival, label)
+        names = pd.Index([name for name in digest.close_ups if name != rival], name="strategy")
+        rows = [_crossing(_score(digest, name, label), theirs) for name in names]
+        return Table(pd.DataFrame(rows, names, ["break_even_bps", "ahead"]))
+
+    return {"CAGR": table("CAGR"), "Sharpe": table("Sharpe")}
+
+
+def _score(digest: Digest, name: str, label: str) -> Score:
+    returns = digest.returns()[name]
+    close_up = digest.close_ups.get(name)  # The benchmark has none, and pays no costs.
+    at_cost = close_up.at_cost if close_up else lambda _: returns.to_numpy()
+    if label == "CAGR":
+        return lambda bps: measures.cagr(at_cost(bps), digest.periods)
+    cash = digest.market.cash_returns.reindex(returns.index).to_numpy()
+    return lambda bps: measures.sharpe(at_cost(bps) - cash, digest.periods)
+
+
+def _crossing(ours: Score, theirs: Score) -> tuple[float, str]:
+    """The least cost at which the lead changes hands, and at which costs we have it."""
+    lead = ours(0) - theirs(0)
+    if np.isnan(lead):
+        return np.nan, ""
+    if abs(lead) < LEVEL:
+        return 0.0, "level when free"
+
+    def changed(bps: float) -> bool:
+        return (ours(bps) - theirs(bps)) * lead < 0
+
+    low, high = 0.0, next(filter(changed, DEAREST / 2.0 ** np.arange(6, -1, -1)), None)
+    if high is None:
+        return np.nan, "at any cost" if lead > 0 else "never"
+    for _ in range(HALVINGS):
+        middle = (low + high) / 2
+        low, high = (low, middle) if changed(middle) else (middle, high)
+    return high, "below that cost" if lead > 0 else "above that cost"
+
+
+@panel(
+    "Weights through time",
+    "As held, the largest first. Each sliver shows the largest weight on its dates.",
+    switch="strategy",
+)
+def weights(digest: Digest) -> View:
+    return for_each(digest, lambda _, one: {by: _map(held) for by, held in one.weights.items()})
+
+
+def _map(held: pd.DataFrame) -> Figure:
+    z = held.to_numpy().T
+    # A sum of many assets, or idle cash, would leave no colour for the single holdings.
+    top = np.abs(z[: min(len(z) - 1, MOST_ROWS - 1)]).max(initial=0) or 1.0
+    cells = drawing.heat(z, float(top), ".1~%") | {"x": held.index.to_numpy(), "ygap": 1}
+    cells["hovertemplate"] = "%{y}, %{x}: %{z:.1%}<extra></extra>"
+    y, height = drawing.names_axis(held.columns), 50 + 18 * max(len(z), 6)
+    return drawing.figure([cells], DATES, y, height=height, hovermode="closest")
+
+
+@panel("Each rebalance", "Turnover leaves out the first purchase.", switch="strategy")
+def rebalances(digest: Digest) -> View:
+    return for_each(digest, partial(_rebalances, drawing.styles(digest)))
+
+
+def _rebalances(style: dict[str, Style], name: str, close_up: CloseUp) -> View:
+    own, counts = Style(style[name].colour), close_up.concentration
+    traded = close_up.turnover
+    yearly = traded.groupby(pd.DatetimeIndex(traded.index).year).sum()
+    bars = {"type": "bar", "name": "Turnover", "marker": {"color": own.colour}}
+    bars |= {"x": yearly.index.to_numpy(), "y": yearly.to_numpy()}
+    each = drawing.line("Turnover", traded, own, PER_DECISION)
+    lines = [
+        drawing.line("Holdings", counts.loc[:, "holdings"], Style(PALE), PER_DECISION),
+        drawing.line("Effective", counts.loc[:, "effective_holdings"], own, PER_DECISION),
+    ]
+    share, small = axis(format=".1%", rangemode="tozero"), partial(drawing.figure, height=230)
+    years = {"tickformat": "d", "dtick": len(yearly) // 6 + 1}
+    return {
+        "Turnover per rebalance": small([each], DATES, share) if len(traded) else None,
+        "Turnover per year": small([bars], years, share) if len(traded) else None,
+        "Number of holdings": small(lines, DATES, axis(format=",.1f", rangemode="tozero")),
+    }
+
+
+SECTION = Section("trading", "Turnover", [turnover, cost_levels, break_even, weights, rebalances])

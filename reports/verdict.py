@@ -1,0 +1,142 @@
+"""The outcome in plain sentences."""
+
+import pandas as pd
+
+from ..data.errors import some_of
+from . import inference
+from .digest import Digest
+from .evidence import Evidence
+
+HIGHER_IS_BETTER = ("cagr", "sharpe")
+
+
+def verdict(digest: Digest) -> tuple[str, str]:
+    """Who leads, and whether to believe it."""
+    leader, sharpe = str(digest.overall.index[0]), digest.overall["sharpe"].iloc[0]
+    if digest.overall["max_drawdown"].iloc[0] >= 1:
+        return f"{leader if len(digest.overall) == 1 else 'Every strategy'} went bankrupt.", ""
+    if pd.isna(sharpe):
+        return "There is no Sharpe ratio to compare.", "That needs returns that vary."
+    if digest.samples is not None:
+        return _across_samples(digest, digest.samples, leader)
+    rival, role = _rival(digest, leader)
+    has = "has the highest Sharpe ratio," if len(digest.table) > 1 else "has a Sharpe ratio of"
+    headline = f"{leader} {has} {_number(sharpe)}"
+    if rival is None:
+        return f"{headline}.", _alone(digest, leader)
+    theirs = digest.with_benchmark(["sharpe"]).at[rival, "sharpe"]
+    belief = [_on_pair(digest.evidence, leader, rival), *_on_field(digest, role)]
+    return f"{headline}, against {_number(theirs)} for {role}, {rival}.", " ".join(belief)
+
+
+def on_luck(digest: Digest) -> str:
+    """What was tested, and what the tests of the whole field say."""
+    evidence = digest.evidence
+    if evidence is None:
+        return f"Nothing was tested. That takes {inference.FEWEST_ROWS} returns that vary."
+    first, last = evidence.dates[[0, -1]]
+    sentences = [_against(evidence, other) for other in _references(digest)]
+    if evidence.ranks is not None:
+        chance = inference.overfitting(evidence.ranks)
+        reading = "often misleads" if chance >= 0.25 else "usually holds up"
+        sentences.append(
+            f"The probability of backtest overfitting is {chance:.0%}, so picking the past winner "
+            f"{reading}."
+        )
+    sentences.append(
+        f"The tests redraw the {len(evidence.dates):,} returns from {first:%Y-%m-%d} to "
+        f"{last:%Y-%m-%d} in blocks of {evidence.block}, {inference.DRAWS:,} times."
+    )
+    if left_out := digest.table.index.difference(evidence.sharpes.index).tolist():
+        sentences.append(f"Left out as bankrupt or without risk: {some_of(left_out)}.")
+    return " ".join(filter(None, sentences))
+
+
+def tally(samples: pd.DataFrame, key: str, baseline: str) -> pd.DataFrame:
+    """By strategy: how often it beat the baseline on a measure, and how often it beat all."""
+    scores = samples[key].unstack("strategy") * (1 if key in HIGHER_IS_BETTER else -1)
+    lead = scores.sub(scores[baseline], axis=0)
+    wins = ((lead > 0) + (lead == 0) / 2).where(lead.notna()).mean().drop(baseline)
+    best = scores.eq(scores.max(axis=1), axis=0).mean()
+    return pd.DataFrame({"samples": lead.count(), "wins": wins, "best": best})
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def _rival(digest: Digest, leader: str) -> tuple[str | None, str]:
+    if leader != digest.baseline:
+        return digest.baseline, "the baseline"
+    if len(digest.table) > 1:
+        return str(digest.table.index[1]), "the runner-up"
+    return None if digest.benchmark is None else str(digest.benchmark.name), "the benchmark"
+
+
+def _references(digest: Digest) -> list[str]:
+    baseline = [digest.baseline] if len(digest.table) > 1 else []
+    return baseline + ([] if digest.benchmark is None else [str(digest.benchmark.name)])
+
+
+def _on_pair(evidence: Evidence | None, leader: str, rival: str) -> str:
+    if evidence is None:
+        return "The run is too short to tell that from luck."
+    if (leader, rival) not in evidence.differences.index:
+        return "The two cannot be tested against each other."
+    p = evidence.differences.at[(leader, rival), "p_corrected"]
+    test = "p < 0.001" if p < 0.001 else f"p = {p:.3f}" if p < 0.1 else f"p = {p:.2f}"
+    if evidence.comparisons > 1:
+        test += f", allowing for {evidence.comparisons:,} comparisons"
+    if p < inference.LEVEL:
+        return f"That difference is unlikely to be luck ({test})."
+    return f"There is no evidence of a difference between the two: it could well be luck ({test})."
+
+
+def _on_field(digest: Digest, role: str) -> list[str]:
+    if digest.evidence is None or digest.benchmark is None or role == "the benchmark":
+        return []
+    return [_against(digest.evidence, str(digest.benchmark.name))]
+
+
+def _against(evidence: Evidence, other: str) -> str:
+    strategies = evidence.sharpes["deflated_sharpe"].dropna().index
+    findings = evidence.against(other)["finding"]
+    findings = findings.loc[findings.index.isin(strategies)]
+    if findings.empty:
+        return ""
+    counts = {side: int((findings == side).sum()) for side in ("better", "worse")}
+    clear = [f"{n:,} {'is' if n == 1 else 'are'} {side}" for side, n in counts.items() if n]
+    if not clear:
+        return f"Against {other} there is no evidence of a difference for any strategy."
+    tested = counted(len(findings), "strategy", "strategies")
+    return f"Of {tested} tested against {other}, {' and '.join(clear)} beyond luck."
+
+
+def _alone(digest: Digest, leader: str) -> str:
+    if digest.evidence is None:
+        return "The run is too short to tell that from luck."
+    low, high = digest.evidence.sharpes.loc[leader, ["sharpe_low", "sharpe_high"]]
+    reading = (
+        "so there is no evidence that it differs from cash" if low <= 0 <= high else "clear of 0"
+    )
+    return f"Its 95% confidence interval runs from {_number(low)} to {_number(high)}, {reading}."
+
+
+def _across_samples(digest: Digest, samples: pd.DataFrame, leader: str) -> tuple[str, str]:
+    sharpe, count = digest.overall["sharpe"], samples.index.get_level_values("sample").nunique()
+    caution = "Samples share assets and dates, so they are not independent trials."
+    over = f"over {counted(count, 'sample')}"
+    if len(sharpe) == 1:
+        return f"{leader} has a median Sharpe ratio of {_number(sharpe[leader])} {over}.", caution
+    rival = digest.baseline if leader != digest.baseline else str(sharpe.index[1])
+    record = tally(samples, "sharpe", rival).loc[leader]
+    return (
+        f"{leader} has the highest median Sharpe ratio {over}, {_number(sharpe[leader])}, "
+        f"against {_number(sharpe[rival])} for {rival}.",
+        f"It beat {rival} in {record['wins']:.0%} of the samples, and was the best of all in "
+        f"{record['best']:.0%}. {caution}",
+    )
+
+
+def _number(value: float) -> str:
+    return "none" if pd.isna(value) else f"{value:z.2f}".replace("-", "−")

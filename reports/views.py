@@ -1,0 +1,59 @@
+"""Any figure or table of the report, on its own."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, TypeVar
+
+import pandas as pd
+
+from ..data.errors import InputError, suggest
+from .comparison import Results
+from .digest import Digest
+from .panels import Figure, Table
+from .sections import SECTIONS
+
+if TYPE_CHECKING:
+    import plotly.graph_objects as go
+
+Kind = TypeVar("Kind", Figure, Table)
+
+PANELS = {panel.name: panel for section in SECTIONS for panel in section.panels}
+
+
+def figure(results: Results, name: str, *choices: str, baseline: str | None = None) -> go.Figure:
+    """A figure of the report, as a plotly Figure: ``figure(study, "weights", "1/N", "Classes")``.
+
+    ``choices`` pick among its views, by their labels on the page. Each defaults to the first.
+    """
+    import plotly.graph_objects as go
+
+    found = _find(Figure, Digest(results, baseline), name, choices)
+    return go.Figure(found.data, found.layout | {"template": "none"})
+
+
+def table(results: Results, name: str, *choices: str, baseline: str | None = None) -> pd.DataFrame:
+    """A table of the report, unrounded: ``table(study, "worst_drawdowns", "1/N")``.
+
+    ``choices`` pick among its views, by their labels on the page. Each defaults to the first.
+    """
+    return _find(Table, Digest(results, baseline), name, choices).frame
+
+
+def _find(kind: type[Kind], digest: Digest, name: str, choices: tuple[str, ...]) -> Kind:
+    if name not in PANELS:
+        raise InputError(f"The report has nothing called {name!r}. {suggest(name, PANELS)}")
+    view, left = PANELS[name].view(digest), list(choices)
+    if view is None:
+        raise InputError(f"These results have nothing to show under {name!r}.")
+    while isinstance(view, Mapping):
+        label = left.pop(0) if left else next(iter(view))
+        if label not in view:
+            raise InputError(f"{name} has no view {label!r}. {suggest(label, view)}")
+        view = view[label]
+    if left:
+        raise InputError(f"{name} has no further views. Leave out {left[0]!r}.")
+    if not isinstance(view, kind):
+        other = type(view).__name__.lower()
+        raise InputError(f"{name} is a {other}. Call {other}() for it.")
+    return view
