@@ -23,5 +23,15 @@ def explain(error: BaseException) -> str:
     return " ".join(" ".join([f"{headline}{place}.", *getattr(error, "__notes__", ())]).split())
 
 
+def is_users_fault(error: BaseException) -> bool:
+    """Whether a strategy raised it, or the user's code did, or that code cannot be compiled."""
+    frames = traceback.extract_tb(error.__traceback__)
+    return (
+        any(note.startswith("Raised by") for note in getattr(error, "__notes__", ()))
+        or any(is_users_file(frame.filename) and frame.line for frame in frames)
+        or isinstance(error, SyntaxError)
+    )
+
+
 def _place(file: str, number: int | None, line: str | None) -> str:
     return f" ({Path(file).name}, line {number}{f': {line.strip()}' if line else ''})"

@@ -1,0 +1,81 @@
+"""The ``rollfolio`` program: its commands, and one line for each mistake."""
+
+import os
+import sys
+from collections.abc import Sequence
+from typing import Annotated, NoReturn
+
+import typer
+
+from ..data.errors import InputError
+from ..engine.errors import Infeasible, SolverFailure
+from . import terminal
+from .catalogue import strategies
+from .fetch import fetch
+from .frontier import frontier
+from .inspect import inspect
+from .orders import orders
+from .run import demo, report, run
+
+MISTAKE, MISUSE, INTERRUPTED = 1, 2, 130
+
+app = typer.Typer(
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for command in (demo, run, report, strategies, orders, frontier, inspect, fetch):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        terminal.say(f"rollfolio {version('rollfolio')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _program(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Rolling backtests of portfolio methods. With no arguments it runs the demo."""
+
+
+def main(arguments: Sequence[str] | None = None) -> NoReturn:
+    """Run a command, by default the one that the process was given, and exit."""
+    arguments = list(sys.argv[1:] if arguments is None else arguments) or ["demo"]
+    try:
+        with terminal.showing_log():
+            code = app(arguments, prog_name="rollfolio", standalone_mode=False)
+    except (KeyboardInterrupt, typer.Abort):
+        code = INTERRUPTED
+    except Exception as error:
+        message, code = _mistake(error)
+        terminal.complain(message)
+    sys.exit(code or 0)
+
+
+def _mistake(error: Exception) -> tuple[str, int]:
+    """The line and the exit code for what the user can mend. A fault of ours is raised."""
+    if isinstance(error, InputError | Infeasible | SolverFailure):
+        return str(error), MISTAKE
+    if describe := getattr(error, "format_message", None):  # The parser's errors.
+        context = getattr(error, "ctx", None)
+        return (
+            f"{describe()} See {context.command_path if context else 'rollfolio'} --help.",
+            MISUSE,
+        )
+
+    from ..engine.studies.failure import explain, is_users_fault
+
+    if is_users_fault(error):
+        return explain(error), MISTAKE
+    if isinstance(error, OSError) and error.errno:
+        where = f"{error.filename}: " if error.filename else ""
+        return f"{where}{os.strerror(error.errno)}. Mend that, and run this again.", MISTAKE
+    raise error

@@ -1,0 +1,189 @@
+"""The flags that commands share. Each stands for a key of the study file, and overrides it."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any, NamedTuple
+
+import typer
+
+from ..data.errors import InputError
+from . import catalogue, docstrings
+from .inputs import Source
+from .request import SAMPLE_DATA, Request, data_kinds
+from .values import NUMBER, parse, parse_pairs, resolved, split, unquoted
+
+FILES = ("prices", "benchmark", "indicators", "classes", "membership", "cash_rate")
+Command = Callable[..., None]
+StudyFile = Annotated[
+    Path | None, typer.Argument(metavar="STUDY.toml", help="A study file. Flags override it.")
+]
+
+
+class Flag(NamedTuple):
+    """``key`` is the flag's name, and its name in a ``table`` of the study file."""
+
+    table: str
+    key: str
+    metavar: str
+    help: str
+    kind: str = "value"
+
+
+def _data_flags() -> list[Flag]:
+    explained = docstrings.attributes(Source) | {SAMPLE_DATA: "Use the demo's 20 US stocks."}
+    metavars = {"list": "A,B", "number": "N"}
+    return [
+        Flag("data", key, metavars.get(kind, "TEXT"), explained.get(key, ""), kind)
+        for key, kind in data_kinds().items()
+    ]
+
+
+# fmt: off
+DATA = _data_flags()
+STRATEGY = [
+    Flag("strategies", "strategy", "NAME[:A=1,B=2]", "A shipped strategy, file.py:function or "
+         "module:Class, with parameters. LABEL= in front names its run.", "repeated"),
+]
+SETTINGS = [Flag("settings", *row) for row in (
+    ("rebalance", "WHEN", "weekly, monthly (the default), quarterly, yearly, a number of rows, "
+     "or dates."),
+    ("window", "N", "Returns that a strategy sees. By default a year of daily rows."),
+    ("lag", "N", "Rows from a decision to its fill. By default 1 for daily data, else 0."),
+    ("start", "DATE", "Take no decision before this date."),
+    ("end", "DATE", "Leave out the rows after this date."),
+    ("capital", "MONEY", "The cash at the start. By default 1."),
+    ("cost_bps", "BPS", "Basis points paid on the value traded: 10, or AAPL=5,*=10, or @file."),
+    ("fee", "MONEY", "Paid for each order."),
+    ("lot", "N", "Trade multiples of so many shares: 1, 100, or by asset."),
+    ("band", "WEIGHT", "Do not trade a holding this near to its target."),
+    ("borrow_bps", "BPS", "Basis points a year paid on short positions."),
+    ("stale_after", "N", "Close a holding after more than so many rows without a price."),
+    ("delisting_haircut", "SHARE", "The share of its last price that is lost then."),
+    ("on_failure", "hold|raise", "Keep the holdings when a decision fails, or stop."),
+)]
+MANDATE = [Flag("mandate", *row) for row in (
+    ("min_weight", "WEIGHT", "The least weight, for all or by asset. Below 0 it allows shorts."),
+    ("max_weight", "WEIGHT", "The greatest: 0.1, or AAPL=0.05,*=0.1, or @file."),
+    ("class_limits", "CLASS=MOST", "Limits on classes: Energy=0.2,Financials=[0.1,0.3]."),
+    ("max_turnover", "SHARE", "The most that one decision may trade."),
+)]
+STUDY = [
+    Flag("grid", "grid", "SETTING=A,B", "Run every strategy at each of these values.", "repeated"),
+    Flag("resampling", "resampling", "samples=N,...", "Repeat on random samples: "
+         "samples=20,assets=10,years=5,seed=0."),
+    Flag("top", "jobs", "N", "The number of processes."),
+    Flag("top", "scheduler", "ADDRESS", "Run on the workers of this Dask scheduler."),
+]
+# fmt: on
+
+
+def only(flags: Iterable[Flag], *keys: str) -> list[Flag]:
+    return [flag for flag in flags if flag.key in keys]
+
+
+def with_flags(*flags: Flag) -> Callable[[Command], Command]:
+    """Give a command these flags. In place of them it receives a Request, as ``request``.
+
+    The Request starts from the study file in the command's argument ``study``, if there is one.
+    """
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def wrapper(**given: Any) -> None:
+            values = {flag: given.pop(flag.key) for flag in flags}
+            chosen = {flag: text for flag, text in values.items() if text not in (None, False, [])}
+            command(request=_request(given.get("study"), chosen), **given)
+
+        own = [p for p in inspect.signature(command).parameters.values() if p.name != "request"]
+        parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in own] + [_option(f) for f in flags]
+        vars(wrapper)["__signature__"] = inspect.Signature(parameters)
+        wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
+        return wrapper
+
+    return decorate
+
+
+def _option(flag: Flag) -> inspect.Parameter:
+    name, metavar = f"--{flag.key.replace('_', '-')}", flag.metavar
+    kind: Any = list[str] | None if flag.kind in ("list", "repeated") else str | None
+    if flag.kind == "switch":
+        kind, metavar = bool, None
+    option = typer.Option(name, metavar=metavar, help=flag.help, show_default=False)
+    return inspect.Parameter(
+        flag.key,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=False if kind is bool else None,
+        annotation=Annotated[kind, option],
+    )
+
+
+def _request(study: Path | None, chosen: Mapping[Flag, Any]) -> Request:
+    request = Request()
+    if study is not None:
+        from .study_file import read_study
+
+        request = read_study(study)
+    for flag, text in chosen.items():
+        table = getattr(request, flag.table)
+        if flag.table == "strategies":
+            request = replace(request, strategies=catalogue.from_flags(text, table))
+        else:
+            table.update(_entries(flag, text, study is not None))
+    # What one flag sets, the file's grid or other way of running must not undo.
+    given = {flag.key for flag in chosen}
+    for key in given - {axis for flag, texts in chosen.items() for axis in _axes(flag, texts)}:
+        request.grid.pop(key, None)
+    if given & {"jobs", "scheduler"}:
+        for key in {"jobs", "scheduler"} - given:
+            request.top.pop(key, None)
+    return request
+
+
+def _entries(flag: Flag, text: Any, has_file: bool) -> dict[str, Any]:
+    """What a flag adds to its table."""
+    if flag.table == "data":
+        return {flag.key: _data_option(flag, text, has_file)}
+    if flag.table == "grid":
+        return _axes(flag, text)
+    if flag.table == "resampling":
+        return parse_pairs(text)
+    if flag.key == "scheduler":
+        return {flag.key: text}
+    value = resolved(parse(text), Path())
+    if flag.key == "rebalance" and isinstance(value, str) and value[:1].isdigit():
+        value = [value]  # A single date.
+    return {flag.key: text if flag.key in ("start", "end") else value}
+
+
+def _axes(flag: Flag, texts: Any) -> dict[str, list[Any]]:
+    axes = {}
+    for text in texts if flag.table == "grid" else ():
+        name, _, listed = text.partition("=")
+        if not listed:
+            raise InputError(f"Cannot read --grid {text!r}. Write --grid window=126,252.")
+        values = parse(listed)
+        values = values if isinstance(values, list) else [values]
+        axes[name.strip().replace("-", "_")] = [resolved(value, Path()) for value in values]
+    return axes
+
+
+def _data_option(flag: Flag, text: Any, has_file: bool) -> Any:
+    def here(name: str) -> str:
+        """A study file's paths start from its folder, but a flag's start from this one."""
+        is_file = has_file and flag.key in FILES and Path(name.partition(":")[0]).exists()
+        return str(Path.cwd() / name) if is_file else name
+
+    if flag.kind == "switch":
+        return True
+    if flag.kind == "list":
+        # A file's own options have commas between them: index.csv:field=Close,decimal=comma.
+        lists = [[item] if "=" in item.partition(":")[2] else split(item, ",") for item in text]
+        return [here(unquoted(name)) for names in lists for name in names if name]
+    if flag.kind != "text" and NUMBER.fullmatch(text):
+        return parse(text)
+    if flag.kind == "number":
+        raise InputError(f"--{flag.key.replace('_', '-')} must be a number, not {text!r}.")
+    return here(text)

@@ -1,0 +1,88 @@
+"""``rollfolio frontier``: the efficient frontier of the last window, as a table and a chart."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from .. import reports
+from ..data.errors import InputError
+from . import terminal
+from .flags import DATA, MANDATE, SETTINGS, StudyFile, only, with_flags
+from .request import Request
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ..engine import Window
+
+FILES = ("frontier.csv", "frontier.html")
+POINTS = 51  # Evenly spaced returns, besides the corners: enough for a smooth line.
+SHOWN = 11
+
+
+@with_flags(*only(SETTINGS, "window", "end"), *MANDATE[:-1], *DATA)
+def frontier(
+    request: Request,
+    study: StudyFile = None,
+    covariance: Annotated[str, typer.Option(help="sample, ledoit-wolf or sparse.")] = "sample",
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for frontier.csv and frontier.html.")
+    ] = Path("results/frontier"),
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Use the folder whatever it holds.")
+    ] = False,
+) -> None:
+    """Write the last window's efficient frontier: table and chart."""
+    from ..data.writing import write_csv
+    from ..engine.simulation import last_window
+    from ..strategies.covariance import check_covariance, prepare_covariance
+
+    check_covariance(covariance)
+    there = [name for name in FILES if (out / name).exists()]
+    if len(there) == 1 and not overwrite:
+        raise InputError(f"{out / there[0]} is not from this command. Move it, or use --overwrite.")
+    settings = request.checked_settings()
+    market = request.market().subset(end=settings.end)
+    prepare_covariance(covariance, market, settings.mandate)
+    window = last_window(market, settings.window, settings.mandate, at_least=2)
+    table, assets = _tables(window, covariance)
+    out.mkdir(parents=True, exist_ok=True)
+    reports.write_frontier(table, assets, out / FILES[1])
+    write_csv(table, out / FILES[0], index=False)
+    _show(table, window)
+    terminal.say(f"The chart is {out / FILES[1]}, and the weights are in {out / FILES[0]}")
+
+
+def _tables(window: Window, covariance: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Yearly return and volatility: of portfolios along the frontier, and of each asset."""
+    import numpy as np
+    import pandas as pd
+
+    from ..strategies.frontier import frontier_of
+
+    curve, periods = frontier_of(window, covariance), window.periods_per_year
+    between = np.linspace(curve.means[0], curve.means[-1], POINTS)[1:-1]
+    means = np.unique(np.r_[curve.means, between])
+    risk = {"return": means * periods, "volatility": np.sqrt(curve.variance(means) * periods)}
+    weights = pd.DataFrame([curve.weights(mean) for mean in means]).reset_index(drop=True)
+    assets = {
+        "return": window.returns.mean() * periods,
+        "volatility": window.returns.std(ddof=0) * math.sqrt(periods),
+    }
+    return pd.concat([pd.DataFrame(risk), weights], axis=1), pd.DataFrame(assets)
+
+
+def _show(table: pd.DataFrame, window: Window) -> None:
+    terminal.say(f"From the {len(window.values)} returns to {window.date:%Y-%m-%d}, a year:")
+    rows = []
+    for place in sorted({round(i * (len(table) - 1) / (SHOWN - 1)) for i in range(SHOWN)}):
+        mean, volatility = table.iloc[place, :2]
+        weights = table.iloc[place, 2:]
+        held = weights[weights.abs() > 1e-8].sort_values(ascending=False)
+        largest = ", ".join(f"{asset} {weight:.0%}" for asset, weight in held.head(3).items())
+        rows.append([largest, f"{mean:.1%}", f"{volatility:.1%}", len(held)])
+    terminal.table(["Largest holdings", "Return", "Volatility", "Assets"], rows)

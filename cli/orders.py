@@ -1,0 +1,104 @@
+"""``rollfolio orders``: from today's holdings to the next order list."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .. import engine
+from ..data.errors import InputError, some_of
+from . import terminal
+from .flags import DATA, MANDATE, SETTINGS, STRATEGY, StudyFile, only, with_flags
+from .request import Request
+from .values import parse_pairs, resolved
+
+TERMS = ("window", "cost_bps", "fee", "lot", "band")
+COLUMNS = {
+    "shares": ("Shares", "+,.10g"),
+    "price": ("Price", ",.6g"),
+    "value": ("Value", "+,.2f"),
+    "cost": ("Cost", ",.2f"),
+    "shares_after": ("Shares after", ",.10g"),
+    "target": ("Target", ".1%"),
+    "weight_after": ("Weight after", ".1%"),
+}
+
+
+@with_flags(*STRATEGY, *only(SETTINGS, *TERMS, "end"), *MANDATE, *DATA)
+def orders(
+    request: Request,
+    cash: Annotated[float, typer.Option(metavar="MONEY", help="The cash held now.")],
+    study: StudyFile = None,
+    holdings: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Shares held now: a file, or AAPL=10,MSFT=5."),
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the orders to this CSV file.")
+    ] = None,
+) -> None:
+    """List the orders from your holdings to a strategy's targets.
+
+    They are priced at the last row of the data, and affordable there after costs and fees.
+    """
+    from ..data.writing import write_csv
+
+    if out and holdings and out.resolve() == Path(holdings.removeprefix("@")).resolve():
+        raise InputError(f"The orders would replace the holdings in {out}. Choose another --out.")
+    strategy, shares, settings = (
+        _one_strategy(request),
+        _shares(holdings),
+        request.checked_settings(),
+    )
+    market = request.market().subset(end=settings.end)
+    terms = {name: getattr(settings, name) for name in TERMS}
+    table = engine.orders(market, strategy, shares, cash, mandate=settings.mandate, **terms)
+    _show(table)
+    if out is not None:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        write_csv(table, out)
+        terminal.say(f"The orders are in {out}")
+
+
+def _one_strategy(request: Request) -> Any:
+    if len(request.strategies) != 1:
+        choices = some_of(request.strategies) or "such as markowitz"
+        raise InputError(f"Orders follow one strategy. Name it with --strategy ({choices}).")
+    (strategy,) = request.strategies.values()
+    if isinstance(strategy, engine.Grid) or request.grid.keys() & {
+        *TERMS,
+        *(f.key for f in MANDATE),
+    }:
+        raise InputError(
+            "Orders follow one variant, not a grid. Give one value for each of its keys."
+        )
+    return strategy
+
+
+def _shares(holdings: str | None) -> dict[str, Any]:
+    if holdings is None:
+        return {}
+    if "=" in holdings and not Path(holdings).exists():
+        return parse_pairs(holdings)
+    shares = resolved(f"@{holdings.removeprefix('@')}", Path())
+    if not isinstance(shares, dict):
+        raise InputError(f"{holdings} has dates. Give one row an asset: its name and its shares.")
+    return shares
+
+
+def _show(table: Any) -> None:
+    facts = table.attrs
+    terminal.say(f"At the closes of {facts['date']:%Y-%m-%d} (decision: {facts['status']})")
+    if table.empty:
+        terminal.say("There is nothing to trade.")
+    else:
+        rows = [
+            [asset, *(format(row[column], form) for column, (_, form) in COLUMNS.items())]
+            for asset, row in table.iterrows()
+        ]
+        terminal.table(["Asset", *(heading for heading, _ in COLUMNS.values())], rows)
+    terminal.say(f"Cash afterwards: {facts['cash']:,.2f}")
+    if facts["warning"]:
+        terminal.warn(facts["warning"])
+    if facts["unpriced"]:
+        terminal.warn(f"Not traded, for lack of a price that day: {some_of(facts['unpriced'])}.")
