@@ -41,6 +41,7 @@ class CloseUp:
     @classmethod
     def of(cls, run: Run) -> CloseUp:
         rows, held = _rows(run), run.weights
+        held = held.iloc[held.to_numpy().any(axis=1).argmax() :]  # From the first purchase.
         shares = pd.DataFrame({"weight": held.mean(), "risk_share": risk_shares(run, held)})
         groups = {"Assets": (held, shares)}
         if run.market.classes is not None:
@@ -57,7 +58,7 @@ class CloseUp:
             charts=run.charts,
             weights={by: _weight_map(group[0], cash) for by, group in groups.items()},
             risk={
-                by: largest(group[1], group[1].abs().max(axis=1)) for by, group in groups.items()
+                by: largest(group[1], group[1].abs().sum(axis=1)) for by, group in groups.items()
             },
             forecasts=_forecasts(run, rows),
         )
@@ -73,8 +74,10 @@ def risk_shares(run: Run, held: pd.DataFrame) -> pd.Series:
     prices = run.market.prices.ffill().loc[held.index].to_numpy()
     gains = np.nan_to_num(held.to_numpy()[:-1] * (prices[1:] / prices[:-1] - 1))
     total = gains.sum(axis=1)
+    if len(total) < 2 or total.std() < FLAT:
+        return pd.Series(0.0, held.columns)
     total -= total.mean()
-    return pd.Series(total @ gains / (total @ total) if total.std() > FLAT else 0.0, held.columns)
+    return pd.Series(total @ gains / (total @ total), held.columns)
 
 
 def _rows(run: Run) -> pd.DataFrame:
@@ -107,12 +110,13 @@ def largest(table: pd.DataFrame, sizes: pd.Series) -> pd.DataFrame:
 
 def _weight_map(held: pd.DataFrame, cash: np.ndarray) -> pd.DataFrame:
     """Of each stretch of dates, the weight furthest from zero, so that no extreme is lost."""
-    table = largest(held.T, held.abs().mean())
-    values = np.vstack([table.to_numpy(), cash]).T
+    table = largest(held.T, held.abs().mean()).T
+    if np.abs(cash).max() > 1e-9:
+        table.insert(table.shape[1], "Cash", cash, allow_duplicates=True)
+    values = table.to_numpy()
     starts = np.arange(0, len(values), -(-len(values) // MOST_COLUMNS))
     high, low = np.maximum.reduceat(values, starts), np.minimum.reduceat(values, starts)
-    names = pd.Index([*table.index, "Cash"])
-    return pd.DataFrame(np.where(high >= -low, high, low), held.index[starts], names)
+    return pd.DataFrame(np.where(high >= -low, high, low), held.index[starts], table.columns)
 
 
 def _forecasts(run: Run, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -125,6 +125,14 @@ class Digest:
             name += " (index)"
         return pd.Series(returns, self.dates[1:], name=name).dropna()
 
+    @property
+    def references(self) -> dict[str, str]:
+        """The names of the "Baseline", unless it is alone, and of the "Benchmark", if any."""
+        baseline = {"Baseline": self.baseline} if len(self.design) > 1 else {}
+        return baseline | (
+            {} if self.benchmark is None else {"Benchmark": str(self.benchmark.name)}
+        )
+
     def with_benchmark(self, columns: Iterable[str]) -> pd.DataFrame:
         """These columns of ``table``, with a last row for the benchmark."""
         if self.benchmark is None:

@@ -1,7 +1,7 @@
 """The look of every chart: one style a strategy, quiet axes, and names that stay text."""
 
 import html
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,14 @@ DASHES = ("solid", "dash", "dashdot", "longdash")
 SYMBOLS = ("circle", "square", "triangle-up", "cross")
 INK, GREY, PALE, RULE = "#1c2430", "#5d6775", "#aab2bd", "#e9ecf0"
 BLUE, ORANGE = "#1f5c99", "#c4601a"  # For more and less, wherever no strategy is meant.
-FONT = "system-ui, -apple-system, 'Segoe UI', Roboto, 'Liberation Sans', sans-serif"
+FONT = "-apple-system, BlinkMacSystemFont, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
+
+SIDES = {
+    "top center": (0, 1),
+    "bottom center": (0, -1),
+    "middle right": (1, 0),
+    "middle left": (-1, 0),
+}
 
 MOST_POINTS = 6500  # A line of up to 25 years of days is drawn whole.
 PER_DECISION = (
@@ -70,7 +77,7 @@ def figure(
         "hoverlabel": {"namelength": -1, "bgcolor": "white", "font": {"color": INK}},
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
         "xaxis": {**quiet, "showgrid": False, "ticks": "outside", "tickcolor": PALE, **(x or {})},
-        "yaxis": {**quiet, "ticklabelstandoff": 6, **(y or {})},
+        "yaxis": {**quiet, "ticks": "", "ticklabelstandoff": 6, **(y or {})},
     }
     return Figure(list(data), defaults | layout)
 
@@ -97,6 +104,11 @@ def names_axis(names: Iterable[object], most: int = 26) -> dict[str, Any]:
     return {"ticktext": labels, **places, "showgrid": False, "zeroline": False, "fixedrange": True}
 
 
+def rows_height(rows: int) -> int:
+    """The height of a chart with a ``names_axis``: roomy for few names, compact for many."""
+    return 50 + max(80, min(30 * rows, 360), 17 * rows)
+
+
 DATES = {"type": "date", "hoverformat": "%Y-%m-%d"}
 
 
@@ -108,7 +120,7 @@ def line(name: object, series: pd.Series, style: Style, most: int = MOST_POINTS)
         "name": text(name, 60),
         "x": kept.index.to_numpy(),
         "y": kept.to_numpy(dtype=float),
-        "line": {"color": style.colour, "dash": style.dash, "width": 1.4},
+        "line": {"color": style.colour, "dash": style.dash, "width": 1.3},
     }
 
 
@@ -124,6 +136,35 @@ def dots(name: object, x: Any, y: Any, style: Style, size: float = 7) -> dict[st
     }
 
 
+def label_places(x: Any, y: Any, names: Sequence[str]) -> list[str | None]:
+    """For each point, a side on which its name is clear of the others, or None if there is none.
+
+    Sizes are in shares of a chart about 70 characters wide and 18 lines high.
+    """
+    points = np.nan_to_num(np.column_stack([x, y]), posinf=0)
+    points = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-12)
+    taken, places = [np.r_[point, 0.01, 0.02] for point in points], []
+    for point, name in zip(points, names, strict=True):
+        half = np.array([len(name) / 140, 1 / 36])
+        for side, direction in SIDES.items():
+            middle, boxes = point + np.multiply(direction, half + 0.021), np.array(taken)
+            inside = abs(middle[0] - 0.5) + half[0] < 0.56
+            if inside and (abs(boxes[:, :2] - middle) > boxes[:, 2:] + half).any(axis=1).all():
+                taken.append(np.r_[middle, half])
+                places.append(side)
+                break
+        else:
+            places.append(None)
+    return places
+
+
+def labelled(marks: dict[str, Any], names: Sequence[str], places: Sequence[Any]) -> dict[str, Any]:
+    """Dots with their names beside them, at ``label_places``."""
+    shown = [text(name) if place else "" for name, place in zip(names, places, strict=True)]
+    words = {"text": shown, "textposition": [place or "top center" for place in places]}
+    return marks | words | {"mode": "markers+text", "textfont": {"size": 11}, "cliponaxis": False}
+
+
 def of_strategy(name: str, trace: dict[str, Any]) -> dict[str, Any]:
     """Mark a trace as a strategy's, so that the page can hide or stress it in every chart."""
     return trace | {"legendgroup": name}
@@ -132,10 +173,10 @@ def of_strategy(name: str, trace: dict[str, Any]) -> dict[str, Any]:
 def through_time(
     digest: Digest, series: Mapping[str, pd.Series], y: Mapping[str, Any], **layout: Any
 ) -> Figure:
-    """A line a strategy."""
+    """A line a strategy. They are drawn from the last to the first, so the leader is on top."""
     style = styles(digest)
     lines = [of_strategy(n, line(n, each, style[n])) for n, each in series.items() if len(each)]
-    return figure(lines, DATES, y, **layout)
+    return figure(lines[::-1], DATES, y, legend={"traceorder": "reversed"}, **layout)
 
 
 def heat(z: np.ndarray, top: float, format: str) -> dict[str, Any]:

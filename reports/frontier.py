@@ -50,9 +50,10 @@ def _chart(curve: pd.DataFrame, assets: pd.DataFrame) -> Figure:
     line = drawing.line("Frontier", curve.set_index("volatility").loc[:, "return"], Style(BLUE))
     line["line"]["width"] = 2.5
     marks = drawing.dots("Assets", assets["volatility"], assets["return"], Style(GREY), 6)
-    marks |= {"text": [drawing.text(name, 24) for name in assets.index]}
+    names = [str(name) for name in assets.index]
+    marks |= {"hovertext": [drawing.text(name) for name in names], "hoverinfo": "x+y+text"}
     if len(assets) <= MOST_LABELLED:
-        marks |= {"mode": "markers+text", "textposition": "top center", "textfont": {"size": 10}}
+        marks = drawing.labelled(marks, names, drawing.label_places(marks["x"], marks["y"], names))
     x, y = axis("Volatility", ".2%", showgrid=True), axis("Mean return", ".2%")
     return drawing.figure([line, marks], x, y, height=460, hovermode="closest")
 

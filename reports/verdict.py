@@ -35,7 +35,7 @@ def on_luck(digest: Digest) -> str:
     if evidence is None:
         return f"Nothing was tested. That takes {inference.FEWEST_ROWS} returns that vary."
     first, last = evidence.dates[[0, -1]]
-    sentences = [_against(evidence, other) for other in _references(digest)]
+    sentences = [_against(evidence, other) for other in digest.references.values()]
     if evidence.ranks is not None:
         chance = inference.overfitting(evidence.ranks)
         reading = "often misleads" if chance >= 0.25 else "usually holds up"
@@ -44,8 +44,8 @@ def on_luck(digest: Digest) -> str:
             f"{reading}."
         )
     sentences.append(
-        f"The tests redraw the {len(evidence.dates):,} returns from {first:%Y-%m-%d} to "
-        f"{last:%Y-%m-%d} in blocks of {evidence.block}, {inference.DRAWS:,} times."
+        f"The tests make {inference.DRAWS:,} draws, in blocks of {evidence.block}, from the "
+        f"{len(evidence.dates):,} returns of {first:%Y-%m-%d} to {last:%Y-%m-%d}."
     )
     if left_out := digest.table.index.difference(evidence.sharpes.index).tolist():
         sentences.append(f"Left out as bankrupt or without risk: {some_of(left_out)}.")
@@ -70,12 +70,7 @@ def _rival(digest: Digest, leader: str) -> tuple[str | None, str]:
         return digest.baseline, "the baseline"
     if len(digest.table) > 1:
         return str(digest.table.index[1]), "the runner-up"
-    return None if digest.benchmark is None else str(digest.benchmark.name), "the benchmark"
-
-
-def _references(digest: Digest) -> list[str]:
-    baseline = [digest.baseline] if len(digest.table) > 1 else []
-    return baseline + ([] if digest.benchmark is None else [str(digest.benchmark.name)])
+    return digest.references.get("Benchmark"), "the benchmark"
 
 
 def _on_pair(evidence: Evidence | None, leader: str, rival: str) -> str:
@@ -84,7 +79,7 @@ def _on_pair(evidence: Evidence | None, leader: str, rival: str) -> str:
     if (leader, rival) not in evidence.differences.index:
         return "The two cannot be tested against each other."
     p = evidence.differences.at[(leader, rival), "p_corrected"]
-    test = "p < 0.001" if p < 0.001 else f"p = {p:.3f}" if p < 0.1 else f"p = {p:.2f}"
+    test = "p < 0.001" if p < 0.001 else "p > 0.99" if p > 0.99 else f"p = {p:.2g}"
     if evidence.comparisons > 1:
         test += f", allowing for {evidence.comparisons:,} comparisons"
     if p < inference.LEVEL:

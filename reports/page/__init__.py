@@ -47,10 +47,7 @@ def _caption(caption: object, digest: Digest) -> str:
 
 
 def _tags(digest: Digest) -> dict[str, str]:
-    tags = {digest.baseline: "baseline"} if len(digest.design) > 1 else {}
-    if digest.benchmark is not None and digest.benchmark.name != "benchmark":
-        tags[str(digest.benchmark.name)] = "benchmark"
-    return tags
+    return {name: role.lower() for role, name in digest.references.items() if name != role.lower()}
 
 
 def _hidden_at_first(digest: Digest) -> list[str]:

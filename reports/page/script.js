@@ -83,6 +83,7 @@ function key(name) {
 
 function addLegend(chart) {
   const names = strategiesIn(chart);
+  if (figureOf(chart).layout.legend.traceorder === "reversed") names.reverse();
   if (!names.length) return;
   const legend = element("div", "legend-keys", ...names.map(key));
   if (names.length > MOST_KEYS) {

@@ -39,14 +39,14 @@ def sharpe_confidence(digest: Digest) -> View | None:
 
 @panel(
     "Is the difference real?",
-    "Strategies that move together can differ clearly although their intervals overlap.",
+    "Each Sharpe ratio against that of the baseline or the benchmark.",
     switch="against",
+    half=True,
 )
 def differences(digest: Digest) -> View | None:
     if digest.evidence is None:
         return None
-    others = [digest.baseline] + ([] if digest.benchmark is None else [digest.benchmark.name])
-    return {f"Against {other}": Table(digest.evidence.against(other)) for other in others}
+    return {role: Table(digest.evidence.against(name)) for role, name in digest.references.items()}
 
 
 @panel(
@@ -70,6 +70,7 @@ def pairs(digest: Digest) -> View | None:
     f"History is cut into {inference.SLICES} slices. For every way to pick half of them: where "
     "the best strategy on that half ranks on the other. The orange share is the probability of "
     "backtest overfitting.",
+    half=True,
 )
 def overfitting(digest: Digest) -> View | None:
     if digest.evidence is None or digest.evidence.ranks is None:
@@ -83,12 +84,12 @@ def overfitting(digest: Digest) -> View | None:
     bars = {"type": "bar", "name": "Share of splits", "x": middles, "y": shares / len(ranks)}
     ends = {"tickvals": [0.03, 0.5, 0.97], "ticktext": ["Worst", "Median", "Best"], "ticks": ""}
     x, y = axis("Rank on the unseen half", ".0%", **ends), axis("Share of splits", ".1%")
-    return drawing.figure([bars | {"marker": {"color": colours.tolist()}}], x, y, height=250)
+    return drawing.figure([bars | {"marker": {"color": colours.tolist(), "opacity": 0.7}}], x, y)
 
 
 SECTION = Section(
     "luck",
     "Is it luck?",
-    [sharpe_intervals, sharpe_confidence, differences, pairs, overfitting],
+    [sharpe_intervals, sharpe_confidence, differences, overfitting, pairs],
     lead=on_luck,
 )

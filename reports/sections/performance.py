@@ -1,6 +1,8 @@
 """How much each strategy earned, when, and against the benchmark."""
 
 import calendar
+from collections.abc import Callable
+from functools import partial
 from math import sqrt
 
 import numpy as np
@@ -20,8 +22,14 @@ def rolling_rows(digest: Digest) -> int:
     return round(digest.periods if digest.periods > 50 else max(10, 3 * digest.periods))
 
 
-def about_rolling(digest: Digest) -> str:
-    years = rolling_rows(digest) / digest.periods
+def _sharpe_rows(digest: Digest) -> int:
+    """One year's Sharpe ratio is mostly noise, so take three where the history can spare them."""
+    three = round(3 * digest.periods)
+    return max(rolling_rows(digest), three if len(digest.dates) > 3 * three else 0)
+
+
+def about_rolling(digest: Digest, rows: Callable[[Digest], int] = rolling_rows) -> str:
+    years = rows(digest) / digest.periods
     return f"Over the {'year' if round(years) == 1 else f'{years:.0f} years'} up to each date."
 
 
@@ -32,24 +40,24 @@ def return_and_risk(digest: Digest) -> View:
     if len(rest):
         others = drawing.dots("Others", rest["volatility"], rest["cagr"], Style(PALE), 6)
         marks.append(others | {"text": [drawing.text(name) for name in rest.index]})
-    for name in digest.returns():
-        x, y = table.loc[name]
-        marks.append(drawing.of_strategy(name, drawing.dots(name, [x], [y], style[name], 12)))
+    names = list(digest.returns())
+    points = table.loc[names].to_numpy()
+    places = drawing.label_places(*points.T, names)
+    for name, (x, y), place in zip(names, points, places, strict=True):
+        mark = drawing.labelled(drawing.dots(name, [x], [y], style[name], 11), [name], [place])
+        marks.append(drawing.of_strategy(name, mark | {"hoverinfo": "x+y+name"}))
     x, y = axis("Volatility", ".1%", showgrid=True), axis("CAGR", ".1%")
     return drawing.figure(marks, x, y, hovermode="closest")
 
 
-@panel("Rolling Sharpe ratio", about_rolling, half=True)
+@panel("Rolling Sharpe ratio", partial(about_rolling, rows=_sharpe_rows), half=True)
 def rolling_sharpe(digest: Digest) -> View:
-    lines = {}
+    lines, rows = {}, _sharpe_rows(digest)
     for name, returns in digest.returns().items():
-        excess = returns - digest.market.cash_returns.reindex(returns.index)
-        window = excess.rolling(rolling_rows(digest))
+        window = (returns - digest.market.cash_returns.reindex(returns.index)).rolling(rows)
         # A rolling variance keeps a trace of rows long gone, so look at the range for flatness.
         spread = window.std().where(window.max() - window.min() > FLAT)
-        lines[name] = (window.mean() / spread * sqrt(digest.periods)).iloc[
-            rolling_rows(digest) - 1 :
-        ]
+        lines[name] = (window.mean() / spread * sqrt(digest.periods)).iloc[rows - 1 :]
     return drawing.through_time(digest, lines, axis(format=".2f"))
 
 

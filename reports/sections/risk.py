@@ -16,7 +16,7 @@ WORST = 5
 MEASURES = "volatility downside_deviation value_at_risk cvar max_drawdown sortino calmar"
 
 
-@panel("Drawdown", "The fall from the highest value so far.", half=True)
+@panel("Drawdown", "The fall from the highest value so far.")
 def drawdown(digest: Digest) -> View:
     lost = {
         name: pd.Series(-measures.drawdown(returns.to_numpy()), digest.with_start(returns))
@@ -31,17 +31,15 @@ def rolling_volatility(digest: Digest) -> View:
         name: returns.rolling(rolling_rows(digest)).std().dropna() * sqrt(digest.periods)
         for name, returns in digest.returns().items()
     }
-    return drawing.through_time(digest, lines, axis(format=".1%", rangemode="tozero"))
+    return drawing.through_time(digest, lines, axis(format=".1%", rangemode="tozero"), height=240)
 
 
-@panel("Measures of risk", "VaR and CVaR are losses in one row of the data. The rest are yearly.")
+@panel("Measures of risk", "VaR and CVaR are losses over one row of the data, such as a day.")
 def risk_measures(digest: Digest) -> View:
     return Table(digest.with_benchmark(MEASURES.split()))
 
 
-@panel(
-    "Worst drawdowns", "No recovery date means that the peak was not regained.", switch="strategy"
-)
+@panel("Worst drawdowns", "A blank recovery is still to come.", switch="strategy", half=True)
 def worst_drawdowns(digest: Digest) -> View:
     return {
         name: _episodes(returns, digest.with_start(returns))
@@ -85,7 +83,7 @@ def _bars(shares: pd.DataFrame, style: Style) -> Figure | None:
     weight = drawing.dots("Mean weight", shares["weight"], places, Style("white", symbol="diamond"))
     weight["marker"]["line"] = {"color": drawing.INK, "width": 1.2}
     x, y = axis(format=".1%", showgrid=True), drawing.names_axis(shares.index)
-    height = 80 + 18 * max(len(shares), 6)
+    height = 30 + drawing.rows_height(len(shares))
     return drawing.figure([risk, weight], x, y, height=height, hovermode="y unified")
 
 
@@ -99,7 +97,7 @@ def correlation(digest: Digest) -> View | None:
 
 @panel(
     "Predicted and realised risk",
-    "An optimiser favours the assets whose risk its window understates, so expect a ratio above 1.",
+    "Optimisers tend to underrate their own risk: a ratio above 1.",
     half=True,
 )
 def forecast_accuracy(digest: Digest) -> View | None:
@@ -146,9 +144,9 @@ SECTION = Section(
     "Risk",
     [
         drawdown,
+        worst_drawdowns,
         rolling_volatility,
         risk_measures,
-        worst_drawdowns,
         risk_contributions,
         correlation,
         forecast_accuracy,

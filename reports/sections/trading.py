@@ -47,9 +47,7 @@ def cost_levels(digest: Digest) -> View:
 
 def _rival(digest: Digest) -> str | None:
     """The baseline, or for a strategy on its own the benchmark."""
-    if len(digest.close_ups) > 1:
-        return digest.baseline
-    return None if digest.benchmark is None else str(digest.benchmark.name)
+    return next(iter(digest.references.values()), None)
 
 
 @panel(
@@ -114,10 +112,10 @@ def weights(digest: Digest) -> View:
 def _map(held: pd.DataFrame) -> Figure:
     z = held.to_numpy().T
     # A sum of many assets, or idle cash, would leave no colour for the single holdings.
-    top = np.abs(z[: min(len(z) - 1, MOST_ROWS - 1)]).max(initial=0) or 1.0
+    top = np.abs(z[: MOST_ROWS - 1][held.columns[: MOST_ROWS - 1] != "Cash"]).max(initial=0) or 1.0
     cells = drawing.heat(z, float(top), ".1~%") | {"x": held.index.to_numpy(), "ygap": 1}
     cells["hovertemplate"] = "%{y}, %{x}: %{z:.1%}<extra></extra>"
-    y, height = drawing.names_axis(held.columns), 50 + 18 * max(len(z), 6)
+    y, height = drawing.names_axis(held.columns), drawing.rows_height(len(z))
     return drawing.figure([cells], DATES, y, height=height, hovermode="closest")
 
 
