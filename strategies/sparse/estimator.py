@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,16 +22,26 @@ if TYPE_CHECKING:
 
 Graph = str | Sequence[Sequence[Any]]
 
-# The paper's types 1 to 6: the parameters that each one reads, and how to shrink its cliques.
+
+class Traits(NamedTuple):
+    """The parameters that a type of graph reads, and how to make its cliques smaller."""
+
+    parameters: tuple[str, ...]
+    advice: str
+
+
+THRESHOLDED = Traits(("threshold", "density"), "raise threshold or lower density")
+BANDED = Traits(("bandwidth", "density"), "lower bandwidth or density")
+OWN_EDGES = Traits((), "give fewer edges")
+# The paper's types 1 to 6.
 TYPES = {
-    "partial-correlation": (("threshold", "density"), "raise threshold or lower density"),
-    "correlation": (("threshold", "density"), "raise threshold or lower density"),
-    "class": ((), "split the largest class or choose 'class-band'"),
-    "linked-class": (("threshold", "density"), "raise threshold or split the largest classes"),
-    "band": (("bandwidth", "density"), "lower bandwidth or density"),
-    "class-band": (("bandwidth", "density"), "lower bandwidth or density"),
+    "partial-correlation": THRESHOLDED,
+    "correlation": THRESHOLDED,
+    "class": Traits((), "split the largest class or choose 'class-band'"),
+    "linked-class": THRESHOLDED._replace(advice="link fewer classes or split the largest"),
+    "band": BANDED,
+    "class-band": BANDED,
 }
-OWN_EDGES = ((), "give fewer edges")
 
 
 @dataclass(frozen=True)
@@ -72,7 +82,7 @@ class SparseCovariance:
         from ..solvers.sparse.completion import complete
 
         graph = self._chordal_graph(window)
-        if problem := _too_large(graph, len(window.values), _traits(self.graph)[1]):
+        if problem := _too_large(graph, len(window.values), _traits(self.graph).advice):
             raise Infeasible(problem)
         return complete(window.values, graph)
 
@@ -123,29 +133,23 @@ def complete_covariance(returns: Any, edges: Any) -> Completion:
 
     values = _finite_table(returns)
     n = values.shape[1]
-    pairs = _pairs(edges, "edges", "column positions")
-    for pair in pairs:
-        if not all(isinstance(end, int | np.integer) and 0 <= end < n for end in pair):
-            raise InputError(
-                f"edges: ({some_of(pair)}) is not a pair of column positions from 0 to {n - 1}."
-            )
-    graph = extend(np.array(pairs, dtype=int).reshape(-1, 2), np.arange(n))
-    if problem := _too_large(graph, len(values), OWN_EDGES[1]):
+    graph = extend(_positions(edges, n), np.arange(n))
+    if problem := _too_large(graph, len(values), OWN_EDGES.advice):
         raise InputError(problem)
     return complete(values, graph)
 
 
-def unused_parameters(estimator: SparseCovariance) -> list[str]:
-    """Those that were set, but that the graph does not read."""
-    unread = [
-        name
-        for name in ("bandwidth", "threshold", "density")
-        if name not in _traits(estimator.graph)[0]
-    ]
-    return [name for name in unread if getattr(estimator, name) is not None]
+def without_effect(estimator: SparseCovariance, density: float) -> Iterator[str]:
+    """A sentence for each parameter that was set in vain, given the density reached."""
+    read = _traits(estimator.graph).parameters
+    for name in ("bandwidth", "threshold", "density"):
+        if name not in read and getattr(estimator, name) is not None:
+            yield f"{name} has no effect on this type of graph."
+    if "density" in read and density > (estimator.density or 1.0):
+        yield "Even the sparsest graph of this type is denser than asked. Raise density."
 
 
-def _traits(graph: Graph) -> tuple[tuple[str, ...], str]:
+def _traits(graph: Graph) -> Traits:
     return TYPES[graph] if isinstance(graph, str) else OWN_EDGES
 
 
@@ -170,10 +174,20 @@ def _pairs(edges: Any, name: str, of: str) -> tuple[tuple[Any, ...], ...]:
     pairs = []
     for edge in edges if isinstance(edges, Iterable) else [edges]:
         pair = tuple(edge) if isinstance(edge, Iterable) and not isinstance(edge, str) else ()
-        if len(pair) != 2:
+        if len(pair) != 2 or not all(isinstance(end, Hashable) for end in pair):
             raise InputError(f"{name} must list pairs of {of}, and {edge!r} is not one.")
         pairs.append(pair)
     return tuple(pairs)
+
+
+def _positions(edges: Any, n: int) -> np.ndarray:
+    pairs = _pairs(edges.tolist() if hasattr(edges, "tolist") else edges, "edges", "positions")
+    for pair in pairs:
+        if not all(isinstance(end, int | np.integer) and 0 <= end < n for end in pair):
+            raise InputError(
+                f"edges: ({some_of(pair)}) is not a pair of column positions from 0 to {n - 1}."
+            )
+    return np.array(pairs, dtype=int).reshape(-1, 2)
 
 
 def _finite_table(returns: Any) -> np.ndarray:

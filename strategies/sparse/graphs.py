@@ -16,8 +16,8 @@ RIDGE = 1e-10
 
 
 def default_bandwidth(rows: int, assets: int) -> int:
-    """Chosen on out-of-sample volatility: see docs/methods/sparse-covariance.md."""
-    return min(max(rows // 12, 1), rows - 2)
+    """1.5√n, up to 30 and a third of the rows. examples/sparse_default.py gives the evidence."""
+    return min(round(1.5 * math.sqrt(assets)), 30, rows // 3)
 
 
 def banded(
@@ -28,7 +28,7 @@ def banded(
     if density is None:
         return band(order, default_bandwidth(rows, n) if bandwidth is None else bandwidth)
     widths = np.arange(1, n if bandwidth is None else min(n, bandwidth + 1))
-    return band(order, np.count_nonzero(n + widths * (2 * n - widths - 1) <= density * n**2))
+    return band(order, int(np.sum(n + widths * (2 * n - widths - 1) <= density * n**2)))
 
 
 def thresholded(
@@ -41,13 +41,15 @@ def thresholded(
     """Types 1, 2 and 4: link the pairs of groups whose strength reaches a threshold.
 
     Given a density, the threshold is raised by bisection until the extended graph is within it.
-    Given neither, it is raised until no clique is larger than the default band's.
+    Given neither, it is raised until the cliques are no larger than the default band's, or than
+    two classes if half the rows allow that.
     """
     n = len(groups)
     pairs = np.argwhere(np.tril(strength > 0 if threshold is None else strength >= threshold, -1))
     if threshold is not None and density is None:
         return extend(pairs, groups)
-    largest = n if density else max(default_bandwidth(rows, n) + 1, 2 * np.bincount(groups).max())
+    two_groups = min(2 * np.bincount(groups).max(), rows // 2)
+    largest = n if density else max(default_bandwidth(rows, n) + 1, two_groups)
     most_pairs = int(density * n**2 / 2) if density else n * largest
     pairs = pairs[np.argsort(-strength[pairs[:, 0], pairs[:, 1]], kind="stable")[:most_pairs]]
     best, fitting, too_many = extend(pairs[:0], groups), 0, len(pairs) + 1
@@ -86,9 +88,9 @@ def class_numbers(window: Window) -> np.ndarray:
     """(n,) each asset's class, numbered in order of name, or clusters if there are no classes."""
     rows, n = window.values.shape
     if window.classes is None:
-        # Classes of the default band's size, unless that would put a small market in just one.
-        largest = min(2 * default_bandwidth(rows, n), math.ceil(n / 3))
-        return cluster(_standardised(window.values), max(largest, 1))
+        # As large as the default band's cliques, or larger to keep the classes fewer than the rows.
+        largest = max(default_bandwidth(rows, n) + 1, min(4 * n // rows, rows // 3))
+        return cluster(_standardised(window.values), largest)
     return pd.factorize(window.classes, sort=True)[0]
 
 

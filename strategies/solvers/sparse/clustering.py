@@ -29,7 +29,9 @@ def _split(points: np.ndarray) -> np.ndarray:
     scores = points @ points[np.einsum("it,it->i", points, points).argmax()]
     for _ in range(POWER_STEPS):
         scores = points @ (scores @ points)
-    side = scores > 0
-    if side.all() or not side.any():  # The assets are identical, so any cut will do.
+    if not np.ptp(scores):  # The assets are identical, so any cut will do.
         return np.arange(len(points)) >= len(points) // 2
-    return side
+    # Cut where the two sides' mean scores explain most. At zero, it could go through a class.
+    order, below = np.argsort(scores, kind="stable"), np.arange(1, len(scores))
+    explained = scores[order].cumsum()[:-1] ** 2 / (below * (len(scores) - below))
+    return np.argsort(order) > explained.argmax()

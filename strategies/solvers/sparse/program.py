@@ -11,6 +11,7 @@ import numpy as np
 
 from ..active_set import DEPENDENT
 from ..goldfarb_idnani import ACCURACY, VIOLATION, QPSolution, QPStatus
+from ..region import Region
 from . import triangular
 from .completion import Completion
 
@@ -19,16 +20,14 @@ REFINEMENTS = 3
 
 
 class Program:
-    """The problem, from an (m, n) A with entries of order 1 and (n + m,) ends.
+    """The problem on a region. Its first row, the budget, is active throughout."""
 
-    A's first row is the budget, so that some constraint is always active.
-    """
-
-    def __init__(self, V: Completion, A: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
-        self.n = A.shape[1]
-        self._given = np.concatenate([V.graph.order, np.arange(self.n, len(lower))])
-        self.A = A.take(V.graph.order, axis=1)
-        self.lower, self.upper = lower[self._given], upper[self._given]
+    def __init__(self, V: Completion, region: Region) -> None:
+        order, self.n = V.graph.order, len(region.lower)
+        self._given = np.concatenate([order, self.n + np.arange(len(region.rows))])
+        self.A = region.rows.take(order, axis=1)
+        self.lower = np.concatenate([region.lower[order], region.floors])
+        self.upper = np.concatenate([region.upper[order], region.ceilings])
         self.fixed = self.lower == self.upper
         self.pattern, self._factor = V.graph.pattern, V.factor
         self.Q = np.zeros(len(V.factor))
@@ -87,7 +86,7 @@ class Face:
     """
 
     def __init__(self, program: Program, sides: np.ndarray) -> None:
-        self._program, self._active = program, sides != 0
+        self.sides, self._program, self._active = sides, program, sides != 0
         self._bound, self._rows = self._active[: program.n], np.flatnonzero(sides[program.n :])
         self._factor = program.Q.copy()
         triangular.factorise(*program.pattern, self._factor, self._bound)
@@ -95,11 +94,13 @@ class Face:
         self._moves, self._reactions = self._push(self._A, 0.0)
         self._schur = self._A @ self._moves.T
 
+    def least_variance(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.solve(np.zeros(self._program.n), self._program.ends(self.sides))
+
     def solve(self, force: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """x = Q(force + N'u) and u, such that Nx equals ``ends`` where active.
 
-        With no force this is the least variance on the face. With a normal for the force and
-        zeros for the ends, it is the pair of steps (4.7) and (4.8).
+        With a normal for the force and zeros for the ends, these are the steps (4.7) and (4.8).
         """
         x, u = self._solve_once(force, ends)
         for _ in range(REFINEMENTS):

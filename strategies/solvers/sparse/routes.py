@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from ..active_set import NEGLIGIBLE
-from ..goldfarb_idnani import QPSolution
+from ..goldfarb_idnani import ACCURACY, QPSolution
 from .program import Face, Program
 
-# Rounds of pivoting in a row that may fail to lower the count of wrong guesses.
-PATIENCE = 5
+# Rounds in a row that may fail to lower the count of wrong guesses. Tight caps can take ten.
+PATIENCE = 15
 
 
 def block_pivoting(program: Program) -> QPSolution:
@@ -18,9 +18,9 @@ def block_pivoting(program: Program) -> QPSolution:
     A guess is wrong if a free constraint is violated, or an active one's multiplier has the wrong
     sign. About ten rounds do for any n. But they can cycle, and then the dual method takes over.
     """
-    sides, fewest, patience, rounds = _equalities(program), math.inf, PATIENCE, 0
+    sides, fewest, patience, rounds = _budget_alone(program), math.inf, PATIENCE, 0
     while patience:
-        x, u = _least_variance(program, sides)
+        x, u = Face(program, sides).least_variance()
         shortfall = program.shortfall(x) * (sides == 0)
         leaving = (sides * u < 0) & ~program.fixed
         wrong, rounds = np.count_nonzero(shortfall) + np.count_nonzero(leaving), rounds + 1
@@ -28,47 +28,56 @@ def block_pivoting(program: Program) -> QPSolution:
             return program.solution(x, u, "optimal", rounds)
         fewest, patience = (wrong, PATIENCE) if wrong < fewest else (fewest, patience - 1)
         sides = _admit(program, sides * ~leaving, shortfall)
-    return goldfarb_idnani(program, sides, rounds)
+    return goldfarb_idnani(program, _dual_feasible(program, sides), rounds)
 
 
 def goldfarb_idnani(
-    program: Program, guess: np.ndarray | None = None, steps_taken: int = 0
+    program: Program, start: np.ndarray | None = None, steps_taken: int = 0
 ) -> QPSolution:
     """The paper's method (§4.1): admit one violated constraint at a time. It cannot cycle."""
-    sides, x, u = _dual_feasible(program, _equalities(program) if guess is None else guess)
-    entering, side, most_steps = -1, 0.0, steps_taken + 10 * len(sides) + 100
-    for count in range(steps_taken, most_steps):
-        if entering < 0:  # Steps 1 and 2.
-            shortfall = program.shortfall(x) * (sides == 0)
-            if not shortfall.any():
-                return program.solution(x, u, "optimal", count)
-            entering = int(np.abs(shortfall).argmax())
-            side = np.sign(shortfall[entering])
-        added = np.zeros(len(sides))
-        added[entering] = side
-        z, r = Face(program, sides).solve(program.normal(added), np.zeros(len(sides)))  # Step 3.
-        full_step = math.inf
-        if program.independent(sides + added):  # (4.4)
-            gap = program.ends(added) - program.values(x)
-            full_step = gap[entering] / program.values(z)[entering]
-        partial_step, leaving = _dual_limit(sides * u, -sides * r * ~program.fixed)
-        step = min(full_step, partial_step)  # Step 4.
-        if step == math.inf:
-            return program.solution(x, r + added, "infeasible", count)
-        x, u = x + step * z, u + step * (r + added)
+    sides = _budget_alone(program) if start is None else start
+    count = steps_taken
+    while True:
+        # Solving afresh on each face keeps the steps' rounding errors from adding up.
+        face = Face(program, sides)
+        (x, u), count = face.least_variance(), count + 1
+        shortfall = program.shortfall(x) * (sides == 0)
+        if not shortfall.any():  # Step 1.
+            return program.solution(x, u, "optimal", count)
+        if count > steps_taken + 10 * len(sides):
+            return program.solution(x, u, "iteration limit", count)
+        entering, worst = np.zeros(len(sides)), np.abs(shortfall).argmax()  # Step 2.
+        entering[worst] = np.sign(shortfall[worst])
+        sides, ray = _enter(program, face, x, u, entering)
+        if ray is not None and ray @ program.ends(np.sign(ray)) > ACCURACY * np.abs(ray).sum():
+            return program.solution(x, ray, "infeasible", count)
+        if ray is not None:  # The violation is rounding error, as when the target is the most.
+            return program.solution(x, u, "optimal", count)
+
+
+def _enter(
+    program: Program, face: Face, x: np.ndarray, u: np.ndarray, entering: np.ndarray
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """Steps 3 and 4: the sides once a constraint is in, or multipliers that show it cannot be."""
+    while True:
+        z, r = face.solve(program.normal(entering), np.zeros(len(u)))
+        sides, full_step = face.sides.copy(), math.inf
+        if program.independent(sides + entering):  # (4.4)
+            shortfall = entering @ (program.ends(entering) - program.values(x))
+            full_step = shortfall / abs(entering @ program.values(z))
+        rate = -sides * r * ~program.fixed
+        partial_step, leaving = _dual_limit(sides * u, rate)
+        if min(full_step, partial_step) == math.inf:
+            return sides, np.where(rate > 0, 0.0, r) + entering
         if full_step <= partial_step:
-            sides, entering = sides + added, -1
-        else:
-            sides[leaving] = u[leaving] = 0
-    return program.solution(x, u, "iteration limit", most_steps)
+            return sides + entering, None
+        x, u = x + partial_step * z, u + partial_step * r
+        sides[leaving] = 0
+        face = Face(program, sides)
 
 
-def _least_variance(program: Program, sides: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return Face(program, sides).solve(np.zeros(program.n), program.ends(sides))
-
-
-def _equalities(program: Program) -> np.ndarray:
-    """The first guess is the budget alone. Other equalities enter when violated, and then stay."""
+def _budget_alone(program: Program) -> np.ndarray:
+    """The first guess. Other equalities enter when violated, and then stay."""
     sides = np.zeros(len(program.fixed))
     sides[program.n] = 1
     return sides
@@ -85,15 +94,12 @@ def _admit(program: Program, sides: np.ndarray, shortfall: np.ndarray) -> np.nda
         entering = entering[np.argsort(-np.abs(shortfall[entering]))[: len(entering) // 2]]
 
 
-def _dual_feasible(
-    program: Program, sides: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Release constraints until all multipliers have the right sign. Returns sides, x and u."""
+def _dual_feasible(program: Program, sides: np.ndarray) -> np.ndarray:
+    """Release constraints until every multiplier has the right sign, as the dual method needs."""
     while True:
-        x, u = _least_variance(program, sides)
-        leaving = (sides * u < 0) & ~program.fixed
+        leaving = (sides * Face(program, sides).least_variance()[1] < 0) & ~program.fixed
         if not leaving.any():
-            return sides, x, u
+            return sides
         sides = sides * ~leaving
 
 

@@ -1,0 +1,96 @@
+"""Both routes on the sparse inverse, against Clarabel on the dense V."""
+
+import cvxpy as cp
+import numpy as np
+import pytest
+
+from rollfolio.strategies import complete_covariance
+from rollfolio.strategies.solvers.region import Region
+from rollfolio.strategies.solvers.sparse import routes
+from rollfolio.strategies.solvers.sparse.program import Program
+from support import random_returns
+
+
+def random_problem(seed):
+    """Ties, duplicates, constants, and limits that are redundant, tight or impossible."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(3, 30))
+    returns = random_returns(25, n, seed)
+    if seed % 3 == 0:
+        returns[:, 1] = returns[:, 0]
+    if seed % 5 == 0:
+        returns[:, -1] = 1e-4
+    V = complete_covariance(returns, np.argwhere(rng.random((n, n)) < 1.5 / n))
+    lower = np.full(n, rng.choice([0, 0, 0, -0.1, -np.inf, 0.5 / n]))
+    upper = np.full(n, rng.choice([np.inf, np.inf, 1 / n, 1.5 / n, 1 / (n // 2)]))
+    if seed % 7 == 0:
+        lower[0] = upper[0] = 1 / n
+    region = Region.invested(lower, upper)
+    if seed % 2 == 0:
+        classes = 1.0 * (np.arange(n) % 3 == np.arange(3)[:, None])
+        region = region.with_rows(-classes, -np.full(3, rng.choice([1 / 3, 0.4])))
+        region = region.with_rows(classes[:1], np.array([1 / 3]))
+    mean = returns.mean(axis=0)
+    return V, region.with_rows(mean[None], np.quantile(mean, [rng.choice([0, 0.5, 0.7, 1])]))
+
+
+def dense_solve(V, region):
+    x, (A, lower, upper) = cp.Variable(len(V)), region.stacked(np.arange(len(V)))
+    low, high = np.isfinite(lower), np.isfinite(upper)
+    constraints = [A[low] @ x >= lower[low], A[high] @ x <= upper[high]]
+    problem = cp.Problem(cp.Minimize(cp.quad_form(x, 1e4 * V, assume_PSD=True)), constraints)
+    problem.solve(solver=cp.CLARABEL, tol_gap_abs=1e-10, tol_gap_rel=1e-10, tol_feas=1e-10)
+    return problem.value / 1e4
+
+
+@pytest.mark.parametrize("seed", range(120))
+def test_both_routes_match_clarabel_and_prove_their_status(seed):
+    V, region = random_problem(seed)
+    dense, least = np.asarray(V), dense_solve(np.asarray(V), region)
+    N = np.r_[np.eye(len(dense)), region.rows]
+    lower, upper = np.r_[region.lower, region.floors], np.r_[region.upper, region.ceilings]
+    for route in (routes.block_pivoting, routes.goldfarb_idnani):
+        found = route(Program(V, region))
+        x, u = found.x, found.multipliers
+        ends = np.where(u > 0, lower, np.where(u < 0, upper, 0))
+        if least == np.inf:
+            assert found.status == "infeasible"
+            assert np.abs(u @ N).max() < 1e-9 * np.abs(u).max() and u @ ends > 0
+        else:
+            assert found.status == "optimal"
+            assert 2 * found.objective == pytest.approx(x @ dense @ x, rel=1e-9)
+            assert 2 * found.objective == pytest.approx(least, rel=1e-6, abs=1e-13)
+            assert (lower - 1e-9 <= N @ x).all() and (N @ x <= upper + 1e-9).all()
+            np.testing.assert_allclose(dense @ x, u @ N, atol=1e-9 * np.abs(u).max())
+
+
+def long_only(n, cap=np.inf):
+    V = complete_covariance(
+        random_returns(60, n), [(i, i - k) for i in range(5, n) for k in (1, 5)]
+    )
+    return Program(V, Region.invested(np.zeros(n), np.full(n, cap)))
+
+
+def test_pivoting_takes_few_rounds_where_the_dual_method_takes_a_step_an_asset():
+    program = long_only(400)
+    pivoted, stepped = routes.block_pivoting(program), routes.goldfarb_idnani(program)
+    np.testing.assert_allclose(pivoted.x, stepped.x, atol=1e-12)
+    assert pivoted.iterations <= 10 and stepped.iterations >= np.count_nonzero(stepped.x == 0) > 50
+
+
+def test_the_dual_method_finishes_when_pivoting_gives_up(monkeypatch):
+    program = long_only(200, cap=1.01 / 200)
+    expected = routes.goldfarb_idnani(program)
+    handed = []
+    finish = routes.goldfarb_idnani
+    monkeypatch.setattr(routes, "PATIENCE", 1)
+    monkeypatch.setattr(routes, "goldfarb_idnani", lambda *args: handed.append(1) or finish(*args))
+    found = routes.block_pivoting(program)
+    assert handed and found.status == "optimal"
+    np.testing.assert_allclose(found.x, expected.x, atol=1e-12)
+
+
+def test_a_point_that_is_not_optimal_is_not_called_so():
+    program = long_only(20)
+    multipliers = np.r_[np.zeros(20), 1e-5]
+    assert program.solution(np.full(20, 0.05), multipliers, "optimal", 0).status == "inaccurate"
