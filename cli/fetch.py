@@ -1,6 +1,59 @@
 """``rollfolio fetch``: prices from Yahoo into a CSV file."""
 
+from __future__ import annotations
 
-def fetch(tickers: list[str]) -> None:
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .. import data
+from ..data.errors import InputError
+from . import terminal
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def fetch(
+    tickers: Annotated[list[str], typer.Argument(help="Yahoo symbols: AAPL 7203.T ^GSPC")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write.")] = Path(
+        "prices.csv"
+    ),
+    since: Annotated[str | None, typer.Option(metavar="DATE", help="The first date.")] = None,
+    until: Annotated[str | None, typer.Option(metavar="DATE", help="The last date.")] = None,
+    currency: Annotated[
+        str | None, typer.Option(metavar="CODE", help="Convert to this currency, such as USD.")
+    ] = None,
+    refresh: Annotated[bool, typer.Option("--refresh", help="Do not use the cache.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
+) -> None:
     """Download adjusted closes from Yahoo into a CSV file."""
-    raise NotImplementedError
+    from ..data.writing import write_csv
+
+    if out.is_dir():
+        raise InputError(f"{out} is a folder. Give --out the name of a file.")
+    if out.exists() and not overwrite:
+        raise InputError(f"{out} exists. Choose another --out, or add --overwrite.")
+    table = download(tickers, since, until, currency=currency, refresh=refresh)
+    out.parent.mkdir(parents=True, exist_ok=True)
+    write_csv(table, out)
+    for note in table.attrs["notes"]:
+        terminal.note(note)
+    first, last = table.index[[0, -1]]
+    terminal.say(f"The closes from {first:%Y-%m-%d} to {last:%Y-%m-%d} are in {out}")
+
+
+def download(symbols: Sequence[str], since: Any, until: Any, **options: Any) -> pd.DataFrame:
+    """``fetch_prices`` with a progress bar. What it would warn of is in the table's notes too."""
+    with terminal.progress_bars({"symbols": "Yahoo"}) as advance, warnings.catch_warnings():
+        warnings.simplefilter("ignore", data.DataWarning)
+        return data.fetch_prices(
+            symbols,
+            since,
+            until,
+            progress=lambda done, count: advance("symbols", done / count),
+            **options,
+        )

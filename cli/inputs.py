@@ -2,15 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import os
+import re
+import warnings
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 from .. import data
+from ..data.errors import InputError, option, some_of, suggest
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ..data import Market
+
+HINTS = (
+    *("sheet", "block", "encoding", "separator", "header_row", "decimal"),
+    *("date_order", "date_column", "asset_column", "field", "missing"),
+)
 
 
 @dataclass(frozen=True)
@@ -36,11 +47,11 @@ class Source:
         membership: A file of the spells in which each asset may be held.
         cash_rate: Yearly interest on cash as a fraction: a number, a file or a column.
         periods_per_year: Rows in a year, if the dates do not imply it.
-        repair: Mend impossible prices and slips of unit, and log each change.
+        repair: Mend impossible prices, slips of unit and near-empty days, and log each change.
         sheet: The sheet of a workbook, by name or number.
         block: Which of several tables in one file, by title or number.
         encoding: The text encoding, such as cp932.
-        separator: What stands between cells: comma, semicolon, tab, space or a character.
+        separator: What stands between cells: comma, semicolon, tab, bar or space.
         header_row: The number of the row that names the columns, or 0 if none does.
         decimal: The decimal mark: point or comma.
         date_order: dmy, mdy or ymd.
@@ -81,12 +92,162 @@ class Source:
     base: Path = Path()
 
     def load(self) -> Market:
-        """Read everything. How the files were read is in ``notes``, and no warning is raised."""
-        if self.prices is None:
-            raise data.InputError("Name the data: set prices (--prices) or tickers (--tickers).")
-        prices, benchmark = data.read_table(self.base / self.prices), None
-        if self.benchmark in prices.columns:
-            benchmark = prices.pop(self.benchmark)
-        elif self.benchmark is not None:
-            benchmark = data.read_table(self.base / self.benchmark)
-        return data.Market(prices, benchmark=benchmark)
+        """Read everything. What there is to say is in the market's notes and findings."""
+        self._check()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", data.DataWarning)
+            return self._market(self._download() if self.tickers else self._read_prices())
+
+    def _check(self) -> None:
+        if (self.prices is None) == (not self.tickers):
+            raise InputError(f"Set either {option('prices')} or {option('tickers')}.")
+        of_files = (*HINTS, "returns", "percent", "assets")
+        for name in of_files if self.tickers else ("since", "until", "currency"):
+            if getattr(self, name) not in (None, False, (), []):
+                other = "prices" if self.tickers else "tickers"
+                raise InputError(f"{option(name)} goes with {option(other)}. Leave it out.")
+        if self.percent and not self.returns:
+            raise InputError(f"{option('percent')} is for returns. Set {option('returns')} too.")
+
+    def _market(self, table: pd.DataFrame) -> Market:
+        import pandas as pd
+
+        benchmark = None if self.benchmark is None else self._benchmark(table)
+        indicators = [self._indicator(str(name), table) for name in self.indicators]
+        cash_rate = self._cash_rate(table)
+        make = data.Market.from_returns if self.returns else data.Market
+        market = make(
+            self._assets(table),
+            benchmark=benchmark,
+            indicators=pd.concat(indicators, axis=1, sort=True) if indicators else None,
+            classes=self.classes and self._read(data.read_classes, self.classes),
+            membership=self.membership and self._read(data.read_membership, self.membership),
+            cash_rate=cash_rate,
+            periods_per_year=self.periods_per_year,
+            indicator_lag=self.indicator_lag,
+            repair=self.repair,
+        )
+        notes = [note for each in indicators for note in each.attrs.get("notes", ())]
+        market.notes = tuple(dict.fromkeys([*market.notes, *notes]))
+        return market
+
+    def _read_prices(self, **changed: Any) -> pd.DataFrame:
+        path, own = file_and_hints(str(self.prices), self.base)
+        given = {name: getattr(self, name) for name in (*HINTS, "returns", "percent")}
+        return data.read_table(path, **(given | own | changed))
+
+    def _download(self) -> pd.DataFrame:
+        """The tickers, and a benchmark's symbol with them so that all are in one currency."""
+        from .fetch import download
+
+        symbols = list(self.tickers)
+        if self.benchmark is not None and not self._is_file(self.benchmark):
+            symbols.append(str(self.benchmark))
+        return download(symbols, self.since, self.until, currency=self.currency)
+
+    def _assets(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The columns that were asked for, or else all that serve as nothing else."""
+        from ..data.yahoo import as_symbols
+
+        if chosen := as_symbols(self.tickers) if self.tickers else self.assets:
+            names = [_column(name, table) for name in chosen]
+            for name in (name for name, found in zip(chosen, names, strict=True) if found is None):
+                raise InputError(f"There is no asset {name!r}. {suggest(name, table.columns)}")
+        else:
+            rate = [] if isinstance(self.cash_rate, int | float) else [self.cash_rate]
+            others = {_column(name, table) for name in (self.benchmark, *self.indicators, *rate)}
+            names = [name for name in table.columns if name not in others]
+            if not names:
+                raise InputError(f"No column is left as an asset. Set {option('assets')}.")
+        return table if names == list(table.columns) else table.loc[:, names].dropna(how="all")
+
+    def _benchmark(self, table: pd.DataFrame) -> pd.DataFrame:
+        kind = {"returns": self.returns, "percent": self.percent}
+        return self._one_series("benchmark", str(self.benchmark), table, **kind)
+
+    def _indicator(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
+        """Levels, as they are written, even in a file of returns in percent."""
+        if self.percent and _column(name, table) is not None:
+            table = self._read_prices(percent=False)
+        return self._series("indicators", name, table)
+
+    def _cash_rate(self, table: pd.DataFrame) -> Any:
+        if isinstance(self.cash_rate, int | float):
+            return self.cash_rate
+        name = str(self.cash_rate)
+        rates = self._one_series("cash_rate", name, table)
+        if self.returns and _column(name, table) is not None:
+            from ..data.calendar import infer_periods_per_year
+
+            periods = self.periods_per_year or infer_periods_per_year(cast(Any, table.index))
+            rates = (1 + rates) ** periods - 1
+            note = f"{name} is read as the return on cash in each row, and compounded to a year."
+            rates.attrs["notes"] = (note,)
+        return rates
+
+    def _one_series(self, what: str, name: str, table: pd.DataFrame, **hints: Any) -> pd.DataFrame:
+        series = self._series(what, name, table, **hints)
+        if series.shape[1] > 1:
+            raise InputError(
+                f"{option(what)} needs one series, but {name} has {some_of(series.columns)}. "
+                f"Choose one, as in {name}{',' if '=' in name else ':'}field={series.columns[0]}."
+            )
+        return series
+
+    def _series(self, what: str, name: str, table: pd.DataFrame, **hints: Any) -> pd.DataFrame:
+        """A column of the prices, a file, or a symbol to download."""
+        if (column := _column(name, table)) is not None:
+            return table.loc[:, [column]].dropna()
+        if self._is_file(name):
+            return self._read(data.read_table, name, **hints)
+        if self.tickers and what == "indicators":
+            from .fetch import download
+
+            return download([name], self.since, self.until)
+        raise InputError(
+            f"{option(what)}: {name!r} is neither a file nor a column of the prices. "
+            f"{suggest(name, table.columns)}"
+        )
+
+    def _is_file(self, name: str | Path) -> bool:
+        return os.path.exists(file_and_hints(str(name), self.base)[0])  # noqa: PTH110
+
+    def _read(self, reader: Callable[..., Any], name: str | Path, **hints: Any) -> Any:
+        """A file other than the prices. Its messages name its own options, not the flags."""
+        path, own = file_and_hints(str(name), self.base)
+        try:
+            table = reader(path, **(hints | own))
+        except InputError as error:
+            raise InputError(_with_own_options(str(error), path)) from None
+        table.attrs["notes"] = tuple(_with_own_options(note, path) for note in table.attrs["notes"])
+        return table
+
+
+def file_and_hints(text: str, base: Path = Path()) -> tuple[Path, dict[str, Any]]:
+    """``index.csv:date_order=dmy,percent=true`` as a path and the hints for reading it."""
+    found = re.fullmatch(r"(.+?):([a-z_-]+=.*)", text)
+    name, listed = found.groups() if found else (text, "")
+    hints: dict[str, Any] = {}
+    for pair in re.split(r",(?=[a-z_-]+=)", listed) if listed else ():
+        key, _, value = pair.partition("=")
+        key = key.replace("-", "_")
+        if key == "missing":
+            hints[key] = value.split(",")
+        elif key == "header_row" and value.isdecimal():
+            hints[key] = int(value)
+        else:
+            hints[key] = {"true": True, "false": False}.get(value, value)
+    return base / os.path.expanduser(name), hints  # noqa: PTH111
+
+
+def _with_own_options(message: str, path: Path) -> str:
+    return re.sub(
+        r"(\w+) \(--[a-z-]+\)", lambda flag: f"{flag[1]} ({path.name}:{flag[1]}=…)", message
+    )
+
+
+def _column(name: object, table: pd.DataFrame) -> Hashable | None:
+    from ..data.names import respelled
+
+    found = None if name is None else respelled([str(name)], table.columns)[0]
+    return found if found in table.columns else None

@@ -1,10 +1,93 @@
 """``rollfolio inspect``: what a file holds, and how it was read."""
 
-from pathlib import Path
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
 
 from .. import data
+from ..data.errors import InputError, some_of
+from . import terminal
+from .flags import DATA, only, with_flags
+from .inputs import HINTS, file_and_hints
+from .request import Request
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+KINDS = ("table", "classes", "weights", "membership")
+MOST_ROWS = 20
 
 
-def inspect(file: Path) -> None:
-    """Show what is read from a file, and how."""
-    print(data.read_table(file))
+@with_flags(*only(DATA, *HINTS, "returns", "percent", "periods_per_year"))
+def inspect(
+    request: Request,
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A file, folder or archive.")],
+    kind: Annotated[
+        str, typer.Option("--as", metavar="KIND", help=f"What it holds: {', '.join(KINDS)}.")
+    ] = "table",
+) -> None:
+    """Show what is read from a file, how it was read, and what the checks find in it."""
+    from ..data.parameters import check_choice
+
+    check_choice("--as", kind, KINDS)
+    path, own = file_and_hints(file)
+    hints = request.data | own
+    periods = hints.pop("periods_per_year", None)
+    table = getattr(data, f"read_{kind}")(path, **hints)
+    terminal.say(str(path), "bold")
+    for topic, answer in table.attrs["how"].items():
+        terminal.say(f"  {topic}: {answer}")
+    for note in table.attrs["notes"]:
+        terminal.say(note)
+    terminal.say()
+    if table.index.name != "date":
+        _show_list(table)
+        return
+    _show_series(table)
+    if kind == "table":
+        _show_checks(table, hints.get("returns", False), periods)
+
+
+def _show_list(table: pd.Series | pd.DataFrame) -> None:
+    frame = table.reset_index(drop=table.ndim == 2)
+    terminal.say(f"{len(frame):,} rows")
+    rows = frame.head(MOST_ROWS).astype(str).fillna("").to_numpy().tolist()
+    terminal.table([str(name).capitalize() for name in frame.columns], rows)
+
+
+def _show_series(table: pd.DataFrame) -> None:
+    first, last = table.index[[0, -1]]
+    terminal.say(
+        f"{table.shape[1]:,} series on {len(table):,} dates, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
+    )
+    headings = ["Series", "Values", "First date", "First value", "Last date", "Last value"]
+    shown = table.iloc[:, :MOST_ROWS]
+    terminal.table(headings, [_describe(series.dropna()) for _, series in shown.items()])
+    if table.shape[1] > MOST_ROWS:
+        terminal.say(f"Also {some_of(table.columns[MOST_ROWS:])}.")
+
+
+def _describe(series: pd.Series) -> list[Any]:
+    ends = series.iloc[[0, -1]].items() if len(series) else ()
+    cells = [text for date, value in ends for text in (f"{date:%Y-%m-%d}", f"{value:.10g}")]
+    return [series.name, f"{len(series):,}", *cells]
+
+
+def _show_checks(table: pd.DataFrame, returns: bool, periods: float | None) -> None:
+    terminal.say()
+    make = data.Market.from_returns if returns else data.Market
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", data.DataWarning)
+            market = make(table, periods_per_year=periods)
+    except InputError as error:
+        terminal.say(f"A run would refuse this: {error}", "yellow")
+        return
+    messages, kind = market.findings["message"], "returns" if returns else "prices"
+    found = f"{len(messages)} finding{'s' * (len(messages) != 1)}"
+    terminal.say(f"As {kind}, with {market.periods_per_year:g} rows a year: {found}.")
+    for message in messages:
+        terminal.say(message, "yellow")

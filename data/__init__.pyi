@@ -1,3 +1,4 @@
+from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
 from .files import read_classes as read_classes
 from .files import read_membership as read_membership
@@ -5,3 +6,4 @@ from .files import read_table as read_table
 from .files import read_weights as read_weights
 from .market import Market as Market
 from .sample import sample_market as sample_market
+from .yahoo import fetch_prices as fetch_prices

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Hashable, Mapping, Sequence
+import warnings
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .calendar import as_date, by_date, infer_periods_per_year, last_known, one_period_before
-from .errors import InputError, some_of
+from . import checks, inputs, repairs
+from .calendar import as_date, infer_periods_per_year, last_known
+from .checks import Finding
+from .errors import DataWarning, InputError, suggest
 from .parameters import check_count, check_number
 
 
@@ -28,8 +31,11 @@ class Market:
         cash_rate: The yearly interest on cash, as a fraction: a number or a series.
         periods_per_year: Overrides what the dates imply.
         indicator_lag: Rows between an indicator's date and the day it can be used.
+        repair: Blank prices at or below zero, undo slips of 100 times, and drop near-empty days.
 
     The attributes of the same names lie on the rows of ``prices``, each at its last known value.
+    One ``DataWarning`` tells if there are ``findings``. ``notes`` holds credits, caveats and
+    what the readers chose.
     """
 
     def __init__(
@@ -43,34 +49,30 @@ class Market:
         cash_rate: float | pd.Series = 0.0,
         periods_per_year: float | None = None,
         indicator_lag: int = 0,
+        repair: bool = False,
     ) -> None:
         check_count("indicator_lag", indicator_lag, at_least=0)
-        self.prices = _positive(_numbers(prices, "prices"), "prices")
-        dates = self.dates
+        self.notes = _notes(prices, benchmark, indicators, classes, membership, cash_rate)
+        self._log: list[Finding] = []  # The findings that the prices alone would not give again.
+        self.prices = self._levels(prices, "prices", repair)
+        if repair:
+            self.prices, dropped = repairs.without_near_empty_days(self.prices)
+            self._log += dropped
         if periods_per_year is None:
-            periods_per_year = infer_periods_per_year(dates)
+            periods_per_year = infer_periods_per_year(self.dates)
         check_number("periods_per_year", periods_per_year, above=0)
         self.periods_per_year = periods_per_year
-        self.benchmark: pd.Series | None = None
-        if benchmark is not None:
-            level = _positive(_numbers(benchmark, "benchmark"), "benchmark")
-            self.benchmark = last_known(_only_column(level, "benchmark"), dates)
-        self.indicators: pd.DataFrame | None = None
-        if indicators is not None:
-            levels = _numbers(indicators, "indicators")
-            self.indicators = last_known(levels, dates).shift(indicator_lag)
-        self.classes = None if classes is None else pd.Series(classes).reindex(self.assets)
-        self.membership = None if membership is None else _members(membership, dates, self.assets)
-        if isinstance(cash_rate, pd.Series | pd.DataFrame):
-            rates = _only_column(_numbers(cash_rate, "cash_rate"), "cash_rate")
-            self.cash_rate = last_known(rates, dates)
-        else:
-            check_number("cash_rate", cash_rate, above=-1)
-            self.cash_rate = pd.Series(float(cash_rate), dates)
-        #: What the checks found in the data, a row a finding.
-        self.findings = pd.DataFrame(columns=["kind", "asset", "date", "message"])
-        #: Credits and caveats that belong with the data.
-        self.notes: tuple[str, ...] = ()
+        self.benchmark = None if benchmark is None else self._benchmark(benchmark, repair)
+        self.indicators = (
+            None if indicators is None else self._indicators(indicators, indicator_lag)
+        )
+        self.cash_rate = self._cash_rate(cash_rate)
+        self.classes = None if classes is None else inputs.classes_of(classes, self.assets)
+        self.membership = (
+            None if membership is None else inputs.members_of(membership, self.dates, self.assets)
+        )
+        if len(self.findings):
+            warnings.warn(_summary(self.findings), DataWarning, stacklevel=2)
 
     @classmethod
     def from_returns(
@@ -81,12 +83,17 @@ class Market:
         **rest: Any,
     ) -> Market:
         """A market from simple returns, the benchmark's too, with a base row before the first."""
-        table = _numbers(returns, "returns")
+        table = inputs.numbers(returns, "returns")
         dates = pd.DatetimeIndex(table.index)
         periods = rest.pop("periods_per_year", None) or infer_periods_per_year(dates)
+        check_number("periods_per_year", periods, above=0)
+        prices = inputs.compounded(table, periods, "returns")
+        prices.attrs["notes"] = _notes(returns, benchmark)
         if benchmark is not None:
-            benchmark = _compound(_numbers(benchmark, "benchmark"), periods)
-        return cls(_compound(table, periods), benchmark=benchmark, periods_per_year=periods, **rest)
+            benchmark = inputs.compounded(
+                inputs.numbers(benchmark, "benchmark"), periods, "benchmark"
+            )
+        return cls(prices, benchmark=benchmark, periods_per_year=periods, **rest)
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -101,14 +108,24 @@ class Market:
         """What cash earns over each row, at the rate known on the row before."""
         return (1 + self.cash_rate.shift(1)) ** (1 / self.periods_per_year) - 1
 
+    @cached_property
+    def findings(self) -> pd.DataFrame:
+        """What the checks found and the repairs did: kind, asset, date and message."""
+        found = checks.check_prices(self.prices, self.periods_per_year)
+        return checks.as_table([*found, *self._log, *self._unlisted()])
+
     def subset(
         self, assets: Sequence[Hashable] | None = None, start: object = None, end: object = None
     ) -> Market:
         """The same market on some of its assets, from ``start`` to ``end`` inclusive."""
         rows = slice(*(None if day is None else as_date(day, "A date") for day in (start, end)))
         columns = self.assets if assets is None else pd.Index(assets)
+        for asset in columns.difference(self.assets, sort=False)[:1]:
+            raise InputError(f"There is no asset {asset!r}. {suggest(asset, self.assets)}")
         part = copy.copy(self)
         vars(part).pop("cash_returns", None)
+        vars(part).pop("findings", None)
+        part._log = self._log_within(rows, self.assets.difference(columns, sort=False))
         part.prices = self.prices.loc[rows, columns]
         part.cash_rate = self.cash_rate.loc[rows]
         part.benchmark = None if self.benchmark is None else self.benchmark.loc[rows]
@@ -121,50 +138,80 @@ class Market:
         first, last = self.dates[[0, -1]]
         return f"<Market of {len(self.assets)} assets, {first:%Y-%m-%d} to {last:%Y-%m-%d}>"
 
+    def _levels(self, given: pd.DataFrame | pd.Series, what: str, repair: bool) -> pd.DataFrame:
+        levels = inputs.numbers(given, what)
+        if repair:
+            levels, changes = repairs.repaired_levels(levels)
+            self._log += changes
+        inputs.check_positive(levels, what)
+        return levels
 
-def _numbers(table: pd.DataFrame | pd.Series, what: str) -> pd.DataFrame:
-    if isinstance(table, pd.Series):
-        table = table.to_frame(what if table.name is None else table.name)
-    if not isinstance(table, pd.DataFrame) or table.empty:
-        raise InputError(f"{what} must be a pandas table with dates for rows, and not empty.")
-    if table.columns.has_duplicates:
-        twice = some_of(table.columns[table.columns.duplicated()])
-        raise InputError(f"{what}: {twice} names more than one column. Rename or drop one.")
-    table = by_date(table, what)
-    # One row-major block: the engine reads it a date at a time.
-    values = np.array(table.to_numpy(dtype=float, na_value=np.nan), order="C")
-    return pd.DataFrame(values, table.index, table.columns, copy=False)
-
-
-def _positive(table: pd.DataFrame, what: str) -> pd.DataFrame:
-    values = table.to_numpy()
-    for row, column in np.argwhere((values <= 0) | np.isinf(values))[:1]:
-        raise InputError(
-            f"{what}: {table.columns[column]} is {values[row, column]:g} on "
-            f"{table.index[row]:%Y-%m-%d}, but must be above zero. Correct it or leave it blank."
+    def _benchmark(self, given: pd.DataFrame | pd.Series, repair: bool) -> pd.Series:
+        levels = self._levels(given, "benchmark", repair)
+        level = inputs.only_column(levels, "benchmark")
+        inputs.check_overlap(level, self.dates, "benchmark")
+        # Half a period old, it gives another period's return. Daily rows allow for holidays.
+        patience = 7 if self.periods_per_year > 200 else 4 + 0.4 * (365 / self.periods_per_year - 7)
+        self._log += checks.check_coverage("The benchmark", level, self.dates, patience)
+        used = levels.loc[self.dates[0] : self.dates[-1]]
+        self._log += (
+            found._replace(kind=f"benchmark {found.kind}", asset=None)
+            for found in checks.check_moves(used, self.periods_per_year)
         )
-    return table
+        return last_known(level, self.dates)
+
+    def _indicators(self, given: pd.DataFrame | pd.Series, lag: int) -> pd.DataFrame:
+        levels = inputs.numbers(given, "indicators")
+        inputs.refuse_where(np.isinf(levels.to_numpy()), levels, "indicators", "must be finite.")
+        for name, level in levels.items():
+            self._check_companion(level, f"The indicator {name}")
+        return last_known(levels, self.dates).shift(lag)
+
+    def _cash_rate(self, given: float | pd.Series) -> pd.Series:
+        if isinstance(given, pd.Series | pd.DataFrame):
+            table = inputs.numbers(given, "cash_rate")
+            values = table.to_numpy()
+            problem = "must be a yearly fraction above −1, such as 0.05."
+            inputs.refuse_where((values <= -1) | np.isinf(values), table, "cash_rate", problem)
+            self._check_companion(inputs.only_column(table, "cash_rate"), "The cash rate")
+            rates = last_known(table.iloc[:, 0], self.dates)
+        else:
+            check_number("cash_rate", given, above=-1)
+            rates = pd.Series(float(given), self.dates)
+        if rates.max() >= 1:
+            message = f"The cash rate reaches {rates.max():.0%} a year. For 5%, write 0.05."
+            self._log.append(Finding("cash rate", None, None, message))
+        return rates
+
+    def _check_companion(self, series: pd.Series, what: str) -> None:
+        """It may be coarser than the prices, so it is late only after twice its own longest gap."""
+        inputs.check_overlap(series, self.dates, what)
+        gaps = np.diff(series.dropna().index.to_numpy()) / np.timedelta64(1, "D")
+        patience = max(7, 2 * gaps.max()) if len(gaps) else np.inf
+        self._log += checks.check_coverage(what, series, self.dates, patience)
+
+    def _unlisted(self) -> Iterator[Finding]:
+        if self.classes is not None:
+            yield from checks.check_listed(self.classes.notna(), "no class")
+        if self.membership is not None:
+            yield from checks.check_listed(self.membership.any(axis=0), "no day of membership")
+
+    def _log_within(self, rows: slice, dropped: pd.Index) -> list[Finding]:
+        """The log for a subset. A market that was stored has only its findings to take it from."""
+        log = vars(self).get("_log")
+        if log is None:
+            log = [Finding(*row) for row in self.findings.itertuples(index=False)]
+        return [found for found in log if checks.still_holds(found, rows.start, rows.stop, dropped)]
 
 
-def _only_column(table: pd.DataFrame, what: str) -> pd.Series:
-    if table.shape[1] != 1:
-        raise InputError(f"{what} has the columns {some_of(table.columns)}. Pass one of them.")
-    return table.iloc[:, 0]
+def _notes(*tables: Any) -> tuple[str, ...]:
+    """What the readers said about these tables, each thing once."""
+    said = (getattr(table, "attrs", {}).get("notes", ()) for table in tables)
+    return tuple(
+        dict.fromkeys(note for notes in said if isinstance(notes, tuple) for note in notes)
+    )
 
 
-def _compound(returns: pd.DataFrame, periods_per_year: float) -> pd.DataFrame:
-    base = one_period_before(pd.Timestamp(returns.index.to_numpy()[0]), periods_per_year)
-    levels = (1 + returns).cumprod().reindex(returns.index.insert(0, base))
-    starts = levels.notna().cumsum().eq(0) & levels.shift(-1).notna()
-    return levels.mask(starts, 1.0)
-
-
-def _members(table: pd.DataFrame, dates: pd.DatetimeIndex, assets: pd.Index) -> pd.DataFrame:
-    if isinstance(table.index, pd.DatetimeIndex):
-        flags = last_known(by_date(table.astype(float), "membership"), dates)
-        return flags.reindex(columns=assets).eq(1)
-    members = pd.DataFrame(False, dates, assets)
-    for asset, start, end in table.itertuples(index=False):
-        if asset in assets:
-            members.loc[start : None if pd.isna(end) else end, asset] = True
-    return members
+def _summary(findings: pd.DataFrame) -> str:
+    more = f" There are {len(findings) - 3} more." if len(findings) > 3 else ""
+    return f"{' '.join(findings['message'].head(3))}{more} See the market's findings."

@@ -2,8 +2,10 @@
 
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 from uuid import uuid4
 
 import pandas as pd
@@ -15,20 +17,29 @@ FORMULA = re.compile(r"'*(\s*[=+\-@＝＋－＠]|[\t\r])")
 
 def write_csv(table: pd.DataFrame | pd.Series, path: str | Path, *, index: bool = True) -> None:
     """Save a table as UTF-8, with every digit of its numbers. Its text is ``escaped``."""
-    path = Path(path)
     frame = table.to_frame() if isinstance(table, pd.Series) else table.copy(deep=False)
     for place, dtype in enumerate(frame.dtypes):
         if dtype.kind in "OU":
             frame.isetitem(place, frame.iloc[:, place].astype(object).map(escaped).array)
     frame.index, frame.columns = _escaped_labels(frame.index), _escaped_labels(frame.columns)
+    with replacing(Path(path)) as file:
+        # With both characters in the line end, a cell that holds either one is quoted.
+        frame.to_csv(file, index=index, lineterminator="\r\n")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[TextIO]:
+    """A text file that takes the place of ``path`` only once it is complete."""
     partial = path.with_name(f".{uuid4().hex}.partial")
     try:
         with partial.open("w", encoding="utf-8", newline="") as file:
-            # With both characters in the line end, a cell that holds either one is quoted.
-            frame.to_csv(file, index=index, lineterminator="\r\n")
+            yield file
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
+    except OSError as error:
+        error.filename, error.filename2 = str(path), None
+        raise
     finally:
         partial.unlink(missing_ok=True)
 

@@ -199,7 +199,7 @@ def _labels_and_rows(
     for row in rows[grid.widths[rows] > width]:
         if any(grid.row(row)[width:]):
             raise reading.error(
-                f"it has more cells than the {width} expected. Quote text that holds the separator.",
+                f"it has more than {width} cells. Quote any text that holds the separator.",
                 grid.place(row),
             )
     return cells or [f"column {number + 1}" for number in range(width)], rows

@@ -162,7 +162,8 @@ def _proof_pattern(mark: str) -> str:
     this, other = f"[{mark}]", f"[{OTHER_MARK[mark]}]"
     not_three_after = rf"\d{this}(\d\d?|\d{{4,}}|\d+[eE][-+]?\d+)([^\d.,]|$)"
     not_thousands_before = rf"(^[-+ ]*0?|\d{{4}}|\d\D\d{{3}}){this}\d+([^\d.,]|$)"
-    return rf"^[^.,]*{other}\d{{3}}{other}\d{{3}}|^[^{mark}]*({not_three_after})|{not_thousands_before}"
+    other_twice = rf"^[^.,]*{other}\d{{3}}{other}\d{{3}}"
+    return f"^[^{mark}]*{not_three_after}|{not_thousands_before}|{other_twice}"
 
 
 def _why_unread(cell: str, mark: str) -> str:

@@ -180,7 +180,7 @@ def _note_fields(taken: set[str], fields: Sequence[str], reading: Reading) -> No
     reading.how["field"] = some_of(sorted(taken))
     if len(set(fields)) > 1 and reading.hints.field is None:
         raw = any(words.says(field, *words.PRICE[1:]) for field in taken)
-        caveat = " It has no adjusted close, so splits and dividends may be missing." if raw else ""
+        caveat = " Check that it is adjusted for splits and dividends." if raw else ""
         reading.notes.append(f"Took the column {some_of(map(repr, sorted(taken)))}.{caveat}")
 
 

@@ -1,0 +1,167 @@
+"""The tables that users pass to a Market, checked and put in its form."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .calendar import as_date, by_date, last_known, one_period_before
+from .errors import InputError, option, quoted, some_of
+from .names import respelled
+
+
+def numbers(table: pd.DataFrame | pd.Series, what: str) -> pd.DataFrame:
+    """Floats on ascending dates, under distinct names."""
+    if isinstance(table, pd.Series):
+        table = table.to_frame(what if table.name is None else table.name)
+    if not isinstance(table, pd.DataFrame) or table.empty:
+        raise InputError(f"{what} must be a pandas table with dates for rows, and not empty.")
+    if isinstance(table.columns, pd.MultiIndex):
+        raise InputError(f'{what} has columns of several levels. Pass one field, as in ["Close"].')
+    if table.columns.has_duplicates:
+        twice = some_of(table.columns[table.columns.duplicated()])
+        raise InputError(f"{what}: {twice} names more than one column. Rename or drop one.")
+    table = by_date(table, what)
+    for column, dtype in enumerate(table.dtypes):
+        if dtype.kind not in "fiu":
+            table.isetitem(column, _as_floats(table.iloc[:, column], what))
+    # One row-major block: the engine reads it a date at a time.
+    values = np.array(table.to_numpy(dtype=float, na_value=np.nan), order="C")
+    return pd.DataFrame(values, table.index, table.columns, copy=False)
+
+
+def _as_floats(cells: pd.Series, what: str) -> np.ndarray:
+    floats = np.full(len(cells), np.nan)
+    for row, cell in enumerate(cells):
+        try:
+            floats[row] = np.nan if pd.isna(cell) else float(cell)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(
+                f"{what}: {cells.name} is {quoted(cell)} on {cells.index[row]:%Y-%m-%d}, which is "
+                "not a number. Correct it, or read the file with read_table."
+            ) from None
+    return floats
+
+
+def refuse_where(faulty: np.ndarray, table: pd.DataFrame, what: str, problem: str) -> None:
+    """Name the first of the cells that ``faulty`` flags, if there is one."""
+    if count := np.count_nonzero(faulty):
+        row, column = np.unravel_index(faulty.argmax(), faulty.shape)
+        others = f" (the first of {count:,} such)" if count > 1 else ""
+        raise InputError(
+            f"{what}: {table.columns[column]} is {table.to_numpy()[row, column]:g} on "
+            f"{table.index[row]:%Y-%m-%d}{others}, but {problem}"
+        )
+
+
+def check_positive(table: pd.DataFrame, what: str) -> None:
+    values = table.to_numpy()
+    if (values < 0).mean() > 0.1:
+        advice = "If these are returns, use Market.from_returns (--returns)."
+    else:
+        advice = f"Correct it, or set {option('repair')} to leave it blank."
+    refuse_where((values <= 0) | np.isinf(values), table, what, f"must be above zero. {advice}")
+
+
+def only_column(table: pd.DataFrame, what: str) -> pd.Series:
+    if table.shape[1] != 1:
+        raise InputError(f"{what} has the columns {some_of(table.columns)}. Pass one of them.")
+    return table.iloc[:, 0]
+
+
+def check_overlap(series: pd.Series, dates: pd.DatetimeIndex, what: str) -> None:
+    own = series.dropna().index
+    if own.empty:
+        raise InputError(f"{what} has no values. Leave it out.")
+    if own[0] > dates[-1] or (own[-1] < dates[0] and what == "benchmark"):
+        raise InputError(
+            f"{what} runs from {own[0]:%Y-%m-%d} to {own[-1]:%Y-%m-%d}, but the prices from "
+            f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}. Give it for the same dates."
+        )
+
+
+def compounded(returns: pd.DataFrame, periods_per_year: float, what: str) -> pd.DataFrame:
+    """Levels that are 1 on the row before each series' first return."""
+    values = returns.to_numpy()
+    problem = (
+        "a simple return must be finite and above −1. If these are in percent, divide by 100 "
+        "(--percent). For a total loss write −0.9999."
+    )
+    refuse_where((values <= -1) | np.isinf(values), returns, what, problem)
+    base = one_period_before(pd.Timestamp(returns.index.to_numpy()[0]), periods_per_year)
+    with np.errstate(over="ignore"):
+        levels = (1 + returns).cumprod()
+    problem = "no returns compound to that. Are they prices?"
+    refuse_where(np.isinf(levels.to_numpy()), levels, f"{what}, compounded", problem)
+    levels = levels.reindex(returns.index.insert(0, base))
+    starts = levels.notna().cumsum().eq(0) & levels.shift(-1).notna()
+    return levels.mask(starts, 1.0)
+
+
+def classes_of(classes: Mapping[Any, Any] | pd.Series, assets: pd.Index) -> pd.Series:
+    if isinstance(classes, pd.DataFrame) and classes.shape[1] == 1:
+        classes = classes.iloc[:, 0]
+    if not isinstance(classes, Mapping | pd.Series):
+        raise InputError("classes must be a dict or a Series that gives each asset's class.")
+    given = pd.Series(classes if isinstance(classes, pd.Series) else dict(classes)).copy()
+    given.index, given.attrs = _among(given.index, assets, "classes"), {}
+    given = given.loc[~pd.MultiIndex.from_arrays([given.index, given]).duplicated()]
+    if given.index.has_duplicates:
+        twice = some_of(given.index[given.index.duplicated()])
+        raise InputError(f"classes: {twice} has more than one class. Keep one.")
+    return given.reindex(assets)
+
+
+def members_of(table: pd.DataFrame, dates: pd.DatetimeIndex, assets: pd.Index) -> pd.DataFrame:
+    """Dates × assets, whether each is a member: from spells, or from such a table."""
+    if isinstance(table, pd.DataFrame) and isinstance(table.index, pd.DatetimeIndex):
+        flags = numbers(
+            table.set_axis(_among(table.columns, assets, "membership"), axis=1).mul(1), "membership"
+        )
+        values = flags.to_numpy()
+        refuse_where(
+            (values != 0) & (values != 1) & ~np.isnan(values),
+            flags,
+            "membership",
+            "must be true or false.",
+        )
+        return last_known(flags, dates).reindex(columns=assets).eq(1)
+    if not isinstance(table, pd.DataFrame) or table.shape[1] != 3:
+        raise InputError(
+            "membership must be a table with the columns asset, start and end, or one of booleans "
+            "with dates for rows."
+        )
+    members = np.zeros((len(dates), len(assets)), bool)
+    if {"asset", "start", "end"} == set(table.columns):
+        table = table.loc[:, ["asset", "start", "end"]]
+    columns = assets.get_indexer(_among(pd.Index(table.iloc[:, 0]), assets, "membership"))
+    for column, (asset, *ends) in zip(columns, table.itertuples(index=False), strict=True):
+        start, end = (_spell_date(day, asset) for day in ends)
+        if start and end and end < start:
+            raise InputError(
+                f"membership: a spell of {asset} ends on {end:%Y-%m-%d}, before it starts on "
+                f"{start:%Y-%m-%d}. The columns are asset, start and end."
+            )
+        if column >= 0:
+            members[dates.slice_indexer(start, end), column] = True
+    return pd.DataFrame(members, dates, assets)
+
+
+def _spell_date(day: Any, asset: object) -> pd.Timestamp | None:
+    if pd.isna(day) or day == "":
+        return None
+    if isinstance(day, pd.Timestamp):
+        return day.tz_localize(None).normalize()
+    return as_date(day, f"membership: each start and end of {asset}")
+
+
+def _among(names: pd.Index, assets: pd.Index, what: str) -> pd.Index:
+    """The names as the prices spell them. At least one must be there."""
+    matched = pd.Index(respelled(names, assets))
+    if not matched.isin(assets).any():
+        raise InputError(
+            f"{what} names none of the assets. It has {some_of(names, 3) or 'no names'}, and the "
+            f"prices have {some_of(assets, 3)}. Spell them alike."
+        )
+    return matched

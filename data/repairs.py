@@ -1,0 +1,60 @@
+"""Mending prices on request. A price is changed only on the evidence of itself and earlier ones."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from .checks import Finding, near_empty_days, price_ratios, stretches
+
+# A move is a slip of unit if 100 times leaves at most this true move, up or down.
+TRUE_MOVE = 1.5
+
+
+def repaired_levels(levels: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+    """The levels without impossible values and slips of unit, and the log of the changes."""
+    values = levels.to_numpy().copy()
+    mended = pd.DataFrame(values, levels.index, levels.columns, copy=False)
+    return mended, [*_blank_impossible(values, mended), *_undo_slips(values, mended)]
+
+
+def without_near_empty_days(prices: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+    dates, log = pd.DatetimeIndex(prices.index), []
+    for row, count, usual in near_empty_days(~np.isnan(prices.to_numpy())):
+        message = (
+            f"Dropped {dates[row]:%Y-%m-%d}, when only {count} of {usual} assets had a price. "
+            "Later rows were used to tell which were still listed."
+        )
+        log.append(Finding("repair", None, dates[row], message))
+    return prices.drop([finding.date for finding in log]) if log else prices, log
+
+
+def _blank_impossible(values: np.ndarray, table: pd.DataFrame) -> Iterator[Finding]:
+    impossible = (values <= 0) | np.isinf(values)
+    for column in np.flatnonzero(impossible.any(axis=0)):
+        for start, stop in stretches(impossible[:, column]):
+            yield _logged(table, column, start, stop, f"{values[start, column]:g} became a blank")
+    values[impossible] = np.nan
+
+
+def _undo_slips(values: np.ndarray, table: pd.DataFrame) -> Iterator[Finding]:
+    """Keep each series in the unit that it began with."""
+    for first, ratios in price_ratios(table):
+        up, down = (
+            (ratios > size / TRUE_MOVE) & (ratios < size * TRUE_MOVE) for size in (100, 0.01)
+        )
+        for column in np.flatnonzero((up | down).any(axis=0)):
+            slips = np.flatnonzero(up[:, column] | down[:, column])
+            powers = np.cumsum(np.where(down[slips, column], 2, -2))
+            for start, stop, power in zip(slips, [*slips[1:], len(values)], powers, strict=True):
+                if power:
+                    values[start:stop, first + column] *= 10.0**power
+                    yield _logged(
+                        table, first + column, start, stop, f"multiplied by {10.0**power:g}"
+                    )
+
+
+def _logged(table: pd.DataFrame, column: int, start: int, stop: int, change: str) -> Finding:
+    asset, (first, last) = table.columns[column], table.index[[start, stop - 1]]
+    when = f"on {first:%Y-%m-%d}" if first == last else f"from {first:%Y-%m-%d} to {last:%Y-%m-%d}"
+    return Finding("repair", asset, first, f"Repaired {asset} {when}: {change}.")

@@ -1,0 +1,85 @@
+"""Each symbol's whole history on disk. Dividends change all earlier adjusted closes, so a
+history is replaced whole and never added to."""
+
+import json
+import logging
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from urllib.parse import quote
+
+import pandas as pd
+
+from ..writing import replacing
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class History:
+    """One symbol's closes.
+
+    Attributes:
+        currency: A whole unit's code: GBP, never pence.
+        zone: The exchange's time zone.
+        through: The last day that had ended there at the download.
+    """
+
+    closes: pd.Series
+    currency: str
+    zone: str
+    through: pd.Timestamp
+
+    def reaches(self, last: pd.Timestamp | None) -> bool:
+        """Whether a download now would add no day up to ``last``."""
+        return self.through >= min(last or pd.Timestamp.max, yesterday(self.zone))
+
+
+def yesterday(zone: str) -> pd.Timestamp:
+    return pd.Timestamp.now(zone).tz_localize(None).normalize() - pd.Timedelta(days=1)
+
+
+class Cache:
+    def __init__(self, folder: str | Path | None) -> None:
+        from platformdirs import user_cache_path
+
+        root = folder or os.environ.get("ROLLFOLIO_CACHE") or user_cache_path("rollfolio")
+        self._folder = Path(root) / f"yahoo-{FORMAT}"
+
+    def load(self, symbol: str) -> History | None:
+        """None if there is no copy, or only a damaged one."""
+        try:
+            record = json.loads(self._path(symbol).read_bytes())
+            if record["format"] != FORMAT or not record["closes"]:
+                return None
+            dates = pd.DatetimeIndex(record["dates"], dtype="datetime64[us]")
+            closes = pd.Series(record["closes"], dates, float)
+            yesterday(record["zone"])  # Raises for a zone that does not exist.
+            return History(
+                closes, record["currency"], record["zone"], pd.Timestamp(record["through"])
+            )
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+
+    def save(self, symbol: str, history: History) -> None:
+        record = {
+            "format": FORMAT,
+            "currency": history.currency,
+            "zone": history.zone,
+            "through": f"{history.through:%Y-%m-%d}",
+            "dates": pd.DatetimeIndex(history.closes.index).strftime("%Y-%m-%d").tolist(),
+            "closes": history.closes.tolist(),
+        }
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            with replacing(self._path(symbol)) as file:
+                json.dump(record, file)
+        except OSError as error:
+            logging.getLogger("rollfolio").warning(
+                "%s is not cached, because %s cannot be written: %s. Set ROLLFOLIO_CACHE.",
+                *(symbol, self._folder, error.strerror),
+            )
+
+    def _path(self, symbol: str) -> Path:
+        # Windows reserves names such as PRN, which is a fund's symbol.
+        return self._folder / f"symbol-{quote(symbol, safe='')}.json"
