@@ -17,6 +17,7 @@ import numpy as np
 from ..data.errors import InputError
 from ..data.market import Market
 from .errors import SolverFailure
+from .mandate import Mandate
 from .settings import Settings
 from .window import Window
 
@@ -32,12 +33,20 @@ class Estimated:
 
     estimator: Any
 
+    @property
+    def tracks(self) -> bool:
+        """Whether ``fit`` requires a ``y``, which is then the benchmark's returns."""
+        y = inspect.signature(self.estimator.fit).parameters.get("y")
+        return y is not None and y.default is y.empty
+
+    def check(self, market: Market, mandate: Mandate) -> None:
+        if self.tracks and market.benchmark is None:
+            raise InputError(f"{short_name(self)} needs a benchmark. Pass one to Market.")
+
     def __call__(self, window: Window) -> np.ndarray:
         model = copy.deepcopy(self.estimator)
-        label = inspect.signature(model.fit).parameters.get("y")
-        tracks = label is not None and label.default is label.empty
         try:
-            model.fit(window.returns, window.benchmark) if tracks else model.fit(window.returns)
+            model.fit(window.returns, *[window.benchmark] * self.tracks)
         except Exception as error:
             # By name, since cvxpy takes a second to import and the estimator may not use it.
             if type(error).__name__ in ("SolverError", "OptimizationError"):

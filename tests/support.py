@@ -11,13 +11,15 @@ import pytest
 from rollfolio.data import Market
 from rollfolio.engine import backtest
 
+ROOT = Path(__file__).parent.parent  # A relative ROLLFOLIO_DATA starts here, wherever a test goes.
+
 
 def published(name):
     """A file under the folder that ROLLFOLIO_DATA names. The test is skipped without it."""
     folder = os.environ.get("ROLLFOLIO_DATA")
     if not folder:
         pytest.skip("ROLLFOLIO_DATA is not set")
-    return Path(folder) / name
+    return (ROOT / folder / name).resolve()
 
 
 def index_tracking_set(number):
@@ -69,6 +71,19 @@ def random_market(rows=300, assets=8, seed=0, freq="B", **more):
     }
     prices = pd.DataFrame(50 * np.cumprod(1 + returns, axis=0), dates, names)
     return Market(prices, **(companions | more))
+
+
+def scripted(*answers):
+    """A strategy that gives these answers in turn, and raises those that are exceptions."""
+    rest = iter(answers)
+
+    def strategy(window):
+        answer = next(rest)
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+    return strategy
 
 
 def assert_no_look_ahead(strategy, market=None, **settings):

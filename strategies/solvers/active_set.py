@@ -35,6 +35,7 @@ class Constraints(NamedTuple):
 class ActiveSet(NamedTuple):
     """A point x, its first ``size[0]`` ``members`` with their multipliers u, and J and R.
 
+    ``is_implied`` flags the members, and any constraint found to hold whenever they do.
     Both matrices are stored transposed, since every loop runs down a column. d = J'a, the primal
     step z = J₂d₂ and the dual step r = R⁻¹d₁ belong to the normal a last looked at.
     """
@@ -43,7 +44,7 @@ class ActiveSet(NamedTuple):
     u: np.ndarray
     members: np.ndarray
     size: np.ndarray
-    is_member: np.ndarray
+    is_implied: np.ndarray
     J: np.ndarray
     R: np.ndarray
     d: np.ndarray
@@ -55,9 +56,9 @@ def empty_set(inverse_factor: np.ndarray, q: np.ndarray, constraints: int) -> Ac
     """The unconstrained minimum −P⁻¹q, given L⁻¹."""
     n = len(q)
     u, d, z, r = np.zeros((4, n))
-    members, size, is_member = np.zeros(n, np.int64), np.zeros(1, np.int64), np.zeros(constraints)
+    members, size, flags = np.zeros(n, np.int64), np.zeros(1, np.int64), np.zeros(constraints, bool)
     J = np.array(inverse_factor, order="C")
-    return ActiveSet(-(J @ q) @ J, u, members, size, is_member > 0, J, np.zeros((n, n)), d, z, r)
+    return ActiveSet(-(J @ q) @ J, u, members, size, flags, J, np.zeros((n, n)), d, z, r)
 
 
 @compiled
@@ -142,21 +143,24 @@ def add(s: ActiveSet, c: int, multiplier: float, curvature: float) -> None:
     for i in range(size):
         R[size, i] = d[i]
     R[size, size] = -norm
-    s.members[size], s.u[size], s.is_member[c] = c, multiplier, True
+    s.members[size], s.u[size], s.is_implied[c] = c, multiplier, True
     s.size[0] += 1
 
 
 @compiled
 def drop(s: ActiveSet, leaving: int) -> None:
     """Release a member, and rotate R back into a triangle."""
-    J, R, u, members = s.J, s.R, s.u, s.members
-    s.is_member[members[leaving]] = False
+    J, R, u, members, is_implied = s.J, s.R, s.u, s.members, s.is_implied
     s.size[0] -= 1
     size = s.size[0]
     for k in range(leaving, size):
         members[k], u[k] = members[k + 1], u[k + 1]
         for i in range(k + 2):
             R[k, i] = R[k + 1, i]
+    for c in range(len(is_implied)):
+        is_implied[c] = False
+    for k in range(size):
+        is_implied[members[k]] = True
     for k in range(leaving, size):
         length = math.hypot(R[k, k], R[k, k + 1])
         cos, sin = R[k, k] / length, R[k, k + 1] / length

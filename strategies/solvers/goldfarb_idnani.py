@@ -110,12 +110,13 @@ class QuadraticProgram:
 
     def solve(self, q: np.ndarray) -> QPSolution:
         """The solution. A ridge is centred on the last iterate, so that its pull dies away."""
-        x, iterations = np.zeros(len(q)), 0
-        for step in range(PROXIMAL_STEPS):
+        x, iterations, residual = np.zeros(len(q)), 0, math.inf
+        for _ in range(PROXIMAL_STEPS):
             s, status, count, duals = self.descend(q - self.ridge * x)
             x, y, iterations = s.x, self.multipliers(duals), iterations + count
-            residual = self._residual(q, x, y)
-            if status != "optimal" or not self.ridge.any() or (step and residual < ACCURACY / 100):
+            before, residual = residual, self._residual(q, x, y)
+            settled = residual < 1e-14 or before / 2 < residual < ACCURACY / 100
+            if settled or status != "optimal" or not self.ridge.any():
                 break
         else:
             status = "optimal" if residual <= ACCURACY else "iteration limit"
@@ -139,8 +140,9 @@ class QuadraticProgram:
 
     def _residual(self, q: np.ndarray, x: np.ndarray, y: np.ndarray) -> float:
         size = max(1.0, np.abs(x).max())
-        scale = (np.abs(self.P) @ np.abs(x) + np.abs(q)).max() + self.P.diagonal().max()
-        stationarity = np.abs(self.P @ x + q - y @ self.A).max() / (scale or 1.0)
+        terms = np.abs(self.P) @ np.abs(x) + np.abs(q) + np.abs(y) @ np.abs(self.A)
+        scale = terms + self.P.diagonal() + self.ridge / SINGULAR
+        stationarity = (np.abs(self.P @ x + q - y @ self.A) / scale).max()
         at = self.A @ x
         # A row with a multiplier must lie on that end, and any other between its ends.
         wanted = np.where(y > 0, self.lower, np.where(y < 0, self.upper, at))
@@ -211,7 +213,7 @@ def _descend(
 
 @compiled
 def _most_violated(s: ActiveSet, constraints: Constraints) -> int:
-    x, is_member = s.x, s.is_member
+    x, is_implied = s.x, s.is_implied
     starts, columns, values, b, _ = constraints
     worst, entering = VIOLATION, -1
     for value in x:
@@ -220,6 +222,6 @@ def _most_violated(s: ActiveSet, constraints: Constraints) -> int:
         shortfall = b[c]
         for k in range(starts[c], starts[c + 1]):
             shortfall -= values[k] * x[columns[k]]
-        if shortfall > worst and not is_member[c]:
+        if shortfall > worst and not is_implied[c]:
             worst, entering = shortfall, c
     return entering

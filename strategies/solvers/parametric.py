@@ -23,7 +23,6 @@ from .active_set import (
     dual_limit,
     look_at,
     move,
-    refine,
     steps,
 )
 from .goldfarb_idnani import QuadraticProgram
@@ -32,10 +31,11 @@ from .least_variance import calmest, restricted
 from .region import Region
 from .risk import Risk
 
-# Reduced costs may be this far below 0, relative to 1 + λ. A singular C leaves errors of the size
-# of its ridge; otherwise they stay near 1e-15.
+# A reduced cost this far below 0, relative to the gradient's terms, is rounding error.
 NOISE = 1e-11
-PROOF = 1e-8
+# The most by which a corner may miss the optimality conditions. It misses by about 1e-15, or by the
+# ridge of 1e-9 if C is singular, and by more only if its variances also span many magnitudes.
+PROOF = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,15 +69,17 @@ def trace(risk: Risk, mean: np.ndarray, region: Region, start: np.ndarray | None
         reduced = -y[:, : len(region.floors)] @ region.rows
         if status != "infeasible":
             reduced += risk.times(working, x) / scale - np.outer(slopes, mean)
-        reduced /= 1 + slopes[:, None]
+        size = (1 + slopes + (np.abs(x) @ np.abs(program.P)).max(axis=1))[:, None]
+        reduced /= size
         entrants = region.entrants(working, reduced.min(axis=0), NOISE)
         if not len(entrants):
             break
         working = np.concatenate([working, entrants])
 
     corners = region.settled(x[:-1], working)
+    corners /= corners.sum(axis=1, keepdims=True)
     if status == "optimal":
-        bounds = y[:, len(region.floors) :] / (1 + slopes[:, None])
+        bounds = y[:, len(region.floors) :] / size
         error = max(np.abs(reduced[:, working] - bounds).max(), np.abs(corners - x[:-1]).max())
         status = "optimal" if error <= PROOF * max(1.0, np.abs(x).max()) else "unproven"
     moved = np.r_[True, np.abs(np.diff(corners, axis=0)).max(axis=1) > 1e-12][: len(corners)]
@@ -93,7 +95,7 @@ def _walk(
     step = 0.0
     while status == "optimal" and step < math.inf and len(points) < program.most_iterations:
         duals = np.zeros(len(duals))
-        step = _advance(s, program.constraints, program.definite, mean, slope, duals)
+        step = _advance(s, program.constraints, mean, duals)
         slope += step
         x, at = (s.z, 1.0) if step == math.inf else (s.x, slope)
         points.append((x.copy(), program.multipliers(duals), at))
@@ -104,14 +106,7 @@ def _walk(
 
 
 @compiled
-def _advance(
-    s: ActiveSet,
-    constraints: Constraints,
-    P: np.ndarray,
-    mean: np.ndarray,
-    slope: float,
-    duals: np.ndarray,
-) -> float:
+def _advance(s: ActiveSet, constraints: Constraints, mean: np.ndarray, duals: np.ndarray) -> float:
     """Raise λ to the next corner and change the active set there. Returns by how much it rose.
 
     ``duals`` gets the multipliers at the corner, or their rates if there is no next corner.
@@ -128,14 +123,13 @@ def _advance(
     step = min(partial_step, full_step)
     if step < math.inf:
         move(s, step)
-        if full_step < partial_step:
-            add(s, entering, 0.0, look_at(s, constraints, entering))
-        else:
+        if partial_step <= full_step:
             drop(s, leaving)
-        q = np.empty(n)
-        for i in range(n):
-            q[i] = -(slope + step) * mean[i]
-        refine(s, constraints, P, q)
+        else:
+            curvature = look_at(s, constraints, entering)
+            s.is_implied[entering] = True  # If it depends on the members, that is all it needs.
+            if curvature:
+                add(s, entering, 0.0, curvature)
     for k in range(s.size[0]):
         duals[s.members[k]] = s.u[k] if step < math.inf else -s.r[k]
     return step
@@ -151,7 +145,7 @@ def _primal_limit(s: ActiveSet, constraints: Constraints) -> tuple[float, int]:
     limit, entering = math.inf, -1
     for c in range(len(constraints.b)):
         rate = -along(constraints, c, z)
-        if rate > noise and not s.is_member[c]:
+        if rate > noise and not s.is_implied[c]:
             step = max(along(constraints, c, x) - constraints.b[c], 0.0) / rate
             if step < limit:
                 limit, entering = step, c

@@ -1,0 +1,55 @@
+import pytest
+
+from rollfolio.data import InputError
+from rollfolio.engine import Infeasible, Mandate, allocate, backtest
+from rollfolio.strategies import EqualWeight, LowerL1, Markowitz, Satisficing
+from support import random_market
+
+MARKET = random_market(assets=5)  # Its classes are X, Y, Z, X, Y.
+STRATEGIES = [EqualWeight(), Markowitz(), Markowitz(-1.0), Satisficing(-1.0), LowerL1()]
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES, ids=repr)
+@pytest.mark.parametrize(
+    ("mandate", "blame"),
+    [
+        (Mandate(max_weight=0.15), "caps on 5 assets reach only 75%"),
+        (Mandate(min_weight=0.3), "least weights add up to 150%"),
+        (
+            Mandate(class_limits={"X": (0.6, 1), "Z": 0.9, "Y": (0.5, 1)}),
+            r"limits: at least 60% in X, at least 50% in Y\.",
+        ),
+        (Mandate(max_weight=0.3, class_limits={"Z": (0.4, 1)}), "at least 40% in Z, max_weight"),
+        (Mandate(max_weight=0.3, max_turnover=0.1), "max_turnover is too small"),
+    ],
+)
+def test_the_limit_to_blame_is_named(strategy, mandate, blame):
+    with pytest.raises(Infeasible, match=blame):
+        allocate(MARKET, strategy, mandate=mandate, holdings={"A0": 1})
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES, ids=repr)
+def test_turnover_stays_under_its_cap_after_the_first_purchase(strategy):
+    run = backtest(MARKET, strategy, 40, 30, 0, mandate=Mandate(max_turnover=0.01))
+    assert run.turnover.iloc[0] == pytest.approx(0.5)
+    assert run.turnover[1:].max() == pytest.approx(0.01, abs=1e-7)
+
+
+def test_a_users_answer_is_held_to_the_mandate():
+    with pytest.raises(InputError, match="at most 30% in X"):
+        allocate(MARKET, lambda window: {"A0": 0.2, "A3": 0.2}, mandate=Mandate(0, 1, {"X": 0.3}))
+
+
+@pytest.mark.parametrize(
+    ("limits", "complaint"),
+    [
+        ({"class_limits": {"W": 0.1}}, "no asset is in 'W'"),
+        ({"max_weight": {"B": 0.1}}, "no asset 'B'"),
+        ({"min_weight": 0.2, "max_weight": {"A1": 0.1}}, "above max_weight for A1"),
+        ({"max_wieght": 0.1}, "Did you mean 'max_weight'"),
+        ({"class_limits": {"X": (0.5, 0.2)}}, "greatest weight of class X"),
+    ],
+)
+def test_bad_mandates_are_refused_before_the_run(limits, complaint):
+    with pytest.raises(InputError, match=complaint):
+        backtest(MARKET, EqualWeight(), mandate=limits)

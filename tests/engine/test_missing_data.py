@@ -1,0 +1,88 @@
+import pandas as pd
+import pytest
+from numpy import nan
+
+from rollfolio.data import Market
+from rollfolio.engine import backtest
+from rollfolio.reports import summary
+from rollfolio.strategies import EqualWeight, FixedWeights
+from support import scripted, table
+
+
+def held(prices, **settings):
+    return backtest(Market(prices), EqualWeight(), 1000, 0, 0, **settings)
+
+
+@pytest.mark.parametrize(("haircut", "value"), [(0, 1), (0.3, 0.85)])
+def test_delisting(haircut, value):
+    prices = table(A=[10] * 15, B=[10, 10] + [nan] * 13)
+    run = held(prices, delisting_haircut=haircut)
+    assert run.value.tolist() == pytest.approx([1] * 12 + [value] * 3)
+    assert run.events[["date", "kind", "asset"]].to_numpy().tolist() == [
+        [prices.index[12], "delisting", "B"]
+    ]
+    assert run.trades["reason"].tolist() == ["rebalance", "rebalance", "delisting"]
+
+
+def test_a_gap_of_stale_after_rows_is_no_delisting():
+    run = held(table(A=[10] * 13, B=[10] + [nan] * 10 + [20, 20]))
+    assert run.value.iloc[-1] == pytest.approx(1.5)
+    assert run.events.empty
+
+
+def test_a_holding_is_not_traded_in_its_gap():
+    prices = table(A=[10, 11, nan, nan, 12], B=[1] * 5)
+    run = backtest(Market(prices), scripted({"A": 1}, {"B": 1}), 2, 0, 0)
+    assert run.returns.tolist() == pytest.approx([0.1, 0, 0, 1 / 11])
+    assert len(run.trades) == 1
+    assert "no price" in run.events["kind"].tolist()
+
+
+def test_what_cannot_be_bought_stays_in_cash():
+    run = backtest(Market(table(A=[10, nan, 10], B=[1] * 3)), EqualWeight(), 9, 0, 1)
+    assert run.weights.iloc[-1].tolist() == pytest.approx([0, 0.5])
+
+
+def test_a_frozen_holding_shrinks_the_other_targets_together():
+    prices = table(A=[10, nan, 10], B=[1] * 3, C=[1] * 3)
+    run = backtest(Market(prices), scripted({"A": 0.6}, {"B": 0.75, "C": 0.25}), 1, 0, 0)
+    assert run.weights.iloc[-1].tolist() == pytest.approx([0.6, 0.3, 0.1])
+
+
+def test_a_late_listing_waits_for_a_full_window():
+    prices, seen = table(A=range(1, 11), B=[nan] * 6 + [1] * 4), []
+    backtest(Market(prices), lambda window: seen.append("".join(window.assets)) or {}, 1, 2)
+    assert seen == ["A"] * 6 + ["AB"]
+
+
+@pytest.mark.parametrize(("blanks", "eligible"), [(2, "AB"), (3, "A")])
+def test_a_tenth_of_the_prices_may_be_missing(blanks, eligible):
+    prices, seen = table(A=[1] * 21, B=[1] + [nan] * blanks + [1] * (20 - blanks)), []
+    backtest(Market(prices), lambda window: seen.append("".join(window.assets)) or {}, 1, 19)
+    assert seen == [eligible]
+
+
+def test_a_changing_universe_leaves_the_past_alone():
+    prices = table(A=[1, 2, 4, 8], B=[1] * 4, C=[1] * 4, D=[1, 1, 1, 4])
+    members = table(A=[1, 0, 0, 0], B=[1] * 4, C=[1] * 4, D=[0, 0, 1, 1]).astype(bool)
+    run = backtest(Market(prices, membership=members), EqualWeight(), 1, 0, 0)
+    assert run.value.tolist() == pytest.approx([1, 4 / 3, 4 / 3, 8 / 3])
+    assert run.weights["A"].tolist() == pytest.approx([1 / 3, 0, 0, 0])
+    assert run.events[["kind", "asset"]].to_numpy().tolist() == [["exit", "A"]]
+
+
+def test_a_weight_on_an_ineligible_asset_stays_in_cash():
+    prices = table(A=[1, 2, 2], B=[nan, 1, 1])
+    run = backtest(Market(prices), FixedWeights({"A": 0.5, "B": 0.5}), 9, 0, 0)
+    assert run.value.iloc[-1] == pytest.approx(1.5)
+    assert run.events[["kind", "asset"]].to_numpy().tolist() == [["ineligible", "B"]]
+
+
+def test_whole_number_prices_act_as_floats():
+    prices = table(A=[3, 4, 7], B=[1.5, 1.25, 2.0])
+    pd.testing.assert_series_equal(held(prices).value, held(prices.astype(float)).value)
+
+
+def test_a_blank_is_no_drawdown():
+    run = held(table(A=[100, nan, 110, 99], B=[100, 100, 110, 99]))
+    assert summary(run)["max_drawdown"].item() == pytest.approx(0.1)
