@@ -50,6 +50,10 @@ def _checked_table(table: pd.DataFrame) -> pd.DataFrame:
     _refuse_repeats(table.columns)
     if table.empty:
         raise InputError("benchmark_weights is an empty table. Give it a row of weights.")
+    for asset in table.columns.difference(table.select_dtypes("number").columns, sort=False)[:1]:
+        raise InputError(
+            f"benchmark_weights: the column {asset} holds more than numbers. Correct it."
+        )
     table = by_date(table, "benchmark_weights").astype(float).fillna(0.0)
     values = table.to_numpy()
     for row, column in np.argwhere((values < 0) | np.isinf(values))[:1]:

@@ -29,6 +29,7 @@ METHODS = (
     "polyhedral-cuts",
     "cuts",
 )
+UNPROVEN = "Not proven to be the best; the bound says how much better others could be."
 MOST_SUBSETS = 1_000_000  # About ten minutes for each decision.
 
 
@@ -109,6 +110,7 @@ class RobustTracker:
             solution.bound * unit,
             self._details(window, problem, solution.weights) | {"nodes": solution.nodes},
             tuple(window.assets[solution.weights > 0]),
+            message="" if solution.status == "optimal" else UNPROVEN,
             warning=target.warning,
         )
 

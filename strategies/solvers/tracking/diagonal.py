@@ -9,9 +9,9 @@ factorisation, so D is valid wherever the method stops.
 import numpy as np
 from scipy.linalg import lapack
 
-# Weights of the barrier, beside w of mean 1. Going further gains under a hundredth of the gap.
-BARRIERS = (1.0, 0.2, 0.04, 0.008)
-STEPS = 8
+# Weights of the barrier, beside w of mean 1. D ends within about the last of its limit.
+BARRIERS = (0.5, 0.07, 0.01)
+STEPS = 8  # For each weight, at most.
 
 
 def largest_diagonal(quadratic: np.ndarray, importance: np.ndarray) -> np.ndarray | None:
@@ -48,7 +48,7 @@ def _newton(
 def _advance(
     quadratic: np.ndarray, diagonal: np.ndarray, inverse: np.ndarray, share: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Halve the step until it stays well inside: half as far again must be valid too."""
+    """Halve the step until it stays well inside: a longer one must be valid too."""
     for length in 0.5 ** np.arange(12):
         beyond = diagonal * (1 + 1.3 * length * share)
         if beyond.min() > 0 and lapack.dpotrf(quadratic - np.diag(beyond))[1] == 0:

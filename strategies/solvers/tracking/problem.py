@@ -25,8 +25,9 @@ import numpy as np
 PROOF_GAP = 1e-6
 # An objective this small beside one asset's variance is zero, as far as Clarabel can tell.
 NEGLIGIBLE = 1e-9
-# The weight of (Σd)² where it stands in for Σd = 0: the error is about a thousandth of a step.
-BUDGET_WEIGHT = 1e3
+# The weight of (Σd)² where it stands in for Σd = 0: far above Q's other entries, yet not
+# so far that they are lost in rounding.
+BUDGET_WEIGHT = 100.0
 
 
 class Constraints(NamedTuple):
@@ -123,6 +124,12 @@ class Problem:
         """Whether the limit on names is all that keeps φ from ψ."""
         lower, upper, _, caps, *_ = self.constraints
         return not (lower.any() or (upper < 1).any() or len(caps) or self.prices_trades)
+
+    def sold(self, names: np.ndarray) -> float:
+        """What is traded in closing every position outside these names."""
+        held = np.abs(self.constraints.held)
+        held[names] = 0
+        return float(held.sum())
 
     def worst_case(self, weights: np.ndarray) -> float:
         """f(φ − ψ)."""

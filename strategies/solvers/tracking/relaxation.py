@@ -19,16 +19,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import compiled
-from .problem import BUDGET_WEIGHT, Problem
+from .problem import Problem
 
 OUT, FREE, IN = 0, 1, 2
 # Added to Q's diagonal, so that copies of an asset leave it positive definite. As ‖d‖² ≤ 2, taking
 # twice as much off each bound undoes it.
 RIDGE = 1e-10
 OVERRELAXATION = 1.6
-STALLED = (
-    3e-3  # A squared step of this share of what the bound still lacks will not close the node.
-)
 
 
 class Relaxation(NamedTuple):
@@ -75,10 +72,12 @@ def relaxation_of(problem: Problem, diagonal: np.ndarray) -> Relaxation:
     extra = np.vstack([rows, problem.mean])
     centre = extra @ target
     pull = quadratic @ target
-    # Each asset's distance from the benchmark sets its scale, and the assets' set the rows'.
-    on_assets = np.maximum(quadratic.diagonal() - 2 * pull + target @ pull, 1e-2)
+    # The splitting is quickest with ρ midway between the curvatures of its two halves. The floors
+    # keep an asset that is like the benchmark, or has no D, from getting none.
+    distance = np.maximum(quadratic.diagonal() - 2 * pull + target @ pull, 1e-2)
+    on_assets = 2 * np.sqrt(distance * np.maximum(diagonal, 1e-3 * distance))
     on_extra = 1 / np.maximum((extra - centre[:, None]) ** 2 @ (1 / on_assets), 1e-6)
-    stiffness = np.r_[on_assets, on_extra]
+    stiffness = np.append(on_assets, on_extra)
     system = 2 * quadratic + (extra.T * on_extra) @ extra
     system[np.diag_indices(n)] += on_assets + 2 * (RIDGE - diagonal)
     inverse = np.linalg.inv(system)
@@ -91,10 +90,10 @@ def relaxation_of(problem: Problem, diagonal: np.ndarray) -> Relaxation:
         diagonal,
         target,
         np.array(held),
-        np.r_[lower, extra.min(axis=1) - centre],
-        np.r_[upper, np.minimum(extra.max(axis=1), np.r_[caps, np.inf]) - centre],
+        np.append(lower, extra.min(axis=1) - centre),
+        np.append(upper, np.minimum(extra.max(axis=1), np.append(caps, np.inf)) - centre),
         float(problem.charge),
-        min(float(trade_budget), 3.0),  # No trade is as large, and the number is finite.
+        float(min(trade_budget, 2 + np.abs(held).sum())),  # Finite, and more than any trade.
         int(problem.max_names),
     )
 
@@ -107,15 +106,17 @@ def tighten(
     slots: int,
     kink: float,
     cutoff: float,
-    iterations: int,
+    patience: tuple[int, float],
     work: Work,
 ) -> float:
     """Iterate from ``state``, which is (v, θ, τ), and return the last bound.
 
-    ``slots`` of the free names may be held, and ``kink`` is 2r₀. It stops at ``cutoff``.
+    ``slots`` of the free names may be held, and ``kink`` is 2r₀. It stops at ``cutoff``,
+    or when its ``patience`` ends: after so many iterations, or at a squared step below that share
+    of what the bound still lacks.
     """
     step, stiffness, point, plane = model.step, model.stiffness, work.point, work.plane
-    size, bound = len(point), 0.0
+    (iterations, stalled), size, bound = patience, len(point), 0.0
     for _ in range(iterations):
         _settle_assets(model, status, state, slots, work)
         for i in range(len(status), size):
@@ -138,7 +139,7 @@ def tighten(
             state[i] -= OVERRELAXATION * point[i]
             moved += stiffness[i] * point[i] * point[i]
         bound = _separated(model, status, state, slots, kink, work) - offset - 2 * RIDGE
-        if bound >= cutoff or moved < STALLED * (cutoff - bound):
+        if bound >= cutoff or moved < stalled * (cutoff - bound):
             break
     return bound
 

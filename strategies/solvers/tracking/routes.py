@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 
 from .problem import Effort, Problem, Solution, cutoff
-from .search import first_allowed, largest, polish, search
+from .search import first_allowed, largest, search
 from .socp import Fit, allowed, fit
 from .tree import branch_and_bound
 
@@ -56,10 +56,9 @@ def _nodes(problem: Problem, method: str, effort: Effort) -> float:
 
 
 def _search_and_prove(problem: Problem, start: np.ndarray, effort: Effort) -> Solution:
-    best = search(problem, start)
+    best = search(problem, start, effort)
     if best.weights is None:
         return best.solution(best.bound)
-    best = polish(problem, best, effort)
     if cutoff(best.objective) <= 0:
         return best.solution(0.0)
     if np.count_nonzero(best.weights) < problem.max_names:

@@ -14,16 +14,21 @@ from .tabu import tabu_search
 STRESSES = (3.0, 30.0)
 PATIENCE = 25  # Swaps in a row that may promise a gain and bring none.
 MOST_SWAPS = 200
+# With so few assets and so many nodes, the tree finds the optimum sooner than more searching would.
+SMALL, AMPLE_NODES = 32, 10_000
 
 
-def search(problem: Problem, start: np.ndarray) -> Fit:
-    """The best of the tabu search's answers, which knows no limits, and of the names held."""
+def search(problem: Problem, start: np.ndarray, effort: Effort) -> Fit:
+    """The tabu search knows no limits, so the names held are tried too if trades matter."""
+    brief = problem.size <= SMALL and effort.nodes >= AMPLE_NODES
     start = start[: problem.max_names]
     rounds = min(problem.size // 12 + 1, 30)
-    found = [tabu_search(problem, start, rounds, stress) for stress in STRESSES]
+    stresses = STRESSES[:1] if brief else STRESSES
+    found = [tabu_search(problem, start, rounds, stress) for stress in stresses]
     if problem.prices_trades:
         found.append(largest(problem.constraints.held, problem.max_names))
-    return first_allowed(problem, found)
+    best = first_allowed(problem, found)
+    return best if brief or best.weights is None else _polish(problem, best, effort)
 
 
 def largest(weights: np.ndarray, count: int) -> np.ndarray:
@@ -46,7 +51,7 @@ def first_allowed(problem: Problem, candidates: list[np.ndarray]) -> Fit:
     return Fit(names, 0.0) if found.weights is None else found
 
 
-def polish(problem: Problem, best: Fit, effort: Effort) -> Fit:
+def _polish(problem: Problem, best: Fit, effort: Effort) -> Fit:
     """Swap one name at a time for as long as the exact objective, within the limits, falls."""
     for _ in range(MOST_SWAPS):
         better = _first_better(problem, best, islice(_swaps(problem, best), PATIENCE), effort)

@@ -52,7 +52,7 @@ def fit(problem: Problem, names: np.ndarray) -> Fit:
     """Solve with every asset but ``names`` at 0. The objective is recomputed from the weights."""
     dropped = problem.target.copy()
     dropped[names] = 0
-    if not len(names) or np.delete(problem.constraints.lower, names).any():
+    if not len(names) or np.count_nonzero(problem.constraints.lower[names]) < len(problem.required):
         return Fit(names, math.inf)
     hessian, linear, constant = _objective(problem, names, dropped)
     result = _clarabel(hessian, linear, *_constraints(problem, names, dropped, len(linear)))
@@ -83,8 +83,7 @@ def _objective(
     hessian[k, k] = 2
     missed = problem.factor @ dropped
     linear[:k], linear[k : k + 2] = -2 * missed @ problem.factor[:, names], 0
-    sold = np.delete(problem.constraints.held, names).sum()
-    return hessian, linear, float(missed @ missed + problem.charge * sold)
+    return hessian, linear, float(missed @ missed + problem.charge * problem.sold(names))
 
 
 def _constraints(
@@ -103,7 +102,7 @@ def _constraints(
         (rows[:, names] @ d, caps - rows[:, names] @ target),
     ]
     if trade_budget < math.inf:
-        blocks.append((t.sum(axis=0), trade_budget - np.delete(held, names).sum()))
+        blocks.append((t.sum(axis=0), trade_budget - problem.sold(names)))
     if problem.prices_trades:
         blocks += [(d - t, held[names] - target), (-d - t, target - held[names])]
     blocks += [

@@ -15,8 +15,8 @@ from .problem import Effort, Problem, Solution, cutoff
 from .relaxation import FREE, IN, OUT, RIDGE, Relaxation, Work, relaxation_of, tighten
 from .socp import Fit, fit
 
-NODE_ITERATIONS = 20  # Beyond these, splitting the node raises its bound sooner.
-ROOT_ITERATIONS = 200
+AT_NODE = (20, 2e-3)  # Past this patience, splitting a node raises its bound sooner.
+AT_ROOT = (300, 1e-5)  # In a large problem, the root's bound is the one reported.
 LEAF_NODES = 100  # An exact solve takes about as long as this many nodes, and counts as them.
 BATCH = 2000  # Nodes between looks at the clock and at Ctrl-C.
 LARGEST_TUNED = 400  # Assets. Tuning the diagonal takes O(n³), and gains little with more.
@@ -69,7 +69,7 @@ def _root(problem: Problem, objective: float) -> tuple[Relaxation, Stack, Work]:
 
     def solved(diagonal: np.ndarray) -> Relaxation:
         model = relaxation_of(problem, diagonal)
-        bound = tighten(model, status, state, slots, 0.0, objective, ROOT_ITERATIONS, work)
+        bound = tighten(model, status, state, slots, 0.0, objective, AT_ROOT, work)
         stack.bound[0] = max(stack.bound[0], bound)
         return model
 
@@ -121,7 +121,7 @@ def _explore(
             margin = spread.margins[i]
             least += min(margin, 0.0) if status[i] == FREE else 0.5 * status[i] * margin
         kink = 2 * math.sqrt(max(least, 0.0))
-        bound = tighten(model, status, state, slots, kink, enough, np.int64(NODE_ITERATIONS), work)
+        bound = tighten(model, status, state, slots, kink, enough, AT_NODE, work)
         if bound >= enough:
             continue
         stack.bound[depth] = max(stack.bound[depth], bound)
@@ -155,8 +155,9 @@ def _branch(model: Relaxation, stack: Stack, depth: int, room: float, work: Work
         if status[i] == FREE and abs(work.margin[i]) >= room:
             status[i] = IN if work.margin[i] < 0 else OUT
         slots -= status[i] == IN
-        # In proportion to how far the two branches move this name's weight.
-        score = work.share[i] * (1 - work.share[i]) * model.stiffness[i] / model.diagonal[i]
+        # Split on a name in doubt, of whose curvature D has captured little.
+        reach = model.stiffness[i] / model.diagonal[i]
+        score = work.share[i] * (1 - work.share[i]) * reach * reach
         if status[i] == FREE and score > highest:
             chosen, highest = i, score
     if slots < 0:
