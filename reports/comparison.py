@@ -15,6 +15,7 @@ from . import measures
 Results = Run | Study | Mapping[str, Run]
 
 LEADING = ["cagr", "volatility", "sharpe", "max_drawdown", "turnover"]
+SWITCHED = sorted(LEADING, key=lambda key: key != "sharpe")  # The verdict rests on the first.
 RELATIVE = ["alpha", "beta", "tracking_error", "information_ratio", "up_capture", "down_capture"]
 
 

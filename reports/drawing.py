@@ -18,6 +18,8 @@ INK, GREY, PALE, RULE = "#1c2430", "#5d6775", "#aab2bd", "#e9ecf0"
 BLUE, ORANGE = "#1f5c99", "#c4601a"  # For more and less, wherever no strategy is meant.
 FONT = "-apple-system, BlinkMacSystemFont, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
 
+DATES = {"type": "date", "hoverformat": "%Y-%m-%d"}
+WEEK = np.timedelta64(7, "D")
 SIDES = {
     "top center": (0, 1),
     "bottom center": (0, -1),
@@ -66,6 +68,9 @@ def figure(
     y: Mapping[str, Any] | None = None,
     **layout: Any,
 ) -> Figure:
+    data = list(data)
+    if x is DATES and data and np.ptp(np.concatenate([trace["x"] for trace in data])) < WEEK:
+        x = DATES | {"dtick": 86_400_000}  # A day in milliseconds. Plotly would show the hours.
     quiet = {"gridcolor": RULE, "zerolinecolor": PALE, "zerolinewidth": 1, "automargin": True}
     defaults = {
         "height": 320,
@@ -79,7 +84,7 @@ def figure(
         "xaxis": {**quiet, "showgrid": False, "ticks": "outside", "tickcolor": PALE, **(x or {})},
         "yaxis": {**quiet, "ticks": "", "ticklabelstandoff": 6, **(y or {})},
     }
-    return Figure(list(data), defaults | layout)
+    return Figure(data, defaults | layout)
 
 
 def axis(title: str = "", format: str = "", **more: Any) -> dict[str, Any]:
@@ -109,9 +114,6 @@ def rows_height(rows: int) -> int:
     return 50 + max(80, min(30 * rows, 360), 17 * rows)
 
 
-DATES = {"type": "date", "hoverformat": "%Y-%m-%d"}
-
-
 def line(name: object, series: pd.Series, style: Style, most: int = MOST_POINTS) -> dict[str, Any]:
     kept = series.iloc[thinned(series.to_numpy(dtype=float), most)]
     return {
@@ -120,13 +122,17 @@ def line(name: object, series: pd.Series, style: Style, most: int = MOST_POINTS)
         "name": text(name, 60),
         "x": kept.index.to_numpy(),
         "y": kept.to_numpy(dtype=float),
-        "line": {"color": style.colour, "dash": style.dash, "width": 1.3},
+        "line": {
+            "color": style.colour,
+            "dash": style.dash,
+            "width": 1.3 if len(kept) > 500 or style.colour == PALE else 1.8,
+        },
     }
 
 
 def dots(name: object, x: Any, y: Any, style: Style, size: float = 7) -> dict[str, Any]:
     marker = {"color": style.colour, "symbol": style.symbol, "size": size}
-    points = {"x": np.asarray(x), "y": np.asarray(y)}
+    points = {"x": np.asarray(x), "y": np.asarray(y), "cliponaxis": False}
     return {
         "type": "scatter",
         "mode": "markers",
@@ -162,7 +168,7 @@ def labelled(marks: dict[str, Any], names: Sequence[str], places: Sequence[Any])
     """Dots with their names beside them, at ``label_places``."""
     shown = [text(name) if place else "" for name, place in zip(names, places, strict=True)]
     words = {"text": shown, "textposition": [place or "top center" for place in places]}
-    return marks | words | {"mode": "markers+text", "textfont": {"size": 11}, "cliponaxis": False}
+    return marks | words | {"mode": "markers+text", "textfont": {"size": 11}}
 
 
 def of_strategy(name: str, trace: dict[str, Any]) -> dict[str, Any]:

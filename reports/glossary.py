@@ -13,7 +13,7 @@ class Term(NamedTuple):
 
 # fmt: off
 TERMS = {
-    "cagr": Term("CAGR", ".1%",
+    "cagr": Term("CAGR", ",.1%",
         "Compound yearly growth after costs: growth ^ (periods a year / number of returns) − 1."),
     "volatility": Term("Volatility", ".1%",
         "The standard deviation of returns, with n − 1 degrees of freedom, × √(periods a year)."),
@@ -26,7 +26,7 @@ TERMS = {
         "purchase. 100% replaces the whole portfolio once."),
     "total_return": Term("Total return", ",.1%",
         "The gain from the first decision to the last date, after costs."),
-    "gross_cagr": Term("Gross CAGR", ".1%",
+    "gross_cagr": Term("Gross CAGR", ",.1%",
         "CAGR with trading costs and borrowing fees put back."),
     "cost_drag": Term("Cost drag", ".2%", "Gross CAGR less CAGR: what costs took each year."),
     "alpha": Term("Alpha", ".1%",
@@ -62,7 +62,7 @@ TERMS = {
     "realised": Term("Realised", ".1%",
         "The yearly risk before costs from each fill to the next: the root mean square over the "
         "same decisions."),
-    "realised_to_predicted": Term("Ratio", ".2f",
+    "realised_to_predicted": Term("Risk ratio", ".2f",
         "Realised over predicted risk. Above 1, the strategy underrates its risk."),
     "turnover_per_rebalance": Term("Per rebalance", ".1%",
         "The mean turnover of one rebalance, without the first purchase."),
@@ -75,9 +75,9 @@ TERMS = {
     "break_even_bps": Term("Break-even, bp", ",.0f",
         "The cost on the value traded at which the strategy and the baseline, both paying it, "
         "come out level. Sought between 0 and 1,000 basis points."),
-    "sharpe_low": Term("Low", ".2f",
+    "sharpe_low": Term("95% low", ".2f",
         "The lower end of a 95% confidence interval for the Sharpe ratio, by block bootstrap."),
-    "sharpe_high": Term("High", ".2f", "The upper end of that interval for the Sharpe ratio."),
+    "sharpe_high": Term("95% high", ".2f", "The upper end of the Sharpe ratio's interval."),
     "deflated_sharpe": Term("Deflated Sharpe", ".1%",
         "The confidence that the true Sharpe ratio is above what the best of this many trials "
         "would show with no skill at all. It allows for skew and fat tails. Look for 95% or more."),

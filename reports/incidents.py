@@ -9,6 +9,7 @@ from ..data.errors import some_of
 from ..engine.run import Run
 
 STATUSES = ("optimal", "feasible", "ok", "unbounded", "failed")
+NO_OPTIMUM = "The objective has no finite optimum on this window."
 MOST_MESSAGES = 4  # Of one kind in one run. Any others are counted with the last.
 
 
@@ -29,7 +30,8 @@ def incidents(run: Run) -> Iterator[dict[str, Any]]:
     status, message = run.decisions["status"], run.decisions["message"].fillna("")
     warning = run.decisions["warning"].fillna("")
     yield from _grouped("failed", message[status == "failed"])
-    yield from _grouped("overfitted", warning.where(warning != "", message)[status == "unbounded"])
+    remark = warning.where(warning != "", message).replace("", NO_OPTIMUM)
+    yield from _grouped("overfitted", remark[status == "unbounded"])
     yield from _grouped("warning", warning[(warning != "") & (status != "unbounded")])
     for kind, events in run.events.set_index("date").groupby("kind"):
         assets = events["asset"].dropna().unique()

@@ -106,7 +106,7 @@ def episodes(returns: np.ndarray, most: int) -> list[Episode]:
 
 
 def _capture(returns: np.ndarray, benchmark: np.ndarray, rows: np.ndarray) -> float:
-    if not rows.any():
+    if not rows.any() or returns[rows].min() <= -1:  # A total loss has no geometric mean.
         return nan
     theirs = cagr(benchmark[rows], 1)
     return ratio(cagr(returns[rows], 1) * np.sign(theirs), abs(theirs))

@@ -56,6 +56,9 @@ def facts(digest: Digest) -> dict[str, str]:
             dict.fromkeys(f"{r * 100:.3g}%" for r in rates.agg(["min", "max"]))
         ),
     }
+    if digest.samples is not None:
+        count, assets = len(digest.samples.groupby("sample")), digest.samples["assets"].max()
+        stated["Samples"] = f"{count:,} of {counted(int(assets), 'asset')}"
     seldom = {
         "fee": ("Fee", "{:,g} an order"),
         "lot": ("Lot", "{:,g}"),
@@ -89,6 +92,9 @@ def alarms(digest: Digest) -> Iterator[Alarm]:
             f"{kind} ({count:,})" for kind, count in findings["kind"].value_counts().items()
         )
         yield Alarm("Data", f"The checks found: {kinds}. {findings['message'].iloc[0]}", "findings")
+    if len(digest.dates) < 0.9 * digest.periods:
+        returns = counted(len(digest.dates) - 1, "return")
+        yield Alarm("Short", f"Yearly figures are scaled up from only {returns}.", "comparison")
     if digest.benchmark is not None and len(digest.benchmark) < len(digest.dates) - 1:
         late = f"Its returns begin only on {digest.benchmark.index[0]:%Y-%m-%d}"
         yield Alarm("Benchmark", f"{late}, so its figures cover fewer dates.", "comparison")
@@ -110,7 +116,7 @@ def _incidents(digest: Digest, kind: str, label: str, noun: str) -> Iterator[Ala
 
 def _schedule(rebalance: Any) -> str:
     if isinstance(rebalance, int):
-        return f"every {counted(rebalance, 'row')}"
+        return f"every {rebalance:,} rows" if rebalance > 1 else "every row"
     return rebalance if isinstance(rebalance, str) else f"on {counted(len(rebalance), 'date')}"
 
 
@@ -122,6 +128,10 @@ def _mandate(mandate: Mandate) -> str:
     usual, limits = asdict(Mandate()), []
     for name, value in asdict(mandate).items():
         if value != usual[name]:
-            words = some_of(value, 3) if name == "class_limits" else _each(value, "{:.1%}")
+            words = (
+                some_of(value, 3)
+                if name == "class_limits"
+                else _each(value, "{:.1%}").replace("-", "−")
+            )
             limits.append(f"{name.replace('_', ' ')} {words}")
     return "; ".join(limits) or "long-only"

@@ -26,7 +26,8 @@ def verdict(digest: Digest) -> tuple[str, str]:
         return f"{headline}.", _alone(digest, leader)
     theirs = digest.with_benchmark(["sharpe"]).at[rival, "sharpe"]
     belief = [_on_pair(digest.evidence, leader, rival), *_on_field(digest, role)]
-    return f"{headline}, against {_number(theirs)} for {role}, {rival}.", " ".join(belief)
+    whom = role if role == _called(rival) else f"{role}, {rival}"
+    return f"{headline}, against {_number(theirs)} for {whom}.", " ".join(belief).strip()
 
 
 def on_luck(digest: Digest) -> str:
@@ -102,9 +103,9 @@ def _against(evidence: Evidence, other: str) -> str:
     counts = {side: int((findings == side).sum()) for side in ("better", "worse")}
     clear = [f"{n:,} {'is' if n == 1 else 'are'} {side}" for side, n in counts.items() if n]
     if not clear:
-        return f"Against {other} there is no evidence of a difference for any strategy."
+        return f"Against {_called(other)} there is no evidence of a difference for any strategy."
     tested = counted(len(findings), "strategy", "strategies")
-    return f"Of {tested} tested against {other}, {' and '.join(clear)} beyond luck."
+    return f"Of {tested} tested against {_called(other)}, {' and '.join(clear)} beyond luck."
 
 
 def _alone(digest: Digest, leader: str) -> str:
@@ -131,6 +132,10 @@ def _across_samples(digest: Digest, samples: pd.DataFrame, leader: str) -> tuple
         f"It beat {rival} in {record['wins']:.0%} of the samples, and was the best of all in "
         f"{record['best']:.0%}. {caution}",
     )
+
+
+def _called(name: str) -> str:
+    return "the benchmark" if name == "benchmark" else name
 
 
 def _number(value: float) -> str:

@@ -3,6 +3,7 @@
 
 const DAY = 86400000;
 const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false };
+const NARROW = 440; // In fewer pixels, the names beside points would collide.
 const MOST_KEYS = 13; // A longer legend folds away the strategies that are not shown.
 
 const data = JSON.parse(document.getElementById("data").textContent);
@@ -39,6 +40,7 @@ function draw(chart) {
   const traces = figure.data.map((trace) => ({
     ...Object.fromEntries(Object.entries(trace).map(([key, value]) => [key, unpacked(value)])),
     visible: !hidden.has(trace.legendgroup),
+    ...(trace.mode === "markers+text" && chart.clientWidth < NARROW && { mode: "markers" }),
   }));
   const layout = { ...structuredClone(figure.layout), width: chart.clientWidth };
   if (strategiesIn(chart).length) layout.showlegend = false;
@@ -154,6 +156,11 @@ function sortBy(heading) {
 function setPaper(on) {
   document.documentElement.classList.toggle("paper", on);
   charts.filter(isStale).forEach(draw);
+  for (const table of all("table")) {
+    table.style.zoom = "";
+    const fit = table.parentNode.clientWidth / table.offsetWidth;
+    if (on && fit < 1) table.style.zoom = fit * 0.98; // Paper does not scroll.
+  }
 }
 
 charts.forEach(addLegend);

@@ -23,7 +23,6 @@ class Sheet(NamedTuple):
     corner: str
     headings: list[tuple[Term, str]]
     rows: list[tuple[str, Markup]]
-    left_out: int
     terms: list[Term]
     csv: str
 
@@ -46,7 +45,6 @@ def sheet(table: Table) -> Sheet:
         rows=[
             (label, Markup("".join(cells))) for label, *cells in zip(labels, *columns, strict=True)
         ],
-        left_out=len(table.frame) - len(frame),
         terms=[heading for heading, _ in headings if heading.definition and not table.numbered],
         csv=_csv(table.frame),
     )

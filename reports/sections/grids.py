@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .. import drawing
-from ..comparison import LEADING
+from ..comparison import SWITCHED
 from ..digest import Digest
 from ..drawing import BLUE, PALE, Style, axis
 from ..glossary import TERMS, Term
@@ -19,12 +19,12 @@ MOST_LABELLED = 80  # A map with more cells has no room for their numbers.
     switch="measure",
 )
 def grid(digest: Digest) -> View:
-    return {TERMS[key].label: _charts(digest, key) for key in LEADING}
+    return {TERMS[key].label: _charts(digest, key) for key in SWITCHED}
 
 
 def _charts(digest: Digest, key: str) -> View:
     """For each strategy, a chart an axis, after a map of its two longest axes if it has two."""
-    charts = {}
+    charts, scale = {}, _common_scale(digest.overall.loc[:, key])
     for strategy, design in digest.design.groupby("strategy", sort=False):
         sizes = (
             design.drop(columns="strategy").nunique().sort_values(ascending=False, kind="stable")
@@ -35,18 +35,24 @@ def _charts(digest: Digest, key: str) -> View:
             title = f"{strategy}: {axes[0].name} and {axes[1].name}"
             charts[title] = _map(values, axes[0], axes[1], TERMS[key])
         for each in axes:
-            charts[f"{strategy}: {each.name}"] = _profile(values, each, TERMS[key])
+            charts[f"{strategy}: {each.name}"] = _profile(values, each, scale)
     return charts
 
 
-def _profile(values: pd.Series, setting: pd.Series, term: Term) -> Figure:
+def _common_scale(values: pd.Series) -> dict[str, object]:
+    """One range for every chart, so that a small effect looks small."""
+    term, known = TERMS[str(values.name)], values.to_numpy()[np.isfinite(values)]
+    ends = {"include": [known.min(), known.max()]} if len(known) else {}
+    return axis(term.label, term.format, autorangeoptions=ends)
+
+
+def _profile(values: pd.Series, setting: pd.Series, y: dict[str, object]) -> Figure:
     places, x = _steps(setting)
     medians = values.groupby(places).median()
     traces = [drawing.line("Median", medians, Style(BLUE)) | {"mode": "lines+markers"}]
     if len(medians) < len(values):
         runs = drawing.dots("", places, values, Style(PALE), 5)
         traces.insert(0, runs | {"text": [drawing.text(name) for name in values.index]})
-    y = axis(term.label, term.format)
     return drawing.figure(traces, x, y, height=280, showlegend=False, hovermode="closest")
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from .. import drawing, measures
-from ..comparison import LEADING
+from ..comparison import LEADING, SWITCHED
 from ..digest import Digest
 from ..drawing import PALE, Style, axis
 from ..glossary import TERMS
@@ -51,14 +51,14 @@ def _growth_of(digest: Digest, kind: str) -> Figure:
 
 @panel(
     "Across the samples",
-    "A dot a sample. A box holds the middle half.",
+    "Boxes hold the middle half.",
     switch="measure",
     half=True,
 )
 def spread(digest: Digest) -> View | None:
     if digest.samples is None:
         return None
-    return {TERMS[key].label: _boxes(digest, digest.samples.loc[:, key]) for key in LEADING}
+    return {TERMS[key].label: _boxes(digest, digest.samples.loc[:, key]) for key in SWITCHED}
 
 
 def _boxes(digest: Digest, values: pd.Series) -> Figure:

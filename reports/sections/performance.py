@@ -34,8 +34,10 @@ def about_rolling(digest: Digest, rows: Callable[[Digest], int] = rolling_rows) 
 
 
 @panel("Return against risk", "After costs. Up and to the left is better.", half=True)
-def return_and_risk(digest: Digest) -> View:
+def return_and_risk(digest: Digest) -> View | None:
     table, style = digest.with_benchmark(["volatility", "cagr"]), drawing.styles(digest)
+    if len(table.dropna()) < 2:
+        return None
     marks, rest = [], table.drop(list(style), errors="ignore")
     if len(rest):
         others = drawing.dots("Others", rest["volatility"], rest["cagr"], Style(PALE), 6)

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ..comparison import LEADING
+from ..comparison import SWITCHED
 from ..digest import Digest
 from ..glossary import TERMS
 from ..panels import Section, Table, View, panel
@@ -20,7 +20,7 @@ from ..verdict import tally
 def wins(digest: Digest) -> View | None:
     if digest.samples is None:
         return None
-    return {TERMS[key].label: _wins(digest, digest.samples, key) for key in LEADING}
+    return {TERMS[key].label: _wins(digest, digest.samples, key) for key in SWITCHED}
 
 
 def _wins(digest: Digest, samples: pd.DataFrame, key: str) -> Table:

@@ -21,7 +21,7 @@ MARKS = {
     "unbounded": Style(ORANGE, symbol="triangle-up"),
     "failed": Style(ORANGE, symbol="x"),
 }
-MOST_DETAILS = 12
+MOST_CHARTS = 16
 MOST_WORDS = 8
 MOST_LINES = 24
 
@@ -75,16 +75,24 @@ def _by_status(log: pd.DataFrame, values: pd.Series) -> list[dict[str, object]]:
 def records(digest: Digest) -> View:
     style = drawing.styles(digest)
 
-    def recorded(name: str, close_up: CloseUp) -> View:
-        own, details = Style(style[name].colour), close_up.details
-        shown = {f"predicted {kind}" for kind in close_up.forecasts}
-        keys = [key for key in details if key not in shown][:MOST_DETAILS]
-        through_time = {str(key): _detail(details.loc[:, key].dropna(), own) for key in keys}
-        return {
-            str(key): _chart(chart, own) for key, chart in close_up.charts.items()
-        } | through_time
+    return for_each(digest, lambda name, close_up: _recorded(close_up, Style(style[name].colour)))
 
-    return for_each(digest, recorded)
+
+def _recorded(close_up: CloseUp, own: Style) -> View:
+    """A chart for each Chart and each detail that changes, and a table of those that never do."""
+    views: dict[str, View] = {
+        str(key): _chart(chart, own) for key, chart in close_up.charts.items()
+    }
+    constant, elsewhere = {}, {f"predicted {kind}" for kind in close_up.forecasts}
+    for key, column in close_up.details.items():
+        values = column.dropna().infer_objects()
+        if values.astype(str).nunique() == 1:
+            value = values.iloc[0]
+            constant[key] = f"{value:.6g}" if isinstance(value, float) else str(value)
+        elif len(values) and key not in elsewhere and len(views) < MOST_CHARTS:
+            views[str(key)] = _detail(values, own)
+    unchanged = pd.Series(constant).rename_axis("detail").to_frame("value")
+    return views | {"never changed": Table(unchanged)}
 
 
 def _chart(chart: Chart, own: Style) -> Figure:
@@ -107,11 +115,8 @@ def _chart(chart: Chart, own: Style) -> Figure:
     return drawing.figure(traces, x, axis(chart.y_label), height=300, **legend)
 
 
-def _detail(values: pd.Series, own: Style) -> Figure | None:
+def _detail(values: pd.Series, own: Style) -> Figure:
     """Numbers become a line, and words a row of dots each."""
-    if values.empty:
-        return None
-    values = values.infer_objects()
     if values.dtype.kind in "iuf":
         return small([drawing.line(values.name, values, own, PER_DECISION)], DATES, axis())
     words = values.astype(str)

@@ -102,7 +102,7 @@ def _crossing(ours: Score, theirs: Score) -> tuple[float, str]:
 
 @panel(
     "Weights through time",
-    "As held, the largest first. Each sliver shows the largest weight on its dates.",
+    "As held. Each sliver shows the largest weight on its dates. Cash and sums may top the scale.",
     switch="strategy",
 )
 def weights(digest: Digest) -> View:

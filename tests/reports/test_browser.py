@@ -1,0 +1,146 @@
+"""The page in a real Chromium. It loads only the file that the test wrote."""
+
+import shutil
+from contextlib import contextmanager
+
+import pandas as pd
+import pytest
+
+from rollfolio.reports import table, write_frontier, write_html
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
+
+MARKS = ".js-line, .point, .hm image, path.box"
+UNDRAWN = f"""() => [...document.querySelectorAll(".chart")]
+    .filter((chart) => chart.clientWidth && !chart.querySelector(".cartesianlayer :is({MARKS})"))
+    .map((chart) => chart.closest("article").id)"""
+
+
+@pytest.fixture(scope="module")
+def visit(tmp_path_factory):
+    """Writes a page and opens it. On leaving, nothing was logged and nothing else was asked for."""
+    playwright = pytest.importorskip("playwright.sync_api")
+
+    @contextmanager
+    def opened(write, *results):
+        path = tmp_path_factory.mktemp("page") / "report.html"
+        write(*results, path)
+        page, complaints, requests = browser.new_page(offline=True), [], []
+        page.set_default_timeout(120_000)
+        page.on("console", lambda message: complaints.append(message.text))
+        page.on("pageerror", complaints.append)
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(path.as_uri())
+        yield settled(page)
+        page.close()
+        assert complaints == []
+        assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [
+            path.as_uri()
+        ]
+
+    with playwright.sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=CHROMIUM)
+        yield opened
+        browser.close()
+
+
+@pytest.fixture(scope="module")
+def page(visit, unruly):
+    with visit(write_html, unruly) as page:
+        yield page
+
+
+def settled(page):
+    page.wait_for_selector("body[aria-busy=false]")
+    return page
+
+
+def column(page, panel, number):
+    return page.locator(f"#{panel} tbody tr > :nth-child({number})").all_text_contents()
+
+
+def test_every_chart_draws_for_every_strategy(page, unruly):
+    assert page.locator(".chart:visible").count() > 15
+    for name in unruly:
+        page.select_option("#months select", name)
+        assert settled(page).evaluate(UNDRAWN) == []
+        assert page.locator("#decisions [data-view]:visible").get_attribute("data-view") == name
+
+
+def test_tabs_switch_together(page):
+    page.click("#cost_levels button[value=Sharpe]")
+    assert settled(page).text_content("#cost_levels .chart:visible .ytitle") == "Sharpe"
+    assert page.get_attribute("#break_even [data-view]:visible", "data-view") == "Sharpe"
+
+
+def test_sorting_is_by_value_with_blanks_last(page):
+    heading = page.locator("#comparison thead th", has_text="Sharpe")
+    for sign in (-1, 1):
+        heading.click()
+        *cells, last = column(page, "comparison", 4)
+        values = [sign * float(cell.replace("−", "-")) for cell in cells]
+        assert (values, last) == (sorted(values), "")
+
+
+def test_a_legend_hides_a_strategy_in_every_chart(page):
+    lines = page.locator("#drawdown .scatterlayer .trace")
+    for count in (4, 5):
+        page.click("#growth .key:visible >> text=cash")
+        assert settled(page) and lines.count() == count
+
+
+def test_names_stay_text(page, unruly):
+    japanese, markup = list(unruly)[:2]
+    page.select_option("#months select", markup)
+    assert settled(page).title() == "4 strategies on 8 assets"
+    assert page.locator("main img, main svg a, main a[href='#x']").count() == 0
+    assert {f"{japanese} baseline", markup} <= set(column(page, "comparison", 1))
+    assert page.text_content("#records .chart:visible .xtitle") == markup
+    ticks = page.locator("#weights .chart:visible .ytick").all_text_contents()
+    assert {"トヨタ", "=1+1", "7203"} <= set(ticks)
+    page.hover("#drawdown .nsewdrag", force=True)
+    assert (
+        '<a href="#x">a&b</a>'
+        in page.wait_for_selector("#drawdown .hoverlayer .legend").text_content()
+    )
+
+
+def test_a_table_downloads_unrounded(page, unruly):
+    with page.expect_download() as download:
+        page.click("#comparison a[download]")
+    saved = pd.read_csv(download.value.path(), index_col=0).rename({"'=cmd()": "=cmd()"})
+    pd.testing.assert_frame_equal(saved, table(unruly, "comparison"), rtol=1e-12)
+
+
+def test_definitions_are_at_hand(page):
+    page.click("#comparison summary")
+    assert "The starting capital is the first peak." in page.inner_text("#comparison details")
+
+
+def test_a_phone_and_paper_get_charts_of_their_own_width(page):
+    misfits = """() => [...document.querySelectorAll(".chart")].filter((chart) =>
+        chart.clientWidth && chart.querySelector("svg").clientWidth !== chart.clientWidth).length"""
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.wait_for_function(f"() => ({misfits})() === 0")
+    assert page.evaluate("document.documentElement.scrollWidth") == 375
+    printing = f"() => (dispatchEvent(new Event('beforeprint')), ({misfits})())"
+    assert page.evaluate(printing) == 0
+    assert page.evaluate("document.querySelector('main').clientWidth") == 1000
+
+
+@pytest.mark.parametrize(("study", "panel"), [("gridded", "grid"), ("resampled", "spread")])
+def test_grids_and_samples_draw(visit, request, study, panel):
+    with visit(write_html, request.getfixturevalue(study)) as page:
+        page.click(f"#{panel} button[value=Turnover]")
+        assert settled(page).evaluate(UNDRAWN) == []
+        assert page.locator(f"#{panel} [data-view=Turnover] .chart:visible").count() > 0
+
+
+def test_a_frontier_draws(visit):
+    curve = {"return": [0.05, 0.08], "volatility": [0.1, 0.2], "<b>A": [0.75, 0], "B": [0.25, 1]}
+    assets = pd.DataFrame({"return": [0.04, 0.08], "volatility": [0.12, 0.2]}, ["<b>A", "B"])
+    with visit(write_frontier, pd.DataFrame(curve), assets) as page:
+        assert page.evaluate(UNDRAWN) == []
+        assert page.locator("#frontier .textpoint").all_text_contents() == ["<b>A", "B"]
+        assert column(page, "portfolios", 4) == ["75.0%", "0.0%"]

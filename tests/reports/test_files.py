@@ -1,0 +1,174 @@
+"""The page's words and size, the CSV files, and the notebook's view."""
+
+import html
+import re
+import weakref
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rollfolio.data import Market, sample_market
+from rollfolio.engine import backtest, compare
+from rollfolio.reports import summary, write_html, write_tables
+from rollfolio.strategies import EqualWeight
+from support import random_market, table
+
+
+@pytest.fixture
+def words(tmp_path):
+    """Gives the text of a report, without its tags and scripts."""
+
+    def read(results, **options):
+        write_html(results, tmp_path / "report.html", **options)
+        body = (tmp_path / "report.html").read_text("utf-8").partition("<main>")[2]
+        plain = re.sub("<[^>]*>", " ", body.partition("</main>")[0])
+        return " ".join(html.unescape(plain).split())
+
+    return read
+
+
+class OnDisk(Mapping):
+    """Runs that are made afresh on each access, as a stored study's are."""
+
+    def __init__(self, runs):
+        self.runs, self.reads, self.alive, self.most_alive = runs, Counter(), weakref.WeakSet(), 0
+
+    def __getitem__(self, name):
+        run = replace(self.runs[name])
+        self.reads[name] += 1
+        self.alive.add(run)
+        self.most_alive = max(self.most_alive, len(self.alive))
+        return run
+
+    def __iter__(self):
+        return iter(self.runs)
+
+    def __len__(self):
+        return len(self.runs)
+
+
+def test_the_page_opens_with_what_was_run_and_the_answer(plain, words):
+    text = words(plain)
+    assert text.startswith(
+        "3 strategies on 8 assets Dates 2020-03-31 to 2022-09-07 Data daily, 252 a year "
+        "Rebalance monthly Window 60 rows Lag 1 row Costs 10 bp Cash earns 2% "
+        f"{summary(plain)['sharpe'].idxmax()} has the highest Sharpe ratio"
+    )
+    assert "no evidence of a difference between the two" in text
+
+
+def test_a_real_edge_is_called_one(words):
+    base = random_market(600)
+    prices = base.prices.assign(edge=base.prices["A0"] * 1.001 ** np.arange(601))
+    strategies = {"edge": lambda window: {"edge": 1}, "plain": lambda window: {"A0": 1}}
+    text = words(compare(Market(prices), strategies, window=0), baseline="plain")
+    assert "for the baseline, plain. That difference is unlikely to be luck (p < 0.001)." in text
+
+
+def test_every_kind_of_trouble_is_above_the_table(unruly, words):
+    study = replace(unruly, failures={"lost": "A worker died."})
+    top = words(study).partition("Comparison")[0]
+    for alarm in (
+        "1 run did not finish. lost: A worker died.",
+        "Bankrupt 1 run of =cmd()",
+        "3 decisions of <a",
+        "The target is 31% too high.",
+        "Overfitted",
+        "Fell back on the last weights.",
+        "Delisted",
+        "The checks found",
+    ):
+        assert alarm in top
+
+
+@pytest.mark.filterwarnings("error", "ignore::rollfolio.data.DataWarning")
+@pytest.mark.parametrize(
+    ("market", "settings", "said"),
+    [
+        (lambda: Market(table(A=[1, 1.1])), {"lag": 0}, "scaled up from only 1 return."),
+        (lambda: Market(table(A=[1, 1.1])), {"lag": 1}, "no Sharpe ratio"),
+        (lambda: Market(table(A=[5] * 40), benchmark=table(B=[2] * 40)), {}, "no Sharpe ratio"),
+        (lambda: random_market(10), {}, "too short to tell that from luck"),
+        (lambda: random_market(40, freq="YE", benchmark=None), {}, "Its 95% confidence interval"),
+        (lambda: random_market(60, benchmark=random_market(60).benchmark[30:]), {}, "begin only"),
+        (lambda: random_market(60), {"cost_bps": {"*": 5}, "lot": 100}, "Nothing bought"),
+    ],
+)
+def test_a_thin_run_still_gets_a_page(words, market, settings, said):
+    run = backtest(market(), EqualWeight(), rebalance=1, window=0, **settings)
+    text = words(run)
+    assert said in text
+    assert not re.search(r"\b(nan|NaN|NaT|None|inf)\b", text)
+
+
+def test_a_grid_and_samples_get_their_own_verdicts(gridded, resampled, words):
+    assert "38 variants of 2 strategies" in (text := words(gridded))
+    assert "The best of 38 trials would reach" in text
+    assert "The probability of backtest overfitting is" in text
+    assert "highest median Sharpe ratio over 8 samples" in words(resampled)
+
+
+def test_runs_are_read_once_and_not_kept(plain, gridded, tmp_path):
+    for write in (lambda study: write_html(study, tmp_path / "report.html"), summary):
+        write(replace(plain, _runs=(runs := OnDisk(plain))))
+        assert set(runs.reads.values()) == {1}
+    write_html(replace(gridded, _runs=(runs := OnDisk(gridded))), tmp_path / "report.html")
+    assert Counter(runs.reads.values()) == {1: 29, 2: 9}  # Those that are drawn, again.
+    assert runs.most_alive <= 2
+
+
+def test_a_page_of_nine_strategies_on_the_sample_is_under_8_mb(tmp_path):
+    def some(count):
+        return lambda window: pd.Series(1 / count, window.assets[:count])
+
+    strategies = {str(count): some(count) for count in range(12, 21)}
+    study = compare(sample_market(), strategies, start="2004-01-01", cost_bps=10)
+    write_html(study, tmp_path / "report.html")
+    assert (tmp_path / "report.html").stat().st_size < 7.5e6  # The rest is for their records.
+
+
+def test_a_failed_write_leaves_the_old_page(plain, tmp_path, monkeypatch):
+    def full(descriptor):
+        raise OSError("No space left on device")
+
+    (tmp_path / "report.html").write_text("old")
+    monkeypatch.setattr("os.fsync", full)
+    with pytest.raises(OSError, match="No space"):
+        write_html(plain["1/N"], tmp_path / "report.html")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_the_csv_files_hold_every_run_with_formulas_disarmed(unruly, tmp_path):
+    write_tables(replace(unruly, _runs=(runs := OnDisk(unruly))), tmp_path)
+    assert set(runs.reads.values()) == {1}
+    files = {f.stem: pd.read_csv(f, float_precision="round_trip") for f in tmp_path.iterdir()}
+    assert files.keys() == {"summary", "values", "weights", "trades", "decisions", "events"}
+
+    names = [name.replace("=cmd", "'=cmd") for name in unruly]
+    assert files["summary"]["strategy"].tolist() == names
+    assert list(files["values"]) == ["date", *names]
+    for name, run in zip(names, unruly.values(), strict=True):
+        assert files["values"][name].dropna().tolist() == run.value.tolist()
+        for kind in ("trades", "decisions", "events"):
+            assert (files[kind]["strategy"] == name).sum() == len(getattr(run, kind))
+    weights = files["weights"].set_index("strategy")
+    assert weights.loc["'=cmd()", "weight"].iloc[:3].tolist() == [1, 0.5, -0.5]
+    assert "'=1+1" in set(weights["asset"])
+
+
+def test_a_notebook_shows_names_as_text_and_trouble(unruly):
+    shown = unruly._repr_html_()
+    assert shown.count("<svg") == 4
+    assert "<img" not in shown
+    assert "3 failed, 3 overfitted, 3 with a warning" in shown
+    assert "bankrupt" in unruly["=cmd()"]._repr_html_()
+
+
+def test_a_notebook_reads_few_runs_of_a_large_study(gridded):
+    shown = replace(gridded, _runs=(runs := OnDisk(gridded)))._repr_html_()
+    assert "The first 20 of 38 runs." in shown
+    assert len(runs.reads) == 20
