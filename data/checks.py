@@ -12,7 +12,16 @@ JUMP = 50  # A slip between pence and pounds is 100 times, give or take the day'
 NEARLY_EMPTY = 5  # A day on which at most one asset in so many has a price.
 CELLS_AT_A_TIME = 2**20
 # The kinds that follow from a market's attributes, with no need of what it was made from.
-FOUND_AGAIN = ("jump", "stale", "no prices", "near-empty day", "gap", "duplicate", "unlisted")
+FOUND_AGAIN = (
+    "jump",
+    "stale",
+    "no prices",
+    "near-empty day",
+    "gap",
+    "duplicate",
+    "all gains",
+    "unlisted",
+)
 
 
 class Finding(NamedTuple):
@@ -45,6 +54,7 @@ def check_prices(prices: pd.DataFrame, periods_per_year: float) -> Iterator[Find
         yield Finding("near-empty day", None, dates[row], message)
     yield from _gaps(dates, periods_per_year)
     yield from _duplicates(prices, priced)
+    yield from _all_gains(prices, priced)
 
 
 def check_moves(levels: pd.DataFrame, periods_per_year: float) -> Iterator[Finding]:
@@ -140,6 +150,16 @@ def _duplicates(prices: pd.DataFrame, priced: np.ndarray) -> Iterator[Finding]:
                 asset, original = prices.columns[column], prices.columns[twin]
                 message = f"{asset} has exactly the returns of {original}. Is one of them a copy?"
                 yield Finding("duplicate", asset, None, message)
+
+
+def _all_gains(prices: pd.DataFrame, priced: np.ndarray) -> Iterator[Finding]:
+    """What prices look like when they were given as returns and compounded."""
+    start = prices.iloc[:13, priced[:13].all(axis=0)].to_numpy()
+    if len(start) == 13 and start.size and (start[1:] / 1.5 > start[:-1]).all():
+        message = (
+            "Every asset gains over 50% in each of the first 12 rows. Were prices given as returns?"
+        )
+        yield Finding("all gains", None, None, message)
 
 
 def check_coverage(

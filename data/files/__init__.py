@@ -7,6 +7,7 @@ A file passes through these modules in turn::
     blocks         where the dated table is in the grid
     header         what its columns are called
     dates, numbers what its cells say
+    listing        where a table with a row an asset is
     series         one file's dates × series
     tables, lists  the public readers
 """

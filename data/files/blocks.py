@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
+import pyarrow as pa
 
 from ..errors import option, quoted, some_of
 from . import words
-from .grid import Grid, distinct
+from .grid import Grid, distinct, matches
 from .numbers import is_missing, looks_numeric
 from .reading import Hints, Reading
-from .spellings import NUMBERS, spelled
+from .spellings import NUMBERS, Spelled, spelled
 
 # The dates are sought in this corner, and in the last column.
 TOP_ROWS, LEFT_COLUMNS = 120, 20
@@ -48,7 +49,7 @@ def find_date_column(grid: Grid, reading: Reading) -> int | None:
             certain = 2 * sum(date.kind not in NUMBERS for date in dates) > len(dates)
             if certain and named:
                 return column
-            if certain or named or (leftmost and _counts_time([date.numbers for date in dates])):
+            if certain or named or (leftmost and _counts_time(dates)):
                 ranked.append((len(dates) < 2, not certain, not named, column))
         leftmost = leftmost and not any(cells)
     return min(ranked)[-1] if ranked else None
@@ -77,17 +78,17 @@ def _named_date_column(grid: Grid, top: np.ndarray, reading: Reading) -> int:
     return reading.pick("date_column", next(named, max(rows, key=len)))
 
 
-def _counts_time(numbers: list[tuple[int, int, int]]) -> bool:
+def _counts_time(dates: list[Spelled]) -> bool:
     """Whether bare numbers only rise or only fall, as dates do and prices do not."""
-    rises = [before < after for before, after in pairwise(numbers[:24])]
-    return len(rises) > 1 and len(set(rises)) == 1
+    steps = [(one, other) for one, other in pairwise(dates[:12]) if one.kind == other.kind]
+    enough = len(steps) > 1 or dates[0].kind == "months"
+    return enough and len({one < other for one, other in steps}) == 1
 
 
 def find_block(grid: Grid, date_column: int, reading: Reading) -> Block:
     """The grid's only table, or the one asked for. No row of numbers is left out unannounced."""
     rows = rows_from_header(grid, reading)
-    texts, which = distinct(grid.cells(rows, [date_column]))
-    dated = np.array([spelled(text) is not None for text in texts], bool)[which]
+    dated = _are_dates(grid.cells(rows, [date_column]))
     dated &= rows >= (reading.hints.header_row or 0)
     edges = np.flatnonzero(np.diff(dated, prepend=False, append=False)).reshape(-1, 2).tolist()
     # A date in a title or a footnote has no numbers beside it.
@@ -101,12 +102,36 @@ def find_block(grid: Grid, date_column: int, reading: Reading) -> Block:
         for (_, before), (start, stop) in pairwise([[0, 0], *edges])
     ]
     below = rows[edges[-1][1] :]
+    _check_edges(grid, runs, below, date_column, reading)
+    block = _choose(grid, _joined(grid, runs, date_column, reading), below, reading)
+    note_left_out(grid, below, reading)
+    return block
+
+
+def _are_dates(cells: pa.Array) -> np.ndarray:
+    dated = matches(cells, r"^\d{4}-\d\d-\d\d$")  # The usual case, without a loop.
+    texts, which = distinct(cells.filter(~dated))
+    dated[~dated] = np.array([spelled(text) is not None for text in texts], bool)[which]
+    return dated
+
+
+def _check_edges(
+    grid: Grid, runs: list[Block], below: np.ndarray, date_column: int, reading: Reading
+) -> None:
+    """A first or last row with a bad date must not pass for a header or a footnote."""
     for row in [*runs[0].above[-1:], *below[:TOP_ROWS]]:
         if _has_broken_date(grid.row(row), date_column):
             raise undated(grid, row, date_column, reading)
-    block = _choose(grid, _joined(grid, runs, date_column, reading), below, reading)
-    _note_left_out(grid, below, reading)
-    return block
+    last = runs[-1].rows[-1]
+    for row in below[:1][below[:1] == last + 1]:
+        cells = grid.row(row)
+        full = len(beside(cells, date_column)) >= len(beside(grid.row(last), date_column))
+        if (
+            full
+            and all(map(looks_numeric, filter(None, cells)))
+            and not any(cells[date_column:][:1])
+        ):
+            raise undated(grid, row, date_column, reading)
 
 
 def undated(grid: Grid, row: int, date_column: int, reading: Reading) -> Exception:
@@ -150,7 +175,7 @@ def _joined(grid: Grid, runs: list[Block], date_column: int, reading: Reading) -
         else:
             row = next(row for row in run.above if not _is_remark(grid.row(row)))
             raise undated(grid, row, date_column, reading)
-    _note_left_out(grid, np.array(remarks), reading)
+    note_left_out(grid, np.array(remarks), reading)
     return [Block(np.concatenate([run.rows for run in runs]), runs[0].above) for runs in tables]
 
 
@@ -195,8 +220,8 @@ def _title(grid: Grid, block: Block) -> str:
     return " ".join(" ".join(grid.row(block.above[-2])).split())
 
 
-def _note_left_out(grid: Grid, rows: np.ndarray, reading: Reading) -> None:
+def note_left_out(grid: Grid, rows: np.ndarray, reading: Reading) -> None:
     if len(rows):
         first = quoted(" ".join(filter(None, grid.row(rows[0]))))
-        more = f" and {len(rows) - 1} more without a date" if len(rows) > 1 else ""
+        more = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
         reading.notes.append(f"Left out {grid.place(rows[0])} ({first}){more}.")

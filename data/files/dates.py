@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Callable, Sequence
 
 import numpy as np
+import pyarrow as pa
 
 from ..errors import InputError, option, quoted
 from .reading import Reading
@@ -12,6 +13,7 @@ from .spellings import LAST, Spelled, spelled
 POSITIONS = {"dmy": [2, 1, 0], "mdy": [2, 0, 1], "ymd": [0, 1, 2]}  # of year, month and day
 ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 EXCEL_DAY_ZERO = np.datetime64("1899-12-30")
+FIRST_YEAR = 1600
 DAYS = "datetime64[D]"
 
 Refusal = Callable[[int, str], InputError]  # From the position of a date, and its problem.
@@ -23,6 +25,23 @@ def parse_dates(texts: Sequence[str], reading: Reading, place: Callable[[int], s
     def refuse(position: int, problem: str) -> InputError:
         return reading.error(f"{quoted(texts[position])} {problem}", place(position))
 
+    days = _iso_days(texts)
+    if days is None:
+        days = _spelled_days(texts, reading, refuse)
+    reading.how["dates"] = f"{quoted(texts[0])} is {days[0]}"
+    return days
+
+
+def _iso_days(texts: Sequence[str]) -> np.ndarray | None:
+    """The usual case, without a loop."""
+    try:
+        days = pa.array(texts, pa.string()).cast(pa.date32()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return None
+    return days if days.min() >= np.datetime64(f"{FIRST_YEAR}") else None
+
+
+def _spelled_days(texts: Sequence[str], reading: Reading, refuse: Refusal) -> np.ndarray:
     found: list[Spelled] = []
     for position, text in enumerate(texts):
         if (date := spelled(text)) is None:
@@ -40,7 +59,6 @@ def parse_dates(texts: Sequence[str], reading: Reading, place: Callable[[int], s
         raise refuse(position, "is no day of the calendar. Correct it.")
     _check_one_spelling(kinds, days, texts, refuse)
     _check_short_years(numbers, unordered, days, refuse)
-    reading.how["dates"] = f"{quoted(texts[0])} is {days[0]}"
     return days
 
 
@@ -52,7 +70,7 @@ def _days(numbers: np.ndarray) -> np.ndarray:
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     first, last = months.astype(DAYS), (months + 1).astype(DAYS) - 1
     days = np.where(day == LAST, last, first + (day - 1))
-    exists = (year >= 1600) & (month >= 1) & (month <= 12) & (first <= days) & (days <= last)
+    exists = (year >= FIRST_YEAR) & (month >= 1) & (month <= 12) & (first <= days) & (days <= last)
     return np.where(exists, days, np.datetime64("NaT"))
 
 

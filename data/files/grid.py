@@ -14,8 +14,9 @@ import pyarrow.compute
 pc: Any = pyarrow.compute  # Its functions are made at import, where no type checker sees them.
 
 TEXT = pa.large_string()
+BLANK = pa.scalar("", TEXT)
 UNIT = "\x1f"  # Separates cells that may hold any ordinary character.
-CELLS_AT_A_TIME = 2**16  # Few enough to stay in the processor's cache.
+CELLS_AT_A_TIME, BYTES_AT_A_TIME = 2**16, 2**19  # Few enough to stay in the processor's cache.
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,14 @@ class Grid:
     @cached_property
     def widths(self) -> np.ndarray:
         """(rows,) how many cells each row has."""
-        return pc.count_substring(self.lines, self.separator).to_numpy() + 1
+        data, starts = _buffers(self.lines)
+        before, count = np.zeros(len(starts), np.int64), 0  # Separators before each start.
+        for first in range(0, len(data) + 1, BYTES_AT_A_TIME):
+            found = np.flatnonzero(data[first : first + BYTES_AT_A_TIME] == ord(self.separator))
+            within = slice(*np.searchsorted(starts, [first, first + BYTES_AT_A_TIME]))
+            before[within] = count + np.searchsorted(found, starts[within] - first)
+            count += len(found)
+        return np.diff(before) + 1
 
     @cached_property
     def filled_rows(self) -> np.ndarray:
@@ -72,16 +80,17 @@ class Grid:
 
     def text(self, rows: np.ndarray, columns: Sequence[int] | np.ndarray) -> pa.Array:
         """Like ``cells``, but exactly as written, and for one of the ``parts`` at a time."""
-        columns = np.asarray(columns)
-        split = pc.split_pattern(
-            self.lines.take(rows), self.separator, max_splits=columns.max() + 1
-        )
-        starts = split.offsets.to_numpy()
-        positions = starts[:-1, None] + columns
-        beyond = positions >= starts[1:, None]
+        # Cut the bytes before and after each separator: twice as fast as Arrow's split_pattern.
+        data, line_starts = _buffers(joined([self.lines.take(rows), BLANK], self.separator))
+        ends = np.flatnonzero(data == ord(self.separator))
+        cuts = np.zeros(2 * len(ends) + 1, np.int64)
+        cuts[1::2], cuts[2::2] = ends, ends + 1
+        firsts = 2 * np.searchsorted(ends, line_starts)
+        positions = firsts[:-1, None] + 2 * np.asarray(columns)
+        beyond = positions >= firsts[1:, None]
         if not beyond.any():
-            return split.values.take(positions.ravel())
-        return split.values.take(pa.array(positions.ravel(), mask=beyond.ravel())).fill_null("")
+            return cut(data, cuts).take(positions.ravel())
+        return cut(data, cuts).take(pa.array(positions.ravel(), mask=beyond.ravel())).fill_null("")
 
     def parts(self, rows: np.ndarray) -> Iterator[slice]:
         """Slices of ``rows`` that are each small enough to work on at once."""
@@ -95,6 +104,19 @@ class Grid:
         by_row = [cells.slice(row * width, width) for row in rows]
         stored = None if self.stored is None else self.stored.T
         return Grid(joined(by_row, self.separator), self.separator, stored, "column")
+
+
+def cut(data: bytes | np.ndarray, offsets: np.ndarray) -> pa.Array:
+    """The texts between offsets into some bytes, which are not copied."""
+    buffers = [None, pa.py_buffer(offsets), pa.py_buffer(data)]
+    return pa.Array.from_buffers(TEXT, len(offsets) - 1, buffers)
+
+
+def _buffers(texts: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """The reverse of ``cut``."""
+    _, offsets, data = texts.buffers()
+    offsets = np.frombuffer(offsets, np.int64)[texts.offset :][: len(texts) + 1]
+    return np.frombuffer(data or b"", np.uint8)[: offsets[-1]], offsets
 
 
 def joined(columns: Sequence[pa.Array | pa.Scalar], separator: str = UNIT) -> pa.Array:

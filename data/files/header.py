@@ -12,6 +12,7 @@ from ..names import tidy
 from . import words
 from .blocks import MOST_HEADER_ROWS, Block, beside, undated
 from .grid import Grid, matches
+from .numbers import looks_numeric
 from .reading import Reading
 
 FIELDS = (*words.PRICE, *words.RETURN, words.OTHER_FIELD)
@@ -48,7 +49,7 @@ def read_header(grid: Grid, block: Block, date_column: int, reading: Reading) ->
     if main is None:
         return _without_header(grid, block, date_column, width, reading)
     for row, cells in list(zip(places, rows, strict=True))[main:]:
-        if _holds_values(cells, date_column):
+        if _holds_values(cells, date_column, under_names=row > places[main]):
             raise undated(grid, row, date_column, reading)
     reading.how["header"] = grid.place(places[main])
     columns = [
@@ -103,11 +104,13 @@ def _main_row(rows: list[list[str]], date_column: int) -> int | None:
     return max(filled, key=merit, default=None)
 
 
-def _holds_values(cells: list[str], date_column: int) -> bool:
+def _holds_values(cells: list[str], date_column: int, under_names: bool) -> bool:
     """Whether a row above the first date is one of data. Whole numbers may well be tickers."""
     label, others = cells[date_column], beside(cells, date_column)
     if words.says(label, words.DATE, *words.ASSET):
         return False
+    if under_names and not label and others and all(map(looks_numeric, others)):
+        return True
     return any(re.fullmatch(r"\W*[\d,. ]+[.,]\d+\W*", cell[:40]) for cell in others)
 
 

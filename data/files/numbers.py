@@ -142,12 +142,13 @@ def _decimal_mark(grid: Grid, rows: np.ndarray, columns: Sequence[int], reading:
             for found in np.flatnonzero(matches(cells, pattern))[:1]:
                 unclear.setdefault(kind, (cells[found].as_py(), rows[part][found // len(columns)]))
     separator = reading.how.get("separator")
+    continental = separator == "semicolon" or (separator != "comma" and "whole" in unclear)
     if "," in unclear and "." not in unclear and separator == "comma":
         reading.notes.append(
             f"Read the comma in {quoted(unclear[','][0])} as a thousands mark. If that is wrong, "
             f"set {option('decimal')} to comma."
         )
-    elif "," in unclear or ("." in unclear and (separator == "semicolon" or "whole" in unclear)):
+    elif "," in unclear or ("." in unclear and continental):
         cell, row = unclear.get(",") or unclear["."]
         raise reading.error(
             f"the mark in {quoted(cell)} may set off decimals or thousands, and no other number "
@@ -161,7 +162,7 @@ def _proof_pattern(mark: str) -> str:
     """What a number can hold only if this is its decimal mark."""
     this, other = f"[{mark}]", f"[{OTHER_MARK[mark]}]"
     not_three_after = rf"\d{this}(\d\d?|\d{{4,}}|\d+[eE][-+]?\d+)([^\d.,]|$)"
-    not_thousands_before = rf"(^[-+ ]*0?|\d{{4}}|\d\D\d{{3}}){this}\d+([^\d.,]|$)"
+    not_thousands_before = rf"(^[-+ ]*0?|\d{{4}}|\d[^\d{mark}]\d{{3}}){this}\d+([^\d.,]|$)"
     other_twice = rf"^[^.,]*{other}\d{{3}}{other}\d{{3}}"
     return f"^[^{mark}]*{not_three_after}|{not_thousands_before}|{other_twice}"
 

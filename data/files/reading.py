@@ -85,6 +85,11 @@ class Reading:
             f"{self.name}, {place}: {message}" if place else f"{self.name}: {message}"
         )
 
+    def heed_percent(self, label: str) -> None:
+        """Take the values as percent if their column says so, as ``Weight (%)`` does."""
+        if "%" in folded(label):
+            self.hints = replace(self.hints, percent=True)
+
     def pick(self, hint: str, names: Sequence[str]) -> int:
         """The position of the name that a hint gives, by that name or by its number from 1."""
         wanted = str(getattr(self.hints, hint))

@@ -209,6 +209,7 @@ def _long(
         raise reading.error("it has dates and assets, but no column of values.")
     taken = _field(labels, reading, (*wanted, *words.VALUE))
     _note_fields({labels[taken]}, labels, reading)
+    reading.heed_percent(labels[taken])
     values, wordy = parse_numbers(grid, rows, [columns[taken]], [labels[taken]], reading)
     if wordy.any():
         raise reading.error(f"there are no numbers under {labels[taken]}. Set {option('field')}.")

@@ -13,7 +13,7 @@ import pyarrow as pa
 from ..errors import option, some_of
 from . import limits
 from .containers import ZIP, open_archive, refusing_damage
-from .grid import TEXT, UNIT, Grid, joined, pc
+from .grid import BLANK, TEXT, UNIT, Grid, joined, pc
 from .reading import Reading
 from .text import read_text
 
@@ -120,9 +120,7 @@ def _parquet(data: bytes, reading: Reading) -> Grid:
     for place, column in enumerate(table.column(column).combine_chunks() for column in order):
         if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
             stored[len(header) :, place] = column.cast(pa.float64()).to_numpy(zero_copy_only=False)
-            texts.append(
-                pa.scalar("", TEXT) if place else pa.repeat(pa.scalar("", TEXT), len(table))
-            )
+            texts.append(BLANK if place else pa.repeat(BLANK, len(table)))
         else:
             texts.append(_column_text(column))
     lines = pa.concat_arrays([pa.array(header, TEXT), joined(texts)])

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import NamedTuple
 
 MONTH_NAMES = (  # English, German, French and Spanish. Any start of three letters will do.
@@ -28,7 +29,6 @@ MONTHS = {
 LAST = -1  # The day of a date that names only its month, quarter or year.
 YEAR_BEFORE_ERA = {"令和": 2018, "r": 2018, "平成": 1988, "h": 1988, "昭和": 1925, "s": 1925}
 
-ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 TIME = r"(t|,? +)\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?([a-z]{1,4})? ?([+-]\d\d:?(\d\d)?)?$"
 WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +| *\([月火水木金土日]\)$"
 BESIDE_THE_DATE = re.compile(rf"{TIME}|{WEEKDAY}|(?<=\d)(st|nd|rd|th)\b|^'")
@@ -72,12 +72,11 @@ class Spelled(NamedTuple):
     numbers: tuple[int, int, int]
 
 
+@lru_cache(maxsize=2**16)  # The files of a folder have the same dates.
 def spelled(cell: str) -> Spelled | None:
     """What a cell says, if it is written like a date. That date may not exist."""
     if len(cell) > 60:
         return None
-    if iso := ISO.fullmatch(cell):
-        return Spelled("plain", (int(iso[1]), int(iso[2]), int(iso[3])))
     text = " ".join(unicodedata.normalize("NFKC", cell).lower().split())
     text = BESIDE_THE_DATE.sub("", text)
     for spelling in SPELLINGS:

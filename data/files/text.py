@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from ..errors import option
 from . import limits
-from .grid import TEXT, UNIT, Grid, matches, pc
+from .grid import TEXT, UNIT, Grid, cut, matches, pc
 from .reading import SEPARATORS, Reading
 
 BYTE_ORDER_MARKS = {
@@ -21,8 +21,10 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-# In Shift-JIS: two kana or common kanji in a row, or one after a digit, as in 3月.
-JAPANESE = re.compile(rb"(\d|[\x81-\x98][\x40-\xfc])[\x82-\x98][\x40-\xfc]")
+# In Shift-JIS: two kana or common kanji in a row, one after a digit, or only half-width kana.
+JAPANESE = re.compile(
+    rb"(\d|[\x81-\x98][\x40-\xfc])[\x82-\x98][\x40-\xfc]|^([ -~]*+[\xa6-\xdf]{3,}+)++[ -~]*$"
+)
 SAMPLE_LINES = 200
 MOST_LINES_IN_A_CELL = 50
 
@@ -41,7 +43,8 @@ def read_text(data: bytes, reading: Reading) -> Grid:
     if len(data) > limits.MOST_CELLS:
         rows = data.count(b"\n") + 1
         limits.check_cells(reading.name, rows, 1 + data.count(separator.encode()) // rows)
-    lines = _lines(data.rstrip(b"\x1a"))  # Old programs end a file with Ctrl-Z.
+    data = data.rstrip(b"\x1a")  # Old programs end a file with Ctrl-Z.
+    lines = pc.split_pattern(cut(data, np.array([0, len(data)], np.int64)), "\n").values
     if separator == " ":
         lines = pc.replace_substring_regex(pc.utf8_trim_whitespace(lines), r"[ \t]+", " ")
     if b'"' in data:
@@ -115,12 +118,6 @@ def _separator(data: bytes) -> str:
     if 4 * most < spaces and most <= 3:  # A title or a note may hold a comma.
         return " "
     return next((mark for mark, count in counts.items() if 2 * count > most), ",")
-
-
-def _lines(data: bytes) -> pa.Array:
-    ends = pa.py_buffer(np.array([0, len(data)], np.int64))
-    whole = pa.Array.from_buffers(TEXT, 1, [None, ends, pa.py_buffer(data)])
-    return pc.split_pattern(whole, "\n").values
 
 
 def _without_quotes(lines: pa.Array, separator: str, reading: Reading) -> pa.Array:

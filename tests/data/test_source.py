@@ -1,0 +1,104 @@
+"""The command line's data options, and ``rollfolio inspect``."""
+
+import numpy as np
+import pytest
+
+from rollfolio.cli import main
+from rollfolio.cli.inputs import Source
+from rollfolio.data import InputError
+
+
+def test_columns_that_serve_as_something_else_are_no_assets(layouts, clean):
+    market = Source("clean.csv", benchmark="aaa", indicators=["CCC"], base=layouts).load()
+    assert market.assets.tolist() == ["BBB"]
+    assert market.benchmark.equals(clean["AAA"])
+    assert market.indicators.equals(clean[["CCC"]])
+    chosen = Source(layouts / "clean.csv", benchmark="AAA", assets=["ccc", "AAA"]).load()
+    assert chosen.assets.tolist() == ["CCC", "AAA"]
+
+
+def test_every_companion_from_a_file_of_its_own(layouts, clean, save):
+    rates = save("Datum;Zins\n01.03.2024;5,25", "rates.csv")
+    market = Source(
+        layouts / "all/german.csv",
+        benchmark=layouts / "one/yahoo-web.csv",
+        indicators=[layouts / "one/fred.csv", f"{layouts}/one/nasdaq.csv:field=Volume"],
+        indicator_lag=1,
+        classes=save("aaa,x\nBBB,y\nCCC,x\n", "classes.csv"),
+        membership=save("AAA,,\nBBB,2024-03-05,\nCCC,,2024-03-05\n", "spells.csv"),
+        cash_rate=f"{rates}:percent=true,date-order=dmy",
+    ).load()
+    assert market.benchmark.tolist() == clean["AAA"].tolist()
+    assert market.indicators.iloc[1].to_dict() == {"AAA": 1250.02, "nasdaq": 1000}
+    assert market.classes.tolist() == ["x", "y", "x"]
+    assert market.membership.sum().tolist() == [15, 14, 2]
+    assert set(market.cash_rate) == {0.0525}
+    assert "yahoo-web.csv: Took the column 'Adj Close'." in market.notes
+
+
+def test_returns_in_percent(save):
+    path = save("Month,A,Mkt,RF,VIX\n202401,10,5,1,20\n202402,-50,5,1,30\n")
+    market = Source(
+        path, returns=True, percent=True, benchmark="Mkt", cash_rate="RF", indicators=["VIX"]
+    ).load()
+    np.testing.assert_allclose(market.prices, [[1], [1.1], [0.55]])
+    np.testing.assert_allclose(market.benchmark, [1, 1.05, 1.1025])
+    assert market.indicators["VIX"].tolist()[1:] == [20, 30]
+    assert market.cash_returns.iloc[-1] == pytest.approx(0.01)
+
+
+def test_flags_settle_the_prices_and_other_files_have_their_own_options(layouts):
+    unclear = layouts / "refuse/day-or-month.csv"
+    with pytest.raises(InputError, match=r"date_order \(day-or-month.csv:date_order=…\)"):
+        Source(layouts / "clean.csv", benchmark=unclear, date_order="dmy").load()
+    market = Source(unclear, date_order="mdy", periods_per_year=12).load()
+    assert f"{market.dates[0]:%F}" == "2024-02-03"
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"prices": None}, "Set either prices"),
+        ({"tickers": ["AAA"]}, "Set either prices"),
+        ({"currency": "USD"}, "goes with tickers"),
+        ({"percent": True}, "is for returns"),
+        ({"benchmark": "AAAA"}, "neither a file nor a column of the prices. Did you mean 'AAA'"),
+        ({"benchmark": "clean.csv"}, "as in clean.csv:field=AAA"),
+        ({"assets": ["ZZZ"]}, "no asset 'ZZZ'"),
+        ({"indicators": ["AAA", "BBB", "CCC"]}, "No column is left"),
+    ],
+)
+def test_mistakes(options, cause, layouts):
+    with pytest.raises(InputError, match=cause):
+        Source(**({"prices": "clean.csv", "base": layouts} | options)).load()
+
+
+@pytest.fixture
+def inspect(capsys):
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main(["inspect", *map(str, arguments)])
+        shown = capsys.readouterr()
+        return stop.value.code, " ".join((shown.out + shown.err).split())
+
+    return run
+
+
+def test_inspect_shows_what_was_read_and_how(inspect, layouts):
+    code, shown = inspect(layouts / "one/japanese-ohlc.csv")
+    assert code == 0
+    for fact in (
+        "encoding: cp932",
+        "field: 調整後終値",
+        "15 2024-03-04 1250.02 2024-03-22 1151.01",
+    ):
+        assert fact in shown
+
+
+def test_inspect_shows_findings_and_takes_hints(inspect, save):
+    path = save("Date,A,Empty\n04/03/2024,500,\n05/03/2024,5,\n")
+    code, shown = inspect(path)
+    assert code == 1 and "--date-order" in shown
+    assert "A goes from 500 to 5 on 2024-03-05" in inspect(path, "--date-order", "dmy")[1]
+    assert "would refuse this: prices: A is 0" in inspect(save("Date,A\n2024-03-04,0\n"))[1]
+    assert "0005 Banks" in inspect(save("ticker,sector\n0005,Banks\n"), "--as", "classes")[1]

@@ -1,0 +1,43 @@
+import csv
+
+import pandas as pd
+import pytest
+
+from rollfolio.data import read_classes, read_table
+from rollfolio.data.writing import write_csv
+
+NAMES = ["=1+1", "+A1", "-B", "@SUM(A1)", "'=kept", "a,b", 'say "so"', "'plain", "日本"]
+
+
+def test_formulas_stay_text_and_numbers_stay_numbers(tmp_path):
+    index = pd.MultiIndex.from_tuples([("=run", 1), ("\t=x", 2)], names=["=name", "n"])
+    table = pd.DataFrame({"=a": [-0.1, 1 / 3], "b": [" =c", "x\r=y"], "c": [-1, "-z"]}, index)
+    write_csv(table.astype({"b": "category"}), tmp_path / "out.csv")
+    with (tmp_path / "out.csv").open(newline="") as file:
+        assert list(csv.reader(file)) == [
+            ["'=name", "n", "'=a", "b", "c"],
+            ["'=run", "1", "-0.1", "' =c", "-1"],
+            ["'\t=x", "2", "0.3333333333333333", "x\r=y", "'-z"],
+        ]
+    assert table["c"].tolist() == [-1, "-z"]
+
+
+def test_our_readers_read_it_back(tmp_path):
+    dates = pd.date_range("2024-01-01", periods=2, name="date")
+    table = pd.DataFrame([range(9), [-1 / 3] * 9], dates, NAMES)
+    write_csv(table, tmp_path / "table.csv")
+    assert read_table(tmp_path / "table.csv").equals(table)
+    classes = pd.Series(NAMES[::-1], pd.Index(NAMES, name="asset"), name="class")
+    write_csv(classes, tmp_path / "classes.csv")
+    assert read_classes(tmp_path / "classes.csv").equals(classes)
+
+
+def test_a_failure_leaves_the_old_file_and_nothing_else(tmp_path):
+    class Unwritable:
+        def __str__(self):
+            raise OSError(28, "No space left on device")
+
+    (tmp_path / "out.csv").write_text("old")
+    with pytest.raises(OSError, match=r"out\.csv"):
+        write_csv(pd.Series([1, Unwritable()]), tmp_path / "out.csv")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

@@ -1,0 +1,229 @@
+"""The real yfinance, on a session that answers from canned replies and has no other transport."""
+
+import json
+from collections import Counter
+from urllib.parse import unquote, urlsplit
+
+import numpy as np
+import pandas as pd
+import pytest
+import requests
+import yfinance
+
+from rollfolio.cli import main
+from rollfolio.cli.inputs import Source
+from rollfolio.data import DataWarning, InputError, fetch_prices, read_table
+from rollfolio.data.yahoo import cache, download
+
+NEW_YORK, TOKYO, LONDON = "America/New_York", "Asia/Tokyo", "Europe/London"
+MARCH = {"2024-03-04": 100.0, "2024-03-05": 110.0, "2024-03-06": 121.0}
+LISTED = {
+    "AAA": ("USD", NEW_YORK, MARCH),
+    "BBB": ("USD", NEW_YORK, {"2024-03-05": 20.0, "2024-03-06": 21.0}),
+    "^IDX": ("USD", NEW_YORK, MARCH | {"2024-03-07": 90.0}),
+    "7203.T": ("JPY", TOKYO, {"2024-03-04": 3000.0, "2024-03-05": 3100.0, "2024-03-06": 3200.0}),
+    "VOD.L": ("GBp", LONDON, MARCH),
+    "JPYUSD=X": ("USD", LONDON, {"2024-03-04": 0.01, "2024-03-06": 0.02}),
+    "GBPUSD=X": ("USD", LONDON, {"2024-03-05": 1.25}),
+    "EMPTY": ("USD", NEW_YORK, {"2024-03-04": None}),
+}
+
+
+def chart(symbol, currency, zone, closes):
+    opening = [int(pd.Timestamp(f"{day} 08:00", tz=zone).timestamp()) for day in closes]
+    raw = [close and 2 * close for close in closes.values()]
+    bars = dict.fromkeys(("open", "high", "low", "close", "volume"), raw)
+    facts = {
+        "symbol": symbol,
+        "currency": currency,
+        "exchangeTimezoneName": zone,
+        "instrumentType": "EQUITY",
+        "validRanges": ["1d", "max"],
+        "priceHint": 2,
+    }
+    indicators = {"quote": [bars], "adjclose": [{"adjclose": list(closes.values())}]}
+    result = {"meta": facts, "timestamp": opening, "indicators": indicators}
+    return json.dumps({"chart": {"result": [result], "error": None}})
+
+
+class Yahoo(requests.adapters.BaseAdapter):
+    """``troubles`` gives, by symbol, the statuses of its next replies."""
+
+    def __init__(self):
+        super().__init__()
+        self.listed, self.troubles, self.offline = dict(LISTED), {}, False
+        self.asked, self.strays, self.waits = Counter(), [], []
+
+    def send(self, request, **_):
+        response = requests.Response()
+        response.status_code, text = self.answer(urlsplit(request.url))
+        response._content, response.url, response.request = text.encode(), request.url, request
+        return response
+
+    def answer(self, url):
+        if self.offline:
+            raise requests.ConnectionError("no route")
+        if url.hostname in ("fc.yahoo.com", "guce.yahoo.com") or url.path == "/v1/test/getcrumb":
+            return 200, "crumb"
+        if url.path == "/v7/finance/quote":
+            return 200, '{"quoteResponse": {"result": []}}'
+        if not url.path.startswith("/v8/finance/chart/"):
+            self.strays.append(url.geturl())
+            pytest.fail(f"No reply is canned for {url.geturl()}")
+        symbol = unquote(url.path.rpartition("/")[2])
+        self.asked[symbol] += 1
+        if self.troubles.get(symbol):
+            return self.troubles[symbol].pop(), "Sorry"
+        if symbol in self.listed:
+            return 200, chart(symbol, *self.listed[symbol])
+        error = {"code": "Not Found", "description": "No data found, symbol may be delisted"}
+        return 404, json.dumps({"chart": {"result": None, "error": error}})
+
+    def close(self):
+        pass
+
+
+@pytest.fixture(autouse=True)
+def yahoo(tmp_path, monkeypatch):
+    server, session, ticker = Yahoo(), requests.Session(), yfinance.Ticker
+    session.trust_env = False
+    session.adapters.clear()
+    session.mount("", server)
+    monkeypatch.setattr(yfinance, "Ticker", lambda symbol, **_: ticker(symbol, session=session))
+    monkeypatch.setattr(download, "sleep", server.waits.append)
+    monkeypatch.setenv("ROLLFOLIO_CACHE", str(tmp_path / "cache"))
+    yfinance.set_tz_cache_location(str(tmp_path / "zones"))
+    yield server
+    assert not server.strays
+
+
+def a_day_passes(monkeypatch):
+    later = cache.yesterday(TOKYO) + pd.Timedelta(days=1)
+    monkeypatch.setattr(cache, "yesterday", lambda zone: later)
+
+
+def test_adjusted_closes_with_both_ends_included():
+    steps = []
+    table = fetch_prices(
+        "aaa, BBB", "2024-03-04", "2024-03-05", progress=lambda *step: steps.append(step)
+    )
+    assert table.columns.tolist() == ["AAA", "BBB"]
+    np.testing.assert_array_equal(table, [[100, np.nan], [110, 20]])
+    assert steps == [(1, 2), (2, 2)]
+    assert yfinance.config.debug.hide_exceptions
+
+
+def test_tokyo_keeps_its_own_dates():
+    assert fetch_prices(["7203.T"]).index.strftime("%F").tolist() == list(MARCH)
+
+
+def test_todays_unfinished_bar_is_left_out(yahoo):
+    yahoo.listed["AAA"] = ("USD", NEW_YORK, MARCH | {f"{pd.Timestamp.now(NEW_YORK):%F}": 5.0})
+    assert fetch_prices("AAA")["AAA"].tolist() == [100, 110, 121]
+
+
+def test_failures_are_named_together_and_never_cached(yahoo):
+    with pytest.raises(InputError, match="No prices for NOPE, EMPTY: Yahoo does not know"):
+        fetch_prices("NOPE AAA EMPTY")
+    yahoo.listed["NOPE"] = LISTED["BBB"]
+    yahoo.asked.clear()
+    assert fetch_prices("NOPE AAA").shape == (3, 2)
+    assert set(yahoo.asked) == {"NOPE"}
+    with pytest.raises(InputError, match="no price of NOPE for those dates"):
+        fetch_prices("NOPE AAA", end="2024-03-04")
+
+
+@pytest.mark.parametrize("status", [429, 503])
+def test_it_backs_off_and_then_succeeds(status, yahoo):
+    yahoo.troubles["AAA"] = [status] * 4  # yfinance itself asks twice a try.
+    assert fetch_prices("AAA")["AAA"].tolist() == [100, 110, 121]
+    assert yahoo.waits == [2, 6]
+
+
+def test_a_lasting_rate_limit_stops_the_asking(yahoo):
+    yahoo.troubles["AAA"] = [429] * 100
+    with pytest.raises(InputError, match="No prices for AAA, BBB: Yahoo is limiting"):
+        fetch_prices("AAA BBB")
+    assert yahoo.waits == [2, 6, 20, 60]
+    assert "BBB" not in yahoo.asked
+
+
+def test_a_rerun_works_offline(yahoo, monkeypatch):
+    first = fetch_prices("AAA 7203.T", currency="USD")
+    yahoo.offline = True
+    pd.testing.assert_frame_equal(
+        fetch_prices("AAA 7203.T", currency="USD"), first, check_exact=True
+    )
+    a_day_passes(monkeypatch)
+    assert fetch_prices("AAA 7203.T", end="2024-12-31", currency="USD").equals(first)
+    with pytest.warns(DataWarning, match="AAA, 7203.T, JPYUSD=X came from the cache"):
+        assert fetch_prices("AAA 7203.T", currency="USD").equals(first)
+    assert yahoo.waits == []
+    with pytest.raises(InputError, match="No prices for BBB: Yahoo cannot be reached"):
+        fetch_prices("BBB")
+
+
+def test_a_history_is_replaced_whole_when_it_is_old_or_on_request(yahoo, monkeypatch):
+    fetch_prices("AAA")
+    yahoo.listed["AAA"] = ("USD", NEW_YORK, {"2024-03-04": 99.0})
+    assert len(fetch_prices("AAA")) == 3
+    assert fetch_prices("AAA", refresh=True)["AAA"].tolist() == [99]
+    yahoo.listed["AAA"] = ("USD", NEW_YORK, {"2024-03-04": 98.0})
+    a_day_passes(monkeypatch)
+    assert fetch_prices("AAA")["AAA"].tolist() == [98]
+
+
+@pytest.mark.parametrize(
+    "spoil", [lambda text: text[:50], lambda text: text.replace('"format": 1', '"format": 2')]
+)
+def test_a_damaged_or_newer_cache_file_is_not_used(spoil, yahoo, tmp_path):
+    fetch_prices("AAA")
+    (path,) = (tmp_path / "cache").rglob("*.json")
+    path.write_text(spoil(path.read_text()))
+    yahoo.listed["AAA"] = LISTED["BBB"]
+    assert fetch_prices("AAA")["AAA"].tolist() == [20, 21]
+
+
+def test_currencies_are_refused_or_converted_at_the_last_known_rate():
+    with pytest.raises(InputError, match=r"AAA in USD; 7203.T in JPY. Set currency \(--currency\)"):
+        fetch_prices("AAA 7203.T")
+    assert fetch_prices("AAA 7203.T", currency="usd")["7203.T"].tolist() == [30, 31, 64]
+    with pytest.raises(InputError, match="No prices for JPYCHF=X"):
+        fetch_prices("7203.T", currency="CHF")
+
+
+def test_pence_are_pounds_and_no_rate_is_taken_from_a_later_day():
+    assert fetch_prices("VOD.L")["VOD.L"].tolist() == [1, 1.1, 1.21]
+    with pytest.raises(InputError, match="GBPUSD=X has no rate for 1 of its days"):
+        fetch_prices("VOD.L", currency="USD")
+    assert fetch_prices("VOD.L", "2024-03-05", currency="USD")["VOD.L"].tolist() == [1.375, 1.5125]
+
+
+@pytest.mark.parametrize("tickers", ["", "AAA/B", "prices.csv?"])
+def test_what_is_no_symbol_is_not_asked_for(tickers, yahoo):
+    with pytest.raises(InputError, match="symbol"):
+        fetch_prices(tickers)
+    assert not yahoo.asked
+
+
+def test_tickers_as_a_source():
+    market = Source(tickers=["aaa", "BBB"], benchmark="^IDX", indicators=["7203.T"]).load()
+    assert market.assets.tolist() == ["AAA", "BBB"]
+    assert market.benchmark.tolist() == [100, 110, 121]
+    assert market.indicators["7203.T"].tolist() == [3000, 3100, 3200]
+    assert "Yahoo" in market.notes[0]
+
+
+def test_the_fetch_command(tmp_path, capsys):
+    def fetch(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main(["fetch", "--out", str(out), *arguments])
+        return stop.value.code
+
+    out = tmp_path / "new" / "prices.csv"
+    assert fetch("AAA", "NOPE") == 1
+    assert not out.exists()
+    assert fetch("AAA", "^IDX") == 0
+    assert fetch("BBB") == 1
+    assert "--overwrite" in capsys.readouterr().err
+    assert read_table(out).equals(fetch_prices("AAA ^IDX"))
