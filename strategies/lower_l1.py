@@ -1,6 +1,6 @@
 """The mean lower absolute deviation model, after Konno."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..engine.limits import Limits
 from ..engine.mandate import Mandate
 from ..engine.window import Window
 from .inputs import (
+    CONSTANT,
     FALLBACK,
     benchmark_returns,
     check_rate,
@@ -20,6 +21,11 @@ from .inputs import (
 )
 from .solvers.risk import mean_of
 from .warm_start import Shortlist, last_shortlist, region_of
+
+NO_SHORTFALL = (
+    "Some portfolio never falls short in this window, so the answer may be overfitted and one of "
+    "many. Use a longer window or a higher threshold."
+)
 
 
 @dataclass(frozen=True)
@@ -62,14 +68,18 @@ class LowerL1:
             region = region.with_rows(mean[None], np.array(goal[1:]))
 
         best = least_shortfall(returns, threshold, region, last_shortlist(window), _basis(window))
-        state = Shortlist(window.assets, best.start, (window.date, best.basis))
         if best.status == "optimal" and not limits.breach(best.x, slack=1e-9):
-            return Allocation(best.x, "optimal", best.objective, best.bound, state=state)
-        limits.require_feasible()
-        status, x = _by_cvxpy(returns, threshold, limits, goal)
-        shortfall = float(np.maximum(threshold - returns @ x, 0).mean())
-        warning = "" if best.status == "optimal" else FALLBACK
-        return Allocation(x, status, shortfall, state=state, warning=warning)
+            answer = Allocation(best.x, "optimal", best.objective, best.bound)
+        else:
+            limits.require_feasible()
+            status, x = _by_cvxpy(returns, threshold, limits, goal)
+            shortfall = float(np.maximum(threshold - returns @ x, 0).mean())
+            warning = "" if best.status == "optimal" else FALLBACK
+            answer = Allocation(x, status, shortfall, warning=warning)
+        if answer.objective is not None and answer.objective < CONSTANT:
+            answer = replace(answer, warning=NO_SHORTFALL)
+        state = Shortlist(window.assets, best.start, (window.date, best.basis))
+        return replace(answer, state=state)
 
     def _against(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """(T, n) returns and the (T,) threshold from which they fall short."""

@@ -44,7 +44,9 @@ def test_awkward_panels_match_cvxpy():
         best = least(below(0, returns, x), [x >= 0, cp.sum(x) == 1, 1e3 * mean @ x >= 1e3 * target])
         answer = allocate(market_of(returns), LowerL1(252 * target), len(returns))
         earned = returns @ answer.weights.to_numpy()
-        assert (answer.status, answer.warning) == ("optimal", ""), seed
+        assert answer.status == "optimal"
+        assert "Clarabel" not in answer.warning, seed
+        assert ("overfitted" in answer.warning) == (best < 1e-8), seed
         assert 100 * answer.objective == pytest.approx(best, rel=1e-6, abs=1e-8), seed
         assert 100 * np.maximum(-earned, 0).mean() == pytest.approx(best, rel=1e-6, abs=1e-6)
         assert answer.bound <= answer.objective
