@@ -67,7 +67,9 @@ class LowerL1:
             goal = mean, reachable_target(self.target_return, mean, window)
             region = region.with_rows(mean[None], np.array(goal[1:]))
 
-        best = least_shortfall(returns, threshold, region, last_shortlist(window), _basis(window))
+        best = least_shortfall(
+            returns, threshold, region, last_shortlist(window), _last_vertex(window)
+        )
         if best.status == "optimal" and not limits.breach(best.x, slack=1e-9):
             answer = Allocation(best.x, "optimal", best.objective, best.bound)
         else:
@@ -78,7 +80,7 @@ class LowerL1:
             answer = Allocation(x, status, shortfall, warning=warning)
         if answer.objective is not None and answer.objective < CONSTANT:
             answer = replace(answer, warning=NO_SHORTFALL)
-        state = Shortlist(window.assets, best.start, (window.date, best.basis))
+        state = Shortlist(window.assets, best.start, (window.date, best.vertex))
         return replace(answer, state=state)
 
     def _against(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
@@ -91,15 +93,15 @@ class LowerL1:
         return returns, np.full(rows, per_period(self.threshold, window))
 
 
-def _basis(window: Window) -> Any:
-    """The last decision's basis, moved on to this window's days and assets."""
+def _last_vertex(window: Window) -> Any:
+    """The last decision's solution and basis, moved on to this window's days and assets."""
     if window.state is None:
         return None
-    date, basis = window.state.more
-    if basis is None:
+    date, vertex = window.state.more
+    if vertex is None:
         return None
     new_rows = np.count_nonzero(window.dates > date)
-    return basis.moved(new_rows, window.state.assets.get_indexer(window.assets))
+    return vertex.moved(new_rows, window.state.assets.get_indexer(window.assets))
 
 
 def _by_cvxpy(
