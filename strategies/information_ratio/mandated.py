@@ -14,12 +14,17 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ...engine.errors import Infeasible, SolverFailure
 from ...engine.limits import Limits
+from ..inputs import FALLBACK
 from ..solvers.information_ratio.exact import Optimum
 from ..solvers.information_ratio.problem import Problem
 
 
-def maximise_within(problem: Problem, limits: Limits) -> Optimum | None:
-    """The optimum, or None if no portfolio within the limits has a positive mean."""
+def maximise_within(problem: Problem, limits: Limits, warnings: set[str]) -> Optimum | None:
+    """The optimum, or None if no portfolio within the limits has a positive mean.
+
+    Goldfarb and Idnani's method takes bounds and class limits, and Clarabel a turnover cap too.
+    A fallback from one to the other is added to ``warnings``.
+    """
     if problem.mean.max() <= 0:
         return None
     mean = problem.mean / problem.mean.max()
@@ -34,6 +39,13 @@ def maximise_within(problem: Problem, limits: Limits) -> Optimum | None:
             return None
         if solution.status == "optimal":
             return Optimum.along(solution.x, problem, proven=True)
+        warnings.add(FALLBACK)
+    y, proven = _by_clarabel(mean, root, limits)
+    return None if y is None else Optimum.along(y, problem, proven)
+
+
+def _by_clarabel(mean: np.ndarray, root: np.ndarray, limits: Limits) -> tuple[Any, bool]:
+    """y, or None if there is none, and whether it is proven optimal."""
     import cvxpy as cp
 
     from ..convex import allowed, solve
@@ -44,8 +56,8 @@ def maximise_within(problem: Problem, limits: Limits) -> Optimum | None:
     try:
         status = solve(cp.Problem(cp.Minimize(cp.norm2(root.T @ y)), constraints))
     except Infeasible:
-        return None
-    return Optimum.along(np.asarray(y.value), problem, proven=status == "optimal")
+        return None, True
+    return y.value, status == "optimal"
 
 
 def _cone(limits: Limits) -> np.ndarray:

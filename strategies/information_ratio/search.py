@@ -25,6 +25,13 @@ if TYPE_CHECKING:
 # An answer within this share of the bound is optimal: the bound itself is no more accurate.
 OPTIMAL_GAP = 1e-8
 
+OVERFITTED = (
+    "Overfitted: some portfolio beats the benchmark by the same amount in every period of the "
+    "window, so the information ratio is unbounded and means nothing. Set shrinkage (0.5, say) "
+    "or max_names, or use a longer window."
+)
+UNPROVEN = "The exact solver's answer could not be verified, so this decision has no bound."
+
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
@@ -35,53 +42,67 @@ class Outcome:
     ratio: float
     bound: float | None
     progress: np.ndarray
+    warning: str
 
 
 def search(problem: Problem, limits: Limits, choice: InformationRatioGA) -> Outcome:
     """Run the chosen method. Some portfolio within the limits must have a positive mean."""
-    optimum = maximise(problem) if limits.plain else maximise_within(problem, limits)
+    warnings: set[str] = set()
+    optimum = maximise(problem) if limits.plain else maximise_within(problem, limits, warnings)
     if optimum is None:
         raise SolverFailure("The best portfolio barely beats the benchmark. Relax the mandate.")
-    goal = optimum.ratio * (1 - OPTIMAL_GAP) if optimum.proven else math.inf
-    found = _run(problem, limits, choice, optimum, goal)
-    x = np.where(found.x < DUST, 0, found.x)  # A GA never gives exactly 0.
+    goal = min(optimum.ratio * (1 - OPTIMAL_GAP), UNBOUNDED) if optimum.proven else UNBOUNDED
+    breeding, names = _breeding(choice, goal), choice.max_names
+    if choice.method == "exact":
+        found = Search(optimum.x, np.empty(0))
+    elif choice.method == "selection" and limits.plain:
+        found = select(problem, names)
+    elif names is not None:
+        found = _over_names(problem, limits, names, breeding, optimum, warnings)
+    elif limits.plain:
+        found = _over_assets(problem, choice.method, breeding)
+    else:
+        found = _over_corners(problem, limits, choice.method, breeding)
+
     ratio = problem.ratio(found.x)
-    ratio = math.inf if ratio > UNBOUNDED else ratio
+    status: Status = "optimal" if ratio >= goal else "feasible"
     # With max_names the bound is that of all names, so an infinite one proves nothing.
-    unbounded = (optimum.ratio if choice.max_names is None else ratio) == math.inf
-    status = "unbounded" if unbounded else "optimal" if ratio >= goal else "feasible"
-    # An optimal answer may pass the bound by rounding.
-    bound = max(optimum.ratio, ratio) if optimum.proven else None
-    return Outcome(x / x.sum(), status, ratio, bound, found.progress)
+    if ratio > UNBOUNDED or (names is None and optimum.ratio == math.inf):
+        status, ratio = "unbounded", math.inf if ratio > UNBOUNDED else ratio
+        warnings.add(OVERFITTED)
+    if not optimum.proven:
+        warnings.add(UNPROVEN)
+    bound = max(optimum.ratio, ratio) if optimum.proven else None  # They may differ by rounding.
+    x = np.where(found.x < DUST, 0, found.x)  # A GA never gives exactly 0.
+    return Outcome(x / x.sum(), status, ratio, bound, found.progress, " ".join(sorted(warnings)))
 
 
-def _run(
-    problem: Problem, limits: Limits, choice: InformationRatioGA, optimum: Optimum, goal: float
-) -> Search:
-    method, names = choice.method, choice.max_names
-    if method == "exact":
-        return Search(optimum.x, np.empty(0))
-    if method == "selection" and limits.plain:
-        return select(problem, names)
-    breeding = Breeding(
-        np.random.default_rng(choice.seed),
-        choice.population,
-        choice.generations or (1000 if names is None else 100),
-        0 if method == "plain" else choice.population if choice.seeds == "all" else choice.seeds,
-        choice.mutation == "scaled",
-        min(goal, UNBOUNDED),
+def _breeding(choice: InformationRatioGA, goal: float) -> Breeding:
+    seeds = choice.population if choice.seeds == "all" else choice.seeds
+    return Breeding(
+        rng=np.random.default_rng(choice.seed),
+        population=choice.population,
+        generations=choice.generations or (1000 if choice.max_names is None else 100),
+        seeds=seeds if choice.method == "seeded" else 0,
+        scaled_mutation=choice.mutation == "scaled",
+        goal=goal,
     )
-    if names is not None:
-        return _over_names(problem, limits, names, breeding, optimum)
+
+
+def _over_assets(problem: Problem, method: str, breeding: Breeding) -> Search:
+    """The paper's three GAs."""
     if method == "plain":
         return evolve(problem, breeding)
     if method == "dynamic":
         return evolve_dynamically(problem, breeding)
-    if limits.plain:
-        start = select(problem).x
-        assets = np.flatnonzero(start)
-        found = evolve(problem.on(assets), breeding, start[assets])
-        return Search(spread(found.x, assets, len(problem)), found.progress)
+    start = select(problem).x
+    assets = np.flatnonzero(start)
+    found = evolve(problem.on(assets), breeding, start[assets])
+    return Search(spread(found.x, assets, len(problem)), found.progress)
+
+
+def _over_corners(problem: Problem, limits: Limits, method: str, breeding: Breeding) -> Search:
+    """Selection and the seeded GA with corners of the mandate for assets: all mixes are allowed."""
     corners, found = select_corners(problem, Corners(limits))
     if method == "seeded":
         found = evolve(problem.mixing(corners), breeding, found.x)
@@ -89,7 +110,12 @@ def _run(
 
 
 def _over_names(
-    problem: Problem, limits: Limits, names: int, breeding: Breeding, optimum: Optimum
+    problem: Problem,
+    limits: Limits,
+    names: int,
+    breeding: Breeding,
+    optimum: Optimum,
+    warnings: set[str],
 ) -> Search:
     """The GA over sets, seeded with the selection's first names and the optimum's largest."""
     if np.count_nonzero(optimum.x > DUST) <= names:
@@ -100,7 +126,7 @@ def _over_names(
         if limits.plain:
             y = best_multiple(small.on(assets))
             return y / y.sum() if y.any() else None
-        best = maximise_within(small.on(assets), limits.on(assets))
+        best = maximise_within(small.on(assets), limits.on(assets), warnings)
         return None if best is None else best.x
 
     # Few random sets may suit a mandate, so one that does is always there.

@@ -24,12 +24,6 @@ from ..solvers.information_ratio.problem import Problem, spread
 METHODS = ("seeded", "selection", "plain", "dynamic", "exact")
 # A mean active return below this is the rounding error of 0.
 NO_GAIN = 1e-14
-OVERFITTED = (
-    "Overfitted: some portfolio beats the benchmark by the same amount in every period of the "
-    "window, so the information ratio is unbounded and means nothing. Set shrinkage (0.5, say) "
-    "or max_names, or use a longer window."
-)
-UNPROVEN = "The exact solver's answer could not be verified, so this decision has no bound."
 
 
 @dataclass(frozen=True)
@@ -124,15 +118,11 @@ class InformationRatioGA:
         _require_outperformance(problem, limits, self.max_names, message)
         outcome = search(problem, limits, self)
         x, bound = outcome.x, outcome.bound
-        details: dict[str, Detail] = {
-            "names": np.count_nonzero(x),
-            "predicted tracking error": problem.tracking_error(x)
-            * math.sqrt(window.periods_per_year),
-        }
+        risk = problem.tracking_error(x) * math.sqrt(window.periods_per_year)
+        details: dict[str, Detail] = {"names": int((x > 0).sum()), "predicted tracking error": risk}
         if len(outcome.progress) > 1:
             step = "Selection step" if self.method == "selection" else "Generation"
             details["search progress"] = partial(_progress_chart, outcome.progress, bound, step)
-        unproven = UNPROVEN if bound is None else ""
         return Allocation(
             spread(x, kept, len(window.assets)),
             outcome.status,
@@ -140,7 +130,7 @@ class InformationRatioGA:
             bound,
             details,
             message=message,
-            warning=OVERFITTED if outcome.status == "unbounded" else unproven,
+            warning=outcome.warning,
         )
 
 

@@ -9,8 +9,10 @@ ratio. Without shrinkage this is the least-squares fit of the active returns to 
 is 0, some portfolio beats the benchmark by the same amount in every period: the ratio is unbounded.
 """
 
+from __future__ import annotations
+
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.optimize import nnls
@@ -19,6 +21,8 @@ from .problem import UNBOUNDED, Problem
 
 # At the optimum no asset's ascent exceeds this share of the terms that it is the difference of.
 STATIONARY = 1e-8
+# Far above rounding, and far too little to show in the optimality conditions.
+DAMPING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +34,7 @@ class Optimum:
     proven: bool
 
     @classmethod
-    def along(cls, y: np.ndarray, problem: Problem, proven: bool) -> "Optimum":
+    def along(cls, y: np.ndarray, problem: Problem, proven: bool) -> Optimum:
         """The portfolio of which y is a multiple."""
         x = np.maximum(y, 0)
         x /= x.sum()
@@ -39,14 +43,26 @@ class Optimum:
 
 
 def maximise(problem: Problem) -> Optimum:
-    """The optimum on the simplex, checked by its optimality conditions. Some mean must be positive.
+    """The optimum on the simplex. Some mean must be positive."""
+    best = _verified(best_multiple(problem), problem)
+    if best.proven:
+        return best
+    # If a portfolio is the benchmark itself, any amount of it can be added to y, and rounding may
+    # add so much that the rest is lost. A trace of risk on every asset prevents that.
+    damped = replace(problem, specific=problem.specific + DAMPING * problem.variances)
+    return _verified(best_multiple(damped), problem)
+
+
+def _verified(y: np.ndarray, problem: Problem) -> Optimum:
+    """Check the optimality conditions.
 
     If no ascent is positive at x, then m'z ≤ ratio(x) · z'Cx / √(x'Cx) for every z ≥ 0, and by
     Cauchy and Schwarz no z has a higher ratio.
     """
-    best = Optimum.along(best_multiple(problem), problem, proven=False)
+    best = Optimum.along(y, problem, proven=False)
     size = np.abs(problem.mean) + best.ratio * np.sqrt(problem.variances)
-    return Optimum(best.x, best.ratio, bool((problem.ascent(best.x) <= STATIONARY * size).all()))
+    stationary = (problem.ascent(best.x) <= STATIONARY * size).all()
+    return replace(best, proven=best.proven or bool(stationary))
 
 
 def best_multiple(problem: Problem) -> np.ndarray:

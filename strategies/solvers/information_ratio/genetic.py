@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .operators import UNROLL, Pool, run_generations
+from .operators import UNROLL, run_generations
 from .problem import Problem, Search, spread
 
 # The dynamic GA's figures in section 4.
@@ -39,25 +39,19 @@ def evolve(problem: Problem, breeding: Breeding, start: np.ndarray | None = None
     if k == 1:
         return Search(np.ones(1), np.array([problem.ratio(np.ones(1))]))
     problem = problem.compressed()
-    loadings = np.zeros((k + UNROLL, problem.loadings.shape[1]))
-    loadings[:k] = problem.loadings
-    pool = Pool(
-        genes=np.zeros((2 * size, k)),
-        exposures=np.zeros((2 * size, loadings.shape[1])),
-        drift=np.full(2 * size, np.inf),  # So that the first exposures are worked out in full.
-        scale=np.ones(2 * size),
-        fitness=np.full(2 * size, -np.inf),
-    )
-    pool.genes[:size] = breeding.rng.random((size, k))
+    effects = np.zeros((k + UNROLL, problem.loadings.shape[1] + 2))
+    effects[:k] = np.column_stack([problem.loadings, problem.mean, np.ones(k)])
+    pool, fitness = np.zeros((2 * size, effects.shape[1] + k + 1)), np.full(2 * size, -np.inf)
+    genes, drift = pool[:, -1 - k : -1], pool[:, -1]
+    genes[:size], drift[:] = breeding.rng.random((size, k)), np.inf  # No sum is known yet.
     if start is not None:
-        pool.genes[: breeding.seeds] = start
+        genes[: breeding.seeds] = start
     reach = 2 / k if breeding.scaled_mutation else 1.0
-    progress = np.empty(breeding.generations + 1)
-    draw = int(breeding.rng.integers(2**62))
+    draw, progress = int(breeding.rng.integers(2**62)), np.empty(breeding.generations + 1)
     done = run_generations(
-        pool, problem.mean, loadings, problem.specific, reach, breeding.goal, draw, progress
+        pool, fitness, effects, problem.specific, reach, breeding.goal, draw, progress
     )
-    best = pool.genes[pool.fitness.argmax()]
+    best = genes[fitness.argmax()]
     return Search(best / best.sum(), progress[:done])
 
 

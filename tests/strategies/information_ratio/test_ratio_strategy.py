@@ -1,0 +1,257 @@
+"""InformationRatioGA as a user meets it: awkward markets, refusals, records and the report."""
+
+import runpy
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rollfolio.data import InputError, Market
+from rollfolio.engine import Infeasible, Mandate, allocate, backtest, compare
+from rollfolio.reports import write_html
+from rollfolio.strategies import InformationRatioGA
+from rollfolio.strategies.solvers import goldfarb_idnani
+from rollfolio.strategies.solvers.information_ratio import exact
+from support import assert_no_look_ahead, random_market, random_returns
+
+METHODS = ["seeded", "selection", "plain", "dynamic", "exact"]
+EVERY_KIND = [InformationRatioGA(method, generations=40) for method in METHODS]
+EVERY_KIND.append(InformationRatioGA(max_names=3, generations=5))
+BENCHMARK = random_returns(80, 1, seed=7)[:, 0]
+
+
+def ahead_by(active, **more):
+    """A market with these (80, n) active returns."""
+    dates = pd.bdate_range("2020-01-01", periods=80)
+    returns = pd.DataFrame(active + BENCHMARK[:, None], dates).add_prefix("A")
+    return Market.from_returns(returns, benchmark=pd.Series(BENCHMARK, dates), **more)
+
+
+def with_means(*means):
+    noise = random_returns(80, len(means))
+    return noise - noise.mean(axis=0) + np.array(means) / 1000
+
+
+@pytest.mark.parametrize("strategy", EVERY_KIND)
+def test_no_look_ahead(strategy):
+    assert_no_look_ahead(strategy)
+
+
+def test_no_look_ahead_within_a_mandate():
+    mandate = Mandate(max_weight=0.3, class_limits={"X": 0.4}, max_turnover=0.3)
+    assert_no_look_ahead(EVERY_KIND[0], random_market(160), mandate=mandate)
+
+
+def test_a_decision_records_its_risk_names_and_progress():
+    market = random_market(assets=20)
+    run = backtest(market, InformationRatioGA(), window=100, start="2021-01-01")
+    date, x = run.targets.index[-1], run.targets.iloc[-1]
+    active = (market.prices.pct_change() @ x - market.benchmark.pct_change())[:date][-100:]
+    assert run.details["names"][date] == (x > 0).sum()
+    assert run.details["predicted tracking error"][date] == pytest.approx(
+        active.std(ddof=0) * 252**0.5
+    )
+    lines = run.charts["search progress"].lines
+    assert len(lines) == 1001
+    assert lines["best so far"].is_monotonic_increasing
+    assert lines.iloc[-1].tolist() == pytest.approx(
+        run.decisions.loc[date, ["objective", "bound"]].tolist()
+    )
+
+
+def test_the_ga_stops_early_at_the_bound():
+    found = allocate(ahead_by(with_means(1, 2)), InformationRatioGA(), 80)
+    assert found.status == "optimal"
+    assert "search progress" not in found.details
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_an_unbounded_ratio_is_flagged_and_shrinkage_cures_it(method):
+    market, strategy = random_market(20, 80), InformationRatioGA(method, generations=20)
+    found = allocate(market, strategy, 20)
+    assert (found.status, found.bound) == ("unbounded", np.inf)
+    assert "Overfitted" in found.warning
+    assert "shrinkage" in found.warning
+    assert (found.objective == np.inf) == (method == "exact")
+    cured = allocate(market, replace(strategy, shrinkage=0.01), 20)
+    assert cured.bound < 100
+    assert not cured.warning
+
+
+@pytest.mark.parametrize("mandate", [None, Mandate(max_weight=0.1), Mandate(max_turnover=0.7)])
+def test_an_unbounded_optimum_beats_the_benchmark_by_a_constant(mandate):
+    market = random_market(20, 80)
+    held = pd.Series(1 / 80, market.assets)
+    found = allocate(market, InformationRatioGA("exact"), 20, mandate=mandate, holdings=held)
+    active = (market.prices.pct_change() @ found.weights - market.benchmark.pct_change())[1:]
+    assert found.status == "unbounded"
+    assert active.min() > 0
+    assert np.ptp(active) < 1e-8
+
+
+def test_max_names_is_unbounded_only_if_its_own_answer_is():
+    market = random_market(12, 80)
+    few, many = (
+        allocate(market, InformationRatioGA(max_names=k, generations=3), 12) for k in (3, 12)
+    )
+    assert (few.status, few.bound, few.warning) == ("feasible", np.inf, "")
+    assert (many.status, many.objective) == ("unbounded", np.inf)
+
+
+def test_the_report_says_that_the_result_is_overfitted(tmp_path):
+    study = compare(random_market(90, 80), {"GA": EVERY_KIND[0], "exact": EVERY_KIND[4]}, window=20)
+    write_html(study, tmp_path / "report.html")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Overfitted: some portfolio beats the benchmark" in page
+    assert "Information ratio per period" in page
+
+
+@pytest.mark.parametrize("strategy", EVERY_KIND)
+def test_nothing_beating_the_benchmark_is_infeasible(strategy):
+    with pytest.raises(Infeasible, match="No asset beats the benchmark"):
+        allocate(ahead_by(with_means(-1, -2, 0)), strategy, 80)
+
+
+def test_a_window_in_which_nothing_beats_the_benchmark_is_a_recorded_failure():
+    active = with_means(0, 0) / 10 + np.where(np.arange(80) < 43, 0.01, -0.01)[:, None]
+    run = backtest(ahead_by(active), InformationRatioGA(), window=15)
+    assert (run.decisions["status"] == "failed").tolist() == [False, False, True]
+    assert "No asset beats the benchmark" in run.decisions["message"].iloc[-1]
+
+
+@pytest.mark.filterwarnings("ignore:A4 repeats its price")
+@pytest.mark.parametrize("strategy", EVERY_KIND)
+def test_duplicate_and_constant_assets_and_a_lone_one_are_solved(strategy):
+    active = with_means(1, 2, 3, 1)
+    plain = np.c_[active, -BENCHMARK]  # The last asset's price is constant.
+    once, twice = (allocate(ahead_by(each), strategy, 80) for each in (plain, np.c_[plain, active]))
+    assert twice.bound == pytest.approx(once.bound)
+    assert 0 < twice.objective <= once.bound * (1 + 1e-12)
+    assert allocate(ahead_by(active[:, :1]), strategy, 80).status == "optimal"
+
+
+@pytest.mark.parametrize("strategy", EVERY_KIND)
+def test_an_asset_without_tracking_error_is_left_out_and_logged(strategy):
+    active = with_means(1, 2, 3)
+    found = allocate(ahead_by(np.c_[np.zeros(80), np.full(80, 1e-4), active]), strategy, 80)
+    assert found.message == "Left out for having no tracking error: A0, A1."
+    assert found.weights[2:].tolist() == pytest.approx(
+        allocate(ahead_by(active), strategy, 80).weights.tolist()
+    )
+    with pytest.raises(Infeasible, match=r"no tracking error: A0\. No asset remains"):
+        allocate(ahead_by(np.zeros((80, 1))), strategy, 80)
+
+
+@pytest.mark.parametrize("strategy", [EVERY_KIND[0], *EVERY_KIND[4:]])
+def test_an_asset_without_tracking_error_keeps_its_least_weight(strategy):
+    market = ahead_by(np.c_[np.full(80, 1e-4), with_means(1, 2, 3, 2)])
+    found = allocate(market, strategy, 80, mandate=Mandate(min_weight={"A0": 0.3}))
+    assert found.weights["A0"] == pytest.approx(0.3)
+
+
+@pytest.mark.parametrize(
+    ("names", "mandate", "words"),
+    [
+        (None, Mandate(max_weight=0.15), "reach only 75%"),
+        (3, Mandate(max_weight=0.3), "reach only 90%"),
+        (None, Mandate(max_weight=0.2), "No portfolio within the mandate beats the benchmark"),
+        (2, Mandate(class_limits=dict.fromkeys("XYZ", (0.1, 1))), "2 names meets the mandate"),
+        (3, Mandate(min_weight=0.01), "3 names meets the mandate"),
+    ],
+)
+def test_a_mandate_that_cannot_be_met_says_why(names, mandate, words):
+    classes = {f"A{i}": name for i, name in enumerate("XYZXY")}
+    market = ahead_by(with_means(2, 1, 1, -3, -3), classes=classes)
+    with pytest.raises(Infeasible, match=words):
+        allocate(market, InformationRatioGA(max_names=names), 80, mandate=mandate)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "mandate", "words"),
+    [
+        ({"method": "plain"}, Mandate(max_weight=0.3), 'Use method="seeded", "selection" or'),
+        ({"method": "dynamic"}, Mandate(max_turnover=0.3), "cannot keep to a mandate"),
+        ({"max_names": 4}, Mandate(max_turnover=0.3), "both max_names and max_turnover"),
+        ({"method": "selection", "max_names": 4}, Mandate(max_weight=0.3), 'Use method="seeded"'),
+        ({}, Mandate(min_weight=-0.1), "cannot sell short"),
+    ],
+)
+def test_what_a_method_cannot_express_is_refused_before_the_run(parameters, mandate, words):
+    with pytest.raises(InputError, match=words):
+        InformationRatioGA(**parameters).check(random_market(), mandate)
+
+
+def test_a_missing_benchmark_is_refused():
+    with pytest.raises(InputError, match="InformationRatioGA needs a benchmark"):
+        backtest(random_market(benchmark=None), InformationRatioGA())
+
+
+@pytest.mark.parametrize(
+    ("parameters", "words"),
+    [
+        ({"method": "seded"}, "Did you mean 'seeded'"),
+        ({"mutation": "wild"}, "mutation cannot be"),
+        ({"seeds": "every"}, "seeds cannot be"),
+        ({"seeds": -1}, "seeds must be"),
+        ({"seeds": 101}, "the population is 100"),
+        ({"seed": None}, "seed must be"),
+        ({"shrinkage": 1.5}, "shrinkage must be"),
+        ({"population": 1}, "population must be"),
+        ({"generations": 0}, "generations must be"),
+        ({"max_names": 0}, "max_names must be"),
+        ({"method": "exact", "max_names": 5}, "cannot keep to max_names"),
+    ],
+)
+def test_bad_parameters_are_named(parameters, words):
+    with pytest.raises(InputError, match=words):
+        InformationRatioGA(**parameters)
+
+
+def test_a_wrong_exact_answer_is_never_called_optimal(monkeypatch):
+    monkeypatch.setattr(exact, "best_multiple", lambda problem: np.ones(len(problem)))
+    found = allocate(random_market(), InformationRatioGA("exact"), 100)
+    assert (found.status, found.bound) == ("feasible", None)
+    assert "could not be verified" in found.warning
+
+
+def test_a_fallback_to_clarabel_is_shown(monkeypatch):
+    job = random_market(), InformationRatioGA("exact"), 100
+    fast, solve = allocate(*job, mandate=Mandate(max_weight=0.2)), goldfarb_idnani.solve_qp
+    monkeypatch.setattr(
+        goldfarb_idnani, "solve_qp", lambda *parts: replace(solve(*parts), status="inaccurate")
+    )
+    slow = allocate(*job, mandate=Mandate(max_weight=0.2))
+    assert "Clarabel" in slow.warning
+    assert slow.objective == pytest.approx(fast.objective)
+
+
+def test_importing_the_strategy_loads_no_solver():
+    code = (
+        "import sys; from rollfolio.strategies import InformationRatioGA;"
+        "print({'numba', 'scipy', 'cvxpy', 'highspy'} & set(sys.modules))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_the_example_makes_its_tables(tmp_path, capsys):
+    example = runpy.run_path(
+        str(Path(__file__).parents[3] / "examples/information_ratio_tables.py")
+    )
+    market = random_market(290, 12)
+    levels = np.r_[market.benchmark, market.prices.to_numpy().T.ravel()]
+    (tmp_path / "set.txt").write_text("12 290\n" + "\n".join(map(str, levels)))
+    sets = {"Made up": example["read_set"](tmp_path / "set.txt")}
+    table = example["results"](sets, example["PAPER"], assets=10, seeds=1)
+    first = Market(market.prices.iloc[:101, :10], benchmark=market.benchmark)
+    best = allocate(first, InformationRatioGA("exact"), 100)
+    later = (
+        market.prices.pct_change().iloc[:, :10] @ best.weights - market.benchmark.pct_change()
+    )[101:191]
+    assert table.loc["Made up 1", "in"].max() == pytest.approx(best.objective)
+    assert table["out", "exact"]["Made up 1"] == pytest.approx(later.mean() / later.std(ddof=0))
+    example["show"]("Title", table, "{in:.3f}")
+    assert f"| {best.objective:.3f} |\n| Made up 2" in capsys.readouterr().out
