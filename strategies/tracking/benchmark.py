@@ -59,7 +59,8 @@ def _checked_table(table: pd.DataFrame) -> pd.DataFrame:
     for row, column in np.argwhere((values < 0) | np.isinf(values))[:1]:
         place = f"{table.columns[column]} on {table.index[row]:%Y-%m-%d}"
         check_number(f"The benchmark weight of {place}", float(values[row, column]), at_least=0)
-    for date in table.index[~values.any(axis=1)][:1]:
+    for row in np.flatnonzero(values.sum(axis=1) == 0)[:1]:
+        date = table.index[row]
         raise InputError(f"benchmark_weights has no weight on {date:%Y-%m-%d}. Drop that row.")
     return table
 
@@ -96,7 +97,7 @@ def target_in(weights: BenchmarkWeights, window: Window) -> Target:
     eligible = known.reindex(window.assets, fill_value=0.0).to_numpy()
     if not eligible.any():
         raise Infeasible("No asset of the benchmark is eligible. Use a shorter window.")
-    missing = known[(known > 0) & ~known.index.isin(window.assets)]
+    missing = known.loc[(known > 0) & ~known.index.isin(window.assets)]
     warning = (
         f"{percent(missing.sum() / known.sum())} of the benchmark is not eligible "
         f"({some_of(missing.index)}), so the rest is tracked."

@@ -8,9 +8,10 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from pyscipopt import SCIP_RESULT, Conshdlr, Model, quicksum
+from pyscipopt import Conshdlr, Model, quicksum
+from pyscipopt.scip import PY_SCIP_RESULT as SCIP_RESULT
 
-Cone = Sequence[Any]  # Variables (y₀, y).
+Cone = list[Any]  # Variables (y₀, y).
 
 # The paper's ε. It must exceed SCIP's feasibility tolerance, or a cut would never be met.
 VIOLATION = 1e-5

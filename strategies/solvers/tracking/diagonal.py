@@ -6,8 +6,12 @@ Newton's method follows the barrier log det(Q − D). Every step is checked by a
 factorisation, so D is valid wherever the method stops.
 """
 
+from typing import Any
+
 import numpy as np
-from scipy.linalg import lapack
+import scipy.linalg.lapack
+
+lapack: Any = scipy.linalg.lapack  # Its functions are made at run time.
 
 # Weights of the barrier, beside w of mean 1. D ends within about the last of its limit.
 BARRIERS = (0.5, 0.07, 0.01)

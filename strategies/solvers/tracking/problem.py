@@ -13,7 +13,7 @@ uncertainty sets (12) and (18) has a closed form:
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from time import perf_counter
 from typing import Literal, NamedTuple
@@ -94,6 +94,12 @@ class Problem:
             unit,
         )
 
+    def divided_by(self, size: float) -> Problem:
+        """The same problem with an objective so many times smaller."""
+        root = math.sqrt(size)
+        arrays = {name: getattr(self, name) / root for name in ("mean", "radius", "factor")}
+        return replace(self, **arrays, charge=self.charge / size, unit=self.unit * size)
+
     @property
     def size(self) -> int:
         return len(self.target)
@@ -118,12 +124,6 @@ class Problem:
     @property
     def prices_trades(self) -> bool:
         return self.charge > 0 or self.constraints.trade_budget < math.inf
-
-    @cached_property
-    def plain(self) -> bool:
-        """Whether the limit on names is all that keeps φ from ψ."""
-        lower, upper, _, caps, *_ = self.constraints
-        return not (lower.any() or (upper < 1).any() or len(caps) or self.prices_trades)
 
     def sold(self, names: np.ndarray) -> float:
         """What is traded in closing every position outside these names."""

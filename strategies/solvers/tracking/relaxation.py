@@ -21,11 +21,11 @@ import numpy as np
 from ..jit import compiled
 from .problem import Problem
 
-OUT, FREE, IN = 0, 1, 2
+OUT, FREE, IN = 0, 1, 2  # What a node has fixed about a name.
 # Added to Q's diagonal, so that copies of an asset leave it positive definite. As ‖d‖² ≤ 2, taking
 # twice as much off each bound undoes it.
 RIDGE = 1e-10
-OVERRELAXATION = 1.6
+OVERRELAXATION = 1.6  # The usual choice; anything below 2 converges.
 
 
 class Relaxation(NamedTuple):
@@ -54,12 +54,13 @@ class Work(NamedTuple):
     """The last iteration's results.
 
     Attributes:
-        point, plane: (N,) x and p.
+        point, mirrored, plane: (N,) x, 2x − v and p, for the splitting's state v.
         share: (n,) z, how far each name is held.
         margin: (n,) what holding a name adds to the bound, beside not holding it.
     """
 
     point: np.ndarray
+    mirrored: np.ndarray
     plane: np.ndarray
     share: np.ndarray
     margin: np.ndarray
@@ -115,29 +116,25 @@ def tighten(
     or when its ``patience`` ends: after so many iterations, or at a squared step below that share
     of what the bound still lacks.
     """
-    step, stiffness, point, plane = model.step, model.stiffness, work.point, work.plane
+    step, stiffness, low, high = model.step, model.stiffness, model.low, model.high
+    point, mirrored, plane = work.point, work.mirrored, work.plane
     (iterations, stalled), size, bound = patience, len(point), 0.0
     for _ in range(iterations):
         _settle_assets(model, status, state, slots, work)
         for i in range(len(status), size):
             shrink = kink / stiffness[i] if i == size - 1 else 0.0
-            point[i] = _clip(
-                state[i] - _clip(state[i], -shrink, shrink), model.low[i], model.high[i]
-            )
+            point[i] = _clip(state[i] - _clip(state[i], -shrink, shrink), low[i], high[i])
         for i in range(size):
-            plane[i] = 2 * point[i] - state[i]
+            mirrored[i] = 2 * point[i] - state[i]
         offset, moved = 0.0, 0.0
         for i in range(size):
-            touch = 0.0
+            touch = 0.0  # Where the plane touches d'Pd.
             for j in range(size):
-                touch += step[i, j] * plane[j]
-            point[i] -= touch
-        for i in range(size):
-            touch = 0.5 * (plane[i] + state[i]) - point[i]
-            plane[i] = stiffness[i] * (plane[i] - touch)
+                touch += step[i, j] * mirrored[j]
+            plane[i] = stiffness[i] * (mirrored[i] - touch)
             offset += 0.5 * plane[i] * touch
-            state[i] -= OVERRELAXATION * point[i]
-            moved += stiffness[i] * point[i] * point[i]
+            state[i] += OVERRELAXATION * (touch - point[i])
+            moved += stiffness[i] * (touch - point[i]) * (touch - point[i])
         bound = _separated(model, status, state, slots, kink, work) - offset - 2 * RIDGE
         if bound >= cutoff or moved < stalled * (cutoff - bound):
             break
@@ -156,23 +153,19 @@ def _settle_assets(
     _, stiffness, diagonal, target, held, low, high, charge, trade_budget, _ = model
     point, share = work.point, work.share
     name_price, trade_price = state[-2], charge + state[-1]
+    traded, gives = 0.0, 0.0
     for _ in range(6):
+        # Σz and how fast it falls with log θ; the sum of trades and how fast it falls with τ.
         used, falls, traded, gives = 0.0, 1e-300, 0.0, 0.0
         for i in range(len(status)):
             curve, rho, h = diagonal[i], stiffness[i], held[i]
             slope = -2 * curve * target[i] - rho * (state[i] + target[i])
-            knee = _clip(
-                h,
-                math.sqrt(max(name_price - 2 * trade_price * h, 0.0) / curve),
-                math.sqrt(name_price / curve),
-            )
-            knee = max(min(knee, high[i]), 1e-12)
+            if_buying = math.sqrt(max(name_price - 2 * trade_price * h, 0.0) / curve)
+            if_selling = math.sqrt(name_price / curve)
+            knee = _clip(_clip(h, if_buying, if_selling), 1e-12, high[i] + 1e-12)
             line = curve * knee + (name_price + trade_price * (abs(knee - h) - h)) / knee
-            z = (
-                _clip(-(slope + line) / (rho * knee), 0.0, 1.0)
-                if status[i] == FREE
-                else 0.5 * status[i]
-            )
+            z = _clip(-(slope + line) / (rho * knee), 0.0, 1.0)
+            z = z if status[i] == FREE else 1.0 * (status[i] == IN)
             whole = _best_weight(curve + 0.5 * rho, slope, trade_price, h, low[i], high[i])
             weight = knee if z < 1 else whole
             share[i], point[i] = z, z * weight - target[i]
@@ -181,7 +174,7 @@ def _settle_assets(
             traded += z * abs(weight - h) + (1 - z) * h
             gives += 1 / rho if z > 0 else 0.0
         state[-2] = name_price
-        if abs(used - slots) < 0.05:
+        if abs(used - slots) < 0.05:  # Later iterations refine θ, and any θ gives a bound.
             break
         name_price = _clip(name_price * (1 + _clip((used - slots) / falls, -0.4, 0.6)), 1e-14, 1e6)
     state[-1] = max(state[-1] + (traded - trade_budget) / max(gives, 1.0), 0.0)
@@ -203,13 +196,11 @@ def _separated(
         holding = (curve * weight + slope) * weight + trade_price * (abs(weight - h) - h)
         margin[i] = holding + name_price
         total += (curve * target[i] - plane[i]) * target[i] + trade_price * h
-        total += min(margin[i], 0.0) if status[i] == FREE else 0.5 * status[i] * holding
-    for i in range(len(status), len(plane)):
-        on_size = kink if i == len(plane) - 1 else 0.0
-        ends = min(
-            plane[i] * low[i] + on_size * abs(low[i]), plane[i] * high[i] + on_size * abs(high[i])
-        )
-        total += min(ends, 0.0) if i == len(plane) - 1 else ends
+        total += min(margin[i], 0.0) if status[i] == FREE else holding * (status[i] == IN)
+    for i in range(len(status), len(plane) - 1):
+        total += min(plane[i] * low[i], plane[i] * high[i])
+    # μ'd costs p·x + 2r₀|x|, on a range that includes 0.
+    total += min(min((plane[-1] - kink) * low[-1], (plane[-1] + kink) * high[-1]), 0.0)
     return total
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ..goldfarb_idnani import solve_qp
 from .problem import typical_variance
 
-# Beside one asset's variance. It picks the most even ψ where many fit, as with more assets than rows.
+# Beside one asset's variance. It picks the most even ψ where many fit, as they do when n > T.
 RIDGE = 1e-8
 DUST = 1e-6  # The ridge puts weights up to this size on assets that an exact replica does without.
 

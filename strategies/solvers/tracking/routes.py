@@ -42,7 +42,7 @@ def solve(
 
 
 def _holds_benchmark(problem: Problem) -> bool:
-    fits = np.count_nonzero(problem.target) <= problem.max_names
+    fits = int(np.count_nonzero(problem.target)) <= problem.max_names
     return fits and not problem.charge and allowed(problem, problem.target)
 
 

@@ -95,7 +95,7 @@ def _cones(
         return [named(_dot(row, weights) - row @ problem.target) for row in 2 * matrix / unit]
 
     tau, x, y, nu = (model.addVar() for _ in range(4))
-    root = np.linalg.qr(problem.factor, mode="r")
+    root = np.asarray(np.linalg.qr(problem.factor, mode="r"))  # F, in at most n rows.
     cones: list[Cone] = [
         [named(tau - x + 1, 0), *twice(np.diag(problem.radius)), named(tau + x - 1)],
         [named(x + y, 0), *twice(problem.mean[None]), named(x - y)],

@@ -7,11 +7,12 @@ import numpy as np
 
 from .problem import Effort, Problem, cutoff
 from .socp import Fit, fit
-from .tabu import tabu_search
+from .tabu import MOVES, tabu_search
 
 # f exceeds d'Qd by 2|μ'd| κ‖σ∘d‖. The best names have either a small μ'd or next to none, so the
 # search runs once with a mild stress on it and once with a hard one.
 STRESSES = (3.0, 30.0)
+TABU_WORK = 400_000_000  # Table entries visited, at which larger problems get fewer rounds.
 PATIENCE = 25  # Swaps in a row that may promise a gain and bring none.
 MOST_SWAPS = 200
 # With so few assets and so many nodes, the tree finds the optimum sooner than more searching would.
@@ -22,7 +23,8 @@ def search(problem: Problem, start: np.ndarray, effort: Effort) -> Fit:
     """The tabu search knows no limits, so the names held are tried too if trades matter."""
     brief = problem.size <= SMALL and effort.nodes >= AMPLE_NODES
     start = start[: problem.max_names]
-    rounds = min(problem.size // 12 + 1, 30)
+    a_round = (problem.max_names + MOVES) * problem.max_names * problem.size
+    rounds = 1 + min(problem.size // 12, 29, TABU_WORK // a_round)
     stresses = STRESSES[:1] if brief else STRESSES
     found = [tabu_search(problem, start, rounds, stress) for stress in stresses]
     if problem.prices_trades:

@@ -11,13 +11,18 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import clarabel
+import clarabel as untyped_clarabel
 import numpy as np
 from scipy.sparse import csc_array
 
-from .problem import PROOF_GAP, Problem, Solution, cutoff
+from .problem import NEGLIGIBLE, PROOF_GAP, Problem, Solution, cutoff
+
+clarabel: Any = untyped_clarabel
 
 TOLERANCE = 1e-11  # Clarabel's gap is absolute below 1, and objectives go down to about 1e-3.
+# A series with this many times the typical variance can make the optimum so large that Clarabel
+# calls the problem infeasible. It is then asked again, in that series' units.
+WILD = 1e3
 DUST = 1e-9  # An interior point leaves weights of about this size where it means 0.
 BREACH = 1e-7  # By how much checked weights may pass a limit: a tenth of what the engine allows.
 
@@ -50,19 +55,30 @@ class Fit:
 
 def fit(problem: Problem, names: np.ndarray) -> Fit:
     """Solve with every asset but ``names`` at 0. The objective is recomputed from the weights."""
+    if np.count_nonzero(problem.constraints.lower[names]) < len(problem.required):
+        return Fit(names, math.inf)
+    found = _attempt(problem, names)
+    if found.weights is not None or (size := problem.covariance.diagonal().max()) < WILD:
+        return found
+    small = _attempt(problem.divided_by(size), names)
+    slopes = None if small.slopes is None else size * small.slopes
+    bound = size * max(small.bound - NEGLIGIBLE, 0.0)
+    return Fit(
+        names, bound, size * small.objective, small.weights, slopes, size * small.trade_price
+    )
+
+
+def _attempt(problem: Problem, names: np.ndarray) -> Fit:
     dropped = problem.target.copy()
     dropped[names] = 0
-    if not len(names) or np.count_nonzero(problem.constraints.lower[names]) < len(problem.required):
-        return Fit(names, math.inf)
     hessian, linear, constant = _objective(problem, names, dropped)
-    result = _clarabel(hessian, linear, *_constraints(problem, names, dropped, len(linear)))
-    status = str(result.status)
-    if status == "PrimalInfeasible":
+    result, x = _clarabel(hessian, linear, *_constraints(problem, names, dropped, len(linear)))
+    if str(result.status) == "PrimalInfeasible":
         return Fit(names, math.inf)
     # The dual objective is a bound only at a dual point that is feasible.
     bound = max(result.obj_val_dual + constant, 0.0) if result.r_dual < 1e-8 else 0.0
     weights = np.zeros(problem.size)
-    weights[names] = problem.target[names] + result.x[: len(names)]
+    weights[names] = problem.target[names] + x[: len(names)]
     weights[weights < DUST] = 0
     if not allowed(problem, weights):
         return Fit(names, bound)
@@ -123,12 +139,15 @@ def _constraints(
 
 def _clarabel(
     hessian: np.ndarray, linear: np.ndarray, matrix: np.ndarray, ends: np.ndarray, cones: list[Any]
-) -> Any:
+) -> tuple[Any, np.ndarray]:
+    """Clarabel's result and x. x is scaled first: a wild series is beyond Clarabel's scaling."""
+    scale = np.maximum(hessian.diagonal(), 1.0) ** -0.5
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_threads = False, 1
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = TOLERANCE
-    data = _sparse(hessian), linear, _sparse(matrix), ends
-    return clarabel.DefaultSolver(*data, cones, settings).solve()
+    data = _sparse(hessian * np.outer(scale, scale)), linear * scale, _sparse(matrix * scale), ends
+    result = clarabel.DefaultSolver(*data, cones, settings).solve()
+    return result, scale * result.x
 
 
 def _sparse(matrix: np.ndarray) -> csc_array:

@@ -48,8 +48,14 @@ def tabu_search(problem: Problem, start: np.ndarray, rounds: int, stress: float)
     rng = np.random.default_rng(0)
     best, least = start, math.inf
     for _ in range(rounds):
-        zeros = (np.zeros(shape) for shape in (slots, (slots, slots), (slots, n)))
-        sweep = Sweep(np.full(slots, -1), *zeros, gram.diagonal().copy(), np.full(n, LEVEL))
+        sweep = Sweep(
+            names=np.full(slots, -1),
+            weights=np.zeros(slots),
+            inverse=np.zeros((slots, slots)),
+            table=np.zeros((slots, n)),
+            residual=gram.diagonal().copy(),
+            pull=np.full(n, LEVEL),
+        )
         # Bans of random length keep the search from going round in a circle.
         bans = rng.integers(1, max(min(slots, n - slots) // 4, 2) + 1, (slots + MOVES, 2))
         found = np.full(slots, -1)

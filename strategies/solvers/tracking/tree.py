@@ -20,6 +20,7 @@ AT_ROOT = (300, 1e-5)  # In a large problem, the root's bound is the one reporte
 LEAF_NODES = 100  # An exact solve takes about as long as this many nodes, and counts as them.
 BATCH = 2000  # Nodes between looks at the clock and at Ctrl-C.
 LARGEST_TUNED = 400  # Assets. Tuning the diagonal takes O(n³), and gains little with more.
+FEW_SETS = 1_000_000  # With fewer sets of names and a fair bound, the tree is quicker untuned.
 
 
 class Stack(NamedTuple):
@@ -51,8 +52,8 @@ def branch_and_bound(problem: Problem, best: Fit, effort: Effort) -> Solution:
             leaf = best if np.array_equal(names, best.names) else fit(problem, names)
             best = leaf if leaf.objective < best.objective else best
             closed, nodes = min(closed, max(leaf.bound, stack.bound[depth])), nodes + LEAF_NODES
-    bound = min(closed, stack.bound[:depth].min(initial=math.inf), cutoff(best.objective))
-    return best.solution(bound, nodes)
+    bound = min(closed, cutoff(best.objective), *stack.bound[:depth])
+    return best.solution(float(bound), nodes)
 
 
 def _root(problem: Problem, objective: float) -> tuple[Relaxation, Stack, Work]:
@@ -60,7 +61,7 @@ def _root(problem: Problem, objective: float) -> tuple[Relaxation, Stack, Work]:
     n, constraints = problem.size, problem.constraints
     size = n + len(constraints.caps) + 1
     stack = Stack(np.zeros((n + 2, n), np.int8), np.zeros((n + 2, size + 2)), np.zeros(n + 2))
-    work = Work(np.zeros(size), np.zeros(size), np.zeros(n), np.zeros(n))
+    work = Work(np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(n), np.zeros(n))
     status, state = stack.status[0], stack.state[0]
     status[constraints.upper > 0] = FREE
     status[problem.required] = IN
@@ -74,8 +75,9 @@ def _root(problem: Problem, objective: float) -> tuple[Relaxation, Stack, Work]:
         return model
 
     model = solved(problem.radius**2 + RIDGE)
-    if n < min(len(problem.factor), LARGEST_TUNED):
-        doubt = work.share * (1 - work.share) + 0.05
+    easy = math.comb(n, problem.max_names) < FEW_SETS and stack.bound[0] > objective / 2
+    if not easy and n < min(len(problem.factor), LARGEST_TUNED):
+        doubt = work.share * (1 - work.share) + 0.05  # Deeper down, any name may be.
         if (diagonal := largest_diagonal(problem.quadratic + RIDGE * np.eye(n), doubt)) is not None:
             model = solved(diagonal)
     return model, stack, work
@@ -87,8 +89,8 @@ def _least_spread(problem: Problem) -> Spread:
     A name held adds at least −λ²/s_i, and one left out s_iψ_i² + 2λψ_i. λ is the best for the
     names that matter most, and θ is the price on each name at which only U are worth holding.
     """
-    curve, target, slots = problem.radius**2 + 1e-30, problem.target, problem.max_names
-    level = 0.0
+    curve = problem.radius**2 + 1e-30  # A constant asset must not divide by zero.
+    target, slots, level = problem.target, problem.max_names, 0.0
     for _ in range(4):
         order = np.argsort(-((curve * target + level) ** 2) / curve)
         level = target[order[slots:]].sum() / (1 / curve[order[:slots]]).sum()
@@ -119,7 +121,7 @@ def _explore(
         least = spread.base
         for i in range(len(status)):
             margin = spread.margins[i]
-            least += min(margin, 0.0) if status[i] == FREE else 0.5 * status[i] * margin
+            least += min(margin, 0.0) if status[i] == FREE else margin * (status[i] == IN)
         kink = 2 * math.sqrt(max(least, 0.0))
         bound = tighten(model, status, state, slots, kink, enough, AT_NODE, work)
         if bound >= enough:

@@ -123,6 +123,17 @@ def test_the_tree_finds_the_optimum_when_given_the_runner_up(seed):
         assert_agrees(found, fits[0].solution(fits[0].bound), rel=1e-6)
 
 
+@pytest.mark.parametrize("method", ["exact", "enumerate"])
+@pytest.mark.parametrize("seed", range(4))
+def test_a_huge_optimum_is_not_taken_for_infeasibility(method, seed):
+    returns, target = random_returns(5, 3, seed), np.array([0.6, 0.3, 0.1])
+    returns[1, 0] = 946.0
+    problem = Problem.of(returns, target, 1)
+    found = solve(problem, method)
+    assert found.status == "optimal"
+    assert found.objective == pytest.approx(min(map(problem.objective, np.eye(3))))
+
+
 def larger_problem(assets, names, rows=150):
     target = np.random.default_rng(0).dirichlet(np.full(assets, 5))
     return Problem.of(random_returns(rows, assets), target, names)
