@@ -95,15 +95,16 @@ def compare(
         progress: Called with a run's name and the share of it that is done.
     """
     workers = Workers(jobs, scheduler)
+    report = (lambda name, share: None) if progress is None else progress
     plan = make_plan(market, strategies, Settings.of(same), grid, resampling)
     if folder is not None:
         with claim(path := Path(folder).expanduser(), overwrite):
-            study = conduct(plan, workers, Store(path, plan, overwrite), progress)
+            study = conduct(plan, workers, Store(path, plan, overwrite), report)
     elif plan.is_plain and workers == Workers():
-        runs = {task.name: _plainly(market, task, progress) for task in plan.tasks}
+        runs = {task.name: _plainly(market, task, report) for task in plan.tasks}
         study = _assemble(plan, runs, {})
     else:
-        study = conduct(plan, workers, None, progress)
+        study = conduct(plan, workers, None, report)
     for name, why in list(study.failures.items())[:1]:
         count = f"{len(study.failures)} of {len(plan.tasks)}"
         warnings.warn(f"{count} runs failed; see Study.failures. {name}: {why}", stacklevel=2)
@@ -123,9 +124,8 @@ def load_study(folder: str | Path) -> Study:
     return Study(market, StoredRuns(market, files), _table(design), manifest["trials"], failures)
 
 
-def conduct(plan: Plan, workers: Workers, store: Store | None, progress: Progress | None) -> Study:
+def conduct(plan: Plan, workers: Workers, store: Store | None, report: Progress) -> Study:
     """Make the runs that are not in the store yet, and keep them there or else in memory."""
-    report = progress or (lambda name, share: None)
     missing = _missing(plan, store, report) if store else plan.tasks
     runs, failures = {}, {}
     with closing(workers.outcomes(plan.market, missing, bool(store), report)) as outcomes:
@@ -162,8 +162,10 @@ def _missing(plan: Plan, store: Store, report: Progress) -> list[Task]:
     return missing
 
 
-def _plainly(market: Market, task: Task, progress: Progress | None) -> Run:
-    tell = progress and (lambda done, total: progress(task.name, done / total))
+def _plainly(market: Market, task: Task, report: Progress) -> Run:
+    def tell(done: int, total: int) -> None:
+        report(task.name, done / total)
+
     return simulate(market, task.strategy, task.settings, task.name, tell)
 
 

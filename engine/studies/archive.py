@@ -34,7 +34,7 @@ def pack(contents: Any) -> bytes:
 
 def unpack(path: Path) -> Any:
     with zipfile.ZipFile(path) as archive:
-        return decode(json.loads(archive.read(CONTENTS)), archive)
+        return decode(archive.read(CONTENTS), archive)
 
 
 def is_intact(path: Path) -> bool:
@@ -73,8 +73,6 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
         case np.ndarray() if value.dtype != object:
             arrays.append(value)
             return tagged("array", file=f"{len(arrays) - 1}.npy")
-        case pd.MultiIndex():
-            return tagged("levels", values=value.tolist(), names=list(value.names))
         case pd.Index():
             return tagged("index", values=_column(value), name=value.name)
         case pd.Series():
@@ -111,14 +109,13 @@ def _is_plain(kind: Any) -> bool:
     return isinstance(kind, np.dtype) and kind.kind != "O"
 
 
-def decode(value: Any, archive: zipfile.ZipFile | None = None) -> Any:
-    """The inverse of ``encode``."""
-    if isinstance(value, list):
-        return [decode(item, archive) for item in value]
-    if not isinstance(value, dict):
-        return value
-    parts: Any = {name: decode(part, archive) for name, part in value.items() if name != TAG}
-    match value.get(TAG):
+def decode(document: bytes | str, archive: zipfile.ZipFile | None = None) -> Any:
+    """The value whose ``encode`` this JSON text is. Its arrays are in the archive."""
+    return json.loads(document, object_hook=lambda parts: _untagged(parts, archive))
+
+
+def _untagged(parts: dict[str, Any], archive: zipfile.ZipFile | None) -> Any:
+    match parts.pop(TAG, None):
         case None:
             return parts
         case "float":
@@ -135,10 +132,8 @@ def decode(value: Any, archive: zipfile.ZipFile | None = None) -> Any:
             return datetime.date.fromisoformat(parts["text"])
         case "array" if archive:
             return np.load(io.BytesIO(archive.read(parts["file"])), allow_pickle=False)
-        case "levels":
-            return pd.MultiIndex.from_tuples(parts["values"], names=parts["names"])
         case "index":
-            return _restored(parts["values"]).rename(parts["name"])
+            return pd.Index(_restored(parts["values"]), name=parts["name"], copy=False)
         case "series":
             return pd.Series(_restored(parts["values"]), parts["index"], name=parts["name"])
         case "table":
@@ -150,14 +145,17 @@ def decode(value: Any, archive: zipfile.ZipFile | None = None) -> Any:
 def _table(values: Any, index: pd.Index, columns: pd.Index) -> pd.DataFrame:
     if isinstance(values, np.ndarray):
         return pd.DataFrame(values, index, columns, copy=False)
-    cells = {place: pd.Series(_restored(column)) for place, column in enumerate(values)}
-    table = pd.DataFrame(cells, pd.RangeIndex(len(index)))
-    return table.set_axis(index).set_axis(columns, axis=1)
+    table = pd.DataFrame(dict(enumerate(map(_restored, values))), index, copy=False)
+    table.columns = columns
+    return table
 
 
-def _restored(column: Any) -> pd.Index:
-    if isinstance(column, dict):
-        coded = pd.Categorical.from_codes(column["codes"], pd.Index(column["labels"]))
-        return pd.Index(coded).astype(column["type"])
-    kind = object if isinstance(column, list) else None
-    return pd.Index(column, dtype=kind, tupleize_cols=False)
+def _restored(column: Any) -> Any:
+    """The inverse of ``_column``."""
+    if isinstance(column, list):
+        return pd.Index(column, dtype=object, tupleize_cols=False)
+    if isinstance(column, np.ndarray):
+        return column
+    if column["type"] == "category":
+        return pd.Categorical.from_codes(column["codes"], column["labels"])
+    return pd.array(column["labels"], column["type"]).take(column["codes"], allow_fill=True)

@@ -15,7 +15,8 @@ from ...data.errors import InputError
 from ...data.market import Market
 from .origins import versions
 from .plan import Task
-from .work import Failure, Listener, Outcome, perform_sent, portable, users_modules_by_value
+from .portable import portable, users_modules_by_value
+from .work import Failure, Listener, Outcome, perform_sent
 
 try:
     from distributed import Client, Future, KilledWorker, WorkerPlugin, get_worker

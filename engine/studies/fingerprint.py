@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .origins import edition, is_users_file, is_users_module
+from .origins import edition, is_users_code, is_users_module
 
 # Names by which code reaches what no hash of it shows: files, the network, the environment, or
 # other code by its name.
@@ -94,7 +94,7 @@ def _parts(value: Any) -> tuple[Any, ...]:
         case MethodType():
             return value.__func__, value.__self__
         case type() if is_users_module(sys.modules.get(value.__module__)):
-            return value.__qualname__, value.__bases__, *_members(value)
+            return value.__qualname__, kind, value.__bases__, *_members(value)
         case type():
             return _installed(value.__module__, value.__qualname__)
         case ModuleType():
@@ -123,11 +123,11 @@ def _function(function: FunctionType) -> tuple[Any, ...]:
     except ValueError:
         raise Opaque(f"{function.__name__} uses a variable that has no value yet") from None
     bound = function.__defaults__, function.__kwdefaults__, closure
-    if not is_users_file(code.co_filename):
+    if not is_users_code(code, function.__globals__):
         # A library's decorator may hold a function of the user's.
         name = _installed(function.__globals__.get("__name__", ""), code.co_qualname)
         return (*name, *bound) if "<locals>" in code.co_qualname else name
-    return code, *bound, vars(function), *_used(code, function)
+    return function.__name__, code, *bound, vars(function), *_used(code, function)
 
 
 def _used(code: CodeType, function: FunctionType) -> Iterator[Any]:
@@ -137,7 +137,7 @@ def _used(code: CodeType, function: FunctionType) -> Iterator[Any]:
         name, is_global = step.argval, step.opname in ("LOAD_GLOBAL", "LOAD_NAME")
         if step.opcode in dis.hasname and REACHES_OUT.fullmatch(name):
             own = function.__globals__.get(name) if is_global else None
-            if not (isinstance(own, FunctionType) and is_users_file(own.__code__.co_filename)):
+            if not (isinstance(own, FunctionType) and is_users_code(own.__code__, own.__globals__)):
                 raise Opaque(f"{function.__name__} uses {name}, whose result may have changed")
         if is_global and name in function.__globals__:
             yield name, function.__globals__[name]

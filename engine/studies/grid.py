@@ -8,7 +8,7 @@ import inspect
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -95,7 +95,7 @@ def with_parameters(strategy: Any, values: Mapping[str, Any]) -> Any:
     if isinstance(strategy, Bound):
         return Bound(strategy.function, {**strategy.values, **values})
     if dataclasses.is_dataclass(strategy):
-        return dataclasses.replace(strategy, **values)
+        return dataclasses.replace(cast(Any, strategy), **values)
     if hasattr(strategy, "set_params"):
         return copy.deepcopy(strategy).set_params(**values)
     return Bound(strategy, dict(values))

@@ -2,12 +2,13 @@
 
 import hashlib
 import platform
-import site
 import sys
 import sysconfig
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
+from typing import Any
 
 ROOT = Path(__file__).resolve().parents[2]
 # The parts of rollfolio, and the libraries, that a run's numbers can depend on.
@@ -18,14 +19,10 @@ LIBRARIES = (
 )
 
 
-@cache
-def is_users_file(file: str) -> bool:
-    """Whether code from this file may be edited without any version changing."""
-    if file.startswith("<"):  # Typed at a prompt, or else a part of Python itself.
-        return not file.startswith("<frozen")
-    path = Path(file).resolve()
-    installed = {"site-packages", "dist-packages"}.intersection(path.parts)
-    return not installed and not any(path.is_relative_to(folder) for folder in _library_folders())
+def is_users_code(code: CodeType, namespace: Mapping[str, Any]) -> bool:
+    """Whether code, with these globals, may be edited without any version changing."""
+    is_ours = str(namespace.get("__name__")).startswith("rollfolio.")
+    return not is_ours and _is_users_file(code.co_filename)
 
 
 def is_users_module(module: ModuleType | None) -> bool:
@@ -33,19 +30,21 @@ def is_users_module(module: ModuleType | None) -> bool:
     if module is None or module.__name__ == "__main__":
         return True
     top = module.__name__.partition(".")[0]
-    places = [vars(module).get("__file__"), *vars(module).get("__path__", ())]
-    if top == "rollfolio" or (top in sys.stdlib_module_names and not places[0]):
+    place = vars(module).get("__file__") or next(iter(vars(module).get("__path__", ())), "")
+    if top == "rollfolio" or (top in sys.stdlib_module_names and not place.endswith(".py")):
         return False
-    if place := next(filter(None, places), None):
-        return is_users_file(place)
+    if place:
+        return _is_users_file(place)
     return top == module.__name__ or is_users_module(sys.modules.get(top))
 
 
 @cache
-def _library_folders() -> list[Path]:
-    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages()]
-    ours = [ROOT / name for name in (*PACKAGES, "reports", "cli")]
-    return [Path(folder).resolve() for folder in folders] + ours
+def _is_users_file(file: str) -> bool:
+    if file.startswith("<"):  # Typed at a prompt, or else a part of Python itself.
+        return not file.startswith("<frozen")
+    path, standard = Path(file).resolve(), Path(sysconfig.get_path("stdlib")).resolve()
+    installed = {"site-packages", "dist-packages"}.intersection(path.parts)
+    return not installed and not path.is_relative_to(standard)
 
 
 @cache

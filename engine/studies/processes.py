@@ -20,7 +20,8 @@ from typing import Any, BinaryIO, cast
 
 from ...data.market import Market
 from .plan import Task
-from .work import Failure, Listener, Outcome, perform_sent, portable, users_modules_by_value
+from .portable import portable, users_modules_by_value
+from .work import Failure, Listener, Outcome, perform_sent
 
 # The parent's path comes as arguments, so that a worker imports what the parent would.
 START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"

@@ -75,8 +75,8 @@ class Store:
         if overwrite:
             for file in self._store.glob("*.zip"):
                 file.unlink()
-        elif (folder / MANIFEST).exists():
-            _check_format(_parsed(folder / MANIFEST), folder)
+        else:
+            _check_format(folder / MANIFEST)
         self._data = fingerprint(records.market_data(plan.market))
         self._described = False
         self._doubts: set[tuple[str, str]] = set()
@@ -179,10 +179,9 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     path = folder / MANIFEST
     if not path.is_file():
         raise InputError(f"{folder} holds no study: there is no {MANIFEST}. Name a result folder.")
-    manifest = _parsed(path)
-    _check_format(manifest, folder)
+    _check_format(path)
     with _reading(path):
-        manifest = archive.decode(manifest)
+        manifest = archive.decode(path.read_bytes())
         manifest["market"] = _stored(folder, manifest["market"])
         manifest["trials"] = int(manifest["trials"])
         manifest["runs"] = [
@@ -216,22 +215,20 @@ def _stored(folder: Path, name: str) -> Path:
     return folder.absolute() / STORE / name
 
 
-def _parsed(path: Path) -> Any:
+def _check_format(manifest: Path) -> None:
     try:
-        return json.loads(path.read_bytes())
-    except ValueError:
-        return None
-
-
-def _check_format(manifest: Any, folder: Path) -> None:
-    number = manifest.get("format") if isinstance(manifest, dict) else None
-    if isinstance(number, int) and number > FORMAT:
+        number = int(json.loads(manifest.read_bytes())["format"])
+    except (FileNotFoundError, KeyError, TypeError, ValueError):
+        return
+    if number > FORMAT:
         raise InputError(
-            f"{folder} is in format {number}, and this rollfolio knows up to {FORMAT}. Upgrade it."
+            f"{manifest} is in format {number}, but this rollfolio reads {FORMAT}. Upgrade it."
         )
 
 
 def _check_labels(plan: Plan) -> None:
     for label in [*plan.market.assets, *(task.design["strategy"] for task in plan.tasks)]:
-        if not isinstance(label, str | int) and archive.decode(archive.encode(label, [])) != label:
+        if isinstance(label, str | int):
+            continue
+        if archive.decode(json.dumps(archive.encode(label, []))) != label:
             raise InputError(f"The name {label!r} cannot be stored. Use text, a number or a date.")

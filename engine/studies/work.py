@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import copy
 import logging
-import sys
+import pickle
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from time import monotonic
 from typing import Any
 
-from ...data.errors import InputError
 from ...data.market import Market
 from ..simulation import simulate
 from . import archive
 from .failure import explain
-from .origins import is_users_module
 from .plan import Task
 from .records import run_record
 
@@ -69,53 +67,15 @@ def in_turn(
         yield task, perform(market, own, packed, lambda news, task=task: listen(task, news))
 
 
-def portable(task: Task) -> bytes:
-    """The task with the user's code inside it, since a worker may not have their files."""
-    import cloudpickle
-
-    try:
-        return cloudpickle.dumps(task)
-    except Exception as error:
-        raise InputError(
-            f"{task.name} cannot be sent to a worker ({error}). "
-            "Make that object inside the strategy, or run with one job."
-        ) from error
-
-
-@contextmanager
-def users_modules_by_value() -> Iterator[None]:
-    """Within this, ``portable`` copies the user's modules instead of naming them."""
-    import cloudpickle
-
-    taken = cloudpickle.list_registry_pickle_by_value()
-    modules = [
-        module
-        for name, module in list(sys.modules.items())
-        if (names := getattr(module, "__dict__", {})).get("__name__") == name
-        and str(names.get("__file__")).endswith(".py")
-        and name not in taken
-        and is_users_module(module)
-    ]
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        yield
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
 def perform_sent(
     market: Market, sent: bytes, packed: bool, tell: Callable[[News], object]
 ) -> Outcome:
     """In a worker, make the run that ``portable`` sent, and pass on what rollfolio logs."""
-    import cloudpickle
-
     logger, relay = logging.getLogger("rollfolio"), _Relay(tell)
     logger.setLevel(logging.INFO)
     logger.addHandler(relay)
     try:
-        return perform(market, cloudpickle.loads(sent), packed, tell)
+        return perform(market, pickle.loads(sent), packed, tell)
     except Exception as error:
         return Failure(f"The worker could not load the strategy. {explain(error)}")
     finally:

@@ -8,7 +8,6 @@ from ...data.errors import InputError
 from ...data.market import Market
 from ...data.parameters import check_count
 from .plan import Task
-from .processes import in_processes
 from .work import News, Outcome, in_turn
 
 #: Called with a run's name and the share of it that is done: 1 once, when it is over.
@@ -47,6 +46,8 @@ class Workers:
 
             yield from on_cluster(market, tasks, packed, listen, self.scheduler)
         elif self.jobs > 1:
+            from .processes import in_processes
+
             yield from in_processes(market, tasks, packed, listen, self.jobs)
         else:
             yield from in_turn(market, tasks, packed, listen)
