@@ -28,8 +28,8 @@ def show(study: Study) -> None:
     _comparison(summary, study.design)
     terminal.say()
     # Only these runs are read again. One that holds nothing has no volatility.
-    doubtful = (summary["failed"] + summary["warned"] > 0) | (summary["status"] != "complete")
-    names = summary.index[doubtful | (summary["volatility"] < 1e-12)]
+    doubtful = "failed > 0 or warned > 0 or status != 'complete' or volatility < 1e-12"
+    names = list(summary.query(doubtful).index)
     for name in names[:MOST_REMARKS]:
         for remark in _remarks(study[name]):
             terminal.warn(f"{name}: {remark}")

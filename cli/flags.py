@@ -16,6 +16,7 @@ from .request import SAMPLE_DATA, Request, data_kinds
 from .values import NUMBER, parse, parse_pairs, resolved, split, unquoted
 
 FILES = ("prices", "benchmark", "indicators", "classes", "membership", "cash_rate")
+RIVALS = (("jobs", "scheduler"), ("prices", "tickers", SAMPLE_DATA))
 Command = Callable[..., None]
 StudyFile = Annotated[
     Path | None, typer.Argument(metavar="STUDY.toml", help="A study file. Flags override it.")
@@ -126,19 +127,16 @@ def _request(study: Path | None, chosen: Mapping[Flag, Any]) -> Request:
         from .study_file import read_study
 
         request = read_study(study)
+    for flag in chosen:  # Nothing in the file may undo or contradict a flag.
+        request.grid.pop(flag.key, None)
+        for rival in next((keys for keys in RIVALS if flag.key in keys), ()):
+            getattr(request, flag.table).pop(rival, None)
     for flag, text in chosen.items():
         table = getattr(request, flag.table)
         if flag.table == "strategies":
             request = replace(request, strategies=catalogue.from_flags(text, table))
         else:
             table.update(_entries(flag, text, study is not None))
-    # What one flag sets, the file's grid or other way of running must not undo.
-    given = {flag.key for flag in chosen}
-    for key in given - {axis for flag, texts in chosen.items() for axis in _axes(flag, texts)}:
-        request.grid.pop(key, None)
-    if given & {"jobs", "scheduler"}:
-        for key in {"jobs", "scheduler"} - given:
-            request.top.pop(key, None)
     return request
 
 
@@ -147,7 +145,7 @@ def _entries(flag: Flag, text: Any, has_file: bool) -> dict[str, Any]:
     if flag.table == "data":
         return {flag.key: _data_option(flag, text, has_file)}
     if flag.table == "grid":
-        return _axes(flag, text)
+        return dict(map(_axis, text))
     if flag.table == "resampling":
         return parse_pairs(text)
     if flag.key == "scheduler":
@@ -158,16 +156,13 @@ def _entries(flag: Flag, text: Any, has_file: bool) -> dict[str, Any]:
     return {flag.key: text if flag.key in ("start", "end") else value}
 
 
-def _axes(flag: Flag, texts: Any) -> dict[str, list[Any]]:
-    axes = {}
-    for text in texts if flag.table == "grid" else ():
-        name, _, listed = text.partition("=")
-        if not listed:
-            raise InputError(f"Cannot read --grid {text!r}. Write --grid window=126,252.")
-        values = parse(listed)
-        values = values if isinstance(values, list) else [values]
-        axes[name.strip().replace("-", "_")] = [resolved(value, Path()) for value in values]
-    return axes
+def _axis(text: str) -> tuple[str, list[Any]]:
+    name, _, listed = text.partition("=")
+    if not listed:
+        raise InputError(f"Cannot read --grid {text!r}. Write --grid window=126,252.")
+    values = parse(listed)
+    values = values if isinstance(values, list) else [values]
+    return name.strip().replace("-", "_"), [resolved(value, Path()) for value in values]
 
 
 def _data_option(flag: Flag, text: Any, has_file: bool) -> Any:

@@ -1,5 +1,6 @@
 """``rollfolio orders``: from today's holdings to the next order list."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +10,7 @@ from .. import engine
 from ..data.errors import InputError, some_of
 from . import terminal
 from .flags import DATA, MANDATE, SETTINGS, STRATEGY, StudyFile, only, with_flags
-from .request import Request
+from .request import AMPLE, Request
 from .values import parse_pairs, resolved
 
 TERMS = ("window", "cost_bps", "fee", "lot", "band")
@@ -48,9 +49,12 @@ def orders(
     strategy, shares, settings = (
         _one_strategy(request),
         _shares(holdings),
-        request.checked_settings(),
+        _settings(request),
     )
-    market = request.market().subset(end=settings.end)
+    whole = request.market()
+    market = whole.subset(end=settings.end)
+    if len(market.dates) < len(whole.dates):
+        terminal.warn(f"end is {settings.end}, so these orders are not at the latest prices.")
     terms = {name: getattr(settings, name) for name in TERMS}
     table = engine.orders(market, strategy, shares, cash, mandate=settings.mandate, **terms)
     _show(table)
@@ -73,6 +77,11 @@ def _one_strategy(request: Request) -> Any:
             "Orders follow one variant, not a grid. Give one value for each of its keys."
         )
     return strategy
+
+
+def _settings(request: Request) -> Any:
+    """The holdings and cash take the place of the capital, so no fee is too large for it."""
+    return replace(request, settings=request.settings | {"capital": AMPLE}).checked_settings()
 
 
 def _shares(holdings: str | None) -> dict[str, Any]:

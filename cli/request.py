@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import sys
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from ..engine import Settings
 
 SAMPLE_DATA = "sample_data"
+AMPLE = sys.float_info.max  # A capital that any fee is smaller than.
 
 
 @dataclass(frozen=True)

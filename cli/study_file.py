@@ -2,7 +2,6 @@
 
 import dataclasses
 import datetime
-import sys
 import tomllib
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
@@ -10,7 +9,6 @@ from pathlib import Path
 from typing import Any
 
 from ..data.errors import InputError, suggest
-from ..engine.mandate import Mandate
 from ..engine.settings import Settings
 from ..engine.studies.grid import (
     LIMITS,
@@ -23,7 +21,7 @@ from ..engine.studies.grid import (
 from ..engine.studies.resampling import Resampling
 from ..engine.studies.workers import Workers
 from . import catalogue
-from .request import Request, data_kinds
+from .request import AMPLE, Request, data_kinds
 from .values import resolved
 
 FORMAT = 1
@@ -35,8 +33,6 @@ KEYS = {
     "grid": VARIABLE,
     "resampling": tuple(field.name for field in dataclasses.fields(Resampling)),
 }
-# Each setting is checked alone, so that its line is known. No fee is too large for this capital.
-RICH = Settings(capital=sys.float_info.max, mandate=Mandate())
 
 
 def read_study(path: Path) -> Request:
@@ -92,7 +88,7 @@ class _StudyFile:
 
     def _setting(self, key: str, value: Any) -> Any:
         value = resolved(value, self._base)
-        with_settings(RICH, {key: value})
+        with_settings(Settings(capital=AMPLE), {key: value})  # Alone, so that its line is known.
         return value
 
     def _axis(self, key: str, values: Any) -> list[Any]:
