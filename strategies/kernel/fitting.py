@@ -24,17 +24,17 @@ from .samples import Samples, check_assets, chosen
 
 
 class OutOfReach(Infeasible):
-    """No fit earns the target. ``most`` is the mean return a period of the one that came nearest."""
+    """No fit earns the target. ``most`` is the mean return of the one that came nearest."""
 
     most = math.nan
 
 
 def rounded_down(rate: float) -> float:
     """Three digits of a rate, such that a user who types them in gets a fit."""
-    if rate == 0:
+    if abs(rate) < 1e-7:  # All cash, but for the solver's dust.
         return 0.0
     step = 10 ** (math.floor(math.log10(abs(rate))) - 2)
-    return math.floor(rate / step + 1e-4) * step  # The solver's 7.9999999% is still 8%.
+    return math.floor((rate + 1e-6 * abs(rate)) / step) * step  # A solver's 7.999999% is 8%.
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,10 @@ from .samples import Samples, check_assets, chosen
 
 TRANSFORMS = {"changes": "change", "differences": "difference", "levels": "level"}
 WEEK = np.timedelta64(7, "D")
+NO_INDICATORS = (
+    "KernelAllocation needs indicators, such as an exchange rate. "
+    "Pass them to Market, or use --indicators."
+)
 
 
 def is_daily(rows_per_year: float) -> bool:
@@ -35,9 +39,10 @@ def rows_per_period(rows_per_year: float) -> int:
 def periods_since(date: pd.Timestamp, window: Window) -> float:
     """The periods from an earlier decision to this one, and infinity if it is out of sight."""
     if is_daily(window.periods_per_year):
-        return (window.date - date).days / 7
-    dates = _dates(window)
-    return float((dates > date).sum()) if dates[0] <= date else math.inf
+        # Calendar weeks, so that a Thursday before a holiday counts as much as a Friday.
+        return ((window.date - date).days + date.day_of_week) // 7
+    later = _indicators(window).index.to_numpy() > date.to_datetime64()
+    return math.inf if later.all() else int(later.sum())
 
 
 @dataclass(frozen=True)
@@ -53,18 +58,13 @@ class Reader:
     def check(self, market: Market) -> None:
         """Refuse indicators that could serve on no date."""
         if market.indicators is None:
-            raise InputError(
-                "KernelAllocation needs indicators, such as an exchange rate. "
-                "Pass them to Market, or use --indicators."
-            )
+            raise InputError(NO_INDICATORS)
         check_assets("indicators", self.indicators, market.assets)
-        used, _ = self._choice(market.indicators, market.assets)
-        for name, levels in used.items():
+        used, _ = self._choice(market.indicators.columns, market.assets)
+        for name, levels in market.indicators.iloc[:, used].items():
             known = levels.dropna()
             if known.empty:
                 raise InputError(f"{name} has no value on the prices' dates. Check its dates.")
-            for date in known.index[np.isinf(known.to_numpy())][:1]:
-                raise InputError(f"{name} is infinite on {date:%Y-%m-%d}. Correct it.")
             if not varies(known.to_numpy()):
                 raise InputError(
                     f"{name} is constant, so no weight can depend on it. "
@@ -79,16 +79,19 @@ class Reader:
 
     def latest(self, window: Window) -> np.ndarray:
         """(d,) the input on the decision date."""
-        return self._inputs(window, _period_ends(window, self.lags))[0][-1]
+        table, ends = _indicators(window), _period_ends(window, self.lags)
+        used, _ = self._choice(table.columns, window.assets)
+        return self._inputs(table.to_numpy()[ends][:, used])[0]
 
     def samples(self, window: Window, threshold: float | np.ndarray) -> Samples:
         """Every input in the history whose label is complete, and known in full.
 
         ``threshold`` is a rate for one period, or a return for each of the window's rows.
         """
-        ends = _period_ends(window, self.history)
-        inputs, names, reads = self._inputs(window, ends)
-        inputs, after = inputs[: -self.horizon], ends[self.lags :]
+        table, ends = _indicators(window), _period_ends(window, self.history)
+        used, reads = self._choice(table.columns, window.assets)
+        inputs = self._inputs(table.to_numpy()[ends][:, used])[: -self.horizon]
+        names, after = self._names(table.columns[used]), ends[self.lags :]
         floor = (
             self._labels(threshold, after)
             if isinstance(threshold, np.ndarray)
@@ -106,31 +109,28 @@ class Reader:
         """The samples in a whole history."""
         return self.history - self.lags - self.horizon + 1
 
-    def _choice(self, table: Any, assets: pd.Index) -> tuple[pd.DataFrame, list[tuple[int, ...]]]:
-        """The indicators that these assets use, and each asset's among them."""
-        reads = chosen("indicators", self.indicators, table.columns, assets)
+    def _choice(self, names: pd.Index, assets: pd.Index) -> tuple[list[int], list[tuple[int, ...]]]:
+        """The indicators that these assets use, and each asset's columns among their inputs."""
+        reads, lags = chosen("indicators", self.indicators, names, assets), self.lags
         used = sorted(set().union(*reads))
-        return table.iloc[:, used], [tuple(map(used.index, columns)) for columns in reads]
+        inputs = {k: range(place * lags, (place + 1) * lags) for place, k in enumerate(used)}
+        return used, [tuple(column for k in mine for column in inputs[k]) for mine in reads]
 
-    def _inputs(
-        self, window: Window, ends: np.ndarray
-    ) -> tuple[np.ndarray, pd.Index, list[tuple[int, ...]]]:
-        """An input on each of ``ends[lags:]``, the inputs' names, and each asset's among them."""
-        table, reads = self._choice(window.indicators, window.assets)
-        levels = table.to_numpy()[ends]
+    def _inputs(self, levels: np.ndarray) -> np.ndarray:
+        """An input on each of ``levels[lags:]``: indicator by indicator, the latest value first."""
         series = levels[1:] if self.transform == "levels" else np.diff(levels, axis=0)
         if self.transform == "changes":
             series = series / levels[:-1]
         lagged = sliding_window_view(series, self.lags, axis=0)[..., ::-1]
-        lags = range(self.lags)
-        suffixes = [TRANSFORMS[self.transform] + (f", lag {lag}" if lag else "") for lag in lags]
-        names = pd.Index([f"{name} {suffix}" for name in table.columns for suffix in suffixes])
-        spread = [tuple(k * self.lags + lag for k in columns for lag in lags) for columns in reads]
-        return lagged.reshape(len(lagged), -1), names, spread
+        return lagged.reshape(len(lagged), -1)
+
+    def _names(self, indicators: pd.Index) -> pd.Index:
+        word, lags = TRANSFORMS[self.transform], ["", *(f", lag {k}" for k in range(1, self.lags))]
+        return pd.Index([f"{name} {word}{lag}" for name in indicators for lag in lags])
 
     def _labels(self, returns: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """(5.2): after each of ``ends``, the mean return of the next ``horizon`` periods."""
-        growth = np.multiply.reduceat(1 + returns, (ends[:-1] + 1).clip(max=ends[-1]), axis=0)
+        growth = np.multiply.reduceat(1 + returns, ends[:-1] + 1, axis=0)
         growth[np.diff(ends) == 0] = 1  # A week in which the exchange was closed.
         return sliding_window_view(growth - 1, self.horizon, axis=0).mean(axis=-1)
 
@@ -150,15 +150,23 @@ class Reader:
             )
 
 
-def _dates(window: Window) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(window.cash_returns.index)
+def _indicators(window: Window) -> pd.DataFrame:
+    if window.indicators is None:
+        raise InputError(NO_INDICATORS)
+    return window.indicators
 
 
 def _period_ends(window: Window, periods: int) -> np.ndarray:
     """The rows that bound the last so many periods. Weeks end on the decision's weekday."""
     back = np.arange(periods, -1, -1)
-    if not is_daily(window.periods_per_year):
-        return len(window.values) - 1 - back
-    dates = _dates(window).to_numpy()
-    ends = dates.searchsorted(dates[-1] - back * WEEK, side="right") - 1
-    return ends[ends >= 0]
+    dates = _indicators(window).index.to_numpy()
+    if is_daily(window.periods_per_year):
+        ends = dates.searchsorted(dates[-1] - back * WEEK, side="right") - 1
+    else:
+        ends = len(dates) - 1 - back
+    if ends[0] < 0:
+        raise Infeasible(
+            f"The window's {len(dates)} rows span less than {periods} periods. Use a longer one, "
+            f"or set periods_per_year if a year has more than {window.periods_per_year:g} rows."
+        )
+    return ends

@@ -11,6 +11,7 @@ from ...data.parameters import check_choice, check_count, check_number
 
 KernelFunction = Callable[[np.ndarray, np.ndarray], np.ndarray]  # (m, d), (T, d) → (m, T)
 
+WIDTHS = ("norm", "median")
 # A spread below this share of an input's size is the rounding error of a constant.
 ROUNDING = 1e-10
 # A kernel computed in single precision, or through ‖x‖² − 2x'z + ‖z‖², is still right to this
@@ -87,7 +88,7 @@ class Kernel:
         if not callable(self.kind):
             check_choice("kernel", self.kind, ("gaussian", "polynomial"))
         if isinstance(self.width, str):
-            check_choice("width", self.width, ("norm", "median"))
+            check_choice("width", self.width, WIDTHS)
         else:
             check_number("width", self.width, above=0)
         if self.kind != "gaussian" and self.width != "norm":

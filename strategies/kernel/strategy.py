@@ -20,7 +20,7 @@ from ..inputs import check_rate, require_benchmark, require_long_only
 from .fitting import Model, OutOfReach, rounded_down
 from .function import AllocationFunction
 from .history import TRANSFORMS, Reader, periods_per_year, periods_since, rows_per_period
-from .kernels import Kernel, KernelFunction
+from .kernels import WIDTHS, Kernel, KernelFunction
 from .region import Region
 from .validation import fit_best
 
@@ -40,7 +40,7 @@ class Fitted:
     details: Mapping[str, Detail]
     warning: str
     date: pd.Timestamp
-    age: float = 0.0
+    age: float = 0
 
 
 @dataclass(frozen=True)
@@ -105,6 +105,8 @@ class KernelAllocation:
                 if not len(values):
                     raise InputError(f"{name} is an empty list. Give at least one value.")
                 object.__setattr__(self, name, tuple(values))
+            elif isinstance(values, str):
+                check_choice(name, values, ("auto",) if name == "tau" else ("auto", *WIDTHS))
         # Validation also needs the gap, and as many samples again to judge by.
         needed = FEWEST_SAMPLES if len(self._models()) == 1 else 2 * (FEWEST_SAMPLES + self.horizon)
         if (lacking := needed - self._reader.full_count) > 0:
@@ -136,7 +138,8 @@ class KernelAllocation:
             )
 
     def __call__(self, window: Window) -> Allocation:
-        fitted = self._kept(window) or self._refitted(window)
+        kept = self._kept(window)
+        fitted = kept or self._refitted(window)
         function = fitted.function
         weights = function(self._reader.latest(window))
         return Allocation(
@@ -144,7 +147,7 @@ class KernelAllocation:
             function.status,
             function.objective,
             function.bound,
-            {"refitted": fitted.age == 0, "invested": float(weights.sum()), **fitted.details},
+            {"refitted": kept is None, "invested": float(weights.sum()), **fitted.details},
             fitted,
             warning=fitted.warning,
         )
@@ -172,8 +175,7 @@ class KernelAllocation:
         if last is None or not last.assets.equals(window.assets):
             return None
         age = last.age + periods_since(last.date, window)
-        # To the nearest period, or a year that lacks a day or two would wait for a whole month.
-        return replace(last, date=window.date, age=age) if age + 0.5 < self.refit_every else None
+        return replace(last, date=window.date, age=age) if age < self.refit_every else None
 
     def _refitted(self, window: Window) -> Fitted:
         periods, reader, models = (

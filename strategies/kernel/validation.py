@@ -20,16 +20,18 @@ def split(samples: Samples, horizon: int) -> tuple[Samples, Samples]:
     return samples[: max(0, start - horizon)], samples[start:]
 
 
-def score(weights: np.ndarray, samples: Samples, cost: float) -> float:
+def score(weights: np.ndarray, samples: Samples, cost: float, target: float) -> float:
     """Gains less shortfalls about the threshold, after costs, over their sum: from −1 to 1.
 
     This is the model's own trade of return against shortfall, in the order of the Omega ratio.
-    Shortfall alone would favour whichever function invests least.
+    Shortfall alone would favour whichever function invests least, and the bare ratio one that
+    bets once and wins. So the sum is taken as no less than the target needs.
     """
     traded = np.abs(np.diff(weights, axis=0, prepend=weights[:1])).sum(axis=1)
     earned = samples.cash + (weights * (samples.labels - samples.cash[:, None])).sum(axis=1)
     surplus = earned - cost * traded - samples.threshold
-    return float(surplus.sum() / (np.abs(surplus).sum() or 1.0))
+    at_stake = max(np.abs(surplus).sum(), (target - samples.threshold).sum())
+    return float(surplus.sum() / (at_stake or 1.0))
 
 
 def fit_best(
@@ -46,7 +48,7 @@ def fit_best(
             function = model.fit(training, region, target)
         except (Infeasible, SolverFailure):
             continue
-        scores[k] = score(function(validation.inputs), validation, model.cost)
+        scores[k] = score(function(validation.inputs), validation, model.cost, target)
     failures = []
     for k in np.argsort(-scores, kind="stable"):
         try:

@@ -24,7 +24,7 @@ def solve_dual(problem: Problem) -> Answer:
     grams = [sparse.coo_array(problem.grams[k] / (2 * problem.tau)) for k in problem.gram_of]
     AK = rows.A @ sparse.block_diag(grams, "csr")
     # y is measured in units of a typical return, and each of its caps is scaled to 1.
-    Q = sparse.triu(unit * AK @ problem.transposed, format="csc")
+    Q = sparse.triu(unit * AK @ rows.A.T, format="csc")
     caps = sparse.diags_array(unit / rows.price, shape=(soft, m))
     box = sparse.vstack([-sparse.eye_array(m), caps], format="csc"), np.r_[[0.0] * m, [1.0] * soft]
     settings = api.DefaultSettings()

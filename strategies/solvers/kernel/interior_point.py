@@ -17,17 +17,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .newton import Design, Newton
-from .problem import GAP, Answer, Problem
+from .problem import GAP, SLACK, Answer, Problem
 
-MAX_STEPS = 150  # Fits take 15 to 50.
-FIRST_RANK = 15
+MAX_STEPS = 100  # Fits take 15 to 50.
+FIRST_RANK = 10
 CORRECTORS = 3
-# Rows are of order 1, so this leaves less in the weights than the engine sweeps away as dust.
-RESIDUAL = 1e-9
-# A little under GAP, so that rounding cannot spoil the proof when it is worked out afresh.
-AIM = 0.9 * GAP
 # An eigenvalue below this share of the largest is rounding error.
 NOISE = 1e-15
+# A proximal term on y, as a share of ‖K‖ / 2τ. It holds the Newton matrix's condition within what
+# double precision can solve, even if the limits leave no interior, and does not move the optimum.
+DAMPING = 1e-14
 
 
 class Point(NamedTuple):
@@ -48,33 +47,40 @@ class Point(NamedTuple):
 
 def solve_primal(problem: Problem) -> Answer:
     """The last iterate. What it is worth is for the caller to prove."""
-    factors = _factors(problem)
-    whole, design = Design(problem, factors), Design(problem, factors[..., :FIRST_RANK])
-    rows, point = problem.rows, _start(design)
+    whole = Design(problem, _factors(problem))
+    design = Design(problem, whole.factors[..., :FIRST_RANK])
+    rows, point, tau = problem.rows, _start(design), problem.tau
     m, soft = len(rows.b), len(rows.price)
     for _ in range(MAX_STEPS):
         w, x, z = point
-        pull = whole.gradient(problem.combination(z[:m]))
-        left_out = np.append((pull**2).sum(axis=0)[::-1].cumsum()[::-1], 0) / (4 * problem.tau)
         h = design.values(w).ravel()
-        objective = problem.tau * np.vdot(w, w) + rows.q @ h + rows.price @ x[m:]
-        # Early on, the columns left out may cost a twentieth of the gap; at the end, half the aim.
-        rank = np.count_nonzero(left_out > max(x @ z / 20, AIM * abs(objective) / 2))
-        if rank > w.shape[1]:
-            design = Design(problem, factors[..., :rank])
-            w = np.pad(w, ((0, 0), (0, rank - w.shape[1])))
-            point = Point(w, x, z)
-        dual = 2 * problem.tau * w - pull[:, : w.shape[1]]
         primal = rows.A @ h + x[:m] - rows.b
         primal[:soft] -= x[m:]
-        gap = x @ z + np.vdot(dual, dual) / (4 * problem.tau) + left_out[w.shape[1]]
-        if gap + abs(z[:m] @ primal) <= AIM * objective and np.abs(primal).max() <= RESIDUAL:
+        aim = _aim(problem, point, h)
+        pull = whole.gradient(problem.combination(z[:m]))
+        left_out = np.append((pull**2).sum(axis=0)[::-1].cumsum()[::-1], 0) / (4 * tau)
+        # Early on, the columns left out may cost a twentieth of the gap; at the end, half the aim.
+        rank = max(w.shape[1], int((left_out > max(x @ z / 20, aim / 2)).sum()))
+        if rank > w.shape[1]:
+            design = Design(problem, whole.factors[..., :rank])
+            point = Point(np.pad(w, ((0, 0), (0, rank - w.shape[1]))), x, z)
+        dual = 2 * tau * point.w - pull[:, :rank]
+        gap = x @ z + abs(z[:m] @ primal) + np.vdot(dual, dual) / (4 * tau) + left_out[rank]
+        if gap <= aim and np.abs(primal).max() <= SLACK / 10:
             break
         try:
-            point = _step(design, point, primal, dual)
+            point = _step(design, point, primal, dual, aim)
         except np.linalg.LinAlgError:
             break
     return Answer(_coefficients(design, point.w), point.z[:m])
+
+
+def _aim(problem: Problem, point: Point, h: np.ndarray) -> float:
+    """The gap at which to stop: a tenth under GAP, lest rounding spoil the proof."""
+    rows = problem.rows
+    penalties = rows.price * point.x[len(rows.b) :]
+    objective = problem.tau * np.vdot(point.w, point.w) + rows.q @ h + penalties.sum()
+    return 0.9 * GAP * abs(float(objective))
 
 
 def _factors(problem: Problem) -> np.ndarray:
@@ -100,17 +106,19 @@ def _start(design: Design) -> Point:
     n, soft = len(problem.excess), len(rows.price)
     product = 0.1 * problem.unit / n
     y = np.r_[rows.price / 2, product / np.maximum(rows.b[soft:], 2 / (n + 1))]
-    y[rows.target] = problem.unit
+    y[soft - 1] = problem.unit  # The target's price says nothing about its multiplier.
     z = np.r_[y, rows.price - y[:soft]]
     return Point(np.zeros((n, design.factors.shape[2])), product / z, z)
 
 
-def _step(design: Design, point: Point, primal: np.ndarray, dual: np.ndarray) -> Point:
+def _step(design: Design, point: Point, primal: np.ndarray, dual: np.ndarray, aim: float) -> Point:
     """The next iterate, given this one's residuals."""
     _, x, z = point
     m, soft = len(primal), len(design.rows.price)
     ratio = x / z
-    newton = Newton(design, 1 / np.concatenate([ratio[:soft] + ratio[m:], ratio[soft:m]]))
+    damping = DAMPING * (design.factors[:, :, 0] ** 2).sum(axis=1).max() / (2 * design.problem.tau)
+    slackness = np.concatenate([ratio[:soft] + ratio[m:], ratio[soft:m]])
+    newton = Newton(design, 1 / (slackness + damping))
 
     def towards(change: np.ndarray) -> Point:
         """The direction that removes the residuals and changes x ∘ z by so much."""
@@ -125,6 +133,7 @@ def _step(design: Design, point: Point, primal: np.ndarray, dual: np.ndarray) ->
     direction = towards(-products)
     trial = point.moved(direction, point.reach(direction))
     goal = products.mean() * (trial.x @ trial.z / products.sum()) ** 3
+    goal = max(goal, aim / 100 / len(x))  # Going far past the aim would only cost precision.
     change = goal - products - direction.x * direction.z
     direction = towards(change)
     length = point.reach(direction)

@@ -12,21 +12,30 @@ Where the assets share one F, a limit's T rows span only r dimensions, and √we
 replaces them by the r rows of R.
 """
 
+from typing import Any, cast
+
 import numpy as np
-from scipy.linalg import blas, lapack, qr
+from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
 from .problem import Problem
 
+# Assets are taken in batches, with enough rows for BLAS to run at speed and few enough to cache.
+BATCH_ROWS = 256
+
+# Called directly: for blocks this small, scipy.linalg's checks would take longer than the work.
+_syrk, _trsv = cast(Any, get_blas_funcs(("syrk", "trsv"), dtype=float))
+_potrf, _trtri = cast(Any, get_lapack_funcs(("potrf", "trtri"), dtype=float))
+
 
 class Design:
-    """G and its transpose, from (n, T, r) factors, or (1, T, r) if the assets share one."""
+    """The map from w to h, by (n, T, r) factors, or (1, T, r) if the assets share one."""
 
     def __init__(self, problem: Problem, factors: np.ndarray) -> None:
-        self.problem, self.factors, self.shared = problem, factors, len(factors) == 1
-        self.rows = problem.rows
+        self.problem, self.rows, self.shared = problem, problem.rows, len(factors) == 1
+        self.factors = np.ascontiguousarray(factors)
         # What the rows of one asset see: its values and, if trading costs, their changes.
         changes = [np.diff(factors, axis=1)] if problem.cost else []
-        self.own = np.concatenate([factors, *changes], axis=1)
+        self.own = np.concatenate([factors, *changes], axis=1).transpose(0, 2, 1).copy()
 
     def values(self, w: np.ndarray) -> np.ndarray:
         """(n, T) F_i w_i."""
@@ -37,71 +46,44 @@ class Design:
         c = by_value.reshape(self.problem.excess.shape)
         return c @ self.factors[0] if self.shared else (c[:, None] @ self.factors)[:, 0]
 
-    def times(self, w: np.ndarray) -> np.ndarray:
-        return self.rows.A @ self.values(w).ravel()
-
-    def transposed_times(self, y: np.ndarray) -> np.ndarray:
-        return self.gradient(self.problem.transposed @ y)
-
 
 class Newton:
     """The system, factored for one set of weights. LinAlgError if rounding has made it singular."""
 
     def __init__(self, design: Design, weight: np.ndarray) -> None:
-        problem, rows = design.problem, design.rows
-        (n, T), r = problem.excess.shape, design.factors.shape[2]
+        rows, (n, T), r = design.rows, design.problem.excess.shape, design.factors.shape[2]
         self._design, self._weight = design, weight
-        self._coupling = slice(rows.shortfalls.start, rows.limits.stop)
+        self._coupling = rows.coupling
         self._root = np.sqrt(weight[self._coupling])
-        on_limits = self._root[T + 1 :].reshape(-1, T)
-        self._bases = None
+        self._on_limits = self._root[T + 1 :].reshape(-1, T)
         if design.shared:
-            pairs = [
-                qr(root[:, None] * design.factors[0], mode="economic", check_finite=False)
-                for root in on_limits
-            ]
-            self._bases = np.array([Q for Q, _ in pairs])
-            triangles = np.array([R for _, R in pairs])
-        size = T + 1 + len(on_limits) * (r if design.shared else T)
-        schur, U = np.eye(size, order="F"), np.empty((size, r))
-        self._inverses = np.empty((n, r, r))
-        p, own_roots = problem.excess / -problem.unit, np.sqrt(self._own_weights())
-        for i in range(n):
-            k = 0 if design.shared else i
-            F = design.factors[k]
-            block = blas.dsyrk(1.0, (own_roots[i, :, None] * design.own[k]).T, lower=True)
-            block.flat[:: r + 1] += 2 * problem.tau
-            inverse = self._inverses[i] = lapack.dtrtri(_cholesky(block), lower=True)[0]
-            np.multiply((self._root[:T] * p[i])[:, None], F, out=U[:T])
-            U[T] = self._root[T] * p[i] @ F
-            spans = triangles if design.shared else on_limits[..., None] * F
-            U[T + 1 :] = (problem.limits[:, i, None, None] * spans).reshape(-1, r)
-            V = inverse @ U.T
-            blas.dsyrk(1.0, V.T, beta=1.0, c=schur, lower=True, overwrite_c=True)
+            self._Q, self._R = np.linalg.qr(self._on_limits[..., None] * design.factors)
+        self._inverses = np.empty((n, r, r))  # L_i⁻¹, where B_i = L_i L_i'.
+        schur = np.eye(T + 1 + len(self._on_limits) * (r if design.shared else T), order="F")
+        own_roots, batch = np.sqrt(self._own_weights()), max(1, BATCH_ROWS // r)
+        ridge = 2 * design.problem.tau * np.eye(r, order="F")
+        room = np.empty((min(n, batch), r, len(schur)))
+        for first in range(0, n, batch):
+            assets = slice(first, first + batch)
+            own = design.own if design.shared else design.own[assets]
+            for i, weighted in enumerate(own * own_roots[assets, None], first):
+                self._inverses[i] = _inverse_factor(weighted, ridge)
+            V = self._coupling_rows(assets, own, room)
+            _syrk(1.0, V.T, beta=1.0, c=schur, lower=True, overwrite_c=True)
         self._schur = _cholesky(schur)
 
     def solve(self, f: np.ndarray, rho: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(n, r) dw, and dy."""
         design, coupling, root = self._design, self._coupling, self._root
-        y = self._weight * rho
-        y[coupling] = 0
-        free = self._through_blocks(f + design.transposed_times(y))
-        y[:] = 0
-        y[coupling] = root * self._through_schur(root * (design.times(free) - rho)[coupling])
-        dw = free - self._through_blocks(design.transposed_times(y))
-        dy = self._weight * (design.times(dw) - rho)
-        dy[coupling] = y[coupling]
+        own, coupled = design.problem.split
+        weighted = self._weight * rho
+        uncoupled = self._through_blocks(f + design.gradient(own.T @ weighted))
+        misses = coupled @ design.values(uncoupled).ravel() - rho[coupling]
+        y = root * self._through_schur(root * misses)
+        dw = uncoupled - self._through_blocks(design.gradient(coupled.T @ y))
+        dy = self._weight * (own @ design.values(dw).ravel()) - weighted
+        dy[coupling] = y
         return dw, dy
-
-    def refined(self, f: np.ndarray, rho: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The same after one step of iterative refinement."""
-        design = self._design
-        dw, dy = self.solve(f, rho)
-        more_w, more_y = self.solve(
-            f - 2 * design.problem.tau * dw - design.transposed_times(dy),
-            rho - design.times(dw) + dy / self._weight,
-        )
-        return dw + more_w, dy + more_y
 
     def _own_weights(self) -> np.ndarray:
         """The weights of each asset's own rows, in the order of ``Design.own``."""
@@ -112,25 +94,55 @@ class Newton:
         own[np.isfinite(problem.upper), :T] += on_bounds[n:]
         return own
 
+    def _coupling_rows(self, assets: slice, own: np.ndarray, room: np.ndarray) -> np.ndarray:
+        """L_i⁻¹ U_i' for some assets, one above the other. They are written into ``room``."""
+        problem, inverses = self._design.problem, self._inverses[assets]
+        p, T = -problem.excess[assets, None] / problem.unit, len(problem.floor)
+        V = room[: len(inverses)]
+        reduced = np.matmul(inverses, own[..., :T], out=V[..., :T])
+        shares = problem.limits.T[assets, None, :, None]
+        if self._design.shared:
+            spans = (inverses @ self._R.reshape(-1, V.shape[1]).T).reshape(
+                *V.shape[:2], len(self._R), -1
+            )
+        else:
+            spans = reduced[:, :, None] * self._on_limits
+        V[..., T + 1 :] = (shares * spans).reshape(*V.shape[:2], -1)
+        V[..., T] = self._root[T] * (reduced @ p.transpose(0, 2, 1))[..., 0]
+        reduced *= self._root[:T] * p
+        return V.reshape(-1, V.shape[2])
+
     def _through_blocks(self, f: np.ndarray) -> np.ndarray:
         """B_i⁻¹ f_i."""
         return ((self._inverses @ f[..., None]).transpose(0, 2, 1) @ self._inverses)[:, 0]
 
     def _through_schur(self, u: np.ndarray) -> np.ndarray:
         """(I + U B⁻¹ U')⁻¹ u. Outside the span of a limit's Q that matrix is the identity."""
-        if self._bases is None:
-            return lapack.dpotrs(self._schur, u, lower=True)[0]
-        m, T, r = self._bases.shape
+        if not self._design.shared:
+            return _substitute(self._schur, u)
+        m, T, r = self._Q.shape
         on_limits = u[T + 1 :].reshape(m, 1, T)
-        inside = on_limits @ self._bases
-        solved = lapack.dpotrs(self._schur, np.append(u[: T + 1], inside), lower=True)[0]
-        change = (solved[T + 1 :].reshape(m, 1, r) - inside) @ self._bases.transpose(0, 2, 1)
+        inside = on_limits @ self._Q
+        solved = _substitute(self._schur, np.append(u[: T + 1], inside))
+        change = (solved[T + 1 :].reshape(m, 1, r) - inside) @ self._Q.transpose(0, 2, 1)
         return np.append(solved[: T + 1], on_limits + change)
 
 
+def _inverse_factor(rows: np.ndarray, ridge: np.ndarray) -> np.ndarray:
+    """L⁻¹, where LL' = ridge + rows rows'."""
+    block = _syrk(1.0, rows.T, beta=1.0, c=ridge, trans=True, lower=True)
+    return _trtri(_cholesky(block), lower=True, overwrite_c=True)[0]
+
+
 def _cholesky(matrix: np.ndarray) -> np.ndarray:
+    """The lower factor, in place. The diagonal first gains what rounding may have taken from it."""
     matrix.flat[:: len(matrix) + 1] *= 1 + 1e-14
-    factor, failed = lapack.dpotrf(matrix, lower=True, overwrite_a=True)
+    factor, failed = _potrf(matrix, lower=True, overwrite_a=True)
     if failed:
         raise np.linalg.LinAlgError
     return factor
+
+
+def _substitute(factor: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """(LL')⁻¹ u. LAPACK's own routine is made for many right-hand sides, and slower for one."""
+    return _trsv(factor, _trsv(factor, u, lower=True), lower=True, trans=True)

@@ -26,12 +26,16 @@ PROHIBITIVE = 1e4
 # An answer is optimal if the dual proves it within this share of the objective. Each further
 # digit would take half as many eigenvectors again.
 GAP = 1e-6
+# A weight may pass a limit by this much, and the mean return may miss its target by this share
+# of a typical return. Kernel sums of large coefficients lose digits that the solvers had.
+SLACK = 1e-6
 
 
 class Rows(NamedTuple):
     """A h ≤ b, with h flattened asset by asset. The first ``len(price)`` rows are soft.
 
-    The slices name the kinds of row, in their order. Rows in returns are scaled to order 1.
+    The slices name the rows in order. Those that couple the assets are the T shortfalls, the target
+    (the last soft row) and T for each limit. Rows in returns are scaled to order 1.
     """
 
     A: sparse.csr_array
@@ -39,9 +43,7 @@ class Rows(NamedTuple):
     price: np.ndarray
     q: np.ndarray
     moves: slice
-    shortfalls: slice
-    target: slice
-    limits: slice
+    coupling: slice
     bounds: slice
 
 
@@ -85,14 +87,16 @@ class Problem:
     @cached_property
     def rows(self) -> Rows:
         n, T = self.excess.shape
-        p, every = self.excess / self.unit, sparse.eye_array(T, format="csr")
-        steps = (every[1:] - every[:-1])[: T - 1 if self.cost else 0]
-        moves = sparse.kron(sparse.eye_array(n), steps)
+        p, every = self.excess / self.unit, sparse.csr_array(sparse.eye_array(T))
+        changes = T - 1 if self.cost else 0
+        steps = (every[1:] - every[:-1])[:changes]
+        each = sparse.csr_array(sparse.eye_array(n))
+        moves = sparse.kron(each, steps)
         gains = sparse.csr_array((p.ravel(), (np.tile(np.arange(T), n), np.arange(n * T))))
         capped = np.isfinite(self.upper)
-        signs = sparse.vstack([-sparse.eye_array(n), sparse.eye_array(n, format="csr")[capped]])
+        signs = sparse.vstack([-each, each[capped]])
         blocks = [
-            (moves, np.zeros(moves.shape[0])),
+            (moves, np.zeros(n * changes)),
             (-gains, -self.floor / self.unit),
             (sparse.csr_array(-p.reshape(1, -1)), np.array([-T * self.target / self.unit])),
             (sparse.kron(self.limits, every), self.caps.repeat(T)),
@@ -105,8 +109,18 @@ class Problem:
             np.concatenate([b for _, b in blocks]),
             np.repeat([2 * self.cost, self.unit, PROHIBITIVE * scale], sizes[:3]),
             -self.cost * moves.sum(axis=0),
-            *(slice(end - size, end) for size, end in zip(sizes, np.cumsum(sizes), strict=True)),
+            slice(sizes[0]),
+            slice(sizes[0], sum(sizes[:4])),
+            slice(sum(sizes[:4]), None),
         )
+
+    @cached_property
+    def split(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """A with its coupling rows blank, and those rows alone."""
+        A, coupling = self.rows.A, self.rows.coupling
+        coupled = A[coupling]
+        parts = [A[: coupling.start], sparse.csr_array(coupled.shape), A[coupling.stop :]]
+        return sparse.csr_array(sparse.vstack(parts)), coupled
 
     def values(self, coefficients: np.ndarray) -> np.ndarray:
         """(n, T) K_i @ coefficients_i."""
@@ -114,11 +128,6 @@ class Problem:
         for k, gram in enumerate(self.grams):
             h[self.gram_of == k] = coefficients[self.gram_of == k] @ gram
         return h
-
-    @cached_property
-    def transposed(self) -> sparse.csr_array:
-        """A', stored by rows for quick products."""
-        return sparse.csr_array(self.rows.A.T)
 
     def losses(self, h: np.ndarray) -> float:
         """The shortfalls and the trading costs of (n, T) values."""
@@ -135,7 +144,7 @@ class Problem:
 
     def combination(self, multipliers: np.ndarray) -> np.ndarray:
         """(n, T) the c of (4.4), by which w_i = (1/2τ) Σ_t c_it φ_i(x_it)."""
-        return -(self.transposed @ multipliers + self.rows.q).reshape(self.excess.shape)
+        return -(self.rows.A.T @ multipliers + self.rows.q).reshape(self.excess.shape)
 
     def bound(self, multipliers: np.ndarray) -> float:
         """The dual objective (4.7) on the whole kernel matrices: no function can do better."""
@@ -143,4 +152,4 @@ class Problem:
         y = np.maximum(multipliers, 0)
         y[: len(rows.price)] = np.minimum(y[: len(rows.price)], rows.price)
         c = self.combination(y)
-        return float(-np.vdot(c, self.values(c)) / (4 * self.tau) - rows.b @ y)
+        return float(-(c * self.values(c)).sum() / (4 * self.tau) - rows.b @ y)

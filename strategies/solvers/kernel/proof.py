@@ -7,11 +7,8 @@ import numpy as np
 
 from .dual import solve_dual
 from .interior_point import solve_primal
-from .problem import GAP, Answer, Problem
+from .problem import GAP, SLACK, Answer, Problem
 
-# A weight may pass a limit by this much, and the mean return may miss its target by this share
-# of a typical return. Kernel sums of large coefficients lose digits that the solvers had.
-SLACK = 1e-6
 # The highest return within reach is quoted in a message, for which this gap is small enough.
 ROUGH_GAP = 1e-3
 
