@@ -1,4 +1,4 @@
-"""Seki's Tables 1 to 3 and his rolling test, on S&P 500 stocks over the paper's own years.
+"""Seki's Tables 1 to 3 and the rolling test, on S&P 500 stocks over the paper's own years.
 
     python examples/sparse_tables.py FOLDER
 
@@ -98,6 +98,7 @@ def rolling(market, window):
     }
     study = compare(market, strategies, window=window)
     table = summary(study)[["volatility"]]
+    table["predicted"] = [run.details["predicted volatility"].mean() for run in study.values()]
     table["final value"] = [run.value.iloc[-1] for run in study.values()]
     table["correlation"] = [run.returns.corr(study["sample"].returns) for run in study.values()]
     return table

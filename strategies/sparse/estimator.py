@@ -15,6 +15,7 @@ from ...data.parameters import check_choice, check_count, check_number
 from ...engine.errors import Infeasible
 from ...engine.mandate import Mandate
 from ...engine.window import Window
+from .classes import class_means, class_numbers
 
 if TYPE_CHECKING:
     from ..solvers.sparse.chordal import ChordalGraph
@@ -75,8 +76,8 @@ class SparseCovariance:
                 if asset not in market.assets:
                     hint = suggest(asset, market.assets)
                     raise InputError(f"graph: there is no asset {asset!r}. {hint}")
-        elif "class" in self.graph:
-            _require_classes(market.classes)
+        elif "class" in self.graph and market.classes is not None:
+            class_numbers(market.classes)
 
     def __call__(self, window: Window) -> Completion:
         from ..solvers.sparse.completion import complete
@@ -97,8 +98,7 @@ class SparseCovariance:
             pairs = window.assets.get_indexer(pd.Index(names)).reshape(-1, 2)
             return extend(pairs[(pairs >= 0).all(axis=1)], groups)
         if "class" in self.graph:
-            _require_classes(window.classes)
-            groups = graphs.class_numbers(window)
+            groups = graphs.classes_of(window)
         match self.graph:
             case "partial-correlation":  # (3.2)
                 strength = np.abs(graphs.partial_correlations(returns, "assets", "another graph"))
@@ -107,7 +107,7 @@ class SparseCovariance:
             case "class":  # (3.4)
                 return extend(np.empty((0, 2), dtype=int), groups)
             case "linked-class":  # (3.5)
-                means = graphs.class_means(returns, groups)
+                means = class_means(returns, groups)
                 strength = graphs.partial_correlations(means, "classes", "fewer classes")
             case _:  # (3.6) and (3.7)
                 order = np.argsort(groups, kind="stable")
@@ -160,14 +160,6 @@ def _too_large(graph: ChordalGraph, rows: int, advice: str) -> str | None:
         f"The graph has a clique of {graph.largest_clique} assets, whose covariance needs more "
         f"rows than the {rows} given. Use a longer window, or {advice}."
     )
-
-
-def _require_classes(classes: pd.Series | None) -> None:
-    if classes is not None and (missing := classes.isna().to_numpy()).any():
-        raise InputError(
-            f"There is no class for {some_of(classes.index[missing])}. Give every asset one, "
-            "pass no classes so that they are found by clustering, or choose another graph."
-        )
 
 
 def _pairs(edges: Any, name: str, of: str) -> tuple[tuple[Any, ...], ...]:

@@ -3,13 +3,13 @@
 import math
 
 import numpy as np
-import pandas as pd
 
 from ...engine.errors import Infeasible
 from ...engine.window import Window
 from ..inputs import CONSTANT
 from ..solvers.sparse.chordal import ChordalGraph, band, extend
 from ..solvers.sparse.clustering import cluster
+from .classes import class_numbers
 
 # Added to the correlations' diagonal before they are inverted, since duplicates make them singular.
 RIDGE = 1e-10
@@ -45,13 +45,12 @@ def thresholded(
     two classes if half the rows allow that.
     """
     n = len(groups)
-    pairs = np.argwhere(np.tril(strength > 0 if threshold is None else strength >= threshold, -1))
+    eligible = np.tril(strength > 0 if threshold is None else strength >= threshold, -1)
     if threshold is not None and density is None:
-        return extend(pairs, groups)
+        return extend(np.argwhere(eligible), groups)
     two_groups = min(2 * np.bincount(groups).max(), rows // 2)
     largest = n if density else max(default_bandwidth(rows, n) + 1, two_groups)
-    most_pairs = int(density * n**2 / 2) if density else n * largest
-    pairs = pairs[np.argsort(-strength[pairs[:, 0], pairs[:, 1]], kind="stable")[:most_pairs]]
+    pairs = _strongest(strength, eligible, int(density * n**2 / 2) if density else n * largest)
     best, fitting, too_many = extend(pairs[:0], groups), 0, len(pairs) + 1
     while too_many - fitting > 1:
         count = (fitting + too_many) // 2
@@ -84,21 +83,21 @@ def partial_correlations(returns: np.ndarray, what: str, advice: str) -> np.ndar
     return -inverse / np.outer(scale, scale)
 
 
-def class_numbers(window: Window) -> np.ndarray:
-    """(n,) each asset's class, numbered in order of name, or clusters if there are no classes."""
+def classes_of(window: Window) -> np.ndarray:
+    """(n,) the number of each asset's class, or of its cluster if there are no classes."""
     rows, n = window.values.shape
     if window.classes is None:
         # As large as the default band's cliques, or larger to keep the classes fewer than the rows.
         largest = max(default_bandwidth(rows, n) + 1, min(4 * n // rows, rows // 3))
         return cluster(_standardised(window.values), largest)
-    return pd.factorize(window.classes, sort=True)[0]
+    return class_numbers(window.classes)
 
 
-def class_means(returns: np.ndarray, classes: np.ndarray) -> np.ndarray:
-    """(T, classes) the mean return of each class."""
-    sizes = np.bincount(classes)
-    sorted_returns = returns[:, np.argsort(classes, kind="stable")]
-    return np.add.reduceat(sorted_returns, sizes.cumsum() - sizes, axis=1) / sizes
+def _strongest(strength: np.ndarray, eligible: np.ndarray, most: int) -> np.ndarray:
+    """At most so many eligible pairs, the strongest first, without sorting all the others."""
+    if 0 < most < np.count_nonzero(eligible):
+        eligible = eligible & (strength >= np.partition(strength[eligible], -most)[-most])
+    return np.argwhere(eligible)[np.argsort(-strength[eligible], kind="stable")[:most]]
 
 
 def _standardised(returns: np.ndarray) -> np.ndarray:

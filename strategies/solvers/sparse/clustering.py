@@ -9,8 +9,8 @@ POWER_STEPS = 8
 def cluster(standardised: np.ndarray, largest: int) -> np.ndarray:
     """(n,) class numbers from (n, T) returns of unit length. Like classes get near numbers.
 
-    A class of more than ``largest`` assets is cut across its first principal direction, again and
-    again (Boley, "Principal direction divisive partitioning").
+    A class of more than ``largest`` assets is cut across its first principal direction, and so on
+    until none is left.
     """
     classes, count = np.empty(len(standardised), dtype=int), 0
     waiting = [np.arange(len(standardised))]

@@ -90,7 +90,8 @@ class Face:
         self._bound, self._rows = self._active[: program.n], np.flatnonzero(sides[program.n :])
         self._factor = program.Q.copy()
         triangular.factorise(*program.pattern, self._factor, self._bound)
-        self._A = program.A[self._rows]
+        self._mix = _orthonormaliser(program.A[self._rows][:, ~self._bound])
+        self._A = self._mix @ program.A[self._rows]
         self._moves, self._reactions = self._push(self._A, 0.0)
         self._schur = self._A @ self._moves.T
 
@@ -114,9 +115,8 @@ class Face:
     def _solve_once(self, force: np.ndarray, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         n, u = len(force), np.zeros(len(ends))
         (x,), (reaction,) = self._push(force[None], ends[:n])
-        u[n + self._rows] = of_rows = np.linalg.solve(
-            self._schur, ends[n + self._rows] - self._A @ x
-        )
+        of_rows = np.linalg.solve(self._schur, self._mix @ ends[n + self._rows] - self._A @ x)
+        u[n + self._rows] = of_rows @ self._mix
         u[:n] = reaction + of_rows @ self._reactions
         return x + of_rows @ self._moves, u
 
@@ -129,3 +129,10 @@ class Face:
         triangular.solve(*program.pattern, self._factor, reactions)
         x = np.where(bound, ends, program.times_precision(felt + reactions))
         return x, reactions - forces * bound
+
+
+def _orthonormaliser(rows: np.ndarray) -> np.ndarray:
+    """M such that M @ rows is orthonormal, lest the Schur complement square their conditioning."""
+    if len(rows) == 1:
+        return np.ones((1, 1))
+    return np.linalg.inv(np.linalg.qr(rows.T).R.T)

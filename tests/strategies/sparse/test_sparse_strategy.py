@@ -164,6 +164,18 @@ def test_mandates_are_honoured_inside_the_optimisation(mandate, constraints, sol
     assert (found.status, found.details["solver"], found.warning) == ("optimal", solver, "")
 
 
+def test_a_cap_on_turnover_holds_beside_a_duplicate_and_a_constant_asset():
+    returns = random_returns(60, 12)
+    returns[:, 1], returns[:, 11] = returns[:, 0], 0.0
+    market = market_of(returns)
+    terms = {"mandate": Mandate(max_turnover=0.1), "holdings": pd.Series(1 / 12, market.assets)}
+    found = allocate(market, SparseMeanVariance("band"), 60, **terms)
+    V = np.asarray(completed(market, SparseCovariance("band"), 60))
+    expected = by_cvxpy(V, lambda x: [x >= 0, cp.norm1(x - 1 / 12) <= 0.2])
+    assert found.status == "optimal"
+    np.testing.assert_allclose(found.weights, expected, atol=1e-6)
+
+
 def test_a_fallback_is_shown(monkeypatch):
     strategy = SparseMeanVariance(target_return="benchmark")
     expected, route = allocate(MARKET, strategy, 120), optimise.block_pivoting
@@ -249,6 +261,18 @@ def test_a_target_of_exactly_the_best_mean_solves_and_a_higher_one_says_so():
     np.testing.assert_allclose(found.weights, [0, 1], atol=1e-9)
     with pytest.raises(Infeasible, match="8% is the most"):
         allocate(market, SparseMeanVariance(target_return=0.09), 50)
+
+
+@pytest.mark.parametrize("noise", [1e-8, 1e-9, 1e-10, 1e-11])
+def test_a_target_that_only_one_of_two_near_duplicates_reaches(noise):
+    for seed in range(15):
+        returns = random_returns(40, 4, seed)
+        best = returns.mean(axis=0).argmax()
+        returns[:, best - 1] = returns[:, best] + np.random.default_rng(seed).normal(0, noise, 40)
+        strategy = SparseMeanVariance("band", target_return=252 * returns.mean(axis=0).max())
+        found = allocate(market_of(returns), strategy, 40)
+        assert found.status == "optimal"
+        assert found.weights.iloc[[best - 1, best]].sum() == pytest.approx(1)
 
 
 def test_caps_that_fall_short_say_how_far_they_reach():
