@@ -82,7 +82,7 @@ def _evolve(
 ) -> np.ndarray:
     """A generation is one matrix product, on the narrower of the returns and their QR factor."""
     mean = active.mean(axis=0)
-    root = np.ascontiguousarray(np.linalg.qr((active - mean) / len(active) ** 0.5, mode="r").T)
+    root = np.transpose(np.linalg.qr((active - mean) / len(active) ** 0.5, "r")).copy()
 
     def score(genes: np.ndarray) -> np.ndarray:
         genes /= genes.sum(axis=1, keepdims=True)

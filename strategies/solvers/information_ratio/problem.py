@@ -82,7 +82,7 @@ class Problem:
         """The same problem with r at most n, for work that costs r a step."""
         if self.loadings.shape[1] <= len(self):
             return self
-        return Problem(self.mean, np.linalg.qr(self.loadings.T, mode="r").T, self.specific)
+        return Problem(self.mean, np.transpose(np.linalg.qr(self.loadings.T, "r")), self.specific)
 
 
 @dataclass(frozen=True, eq=False)

@@ -84,4 +84,4 @@ def _weight_of_first(problem: Problem, a: np.ndarray, b: np.ndarray) -> float:
     m_a, v_a, c = problem.mean @ a, with_a @ a, with_a @ b
     m_b, v_b = problem.mean @ b, problem.tracking_error(b) ** 2
     y_a, y_b = m_a * v_b - c * m_b, m_b * v_a - c * m_a
-    return y_a / (y_a + y_b) if y_a > 0 else 0.0
+    return float(y_a / (y_a + y_b)) if y_a > 0 else 0.0

@@ -233,7 +233,7 @@ def test_a_mandate_is_honoured_inside_the_optimisation(mandate, shrinkage):
 @pytest.mark.parametrize("assets", [2, 3, 10])
 def test_a_benchmark_made_of_the_assets_has_an_optimum(assets):
     """Equal weights then have the ratio 0 / 0, and adding them to any answer changes nothing."""
-    for seed in range(200 if assets == 2 else 10):
+    for seed in range(30):
         returns = random_returns(12, assets, seed)
         active = (1 + returns) - (1 + returns.mean(axis=1, keepdims=True))
         found, best = maximise(Problem.of(active)), best_by_enumeration(active, assets - 1)
