@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 from .. import data
 from ..data.errors import InputError, option, some_of, suggest
@@ -120,8 +120,8 @@ class Source:
             self._assets(table),
             benchmark=benchmark,
             indicators=pd.concat(indicators, axis=1, sort=True) if indicators else None,
-            classes=self.classes and self._read(data.read_classes, self.classes),
-            membership=self.membership and self._read(data.read_membership, self.membership),
+            classes=self._read(data.read_classes, self.classes),
+            membership=self._read(data.read_membership, self.membership),
             cash_rate=cash_rate,
             periods_per_year=self.periods_per_year,
             indicator_lag=self.indicator_lag,
@@ -133,6 +133,8 @@ class Source:
 
     def _read_prices(self, **changed: Any) -> pd.DataFrame:
         path, own = file_and_hints(str(self.prices), self.base)
+        for name in own.keys() & {"returns", "percent"}:
+            raise InputError(f"Set {option(name)} by itself, since it holds for the benchmark too.")
         given = {name: getattr(self, name) for name in (*HINTS, "returns", "percent")}
         return data.read_table(path, **(given | own | changed))
 
@@ -162,8 +164,19 @@ class Source:
         return table if names == list(table.columns) else table.loc[:, names].dropna(how="all")
 
     def _benchmark(self, table: pd.DataFrame) -> pd.DataFrame:
-        kind = {"returns": self.returns, "percent": self.percent}
-        return self._one_series("benchmark", str(self.benchmark), table, **kind)
+        """Levels beside prices and returns beside returns, whichever its own file holds."""
+        from ..data import inputs
+
+        name = str(self.benchmark)
+        returns = file_and_hints(name)[1].get("returns", self.returns)
+        kind = {"returns": returns, "percent": returns and self.percent}
+        series = self._one_series("benchmark", name, table, **kind)
+        if returns == self.returns:
+            return series
+        if returns:
+            return inputs.compounded(series, inputs.periods_of(series), "benchmark")
+        inputs.check_positive(series, "benchmark")
+        return inputs.returns_on(series, table, self.periods_per_year or inputs.periods_of(table))
 
     def _indicator(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
         """Levels, as they are written, even in a file of returns in percent."""
@@ -177,10 +190,9 @@ class Source:
         name = str(self.cash_rate)
         rates = self._one_series("cash_rate", name, table)
         if self.returns and _column(name, table) is not None:
-            from ..data.calendar import infer_periods_per_year
+            from ..data.inputs import periods_of
 
-            periods = self.periods_per_year or infer_periods_per_year(cast(Any, table.index))
-            rates = (1 + rates) ** periods - 1
+            rates = (1 + rates) ** (self.periods_per_year or periods_of(table)) - 1
             note = f"{name} is read as the return on cash in each row, and compounded to a year."
             rates.attrs["notes"] = (note,)
         return rates
@@ -212,8 +224,10 @@ class Source:
     def _is_file(self, name: str | Path) -> bool:
         return os.path.exists(file_and_hints(str(name), self.base)[0])  # noqa: PTH110
 
-    def _read(self, reader: Callable[..., Any], name: str | Path, **hints: Any) -> Any:
+    def _read(self, reader: Callable[..., Any], name: str | Path | None, **hints: Any) -> Any:
         """A file other than the prices. Its messages name its own options, not the flags."""
+        if name is None:
+            return None
         path, own = file_and_hints(str(name), self.base)
         try:
             table = reader(path, **(hints | own))

@@ -43,7 +43,7 @@ def _as_dates(index: pd.Index, what: str) -> pd.DatetimeIndex:
 def as_date(value: object, what: str) -> pd.Timestamp:
     """One calendar date, from a date or its ISO spelling."""
     try:
-        return pd.Timestamp(_as_dates(pd.Index([value]), what).to_numpy()[0])
+        return _as_dates(pd.Index([value]), what).tolist()[0]
     except InputError:
         raise InputError(f"{what} must be a date such as 2020-01-31, not {value!r}.") from None
 

@@ -1,7 +1,7 @@
 """Looking for what may be wrong in a market's data. Nothing here changes them."""
 
 from collections.abc import Hashable, Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ FOUND_AGAIN = (
 class Finding(NamedTuple):
     kind: str
     asset: Hashable | None
-    date: pd.Timestamp | None
+    date: Any  # A Timestamp, or None.
     message: str
 
 
@@ -42,7 +42,7 @@ def check_prices(prices: pd.DataFrame, periods_per_year: float) -> Iterator[Find
     dates = pd.DatetimeIndex(prices.index)
     yield from check_moves(prices, periods_per_year)
     priced = ~np.isnan(prices.to_numpy())
-    for asset in prices.columns[~priced.any(axis=0)]:
+    for asset in prices.columns[np.flatnonzero(~priced.any(axis=0))]:
         yield Finding(
             "no prices", asset, None, f"{asset} has no price at all, so it is never held."
         )
@@ -54,13 +54,13 @@ def check_prices(prices: pd.DataFrame, periods_per_year: float) -> Iterator[Find
         yield Finding("near-empty day", None, dates[row], message)
     yield from _gaps(dates, periods_per_year)
     yield from _duplicates(prices, priced)
-    yield from _all_gains(prices, priced)
 
 
 def check_moves(levels: pd.DataFrame, periods_per_year: float) -> Iterator[Finding]:
     """Series that jump, or that stand still for a month of daily rows or six coarser ones."""
     longest = max(6, round(periods_per_year / 12))
     dates = pd.DatetimeIndex(levels.index)
+    yield from _all_gains(levels)
     for first, ratios in price_ratios(levels):
         jumps, still = (ratios > JUMP) | (ratios < 1 / JUMP), ratios == 1
         for column in np.flatnonzero(jumps.any(axis=0)):
@@ -152,12 +152,14 @@ def _duplicates(prices: pd.DataFrame, priced: np.ndarray) -> Iterator[Finding]:
                 yield Finding("duplicate", asset, None, message)
 
 
-def _all_gains(prices: pd.DataFrame, priced: np.ndarray) -> Iterator[Finding]:
+def _all_gains(levels: pd.DataFrame) -> Iterator[Finding]:
     """What prices look like when they were given as returns and compounded."""
-    start = prices.iloc[:13, priced[:13].all(axis=0)].to_numpy()
-    if len(start) == 13 and start.size and (start[1:] / 1.5 > start[:-1]).all():
+    start = levels.iloc[:13].dropna(axis=1)
+    values = start.to_numpy()
+    if len(values) == 13 and values.size and (values[1:] / 1.5 > values[:-1]).all():
         message = (
-            "Every asset gains over 50% in each of the first 12 rows. Were prices given as returns?"
+            f"The first 12 returns of {some_of(start.columns, 3)} are all over 50%. "
+            "Were prices given as returns?"
         )
         yield Finding("all gains", None, None, message)
 

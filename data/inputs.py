@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .calendar import as_date, by_date, last_known, one_period_before
+from .calendar import as_date, by_date, infer_periods_per_year, last_known, one_period_before
 from .errors import InputError, option, quoted, some_of
 from .names import respelled
 
@@ -71,8 +71,8 @@ def only_column(table: pd.DataFrame, what: str) -> pd.Series:
 
 
 def check_overlap(series: pd.Series, dates: pd.DatetimeIndex, what: str) -> None:
-    own = series.dropna().index
-    if own.empty:
+    own = series.dropna().index.tolist()
+    if not own:
         raise InputError(f"{what} has no values. Leave it out.")
     if own[0] > dates[-1] or (own[-1] < dates[0] and what == "benchmark"):
         raise InputError(
@@ -89,7 +89,7 @@ def compounded(returns: pd.DataFrame, periods_per_year: float, what: str) -> pd.
         "(--percent). For a total loss write −0.9999."
     )
     refuse_where((values <= -1) | np.isinf(values), returns, what, problem)
-    base = one_period_before(pd.Timestamp(returns.index.to_numpy()[0]), periods_per_year)
+    base = one_period_before(returns.index.tolist()[0], periods_per_year)
     with np.errstate(over="ignore"):
         levels = (1 + returns).cumprod()
     problem = "no returns compound to that. Are they prices?"
@@ -97,6 +97,18 @@ def compounded(returns: pd.DataFrame, periods_per_year: float, what: str) -> pd.
     levels = levels.reindex(returns.index.insert(0, base))
     starts = levels.notna().cumsum().eq(0) & levels.shift(-1).notna()
     return levels.mask(starts, 1.0)
+
+
+def returns_on(levels: pd.DataFrame, rows: pd.DataFrame, periods_per_year: float) -> pd.DataFrame:
+    """The returns of levels, which may be finer, over the periods that end on another's rows."""
+    dates = pd.DatetimeIndex(rows.index)
+    dates = dates.insert(0, one_period_before(dates.tolist()[0], periods_per_year))
+    last = levels.index.tolist()[-1] + pd.Timedelta(days=4)  # A month may end on a weekend.
+    return last_known(levels, pd.DatetimeIndex(dates[dates <= last])).pct_change().iloc[1:]
+
+
+def periods_of(table: pd.DataFrame) -> int:
+    return infer_periods_per_year(pd.DatetimeIndex(table.index))
 
 
 def classes_of(classes: Mapping[Any, Any] | pd.Series, assets: pd.Index) -> pd.Series:

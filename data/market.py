@@ -84,8 +84,7 @@ class Market:
     ) -> Market:
         """A market from simple returns, the benchmark's too, with a base row before the first."""
         table = inputs.numbers(returns, "returns")
-        dates = pd.DatetimeIndex(table.index)
-        periods = rest.pop("periods_per_year", None) or infer_periods_per_year(dates)
+        periods = rest.pop("periods_per_year", None) or inputs.periods_of(table)
         check_number("periods_per_year", periods, above=0)
         prices = inputs.compounded(table, periods, "returns")
         prices.attrs["notes"] = _notes(returns, benchmark)
@@ -106,7 +105,7 @@ class Market:
     @cached_property
     def cash_returns(self) -> pd.Series:
         """What cash earns over each row, at the rate known on the row before."""
-        return (1 + self.cash_rate.shift(1)) ** (1 / self.periods_per_year) - 1
+        return pd.Series((1 + self.cash_rate.shift(1)) ** (1 / self.periods_per_year) - 1)
 
     @cached_property
     def findings(self) -> pd.DataFrame:

@@ -9,6 +9,8 @@ from .writing import unescaped
 
 def tidy(cell: str) -> str:
     """A name without stray spaces, or the marks that keep it as text in a spreadsheet."""
+    if cell.isascii() and cell.isalnum():
+        return cell
     name = " ".join(unescaped(cell).replace("\ufeff", "").replace("\u200b", "").split())
     return unicodedata.normalize("NFC", re.sub(r'^="(.*)"$', r"\1", name))
 

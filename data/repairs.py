@@ -31,7 +31,7 @@ def without_near_empty_days(prices: pd.DataFrame) -> tuple[pd.DataFrame, list[Fi
 
 def _blank_impossible(values: np.ndarray, table: pd.DataFrame) -> Iterator[Finding]:
     impossible = (values <= 0) | np.isinf(values)
-    for column in np.flatnonzero(impossible.any(axis=0)):
+    for column in np.flatnonzero(impossible.any(axis=0)).tolist():
         for start, stop in stretches(impossible[:, column]):
             yield _logged(table, column, start, stop, f"{values[start, column]:g} became a blank")
     values[impossible] = np.nan
@@ -43,10 +43,12 @@ def _undo_slips(values: np.ndarray, table: pd.DataFrame) -> Iterator[Finding]:
         up, down = (
             (ratios > size / TRUE_MOVE) & (ratios < size * TRUE_MOVE) for size in (100, 0.01)
         )
-        for column in np.flatnonzero((up | down).any(axis=0)):
+        for column in np.flatnonzero((up | down).any(axis=0)).tolist():
             slips = np.flatnonzero(up[:, column] | down[:, column])
             powers = np.cumsum(np.where(down[slips, column], 2, -2))
-            for start, stop, power in zip(slips, [*slips[1:], len(values)], powers, strict=True):
+            for start, stop, power in zip(
+                slips.tolist(), [*slips[1:], len(values)], powers, strict=True
+            ):
                 if power:
                     values[start:stop, first + column] *= 10.0**power
                     yield _logged(

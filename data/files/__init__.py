@@ -5,7 +5,7 @@ A file passes through these modules in turn::
     containers     a path to bytes: folders, zip, gzip
     sheets, text   bytes to a grid of cells
     blocks         where the dated table is in the grid
-    header         what its columns are called
+    header, fields what its columns are called, and which to take
     dates, numbers what its cells say
     listing        where a table with a row an asset is
     series         one file's dates × series

@@ -91,7 +91,9 @@ def _decide_order(
     if not possible:
         order = min(faults, key=lambda order: faults[order].sum())
         why = f"as {option('date_order')} says" if given else "as the other dates have it"
-        raise refuse(faults[order].argmax(), f"is no date with the {ORDER_WORDS[order]}, {why}.")
+        raise refuse(
+            int(faults[order].argmax()), f"is no date with the {ORDER_WORDS[order]}, {why}."
+        )
     if len({days.tobytes() for days in possible.values()}) == 1:
         return next(iter(possible.values()))
     for test in (_long_and_in_order, _steady):

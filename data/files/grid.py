@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, SupportsInt
 
 import numpy as np
 import pyarrow as pa
@@ -16,6 +16,7 @@ pc: Any = pyarrow.compute  # Its functions are made at import, where no type che
 TEXT = pa.large_string()
 BLANK = pa.scalar("", TEXT)
 UNIT = "\x1f"  # Separates cells that may hold any ordinary character.
+FEW_COLUMNS = 8
 CELLS_AT_A_TIME, BYTES_AT_A_TIME = 2**16, 2**19  # Few enough to stay in the processor's cache.
 
 
@@ -57,8 +58,8 @@ class Grid:
             filled |= ~np.isnan(self.stored).all(axis=1)
         return np.flatnonzero(filled)
 
-    def place(self, row: int) -> str:
-        return f"{self.unit} {row + self.first}"
+    def place(self, row: SupportsInt) -> str:
+        return f"{self.unit} {int(row) + self.first}"
 
     def row(self, row: int) -> list[str]:
         """One row's cells, without spaces around them."""
@@ -80,17 +81,17 @@ class Grid:
 
     def text(self, rows: np.ndarray, columns: Sequence[int] | np.ndarray) -> pa.Array:
         """Like ``cells``, but exactly as written, and for one of the ``parts`` at a time."""
-        # Cut the bytes before and after each separator: twice as fast as Arrow's split_pattern.
-        data, line_starts = _buffers(joined([self.lines.take(rows), BLANK], self.separator))
-        ends = np.flatnonzero(data == ord(self.separator))
-        cuts = np.zeros(2 * len(ends) + 1, np.int64)
-        cuts[1::2], cuts[2::2] = ends, ends + 1
-        firsts = 2 * np.searchsorted(ends, line_starts)
-        positions = firsts[:-1, None] + 2 * np.asarray(columns)
+        columns, lines = np.asarray(columns), self.lines.take(rows)
+        if columns.max() < FEW_COLUMNS:
+            split = pc.split_pattern(lines, self.separator, max_splits=columns.max() + 1)
+            pieces, firsts = split.values, split.offsets.to_numpy()
+        else:
+            (pieces, firsts), columns = _cells_and_separators(lines, self.separator), 2 * columns
+        positions = firsts[:-1, None] + columns
         beyond = positions >= firsts[1:, None]
         if not beyond.any():
-            return cut(data, cuts).take(positions.ravel())
-        return cut(data, cuts).take(pa.array(positions.ravel(), mask=beyond.ravel())).fill_null("")
+            return pieces.take(positions.ravel())
+        return pieces.take(pa.array(positions.ravel(), mask=beyond.ravel())).fill_null("")
 
     def parts(self, rows: np.ndarray) -> Iterator[slice]:
         """Slices of ``rows`` that are each small enough to work on at once."""
@@ -104,6 +105,16 @@ class Grid:
         by_row = [cells.slice(row * width, width) for row in rows]
         stored = None if self.stored is None else self.stored.T
         return Grid(joined(by_row, self.separator), self.separator, stored, "column")
+
+
+def _cells_and_separators(lines: pa.Array, separator: str) -> tuple[pa.Array, np.ndarray]:
+    """Cells and separators in turn, and where each line starts among them. Nothing is copied
+    cell by cell, which makes this twice as fast as Arrow's split on long lines."""
+    data, line_starts = _buffers(joined([lines, BLANK], separator))
+    ends = np.flatnonzero(data == ord(separator))
+    cuts = np.zeros(2 * len(ends) + 1, np.int64)
+    cuts[1::2], cuts[2::2] = ends, ends + 1
+    return cut(data, cuts), 2 * np.searchsorted(ends, line_starts)
 
 
 def cut(data: bytes | np.ndarray, offsets: np.ndarray) -> pa.Array:

@@ -15,7 +15,6 @@ from .grid import Grid, matches
 from .numbers import looks_numeric
 from .reading import Reading
 
-FIELDS = (*words.PRICE, *words.RETURN, words.OTHER_FIELD)
 # AAA.Close, AAA Adj Close and ('AAA', 'Close'), then the same with the field first.
 JOINTS = (
     re.compile(r"[('\s]*(?P<name>.+?)[-_.:,'\s]+(?P<field>(adj\w*[_. ]+)?[^\W_]+)[')]*", re.I),
@@ -41,7 +40,7 @@ class Header:
 
 
 def read_header(grid: Grid, block: Block, date_column: int, reading: Reading) -> Header:
-    places = _header_rows(block, reading)
+    places = _header_rows(grid, block, date_column, reading)
     rows = [[tidy(cell) for cell in grid.row(row)] for row in places]
     width = max([int(grid.widths[block.rows].max()), *map(len, rows[-1:])])
     rows = [_over_its_columns(grid, block, row, date_column, width) for row in rows]
@@ -69,15 +68,15 @@ def read_header(grid: Grid, block: Block, date_column: int, reading: Reading) ->
     return Header(columns, levels[main], names, fields)
 
 
-def _header_rows(block: Block, reading: Reading) -> list[int]:
-    """The rows next above the table, up to a blank one."""
-    if reading.hints.header_row == 0:
-        return []
+def _header_rows(grid: Grid, block: Block, date_column: int, reading: Reading) -> list[int]:
+    """The rows next above the table. Beyond a blank row, only those as full as any of them."""
     above = block.above[-MOST_HEADER_ROWS:]
-    if reading.hints.header_row:
-        return above.tolist()
-    after_blank = np.flatnonzero(np.diff(above) > 1) + 1
-    return above[after_blank.max(initial=0) :].tolist()
+    if reading.hints.header_row is not None:
+        return above.tolist() if reading.hints.header_row else []
+    nearest = (np.flatnonzero(np.diff(above) > 1) + 1).max(initial=0)
+    filled = np.array([len(beside(grid.row(row), date_column)) for row in above], int)
+    kept = (np.arange(len(above)) >= nearest) | (filled >= filled[nearest:].max(initial=1))
+    return above[kept].tolist()
 
 
 def _over_its_columns(
@@ -140,14 +139,16 @@ def _first_filled(grid: Grid, block: Block, column: int) -> int | None:
 
 def _is_filler(grid: Grid, block: Block, column: int, label: str, date_column: int) -> bool:
     """Whether a column is blank, or the row numbers that pandas and R put before the dates."""
+    if label and not (column < date_column and words.says(label, words.ROW_NUMBER)):
+        return False
     if not label and _first_filled(grid, block, column) is None:
         return True
-    if column < date_column and words.says(label, words.ROW_NUMBER):
-        cells = grid.cells(block.rows[:1000], [column])
-        if matches(cells, r"^\d{1,9}$").all():
-            counting = (np.abs(np.diff(cells.cast("int64"))) == 1).all()
-            return bool(counting or not label or label.startswith("Unnamed"))
-    return False
+    cells = grid.cells(block.rows[:1000], [column])
+    if not matches(cells, r"^(0|[1-9]\d{0,8})(\.0)?$").all():
+        return False
+    numbers = cells.cast("float64").to_numpy()
+    counting = len(numbers) > 2 and (np.abs(np.diff(numbers)) == 1).all()
+    return bool(counting or (column < date_column and (not label or label.startswith("Unnamed"))))
 
 
 def _names_and_fields(
@@ -162,7 +163,7 @@ def _names_and_fields(
     for row in sorted(range(len(levels)), key=lambda row: (not owned[row], -row)):
         names = _spread(levels[row]) if len(set(fields)) > 1 else levels[row]
         apart = len(set(zip(names, fields, strict=True))) == len(fields)
-        if row != at and any(names) and (owned[row] or (several and apart)):
+        if row != at and any(names) and apart and (owned[row] or several):
             return names, fields
     return [""] * len(fields), fields
 
@@ -172,7 +173,7 @@ def _are_fields(cells: Sequence[str]) -> bool:
     different = set(filter(None, cells))
     if len(different) > 200:
         return False
-    known = [cell for cell in different if words.says(cell, *FIELDS)]
+    known = [cell for cell in different if words.says(cell, *words.FIELDS)]
     if not words.best(known, (*words.PRICE, *words.RETURN)):
         return len(known) == len(different) > 2
     return len(known) == len(different) or len(known) >= min(4, max(2, len(different) / 3))
@@ -189,7 +190,7 @@ def _split_labels(labels: list[str]) -> tuple[list[str], list[str]]:
         parts = []
         for label in labels:
             found = joint.fullmatch(label[:200])
-            if not found or not words.says(found["field"], *FIELDS):
+            if not found or not words.says(found["field"], *words.FIELDS):
                 break
             parts.append((found["name"], found["field"]))
         else:

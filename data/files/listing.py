@@ -13,10 +13,10 @@ from ..names import folded, tidy
 from . import words
 from .blocks import TOP_ROWS, note_left_out, rows_from_header
 from .containers import begin
+from .fields import Wanted
 from .grid import Grid
 from .numbers import looks_numeric
 from .reading import Hints, Reading
-from .series import Wanted
 from .sheets import read_grid
 from .spellings import NUMBERS, spelled
 from .tables import with_account
@@ -160,8 +160,10 @@ def _filled_columns(grid: Grid, rows: np.ndarray, labels: list[str]) -> list[int
 
 
 def _asset_rows(grid: Grid, rows: np.ndarray, asset: int, reading: Reading) -> np.ndarray:
-    """The rows, without the total and the footnotes at their end."""
+    """The rows, without units, a total or footnotes."""
     names = grid.cells(rows, [asset]).to_pylist()
+    if not names[0] and not any(map(looks_numeric, grid.row(rows[0]))):  # A row of units.
+        rows, names = rows[1:], names[1:]
     count = len(rows)
     while count and not (names[count - 1] and _is_entry(grid.row(rows[count - 1]), asset)):
         count -= 1

@@ -66,7 +66,7 @@ def read_membership(path: str | Path, **hints: Any) -> pd.DataFrame:
         *words.best(listing.labels, words.END)[:1],
     ]
     columns = columns if len(columns) == 2 else listing.others()
-    if len(columns) != 2:
+    if len(columns) != 2 or listing.asset in columns:
         raise reading.error("it needs three columns, named asset, start and end.")
     texts, which = distinct(grid.cells(rows, columns))
     given = [

@@ -42,11 +42,11 @@ def parse_numbers(
         cells = grid.text(rows[part], columns)
         parser.read(cells, values[part].ravel(), unread[part].ravel(), percent[part].ravel())
         if grid.stored is not None:
-            stored = grid.stored[np.ix_(rows[part], columns)]
+            stored = grid.stored[np.ix_(rows[part], np.asarray(columns))]
             np.copyto(values[part], stored, where=~np.isnan(stored))
     unread |= np.isinf(values)
     wordy = np.zeros(len(columns), bool)
-    for column in np.flatnonzero(unread.any(axis=0)):
+    for column in np.flatnonzero(unread.any(axis=0)).tolist():
         faulty = rows[unread[:, column]][:100]
         cells = grid.cells(faulty, [columns[column]]).to_pylist()
         wordy[column] = np.isnan(values[:, column]).all() and not any(map(looks_numeric, cells))
@@ -140,7 +140,9 @@ def _decimal_mark(grid: Grid, rows: np.ndarray, columns: Sequence[int], reading:
             return mark
         for kind, pattern in ((",", r"\d,\d{3}"), (".", r"\d\.\d{3}"), ("whole", r"^\s*\d+\s*$")):
             for found in np.flatnonzero(matches(cells, pattern))[:1]:
-                unclear.setdefault(kind, (cells[found].as_py(), rows[part][found // len(columns)]))
+                unclear.setdefault(
+                    kind, (cells[found].as_py(), int(rows[part][found // len(columns)]))
+                )
     separator = reading.how.get("separator")
     continental = separator == "semicolon" or (separator != "comma" and "whole" in unclear)
     if "," in unclear and "." not in unclear and separator == "comma":
@@ -186,7 +188,7 @@ def _scale_percent(
     if reading.hints.percent:
         values /= 100
         return
-    for column in np.flatnonzero(signed.any(axis=0)):
+    for column in np.flatnonzero(signed.any(axis=0)).tolist():
         if (np.abs(values[~signed[:, column], column]) > 0).any():
             raise reading.error(
                 f"{names[column]} has numbers with and without a % sign. Set {option('percent')} "

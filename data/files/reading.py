@@ -29,7 +29,7 @@ class Hints:
     date_column: str | int | None = None
     asset_column: str | int | None = None
     field: str | int | None = None
-    missing: Sequence[str | float] = ()
+    missing: Sequence[str] = ()
     returns: bool = False
     percent: bool = False
 

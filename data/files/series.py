@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -12,13 +11,12 @@ from ..names import folded, tidy
 from . import limits, words
 from .blocks import find_block, find_date_column
 from .dates import parse_dates
+from .fields import Wanted, choose_field, field_of_each, note_fields
 from .grid import Grid, distinct, matches
 from .header import Header, read_header
 from .numbers import is_missing, looks_numeric, parse_numbers
 from .reading import Reading
 from .spellings import NUMBERS, spelled
-
-Wanted = Sequence[re.Pattern[str]]  # The fields worth taking, the best first.
 
 
 def read_series(grid: Grid, reading: Reading, wanted: Wanted) -> pd.DataFrame:
@@ -73,8 +71,9 @@ def _upright(grid: Grid, reading: Reading) -> tuple[Grid, int]:
 
 
 def _dates_run_across(grid: Grid) -> bool:
-    for row in grid.filled_rows[:10]:
-        cells = grid.row(row)[1:9]
+    corner = grid.cells(grid.filled_rows[:10], range(1, 7)).to_pylist()
+    for start in range(0, len(corner), 6):
+        cells = list(filter(None, corner[start : start + 6]))
         dates = {date for date in map(spelled, cells) if date and date.kind not in NUMBERS}
         if len(dates) == len(cells) > 2:
             return True
@@ -109,17 +108,16 @@ def _wide(
     """The names of the series, and (rows, series) their values."""
     reading.how["layout"] = "a column a series"
     if header.fields:
-        taken = _field_of_each(header, reading, wanted)
+        taken = field_of_each(header, reading, wanted)
     elif reading.hints.field is not None:
         taken = [reading.pick("field", header.labels)]
     else:
         taken = list(range(len(header.columns)))
     names = [header.names[position] or reading.stem for position in taken]
-    if sum(words.says(name, words.DATE) for name in names if name.lower().startswith("dat")):
-        _refuse_more_dates(grid, rows, header, reading)
+    columns = [header.columns[position] for position in taken]
+    _refuse_more_dates(grid, rows[:1], columns, names, reading)
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise reading.error(f"{some_of(twice)} names more than one column. Rename or drop one.")
-    columns = [header.columns[position] for position in taken]
     values, wordy = parse_numbers(grid, rows, columns, names, reading)
     if wordy.all():
         raise reading.error(f"there are no numbers under {some_of(names)}.")
@@ -131,57 +129,18 @@ def _wide(
     return names, values
 
 
-def _refuse_more_dates(grid: Grid, rows: np.ndarray, header: Header, reading: Reading) -> None:
-    for column, label in zip(header.columns, header.labels, strict=True):
-        if words.says(label, words.DATE) and spelled(grid.cells(rows[:1], [column])[0].as_py()):
+def _refuse_more_dates(
+    grid: Grid, row: np.ndarray, columns: list[int], names: list[str], reading: Reading
+) -> None:
+    """Terminals give each series dates of its own. As serial numbers they would pass for prices."""
+    for column, name in zip(columns, names, strict=True):
+        if re.match(r"(dates?|datum|日付)\b", name, re.I) and spelled(
+            grid.cells(row, [column])[0].as_py()
+        ):
             raise reading.error(
                 f"column {column + 1} holds dates too. Put all series beside one column of dates, "
                 "or each in a file of its own in a folder."
             )
-
-
-def _field_of_each(header: Header, reading: Reading, wanted: Wanted) -> list[int]:
-    """For each series, the position of the column to take."""
-    positions: dict[str, list[int]] = {}
-    for position, name in enumerate(header.names):
-        positions.setdefault(name, []).append(position)
-    taken = [
-        own[_field([header.fields[position] for position in own], reading, wanted)]
-        for own in positions.values()
-    ]
-    _note_fields({header.fields[position] for position in taken}, header.fields, reading)
-    return taken
-
-
-def _field(fields: list[str], reading: Reading, wanted: Wanted) -> int:
-    """Which of one series' fields to take."""
-    if reading.hints.field is not None:
-        return reading.pick("field", fields)
-    found = words.best(fields, wanted)
-    if len(found) == 1:
-        return found[0]
-    if len(fields) == 1 and not words.says(
-        fields[0], *words.PRICE, *words.RETURN, words.OTHER_FIELD
-    ):
-        return 0
-    if len(found) > 1 and len({fields[position] for position in found}) == 1:
-        raise reading.error(
-            f"{fields[found[0]]} names more than one column. Add a row that names their assets."
-        )
-    if words.best(fields, words.RETURN) and not reading.hints.returns:
-        advice = f"Set {option('returns')} to take returns, or {option('field')}."
-    else:
-        advice = f"Set {option('field')} to the one to take."
-    kind = "returns" if reading.hints.returns else "values"
-    raise reading.error(f"none of {some_of(fields, 12)} is clearly the {kind} to read. {advice}")
-
-
-def _note_fields(taken: set[str], fields: Sequence[str], reading: Reading) -> None:
-    reading.how["field"] = some_of(sorted(taken))
-    if len(set(fields)) > 1 and reading.hints.field is None:
-        raw = any(words.says(field, *words.PRICE[1:]) for field in taken)
-        caveat = " Check that it is adjusted for splits and dividends." if raw else ""
-        reading.notes.append(f"Took the column {some_of(map(repr, sorted(taken)))}.{caveat}")
 
 
 def _assets(
@@ -207,8 +166,8 @@ def _long(
     del labels[asset], columns[asset]
     if not columns:
         raise reading.error("it has dates and assets, but no column of values.")
-    taken = _field(labels, reading, (*wanted, *words.VALUE))
-    _note_fields({labels[taken]}, labels, reading)
+    taken = choose_field(labels, reading, (*wanted, *words.VALUE))
+    note_fields({labels[taken]}, labels, reading)
     reading.heed_percent(labels[taken])
     values, wordy = parse_numbers(grid, rows, [columns[taken]], [labels[taken]], reading)
     if wordy.any():

@@ -10,8 +10,9 @@ from ..errors import some_of
 from . import limits, words
 from .blocks import has_dated_numbers
 from .containers import File, begin
+from .fields import Wanted
 from .reading import Hints, Reading
-from .series import Wanted, read_series
+from .series import read_series
 from .sheets import read_grid
 
 Table = TypeVar("Table", pd.Series, pd.DataFrame)

@@ -84,6 +84,10 @@ def _encoding(data: bytes, reading: Reading) -> str:
     if JAPANESE.search(words) and _decodes(data, "cp932"):
         return "cp932"
     if not re.search(rb"[\x80-\xff]{3}", words) and _decodes(data, "cp1252"):
+        if re.search(rb"[\xc2\xc3][\x80-\xbf]", words):
+            raise reading.error(
+                f"it is partly UTF-8 and partly not. Save it again, or set {option('encoding')}."
+            )
         return "cp1252"
     return _likeliest_encoding(words, reading)
 
@@ -92,9 +96,11 @@ def _likeliest_encoding(words: bytes, reading: Reading) -> str:
     from charset_normalizer import from_bytes
 
     usual = ["cp932", "euc_jp", "gb18030", "cp949", "cp950", "cp1250", "cp1251", "cp1252"]
-    best = from_bytes(words, cp_isolation=usual).best()
-    if best is None:
-        raise reading.error(f"its encoding is not clear. Set {option('encoding')}.")
+    fitting = from_bytes(words, cp_isolation=usual)
+    best = fitting.best()
+    if best is None or (len(fitting) > 1 and not best.coherence):
+        choices = " or ".join(match.encoding for match in fitting) or "its name"
+        raise reading.error(f"its encoding is not clear. Set {option('encoding')} to {choices}.")
     reading.notes.append(
         f"Read the text as {best.encoding}. If names look wrong, set {option('encoding')}."
     )
@@ -111,8 +117,8 @@ def _decodes(data: bytes, encoding: str) -> bool:
 
 def _separator(data: bytes) -> str:
     """The first of the usual separators that most lines hold. A comma may be a decimal mark."""
-    lines = islice(re.finditer(rb"[^\n]+", data[: 2**20]), SAMPLE_LINES)
-    sample = [re.sub(rb'"[^"]*"', b"", line[0][:1000]) for line in lines]
+    lines = data[: 2**20].split(b"\n", SAMPLE_LINES)
+    sample = [re.sub(rb'"[^"]*"', b"", line[:1000]) for line in lines]
     counts = {mark: sum(mark.encode() in line for line in sample) for mark in SEPARATORS.values()}
     spaces, most = counts.pop(" "), max(counts.values())
     if 4 * most < spaces and most <= 3:  # A title or a note may hold a comma.

@@ -43,6 +43,7 @@ OTHER_FIELD = re.compile(
     r"|marketcap|erster|eröffnung|hoch|tief|volumen|umsatz|stücke"
     r"|始値|高値|安値|出来高|売買高|売買代金|前日比|純資産総額|分配金"
 )
+FIELDS = (*PRICE, *RETURN, OTHER_FIELD)
 VALUE = (re.compile(r"value|nav|level|obsvalue"),)
 WEIGHT = (
     re.compile(r"(index|benchmark|portfolio)?weight(s|ing)?|gewicht(ung)?|ウ[エェ]イト|構成比率?"),

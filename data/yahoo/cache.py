@@ -5,11 +5,13 @@ import json
 import logging
 import os
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 from urllib.parse import quote
 
 import pandas as pd
 
+from ..calendar import as_date
 from ..writing import replacing
 
 FORMAT = 1
@@ -36,7 +38,7 @@ class History:
 
 
 def yesterday(zone: str) -> pd.Timestamp:
-    return pd.Timestamp.now(zone).tz_localize(None).normalize() - pd.Timedelta(days=1)
+    return as_date(pd.Timestamp.now(zone).date() - timedelta(days=1), "Yesterday")
 
 
 class Cache:
@@ -56,7 +58,7 @@ class Cache:
             closes = pd.Series(record["closes"], dates, float)
             yesterday(record["zone"])  # Raises for a zone that does not exist.
             return History(
-                closes, record["currency"], record["zone"], pd.Timestamp(record["through"])
+                closes, record["currency"], record["zone"], as_date(record["through"], "through")
             )
         except (OSError, ValueError, KeyError, TypeError):
             return None

@@ -89,6 +89,9 @@ SAVED = {
     "header again": lambda t: t[:7].to_csv() + t[7:].to_csv(),
     "remark between rows": lambda t: t[:7].to_csv() + "Holiday\n" + t[7:].to_csv(header=False),
     "units": lambda t: t.to_csv().replace("\n", "\n,USD,USD,EUR\n", 1),
+    "blank rows everywhere": lambda t: (
+        pd.concat({"Close": t}, axis=1).to_csv().replace("\n", "\n\n")
+    ),
     "groups": lambda t: ",Stocks,,Bonds\n" + t.to_csv(),
     "dated titles and notes": lambda t: f"2024-03-25\nAs of,2024-03-22\n{t.to_csv()}2024-03-25\n",
     "a note over two lines": lambda t: f'"Prices, in\n""dollars"""\n{t.to_csv()}Total,1,2,3\n',
@@ -136,6 +139,12 @@ def test_an_encoding_can_be_named(clean, save):
     assert_reads_as(path, table, encoding="koi8-r")
     with pytest.raises(InputError, match="cannot be read as 'utf-8'"):
         read_table(path, encoding="utf-8")
+
+
+def test_an_unclear_encoding_is_refused(save):
+    for name in ("é".encode() + b" \xe9", "贵州茅台".encode("gbk")):
+        with pytest.raises(InputError, match=r"encoding \(--encoding\)"):
+            read_table(save(b"Date,%s\n2024-01-02,1\n" % name))
 
 
 def test_tickers_stay_text(clean, save, tmp_path):

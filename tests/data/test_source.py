@@ -47,6 +47,19 @@ def test_returns_in_percent(save):
     assert market.cash_returns.iloc[-1] == pytest.approx(0.01)
 
 
+def test_a_benchmark_may_be_levels_beside_returns_or_the_reverse(save):
+    levels = save(
+        "Date,Close\n2023-12-29,100\n2024-01-15,1\n2024-01-31,110\n2024-02-29,99\n", "a.csv"
+    )
+    returns = save("Month,A\n202401,10\n202402,-10\n", "b.csv")
+    market = Source(returns, returns=True, percent=True, benchmark=f"{levels}:returns=false").load()
+    np.testing.assert_allclose(market.benchmark, [1, 1.1, 0.99])
+    market = Source(
+        levels, benchmark=f"{returns}:returns=true,percent=true", periods_per_year=12
+    ).load()
+    np.testing.assert_allclose(market.benchmark, [np.nan, 1, 1.1, 0.99])
+
+
 def test_flags_settle_the_prices_and_other_files_have_their_own_options(layouts):
     unclear = layouts / "refuse/day-or-month.csv"
     with pytest.raises(InputError, match=r"date_order \(day-or-month.csv:date_order=…\)"):
