@@ -22,7 +22,7 @@ def rows(options: Options) -> Iterator[Row]:
     yield Row(job, mine, "Clarabel on the dual", theirs, f"objectives differ by {error:.0e}")
 
     # The steps that a fit takes vary by a quarter from one window to the next, so take several.
-    starts = (0,) if options.quick else (0, 100, 200, 300)
+    starts = (0, 100) if options.quick else (0, 100, 200, 300)
     few, many = (
         measure(fits, [_samples(panel, n, weeks, start) for start in starts], "structured")
         for n in (assets, 10 * assets)

@@ -22,6 +22,7 @@ from .function import AllocationFunction
 from .history import TRANSFORMS, Reader, periods_per_year, periods_since, rows_per_period
 from .kernels import WIDTHS, Kernel, KernelFunction
 from .region import Region
+from .samples import Samples
 from .validation import fit_best
 
 # What "auto" tries: τ around the paper's, and widths from the median to the nearly linear.
@@ -29,6 +30,11 @@ AUTO_TAUS = (0.005, 0.05, 0.5)
 AUTO_STRETCHES = (1.0, 4.0, 16.0)
 FEWEST_SAMPLES = 8
 MOST_CHARTS = 4
+ALL_CASH = "Cash alone meets the target and the threshold. Raise target_return to invest."
+NOT_VALIDATED = (
+    "tau and width are not validated: no candidate could be fitted to both the training part and "
+    "the whole window. Lower target_return."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -178,43 +184,40 @@ class KernelAllocation:
         return replace(last, date=window.date, age=age) if age < self.refit_every else None
 
     def _refitted(self, window: Window) -> Fitted:
-        periods, reader, models = (
-            periods_per_year(window.periods_per_year),
-            self._reader,
-            self._models(),
-        )
-        region, samples = Region.of(window.limits), reader.samples(window, self._floor(window))
-        target, score = self.target_return / periods, None
+        samples = self._reader.samples(window, self._floor(window))
+        region, count = Region.of(window.limits), self._reader.full_count
+        function, score = self._fit(samples, region, periods_per_year(window.periods_per_year))
+        details: dict[str, Detail] = {"samples": len(samples), "tau": function.tau}
+        if function.width is not None:
+            details["width"] = function.width
+        warnings = []
+        if score == -math.inf:
+            warnings.append(NOT_VALIDATED)
+        elif score is not None:
+            details["validation score"] = score
+        if len(samples) < 0.9 * count:
+            warnings.append(f"Fitted on {len(samples)} of {count} samples: a series begins late.")
+        if function.objective == 0 and not region.base.any():
+            warnings.append(ALL_CASH)
+        for name in samples.names[:: self.lags][:MOST_CHARTS]:
+            details[f"weights against {name}"] = partial(function.chart, name)
+        return Fitted(function, window.assets, details, " ".join(warnings), window.date)
+
+    def _fit(
+        self, samples: Samples, region: Region, periods: float
+    ) -> tuple[AllocationFunction, float | None]:
+        """The function, and its validation score if there was a choice."""
+        models, target = self._models(), self.target_return / periods
         try:
             if len(models) == 1:
-                function = models[0].fit(samples, region, target)
-            else:
-                function, score = fit_best(models, samples, region, target, self.horizon)
+                return models[0].fit(samples, region, target), None
+            return fit_best(models, samples, region, target, self.horizon)
         except OutOfReach as error:
             raise Infeasible(
                 f"No function of this kernel reaches {percent(self.target_return)} a year in this "
                 f"window; {percent(rounded_down(error.most * periods))} is the most. "
                 "Lower target_return."
             ) from None
-        warnings = {
-            f"Fitted on {len(samples)} of {reader.full_count} samples: the earlier ones are not "
-            "known in full.": len(samples) < 0.9 * reader.full_count,
-            "tau and width are not validated: no candidate could be fitted to both the training "
-            "part and the whole window.": score == -math.inf,
-            "Cash alone meets the target and the threshold, so nothing is bought. "
-            "Raise target_return.": function.objective == 0 and not region.base.any(),
-        }
-        details = {"samples": len(samples), "tau": function.tau, "width": function.width}
-        details["validation score"] = None if score == -math.inf else score
-        for name in samples.names[:: self.lags][:MOST_CHARTS]:
-            details[f"weights against {name}"] = partial(function.chart, name)
-        return Fitted(
-            function,
-            window.assets,
-            {name: detail for name, detail in details.items() if detail is not None},
-            " ".join(words for words, applies in warnings.items() if applies),
-            window.date,
-        )
 
     def _floor(self, window: Window) -> Any:
         if self.threshold == "cash":
