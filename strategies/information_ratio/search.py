@@ -63,16 +63,24 @@ def search(problem: Problem, limits: Limits, choice: InformationRatioGA) -> Outc
         found = _over_assets(problem, choice.method, breeding)
     else:
         found = _over_corners(problem, limits, choice.method, breeding)
+    return _judge(problem, found, optimum, names is None, warnings)
 
+
+def _judge(
+    problem: Problem, found: Search, optimum: Optimum, all_names: bool, warnings: set[str]
+) -> Outcome:
+    """The status and the bound. With fewer than all names, an infinite bound proves nothing."""
     ratio = problem.ratio(found.x)
-    status: Status = "optimal" if ratio >= goal else "feasible"
-    # With max_names the bound is that of all names, so an infinite one proves nothing.
-    if ratio > UNBOUNDED or (names is None and optimum.ratio == math.inf):
-        status, ratio = "unbounded", math.inf if ratio > UNBOUNDED else ratio
-        warnings.add(OVERFITTED)
-    if not optimum.proven:
+    ratio = math.inf if ratio > UNBOUNDED else ratio
+    bound, status = None, "feasible"
+    if optimum.proven and ratio <= optimum.ratio * (1 + OPTIMAL_GAP):
+        bound = max(optimum.ratio, ratio)
+        status = "optimal" if ratio >= bound * (1 - OPTIMAL_GAP) else "feasible"
+    else:
         warnings.add(UNPROVEN)
-    bound = max(optimum.ratio, ratio) if optimum.proven else None  # They may differ by rounding.
+    if ratio == math.inf or (all_names and bound == math.inf):
+        status = "unbounded"
+        warnings.add(OVERFITTED)
     x = np.where(found.x < DUST, 0, found.x)  # A GA never gives exactly 0.
     return Outcome(x / x.sum(), status, ratio, bound, found.progress, " ".join(sorted(warnings)))
 

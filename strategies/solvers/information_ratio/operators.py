@@ -57,19 +57,18 @@ def run_generations(
     parents, children = rows[:size], rows[size:]
     cuts = np.empty((size // 2, 2), unsigned)
     steps, changes = np.empty((size // 2, k + UNROLL)), np.empty((size // 2, effects.shape[1]))
-    best = _score(pool, fitness, effects, specific, parents)
-    for generation in range(len(progress)):
-        progress[generation] = best
-        if best >= goal or generation + 1 == len(progress):
-            return generation + 1
+    progress[0] = best = _score(pool, fitness, effects, specific, parents)
+    for generation in range(1, len(progress)):
+        if best >= goal:
+            return generation
         draw = _mate(pool, effects, parents, children, draw)
         draw = _cross(pool, effects, children, cuts, steps, draw)
         _shift(pool, effects, children, cuts, steps, changes)
         draw = _mutate(pool, effects, children, reach, draw)
         newest = _score(pool, fitness, effects, specific, children)
-        best = newest if newest > best else best
+        progress[generation] = best = newest if newest > best else best
         draw = _survive(fitness, rows, spare, draw)
-    return 0
+    return len(progress)
 
 
 @compiled
