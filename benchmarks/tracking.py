@@ -4,6 +4,7 @@ The benchmark's weights are in proportion to the last prices. Both contenders go
 ``allocate`` on all 290 returns, so each time includes building the model.
 """
 
+import warnings
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -79,10 +80,11 @@ def _every_limit(options: Options, number: int, assets: int) -> Callable[[], lis
 
 
 def _decision(options: Options, job: Job, settings: dict[str, Any]) -> Callable[[], Answer]:
-    from rollfolio.data import Market
+    from rollfolio.data import DataWarning, Market
     from rollfolio.engine import SolverFailure, allocate
     from rollfolio.strategies import RobustTracker
 
+    warnings.simplefilter("ignore", DataWarning)  # Set 7 is used with its faulty prices.
     prices = index_tracking_set(options, job.number)[0].iloc[:, : job.assets]
     market, window = Market(prices), len(prices) - 1
     tracker = RobustTracker(job.names, prices.iloc[-1], **settings)
