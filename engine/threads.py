@@ -7,12 +7,15 @@ sums, so a run would otherwise differ in its last digits from machine to worker.
 import sys
 from contextlib import AbstractContextManager
 from functools import lru_cache
+from importlib import import_module
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 
 def one_thread() -> AbstractContextManager[Any]:
+    # SciPy brings a BLAS of its own, which would escape the limit if a strategy loaded it later.
+    import_module("scipy.linalg")
     return _controller(len(sys.modules)).limit(limits=1, user_api="blas")
 
 
