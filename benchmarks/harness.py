@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
-from multiprocessing import get_context
+from multiprocessing import active_children, get_context
 from pathlib import Path
 from statistics import median
 from time import perf_counter
@@ -48,8 +48,12 @@ def measure(
     Imports and loading belong in ``prepare``. ``warm`` makes one untimed call first; a job of
     many seconds can do without.
     """
+    return in_fresh_process(_measure, prepare, args, repeats, warm)
+
+
+def in_fresh_process(function: Callable[..., Measurement], *args: Any) -> Measurement:
     with ProcessPoolExecutor(1, get_context("spawn")) as process:
-        return process.submit(_measure, prepare, args, repeats, warm).result()
+        return process.submit(function, *args).result()
 
 
 def _measure(
@@ -61,6 +65,8 @@ def _measure(
         started = perf_counter()
         answer = job()
         times.append(perf_counter() - started)
+    for idle in active_children():  # joblib's workers would hold this process for five minutes.
+        idle.terminate()
     return Measurement(median(times), peak_mb(), answer)
 
 
