@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import subprocess
+import sys
+from contextlib import ExitStack
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -22,6 +25,11 @@ DEMO = [
     *("equal-weight", "inverse-volatility", "markowitz", "satisficing", "lower-l1", "kernel"),
     *("sparse", "information-ratio", "robust-tracker:max_names=8"),
 ]
+LARGE = 30  # With fewer runs, starting a process takes about as long as writing their tables.
+WRITE_TABLES = (
+    "import sys; from rollfolio import engine, reports; "
+    "reports.write_tables(engine.load_study(sys.argv[1]), sys.argv[1])"
+)
 
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="The result folder.")]
 Overwrite = Annotated[
@@ -105,7 +113,7 @@ def _carry_out(request: Request, folder: Path, overwrite: bool, audit: bool) -> 
             groups = {task.name: task.design["strategy"] for task in plan.tasks}
             with terminal.progress_bars(groups) as advance:
                 study = conduct(plan, workers, store, advance)
-            _publish(study, folder)
+            _publish(study, folder, workers.jobs)
     except KeyboardInterrupt:
         without = " without --overwrite" if overwrite else ""
         terminal.warn(f"Stopped. The finished runs are kept; run this again{without} for the rest.")
@@ -113,10 +121,17 @@ def _carry_out(request: Request, folder: Path, overwrite: bool, audit: bool) -> 
     _conclude(study, audit)
 
 
-def _publish(study: Study, folder: Path) -> None:
-    digest.show(study)
-    reports.write_tables(study, folder)
-    reports.write_html(study, folder / "report.html")
+def _publish(study: Study, folder: Path, jobs: int = 1) -> None:
+    """Given a second job, a large study's CSV files are written while its report is drawn."""
+    with ExitStack() as stack:
+        helper = None
+        if jobs > 1 and len(study) >= LARGE:
+            command = [sys.executable, "-P", "-c", WRITE_TABLES, folder]
+            helper = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+        digest.show(study)
+        reports.write_html(study, folder / "report.html")
+    if helper is None or helper.returncode:  # What stopped it is then raised here.
+        reports.write_tables(study, folder)
     terminal.say(f"The report is {folder / 'report.html'}")
 
 

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import logging
 import re
+import sys
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -30,7 +31,9 @@ def console(stderr: bool = False) -> Console:
 
 
 def printable(text: object) -> str:
-    return CONTROL.sub(" ", str(text))
+    """Also within the output's encoding, which is not always UTF-8 when it goes to a file."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return CONTROL.sub(" ", str(text)).encode(encoding, "replace").decode(encoding)
 
 
 def say(text: str = "", style: str | None = None) -> None:
@@ -62,10 +65,13 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     for row in rows:
         grid.add_row(*map(printable, row))
     screen = console()
-    needed = Measurement.get(screen, screen.options.update_width(10_000), grid)
-    grid.width = needed.maximum
-    if screen.is_terminal:
-        grid.width = max(needed.minimum, min(needed.maximum, screen.width))
+    endless = screen.options.update_width(10_000)
+    width = Measurement.get(screen, endless, grid).maximum
+    if screen.is_terminal and width > screen.width:
+        grid.padding = 0
+        needed = Measurement.get(screen, endless, grid)
+        width = max(needed.minimum, min(needed.maximum, screen.width))
+    grid.width = width
     screen.print(grid, crop=False)
 
 

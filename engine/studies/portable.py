@@ -3,6 +3,7 @@
 It is also the very code that was fingerprinted, even if a file is edited during the study.
 """
 
+import functools
 import io
 import marshal
 import sys
@@ -22,7 +23,13 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, obj: Any) -> Any:
         if isinstance(obj, CodeType):  # cloudpickle drops the file's name, which a bug must show.
             return marshal.loads, (marshal.dumps(obj),)
+        if hasattr(type(obj), "cache_info") and is_users_module(sys.modules.get(obj.__module__)):
+            return _cached, (obj.__wrapped__, obj.cache_parameters())  # It would go by name.
         return super().reducer_override(obj)
+
+
+def _cached(function: Any, parameters: dict[str, Any]) -> Any:
+    return functools.lru_cache(**parameters)(function)
 
 
 def portable(task: Task) -> bytes:

@@ -1,5 +1,6 @@
 import dataclasses
 import errno
+import io
 import os
 import signal
 import subprocess
@@ -32,7 +33,16 @@ def momentum(window, top=2):
 def buggy(window):
     return window.returns["nobody"]
 """
-RANKING = "def best(window, top):\n    return window.returns.sum().nlargest(top).index\n"
+RANKING = """\
+import functools
+
+@functools.cache
+def count(top):
+    return top and 1 + count(top - 1)
+
+def best(window, top):
+    return window.returns.sum().nlargest(count(top)).index
+"""
 
 
 @pytest.fixture
@@ -260,6 +270,17 @@ def test_report_redraws_a_folder_without_the_data(rollfolio, market):
     assert not Path("elsewhere").exists()
 
 
+def test_a_second_job_writes_the_same_tables(rollfolio, market, monkeypatch):
+    rollfolio(f"{RUN} --strategy equal-weight")
+    tables = {path: path.read_bytes() for path in Path("out").glob("*.csv")}
+    for path in tables:
+        path.unlink()
+    monkeypatch.setattr("rollfolio.cli.run.LARGE", 1)
+    monkeypatch.setattr("rollfolio.reports.write_tables", lambda *_: pytest.fail("Not here."))
+    rollfolio(f"{RUN} --strategy equal-weight --jobs 2")
+    assert {path: path.read_bytes() for path in tables} == tables
+
+
 def test_a_full_disk_gets_one_line(rollfolio, market, monkeypatch):
     def full(descriptor):
         raise OSError(errno.ENOSPC, "full")
@@ -317,6 +338,13 @@ def test_strategies_lists_every_parameter_with_its_help(rollfolio):
             place = next(i for i, line in enumerate(lines) if line.startswith(f"    {field.name} "))
             assert lines[place + 1].startswith(" " * 8), (word, field.name)
     assert "    max_names (required)" in rollfolio("strategies").out
+
+
+def test_an_output_that_is_not_utf_8_is_no_error(rollfolio, monkeypatch):
+    output = io.TextIOWrapper(io.BytesIO(), "ascii")
+    monkeypatch.setattr(sys, "stdout", output)
+    rollfolio("strategies lower-l1")
+    assert b"?: a yearly rate" in output.buffer.getvalue()
 
 
 def test_help_imports_no_numerical_library():
