@@ -35,10 +35,11 @@ def as_html(runs: Mapping[str, Run]) -> str:
 def _cells(name: str, run: Run) -> list[str]:
     growth = run.value.to_numpy() / run.settings.capital
     first, last = run.value.index[[0, -1]]
+    status, warning = run.decisions[["status", "warning"]].fillna("").to_numpy().T
     counts = {
-        "failed": (run.decisions["status"] == "failed").sum(),
-        "overfitted": (run.decisions["status"] == "unbounded").sum(),
-        "with a warning": (run.decisions["warning"].fillna("") != "").sum(),
+        "failed": np.sum(status == "failed"),
+        "overfitted": np.sum(status == "unbounded"),
+        "with a warning": np.sum(warning != ""),
     }
     trouble = [f"{count} {what}" for what, count in counts.items() if count]
     return [

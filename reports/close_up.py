@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,7 +45,7 @@ class CloseUp:
         rows, held = _rows(run), run.weights
         held = held.iloc[held.to_numpy().any(axis=1).argmax() :]  # From the first purchase.
         shares = pd.DataFrame({"weight": held.mean(), "risk_share": risk_shares(run, held)})
-        groups = {"Assets": (held, shares)}
+        groups: dict[str, Any] = {"Assets": (held, shares)}
         if run.market.classes is not None:
             classes = run.market.classes.astype(object).fillna("No class").astype(str)
             members = pd.get_dummies(classes, dtype=float)
@@ -63,10 +65,11 @@ class CloseUp:
             forecasts=_forecasts(run, rows),
         )
 
-    def at_cost(self, bps: float) -> np.ndarray:
-        """The returns if the same trades had cost this many basis points, and no fixed fee."""
-        net, traded, costs = (self.rows[name].to_numpy() for name in ("net", "traded", "costs"))
-        return (1 + net) * np.maximum(1 - bps / 10_000 * traded, 0) / (1 - costs) - 1
+    def repricer(self) -> Callable[[float], np.ndarray]:
+        """Gives the returns had the same trades cost so many basis points, and no fixed fee."""
+        net, traded, costs = self.rows[["net", "traded", "costs"]].to_numpy().T
+        free = (1 + net) / (1 - costs)
+        return lambda bps: free * np.maximum(1 - bps / 10_000 * traded, 0) - 1
 
 
 def risk_shares(run: Run, held: pd.DataFrame) -> pd.Series:
@@ -103,9 +106,9 @@ def largest(table: pd.DataFrame, sizes: pd.Series) -> pd.DataFrame:
     order = np.argsort(-sizes.to_numpy(), kind="stable")[: np.count_nonzero(sizes)]
     if len(order) <= MOST_ROWS:
         return table.iloc[order]
-    rest = table.iloc[order[MOST_ROWS - 1 :]]
-    others = rest.sum().to_frame(f"{len(rest)} others").T
-    return pd.concat([table.iloc[order[: MOST_ROWS - 1]], others])
+    rest = table.iloc[order[MOST_ROWS:]]
+    others = rest.sum().to_frame(f"{len(rest):,} more").T
+    return pd.concat([table.iloc[order[:MOST_ROWS]], others])
 
 
 def _weight_map(held: pd.DataFrame, cash: np.ndarray) -> pd.DataFrame:
@@ -129,7 +132,7 @@ def _forecasts(run: Run, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
         if f"predicted {kind}" not in run.details:
             continue
         predicted = pd.to_numeric(run.details.loc[decided, f"predicted {kind}"], errors="coerce")
-        variance = ((returns - returns.mean()) ** 2).groupby(in_force).mean()
+        variance = pd.Series(((returns - returns.mean()) ** 2).groupby(in_force).mean())
         realised = np.sqrt(variance.reindex(range(len(decided))) * run.market.periods_per_year)
         both = pd.DataFrame({"predicted": predicted, "realised": np.asarray(realised)}).dropna()
         if len(both):

@@ -12,7 +12,7 @@ from ..engine.run import Run
 from ..engine.study import Study
 from . import measures
 
-Results = Run | Study | Mapping[str, Run]
+Results = Run | Study
 
 LEADING = ["cagr", "volatility", "sharpe", "max_drawdown", "turnover"]
 SWITCHED = sorted(LEADING, key=lambda key: key != "sharpe")  # The verdict rests on the first.
@@ -31,7 +31,7 @@ def named(results: Results) -> Mapping[str, Run]:
     """The runs by name. A Study may read each from disk, so callers visit each once."""
     if isinstance(results, Run):
         return {results.strategy.partition("(")[0] or results.strategy: results}
-    if not isinstance(results, Mapping):
+    if not isinstance(results, Study):
         kind = type(results).__name__
         raise InputError(f"Pass what backtest or compare returned, not a {kind}.")
     if not results:
@@ -60,8 +60,8 @@ def measure(run: Run) -> dict[str, Any]:
         "cost_drag": gross - row["cagr"],
         **concentration(run.targets).mean().to_dict(),
         "decisions": len(run.decisions),
-        "failed": int((run.decisions["status"] == "failed").sum()),
-        "warned": int((run.decisions["warning"].fillna("") != "").sum()),
+        "failed": np.count_nonzero(run.decisions["status"] == "failed"),
+        "warned": np.count_nonzero(run.decisions["warning"].fillna("") != ""),
         "status": run.status,
     }
 

@@ -42,21 +42,21 @@ class Digest:
 
     def __init__(self, results: Results, baseline: str | None = None) -> None:
         runs = named(results)
-        study = results if isinstance(results, Study) else None
-        design = pd.DataFrame({"strategy": list(runs)}, list(runs))
-        self._design = design if study is None else study.design.loc[list(runs)]
+        if isinstance(results, Run):
+            results = Study(
+                results.market, runs, pd.DataFrame({"strategy": [*runs]}, [*runs]), 1, {}
+            )
+        self.market, self.periods = results.market, results.market.periods_per_year
+        self.trials, self.failures = results.trials, results.failures
+        self._design = results.design.loc[list(runs)]
         self._variants = _variant_names(self._design)
         self.design = self._design.drop(columns="sample", errors="ignore").rename(self._variants)
         self.design = self.design.loc[~self.design.index.duplicated()]
-        self.trials = len(runs) if study is None else study.trials
-        self.failures = {} if study is None else study.failures
         self.baseline = str(self.design.index[0] if baseline is None else baseline)
         if self.baseline not in self.design.index:
             advice = suggest(baseline, self.design.index)
             raise InputError(f"baseline: there is no strategy {baseline!r}. {advice}")
         self._visit(runs)
-        self.market = self._first_market if study is None else study.market
-        self.periods = self.market.periods_per_year
 
     def _visit(self, runs: Mapping[str, Run]) -> None:
         shown = self._in_first_sample()
@@ -69,11 +69,12 @@ class Digest:
             variant, dates = self._variants[name], run.value.index
             extent = {"assets": len(run.market.assets), "start": dates[0], "end": dates[-1]}
             rows[name] = measure(run) | extent
-            found += [{"strategy": variant, **incident} for incident in incidents(run)]
+            where = {"sample": self._design.at[name, "sample"]} if "sample" in self._design else {}
+            found += [{"strategy": variant, **where, **incident} for incident in incidents(run)]
             self.descriptions[variant] = run.strategy
             self._note_settings(run)
             if name in shown:
-                self._first_market, solves[variant] = run.market, solver_record(run)
+                solves[variant] = solver_record(run)
                 self.excess[variant] = run.returns - cash_returns(run.market, run.returns.index)
                 if draw_all:
                     close_ups[variant] = CloseUp.of(run)
@@ -142,7 +143,11 @@ class Digest:
         both = pd.concat([self.table, as_table({str(self.benchmark.name): row})])
         return both.reindex(columns=list(columns))
 
-    def returns(self, kind: str = "net") -> dict[str, pd.Series]:
+    @cached_property
+    def net(self) -> dict[str, pd.Series]:
+        return self.returns("net")
+
+    def returns(self, kind: str) -> dict[str, pd.Series]:
         """The "net" or "gross" returns of all that is drawn, the benchmark last."""
         drawn = {name: close_up.rows.loc[:, kind] for name, close_up in self.close_ups.items()}
         if self.benchmark is not None:
@@ -157,7 +162,7 @@ class Digest:
     @cached_property
     def evidence(self) -> Evidence | None:
         """The statistical tests. A bankrupt run ends early, so it takes no part."""
-        whole = self.table.index[self.table["status"] != "bankrupt"]
+        whole = self.table.loc[self.table["status"] != "bankrupt"].index
         series = {name: self.excess[name] for name in whole}
         index = self.benchmark
         if index is not None and len(index) == len(self.dates) - 1:

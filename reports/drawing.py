@@ -18,7 +18,7 @@ INK, GREY, PALE, RULE = "#1c2430", "#5d6775", "#aab2bd", "#e9ecf0"
 BLUE, ORANGE = "#1f5c99", "#c4601a"  # For more and less, wherever no strategy is meant.
 FONT = "-apple-system, BlinkMacSystemFont, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
 
-DATES = {"type": "date", "hoverformat": "%Y-%m-%d"}
+DATES = {"type": "date", "hoverformat": "%Y-%m-%d", "spikecolor": PALE, "spikethickness": 1}
 WEEK = np.timedelta64(7, "D")
 SIDES = {
     "top center": (0, 1),
@@ -72,6 +72,7 @@ def figure(
     if x is DATES and data and np.ptp(np.concatenate([trace["x"] for trace in data])) < WEEK:
         x = DATES | {"dtick": 86_400_000}  # A day in milliseconds. Plotly would show the hours.
     quiet = {"gridcolor": RULE, "zerolinecolor": PALE, "zerolinewidth": 1, "automargin": True}
+    label = {"namelength": -1, "bgcolor": "white", "bordercolor": PALE, "font": {"color": INK}}
     defaults = {
         "height": 320,
         "font": {"family": FONT, "size": 12, "color": GREY},
@@ -79,7 +80,7 @@ def figure(
         "paper_bgcolor": "white",
         "plot_bgcolor": "white",
         "hovermode": "x unified",
-        "hoverlabel": {"namelength": -1, "bgcolor": "white", "font": {"color": INK}},
+        "hoverlabel": label,
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
         "xaxis": {**quiet, "showgrid": False, "ticks": "outside", "tickcolor": PALE, **(x or {})},
         "yaxis": {**quiet, "ticks": "", "ticklabelstandoff": 6, **(y or {})},
@@ -185,8 +186,8 @@ def through_time(
     return figure(lines[::-1], DATES, y, legend={"traceorder": "reversed"}, **layout)
 
 
-def heat(z: np.ndarray, top: float, format: str) -> dict[str, Any]:
-    """A heat map from white at 0 to blue at ``top``, and to orange if anything is negative."""
+def heat(z: np.ndarray, top: float) -> dict[str, Any]:
+    """A map of weights, from white at 0 to blue at ``top``, and to orange for shorts."""
     signed = bool((z < -1e-9).any())
     scale = [[0, ORANGE], [0.5, "white"], [1, BLUE]] if signed else [[0, "white"], [1, BLUE]]
     limits = {"zmin": -top if signed else 0, "zmax": top}
@@ -195,7 +196,7 @@ def heat(z: np.ndarray, top: float, format: str) -> dict[str, Any]:
         "z": z,
         **limits,
         "colorscale": scale,
-        "colorbar": colour_bar(format),
+        "colorbar": colour_bar(".3~%"),
     }
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from . import inference
-from .measures import FLAT
+from .measures import FLAT, spread
 
 MOST_PAIRED = 13  # Up to this many series, every pair is tested. More pairs would cost power.
 FEWEST_VARIANTS = 8  # With fewer, ranks are too coarse to give a probability of overfitting.
@@ -34,6 +34,11 @@ class Evidence:
     differences: pd.DataFrame
     hurdle: float
     ranks: np.ndarray | None
+
+    @property
+    def strategies(self) -> pd.Index:
+        """Those that were tested, without the benchmark."""
+        return self.sharpes.dropna(subset="deflated_sharpe").index
 
     @property
     def comparisons(self) -> int:
@@ -61,7 +66,7 @@ def weigh(
     if len(table) < inference.FEWEST_ROWS or table.empty:
         return None
     strategies, references = table.to_numpy(), [baseline]
-    if benchmark is not None and benchmark.reindex(table.index).std() > FLAT:
+    if benchmark is not None and spread(benchmark.loc[table.index].to_numpy()) > FLAT:
         table = table.join(benchmark)
         references.append(str(benchmark.name))
     names, yearly = table.columns.rename("strategy"), sqrt(periods)

@@ -1,17 +1,13 @@
 """The results as CSV files."""
 
-import os
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import BinaryIO
-from uuid import uuid4
 
 import numpy as np
 import pandas as pd
 
-from ..data.writing import write_csv
+from ..data.writing import replacing, write_csv
 from ..engine.run import Run
 from .comparison import Results, as_table, measure, named
 
@@ -33,8 +29,9 @@ def write_tables(results: Results, folder: str | Path) -> None:
             for kind, table in _logs(run).items():
                 if kind not in files:
                     files[kind] = stack.enter_context(replacing(folder / f"{kind}.csv"))
-                write_csv(table.set_axis(pd.Index([name] * len(table), name="strategy")), part)
-                header, line_end, body = part.read_bytes().partition(b"\n")
+                names = pd.CategoricalIndex([name], name="strategy").repeat(len(table))
+                write_csv(table.set_axis(names), part)
+                header, line_end, body = part.read_bytes().decode().partition("\n")
                 files[kind].write(body if files[kind].tell() else header + line_end + body)
         write_csv(pd.DataFrame(values).rename_axis("date"), folder / "values.csv")
         write_csv(as_table(rows), folder / "summary.csv")
@@ -54,18 +51,3 @@ def _logs(run: Run) -> dict[str, pd.DataFrame]:
         "decisions": run.decisions.rename_axis("date").reset_index(),
         "events": run.events,
     }
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of ``path`` only once it is complete."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{uuid4().hex}.partial")
-    try:
-        with partial.open("wb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)

@@ -60,7 +60,7 @@ def _chart(curve: pd.DataFrame, assets: pd.DataFrame) -> Figure:
 
 def _weights(curve: pd.DataFrame, held: pd.DataFrame) -> Figure:
     z = held.to_numpy().T
-    cells = drawing.heat(z, float(np.abs(z).max(initial=0)), ".1~%")
+    cells = drawing.heat(z, float(np.abs(z).max(initial=0)))
     cells |= {"x": curve["return"].to_numpy(), "ygap": 1}
     cells["hovertemplate"] = "%{y} at a return of %{x}: %{z:.1%}<extra></extra>"
     x, y = axis("Mean return", ".2%"), drawing.names_axis(held.columns)

@@ -13,7 +13,7 @@ NO_OPTIMUM = "The objective has no finite optimum on this window."
 MOST_MESSAGES = 4  # Of one kind in one run. Any others are counted with the last.
 
 
-def solver_record(run: Run) -> dict[str, float]:
+def solver_record(run: Run) -> dict[str, Any]:
     decisions = run.decisions
     counts = decisions["status"].value_counts().to_dict()
     return {
@@ -27,8 +27,8 @@ def solver_record(run: Run) -> dict[str, float]:
 
 def incidents(run: Run) -> Iterator[dict[str, Any]]:
     """Failed, overfitted and warned decisions, and events: kind, count, first, last, message."""
-    status, message = run.decisions["status"], run.decisions["message"].fillna("")
-    warning = run.decisions["warning"].fillna("")
+    log = run.decisions[["status", "message", "warning"]].fillna("")
+    status, message, warning = (log.loc[:, name] for name in log)
     yield from _grouped("failed", message[status == "failed"])
     remark = warning.where(warning != "", message).replace("", NO_OPTIMUM)
     yield from _grouped("overfitted", remark[status == "unbounded"])
@@ -36,7 +36,7 @@ def incidents(run: Run) -> Iterator[dict[str, Any]]:
     for kind, events in run.events.set_index("date").groupby("kind"):
         assets = events["asset"].dropna().unique()
         about = f"{some_of(assets, 3)}: " if len(assets) else ""
-        yield from _grouped(str(kind), about + events["message"])
+        yield from _grouped(str(kind), about + events.loc[:, "message"])
 
 
 def _grouped(kind: str, messages: pd.Series) -> Iterator[dict[str, Any]]:

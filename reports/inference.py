@@ -12,7 +12,7 @@ import numpy as np
 
 LEVEL = 0.05
 DRAWS = 1999  # With the sample itself, 2,000: the level is then a whole number of draws.
-FEWEST_ROWS = 30  # Ten blocks of three. With fewer, a draw cannot estimate its own error.
+FEWEST_ROWS = 30  # Six blocks of five. With fewer, a draw cannot estimate its own error.
 SLICES = 16  # For the probability of overfitting: 12,870 ways to choose half of them.
 BATCH = 200_000  # Numbers in one working array, so that it stays in the processor's cache.
 
@@ -45,7 +45,7 @@ def bootstrap(excess: np.ndarray, pairs: np.ndarray, draws: int = DRAWS) -> Boot
     block means that are worked out once, and costs T / block steps.
     """
     rows, count = excess.shape
-    block = round(rows ** (1 / 3))
+    block = round(1.5 * rows ** (1 / 3))  # Shorter ones reject too often under autocorrelation.
     mean, deviation = excess.mean(axis=0), excess.std(axis=0)
     standard, sharpe = (excess - mean) / deviation, mean / deviation
     first, second = _block_means(standard, block), _block_means(standard**2, block)

@@ -66,7 +66,7 @@ def drawdown(returns: np.ndarray) -> np.ndarray:
 
 
 def cagr(returns: np.ndarray, periods: float) -> float:
-    return _compounded(np.prod(1 + returns), periods / len(returns))
+    return _compounded(float(np.prod(1 + returns)), periods / len(returns))
 
 
 def sharpe(excess: np.ndarray, periods: float) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import asdict
+from math import isfinite
 from typing import Any, NamedTuple
 
 from ..data.errors import some_of
@@ -31,9 +32,9 @@ class Alarm(NamedTuple):
 
 
 def title(digest: Digest) -> str:
-    count, kinds = len(digest.design), digest.design["strategy"].nunique()
-    what = counted(kinds, "strategy", "strategies") if count > 1 else digest.design.index[0]
-    variants = f"{count:,} variants of " if count > kinds else ""
+    count, kinds = len(digest.design), digest.design["strategy"].unique()
+    what = f"{len(kinds):,} strategies" if len(kinds) > 1 else kinds[0]
+    variants = f"{count:,} variants of " if count > len(kinds) else ""
     return f"{variants}{what} on {counted(len(digest.market.assets), 'asset')}"
 
 
@@ -57,8 +58,8 @@ def facts(digest: Digest) -> dict[str, str]:
         ),
     }
     if digest.samples is not None:
-        count, assets = len(digest.samples.groupby("sample")), digest.samples["assets"].max()
-        stated["Samples"] = f"{count:,} of {counted(int(assets), 'asset')}"
+        count, assets = len(digest.samples.groupby("sample")), digest.samples.loc[:, "assets"].max()
+        stated["Samples"] = f"{count:,}, each of {counted(assets, 'asset')}"
     seldom = {
         "fee": ("Fee", "{:,g} an order"),
         "lot": ("Lot", "{:,g}"),
@@ -127,11 +128,13 @@ def _each(value: Any, form: str) -> str:
 def _mandate(mandate: Mandate) -> str:
     usual, limits = asdict(Mandate()), []
     for name, value in asdict(mandate).items():
-        if value != usual[name]:
-            words = (
-                some_of(value, 3)
-                if name == "class_limits"
-                else _each(value, "{:.1%}").replace("-", "−")
-            )
-            limits.append(f"{name.replace('_', ' ')} {words}")
+        if name == "class_limits":
+            limits += [f"{group} {_between(*ends)}" for group, ends in value.items()]
+        elif value != usual[name]:
+            limits.append(f"{name.replace('_', ' ')} {_each(value, '{:.1%}').replace('-', '−')}")
     return "; ".join(limits) or "long-only"
+
+
+def _between(least: float, greatest: float) -> str:
+    ends = {"at least": least, "at most": greatest}
+    return " and ".join(f"{words} {end:.1%}" for words, end in ends.items() if isfinite(end))

@@ -95,9 +95,8 @@ def _on_field(digest: Digest, role: str) -> list[str]:
 
 
 def _against(evidence: Evidence, other: str) -> str:
-    strategies = evidence.sharpes["deflated_sharpe"].dropna().index
     findings = evidence.against(other)["finding"]
-    findings = findings.loc[findings.index.isin(strategies)]
+    findings = findings.loc[findings.index.isin(evidence.strategies)]
     if findings.empty:
         return ""
     counts = {side: int((findings == side).sum()) for side in ("better", "worse")}
@@ -119,7 +118,10 @@ def _alone(digest: Digest, leader: str) -> str:
 
 
 def _across_samples(digest: Digest, samples: pd.DataFrame, leader: str) -> tuple[str, str]:
-    sharpe, count = digest.overall["sharpe"], samples.index.get_level_values("sample").nunique()
+    sharpe, count = (
+        digest.overall.loc[:, "sharpe"],
+        samples.index.get_level_values("sample").nunique(),
+    )
     caution = "Samples share assets and dates, so they are not independent trials."
     over = f"over {counted(count, 'sample')}"
     if len(sharpe) == 1:

@@ -14,8 +14,8 @@ import numpy as np
 from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
+from ...data.writing import replacing
 from ..drawing import Style
-from ..export import replacing
 from ..glossary import Term
 from ..panels import Figure, Table, View
 from .tables import Sheet, sheet
@@ -58,7 +58,7 @@ class Document:
             self._sections.append(section)
 
     def write(self, path: Path, **header: Any) -> None:
-        folder = files(__package__)
+        folder = files(__name__.rpartition(".")[0])
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         environment.tests["table"] = lambda view: isinstance(view, Table)
         page = environment.from_string((folder / "template.html").read_text("utf-8")).render(
@@ -71,8 +71,9 @@ class Document:
             script=Markup((folder / "script.js").read_text("utf-8")),
             plotly=Markup(get_plotlyjs()),
         )
+        path.parent.mkdir(parents=True, exist_ok=True)
         with replacing(path) as file:
-            file.write(page.encode("utf-8", "replace"))
+            file.write(page)
 
     def number(self, figure: Figure) -> int:
         """Keep a figure, and say under which number the script will find it."""
@@ -100,6 +101,7 @@ class Document:
         if value.dtype.kind == "M":
             kind, raw = "days", value.astype("datetime64[D]").astype("<i4")
         else:
-            kind, raw = "numbers", value.astype(float).clip(-3e38, 3e38).astype("<f4")
+            with np.errstate(over="ignore"):  # Plotly leaves a gap for an infinity.
+                kind, raw = "numbers", value.astype("<f4")
         key = (kind, value.shape[1] if value.ndim == 2 else 0, raw.tobytes())
         return {"packed": self._arrays.setdefault(key, len(self._arrays))}

@@ -14,11 +14,18 @@ const charts = all(".chart");
 
 // Charts
 
+// Plotly would read a number as a moment in the reader's time zone, which can be the day before.
+const isoDates = new Map();
+function isoDate(day) {
+  if (!isoDates.has(day)) isoDates.set(day, new Date(day * DAY).toISOString().slice(0, 10));
+  return isoDates.get(day);
+}
+
 function unpacked(value) {
   if (value?.packed === undefined) return value;
   const [kind, width, text] = data.arrays[value.packed];
   const { buffer } = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
-  if (kind === "days") return Array.from(new Int32Array(buffer), (day) => day * DAY);
+  if (kind === "days") return Array.from(new Int32Array(buffer), isoDate);
   const numbers = Array.from(new Float32Array(buffer));
   if (!width) return numbers;
   const row = (_, i) => numbers.slice(i * width, (i + 1) * width);
@@ -37,13 +44,15 @@ const isStale = (chart) => chart.clientWidth > 0 && chart.dataset.drawn !== stat
 
 function draw(chart) {
   const figure = figureOf(chart);
+  const ownLegend = strategiesIn(chart).length > 0;
   const traces = figure.data.map((trace) => ({
     ...Object.fromEntries(Object.entries(trace).map(([key, value]) => [key, unpacked(value)])),
     visible: !hidden.has(trace.legendgroup),
+    ...(ownLegend && { showlegend: false, legendgroup: "" }),
     ...(trace.mode === "markers+text" && chart.clientWidth < NARROW && { mode: "markers" }),
   }));
   const layout = { ...structuredClone(figure.layout), width: chart.clientWidth };
-  if (strategiesIn(chart).length) layout.showlegend = false;
+  if (ownLegend) layout.showlegend = true; // It is empty, but gives the hover label its order.
   if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false; // A finger scrolls.
   chart.dataset.drawn = state(chart);
   Plotly.react(chart, traces, layout, CONFIG);
@@ -111,7 +120,8 @@ function stress({ target, pointerType }) {
     const shown = strategiesIn(chart).includes(name) && !hidden.has(name);
     const near = shown && target.closest("section").contains(chart);
     for (const line of all(".scatterlayer .trace", chart)) {
-      line.classList.toggle("faded", near && line.__data__[0].trace.legendgroup !== name);
+      const { legendgroup } = figureOf(chart).data[line.__data__[0].trace.index];
+      line.classList.toggle("faded", near && legendgroup !== name);
     }
   }
 }

@@ -6,10 +6,11 @@ import pandas as pd
 from .. import drawing
 from ..comparison import SWITCHED
 from ..digest import Digest
-from ..drawing import BLUE, PALE, Style, axis
+from ..drawing import BLUE, INK, PALE, Style, axis
 from ..glossary import TERMS, Term
 from ..panels import Figure, Section, View, panel
 
+MOST_TICKS = 10
 MOST_LABELLED = 80  # A map with more cells has no room for their numbers.
 
 
@@ -18,7 +19,9 @@ MOST_LABELLED = 80  # A map with more cells has no room for their numbers.
     "Trust a plateau more than a lone peak. Lines and cells are medians over whatever else varied.",
     switch="measure",
 )
-def grid(digest: Digest) -> View:
+def grid(digest: Digest) -> View | None:
+    if digest.design["strategy"].is_unique:
+        return None
     return {TERMS[key].label: _charts(digest, key) for key in SWITCHED}
 
 
@@ -62,12 +65,12 @@ def _map(values: pd.Series, across: pd.Series, up: pd.Series, term: Term) -> Fig
     shown = f"%{{z:{term.format}}}"
     cells = {"type": "heatmap", "z": z, "xgap": 2, "ygap": 2, "hoverongaps": False}
     cells |= {
-        "colorscale": [[0, "#f1f5fa"], [1, BLUE]],
+        "colorscale": [[0, "#f1f5fa"], [1, "#74a3d6"]],
         "colorbar": drawing.colour_bar(term.format),
     }
     cells["hovertemplate"] = f"%{{x}}, %{{y}}: {shown}<extra></extra>"
     if z.size <= MOST_LABELLED:
-        cells |= {"texttemplate": shown, "showscale": False}
+        cells |= {"texttemplate": shown, "textfont": {"color": INK}, "showscale": False}
     return drawing.figure([cells], x, y | {"showgrid": False}, height=280, hovermode="closest")
 
 
@@ -76,8 +79,9 @@ def _steps(setting: pd.Series) -> tuple[np.ndarray, dict[str, object]]:
     setting = setting.infer_objects()
     places, levels = pd.factorize(setting, sort=setting.dtype.kind in "iuf")
     labels = [drawing.text(f"{v:.6g}" if isinstance(v, float) else v, 18) for v in levels]
-    ticks = {"tickvals": list(range(len(labels))), "ticktext": labels, "zeroline": False}
-    return places, axis(str(setting.name), **ticks)
+    named = {"labelalias": {str(place): label for place, label in enumerate(labels)}}
+    ticks = {"tick0": 0, "dtick": -(-len(labels) // MOST_TICKS), "range": [-0.5, len(labels) - 0.5]}
+    return places, axis(str(setting.name), "d", zeroline=False, **named, **ticks)
 
 
 SECTION = Section("grids", "Grid", [grid], spans_samples=True)

@@ -59,10 +59,10 @@ def pairs(digest: Digest) -> View | None:
         return None
     names = evidence.sharpes.index
     p, difference = (
-        evidence.differences[column].unstack().reindex(index=names, columns=list(names))
+        evidence.differences.loc[:, column].unstack().reindex(index=names, columns=list(names))
         for column in ("p_corrected", "difference")
     )
-    return Table(p, ".3f", np.sign(difference) * (p < inference.LEVEL) * 0.7, numbered=True)
+    return Table(p, ".3f", (p < inference.LEVEL) * np.sign(difference) * 0.7, numbered=True)
 
 
 @panel(
@@ -75,8 +75,8 @@ def pairs(digest: Digest) -> View | None:
 def overfitting(digest: Digest) -> View | None:
     if digest.evidence is None or digest.evidence.ranks is None:
         return None
-    ranks, count = digest.evidence.ranks, digest.evidence.sharpes["deflated_sharpe"].count()
-    bins = min(int(count), 20)
+    ranks, count = digest.evidence.ranks, len(digest.evidence.strategies)
+    bins = min(count, 20)
     # Rank r of n is r / (n + 1). Moved to (r − ½) / n, each has a bin to itself if n is small.
     shares, edges = np.histogram((ranks * (count + 1) - 0.5) / count, bins, (0, 1))
     middles = np.round((edges[:-1] + edges[1:]) / 2, 9)

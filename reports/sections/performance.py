@@ -4,13 +4,14 @@ import calendar
 from collections.abc import Callable
 from functools import partial
 from math import sqrt
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from .. import drawing
 from ..close_up import CloseUp
-from ..comparison import RELATIVE
+from ..comparison import RELATIVE, cash_returns
 from ..digest import Digest
 from ..drawing import PALE, Style, axis
 from ..measures import FLAT
@@ -38,13 +39,15 @@ def return_and_risk(digest: Digest) -> View | None:
     table, style = digest.with_benchmark(["volatility", "cagr"]), drawing.styles(digest)
     if len(table.dropna()) < 2:
         return None
-    marks, rest = [], table.drop(list(style), errors="ignore")
-    if len(rest):
-        others = drawing.dots("Others", rest["volatility"], rest["cagr"], Style(PALE), 6)
-        marks.append(others | {"text": [drawing.text(name) for name in rest.index]})
-    names = list(digest.returns())
+    marks = []
+    if len(digest.table) > len(drawing.COLOURS):  # Those not drawn, or hidden, leave a pale dot.
+        every = drawing.dots("All", table["volatility"], table["cagr"], Style(PALE), 5)
+        marks.append(
+            every | {"text": list(map(drawing.text, table.index)), "hoverinfo": "x+y+text"}
+        )
+    names = list(digest.net)
     points = table.loc[names].to_numpy()
-    places = drawing.label_places(*points.T, names)
+    places = drawing.label_places(points[:, 0], points[:, 1], names)
     for name, (x, y), place in zip(names, points, places, strict=True):
         mark = drawing.labelled(drawing.dots(name, [x], [y], style[name], 11), [name], [place])
         marks.append(drawing.of_strategy(name, mark | {"hoverinfo": "x+y+name"}))
@@ -55,8 +58,8 @@ def return_and_risk(digest: Digest) -> View | None:
 @panel("Rolling Sharpe ratio", partial(about_rolling, rows=_sharpe_rows), half=True)
 def rolling_sharpe(digest: Digest) -> View:
     lines, rows = {}, _sharpe_rows(digest)
-    for name, returns in digest.returns().items():
-        window = (returns - digest.market.cash_returns.reindex(returns.index)).rolling(rows)
+    for name, returns in digest.net.items():
+        window: Any = (returns - cash_returns(digest.market, returns.index)).rolling(rows)
         # A rolling variance keeps a trace of rows long gone, so look at the range for flatness.
         spread = window.std().where(window.max() - window.min() > FLAT)
         lines[name] = (window.mean() / spread * sqrt(digest.periods)).iloc[rows - 1 :]
@@ -71,7 +74,7 @@ def returns(digest: Digest) -> View:
 
 @panel("Calendar years", "Returns in percent, after costs. The first and last may be part years.")
 def years(digest: Digest) -> View:
-    by_name = {name: _compounded(each, "Y") for name, each in digest.returns().items()}
+    by_name = {name: _compounded(each, "Y") for name, each in digest.net.items()}
     table = pd.DataFrame(by_name).sort_index().T.rename(columns=str).rename_axis("strategy")
     return Table(table.rename_axis(columns=None), ".1%", table / _strong(table))
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .. import drawing, measures
-from ..close_up import CloseUp
+from ..close_up import MOST_ROWS, CloseUp
 from ..digest import Digest
 from ..drawing import DATES, PALE, PER_DECISION, Style, axis
 from ..panels import Figure, Section, Table, View, for_each, panel
@@ -20,7 +20,7 @@ MEASURES = "volatility downside_deviation value_at_risk cvar max_drawdown sortin
 def drawdown(digest: Digest) -> View:
     lost = {
         name: pd.Series(-measures.drawdown(returns.to_numpy()), digest.with_start(returns))
-        for name, returns in digest.returns().items()
+        for name, returns in digest.net.items()
     }
     return drawing.through_time(digest, lost, axis(format=".1%"))
 
@@ -28,8 +28,8 @@ def drawdown(digest: Digest) -> View:
 @panel("Rolling volatility", about_rolling, half=True)
 def rolling_volatility(digest: Digest) -> View:
     lines = {
-        name: returns.rolling(rolling_rows(digest)).std().dropna() * sqrt(digest.periods)
-        for name, returns in digest.returns().items()
+        name: pd.Series(returns.rolling(rolling_rows(digest)).std()).dropna() * sqrt(digest.periods)
+        for name, returns in digest.net.items()
     }
     return drawing.through_time(digest, lines, axis(format=".1%", rangemode="tozero"), height=240)
 
@@ -42,8 +42,7 @@ def risk_measures(digest: Digest) -> View:
 @panel("Worst drawdowns", "A blank recovery is still to come.", switch="strategy", half=True)
 def worst_drawdowns(digest: Digest) -> View:
     return {
-        name: _episodes(returns, digest.with_start(returns))
-        for name, returns in digest.returns().items()
+        name: _episodes(returns, digest.with_start(returns)) for name, returns in digest.net.items()
     }
 
 
@@ -77,19 +76,24 @@ def risk_contributions(digest: Digest) -> View:
 def _bars(shares: pd.DataFrame, style: Style) -> Figure | None:
     if shares.empty:
         return None
+    shares, rest = shares.iloc[:MOST_ROWS], shares.iloc[MOST_ROWS:]
+    # The sum of the others gets words, since its bar would dwarf the rest.
+    words = [
+        f"{name}: {r:.0%} of the risk, {w:.0%} of the weight" for name, w, r in rest.itertuples()
+    ]
     places = np.arange(len(shares))
     risk = {"type": "bar", "orientation": "h", "name": "Share of risk", "width": 0.6}
     risk |= {"x": shares["risk_share"].to_numpy(), "y": places, "marker": {"color": style.colour}}
     weight = drawing.dots("Mean weight", shares["weight"], places, Style("white", symbol="diamond"))
     weight["marker"]["line"] = {"color": drawing.INK, "width": 1.2}
-    x, y = axis(format=".1%", showgrid=True), drawing.names_axis(shares.index)
+    x, y = axis("".join(words), ".2%", showgrid=True), drawing.names_axis(shares.index)
     height = 30 + drawing.rows_height(len(shares))
     return drawing.figure([risk, weight], x, y, height=height, hovermode="y unified")
 
 
 @panel("Correlation", "Of returns after costs, on the dates that each pair shares.")
 def correlation(digest: Digest) -> View | None:
-    returns = pd.DataFrame(digest.returns())
+    returns = pd.DataFrame(digest.net)
     table = returns.loc[:, returns.std() > measures.FLAT].corr().rename_axis("strategy")
     # Portfolios of the same assets are all highly correlated; the cube spreads them out.
     return Table(table, ".2f", table**3 * 0.7, numbered=True) if len(table) > 1 else None
@@ -102,7 +106,7 @@ def correlation(digest: Digest) -> View | None:
 )
 def forecast_accuracy(digest: Digest) -> View | None:
     rows = [
-        {"strategy": name, "risk": kind, **np.sqrt(both.pow(2).mean())}
+        {"strategy": name, "risk": kind, **dict(both.pow(2).mean() ** 0.5)}
         for name, close_up in digest.close_ups.items()
         for kind, both in close_up.forecasts.items()
     ]

@@ -1,5 +1,6 @@
 """A resampled study: does the ranking hold on other assets and other dates?"""
 
+import numpy as np
 import pandas as pd
 
 from ..comparison import SWITCHED
@@ -24,7 +25,7 @@ def wins(digest: Digest) -> View | None:
 
 
 def _wins(digest: Digest, samples: pd.DataFrame, key: str) -> Table:
-    ends = samples[key].groupby("strategy").quantile([0.05, 0.5, 0.95]).unstack()
+    ends = samples[key].groupby("strategy").quantile(np.array([0.05, 0.5, 0.95])).unstack()
     ends = ends.set_axis(["percentile_5", "median", "percentile_95"], axis=1)
     table = ends.join(tally(samples, key, digest.baseline)).loc[digest.overall.index]
     return Table(table, formats=dict.fromkeys(ends.columns, TERMS[key].format))

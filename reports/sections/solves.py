@@ -21,6 +21,7 @@ MARKS = {
     "unbounded": Style(ORANGE, symbol="triangle-up"),
     "failed": Style(ORANGE, symbol="x"),
 }
+TOLERANCE = 1e-6  # A smaller gap is a solver's rounding, which a chart would blow up.
 MOST_CHARTS = 16
 MOST_WORDS = 8
 MOST_LINES = 24
@@ -32,7 +33,7 @@ keyed = partial(small, showlegend=True, hovermode="closest")
 @panel("What the solvers proved", "A status that never occurred has no column.")
 def statuses(digest: Digest) -> View:
     table = digest.solves.dropna(axis=1, how="all")
-    return Table(table.drop(columns=[status for status in STATUSES if not table[status].any()]))
+    return Table(table.drop(columns=[status for status in STATUSES if not any(table[status])]))
 
 
 @panel("Failures, warnings and events", "Messages that differ only in their numbers share a row.")
@@ -46,20 +47,18 @@ def decisions(digest: Digest) -> View:
 
 
 def _decisions(name: str, close_up: CloseUp) -> View:
-    log = close_up.decisions
-    times = keyed(_by_status(log, log["seconds"] * 1000), DATES, drawing.log_axis(log["seconds"]))
-    gaps = keyed(_by_status(log, log["gap"]), DATES, axis(format=".3%", rangemode="tozero"))
-    # A gap within a solver's tolerance is noise, which a chart would blow up.
-    return {
-        "Milliseconds": times,
-        "Gap to the proven bound": gaps if log["gap"].max() > 1e-6 else None,
-    }
+    status, gap, seconds = (close_up.decisions.loc[:, key] for key in ("status", "gap", "seconds"))
+    times = keyed(_by_status(status, seconds * 1000), DATES, drawing.log_axis(seconds))
+    if not gap.max() > TOLERANCE:
+        return {"Milliseconds": times}
+    gaps = keyed(_by_status(status, gap), DATES, axis(format=".3%", rangemode="tozero"))
+    return {"Milliseconds": times, "Gap to the proven bound": gaps}
 
 
-def _by_status(log: pd.DataFrame, values: pd.Series) -> list[dict[str, object]]:
+def _by_status(statuses: pd.Series, values: pd.Series) -> list[dict[str, object]]:
     marks = []
     for status, style in MARKS.items():
-        own = values.loc[log["status"] == status].dropna()
+        own = values.loc[statuses == status].dropna()
         own = own.iloc[drawing.thinned(own.to_numpy(), PER_DECISION)]
         if len(own):
             size = 8 if style.colour == ORANGE else 4
@@ -98,19 +97,18 @@ def _recorded(close_up: CloseUp, own: Style) -> View:
 def _chart(chart: Chart, own: Style) -> Figure:
     """One line takes the strategy's colour. Several are told apart by a legend of their own."""
     table, traces = chart.lines.iloc[:, :MOST_LINES], []
-    if table.index.dtype.kind not in "iufM":
-        table = table.set_axis(table.index.map(drawing.text))
+    kind, x = table.index.dtype.kind, axis(chart.x_label)
+    if kind == "M":
+        x = DATES | {"title": x["title"]}
+    elif kind not in "iuf":
+        table, x = table.set_axis(table.index.map(drawing.text)), x | {"type": "category"}
     for number, (label, values) in enumerate(table.items()):
         style = own if table.shape[1] == 1 else drawing.nth_style(number)
         traces.append(drawing.line(label, values, style, PER_DECISION))
     if chart.point is not None:
-        x, y = chart.point
-        traces.append(drawing.dots("Chosen", [x], [y], Style(INK), 9) | {"showlegend": False})
-    x = (
-        axis(chart.x_label)
-        if table.index.dtype.kind in "iuf"
-        else {"title": axis(chart.x_label)["title"]}
-    )
+        across, up = chart.point
+        point = drawing.dots("Chosen", pd.Index([across]), [up], Style(INK), 9)
+        traces.append(point | {"showlegend": False})
     legend = {"showlegend": table.shape[1] > 1, "hovermode": "closest"}
     return drawing.figure(traces, x, axis(chart.y_label), height=300, **legend)
 

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .. import drawing, measures
 from ..close_up import MOST_ROWS, CloseUp
+from ..comparison import cash_returns
 from ..digest import Digest
 from ..drawing import DATES, PALE, PER_DECISION, Style, axis
 from ..panels import Figure, Section, Table, View, for_each, panel
@@ -71,12 +72,12 @@ def break_even(digest: Digest) -> View | None:
 
 
 def _score(digest: Digest, name: str, label: str) -> Score:
-    returns = digest.returns()[name]
+    returns = digest.net[name]
     close_up = digest.close_ups.get(name)  # The benchmark has none, and pays no costs.
-    at_cost = close_up.at_cost if close_up else lambda _: returns.to_numpy()
+    at_cost = close_up.repricer() if close_up else lambda _: returns.to_numpy()
     if label == "CAGR":
         return lambda bps: measures.cagr(at_cost(bps), digest.periods)
-    cash = digest.market.cash_returns.reindex(returns.index).to_numpy()
+    cash = cash_returns(digest.market, returns.index)
     return lambda bps: measures.sharpe(at_cost(bps) - cash, digest.periods)
 
 
@@ -112,9 +113,9 @@ def weights(digest: Digest) -> View:
 def _map(held: pd.DataFrame) -> Figure:
     z = held.to_numpy().T
     # A sum of many assets, or idle cash, would leave no colour for the single holdings.
-    top = np.abs(z[: MOST_ROWS - 1][held.columns[: MOST_ROWS - 1] != "Cash"]).max(initial=0) or 1.0
-    cells = drawing.heat(z, float(top), ".1~%") | {"x": held.index.to_numpy(), "ygap": 1}
-    cells["hovertemplate"] = "%{y}, %{x}: %{z:.1%}<extra></extra>"
+    top = np.abs(z[:MOST_ROWS][held.columns[:MOST_ROWS] != "Cash"]).max(initial=0) or 1.0
+    cells = drawing.heat(z, float(top)) | {"x": held.index.to_numpy(), "ygap": 1}
+    cells["hovertemplate"] = "%{y} from %{x}: %{z:.1%}<extra></extra>"
     y, height = drawing.names_axis(held.columns), drawing.rows_height(len(z))
     return drawing.figure([cells], DATES, y, height=height, hovermode="closest")
 
@@ -127,7 +128,7 @@ def rebalances(digest: Digest) -> View:
 def _rebalances(style: dict[str, Style], name: str, close_up: CloseUp) -> View:
     own, counts = Style(style[name].colour), close_up.concentration
     traded = close_up.turnover
-    yearly = traded.groupby(pd.DatetimeIndex(traded.index).year).sum()
+    yearly = pd.Series(traded.groupby(pd.DatetimeIndex(traded.index).year).sum())
     bars = {"type": "bar", "name": "Turnover", "marker": {"color": own.colour}}
     bars |= {"x": yearly.index.to_numpy(), "y": yearly.to_numpy()}
     each = drawing.line("Turnover", traded, own, PER_DECISION)

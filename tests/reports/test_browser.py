@@ -26,7 +26,8 @@ def visit(tmp_path_factory):
     def opened(write, *results):
         path = tmp_path_factory.mktemp("page") / "report.html"
         write(*results, path)
-        page, complaints, requests = browser.new_page(offline=True), [], []
+        page = browser.new_page(offline=True, timezone_id="America/Los_Angeles")
+        complaints, requests = [], []
         page.set_default_timeout(120_000)
         page.on("console", lambda message: complaints.append(message.text))
         page.on("pageerror", complaints.append)
@@ -68,6 +69,19 @@ def test_every_chart_draws_for_every_strategy(page, unruly):
         assert page.locator("#decisions [data-view]:visible").get_attribute("data-view") == name
 
 
+def test_dates_and_values_reach_the_chart_unchanged(page, unruly):
+    name, run = next(iter(unruly.items()))
+    points = page.eval_on_selector(
+        "#growth .chart",
+        "(chart, name) => chart.calcdata.find(([p]) => p.trace.name === name)"
+        ".map((p) => [p.x, p.y])",
+        name,
+    )
+    times, values = zip(*points, strict=True)
+    assert (pd.to_datetime(times, unit="ms") == run.value.index).all()
+    assert values == pytest.approx(list(run.value), rel=1e-7)
+
+
 def test_tabs_switch_together(page):
     page.click("#cost_levels button[value=Sharpe]")
     assert settled(page).text_content("#cost_levels .chart:visible .ytitle") == "Sharpe"
@@ -88,6 +102,11 @@ def test_a_legend_hides_a_strategy_in_every_chart(page):
     for count in (4, 5):
         page.click("#growth .key:visible >> text=cash")
         assert settled(page) and lines.count() == count
+
+
+def test_pointing_at_a_strategy_fades_the_others(page):
+    page.hover("#comparison tr[data-strategy=cash]")
+    assert page.locator("#growth .chart:visible .trace.faded").count() == 4
 
 
 def test_names_stay_text(page, unruly):

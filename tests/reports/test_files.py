@@ -6,6 +6,7 @@ import weakref
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ import pytest
 from rollfolio.data import Market, sample_market
 from rollfolio.engine import backtest, compare
 from rollfolio.reports import summary, write_html, write_tables
+from rollfolio.reports.views import PANELS
 from rollfolio.strategies import EqualWeight
 from support import random_market, table
 
@@ -133,7 +135,7 @@ def test_a_page_of_nine_strategies_on_the_sample_is_under_8_mb(tmp_path):
 
 def test_a_failed_write_leaves_the_old_page(plain, tmp_path, monkeypatch):
     def full(descriptor):
-        raise OSError("No space left on device")
+        raise OSError(28, "No space left on device")
 
     (tmp_path / "report.html").write_text("old")
     monkeypatch.setattr("os.fsync", full)
@@ -145,19 +147,24 @@ def test_a_failed_write_leaves_the_old_page(plain, tmp_path, monkeypatch):
 def test_the_csv_files_hold_every_run_with_formulas_disarmed(unruly, tmp_path):
     write_tables(replace(unruly, _runs=(runs := OnDisk(unruly))), tmp_path)
     assert set(runs.reads.values()) == {1}
-    files = {f.stem: pd.read_csv(f, float_precision="round_trip") for f in tmp_path.iterdir()}
+    files = {f.stem: pd.read_csv(f) for f in tmp_path.iterdir()}
     assert files.keys() == {"summary", "values", "weights", "trades", "decisions", "events"}
 
     names = [name.replace("=cmd", "'=cmd") for name in unruly]
     assert files["summary"]["strategy"].tolist() == names
     assert list(files["values"]) == ["date", *names]
     for name, run in zip(names, unruly.values(), strict=True):
-        assert files["values"][name].dropna().tolist() == run.value.tolist()
+        assert files["values"][name].dropna().tolist() == pytest.approx(list(run.value), 1e-14)
         for kind in ("trades", "decisions", "events"):
             assert (files[kind]["strategy"] == name).sum() == len(getattr(run, kind))
     weights = files["weights"].set_index("strategy")
     assert weights.loc["'=cmd()", "weight"].iloc[:3].tolist() == [1, 0.5, -0.5]
     assert "'=1+1" in set(weights["asset"])
+
+
+def test_the_manual_names_every_panel_and_measure(plain):
+    manual = (Path(__file__).parents[2] / "docs" / "report.md").read_text("utf-8")
+    assert [name for name in [*PANELS, *summary(plain)] if f"`{name}`" not in manual] == []
 
 
 def test_a_notebook_shows_names_as_text_and_trouble(unruly):

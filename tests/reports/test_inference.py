@@ -56,7 +56,7 @@ def test_step_down_by_hand():
 
 def test_block_means_give_what_resampling_every_row_gives():
     """Ledoit and Wolf's recipe to the letter: four moments, a gradient, and sums over blocks."""
-    returns, block, draws = random_returns(216, 2), 6, 99
+    returns, block, draws = random_returns(216, 2), 9, 99
 
     def estimate(rows):
         moments = np.hstack([returns, returns**2])[rows]
@@ -71,7 +71,7 @@ def test_block_means_give_what_resampling_every_row_gives():
         return (starts[:, None] + np.arange(block)) % 216
 
     difference, error = estimate(blocks(np.arange(216)))
-    starts = np.random.default_rng(0).integers(216, size=(draws, 36))
+    starts = np.random.default_rng(0).integers(216, size=(draws, 24))
     null = np.array([abs(d - difference) / s for d, s in map(estimate, map(blocks, starts))])
     test = inference.bootstrap(returns, PAIR, draws)
     assert test.p_alone == (1 + np.sum(null >= abs(difference) / error)) / (draws + 1)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from rollfolio.data import InputError, Market
-from rollfolio.engine import Allocation, backtest, compare
+from rollfolio.engine import Allocation, Chart, backtest, compare
 from rollfolio.reports import figure, summary, table
 from rollfolio.reports.digest import Digest
 from rollfolio.reports.drawing import thinned
@@ -86,7 +86,7 @@ def test_risk_shares_of_constant_weights_follow_from_the_covariance():
 def test_many_assets_are_summed_not_dropped():
     run = backtest(random_market(60, 50), EqualWeight(), window=0)
     drawn = figure(run, "weights")
-    assert drawn.layout.yaxis.ticktext[-1] == "31 others"
+    assert drawn.layout.yaxis.ticktext[-1] == "30 more"
     assert drawn.data[0].z.sum(axis=0) == pytest.approx(1)
     assert figure(run, "risk_contributions", "EqualWeight", "Classes").data[
         0
@@ -127,7 +127,7 @@ def test_repricing_agrees_with_running_again(lag):
 def test_at_the_break_even_cost_the_two_are_level(measure):
     def study(cost):
         strategies = {"1/N": EqualWeight(), "flipper": flipper}
-        return compare(random_market(seed=SEED), strategies, window=0, cost_bps=cost)
+        return compare(random_market(), strategies, window=0, cost_bps=cost)
 
     cost, ahead = table(study(10), "break_even", measure).loc["flipper"]
     assert ahead == "below that cost"
@@ -136,9 +136,6 @@ def test_at_the_break_even_cost_the_two_are_level(measure):
     assert (
         table(study(10), "break_even", measure, baseline="flipper").iat[0, 1] == "above that cost"
     )
-
-
-SEED = 0
 
 
 def test_thinning_keeps_the_ends_and_every_extreme():
@@ -160,6 +157,16 @@ def test_what_a_strategy_recorded_is_drawn_by_its_kind(unruly):
     assert (
         table(unruly, "statuses").loc[name, ["unbounded", "failed", "feasible"]].tolist() == [3] * 3
     )
+
+
+def test_a_chart_may_run_over_dates():
+    def charting(window):
+        chart = Chart(window.returns[["A0"]], "day", "return", (window.date, 0.0))
+        return Allocation({}, details={"latest": chart})
+
+    drawn = figure(backtest(random_market(50), charting, window=5), "records")
+    assert drawn.layout.xaxis.type == "date"
+    assert drawn.data[1].x[0] == drawn.data[0].x[-1]
 
 
 def test_the_tests_leave_out_the_bankrupt_and_the_riskless(unruly):
