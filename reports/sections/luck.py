@@ -22,8 +22,12 @@ def sharpe_intervals(digest: Digest) -> View | None:
         bar = {"type": "constant", "value": row["sharpe_high"] - row["sharpe"], "width": 0}
         marks.append(mark | {"error_x": bar | {"color": style[str(name)].colour}, "hoverinfo": "x"})
     x = axis(format=".2f", showgrid=True, rangemode="tozero")
-    layout = {"height": 70 + 29 * max(len(table), 2), "showlegend": False, "hovermode": "closest"}
-    return drawing.figure(marks, x, drawing.names_axis(table.index), **layout)
+    layout = {
+        "height": drawing.rows_height(len(table)),
+        "showlegend": False,
+        "hovermode": "closest",
+    }
+    return drawing.figure(marks, x, drawing.names_axis(table.index, 34), **layout)
 
 
 def _about_deflation(digest: Digest) -> str:
@@ -76,7 +80,7 @@ def overfitting(digest: Digest) -> View | None:
     if digest.evidence is None or digest.evidence.ranks is None:
         return None
     ranks, count = digest.evidence.ranks, len(digest.evidence.strategies)
-    bins = min(count, 20)
+    bins = count if count <= 60 else 20
     # Rank r of n is r / (n + 1). Moved to (r − ½) / n, each has a bin to itself if n is small.
     shares, edges = np.histogram((ranks * (count + 1) - 0.5) / count, bins, (0, 1))
     middles = np.round((edges[:-1] + edges[1:]) / 2, 9)
