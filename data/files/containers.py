@@ -103,11 +103,11 @@ def open_archive(data: bytes, name: str) -> zipfile.ZipFile:
 
 
 def _gunzip(data: bytes, name: str) -> bytes:
-    unpacked = io.BytesIO()
-    with gzip.open(io.BytesIO(data)) as stream:
+    packed, unpacked = io.BytesIO(data), io.BytesIO()
+    with gzip.open(packed) as stream:
         while piece := stream.read(2**20):
             unpacked.write(piece)
-            limits.check_unpacked(name, len(data), unpacked.tell())
+            limits.check_unpacked(name, packed.tell(), unpacked.tell())
     return unpacked.getvalue()
 
 

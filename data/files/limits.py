@@ -12,11 +12,6 @@ MOST_SWELLING = 200
 HARMLESS_BYTES = 64 * 2**20
 
 
-def room_to_unpack(packed: int) -> int:
-    """The most bytes that so many packed ones may become."""
-    return min(MOST_BYTES, max(HARMLESS_BYTES, MOST_SWELLING * packed))
-
-
 def check_size(name: str, size: int) -> None:
     if size > MOST_BYTES:
         raise InputError(
@@ -26,10 +21,11 @@ def check_size(name: str, size: int) -> None:
 
 
 def check_unpacked(name: str, packed: int, unpacked: int) -> None:
-    if unpacked > room_to_unpack(packed):
+    check_size(f"{name}, unpacked", unpacked)
+    if unpacked > max(HARMLESS_BYTES, MOST_SWELLING * packed):
         raise InputError(
-            f"{name}: it unpacks to over {room_to_unpack(packed) / 2**20:,.0f} MiB, the limit for "
-            "a file of its size. If you trust it, unpack it or save it as CSV."
+            f"{name}: it unpacks to over {MOST_SWELLING} times its size, which is the limit. "
+            "If you trust it, unpack it or save it as CSV."
         )
 
 
