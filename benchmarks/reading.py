@@ -37,7 +37,7 @@ def rows(options: Options) -> Iterator[Row]:
 def _save(prices: pd.DataFrame, path: Path) -> Path:
     """Four decimals and no quotes, as vendors write. Arrow does it in a tenth of pandas' time."""
     table = prices.round(4).clip(lower=1e-4).set_axis(pd.DatetimeIndex(prices.index).date)
-    columns = pa.Table.from_pandas(table.reset_index(), preserve_index=False)
+    columns = pa.Table.from_pandas(table.copy().reset_index(), preserve_index=False)
     with path.open("wb") as file:
         file.write(",".join(["date", *prices.columns]).encode() + b"\n")
         csv.write_csv(columns, file, csv.WriteOptions(include_header=False))

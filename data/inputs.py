@@ -74,10 +74,11 @@ def check_overlap(series: pd.Series, dates: pd.DatetimeIndex, what: str) -> None
     own = series.dropna().index.tolist()
     if not own:
         raise InputError(f"{what} has no values. Leave it out.")
-    if own[0] > dates[-1] or (own[-1] < dates[0] and what == "benchmark"):
+    first, last = dates[[0, -1]]
+    if own[0] > last or (own[-1] < first and what == "benchmark"):
         raise InputError(
             f"{what} runs from {own[0]:%Y-%m-%d} to {own[-1]:%Y-%m-%d}, but the prices from "
-            f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}. Give it for the same dates."
+            f"{first:%Y-%m-%d} to {last:%Y-%m-%d}. Give it for the same dates."
         )
 
 
