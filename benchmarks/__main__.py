@@ -5,7 +5,7 @@ import os
 import platform
 import sys
 from importlib import import_module
-from importlib.metadata import version
+from importlib.metadata import distributions
 from pathlib import Path
 
 from .harness import Measurement, Options, Row
@@ -19,6 +19,7 @@ TOPICS = (
     "information_ratio",
     "tracking",
     "reading",
+    "report",
     "studies",
     "commands",
     "scaling",
@@ -49,7 +50,8 @@ def main() -> None:
 
 def _machine() -> str:
     names = LIBRARIES.split() + Path(__file__).with_name("peers.txt").read_text().split()
-    versions = ", ".join(f"{name} {version(name)}" for name in names)
+    found = (next(iter(distributions(name=name)), None) for name in names)
+    versions = ", ".join(f"{package.name} {package.version}" for package in found if package)
     cores = f"{os.cpu_count()} {platform.machine()} cores"
     return f"{cores}, Python {platform.python_version()}, {versions}"
 

@@ -68,7 +68,7 @@ def _skfolio_on_the_demos_dates(cores: int) -> None:
     from .walk_forward import skfolio_model
 
     returns = sample_market().prices.pct_change()
-    first = int(np.searchsorted(returns.index, np.datetime64("2004-02-01")))
+    first = int(np.searchsorted(returns.index, np.datetime64("2004-04-01")))
     for model in ("minimum variance", "lower-L1"):
         folds = WalkForward(test_size=21, train_size=252, reduce_test=True)
         cross_val_predict(skfolio_model(model), returns[first - 252 :], cv=folds, n_jobs=cores)
