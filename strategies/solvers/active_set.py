@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import compiled
+from .jit import inner
 
 # A normal with less than this share of its length outside the active ones' span depends on them.
 # Rounding leaves about 1e-16 · √cond(P) there.
@@ -61,7 +61,7 @@ def empty_set(inverse_factor: np.ndarray, q: np.ndarray, constraints: int) -> Ac
     return ActiveSet(-(J @ q) @ J, u, members, size, flags, J, np.zeros((n, n)), d, z, r)
 
 
-@compiled
+@inner
 def along(constraints: Constraints, c: int, vector: np.ndarray) -> float:
     """a_c'vector."""
     total = 0.0
@@ -70,7 +70,7 @@ def along(constraints: Constraints, c: int, vector: np.ndarray) -> float:
     return total
 
 
-@compiled
+@inner
 def look_at(s: ActiveSet, constraints: Constraints, c: int) -> float:
     """Set d, z and r for constraint c. Returns a'z, which is 0 if a depends on the members."""
     J, d, columns, values = s.J, s.d, constraints.columns, constraints.values
@@ -83,7 +83,7 @@ def look_at(s: ActiveSet, constraints: Constraints, c: int) -> float:
     return steps(s)
 
 
-@compiled
+@inner
 def steps(s: ActiveSet) -> float:
     """Set z and r from d, and return ‖d₂‖²."""
     J, R, d, z, r, n, size = s.J, s.R, s.d, s.z, s.r, len(s.d), s.size[0]
@@ -105,7 +105,7 @@ def steps(s: ActiveSet) -> float:
     return outside
 
 
-@compiled
+@inner
 def dual_limit(s: ActiveSet, constraints: Constraints) -> tuple[float, int]:
     """The longest step that keeps the multipliers u − t·r at or above 0, and who ends it."""
     u, r, members, fixed = s.u, s.r, s.members, constraints.fixed
@@ -119,7 +119,7 @@ def dual_limit(s: ActiveSet, constraints: Constraints) -> tuple[float, int]:
     return limit, leaving
 
 
-@compiled
+@inner
 def move(s: ActiveSet, t: float) -> None:
     x, u, z, r = s.x, s.u, s.z, s.r
     for i in range(len(x)):
@@ -128,7 +128,7 @@ def move(s: ActiveSet, t: float) -> None:
         u[k] -= t * r[k]
 
 
-@compiled
+@inner
 def add(s: ActiveSet, c: int, multiplier: float, curvature: float) -> None:
     """Admit the constraint last looked at, by the reflection that maps d₂ onto its first axis."""
     J, R, d, z, n, size = s.J, s.R, s.d, s.z, len(s.d), s.size[0]
@@ -147,7 +147,7 @@ def add(s: ActiveSet, c: int, multiplier: float, curvature: float) -> None:
     s.size[0] += 1
 
 
-@compiled
+@inner
 def drop(s: ActiveSet, leaving: int) -> None:
     """Release a member, and rotate R back into a triangle."""
     J, R, u, members, is_implied = s.J, s.R, s.u, s.members, s.is_implied
@@ -172,7 +172,7 @@ def drop(s: ActiveSet, leaving: int) -> None:
             J[k, i], J[k + 1, i] = cos * a + sin * b, cos * b - sin * a
 
 
-@compiled
+@inner
 def refine(s: ActiveSet, constraints: Constraints, P: np.ndarray, q: np.ndarray) -> None:
     """One Newton step on  Px + q = Nu,  N'x = b,  which removes the error that updates gather."""
     x, u, J, R, d, n, size = s.x, s.u, s.J, s.R, s.d, len(q), s.size[0]

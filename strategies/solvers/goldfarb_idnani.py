@@ -26,7 +26,7 @@ from .active_set import (
     move,
     refine,
 )
-from .jit import compiled
+from .jit import compiled, inner
 
 QPStatus = Literal["optimal", "infeasible", "inaccurate", "iteration limit"]
 OUTCOMES: tuple[QPStatus, ...] = ("optimal", "infeasible", "iteration limit")
@@ -211,7 +211,7 @@ def _descend(
     return 2, most_iterations
 
 
-@compiled
+@inner
 def _most_violated(s: ActiveSet, constraints: Constraints) -> int:
     x, is_implied = s.x, s.is_implied
     starts, columns, values, b, _ = constraints

@@ -9,8 +9,13 @@ from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Lets sums be reordered into vector instructions. NaN and infinity keep their meaning.
-FAST_SUMS = {"reassoc", "contract"}
+OPTIONS: dict[str, Any] = {
+    # Sums may be reordered into vector instructions. NaN and infinity keep their meaning.
+    "fastmath": {"reassoc", "contract"},
+    "error_model": "numpy",
+    "nogil": True,
+    "no_cfunc_wrapper": True,
+}
 
 
 def compiled(function: Function) -> Function:
@@ -19,11 +24,18 @@ def compiled(function: Function) -> Function:
     numba notices a change only in a function's own file: after editing one that is called from
     another file, delete the ``__pycache__`` folders.
     """
-    options: dict[str, Any] = {"fastmath": FAST_SUMS, "error_model": "numpy", "nogil": True}
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(**OPTIONS)(function))
+
+
+def inner(function: Function) -> Function:
+    """For a function that only compiled code may call; a call from Python would crash.
+
+    Leaving out the way in from Python saves about half of its compilation.
+    """
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **OPTIONS)(function))
 
 
 class _Announcer(event.Listener):

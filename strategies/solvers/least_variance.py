@@ -14,7 +14,7 @@ NOISE = 1e-13
 # "Optimal" means within this share of the bound, give or take the noise of a thousand assets.
 PROOF = 1e-9
 # Assets kept beside the holdings. With these, most windows need a single round.
-RESERVES = 16
+RESERVES = 12
 
 
 @dataclass(frozen=True, eq=False)

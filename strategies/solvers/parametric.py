@@ -26,7 +26,7 @@ from .active_set import (
     steps,
 )
 from .goldfarb_idnani import QuadraticProgram
-from .jit import compiled
+from .jit import compiled, inner
 from .least_variance import calmest, restricted
 from .region import Region
 from .risk import Risk
@@ -135,7 +135,7 @@ def _advance(s: ActiveSet, constraints: Constraints, mean: np.ndarray, duals: np
     return step
 
 
-@compiled
+@inner
 def _primal_limit(s: ActiveSet, constraints: Constraints) -> tuple[float, int]:
     """The longest step along z that stays feasible, and the constraint that ends it."""
     x, z = s.x, s.z
