@@ -62,7 +62,7 @@ def _tables(window: Window, covariance: str) -> tuple[pd.DataFrame, pd.DataFrame
     import numpy as np
     import pandas as pd
 
-    from ..strategies.frontier import frontier_of
+    from ..strategies.markowitz.frontier import frontier_of
 
     curve, periods = frontier_of(window, covariance), window.periods_per_year
     between = np.linspace(curve.means[0], curve.means[-1], POINTS)[1:-1]

@@ -1,14 +1,14 @@
 from .baselines import EqualWeight as EqualWeight
 from .baselines import FixedWeights as FixedWeights
 from .baselines import InverseVolatility as InverseVolatility
-from .frontier import efficient_frontier as efficient_frontier
-from .frontier import market_frontier as market_frontier
 from .information_ratio import InformationRatioGA as InformationRatioGA
 from .kernel import KernelAllocation as KernelAllocation
 from .kernel import fit_allocation_function as fit_allocation_function
 from .lower_l1 import LowerL1 as LowerL1
 from .markowitz import Markowitz as Markowitz
 from .markowitz import Satisficing as Satisficing
+from .markowitz import efficient_frontier as efficient_frontier
+from .markowitz import market_frontier as market_frontier
 from .sparse import SparseCovariance as SparseCovariance
 from .sparse import SparseMeanVariance as SparseMeanVariance
 from .sparse import complete_covariance as complete_covariance

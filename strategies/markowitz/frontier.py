@@ -8,21 +8,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..data.errors import InputError
-from ..data.market import Market
-from ..engine.allocation import Chart
-from ..engine.errors import Infeasible, SolverFailure
-from ..engine.limits import Limits
-from ..engine.mandate import Mandate
-from ..engine.simulation import last_window
-from ..engine.window import Window
-from .covariance import Covariance, as_covariance, check_covariance, estimate, prepare_covariance
-from .solvers.region import Region
-from .solvers.risk import Dense, Risk, mean_of
-from .warm_start import region_of
+from ...data.errors import InputError
+from ...data.market import Market
+from ...engine.allocation import Chart
+from ...engine.errors import Infeasible, SolverFailure
+from ...engine.limits import Limits
+from ...engine.mandate import Mandate
+from ...engine.simulation import last_window
+from ...engine.window import Window
+from ..covariance import Covariance, as_covariance, check_covariance, estimate, prepare_covariance
+from ..solvers.region import Region
+from ..solvers.risk import Dense, Risk, mean_of
+from ..warm_start import region_of
 
 if TYPE_CHECKING:
-    from .solvers.parametric import Path
+    from ..solvers.parametric import Path
 
 
 class Frontier:
@@ -118,7 +118,7 @@ def frontier_of(window: Window, covariance: Covariance = "sample") -> Frontier:
 
 
 def _frontier(risk: Risk, mean: np.ndarray, region: Region, assets: pd.Index) -> Frontier:
-    from .solvers.parametric import trace
+    from ..solvers.parametric import trace
 
     path = trace(risk, mean, region)
     if path.status != "optimal":
@@ -133,7 +133,7 @@ def frontier_chart(
     risk: Risk, mean: np.ndarray, limits: Limits, periods: float, chosen: tuple[float, float]
 ) -> Chart:
     """The frontier in yearly terms, with the (variance, mean) that was chosen."""
-    from .solvers.parametric import trace
+    from ..solvers.parametric import trace
 
     point = math.sqrt(chosen[0] * periods), chosen[1] * periods
     path, lines = trace(risk, mean, region_of(limits)), pd.DataFrame()
