@@ -1,5 +1,7 @@
 """The allowed weights that lie nearest to some that are not."""
 
+from typing import Any
+
 import numpy as np
 
 from ..engine.limits import Limits
@@ -34,6 +36,6 @@ def _within_turnover(wanted: np.ndarray, limits: Limits, least: float, most: flo
     from .convex import allowed, solve
 
     x = cp.Variable(len(wanted))
-    invested = [cp.sum(x) == most] if least == most else [cp.sum(x) <= most]
+    invested: list[Any] = [cp.sum(x) == most] if least == most else [cp.sum(x) <= most]
     solve(cp.Problem(cp.Minimize(cp.sum_squares(x - wanted)), [*allowed(x, limits), *invested]))
     return np.asarray(x.value)

@@ -81,7 +81,7 @@ def _is_overfitted(risk: Risk, x: np.ndarray, variance: float, window: Window) -
     """Whether risky assets cancel exactly, which takes about as many of them as there are rows."""
     if np.count_nonzero(x) < len(window.values) - 1:
         return False
-    spread = x**2 @ risk.variances()
+    spread = float(x**2 @ risk.variances())
     return spread > CONSTANT**2 and variance <= RISKLESS * spread
 
 

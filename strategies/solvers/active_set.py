@@ -173,30 +173,45 @@ def drop(s: ActiveSet, leaving: int) -> None:
 
 
 @inner
-def refine(s: ActiveSet, constraints: Constraints, P: np.ndarray, q: np.ndarray) -> None:
-    """One Newton step on  Px + q = Nu,  N'x = b,  which removes the error that updates gather."""
-    x, u, J, R, d, n, size = s.x, s.u, s.J, s.R, s.d, len(q), s.size[0]
-    residual, w = np.empty(n), np.empty(n)
-    for i in range(n):
-        total = q[i]
-        for j in range(n):
-            total += P[i, j] * x[j]
-        residual[i] = total
-    for k in range(size):
+def look_along(s: ActiveSet, vector: np.ndarray) -> None:
+    """Set d, z and r for a dense vector."""
+    J, d = s.J, s.d
+    for j in range(len(d)):
+        total = 0.0
+        for i in range(len(d)):
+            total += J[j, i] * vector[i]
+        d[j] = total
+    steps(s)
+
+
+@inner
+def restore(s: ActiveSet, constraints: Constraints) -> None:
+    """Put x back on the members, from which rounding lets it drift:  x += J₁R⁻ᵀ(b − N'x)."""
+    x, J, R, w = s.x, s.J, s.R, s.d
+    for k in range(s.size[0]):
         c = s.members[k]
-        for entry in range(constraints.starts[c], constraints.starts[c + 1]):
-            residual[constraints.columns[entry]] -= u[k] * constraints.values[entry]
         total = constraints.b[c] - along(constraints, c, x)
         for i in range(k):
             total -= R[k, i] * w[i]
         w[k] = total / R[k, k]
-    for j in range(n):
-        total = w[j] if j < size else 0.0
-        for i in range(n):
-            total += J[j, i] * residual[i]
-        d[j] = total
-    steps(s)
-    move(s, -1.0)
-    for k in range(size):
-        for i in range(n):
+    for k in range(s.size[0]):
+        for i in range(len(x)):
             x[i] += w[k] * J[k, i]
+
+
+@inner
+def refine(s: ActiveSet, constraints: Constraints, P: np.ndarray, q: np.ndarray) -> None:
+    """One Newton step on  Px + q = Nu,  N'x = b,  which removes the error that updates gather."""
+    restore(s, constraints)
+    x, residual = s.x, np.empty(len(q))
+    for i in range(len(q)):
+        total = q[i]
+        for j in range(len(q)):
+            total += P[i, j] * x[j]
+        residual[i] = total
+    for k in range(s.size[0]):
+        c = s.members[k]
+        for entry in range(constraints.starts[c], constraints.starts[c + 1]):
+            residual[constraints.columns[entry]] -= s.u[k] * constraints.values[entry]
+    look_along(s, residual)
+    move(s, -1.0)

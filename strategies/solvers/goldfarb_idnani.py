@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from scipy.linalg import lapack
+import scipy.linalg.lapack
 
 from .active_set import (
     ActiveSet,
@@ -27,6 +27,8 @@ from .active_set import (
     refine,
 )
 from .jit import compiled, inner
+
+lapack: Any = scipy.linalg.lapack  # Its functions are made at run time.
 
 QPStatus = Literal["optimal", "infeasible", "inaccurate", "iteration limit"]
 OUTCOMES: tuple[QPStatus, ...] = ("optimal", "infeasible", "iteration limit")
@@ -110,7 +112,7 @@ class QuadraticProgram:
 
     def solve(self, q: np.ndarray) -> QPSolution:
         """The solution. A ridge is centred on the last iterate, so that its pull dies away."""
-        x, iterations, residual = np.zeros(len(q)), 0, math.inf
+        x, y, iterations, residual = np.zeros(len(q)), np.zeros(len(self.A)), 0, math.inf
         for _ in range(PROXIMAL_STEPS):
             s, status, count, duals = self.descend(q - self.ridge * x)
             x, y, iterations = s.x, self.multipliers(duals), iterations + count

@@ -35,7 +35,7 @@ def inner(function: Function) -> Function:
 
     Leaving out the way in from Python saves about half of its compilation.
     """
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **OPTIONS)(function))
+    return cast(Function, numba.njit(**OPTIONS | {"no_cpython_wrapper": True})(function))
 
 
 class _Announcer(event.Listener):

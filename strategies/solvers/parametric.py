@@ -21,9 +21,10 @@ from .active_set import (
     along,
     drop,
     dual_limit,
+    look_along,
     look_at,
     move,
-    steps,
+    restore,
 )
 from .goldfarb_idnani import QuadraticProgram
 from .jit import compiled, inner
@@ -77,7 +78,6 @@ def trace(risk: Risk, mean: np.ndarray, region: Region, start: np.ndarray | None
         working = np.concatenate([working, entrants])
 
     corners = region.settled(x[:-1], working)
-    corners /= corners.sum(axis=1, keepdims=True)
     if status == "optimal":
         bounds = y[:, len(region.floors) :] / size
         error = max(np.abs(reduced[:, working] - bounds).max(), np.abs(corners - x[:-1]).max())
@@ -111,13 +111,7 @@ def _advance(s: ActiveSet, constraints: Constraints, mean: np.ndarray, duals: np
 
     ``duals`` gets the multipliers at the corner, or their rates if there is no next corner.
     """
-    J, d, n = s.J, s.d, len(mean)
-    for j in range(n):
-        total = 0.0
-        for i in range(n):
-            total += J[j, i] * mean[i]
-        d[j] = total
-    steps(s)
+    look_along(s, mean)
     partial_step, leaving = dual_limit(s, constraints)
     full_step, entering = _primal_limit(s, constraints)
     step = min(partial_step, full_step)
@@ -130,6 +124,7 @@ def _advance(s: ActiveSet, constraints: Constraints, mean: np.ndarray, duals: np
             s.is_implied[entering] = True  # If it depends on the members, that is all it needs.
             if curvature:
                 add(s, entering, 0.0, curvature)
+        restore(s, constraints)
     for k in range(s.size[0]):
         duals[s.members[k]] = s.u[k] if step < math.inf else -s.r[k]
     return step

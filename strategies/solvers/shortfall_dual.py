@@ -12,7 +12,7 @@ at either end, so a basis stays a good start when days come and go.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -74,7 +74,8 @@ class DualSolver:
         self, returns: np.ndarray, threshold: np.ndarray, region: Region, scale: float
     ) -> None:
         self._returns, self._threshold, self._region = returns, threshold, region
-        self._scale, self._highs = scale, highspy.Highs()
+        self._scale = scale
+        self._highs: Any = highspy.Highs()
         for option in OPTIONS.items():
             self._highs.setOptionValue(*option)
 
@@ -90,7 +91,7 @@ class DualSolver:
             codes = np.zeros(len(columns), int)
             codes[: len(days)] = np.where(start.p[days] > 0.5, UPPER, LOWER)
             codes[start.basic[columns]] = BASIC
-            basis = highspy.HighsBasis()
+            basis: Any = highspy.HighsBasis()
             basis.col_status = STATUSES[codes]
             basis.row_status = STATUSES[np.where(start.loose[assets], BASIC, UPPER)]
             highs.setBasis(basis)  # It fills the places of the days and assets that have left.
