@@ -40,7 +40,8 @@ def ask(
             raise BadAnswer(f"the status must be one of {ANSWERED}, not {allocation.status!r}")
         targets = _tidy(_spread(allocation.weights, assets, eligible), assets)
         refused = np.flatnonzero((targets != 0) & ~eligible)
-        targets[refused] = 0
+        if len(refused):
+            targets = _without(targets, refused)
         _check_limits(targets, eligible, window)
     except BadAnswer as error:
         raise InputError(f"{name} on {window.date:%Y-%m-%d}: {error}.") from None
@@ -90,6 +91,15 @@ def _tidy(targets: np.ndarray, assets: pd.Index) -> np.ndarray:
     if total > 1 + ROUNDING:
         raise BadAnswer(f"the weights add up to {total:.6g}. Scale them to at most 1")
     return targets / total if total > 1 else targets
+
+
+def _without(targets: np.ndarray, refused: np.ndarray) -> np.ndarray:
+    """The long weights shrink together if a short sale that was to pay for them is refused."""
+    targets[refused] = 0
+    excess, long = targets.sum() - 1, targets > 0
+    if excess > 0:
+        targets[long] *= 1 - excess / targets[long].sum()
+    return targets
 
 
 def _check_limits(targets: np.ndarray, eligible: np.ndarray, window: Window) -> None:

@@ -61,10 +61,13 @@ def events(
                 yield Fill(row, row)
 
 
-def decision_rows(dates: pd.DatetimeIndex, settings: Settings, history: int) -> list[int]:
+def decision_rows(
+    dates: pd.DatetimeIndex, settings: Settings, history: int, at_start: bool = False
+) -> list[int]:
     """The rows on which to decide, each with at least ``history`` returns up to it.
 
-    The last row is never one: its period may be unfinished.
+    The last row is never one: its period may be unfinished. With ``at_start`` the first row that
+    could be one is one, whatever the schedule, which puts a study's runs on the same dates.
     """
     first, last = history, len(dates) - 1
     if settings.start is not None:
@@ -77,6 +80,8 @@ def decision_rows(dates: pd.DatetimeIndex, settings: Settings, history: int) -> 
         rows = np.flatnonzero(periods[:-1] != periods[1:])
     else:
         rows = np.unique(dates.searchsorted(pd.DatetimeIndex(schedule), side="right") - 1)
+    if at_start:
+        rows = np.union1d(rows, [first])
     rows = rows[(first <= rows) & (rows < last)].tolist()
     if not rows:
         raise InputError(_why_no_decision(dates, history, first))

@@ -53,17 +53,26 @@ class Broker:
         targets, held = targets * free, held * free
         funds = before - self.fee * np.count_nonzero(free)
         after = _affordable(targets, held, self.rates, funds, 1.0)
-        invested = targets.sum()
-        if invested > 0 and frozen > after * (1 - invested) + NOISE * before:
-            after = _affordable(targets, held, self.rates, funds - frozen, invested)
-        values = targets * after - held
-        orders = np.where(targets == 0, -shares * free, values / prices)
-        orders[(np.abs(values) <= NOISE * before) & (targets != 0)] = 0
         if after <= 0 and funds <= 0:  # The fees alone would take everything.
             return np.zeros(len(shares))
-        if self.fee or self.lots.any():
-            return self._in_lots(orders, shares, cash, prices)
+        wanted = targets * after
+        squeezed = frozen > after - wanted.sum() + NOISE * before
+        if squeezed:
+            wanted = self._shrunk(wanted, held, funds - frozen)
+        values = wanted - held
+        orders = np.where(targets == 0, -shares * free, values / prices)
+        orders[(np.abs(values) <= NOISE * before) & (targets != 0)] = 0
+        if squeezed or self.fee or self.lots.any():
+            return self._within_cash(orders, shares, cash, prices)
         return orders
+
+    def _shrunk(self, wanted: np.ndarray, held: np.ndarray, funds: float) -> np.ndarray:
+        """Scale the long positions down to the funds. A smaller short would free no cash."""
+        longs, shorts = np.maximum(wanted, 0), np.minimum(wanted, 0)
+        if not longs.any():
+            return wanted
+        funds -= shorts.sum()
+        return shorts + longs * _affordable(longs, held - shorts, self.rates, funds, longs.sum())
 
     def _worth_trading(self, wanted: np.ndarray, held: np.ndarray, value: float) -> np.ndarray:
         """Entries and exits always trade. Other holdings must be off target by the band."""
@@ -72,10 +81,10 @@ class Broker:
         needed = enters_or_leaves | (change >= max(self.band, NOISE) * value)
         return needed & (change > self.fee)
 
-    def _in_lots(
+    def _within_cash(
         self, orders: np.ndarray, shares: np.ndarray, cash: float, prices: np.ndarray
     ) -> np.ndarray:
-        """Round toward no trade, then cut purchases until cash covers them. An exit sells all."""
+        """Round lots toward no trade, then cut purchases to the cash. An exit sells all."""
         orders = np.where(orders == -shares, orders, self._round(orders))
         values = orders * prices
         bill = values + self.charges(values)

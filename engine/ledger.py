@@ -61,12 +61,13 @@ class Ledger:
         self.value[rows] = value = self.cash[rows] + self._prices[rows] @ self.shares
         self.row = row if value.min() > 0 else rows.start + int((value <= 0).argmax())
 
-    def delist(self, columns: np.ndarray) -> None:
-        """Close these holdings at their last price less the haircut, free of charge."""
+    def delist(self, columns: np.ndarray) -> float:
+        """Close these holdings at their last price less the haircut, and return the money moved."""
         orders = np.zeros(len(self.shares))
         orders[columns] = -self.shares[columns]
         prices = self._prices[self.row] * (1 - self._haircut)
         self._trade(-1, orders, prices, np.zeros(len(orders)))
+        return float(np.abs(orders) @ prices)
 
     def fill(self, targets: np.ndarray, decided: int) -> None:
         """Trade to the target weights at this row's close."""

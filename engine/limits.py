@@ -30,7 +30,7 @@ class Limits:
         lower, upper: (n,), infinite where there is no bound.
         rows, caps, labels: (m, n), (m,) and the m limits in words.
         held: (n,) the weights now.
-        trade_budget: Twice the turnover cap, less the sales of assets no longer eligible.
+        trade_budget: What the turnover cap leaves, after the sales of assets no longer eligible.
     """
 
     assets: pd.Index
@@ -168,6 +168,19 @@ class Limits:
         if replace(conflict, lower=np.minimum(self.lower, 0))._feasible():
             names.append("min_weight")
         return f"No fully invested portfolio meets these limits: {some_of(names, 12)}. Relax one."
+
+
+def trade_budget(cap: float | None, held: np.ndarray, eligible: np.ndarray, freed: float) -> float:
+    """The most that a decision may buy plus sell, given the weight that delistings ``freed``.
+
+    Assets that are not eligible must be sold, and that cash and the freed cash put back to work.
+    If the cap has no room for these trades they come on top of it, or every later decision would
+    fail in the same way.
+    """
+    if cap is None:
+        return math.inf
+    forced = 2 * np.abs(held[~eligible]).sum() + min(freed, abs(1 - held.sum()))
+    return 2 * cap + (forced if forced >= 2 * cap else 0.0)
 
 
 def percent(share: float) -> str:

@@ -22,7 +22,8 @@ class Mandate:
         max_weight: The greatest. Either is a number, or a dict by asset with ``"*"`` for the rest.
         class_limits: For a class, its greatest total weight or a pair (least, greatest).
         max_turnover: The most that a decision may trade: half of its purchases plus sales, from
-            the weights held on that date. The first purchase is exempt.
+            the weights held on that date. The first purchase is exempt, and so is replacing
+            assets that have left, if that alone would pass the cap.
     """
 
     min_weight: PerAsset = 0.0

@@ -16,6 +16,7 @@ from .clock import Decide, Delist, Fill, Mark, decision_rows, events
 from .errors import Infeasible, SolverFailure
 from .journal import Journal
 from .ledger import Ledger
+from .limits import trade_budget
 from .mandate import Mandate
 from .per_asset import by_asset
 from .run import Run
@@ -26,6 +27,8 @@ from .threads import one_thread
 from .window import Feed, Window
 
 Progress = Callable[[int, int], object]  # Called with the decisions done, and their number.
+
+FORCED = "Replacing the assets that left takes more than max_turnover, so it is not counted."
 
 
 def backtest(
@@ -87,8 +90,10 @@ def last_window(
         )
     tape = Tape(market)
     held = by_asset("holdings", {} if holdings is None else dict(holdings), tape.assets, 0.0)
+    eligible, cap = tape.eligible(row, length), settings.mandate.max_turnover
+    budget = trade_budget(cap if held.any() else None, held, eligible, 0.0)
     feed = Feed(tape, length, settings.mandate)
-    return feed.window(row, tape.eligible(row, length), held.astype(float), None)
+    return feed.window(row, eligible, held.astype(float), budget, None)
 
 
 def checked(market: object) -> Market:
@@ -97,12 +102,14 @@ def checked(market: object) -> Market:
     return market
 
 
-def schedule(market: Market, strategy: Strategy, settings: Settings) -> tuple[int, list[int]]:
+def schedule(
+    market: Market, strategy: Strategy, settings: Settings, at_start: bool = False
+) -> tuple[int, list[int]]:
     """The length of a run's windows and the rows of its decisions, or why it cannot be run."""
     settings = settings.for_market(checked(market))
     length = prepare(strategy, market, settings)
     dates = market.dates if settings.end is None else market.dates[market.dates <= settings.end]
-    rows = decision_rows(dates, settings, length)
+    rows = decision_rows(dates, settings, length, at_start)
     if np.isnan(market.cash_rate.iloc[rows[0]]):
         raise InputError(
             f"cash_rate has no value by {dates[rows[0]]:%Y-%m-%d}, the first decision. "
@@ -117,9 +124,10 @@ def simulate(
     settings: Settings,
     name: str | None = None,
     progress: Progress | None = None,
+    at_start: bool = False,
 ) -> Run:
-    """One run. ``name`` is what messages call the strategy."""
-    length, rows = schedule(market, strategy, settings)
+    """One run. ``name`` is what messages call the strategy; ``decision_rows`` has ``at_start``."""
+    length, rows = schedule(market, strategy, settings, at_start)
     settings = settings.for_market(market)
     tape = Tape(market if settings.end is None else market.subset(end=settings.end))
     simulation = Simulation(tape, strategy, name or short_name(strategy), settings, length, rows)
@@ -145,6 +153,7 @@ class Simulation:
         self._ledger = Ledger(tape, settings, rows[0])
         self._journal = Journal(tape)
         self._state: Any = None
+        self._freed = 0.0  # The money that delistings have moved since the last targets.
 
     def run(self, progress: Progress | None) -> Run:
         settings, ledger, done = self._settings, self._ledger, 0
@@ -175,9 +184,11 @@ class Simulation:
         return run
 
     def _decide(self, row: int) -> None:
-        tape, journal = self._tape, self._journal
-        eligible, held = tape.eligible(row, self._length), self._ledger.weights()
-        window = self._feed.window(row, eligible, held, self._state)
+        tape, ledger, journal = self._tape, self._ledger, self._journal
+        eligible, held = tape.eligible(row, self._length), ledger.weights()
+        cap = self._settings.mandate.max_turnover if ledger.batches else None
+        budget = trade_budget(cap, held, eligible, self._freed / ledger.value[row])
+        window = self._feed.window(row, eligible, held, budget, self._state)
         started = perf_counter()
         try:
             allocation, targets, refused = ask(
@@ -190,7 +201,9 @@ class Simulation:
                 ) from failure
             allocation = Allocation(None, "failed", message=str(failure))
         else:
-            self._state, journal.targets[row] = allocation.state, targets
+            self._state, self._freed, journal.targets[row] = allocation.state, 0.0, targets
+            if cap is not None and budget > 2 * cap:
+                journal.event(row, "over the cap", None, FORCED)
             if len(window.assets) < len(eligible):
                 leaving = np.flatnonzero((held != 0) & ~eligible)
                 journal.event(row, "exit", leaving, "No longer eligible, so its target is 0.")
@@ -212,7 +225,7 @@ class Simulation:
 
     def _delist(self, row: int, columns: np.ndarray) -> None:
         held = columns[self._ledger.shares[columns] != 0]
-        self._ledger.delist(held)
+        self._freed += self._ledger.delist(held)
         rows, haircut = self._settings.stale_after, self._settings.delisting_haircut
         less = f" less {haircut:.0%}" if haircut else ""
         message = f"No price for more than {rows} rows; closed at its last price{less}."

@@ -16,7 +16,6 @@ from ..data.errors import InputError
 from ..data.market import Market
 from .run import Run
 from .settings import Settings
-from .simulation import simulate
 from .studies.plan import Plan, Task, make_plan
 from .studies.records import run_from
 from .studies.resampling import Resampling
@@ -163,10 +162,7 @@ def _missing(plan: Plan, store: Store, report: Progress) -> list[Task]:
 
 
 def _plainly(market: Market, task: Task, report: Progress) -> Run:
-    def tell(done: int, total: int) -> None:
-        report(task.name, done / total)
-
-    return simulate(market, task.strategy, task.settings, task.name, tell)
+    return task.run(market, lambda done, total: report(task.name, done / total))
 
 
 def _assemble(plan: Plan, runs: Mapping[str, Run], failures: Mapping[str, str]) -> Study:

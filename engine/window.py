@@ -99,7 +99,7 @@ class Feed:
 
     def __init__(self, tape: Tape, length: int, mandate: Mandate) -> None:
         market = tape.market
-        self._tape, self._length, self._mandate = tape, length, mandate
+        self._tape, self._length = tape, length
         self._limits = limits = Limits.of(mandate, market)
         for shared in (limits.lower, limits.upper, limits.rows, limits.caps):
             shared.flags.writeable = False
@@ -113,12 +113,12 @@ class Feed:
         self._indicators = None if indicators is None else indicators.to_numpy()
         self._names = None if indicators is None else indicators.columns
 
-    def window(self, row: int, eligible: np.ndarray, held: np.ndarray, state: Any) -> Window:
+    def window(
+        self, row: int, eligible: np.ndarray, held: np.ndarray, budget: float, state: Any
+    ) -> Window:
         """The window that ends on ``row``, given (n,) flags and weights over all assets."""
         rows = slice(row + 1 - self._length, row + 1)
         self._reveal(rows)
-        cap = self._mandate.max_turnover
-        budget = np.inf if cap is None or not held.any() else 2 * cap
         limits = replace(self._limits, held=held, trade_budget=budget)
         values = self._returns[rows]
         if not eligible.all():

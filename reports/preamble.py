@@ -19,6 +19,7 @@ ALARMS = {
     "overfitted": ("Overfitted", "decision"),
     "warning": ("Warning", "decision"),
     "unaffordable": ("Nothing bought", "fill"),
+    "over the cap": ("Turnover above its cap", "decision"),
     "delisting": ("Delisted", "holding"),
 }
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from ...data.errors import InputError
 from ...data.market import Market
+from ..run import Run
 from ..settings import Settings
-from ..simulation import schedule
+from ..simulation import Progress, schedule, simulate
 from ..strategy import Strategy, as_strategy
 from .grid import (
     VARIABLE,
@@ -42,6 +43,10 @@ class Task:
     settings: Settings
     design: Mapping[str, Any]
     columns: np.ndarray | None = None
+
+    def run(self, market: Market, progress: Progress) -> Run:
+        part = market if self.columns is None else market.subset(list(market.assets[self.columns]))
+        return simulate(part, self.strategy, self.settings, self.name, progress, at_start=True)
 
 
 @dataclass(frozen=True, eq=False)

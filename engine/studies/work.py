@@ -12,7 +12,6 @@ from time import monotonic
 from typing import Any
 
 from ...data.market import Market
-from ..simulation import simulate
 from . import archive
 from .failure import explain
 from .plan import Task
@@ -49,8 +48,7 @@ def perform(market: Market, task: Task, packed: bool, tell: Callable[[News], obj
 
     tell(0.0)
     try:
-        part = market if task.columns is None else market.subset(list(market.assets[task.columns]))
-        record = run_record(simulate(part, task.strategy, task.settings, task.name, progress))
+        record = run_record(task.run(market, progress))
         return archive.pack(record) if packed else record
     except (Exception, SystemExit) as error:
         return Failure(explain(error))

@@ -1,9 +1,9 @@
 import pytest
 
-from rollfolio.data import InputError
+from rollfolio.data import InputError, Market
 from rollfolio.engine import Infeasible, Mandate, allocate, backtest
 from rollfolio.strategies import EqualWeight, LowerL1, Markowitz, Satisficing
-from support import random_market
+from support import random_market, scripted, table
 
 MARKET = random_market(assets=5)  # Its classes are X, Y, Z, X, Y.
 STRATEGIES = [EqualWeight(), Markowitz(), Markowitz(-1.0), Satisficing(-1.0), LowerL1()]
@@ -53,3 +53,25 @@ def test_a_users_answer_is_held_to_the_mandate():
 def test_bad_mandates_are_refused_before_the_run(limits, complaint):
     with pytest.raises(InputError, match=complaint):
         backtest(MARKET, EqualWeight(), mandate=limits)
+
+
+def test_only_the_first_purchase_is_exempt():
+    out_and_in = scripted({"A": 0.2}, {}, {"A": 1})
+    with pytest.raises(InputError, match="passes max_turnover by 40%"):
+        backtest(Market(table(A=[1, 1, 1, 2])), out_and_in, 1, 0, 0, mandate={"max_turnover": 0.1})
+
+
+@pytest.mark.parametrize(("cap", "over"), [(0.1, 1), (0.6, 0)])
+def test_the_cap_does_not_trap_an_asset_that_left(cap, over):
+    members = table(A=[1] * 4, B=[1, 0, 0, 0]).astype(bool)
+    market = Market(table(A=[1] * 4, B=[2, 2, 1, 1]), membership=members)
+    run = backtest(market, EqualWeight(), 1, 0, 0, mandate={"max_turnover": cap})
+    assert run.turnover.tolist() == pytest.approx([0.5, 0.5, 0])
+    assert run.events["kind"].tolist().count("over the cap") == over
+
+
+def test_the_cap_does_not_trap_the_cash_of_a_delisting():
+    market = Market(table(A=[1] * 8, B=[2] + [None] * 7))
+    run = backtest(market, EqualWeight(), 3, 0, 0, stale_after=1, mandate={"max_turnover": 0.1})
+    assert run.turnover.tolist() == pytest.approx([0.5, 0.25, 0])
+    assert run.events["kind"].tolist() == ["delisting", "over the cap"]

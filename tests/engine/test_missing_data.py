@@ -3,7 +3,7 @@ import pytest
 from numpy import nan
 
 from rollfolio.data import Market
-from rollfolio.engine import backtest
+from rollfolio.engine import Mandate, allocate, backtest
 from rollfolio.reports import summary
 from rollfolio.strategies import EqualWeight, FixedWeights
 from support import scripted, table
@@ -86,3 +86,25 @@ def test_whole_number_prices_act_as_floats():
 def test_a_blank_is_no_drawdown():
     run = held(table(A=[100, nan, 110, 99], B=[100, 100, 110, 99]))
     assert summary(run)["max_drawdown"].item() == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "weights"),
+    [
+        # A frozen holding takes from the long side alone, not from both sides of a hedge.
+        ({"A": 0.9}, {"B": 1.05, "C": -0.85}, [0.9, 0.95, -0.85]),
+        # The short is covered only as far as the cash goes.
+        ({"A": 1.3, "C": -0.4}, {}, [1.3, 0, -0.3]),
+    ],
+)
+def test_a_frozen_holding_among_shorts_overdraws_nothing(first, second, weights):
+    market = Market(table(A=[10, nan, 10], B=[1, 1, 2], C=[1, 1, 3]))
+    run = backtest(market, scripted(first, second), 1, 0, 0, mandate={"min_weight": -1})
+    assert run.weights.iloc[1].tolist() == pytest.approx(weights)
+
+
+def test_a_refused_short_sale_pays_for_nothing():
+    market = Market(table(A=[1, 2], B=[1, nan], C=[2, 3]))
+    answer = scripted({"A": 1.5, "B": -0.3, "C": -0.2})
+    decided = allocate(market, answer, 0, mandate=Mandate(min_weight=-1))
+    assert decided.weights.to_dict() == pytest.approx({"A": 1.2, "C": -0.2})

@@ -150,3 +150,10 @@ def test_on_failure_raise_stops_a_grid():
 
     with pytest.raises(InputError, match=r"on 2020-01-31: Ask for less"):
         compare(MARKET, {"a": first, "b": never}, grid={"window": [0]}, on_failure="raise")
+
+
+def test_runs_on_different_schedules_share_their_dates():
+    study = compare(MARKET, {"s": first}, grid={"rebalance": ["weekly", "quarterly"]}, window=5)
+    weekly, quarterly = study.values()
+    assert weekly.value.index.equals(quarterly.value.index)
+    assert weekly.targets.index[:2].strftime("%a %d %b").tolist() == ["Tue 31 Mar", "Fri 03 Apr"]
