@@ -12,7 +12,7 @@ Unsigned indices spare numba its test for negative ones, which would prevent vec
 import numpy as np
 from numpy import uint64 as unsigned
 
-from ..jit import compiled
+from ..jit import compiled, inner
 from .problem import NO_RISK
 
 CROSSOVER_RATE = 0.9
@@ -71,7 +71,7 @@ def run_generations(
     return len(progress)
 
 
-@compiled
+@inner
 def _mate(
     pool: np.ndarray, effects: np.ndarray, parents: np.ndarray, children: np.ndarray, draw: int
 ) -> int:
@@ -89,7 +89,7 @@ def _mate(
     return draw + len(parents)
 
 
-@compiled
+@inner
 def _cross(
     pool: np.ndarray,
     effects: np.ndarray,
@@ -116,7 +116,7 @@ def _cross(
     return draw + 3 * len(cuts)
 
 
-@compiled
+@inner
 def _shift(
     pool: np.ndarray,
     effects: np.ndarray,
@@ -148,7 +148,7 @@ def _shift(
             pool[b, t] -= change
 
 
-@compiled
+@inner
 def _mutate(
     pool: np.ndarray, effects: np.ndarray, children: np.ndarray, reach: float, draw: int
 ) -> int:
@@ -165,7 +165,7 @@ def _mutate(
     return draw + 5 * len(children)
 
 
-@compiled
+@inner
 def _score(
     pool: np.ndarray,
     fitness: np.ndarray,
@@ -199,7 +199,7 @@ def _score(
     return best
 
 
-@compiled
+@inner
 def _survive(fitness: np.ndarray, rows: np.ndarray, spare: np.ndarray, draw: int) -> int:
     """Bring to the first half of ``rows`` the elite, and then a roulette's choice of the others."""
     count, worst = len(rows), np.inf
@@ -225,7 +225,7 @@ def _survive(fitness: np.ndarray, rows: np.ndarray, spare: np.ndarray, draw: int
     return draw
 
 
-@compiled
+@inner
 def _threshold(values: np.ndarray, rank: int) -> tuple[float, int]:
     """The least of the ``rank`` highest values, and how often it is among them. Spoils ``values``.
 
@@ -250,7 +250,7 @@ def _threshold(values: np.ndarray, rank: int) -> tuple[float, int]:
     return values[0], 1
 
 
-@compiled
+@inner
 def _uniform(draw: int) -> float:
     """Number ``draw`` of Steele, Lea and Flood's SplitMix64, in [0, 1).
 

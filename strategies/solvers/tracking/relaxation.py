@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import compiled
+from ..jit import compiled, inner
 from .problem import Problem
 
 OUT, FREE, IN = 0, 1, 2  # What a node has fixed about a name.
@@ -141,7 +141,7 @@ def tighten(
     return bound
 
 
-@compiled
+@inner
 def _settle_assets(
     model: Relaxation, status: np.ndarray, state: np.ndarray, slots: int, work: Work
 ) -> None:
@@ -180,7 +180,7 @@ def _settle_assets(
     state[-1] = max(state[-1] + (traded - trade_budget) / max(gives, 1.0), 0.0)
 
 
-@compiled
+@inner
 def _separated(
     model: Relaxation, status: np.ndarray, state: np.ndarray, slots: int, kink: float, work: Work
 ) -> float:
@@ -204,7 +204,7 @@ def _separated(
     return total
 
 
-@compiled
+@inner
 def _best_weight(
     curve: float, slope: float, trade_price: float, held: float, low: float, high: float
 ) -> float:
@@ -213,6 +213,6 @@ def _best_weight(
     return _clip(_clip(held, (slope + trade_price) * half, (slope - trade_price) * half), low, high)
 
 
-@compiled
+@inner
 def _clip(value: float, low: float, high: float) -> float:
     return min(max(value, low), high)

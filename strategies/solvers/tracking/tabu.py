@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import compiled
+from ..jit import compiled, inner
 from .problem import Problem
 
 # A name whose residual variance is below this is a copy of those held, and is never added.
@@ -101,7 +101,7 @@ def _search(
     return least
 
 
-@compiled
+@inner
 def _best_move(sweep: Sweep, banned_until: np.ndarray, move: int) -> tuple[int, int]:
     """The slot to change and the name to put in it, or −1 to empty it.
 
@@ -130,7 +130,7 @@ def _best_move(sweep: Sweep, banned_until: np.ndarray, move: int) -> tuple[int, 
     return best_slot, best_name
 
 
-@compiled
+@inner
 def _add(gram: np.ndarray, sweep: Sweep, slot: int, name: int, row: np.ndarray) -> float:
     """Put a name in an empty slot, and return the fall in the objective."""
     names, weights, inverse, table, residual, pull = sweep
@@ -157,7 +157,7 @@ def _add(gram: np.ndarray, sweep: Sweep, slot: int, name: int, row: np.ndarray) 
     return weight * weight * pivot
 
 
-@compiled
+@inner
 def _drop(sweep: Sweep, slot: int) -> float:
     """Empty a slot, and return the rise in the objective."""
     names, weights, inverse, table, residual, pull = sweep

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import compiled
+from ..jit import compiled, inner
 from .diagonal import largest_diagonal
 from .problem import Effort, Problem, Solution, cutoff
 from .relaxation import FREE, IN, OUT, RIDGE, Relaxation, Work, relaxation_of, tighten
@@ -133,7 +133,7 @@ def _explore(
     return depth, nodes, False
 
 
-@compiled
+@inner
 def _complete(status: np.ndarray, max_names: int) -> tuple[int, int]:
     """Fix the free names if all fit or none does. Return the slots and the free names left."""
     slots, free = max_names, 0
@@ -148,7 +148,7 @@ def _complete(status: np.ndarray, max_names: int) -> tuple[int, int]:
     return 0, 0
 
 
-@compiled
+@inner
 def _branch(model: Relaxation, stack: Stack, depth: int, room: float, work: Work) -> int:
     """Fix each name whose margin exceeds ``room``, split on one more, and return the new depth."""
     status, state = stack.status[depth], stack.state[depth]

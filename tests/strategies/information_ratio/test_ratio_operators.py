@@ -1,5 +1,8 @@
 """The compiled operators, each against its definition."""
 
+from functools import cache
+
+import numba
 import numpy as np
 import pytest
 
@@ -11,6 +14,12 @@ from support import random_returns
 PARENTS, CHILDREN = np.split(np.arange(4000, dtype=np.uint64), 2)
 
 
+@cache
+def operator(name):
+    """An inner step, compiled again with a way in from Python."""
+    return numba.njit(getattr(operators, f"_{name}").py_func)
+
+
 def population(k, sums=5):
     """A pool of copied parents, views of its sums and genes, and the effects."""
     rng = np.random.default_rng(k)
@@ -18,13 +27,13 @@ def population(k, sums=5):
     effects[:k] = np.c_[rng.normal(size=(k, sums - 1)), np.ones(k)]
     genes = rng.random((4000, k))
     pool = np.c_[genes @ effects[:k], genes, np.zeros(4000)]
-    operators._mate(pool, effects, PARENTS.copy(), CHILDREN, 0)
+    operator("mate")(pool, effects, PARENTS.copy(), CHILDREN, 0)
     return pool, pool[2000:, :sums], pool[2000:, sums:-1], effects
 
 
 def test_the_random_numbers_are_splitmix64():
     published = [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4, 0x06C45D188009454F]
-    assert [operators._uniform(i) for i in (1, 2, 3)] == [(z >> 11) / 2**53 for z in published]
+    assert [operator("uniform")(i) for i in (1, 2, 3)] == [(z >> 11) / 2**53 for z in published]
 
 
 def test_each_parent_has_one_normalised_child_in_a_random_place():
@@ -39,9 +48,9 @@ def test_crossover_swaps_one_stretch_in_nine_pairs_of_ten(k):
     pool, sums, genes, effects = population(k)
     before, cuts = genes.copy(), np.empty((1000, 2), np.uint64)
     steps, changes = np.full((1000, len(effects)), np.nan), np.full((1000, 5), np.nan)
-    operators._cross(pool, effects, CHILDREN, cuts, steps, 0)
+    operator("cross")(pool, effects, CHILDREN, cuts, steps, 0)
     between = (cuts[:, :1] <= np.arange(k)) & (np.arange(k) < cuts[:, 1:])
-    operators._shift(pool, effects, CHILDREN, cuts, steps, changes)
+    operator("shift")(pool, effects, CHILDREN, cuts, steps, changes)
     np.testing.assert_array_equal(genes[::2], np.where(between, before[1::2], before[::2]))
     np.testing.assert_array_equal(genes[1::2], np.where(between, before[::2], before[1::2]))
     assert between.any(axis=1).mean() == pytest.approx(0.9, abs=0.03)
@@ -51,7 +60,7 @@ def test_crossover_swaps_one_stretch_in_nine_pairs_of_ten(k):
 def test_mutation_redraws_two_genes_in_one_child_of_ten():
     pool, sums, genes, effects = population(200)
     before = genes.copy()
-    operators._mutate(pool, effects, CHILDREN, 0.25, 0)
+    operator("mutate")(pool, effects, CHILDREN, 0.25, 0)
     changed = genes != before
     assert (changed.sum(axis=1) == 2).mean() == pytest.approx(0.1, abs=0.02)
     assert changed.sum(axis=1).max() == 2
@@ -66,7 +75,7 @@ def test_the_best_four_fifths_survive_whatever_the_ties(size, distinct, apart):
     for draw in range(20):
         fitness = rng.integers(distinct, size=2 * size) * apart - 5.0
         rows = rng.permutation(2 * size).astype(np.uint64)
-        operators._survive(fitness, rows, np.empty(2 * size), 1000 * draw)
+        operator("survive")(fitness, rows, np.empty(2 * size), 1000 * draw)
         assert sorted(rows) == list(range(2 * size))
         assert sorted(fitness[rows[:elite]]) == sorted(fitness)[-elite:]
 
@@ -76,7 +85,7 @@ def test_the_roulette_is_in_proportion_to_shifted_fitness():
     wins = np.zeros(10)
     for draw in range(5000):
         rows = np.arange(10, dtype=np.uint64)
-        operators._survive(fitness, rows, np.empty(10), 1000 * draw)
+        operator("survive")(fitness, rows, np.empty(10), 1000 * draw)
         wins[rows[4]] += 1
     shares = fitness[4:] + 5 + 0.04
     assert wins[4:] / 5000 == pytest.approx(shares / shares.sum(), abs=0.02)
