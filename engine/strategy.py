@@ -8,8 +8,10 @@ A strategy is any callable from a Window to weights or an Allocation. It may als
 
 import copy
 import inspect
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -25,6 +27,9 @@ Strategy = Callable[[Window], Any]
 
 # Estimators solve by interior point, which leaves weights of either sign near this size.
 ESTIMATOR_DUST = 1e-6
+
+# How Python shows a function or a plain object: its name, and an address that differs each time.
+ADDRESSED = re.compile(r"<(?:function )?(?:\S*\.)?([^\s.]+)(?: object)? at 0x[0-9a-fA-F]+>")
 
 
 @dataclass(frozen=True, repr=False)
@@ -74,9 +79,12 @@ def as_strategy(candidate: Any) -> Strategy:
 
 def describe(strategy: Strategy) -> str:
     """A function's name, or an object with its parameters, on one line."""
-    if type(strategy).__repr__ is object.__repr__:
-        return type(strategy).__name__
-    return getattr(strategy, "__name__", None) or " ".join(repr(strategy).split())
+    if isinstance(strategy, partial):
+        named = (f"{name}={value!r}" for name, value in strategy.keywords.items())
+        words = f"{describe(strategy.func)}({', '.join([*map(repr, strategy.args), *named])})"
+    else:
+        words = getattr(strategy, "__name__", None) or repr(strategy)
+    return ADDRESSED.sub(r"\1", " ".join(words.split()))
 
 
 def short_name(strategy: Strategy) -> str:
@@ -86,6 +94,8 @@ def short_name(strategy: Strategy) -> str:
 def prepare(strategy: Strategy, market: Market, settings: Settings) -> int:
     """Let the strategy refuse the job, and return the length of its windows."""
     settings.mandate.check(market)
+    if isinstance(strategy, partial):
+        strategy = strategy.func
     if check := getattr(strategy, "check", None):
         check(market, settings.mandate)
     needed = getattr(strategy, "rows_needed", None)

@@ -1,13 +1,14 @@
 """The results as CSV files."""
 
+import csv
 from contextlib import ExitStack
+from itertools import repeat
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 
-from ..data.writing import replacing, write_csv
+from ..data.writing import escaped, replacing, write_csv
 from ..engine.run import Run
 from .comparison import Results, as_table, measure, named
 
@@ -20,19 +21,19 @@ def write_tables(results: Results, folder: str | Path) -> None:
     """
     runs, folder = named(results), Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    rows, values, files = {}, {}, {}
+    rows, values, writers = {}, {}, {}
     with ExitStack() as stack:
         # The long tables grow a run at a time, so that only one run is ever in memory.
-        part = Path(stack.enter_context(TemporaryDirectory(prefix=".", dir=folder))) / "part.csv"
         for name, run in runs.items():
             rows[name], values[name] = measure(run), run.value.copy()
             for kind, table in _logs(run).items():
-                if kind not in files:
-                    files[kind] = stack.enter_context(replacing(folder / f"{kind}.csv"))
-                names = pd.CategoricalIndex([name], name="strategy").repeat(len(table))
-                write_csv(table.set_axis(names), part)
-                header, line_end, body = part.read_bytes().decode().partition("\n")
-                files[kind].write(body if files[kind].tell() else header + line_end + body)
+                if kind not in writers:
+                    writers[kind] = csv.writer(
+                        stack.enter_context(replacing(folder / f"{kind}.csv"))
+                    )
+                    writers[kind].writerow(["strategy", *table.columns])
+                columns = [_cells(column) for _, column in table.items()]
+                writers[kind].writerows(zip(repeat(escaped(name)), *columns))
         write_csv(pd.DataFrame(values).rename_axis("date"), folder / "values.csv")
         write_csv(as_table(rows), folder / "summary.csv")
 
@@ -51,3 +52,15 @@ def _logs(run: Run) -> dict[str, pd.DataFrame]:
         "decisions": run.decisions.rename_axis("date").reset_index(),
         "events": run.events,
     }
+
+
+def _cells(column: pd.Series) -> list[str]:
+    """The column as text. Dates, names and prices recur, so each is spelled only once."""
+    codes, distinct = column.factorize()
+    if isinstance(distinct, pd.DatetimeIndex):
+        texts = np.datetime_as_string(distinct.to_numpy(), "D").tolist()
+    elif distinct.dtype.kind == "f":
+        texts = list(map(repr, distinct.tolist()))
+    else:
+        texts = [str(escaped(value)) for value in distinct.tolist()]
+    return np.array([*texts, ""], dtype=object)[codes].tolist()  # A blank's code is −1.

@@ -182,4 +182,6 @@ def _members(holder: type | ModuleType) -> tuple[Any, ...]:
 
 
 def _installed(module: str, name: str = "") -> tuple[str, ...]:
+    if REACHES_OUT.fullmatch(name.rpartition(".")[2]):  # Imported or passed under another name.
+        raise Opaque(f"it uses {name}, whose result may have changed")
     return module, name, edition(module)

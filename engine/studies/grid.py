@@ -7,7 +7,7 @@ import dataclasses
 import inspect
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -67,8 +67,6 @@ def combinations(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
 
 def parameters_of(strategy: Any) -> list[str]:
     """The names that ``with_parameters`` can set."""
-    if isinstance(strategy, Bound):
-        return parameters_of(strategy.function)
     if isinstance(strategy, type):
         return _keywords(strategy)
     if dataclasses.is_dataclass(strategy):
@@ -92,13 +90,11 @@ def with_parameters(strategy: Any, values: Mapping[str, Any]) -> Any:
         return strategy(**values)
     if not values:
         return strategy
-    if isinstance(strategy, Bound):
-        return Bound(strategy.function, {**strategy.values, **values})
     if dataclasses.is_dataclass(strategy):
         return dataclasses.replace(cast(Any, strategy), **values)
     if hasattr(strategy, "set_params"):
         return copy.deepcopy(strategy).set_params(**values)
-    return Bound(strategy, dict(values))
+    return partial(strategy, **values)
 
 
 def with_settings(settings: Settings, values: Mapping[str, Any]) -> Settings:
@@ -107,25 +103,6 @@ def with_settings(settings: Settings, values: Mapping[str, Any]) -> Settings:
     rest = {name: value for name, value in values.items() if name not in LIMITS}
     changed = dataclasses.replace(settings, **rest)
     return dataclasses.replace(changed, mandate=dataclasses.replace(changed.mandate, **limits))
-
-
-@dataclass(frozen=True, repr=False)
-class Bound:
-    """A function with its further parameters set. Unlike a partial, it describes itself well."""
-
-    function: Callable[..., Any]
-    values: Mapping[str, Any]
-
-    def __call__(self, window: Any) -> Any:
-        return self.function(window, **self.values)
-
-    def __getattr__(self, name: str) -> Any:
-        if name in ("check", "rows_needed"):
-            return getattr(self.function, name)
-        raise AttributeError(name)
-
-    def __repr__(self) -> str:
-        return f"{describe(self.function)}({spelled(self.values)})"
 
 
 def cell(value: Any) -> float | str:

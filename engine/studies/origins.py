@@ -38,11 +38,15 @@ def is_users_module(module: ModuleType | None) -> bool:
     return top == module.__name__ or is_users_module(sys.modules.get(top))
 
 
-@cache
 def _is_users_file(file: str) -> bool:
     if file.startswith("<"):  # Typed at a prompt, or else a part of Python itself.
         return not file.startswith("<frozen")
-    path, standard = Path(file).resolve(), Path(sysconfig.get_path("stdlib")).resolve()
+    return _is_users_folder(Path(file).parent)
+
+
+@cache
+def _is_users_folder(folder: Path) -> bool:
+    path, standard = folder.resolve(), Path(sysconfig.get_path("stdlib")).resolve()
     installed = {"site-packages", "dist-packages"}.intersection(path.parts)
     return not installed and not path.is_relative_to(standard)
 

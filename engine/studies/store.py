@@ -9,7 +9,6 @@ from __future__ import annotations
 import dataclasses
 import json
 import logging
-import os
 import re
 import zipfile
 from collections.abc import Iterator, Mapping
@@ -21,6 +20,7 @@ from uuid import uuid4
 
 from ...data.errors import InputError, some_of
 from ...data.market import Market
+from ...data.writing import replacing
 from ..run import Run
 from . import archive, records
 from .fingerprint import Opaque, fingerprint
@@ -31,6 +31,7 @@ FORMAT = 1
 MANIFEST = "study.json"
 STORE = "rollfolio-store"
 STORED = re.compile(r"(market|run)-[0-9a-f]{32}\.zip")
+PARTIAL = f".{'[0-9a-f]' * 32}.partial"  # What ``replacing`` leaves if its process is killed.
 LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # File browsers leave these in empty folders.
 # A report goes over the runs several times. This much of them stays in memory between uses.
 CACHE_BYTES = 16 * 2**20
@@ -59,7 +60,7 @@ def claim(folder: Path, overwrite: bool = False) -> Iterator[None]:
             f"Another command is writing to {folder}. Wait for it, or choose another folder."
         ) from None
     try:
-        for leftover in store.glob("*.partial"):
+        for leftover in [*folder.glob(PARTIAL), *store.glob(PARTIAL)]:
             leftover.unlink()
         yield
     finally:
@@ -89,7 +90,7 @@ class Store:
 
     def add(self, task: Task, packed: bytes) -> None:
         """Store a run. From the first one on, the folder opens as this study."""
-        self._write(self._store / self._files[task.name], packed)
+        _write(self._store / self._files[task.name], packed)
         if not self._described:
             self.describe({})
 
@@ -120,7 +121,7 @@ class Store:
             "runs": runs,
         }
         text = json.dumps(archive.encode(manifest, []), indent=1, ensure_ascii=False)
-        self._write(self.folder / MANIFEST, f"{text}\n".encode(errors="backslashreplace"))
+        _write(self.folder / MANIFEST, f"{text}\n".encode(errors="backslashreplace"))
         self._described = True
 
     @cached_property
@@ -128,7 +129,7 @@ class Store:
         market = self._plan.market
         name = f"market-{fingerprint((self._data, market.findings, market.notes))}.zip"
         if not archive.is_intact(self._store / name):
-            self._write(self._store / name, archive.pack(records.market_record(market)))
+            _write(self._store / name, archive.pack(records.market_record(market)))
         return name
 
     def _key(self, task: Task) -> str:
@@ -139,18 +140,10 @@ class Store:
             self._doubts.add((str(task.design["strategy"]), str(why)))
             return uuid4().hex
 
-    def _write(self, path: Path, content: bytes) -> None:
-        partial = self._store / f"{uuid4().hex}.partial"
-        try:
-            with partial.open("wb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-            partial.replace(path)
-        except OSError as error:
-            raise OSError(error.errno, error.strerror, str(path)) from error
-        finally:
-            partial.unlink(missing_ok=True)
+
+def _write(path: Path, content: bytes) -> None:
+    with replacing(path) as file:
+        file.buffer.write(content)
 
 
 class StoredRuns(Mapping[str, Run]):

@@ -66,7 +66,7 @@ def rolling_sharpe(digest: Digest) -> View:
     return drawing.through_time(digest, lines, axis(format=".2f"))
 
 
-@panel("Gross, net and against the benchmark")
+@panel("Returns in detail")
 def returns(digest: Digest) -> View:
     columns = ["total_return", "gross_cagr", "cagr", *RELATIVE]
     return Table(digest.with_benchmark(columns).dropna(axis=1, how="all"))

@@ -22,7 +22,10 @@ def drawdown(digest: Digest) -> View:
         name: pd.Series(-measures.drawdown(returns.to_numpy()), digest.with_start(returns))
         for name, returns in digest.net.items()
     }
-    return drawing.through_time(digest, lost, axis(format=".1%"))
+    fell = any(each.any() for each in lost.values())  # Or else plotly would show −100% to 100%.
+    return drawing.through_time(
+        digest, lost, axis(format=".1%", range=None if fell else [-0.01, 0.001])
+    )
 
 
 @panel("Rolling volatility", about_rolling, half=True)

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -115,3 +117,25 @@ def test_an_estimator_that_needs_a_benchmark_gets_it():
 def test_what_is_no_strategy_is_refused(thing, complaint):
     with pytest.raises(InputError, match=complaint):
         run(thing)
+
+
+def tilted(window, rule=None, share=1.0):
+    return {"A": share}
+
+
+class Plain:
+    def __call__(self, window):
+        return {}
+
+
+@pytest.mark.parametrize(
+    ("strategy", "words"),
+    [
+        (partial(tilted, share=0.5), "tilted(share=0.5)"),
+        (partial(tilted, rule=[tilted, lambda: 0]), "tilted(rule=[tilted, <lambda>])"),
+        (partial(tilted, rule=Plain()), "tilted(rule=Plain)"),
+        (Plain(), "Plain"),
+    ],
+)
+def test_a_strategy_is_described_without_addresses(strategy, words):
+    assert backtest(MARKET, strategy, 1, 0).strategy == words
