@@ -16,7 +16,8 @@ import typer
 from .. import strategies as shipped
 from ..data.errors import InputError, suggest
 from . import docstrings, terminal
-from .values import parse_pairs, resolved
+from .request import Request
+from .values import parse_pairs
 
 SHIPPED = {
     "equal-weight": "EqualWeight",
@@ -68,21 +69,21 @@ def _paragraph(text: str, indent: int) -> None:
         terminal.say(" " * indent + line)
 
 
-def from_flags(texts: list[str], defined: Mapping[str, Any]) -> dict[str, Any]:
-    """The strategies of ``--strategy``. One that a study file has ``defined`` goes by its name."""
+def from_flags(texts: list[str], request: Request) -> dict[str, Any]:
+    """The strategies of ``--strategy``. One that a study file has defined goes by its name."""
     named: dict[str, Any] = {}
     short = [_short_name(text) for text in texts]
     for text, name in zip(texts, short, strict=True):
         match = SPECIFICATION.fullmatch(text)
-        if text in defined:
-            name, strategy = text, defined[text]
+        if text in request.strategies:
+            name, strategy = text, request.strategies[text]
         elif match is None:
             raise InputError(f"Cannot read --strategy {text!r}. Write name:parameter=value.")
         else:
             given = parse_pairs(match["parameters"] or "")
             axes = {key[5:]: given.pop(key) for key in list(given) if key.startswith("grid.")}
             name = match["label"] or (name if short.count(name) == 1 else text)
-            strategy = build(find(match["use"], Path()), given, axes, Path())
+            strategy = build(find(match["use"], Path()), given, axes, request, Path())
         if name in named:
             raise InputError(f"Two strategies are called {name}. Name one: --strategy NAME={text}")
         named[name] = strategy
@@ -111,12 +112,15 @@ def find(use: str, base: Path) -> Any:
     return getattr(module, name)
 
 
-def build(found: Any, parameters: Mapping[str, Any], axes: Mapping[str, Any], base: Path) -> Any:
+def build(
+    found: Any, parameters: Mapping[str, Any], axes: Mapping[str, Any], request: Request, base: Path
+) -> Any:
     """The strategy with its parameters, or a Grid of it."""
     from ..engine.studies.grid import Grid, parameters_of, with_parameters
 
     def meant(name: str, value: Any) -> Any:
-        return value if value == "none" and _takes_words(found, name) else resolved(value, base)
+        is_word = value == "none" and _takes_words(found, name)
+        return value if is_word else request.resolved(name, value, base)
 
     values = {name: meant(name, value) for name, value in parameters.items()}
     for name in values.keys() & axes.keys():
@@ -142,6 +146,8 @@ def _takes_words(found: Any, name: str) -> bool:
 
 
 def _shipped(name: str) -> type:
+    if "," in name:
+        raise InputError(f"Give each its own flag: --strategy {name.replace(',', ' --strategy ')}")
     if name not in SHIPPED:
         raise InputError(f"There is no strategy {name!r}. {suggest(name, SHIPPED)}")
     return getattr(shipped, SHIPPED[name])

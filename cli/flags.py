@@ -2,8 +2,8 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
@@ -13,7 +13,7 @@ from ..data.errors import InputError
 from . import catalogue, docstrings
 from .inputs import Source
 from .request import SAMPLE_DATA, Request, data_kinds
-from .values import NUMBER, parse, parse_pairs, resolved, split, unquoted
+from .values import NUMBER, PERCENT, parse, parse_for, parse_pairs, split, unquoted
 
 FILES = ("prices", "benchmark", "indicators", "classes", "membership", "cash_rate")
 RIVALS = (("jobs", "scheduler"), ("prices", "tickers", SAMPLE_DATA))
@@ -36,9 +36,10 @@ class Flag(NamedTuple):
 def _data_flags() -> list[Flag]:
     explained = docstrings.attributes(Source) | {SAMPLE_DATA: "Use the demo's 20 US stocks."}
     metavars = {"list": "A,B", "number": "N"}
+    kinds = data_kinds() | {"prices": "repeated"}  # So that a second one is not lost unseen.
     return [
         Flag("data", key, metavars.get(kind, "TEXT"), explained.get(key, ""), kind)
-        for key, kind in data_kinds().items()
+        for key, kind in kinds.items()
     ]
 
 
@@ -122,47 +123,64 @@ def _option(flag: Flag) -> inspect.Parameter:
 
 
 def _request(study: Path | None, chosen: Mapping[Flag, Any]) -> Request:
-    request = Request()
-    if study is not None:
+    """The data come first, since files of numbers by asset are matched to their names."""
+
+    def override(request: Request, of_data: bool = True) -> None:
+        flags = [flag for flag in chosen if (flag.table == "data") == of_data]
+        for flag in flags:  # Nothing in the file may undo or contradict a flag.
+            request.grid.pop(flag.key, None)
+            for rival in next((keys for keys in RIVALS if flag.key in keys), ()):
+                getattr(request, flag.table).pop(rival, None)
+        for flag in flags:
+            entries = _entries(flag, chosen[flag], request, study is not None)
+            if flag.table == "strategies":
+                request.strategies.clear()
+            getattr(request, flag.table).update(entries)
+
+    if study is None:
+        override(request := Request())
+    else:
         from .study_file import read_study
 
-        request = read_study(study)
-    for flag in chosen:  # Nothing in the file may undo or contradict a flag.
-        request.grid.pop(flag.key, None)
-        for rival in next((keys for keys in RIVALS if flag.key in keys), ()):
-            getattr(request, flag.table).pop(rival, None)
-    for flag, text in chosen.items():
-        table = getattr(request, flag.table)
-        if flag.table == "strategies":
-            request = replace(request, strategies=catalogue.from_flags(text, table))
-        else:
-            table.update(_entries(flag, text, study is not None))
+        request = read_study(study, override)
+    override(request, of_data=False)
     return request
 
 
-def _entries(flag: Flag, text: Any, has_file: bool) -> dict[str, Any]:
+def _entries(flag: Flag, text: Any, request: Request, has_file: bool) -> dict[str, Any]:
     """What a flag adds to its table."""
     if flag.table == "data":
         return {flag.key: _data_option(flag, text, has_file)}
+    if flag.table == "strategies":
+        return catalogue.from_flags(text, request)
     if flag.table == "grid":
-        return dict(map(_axis, text))
+        return dict(_axis(each, request) for each in text)
     if flag.table == "resampling":
         return parse_pairs(text)
-    if flag.key == "scheduler":
+    if flag.key in ("scheduler", "start", "end"):
         return {flag.key: text}
-    value = resolved(parse(text), Path())
-    if flag.key == "rebalance" and isinstance(value, str) and value[:1].isdigit():
-        value = [value]  # A single date.
-    return {flag.key: text if flag.key in ("start", "end") else value}
+    if flag.key == "rebalance" and isinstance(parse(text), str) and text[:1].isdigit():
+        return {flag.key: [text]}  # A single date.
+    return {flag.key: request.resolved(flag.key, _value(flag.key, text))}
 
 
-def _axis(text: str) -> tuple[str, list[Any]]:
+def _axis(text: str, request: Request) -> tuple[str, list[Any]]:
     name, _, listed = text.partition("=")
     if not listed:
         raise InputError(f"Cannot read --grid {text!r}. Write --grid window=126,252.")
-    values = parse(listed)
+    name = name.strip().replace("-", "_")
+    values = _value(name, listed)
     values = values if isinstance(values, list) else [values]
-    return name.strip().replace("-", "_"), [resolved(value, Path()) for value in values]
+    return name, [request.resolved(name, value) for value in values]
+
+
+def _value(name: str, text: str) -> Any:
+    """A setting's value, unless it is one of the usual slips."""
+    if re.fullmatch(r"\d{1,3}(,\d{3})*,0\d\d(,\d{3})*(\.\d*)?", text):
+        raise InputError(f"Write {name} without commas: {text.replace(',', '')}.")
+    if re.fullmatch(r"[^@].*\.(csv|tsv|txt|xlsx?|parquet)", text, re.IGNORECASE):
+        raise InputError(f"To take {name} from a file, write @{text}.")
+    return parse_for(name, text)
 
 
 def _data_option(flag: Flag, text: Any, has_file: bool) -> Any:
@@ -173,11 +191,15 @@ def _data_option(flag: Flag, text: Any, has_file: bool) -> Any:
 
     if flag.kind == "switch":
         return True
+    if flag.kind == "repeated":
+        if len(text) > 1:
+            raise InputError("--prices comes twice. Put the files in a folder, and give that.")
+        return here(text[0])
     if flag.kind == "list":
         # A file's own options have commas between them: index.csv:field=Close,decimal=comma.
         lists = [[item] if "=" in item.partition(":")[2] else split(item, ",") for item in text]
         return [here(unquoted(name)) for names in lists for name in names if name]
-    if flag.kind != "text" and NUMBER.fullmatch(text):
+    if flag.kind != "text" and (NUMBER.fullmatch(text) or PERCENT.fullmatch(text)):
         return parse(text)
     if flag.kind == "number":
         raise InputError(f"--{flag.key.replace('_', '-')} must be a number, not {text!r}.")

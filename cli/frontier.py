@@ -46,7 +46,7 @@ def frontier(
     if len(there) == 1 and not overwrite:
         raise InputError(f"{out / there[0]} is not from this command. Move it, or use --overwrite.")
     settings = request.checked_settings()
-    market = request.market().subset(end=settings.end)
+    market = request.market.subset(end=settings.end)
     prepare_covariance(covariance, market, settings.mandate)
     window = last_window(market, settings.window, settings.mandate, at_least=2)
     table, assets = _tables(window, covariance)

@@ -45,7 +45,7 @@ class Source:
         indicator_lag: Rows between an indicator's date and the day it can be used.
         classes: A file that gives each asset's class.
         membership: A file of the spells in which each asset may be held.
-        cash_rate: Yearly interest on cash as a fraction: a number, a file or a column.
+        cash_rate: Yearly interest on cash as a fraction: 0.05 or 5%, a file or a column.
         periods_per_year: Rows in a year, if the dates do not imply it.
         repair: Mend impossible prices, slips of unit and near-empty days, and log each change.
         sheet: The sheet of a workbook, by name or number.
@@ -171,6 +171,11 @@ class Source:
         returns = file_and_hints(name)[1].get("returns", self.returns)
         kind = {"returns": returns, "percent": returns and self.percent}
         series = self._one_series("benchmark", name, table, **kind)
+        if returns and series.iloc[:, 0].min() > 0 and series.iloc[:, 0].median() > 0.5:
+            raise InputError(
+                f"The benchmark {name} is read as returns, but it looks like an index's level. "
+                f"If it is one, write {_with_option(name, 'returns=false')}."
+            )
         if returns == self.returns:
             return series
         if returns:
@@ -189,12 +194,18 @@ class Source:
             return self.cash_rate
         name = str(self.cash_rate)
         rates = self._one_series("cash_rate", name, table)
-        if self.returns and _column(name, table) is not None:
+        own = file_and_hints(name)[1]
+        notes = rates.attrs.get("notes", ())
+        if own.get("returns", self.returns and _column(name, table) is not None):
             from ..data.inputs import periods_of
 
-            rates = (1 + rates) ** (self.periods_per_year or periods_of(table)) - 1
-            note = f"{name} is read as the return on cash in each row, and compounded to a year."
-            rates.attrs["notes"] = (note,)
+            periods = periods_of(rates) if own else self.periods_per_year or periods_of(table)
+            rates = (1 + rates) ** periods - 1
+            notes += (
+                f"{name} is read as the return on cash in each row, and compounded to a year.",
+            )
+        low, high = rates.iloc[:, 0].agg(["min", "max"])
+        rates.attrs["notes"] = (*notes, f"The cash rate is from {low:.2%} to {high:.2%} a year.")
         return rates
 
     def _one_series(self, what: str, name: str, table: pd.DataFrame, **hints: Any) -> pd.DataFrame:
@@ -202,7 +213,7 @@ class Source:
         if series.shape[1] > 1:
             raise InputError(
                 f"{option(what)} needs one series, but {name} has {some_of(series.columns)}. "
-                f"Choose one, as in {name}{',' if '=' in name else ':'}field={series.columns[0]}."
+                f"Choose one, as in {_with_option(name, f'field={series.columns[0]}')}."
             )
         return series
 
@@ -225,16 +236,18 @@ class Source:
         return os.path.exists(file_and_hints(str(name), self.base)[0])  # noqa: PTH110
 
     def _read(self, reader: Callable[..., Any], name: str | Path | None, **hints: Any) -> Any:
-        """A file other than the prices. Its messages name its own options, not the flags."""
-        if name is None:
-            return None
-        path, own = file_and_hints(str(name), self.base)
-        try:
-            table = reader(path, **(hints | own))
-        except InputError as error:
-            raise InputError(_with_own_options(str(error), path)) from None
-        table.attrs["notes"] = tuple(_with_own_options(note, path) for note in table.attrs["notes"])
-        return table
+        return None if name is None else read_file(reader, str(name), self.base, **hints)
+
+
+def read_file(reader: Callable[..., Any], text: str, base: Path, **hints: Any) -> Any:
+    """A file other than the prices. Its messages name its own options, not the flags."""
+    path, own = file_and_hints(text, base)
+    try:
+        table = reader(path, **(hints | own))
+    except InputError as error:
+        raise InputError(_with_own_options(str(error), path)) from None
+    table.attrs["notes"] = tuple(_with_own_options(note, path) for note in table.attrs["notes"])
+    return table
 
 
 def file_and_hints(text: str, base: Path = Path()) -> tuple[Path, dict[str, Any]]:
@@ -252,6 +265,10 @@ def file_and_hints(text: str, base: Path = Path()) -> tuple[Path, dict[str, Any]
         else:
             hints[key] = {"true": True, "false": False}.get(value, value)
     return base / os.path.expanduser(name), hints  # noqa: PTH111
+
+
+def _with_option(name: str, setting: str) -> str:
+    return f"{name}{',' if '=' in name else ':'}{setting}"
 
 
 def _with_own_options(message: str, path: Path) -> str:

@@ -17,7 +17,7 @@ from .request import Request
 if TYPE_CHECKING:
     import pandas as pd
 
-KINDS = ("table", "classes", "weights", "membership")
+KINDS = ("table", "classes", "weights", "holdings", "membership")
 MOST_ROWS = 20
 
 
@@ -30,13 +30,15 @@ def inspect(
     ] = "table",
 ) -> None:
     """Show what is read from a file, how it was read, and what the checks find in it."""
+    from ..data.files.lists import read_holdings
     from ..data.parameters import check_choice
 
     check_choice("--as", kind, KINDS)
     path, own = file_and_hints(file)
     hints = request.data | own
     periods = hints.pop("periods_per_year", None)
-    table = getattr(data, f"read_{kind}")(path, **hints)
+    reader = read_holdings if kind == "holdings" else getattr(data, f"read_{kind}")
+    table = reader(path, **hints)
     terminal.say(str(path), "bold")
     for topic, answer in table.attrs["how"].items():
         terminal.say(f"  {topic}: {answer}")

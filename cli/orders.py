@@ -10,8 +10,9 @@ from .. import engine
 from ..data.errors import InputError, some_of
 from . import terminal
 from .flags import DATA, MANDATE, SETTINGS, STRATEGY, StudyFile, only, with_flags
+from .inputs import file_and_hints
 from .request import AMPLE, Request
-from .values import parse_pairs, resolved
+from .values import parse_pairs
 
 TERMS = ("window", "cost_bps", "fee", "lot", "band")
 COLUMNS = {
@@ -44,14 +45,12 @@ def orders(
     """
     from ..data.writing import write_csv
 
-    if out and holdings and out.resolve() == Path(holdings.removeprefix("@")).resolve():
+    if out and holdings and out.resolve() == _file(holdings).resolve():
         raise InputError(f"The orders would replace the holdings in {out}. Choose another --out.")
-    strategy, shares, settings = (
-        _one_strategy(request),
-        _shares(holdings),
-        _settings(request),
-    )
-    whole = request.market()
+    if request.data.get("returns"):
+        raise InputError("Orders need the prices of shares, which returns lack. Give prices.")
+    strategy, settings = _one_strategy(request), _settings(request)
+    shares, whole = _shares(holdings, request), request.market
     market = whole.subset(end=settings.end)
     if len(market.dates) < len(whole.dates):
         terminal.warn(f"end is {settings.end}, so these orders are not at the latest prices.")
@@ -69,10 +68,8 @@ def _one_strategy(request: Request) -> Any:
         choices = some_of(request.strategies) or "such as markowitz"
         raise InputError(f"Orders follow one strategy. Name it with --strategy ({choices}).")
     (strategy,) = request.strategies.values()
-    if isinstance(strategy, engine.Grid) or request.grid.keys() & {
-        *TERMS,
-        *(f.key for f in MANDATE),
-    }:
+    varied = request.grid.keys() & {*TERMS, *(flag.key for flag in MANDATE)}
+    if varied or isinstance(strategy, engine.Grid):
         raise InputError(
             "Orders follow one variant, not a grid. Give one value for each of its keys."
         )
@@ -84,14 +81,22 @@ def _settings(request: Request) -> Any:
     return replace(request, settings=request.settings | {"capital": AMPLE}).checked_settings()
 
 
-def _shares(holdings: str | None) -> dict[str, Any]:
+def _file(holdings: str) -> Path:
+    return file_and_hints(holdings.removeprefix("@"))[0]
+
+
+def _shares(holdings: str | None, request: Request) -> dict[Any, Any]:
+    from ..data.files.lists import read_holdings
+    from ..data.names import respelled
+
     if holdings is None:
         return {}
-    if "=" in holdings and not Path(holdings).exists():
-        return parse_pairs(holdings)
-    shares = resolved(f"@{holdings.removeprefix('@')}", Path())
-    if not isinstance(shares, dict):
-        raise InputError(f"{holdings} has dates. Give one row an asset: its name and its shares.")
+    if "=" not in str(_file(holdings)) or _file(holdings).exists():
+        return request.by_asset(read_holdings, holdings.removeprefix("@")).to_dict()
+    typed = parse_pairs(holdings)
+    shares = dict(zip(respelled(typed, request.market.assets), typed.values(), strict=True))
+    if len(shares) < len(typed):
+        raise InputError(f"An asset comes twice in {holdings!r}. Keep one.")
     return shares
 
 

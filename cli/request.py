@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from .. import data, engine
 from ..data.errors import InputError
 from . import terminal
-from .inputs import Source
+from .inputs import Source, read_file
+from .values import check_takes_percent
 
 if TYPE_CHECKING:
     from ..data import Market
@@ -37,15 +41,48 @@ class Request:
     resampling: dict[str, Any] = field(default_factory=dict)
     top: dict[str, Any] = field(default_factory=dict)
 
+    @cached_property
     def market(self) -> Market:
-        """Read the data, and say what was found."""
+        """The data, read when they are first needed. What was found in them is said then."""
         options = dict(self.data)
         market = _sample(options) if options.pop(SAMPLE_DATA, False) else Source(**options).load()
         terminal.introduce(market)
         return market
 
+    def resolved(self, name: str, value: Any, base: Path = Path()) -> Any:
+        """What TOML cannot say: ``"none"`` is None, and ``"@file"`` the numbers by asset in it."""
+        if not isinstance(value, str) or not value.startswith("@"):
+            return None if isinstance(value, str) and value.lower() == "none" else value
+        numbers = self.by_asset(data.read_weights, value[1:], base)
+        if "percent" in numbers.attrs["how"]:
+            check_takes_percent(name)
+        return numbers.to_dict() if numbers.ndim == 1 else numbers
+
+    def by_asset(self, reader: Callable[..., Any], file: str, base: Path = Path()) -> Any:
+        """A file's numbers, under the market's names. Its notes join the market's."""
+        numbers = read_file(reader, file, base, assets=self.market.assets)
+        for note in numbers.attrs["notes"]:
+            if note not in self.market.notes:
+                self.market.notes += (note,)
+                terminal.note(note)
+        return numbers
+
     def checked_settings(self) -> Settings:
-        return engine.Settings.of({**self.settings, "mandate": self.mandate})
+        from ..data.calendar import as_last_date
+        from ..engine.per_asset import entries
+
+        given = {**self.settings, "mandate": self.mandate}
+        if given.get("end") is not None:
+            given["end"] = as_last_date(given["end"], "end")
+        settings = engine.Settings.of(given)
+        if self.data.get("returns") and (given.get("lot") or "lot" in self.grid):
+            raise InputError("Lots need the prices of shares, which returns lack. Leave out lot.")
+        cap = max(entries(self.mandate.get("max_weight") or 0), default=0)
+        if 1 < cap < float("inf") and not settings.mandate.allows_shorts:
+            terminal.warn(
+                f"A max_weight of {cap:g} limits nothing. For {cap:g}%, write {cap / 100:g}."
+            )
+        return settings
 
     def checked_resampling(self) -> engine.Resampling | None:
         from ..engine.studies.grid import with_parameters

@@ -55,7 +55,7 @@ def demo(
         request,
         data={SAMPLE_DATA: True},
         settings={"rebalance": "monthly", "cost_bps": 10},
-        strategies=catalogue.from_flags(DEMO, {}),
+        strategies=catalogue.from_flags(DEMO, request),
     )
     _carry_out(request, out or Path("results/demo"), overwrite, audit)
 
@@ -106,7 +106,7 @@ def _carry_out(request: Request, folder: Path, overwrite: bool, audit: bool) -> 
         raise InputError("The audit needs vectorbt. Install it: pip install vectorbt")
     workers = Workers(request.top.get("jobs", 1), request.top.get("scheduler"))
     settings, resampling = request.checked_settings(), request.checked_resampling()
-    plan = make_plan(request.market(), request.strategies, settings, request.grid, resampling)
+    plan = make_plan(request.market, request.strategies, settings, request.grid, resampling)
     try:
         with claim(folder, overwrite):
             store = Store(folder, plan, overwrite)

@@ -3,7 +3,7 @@
 import dataclasses
 import datetime
 import tomllib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,6 @@ from ..engine.studies.resampling import Resampling
 from ..engine.studies.workers import Workers
 from . import catalogue
 from .request import AMPLE, Request, data_kinds
-from .values import resolved
 
 FORMAT = 1
 TOP = ("format", "out", "jobs", "scheduler")
@@ -35,16 +34,20 @@ KEYS = {
 }
 
 
-def read_study(path: Path) -> Request:
-    """Paths in the file start from its folder."""
-    return _StudyFile(path).request()
+def read_study(path: Path, override: Callable[[Request], None] = lambda _: None) -> Request:
+    """Paths in the file start from its folder.
+
+    ``override`` may change the request's data, before any file of numbers by asset is matched
+    to them.
+    """
+    return _StudyFile(path).request(override)
 
 
 class _StudyFile:
     def __init__(self, path: Path) -> None:
         if not path.is_file():
             raise InputError(f"There is no study file {path}. Check the path.")
-        self._path, self._base = path, path.parent
+        self._path, self._base, self._request = path, path.parent, Request()
         try:
             self._text = path.read_text(encoding="utf-8-sig")
             self._document = tomllib.loads(self._text)
@@ -54,21 +57,24 @@ class _StudyFile:
             hint = "Data go after --prices." if path.suffix != ".toml" else "Text needs quotes."
             raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
 
-    def request(self) -> Request:
+    def request(self, override: Callable[[Request], None]) -> Request:
         document = self._document
         with self._at("format"):
             if (number := document.get("format", FORMAT)) != FORMAT:
                 raise InputError(f"this rollfolio reads format {FORMAT}, not {number!r}.")
         self._table((), [*TOP, *KEYS, "strategies"])
-        return Request(
-            top={key: self._top(key) for key in TOP[1:] if key in document},
-            data=self._each("data", _data_option) | {"base": self._base},
-            settings=self._each("settings", self._setting),
-            mandate=self._each("mandate", self._setting),
-            grid=self._each("grid", self._axis),
-            resampling=self._resampling(),
-            strategies={name: self._strategy(name) for name in self._table(("strategies",))},
+        request = self._request
+        request.top.update({key: self._top(key) for key in TOP[1:] if key in document})
+        request.data.update(self._each("data", _data_option), base=self._base)
+        override(request)
+        request.settings.update(self._each("settings", self._setting))
+        request.mandate.update(self._each("mandate", self._setting))
+        request.grid.update(self._each("grid", self._axis))
+        request.resampling.update(self._resampling())
+        request.strategies.update(
+            {name: self._strategy(name) for name in self._table(("strategies",))}
         )
+        return request
 
     def _top(self, key: str) -> Any:
         value = self._document[key]
@@ -87,7 +93,7 @@ class _StudyFile:
         return values
 
     def _setting(self, key: str, value: Any) -> Any:
-        value = resolved(value, self._base)
+        value = self._request.resolved(key, value, self._base)
         with_settings(Settings(capital=AMPLE), {key: value})  # Alone, so that its line is known.
         return value
 
@@ -117,7 +123,7 @@ class _StudyFile:
         axes = self._table((*place, "grid"), [*known, *VARIABLE])
         parameters = {key: value for key, value in entry.items() if key not in ("use", "grid")}
         with self._at(*place):
-            return catalogue.build(found, parameters, axes, self._base)
+            return catalogue.build(found, parameters, axes, self._request, self._base)
 
     def _table(
         self, place: tuple[str, ...], known: Collection[str] | None = None

@@ -1,18 +1,22 @@
 """Values typed on the command line: TOML's, without the need for quotes.
 
-0.08    true    weekly    [126, 252]    {AAPL=0.6, MSFT=0.4}    "a, b"    @weights.csv
+0.08    8%    true    weekly    [126, 252]    {AAPL=0.6, MSFT=0.4}    "a, b"    @weights.csv
 """
 
 import re
-from pathlib import Path
 from typing import Any
 
-from .. import data
 from ..data.errors import InputError
+from .inputs import HINTS
 
 NUMBER = re.compile(r"[+-]?(\d[\d_]*\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?inf")
+PERCENT = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)%")
 # A quotation opens only at the start of a name or value, so that O'Reilly needs none.
-TOKEN = re.compile(r"""(?:^|(?<=[,=\[{]))\s*(?:"[^"]*"|'[^']*')|.""", re.DOTALL)
+QUOTATION = r""""[^"]*"|'[^']*'"""
+# A file keeps the reading options that follow it: @weights.csv:sheet=2,percent=true.
+OPTION = "|".join((*HINTS, "percent")).replace("_", "[-_]")
+FILE = rf"@[^,=]*:[a-z_-]+=[^,\]}}]*(?:,(?:{OPTION})=[^,\]}}]*)*"
+TOKEN = re.compile(rf"(?:^|(?<=[,=\[{{]))\s*(?:{QUOTATION}|{FILE})|.", re.DOTALL)
 
 
 def parse(text: str) -> Any:
@@ -26,10 +30,27 @@ def parse(text: str) -> Any:
         return [parse(item) for item in split(text[1:-1], ",") if item]
     if text[:1] + text[-1:] == "{}":
         return parse_pairs(text[1:-1])
+    if PERCENT.fullmatch(text):
+        return float(f"{text[:-1]}e-2")
     if NUMBER.fullmatch(text):
         digits = text.replace("_", "")
         return int(digits) if digits.lstrip("+-").isdigit() else float(digits)
     return {"true": True, "false": False}.get(text.lower(), unquoted(text))
+
+
+def parse_for(name: str, text: str) -> Any:
+    """The value of a setting or parameter. Only a fraction may be written in percent."""
+    if re.search(r"\d%", text) and "@" not in text:
+        check_takes_percent(name)
+    return parse(text)
+
+
+def check_takes_percent(name: str) -> None:
+    if re.fullmatch(r"(grid\.)?(\w+_bps|fee|capital|lot)", name):
+        raise InputError(
+            f"{name} is not a fraction, so write it without a % sign. "
+            "A cost of 0.1% is 10 basis points: --cost-bps 10."
+        )
 
 
 def parse_pairs(text: str) -> dict[str, Any]:
@@ -41,7 +62,7 @@ def parse_pairs(text: str) -> dict[str, Any]:
             raise InputError(f"Cannot read {item!r} in {text!r}. Write name=value, or name=[a,b].")
         if unquoted(key) in pairs:
             raise InputError(f"{key} comes twice in {text!r}. Keep one.")
-        pairs[unquoted(key)] = parse(values[0])
+        pairs[unquoted(key)] = parse_for(key, values[0])
     return pairs
 
 
@@ -61,13 +82,3 @@ def split(text: str, mark: str) -> list[str]:
 
 def unquoted(text: str) -> str:
     return text[1:-1] if len(text) > 1 and text[0] + text[-1] in ('""', "''") else text
-
-
-def resolved(value: Any, base: Path) -> Any:
-    """What TOML cannot say: ``"none"`` is None, and ``"@file"`` is the numbers by asset in it."""
-    if isinstance(value, str) and value.lower() == "none":
-        return None
-    if isinstance(value, str) and value.startswith("@"):
-        numbers = data.read_weights(base / Path(value[1:]).expanduser())
-        return numbers.to_dict() if numbers.ndim == 1 else numbers
-    return value

@@ -1,11 +1,12 @@
 """Dates: putting them in order, aligning series to them, and reading their frequency."""
 
+import re
 from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from .errors import InputError
+from .errors import InputError, option
 
 Dated = TypeVar("Dated", pd.Series, pd.DataFrame)
 
@@ -48,6 +49,14 @@ def as_date(value: object, what: str) -> pd.Timestamp:
         raise InputError(f"{what} must be a date such as 2020-01-31, not {value!r}.") from None
 
 
+def as_last_date(value: object, what: str) -> pd.Timestamp:
+    """The date that ends a span. A year or a month, such as ``2022-06``, counts in full."""
+    date = as_date(value, what)
+    if isinstance(value, str) and re.fullmatch(r"\d{4}([-/.]\d\d?)?", value.strip()):
+        return date + (pd.offsets.YearEnd() if value.strip().isdigit() else pd.offsets.MonthEnd())
+    return date
+
+
 def last_known(levels: Dated, dates: pd.DatetimeIndex) -> Dated:
     """On each date, the latest value dated then or earlier."""
     return levels.ffill().reindex(dates, method="ffill")
@@ -64,7 +73,7 @@ def infer_periods_per_year(dates: pd.DatetimeIndex) -> int:
             return 365 if periods == 252 and weekend_share > 0.23 else periods
     raise InputError(
         f"The rows are usually {gap:g} days apart, which is no known frequency. "
-        "Set periods_per_year."
+        f"Check the dates, or set {option('periods_per_year')}."
     )
 
 

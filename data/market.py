@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from . import checks, inputs, repairs
-from .calendar import as_date, infer_periods_per_year, last_known
+from .calendar import as_date, as_last_date, infer_periods_per_year, last_known
 from .checks import Finding
 from .errors import DataWarning, InputError, suggest
 from .parameters import check_count, check_number
@@ -117,7 +117,10 @@ class Market:
         self, assets: Sequence[Hashable] | None = None, start: object = None, end: object = None
     ) -> Market:
         """The same market on some of its assets, from ``start`` to ``end`` inclusive."""
-        rows = slice(*(None if day is None else as_date(day, "A date") for day in (start, end)))
+        rows = slice(
+            None if start is None else as_date(start, "start"),
+            None if end is None else as_last_date(end, "end"),
+        )
         columns = self.assets if assets is None else pd.Index(assets)
         for asset in columns.difference(self.assets, sort=False)[:1]:
             raise InputError(f"There is no asset {asset!r}. {suggest(asset, self.assets)}")
@@ -177,8 +180,11 @@ class Market:
         else:
             check_number("cash_rate", given, above=-1)
             rates = pd.Series(float(given), self.dates)
-        if rates.max() >= 1:
-            message = f"The cash rate reaches {rates.max():.0%} a year. For 5%, write 0.05."
+        if rates.max() >= 0.2:  # Dollars never paid more, but 0.2 is a usual rate in percent.
+            message = (
+                f"The cash rate reaches {rates.max():.0%} a year. For 5%, write 0.05, or read "
+                "its file with percent=true."
+            )
             self._log.append(Finding("cash rate", None, None, message))
         return rates
 

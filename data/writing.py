@@ -38,8 +38,9 @@ def replacing(path: Path) -> Iterator[TextIO]:
             os.fsync(file.fileno())
         partial.replace(path)
     except OSError as error:
-        error.filename, error.filename2 = str(path), None
-        raise
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from None  # Not the partial's name.
     finally:
         partial.unlink(missing_ok=True)
 

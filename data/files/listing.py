@@ -1,7 +1,7 @@
 """Finding a table with a row an asset, whose header may be unknown or missing."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 from ..errors import option, some_of
 from ..names import folded, tidy
 from . import words
-from .blocks import TOP_ROWS, note_left_out, rows_from_header
+from .blocks import TOP_ROWS, beside, note_left_out, rows_from_header
 from .containers import begin
 from .fields import Wanted
 from .grid import Grid
@@ -39,6 +39,7 @@ class Listing:
             raise whole.error("it holds several files. Name one of them.")
         data, reading = files[0].open(whole.hints)
         grid = read_grid(data, reading, lambda sheet: _mentions(sheet, known))
+        grid = grid.transposed() if _names_run_across(grid, known) else grid
         labels, rows = _labels_and_rows(grid, reading, known)
         if reading.hints.asset_column is not None:
             asset = reading.pick("asset_column", labels)
@@ -67,6 +68,22 @@ class Listing:
         )
         return bool(dated or named) and not holdings
 
+    def positions(self) -> "Listing":
+        """Without what brokers put among the holdings: titles, the header again, and cash."""
+        grid, header = self.grid, self.labels[self.asset]
+
+        def is_position(row: int, name: str) -> bool:
+            valued = any(map(looks_numeric, beside(grid.row(row), self.asset)))
+            if words.says(name, words.CASH):  # A stock is called CASH.
+                return valued and name == "CASH"
+            return name != header and (valued or grid.widths[row] > 1)
+
+        kept = np.array(list(map(is_position, self.rows, self.texts(self.asset))))
+        if not kept.any():
+            raise self.reading.error("it lists no assets.")
+        note_left_out(grid, self.rows[~kept], self.reading)
+        return replace(self, rows=self.rows[kept])
+
     def value_column(self, known: Wanted) -> int:
         if self.reading.hints.field is not None:
             return self.reading.pick("field", self.labels)
@@ -94,6 +111,19 @@ class Listing:
 
 def _mentions(grid: Grid, known: Wanted) -> bool:
     return any(words.best(grid.row(row)[:200], known) for row in grid.filled_rows[:TOP_ROWS])
+
+
+def _names_run_across(grid: Grid, known: Wanted) -> bool:
+    """Whether the grid is a row of names over a row of numbers, as ``A,B`` over ``0.6,0.4``."""
+    if len(grid.filled_rows) != 2:
+        return False
+    names, values = (grid.row(row) for row in grid.filled_rows)
+    if len(names) != len(values) or not all(names) or not all(map(looks_numeric, values)):
+        return False
+    if words.best(names, (*known, *words.ASSET, words.DATE)):
+        return False
+    fraction = re.fullmatch(r"-?0?[.,]\d+|.*%", values[0])
+    return bool(fraction) or not (any(map(looks_numeric, names)) or spelled(values[0]))
 
 
 def _labels_and_rows(grid: Grid, reading: Reading, known: Wanted) -> tuple[list[str], np.ndarray]:
@@ -167,9 +197,8 @@ def _asset_rows(grid: Grid, rows: np.ndarray, asset: int, reading: Reading) -> n
     count = len(rows)
     while count and not (names[count - 1] and _is_entry(grid.row(rows[count - 1]), asset)):
         count -= 1
-    if (
-        count and words.says(names[count - 1], words.TOTAL) and names[count - 1] != "SUM"
-    ):  # A stock.
+    last = names[count - 1] if count else ""
+    if words.says(last, words.TOTAL) and last != "SUM":  # A stock is called SUM.
         count -= 1
     if not count:
         raise reading.error("it lists no assets.")

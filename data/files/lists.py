@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..errors import some_of
 from ..names import folded, respelled
 from . import words
 from .containers import begin
@@ -19,6 +20,7 @@ from .reading import Hints
 from .tables import read_dated, with_account
 
 AMOUNT = (re.compile(f"{words.WEIGHT[0].pattern}|{words.SHARES[0].pattern}"),)
+NO_SHARES = (*words.WEIGHT, *words.PRICE, re.compile(r"(market|current)?value|(時価)?評価額"))
 STILL_OPEN = re.compile(r"present|current|now|open|active|ongoing|現在")
 
 
@@ -46,15 +48,38 @@ def read_weights(
     if listing.is_dated():
         table = read_dated(*begin(path, Hints.of(hints)), words.WEIGHT).fillna(0.0)
         return table.set_axis(respelled(table.columns, assets), axis=1)
+    weights = listing.by_asset(_amounts(listing, listing.value_column(AMOUNT)), repeats=False)
+    return weights.set_axis(pd.Index(respelled(weights.index, assets), name="asset"))
+
+
+def read_holdings(path: str | Path, assets: Iterable[Hashable] = (), **hints: Any) -> pd.Series:
+    """The shares held of each asset, from a broker's list. Its lots and accounts are added up."""
+    listing = Listing.of(path, hints, AMOUNT)
+    reading = listing.reading
+    if listing.is_dated():
+        raise reading.error("it has dates. Give one row an asset: its name and its shares.")
+    listing = listing.positions()
+    column = listing.value_column(words.SHARES)
+    label = listing.labels[column]
+    shares = _amounts(listing, column)
+    if reading.hints.field is None and ("percent" in reading.how or words.says(label, *NO_SHARES)):
+        raise reading.error(f"{label} is no number of shares. Add a column named shares.")
+    names = listing.texts(listing.asset)
+    shares.index = pd.Index(respelled(names, assets), name="asset")
+    if shares.index.has_duplicates:
+        twice = some_of(shares.index[shares.index.duplicated()].unique())
+        reading.notes.append(f"Added up the rows of {twice}.")
+    return with_account(shares.groupby(level=0, sort=False).agg("sum").rename("shares"), reading)
+
+
+def _amounts(listing: Listing, column: int) -> pd.Series:
     grid, rows, reading = listing.grid, listing.rows, listing.reading
-    column = listing.value_column(AMOUNT)
     label = listing.labels[column]
     reading.heed_percent(label)
     values = parse_numbers(grid, rows, [column], [label], reading)[0][:, 0]
     for row in rows[np.isnan(values)][:1]:
         raise reading.error(f"there is no number under {label}. Write 0 for none.", grid.place(row))
-    weights = listing.by_asset(pd.Series(values, name="weight"), repeats=False)
-    return weights.set_axis(pd.Index(respelled(weights.index, assets), name="asset"))
+    return pd.Series(values, name="weight")
 
 
 def read_membership(path: str | Path, **hints: Any) -> pd.DataFrame:

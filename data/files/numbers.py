@@ -185,6 +185,8 @@ def _is_float(mark: str) -> bool:
 def _scale_percent(
     values: np.ndarray, signed: np.ndarray, names: Sequence[str], reading: Reading
 ) -> None:
+    if reading.hints.percent or signed.any():
+        reading.how["percent"] = "divided by 100"
     if reading.hints.percent:
         values /= 100
         return

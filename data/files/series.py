@@ -18,6 +18,9 @@ from .numbers import is_missing, looks_numeric, parse_numbers
 from .reading import Reading
 from .spellings import NUMBERS, spelled
 
+NO_PRICE = re.compile(r"\b(volume|shares|dividends?|market ?cap)\)?$|^total$|出来高|合計", re.I)
+PARTS_OF_DATES = re.compile(r"month|day|quarter|月|日")
+
 
 def read_series(grid: Grid, reading: Reading, wanted: Wanted) -> pd.DataFrame:
     """The grid's table, on ascending and distinct dates."""
@@ -43,6 +46,8 @@ def read_series(grid: Grid, reading: Reading, wanted: Wanted) -> pd.DataFrame:
         clash = clash and (*clash[:2], asset_of[clash[0]])
     if clash:
         first, second, series = clash
+        if words.says(names[series], PARTS_OF_DATES):
+            raise reading.error(f"{names[series]} is part of the dates. Join them in one column.")
         raise reading.error(
             f"{names[series]} has two different values on {dates[date_of[first]]}. Keep one row "
             f"a date, or set {option('asset_column')} if the rows are of different assets.",
@@ -90,7 +95,8 @@ def _asset_column(
     for position in words.best(header.labels[:200], words.ASSET)[:1]:
         cells = grid.cells(rows[:1000], [header.columns[position]])
         priced = matches(cells, r"^[\d,]*[.,]\d+$").any()  # A ticker may be called ID or NAME.
-        if not priced and (repeats or len(cells.unique()) == 1 or matches(cells, r"^\pL").all()):
+        named = len(cells.unique()) == 1 or matches(cells, r"^\pL").all()
+        if not priced and (repeats or named or _has_field(header)):
             return position
     if repeats and len(header.columns) <= 20:
         cells = grid.cells(rows[:1], header.columns).to_pylist()
@@ -100,6 +106,11 @@ def _asset_column(
         if len(wordy) == 1 and len(grid.cells(rows, [header.columns[wordy[0]]]).unique()) > 1:
             return wordy[0] if 4 * dates <= 3 * len(rows) else None
     return None
+
+
+def _has_field(header: Header) -> bool:
+    """Beside Close or Return, a column of whole numbers called Code holds no prices."""
+    return bool(words.best(header.labels[:20], (*words.PRICE, *words.RETURN, *words.VALUE)))
 
 
 def _wide(
@@ -121,6 +132,12 @@ def _wide(
     values, wordy = parse_numbers(grid, rows, columns, names, reading)
     if wordy.all():
         raise reading.error(f"there are no numbers under {some_of(names)}.")
+    others = [name for name in names if NO_PRICE.search(name)]
+    if 0 < len(others) < len(names):
+        reading.notes.append(
+            f"Took {some_of(others)} for prices or returns, like the other columns. Remove any "
+            "that is not."
+        )
     if wordy.any():
         reading.notes.append(
             f"Left out {some_of(np.array(names)[wordy])}, where there is only text."

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..errors import some_of
+from ..errors import option, some_of
 from . import limits, words
 from .blocks import has_dated_numbers
 from .containers import File, begin
@@ -54,6 +54,8 @@ def read_dated(files: list[File], whole: Reading, wanted: Wanted) -> pd.DataFram
         _sum_up([reading for _, reading in parts], whole)
     valued = ~np.isnan(table.to_numpy()).all(axis=1)
     if not valued.any():
+        if "field" in whole.how:
+            raise whole.error(f"{whole.how['field']} is empty. Set {option('field')} to another.")
         raise whole.error(f"there are no values under {some_of(table.columns)}.")
     return with_account(table if valued.all() else table.loc[valued], whole)
 

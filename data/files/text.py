@@ -2,6 +2,7 @@
 
 import codecs
 import csv
+import io
 import re
 from collections.abc import Iterator
 from itertools import islice
@@ -117,9 +118,13 @@ def _decodes(data: bytes, encoding: str) -> bool:
 
 def _separator(data: bytes) -> str:
     """The first of the usual separators that most lines hold. A comma may be a decimal mark."""
-    lines = data[: 2**20].split(b"\n", SAMPLE_LINES)
-    sample = [re.sub(rb'"[^"]*"', b"", line[:1000]) for line in lines]
-    counts = {mark: sum(mark.encode() in line for line in sample) for mark in SEPARATORS.values()}
+    lines = islice(io.BytesIO(data), SAMPLE_LINES)
+    sample = re.sub(rb'"[^"\n]*"', b"", b"\n".join(line[:1000] for line in lines))
+    rows = sample.decode("latin-1").split("\n")
+    counts = {
+        mark: sum(mark in row for row in rows) if mark.encode() in sample else 0
+        for mark in SEPARATORS.values()
+    }
     spaces, most = counts.pop(" "), max(counts.values())
     if 4 * most < spaces and most <= 3:  # A title or a note may hold a comma.
         return " "

@@ -15,7 +15,7 @@ DATE = re.compile(
 )
 ROW_NUMBER = re.compile(r"|unnamed\d+|index|no|nr|row")
 UNIT = re.compile(rf"|{CURRENCIES}|円|units?|percent|pct|points?|pts|index|currency|text|number")
-TOTAL = re.compile(r"(grand|sub)?totals?|sum|summe|gesamt|合計|計")
+TOTAL = re.compile(r"(grand|sub|account|portfolio)?totals?|sum|summe|gesamt|合計|計")
 
 # From here on, a tuple of patterns is in order of preference.
 ASSET = (
@@ -25,7 +25,7 @@ ASSET = (
     re.compile(r"id|(asset|stock|security|company)?name|company|series|variable|銘柄名?"),
 )
 ADJUSTED = re.compile(
-    r"adj(usted|ustment)?(close|closing|last)?(price)?|(close|price)adj(usted)?"
+    r"adj(usted|ustment)?(c|close|closing|last)?(price)?|(close|price)adj(usted)?"
     r"|tot(al)?returnindex\w*|(調整後|調整済み?|修正)終値|終値調整値?|分配金再投資基準価額"
 )
 PRICE = (
@@ -49,6 +49,7 @@ WEIGHT = (
     re.compile(r"(index|benchmark|portfolio)?weight(s|ing)?|gewicht(ung)?|ウ[エェ]イト|構成比率?"),
 )
 SHARES = (re.compile(r"shares(held)?|quantity|qty|units|position|holdings?|(保有)?(株数|数量)"),)
+CASH = re.compile(r"cash((and)?cash(investments|equivalents)|balance)?|現金|預り金")
 CLASS = (
     re.compile(r"class(es)?|(gics)?sectors?|sektor|セクター|(33|17)?業種(区分|名)?"),
     re.compile(r"assetclass|industry|group|category|branche|分類"),

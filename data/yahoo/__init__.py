@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..calendar import as_date, last_known
+from ..calendar import as_date, as_last_date, last_known
 from ..errors import DataWarning, InputError, option, quoted, some_of
 from .cache import Cache, History
 from .download import Downloader, Unavailable, Unknown
@@ -44,9 +44,8 @@ def fetch_prices(
         session: The HTTP session for yfinance to use.
     """
     symbols = as_symbols(tickers)
-    first, last = (
-        None if day is None else as_date(day, "A date to download") for day in (start, end)
-    )
+    first = None if start is None else as_date(start, "A date to download")
+    last = None if end is None else as_last_date(end, "A date to download")
     if first and last and last < first:
         raise InputError(f"The download ends on {last:%Y-%m-%d}, before it starts. Swap the dates.")
     if currency is not None and not re.fullmatch("[A-Za-z]{3}", str(currency)):

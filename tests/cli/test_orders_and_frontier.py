@@ -14,10 +14,10 @@ FRONTIER = "frontier --prices prices.csv --benchmark index --indicators fx --win
 @pytest.fixture
 def two(tmp_path):
     table(A=[10, 10, 10], B=[20, 20, 20]).rename_axis("date").to_csv(tmp_path / "two.csv")
-    (tmp_path / "held.csv").write_text("asset,shares\nA,100\n")
+    (tmp_path / "held.csv").write_text("asset,shares\na ,100\n")
 
 
-@pytest.mark.parametrize("holdings", ["held.csv", "A=100"])
+@pytest.mark.parametrize("holdings", ["held.csv", "held.csv:field=shares", "a=100"])
 def test_orders_by_hand(rollfolio, two, holdings):
     """1,002 less two fees is 500 a side: sell 50 A and buy 25 B."""
     result = rollfolio(
@@ -49,6 +49,7 @@ def test_nothing_to_trade(rollfolio, two):
         ("--strategy equal-weight --holdings C=1", "there is no asset 'C'"),
         ("--strategy equal-weight --holdings absent.csv", "absent.csv"),
         ("--strategy equal-weight --holdings held.csv --out held.csv", "replace the holdings"),
+        ("--strategy equal-weight --returns", "Orders need the prices"),
         ("--strategy equal-weight --max-weight 0.3", "60%"),
         ("--strategy equal-weight:grid.lag=[0,1]", "not a grid"),
         ("--strategy bad.py:f", "(bad.py, line 1: f = lambda window: 1 / 0). Raised by"),

@@ -119,7 +119,7 @@ def test_a_mistake_is_told_with_its_place(rollfolio, study, right, wrong, messag
 def test_the_example_file_and_script_plan_the_same_study():
     request = read_study(EXAMPLES / "study.toml")
     script = runpy.run_path(str(EXAMPLES / "study_grid.py"))
-    market, settings = request.market(), request.checked_settings()
+    market, settings = request.market, request.checked_settings()
     from_file = make_plan(market, request.strategies, settings, request.grid).tasks
     from_script = make_plan(market, script["STRATEGIES"], settings, script["GRID"]).tasks
     assert [vars(task) for task in from_file] == [vars(task) for task in from_script]

@@ -11,6 +11,9 @@ from rollfolio.data import InputError
     [
         ("8", 8),
         ("-0.5", -0.5),
+        ("7%", 0.07),
+        ("@w.csv:sheet=2,header-row=3", "@w.csv:sheet=2,header-row=3"),
+        ("w=@w.csv:sheet=2,percent=true,k=2", {"w": "@w.csv:sheet=2,percent=true", "k": 2}),
         ("1e6", 1e6),
         ("1_000", 1000),
         ("inf", math.inf),

@@ -342,3 +342,25 @@ def test_mistaken_hints_and_paths(tmp_path):
         read_table(tmp_path / "absent.csv")
     with pytest.raises(InputError, match="holds no CSV"):
         read_table(tmp_path)
+
+
+def test_whole_number_codes_are_assets_even_if_no_date_repeats(save):
+    table = read_table(save("date,code,close\n2024-01-04,7203,2000\n2024-01-05,6758,1500\n"))
+    assert table.max().to_dict() == {"7203": 2000, "6758": 1500}
+
+
+def test_a_column_that_sounds_like_no_price_is_pointed_out(save):
+    table = read_table(save("date,A,B,A Volume\n2024-01-04,1,2,900\n"))
+    assert "Took A Volume for prices" in table.attrs["notes"][0]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Year,Month,A\n2024,1,10\n2024,2,11\n", "Month is part of the dates"),
+        ("Date,Close,Adj Close\n2024-01-31,100,\n", "Adj Close is empty. Set field"),
+    ],
+)
+def test_a_refusal_names_the_column_to_blame(text, message, save):
+    with pytest.raises(InputError, match=message):
+        read_table(save(text))

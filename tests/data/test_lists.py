@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 from rollfolio.data import InputError, read_classes, read_membership, read_weights
+from rollfolio.data.files.lists import read_holdings
 
 CLASSES = {"7203": "Cars", "0005": "Banks", "NA": "Banks"}
 
@@ -100,3 +101,29 @@ def test_spells(save):
 def test_refusals(read, text, cause, save):
     with pytest.raises(InputError, match=cause):
         read(save(text))
+
+
+@pytest.mark.parametrize("text", ["7203,6758\n0.6,0.4\n", "7203;6758\n60%;40%\n"])
+def test_weights_in_one_row(text, save):
+    assert read_weights(save(text)).to_dict() == {"7203": 0.6, "6758": 0.4}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "保有証券一覧\n\n株式（特定預り）\n銘柄コード,銘柄名称,保有株数\n7203,トヨタ,100\n"
+        "130a,某社,5\n\n株式（NISA預り）\n\n銘柄コード,銘柄名称,保有株数\n7203,トヨタ,200\n",
+        "Symbol,Weight,Quantity\n7203,0.9,300\n130A,0.1,5\nCash,--,--\nAccount Total,1,--\n",
+        "Symbol,Date,Quantity\n7203,2020-01-06,100\n7203,2021-01-06,200\n130A,2021-01-06,5\n",
+    ],
+)
+def test_holdings_as_brokers_list_them(text, save):
+    shares = read_holdings(save(text, encoding="cp932"), ["7203", "130A"])
+    assert shares.to_dict() == {"7203": 300, "130A": 5}
+    assert shares.attrs["notes"]
+
+
+@pytest.mark.parametrize("text", ["asset,weight\nA,50\n", "A,60%\nB,40%\n", "asset,value\nA,900\n"])
+def test_weights_and_values_are_not_taken_for_shares(text, save):
+    with pytest.raises(InputError, match="no number of shares"):
+        read_holdings(save(text))

@@ -41,3 +41,9 @@ def test_a_failure_leaves_the_old_file_and_nothing_else(tmp_path):
     with pytest.raises(OSError, match=r"out\.csv"):
         write_csv(pd.Series([1, Unwritable()]), tmp_path / "out.csv")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+def test_a_failed_write_names_only_the_users_file(tmp_path):
+    (tmp_path / "taken").mkdir()
+    with pytest.raises(OSError, match=r"taken'$"):
+        write_csv(pd.Series([1.0]), tmp_path / "taken")
