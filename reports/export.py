@@ -1,6 +1,7 @@
 """The results as CSV files."""
 
-import csv
+import re
+from collections.abc import Iterable
 from contextlib import ExitStack
 from itertools import repeat
 from pathlib import Path
@@ -12,6 +13,8 @@ from ..data.writing import escaped, replacing, write_csv
 from ..engine.run import Run
 from .comparison import Results, as_table, measure, named
 
+SPECIAL = re.compile(r'[",\r\n]')  # A cell that holds one of these is quoted.
+
 
 def write_tables(results: Results, folder: str | Path) -> None:
     """Write the CSV files of a Run or a Study into a folder, each whole or not at all.
@@ -21,19 +24,17 @@ def write_tables(results: Results, folder: str | Path) -> None:
     """
     runs, folder = named(results), Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    rows, values, writers = {}, {}, {}
+    rows, values, files = {}, {}, {}
     with ExitStack() as stack:
         # The long tables grow a run at a time, so that only one run is ever in memory.
         for name, run in runs.items():
             rows[name], values[name] = measure(run), run.value.copy()
             for kind, table in _logs(run).items():
-                if kind not in writers:
-                    writers[kind] = csv.writer(
-                        stack.enter_context(replacing(folder / f"{kind}.csv"))
-                    )
-                    writers[kind].writerow(["strategy", *table.columns])
+                if kind not in files:
+                    files[kind] = stack.enter_context(replacing(folder / f"{kind}.csv"))
+                    files[kind].write(_line(["strategy", *table.columns]))
                 columns = [_cells(column) for _, column in table.items()]
-                writers[kind].writerows(zip(repeat(escaped(name)), *columns))
+                files[kind].write("".join(map(_line, zip(repeat(_text(name)), *columns))))
         write_csv(pd.DataFrame(values).rename_axis("date"), folder / "values.csv")
         write_csv(as_table(rows), folder / "summary.csv")
 
@@ -62,5 +63,15 @@ def _cells(column: pd.Series) -> list[str]:
     elif distinct.dtype.kind == "f":
         texts = list(map(repr, distinct.tolist()))
     else:
-        texts = [str(escaped(value)) for value in distinct.tolist()]
+        texts = list(map(_text, distinct.tolist()))
     return np.array([*texts, ""], dtype=object)[codes].tolist()  # A blank's code is −1.
+
+
+def _text(value: object) -> str:
+    text = str(escaped(value))
+    return '"' + text.replace('"', '""') + '"' if SPECIAL.search(text) else text
+
+
+def _line(cells: Iterable[str]) -> str:
+    """As ``write_csv`` would write it, which takes much longer."""
+    return ",".join(cells) + "\r\n"

@@ -10,6 +10,7 @@ import json
 import math
 import zipfile
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,8 @@ import pandas as pd
 
 CONTENTS = "contents.json"
 TAG = "$"
+
+_type_named = lru_cache(pd.api.types.pandas_dtype)  # pandas tries each of its types in turn.
 
 
 def pack(contents: Any) -> bytes:
@@ -131,7 +134,7 @@ def _untagged(parts: dict[str, Any], archive: zipfile.ZipFile | None) -> Any:
         case "date":
             return datetime.date.fromisoformat(parts["text"])
         case "array" if archive:
-            return np.load(io.BytesIO(archive.read(parts["file"])), allow_pickle=False)
+            return _array(archive.read(parts["file"]))
         case "index":
             return pd.Index(_restored(parts["values"]), name=parts["name"], copy=False)
         case "series":
@@ -140,6 +143,21 @@ def _untagged(parts: dict[str, Any], archive: zipfile.ZipFile | None) -> Any:
             return _table(**parts)
         case unknown:
             raise ValueError(f"unknown kind {unknown!r}")
+
+
+def _array(content: bytes) -> np.ndarray:
+    """As ``np.load``, which spends most of its time on headers that recur from run to run."""
+    start = 10 + int.from_bytes(content[8:10], "little")
+    shape, by_columns, kind = _header(content[:start])
+    values = np.frombuffer(content, kind, offset=start)  # It refuses objects, and so pickles.
+    return values.reshape(shape, order="F" if by_columns else "C").copy("K")
+
+
+@lru_cache(maxsize=256)
+def _header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
+    file = io.BytesIO(header)
+    np.lib.format.read_magic(file)
+    return np.lib.format.read_array_header_1_0(file)
 
 
 def _table(values: Any, index: pd.Index, columns: pd.Index) -> pd.DataFrame:
@@ -158,4 +176,5 @@ def _restored(column: Any) -> Any:
         return column
     if column["type"] == "category":
         return pd.Categorical.from_codes(column["codes"], column["labels"])
-    return pd.array(column["labels"], column["type"]).take(column["codes"], allow_fill=True)
+    labels = pd.array(column["labels"], _type_named(column["type"]))
+    return labels.take(column["codes"], allow_fill=True)

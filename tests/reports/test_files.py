@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 
 from rollfolio.data import Market, sample_market
+from rollfolio.data.writing import write_csv
 from rollfolio.engine import backtest, compare
 from rollfolio.reports import summary, write_html, write_tables
 from rollfolio.reports.views import PANELS
@@ -179,3 +180,15 @@ def test_a_notebook_reads_few_runs_of_a_large_study(gridded):
     shown = replace(gridded, _runs=(runs := OnDisk(gridded)))._repr_html_()
     assert "The first 20 of 38 runs." in shown
     assert len(runs.reads) == 20
+
+
+def test_the_long_tables_are_spelled_as_write_csv_would(tmp_path):
+    prices = table(**{'a,"b"': [1, 2, 3, 4], "@c\r": [3, 1, None, None], "日本": [5, 7, 6, 6]})
+    run = backtest(Market(prices), EqualWeight(), 1, 0, 0, stale_after=1)
+    write_tables(run, tmp_path)
+    for kind in ("trades", "events"):
+        log = getattr(run, kind)
+        write_csv(
+            log.set_axis(pd.Index(["EqualWeight"] * len(log), name="strategy")), tmp_path / "x"
+        )
+        assert (tmp_path / f"{kind}.csv").read_bytes() == (tmp_path / "x").read_bytes()
