@@ -10,6 +10,10 @@ They go through the Schur complement I + Σ_i U_i B_i⁻¹ U_i'.
 
 Where the assets share one F, a limit's T rows span only r dimensions, and √weight · F = QR
 replaces them by the r rows of R.
+
+Only the samples whose return is near its floor keep a large weight on their shortfall. The other
+shortfalls soon add next to nothing to the matrix, and are left out of it. They stay in the
+residuals, so the steps change a little and the optimum not at all.
 """
 
 from typing import Any, cast
@@ -21,6 +25,9 @@ from .problem import Problem
 
 # Assets are taken in batches, with enough rows for BLAS to run at speed and few enough to cache.
 BATCH_ROWS = 256
+# The shortfalls left out may together add this share to the matrix, in any direction. Near 1
+# the method takes more steps, and beyond it some fits do not converge.
+FAINT = 0.1
 
 # Called directly: for blocks this small, scipy.linalg's checks would take longer than the work.
 _syrk, _trsv = cast(Any, get_blas_funcs(("syrk", "trsv"), dtype=float))
@@ -52,15 +59,20 @@ class Newton:
 
     def __init__(self, design: Design, weight: np.ndarray) -> None:
         rows, (n, T), r = design.rows, design.problem.excess.shape, design.factors.shape[2]
-        self._design, self._weight = design, weight
-        self._coupling = rows.coupling
+        self._design, own_weights = design, _own_weights(design.problem, weight)
+        self._samples = _near_floor(design, weight, own_weights[:, :T])
+        shortfalls = rows.coupling.start
+        self._coupling = np.r_[shortfalls + self._samples, shortfalls + T : rows.coupling.stop]
         self._root = np.sqrt(weight[self._coupling])
-        self._on_limits = self._root[T + 1 :].reshape(-1, T)
+        self._weight = weight.copy()  # Of the rows that do not go through the Schur complement.
+        self._weight[self._coupling] = 0
+        self._on_limits = self._root[len(self._samples) + 1 :].reshape(-1, T)
         if design.shared:
             self._Q, self._R = np.linalg.qr(self._on_limits[..., None] * design.factors)
         self._inverses = np.empty((n, r, r))  # L_i⁻¹, where B_i = L_i L_i'.
-        schur = np.eye(T + 1 + len(self._on_limits) * (r if design.shared else T), order="F")
-        own_roots, batch = np.sqrt(self._own_weights()), max(1, BATCH_ROWS // r)
+        of_limits = len(self._on_limits) * (r if design.shared else T)
+        schur = np.eye(len(self._samples) + 1 + of_limits, order="F")
+        own_roots, batch = np.sqrt(own_weights), max(1, BATCH_ROWS // r)
         ridge = 2 * design.problem.tau * np.eye(r, order="F")
         room = np.empty((min(n, batch), r, len(schur)))
         for first in range(0, n, batch):
@@ -75,41 +87,29 @@ class Newton:
     def solve(self, f: np.ndarray, rho: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(n, r) dw, and dy."""
         design, coupling, root = self._design, self._coupling, self._root
-        own, coupled = design.problem.split
-        weighted = self._weight * rho
-        uncoupled = self._through_blocks(f + design.gradient(own.T @ weighted))
-        misses = coupled @ design.values(uncoupled).ravel() - rho[coupling]
-        y = root * self._through_schur(root * misses)
-        dw = uncoupled - self._through_blocks(design.gradient(coupled.T @ y))
-        dy = self._weight * (own @ design.values(dw).ravel()) - weighted
-        dy[coupling] = y
-        return dw, dy
-
-    def _own_weights(self) -> np.ndarray:
-        """The weights of each asset's own rows, in the order of ``Design.own``."""
-        problem, rows = self._design.problem, self._design.rows
-        n, T = problem.excess.shape
-        on_bounds = self._weight[rows.bounds].reshape(-1, T)
-        own = np.hstack([on_bounds[:n], self._weight[rows.moves].reshape(n, -1)])
-        own[np.isfinite(problem.upper), :T] += on_bounds[n:]
-        return own
+        A, transposed = design.rows.A, design.problem.transposed
+        uncoupled = self._through_blocks(f + design.gradient(transposed @ (self._weight * rho)))
+        misses = (A @ design.values(uncoupled).ravel())[coupling] - rho[coupling]
+        y = np.zeros(len(rho))
+        y[coupling] = root * self._through_schur(root * misses)
+        dw = uncoupled - self._through_blocks(design.gradient(transposed @ y))
+        return dw, y + self._weight * (A @ design.values(dw).ravel() - rho)
 
     def _coupling_rows(self, assets: slice, own: np.ndarray, room: np.ndarray) -> np.ndarray:
         """L_i⁻¹ U_i' for some assets, one above the other. They are written into ``room``."""
-        problem, inverses = self._design.problem, self._inverses[assets]
-        p, T = -problem.excess[assets, None] / problem.unit, len(problem.floor)
-        V = room[: len(inverses)]
-        reduced = np.matmul(inverses, own[..., :T], out=V[..., :T])
-        shares = problem.limits.T[assets, None, :, None]
+        problem, inverses, samples = self._design.problem, self._inverses[assets], self._samples
+        p, k = -problem.excess[assets, None] / problem.unit, len(samples)
+        V, factors = room[: len(inverses)], own[..., : len(problem.floor)]
+        np.matmul(inverses, factors[..., samples], out=V[..., :k])
+        V[..., :k] *= self._root[:k] * p[..., samples]
+        V[..., k] = self._root[k] * (inverses @ (factors @ p.mT))[..., 0]
         if self._design.shared:
-            spans = (inverses @ self._R.reshape(-1, V.shape[1]).T).reshape(
-                *V.shape[:2], len(self._R), -1
-            )
+            spans = inverses @ self._R.reshape(-1, V.shape[1]).T
+            spans = spans.reshape(*V.shape[:2], len(self._R), -1)
         else:
-            spans = reduced[:, :, None] * self._on_limits
-        V[..., T + 1 :] = (shares * spans).reshape(*V.shape[:2], -1)
-        V[..., T] = self._root[T] * (reduced @ p.transpose(0, 2, 1))[..., 0]
-        reduced *= self._root[:T] * p
+            spans = (inverses @ factors)[:, :, None] * self._on_limits
+        shares = problem.limits.T[assets, None, :, None]
+        V[..., k + 1 :] = (shares * spans).reshape(*V.shape[:2], -1)
         return V.reshape(-1, V.shape[2])
 
     def _through_blocks(self, f: np.ndarray) -> np.ndarray:
@@ -120,12 +120,35 @@ class Newton:
         """(I + U B⁻¹ U')⁻¹ u. Outside the span of a limit's Q that matrix is the identity."""
         if not self._design.shared:
             return _substitute(self._schur, u)
-        m, T, r = self._Q.shape
-        on_limits = u[T + 1 :].reshape(m, 1, T)
+        (m, T, r), k = self._Q.shape, len(self._samples) + 1
+        on_limits = u[k:].reshape(m, 1, T)
         inside = on_limits @ self._Q
-        solved = _substitute(self._schur, np.append(u[: T + 1], inside))
-        change = (solved[T + 1 :].reshape(m, 1, r) - inside) @ self._Q.transpose(0, 2, 1)
-        return np.append(solved[: T + 1], on_limits + change)
+        solved = _substitute(self._schur, np.append(u[:k], inside))
+        change = (solved[k:].reshape(m, 1, r) - inside) @ self._Q.transpose(0, 2, 1)
+        return np.append(solved[:k], on_limits + change)
+
+
+def _own_weights(problem: Problem, weight: np.ndarray) -> np.ndarray:
+    """The weights of each asset's own rows, in the order of ``Design.own``."""
+    rows, (n, T) = problem.rows, problem.excess.shape
+    on_bounds = weight[rows.bounds].reshape(-1, T)
+    own = np.hstack([on_bounds[:n], weight[rows.moves].reshape(n, -1)])
+    own[np.isfinite(problem.upper), :T] += on_bounds[n:]
+    return own
+
+
+def _near_floor(design: Design, weight: np.ndarray, on_bounds: np.ndarray) -> np.ndarray:
+    """The samples whose shortfalls stay in the matrix, given the (n, T) weights of the bounds.
+
+    A row u adds at most the share u'B⁻¹u. B_i holds at least 2τ and the sample's own bounds, which
+    limits that share without an inverse.
+    """
+    problem, lengths = design.problem, (design.factors**2).sum(axis=2)
+    reach = lengths / (2 * problem.tau + on_bounds * lengths)
+    shares = ((problem.excess / problem.unit) ** 2 * reach).sum(axis=0)
+    shares *= weight[design.rows.coupling][: len(shares)]
+    order = np.argsort(shares)
+    return np.sort(order[shares[order].cumsum() > FAINT])
 
 
 def _inverse_factor(rows: np.ndarray, ridge: np.ndarray) -> np.ndarray:

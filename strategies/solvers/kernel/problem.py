@@ -115,12 +115,9 @@ class Problem:
         )
 
     @cached_property
-    def split(self) -> tuple[sparse.csr_array, sparse.csr_array]:
-        """A with its coupling rows blank, and those rows alone."""
-        A, coupling = self.rows.A, self.rows.coupling
-        coupled = A[coupling]
-        parts = [A[: coupling.start], sparse.csr_array(coupled.shape), A[coupling.stop :]]
-        return sparse.csr_array(sparse.vstack(parts)), coupled
+    def transposed(self) -> sparse.csc_array:
+        """A', which scipy would take longer to set up than to multiply by."""
+        return self.rows.A.T
 
     def values(self, coefficients: np.ndarray) -> np.ndarray:
         """(n, T) K_i @ coefficients_i."""
@@ -144,7 +141,7 @@ class Problem:
 
     def combination(self, multipliers: np.ndarray) -> np.ndarray:
         """(n, T) the c of (4.4), by which w_i = (1/2τ) Σ_t c_it φ_i(x_it)."""
-        return -(self.rows.A.T @ multipliers + self.rows.q).reshape(self.excess.shape)
+        return -(self.transposed @ multipliers + self.rows.q).reshape(self.excess.shape)
 
     def bound(self, multipliers: np.ndarray) -> float:
         """The dual objective (4.7) on the whole kernel matrices: no function can do better."""

@@ -78,6 +78,7 @@ def test_both_solvers_find_the_optimum_of_cvxpy(seed, cost, shared, limited):
 @pytest.mark.parametrize("cost", [0, 0.002])
 def test_the_structured_newton_step_solves_the_whole_system(cost, shared, monkeypatch):
     monkeypatch.setattr("rollfolio.strategies.solvers.kernel.newton.BATCH_ROWS", 10)
+    monkeypatch.setattr("rollfolio.strategies.solvers.kernel.newton.FAINT", 0)
     problem, rng = random_problem(5, cost, shared, limited=True), np.random.default_rng(0)
     (n, T), m = problem.excess.shape, len(problem.rows.b)
     factors = rng.normal(size=(1 if shared else n, T, 5))
@@ -86,6 +87,19 @@ def test_the_structured_newton_step_solves_the_whole_system(cost, shared, monkey
     G = problem.rows.A @ sparse.block_diag(list(np.broadcast_to(factors, (n, T, 5))))
     np.testing.assert_allclose(2 * problem.tau * dw.ravel() + G.T @ dy, f.ravel(), atol=1e-7)
     np.testing.assert_allclose(G @ dw.ravel() - dy / weight, rho, atol=1e-7)
+
+
+def test_faint_shortfalls_leave_the_matrix_and_hardly_change_the_step(monkeypatch):
+    problem, rng = random_problem(5, 0, True), np.random.default_rng(0)
+    (n, T), m = problem.excess.shape, len(problem.rows.b)
+    design, weight = Design(problem, rng.normal(size=(1, T, 5))), np.ones(m)
+    weight[:T:2] = 1e-4
+    f, rho = rng.normal(size=(n, 5)), rng.normal(size=m)
+    newton = Newton(design, weight)
+    assert newton._samples.tolist() == list(range(1, T, 2))
+    monkeypatch.setattr("rollfolio.strategies.solvers.kernel.newton.FAINT", 0)
+    for near, exact in zip(newton.solve(f, rho), Newton(design, weight).solve(f, rho), strict=True):
+        assert np.linalg.norm(near - exact) < 1e-3 * np.linalg.norm(exact)
 
 
 def test_no_multipliers_give_a_bound_above_the_optimum():
