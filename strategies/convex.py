@@ -8,9 +8,7 @@ import numpy as np
 
 from ..engine.errors import Infeasible, SolverFailure
 from ..engine.limits import Limits
-
-# Clarabel's default of 1e-8 would leave more dust in the weights than the engine sweeps away.
-TIGHT = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
+from .solvers.conic import TIGHT
 
 
 def allowed(x: Any, limits: Limits, scale: Any = 1.0) -> list[cp.Constraint]:

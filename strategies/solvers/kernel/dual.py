@@ -5,21 +5,16 @@
 y holds the paper's κ, ξ, ν and μ, and A K A' / 2τ is its matrix Q.
 """
 
-from typing import Any, cast
-
-import clarabel
 import numpy as np
 from scipy import sparse
 
+from ..conic import solve_conic
 from .problem import Answer, Problem
-
-# Errors in y reach the weights multiplied by K / 2τ, so Clarabel's default of 1e-8 is too loose.
-TOLERANCE = 1e-11
 
 
 def solve_dual(problem: Problem) -> Answer:
     """Clarabel's last iterate. What it is worth is for the caller to prove."""
-    rows, unit, api = problem.rows, problem.unit, cast(Any, clarabel)
+    rows, unit = problem.rows, problem.unit
     m, soft = len(rows.b), len(rows.price)
     grams = [sparse.coo_array(problem.grams[k] / (2 * problem.tau)) for k in problem.gram_of]
     AK = rows.A @ sparse.block_diag(grams, "csr")
@@ -27,10 +22,5 @@ def solve_dual(problem: Problem) -> Answer:
     Q = sparse.triu(unit * AK @ rows.A.T, format="csc")
     caps = sparse.diags_array(unit / rows.price, shape=(soft, m))
     box = sparse.vstack([-sparse.eye_array(m), caps], format="csc"), np.r_[[0.0] * m, [1.0] * soft]
-    settings = api.DefaultSettings()
-    settings.verbose, settings.max_threads = False, 1
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = TOLERANCE
-    cones = [api.NonnegativeConeT(m + soft)]
-    solution = api.DefaultSolver(Q, rows.b + AK @ rows.q, *box, cones, settings).solve()
-    y = unit * np.array(solution.x)
+    y = unit * np.array(solve_conic(Q, rows.b + AK @ rows.q, *box).x)
     return Answer(problem.combination(y) / (2 * problem.tau), y)  # (4.8)

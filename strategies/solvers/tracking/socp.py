@@ -11,15 +11,12 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import clarabel as untyped_clarabel
 import numpy as np
 from scipy.sparse import csc_array
 
+from ..conic import solve_conic
 from .problem import NEGLIGIBLE, PROOF_GAP, Problem, Solution, cutoff
 
-clarabel: Any = untyped_clarabel
-
-TOLERANCE = 1e-11  # Clarabel's gap is absolute below 1, and objectives go down to about 1e-3.
 # A series with this many times the typical variance can make the optimum so large that Clarabel
 # calls the problem infeasible. It is then asked again, in that series' units.
 WILD = 1e3
@@ -72,7 +69,8 @@ def _attempt(problem: Problem, names: np.ndarray) -> Fit:
     dropped = problem.target.copy()
     dropped[names] = 0
     hessian, linear, constant = _objective(problem, names, dropped)
-    result, x = _clarabel(hessian, linear, *_constraints(problem, names, dropped, len(linear)))
+    matrix, ends = _constraints(problem, names, dropped, len(linear))
+    result, x = _clarabel(hessian, linear, matrix, ends, cone=len(names) + 2)
     if str(result.status) == "PrimalInfeasible":
         return Fit(names, math.inf)
     # The dual objective is a bound only at a dual point that is feasible.
@@ -104,8 +102,8 @@ def _objective(
 
 def _constraints(
     problem: Problem, names: np.ndarray, dropped: np.ndarray, width: int
-) -> tuple[np.ndarray, np.ndarray, list[Any]]:
-    """A, b and the cones in which b − Ax lies. ``_prices`` relies on the order of the rows."""
+) -> tuple[np.ndarray, np.ndarray]:
+    """A and b: the budget, the inequalities, then the cone. ``_prices`` relies on their order."""
     lower, upper, rows, caps, held, trade_budget = problem.constraints
     k, target, unit = len(names), problem.target[names], np.eye(width)
     d, a, r, t = unit[:k], unit[k], unit[k + 1], unit[k + 2 :]
@@ -128,25 +126,16 @@ def _constraints(
         (problem.radius[names, None] * d, np.zeros(k)),
         (np.zeros(width), np.linalg.norm(problem.radius * dropped)),
     ]
-    matrix, ends = np.vstack([left for left, _ in blocks]), np.hstack([end for _, end in blocks])
-    cones = [
-        clarabel.ZeroConeT(1),
-        clarabel.NonnegativeConeT(len(ends) - k - 3),
-        clarabel.SecondOrderConeT(k + 2),
-    ]
-    return matrix, ends, cones
+    return np.vstack([left for left, _ in blocks]), np.hstack([end for _, end in blocks])
 
 
 def _clarabel(
-    hessian: np.ndarray, linear: np.ndarray, matrix: np.ndarray, ends: np.ndarray, cones: list[Any]
+    hessian: np.ndarray, linear: np.ndarray, matrix: np.ndarray, ends: np.ndarray, cone: int
 ) -> tuple[Any, np.ndarray]:
     """Clarabel's result and x. x is scaled first: a wild series is beyond Clarabel's scaling."""
     scale = np.maximum(hessian.diagonal(), 1.0) ** -0.5
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads = False, 1
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = TOLERANCE
     data = _sparse(hessian * np.outer(scale, scale)), linear * scale, _sparse(matrix * scale), ends
-    result = clarabel.DefaultSolver(*data, cones, settings).solve()
+    result = solve_conic(*data, equalities=1, cone=cone)
     return result, scale * result.x
 
 
