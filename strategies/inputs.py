@@ -1,12 +1,15 @@
 """What several strategies read from a market or a window, with one message for each lack."""
 
+from typing import Any
+
 import numpy as np
+import pandas as pd
 
 from ..data.errors import InputError
 from ..data.market import Market
 from ..data.parameters import check_choice, check_number
 from ..engine.errors import Infeasible
-from ..engine.limits import percent
+from ..engine.limits import Limits, percent
 from ..engine.mandate import Mandate
 from ..engine.window import Window
 
@@ -32,6 +35,43 @@ def require_benchmark(market: Market, who: str) -> None:
 def require_long_only(mandate: Mandate, who: str) -> None:
     if mandate.allows_shorts:
         raise InputError(f"{who} cannot sell short. Set min_weight to 0 or more.")
+
+
+def require_room(limits: Limits, max_names: int | None) -> None:
+    """Raise Infeasible if the limits conflict, or if their bounds need more than so many names."""
+    limits.require_feasible(max_names)
+    if max_names is not None and (compulsory := np.count_nonzero(limits.lower > 0)) > max_names:
+        raise Infeasible(
+            f"min_weight makes {compulsory} assets compulsory, but max_names is {max_names}. "
+            "Raise it, or give min_weight for fewer assets."
+        )
+
+
+def too_few_names(limits: Limits, max_names: int) -> Infeasible:
+    """The error for limits that a solver has proven to need more names."""
+    to_blame = ["class_limits"] * bool(limits.labels) + ["max_turnover"] * bool(
+        limits.caps_turnover
+    )
+    return Infeasible(
+        f"No portfolio of at most {max_names} names meets the mandate. "
+        f"Raise max_names, or relax {' or '.join(to_blame) or 'max_weight'}."
+    )
+
+
+def finite_table(what: str, given: Any) -> pd.DataFrame:
+    """A copy of a user's array or table, as finite numbers. A series is one column."""
+    try:
+        table = pd.DataFrame(given, copy=True).astype(float)
+    except (TypeError, ValueError):
+        table = pd.DataFrame()
+    if table.empty or len(table) < 2:
+        raise InputError(f"{what} must be a table of numbers, with 2 rows or more.")
+    for row, column in np.argwhere(~np.isfinite(table.to_numpy()))[:1]:
+        raise InputError(
+            f"{what}: column {table.columns[column]} is {table.iat[row, column]} in row "
+            f"{table.index[row]}. Fill it in, or drop the row."
+        )
+    return table
 
 
 def benchmark_returns(window: Window) -> np.ndarray:

@@ -14,7 +14,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ...engine.errors import Infeasible, SolverFailure
 from ...engine.limits import Limits
-from ..inputs import FALLBACK
+from ..inputs import FALLBACK, too_few_names
 from ..solvers.information_ratio.exact import Optimum
 from ..solvers.information_ratio.problem import Problem
 
@@ -117,9 +117,11 @@ def feasible_names(mean: np.ndarray, limits: Limits, names: int) -> np.ndarray:
     )
     if result.status not in (0, 2):
         raise SolverFailure(f"HiGHS could not fit the mandate to max_names: {result.message}")
-    if result.status == 2 or mean @ result.x[:n] <= 0:
-        lack = "meets the mandate" if result.status == 2 else "beats the benchmark"
+    if result.status == 2:
+        raise too_few_names(limits, names)
+    if mean @ result.x[:n] <= 0:
         raise Infeasible(
-            f"No portfolio of {names} names {lack}. Raise max_names or relax the mandate."
+            f"No portfolio of at most {names} names beats the benchmark. "
+            "Raise max_names or relax the mandate."
         )
     return result.x[:n] * result.x[n:].round()

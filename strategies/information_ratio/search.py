@@ -86,7 +86,7 @@ def _judge(
 
 
 def _breeding(choice: InformationRatioGA, goal: float) -> Breeding:
-    seeds = choice.population if choice.seeds == "all" else choice.seeds
+    seeds = choice.population if isinstance(choice.seeds, str) else choice.seeds
     return Breeding(
         rng=np.random.default_rng(choice.seed),
         population=choice.population,

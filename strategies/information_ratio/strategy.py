@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -18,7 +17,7 @@ from ...engine.errors import Infeasible
 from ...engine.limits import Limits
 from ...engine.mandate import Mandate
 from ...engine.window import Window
-from ..inputs import CONSTANT, benchmark_returns, require_benchmark, require_long_only
+from ..inputs import CONSTANT, benchmark_returns, require_benchmark, require_long_only, require_room
 from ..solvers.information_ratio.problem import Problem, spread
 
 METHODS = ("seeded", "selection", "plain", "dynamic", "exact")
@@ -49,13 +48,13 @@ class InformationRatioGA:
         generations: By default 1,000, or 100 with max_names.
     """
 
-    method: Literal["seeded", "selection", "plain", "dynamic", "exact"] = "seeded"
-    seeds: int | Literal["all"] = 1
+    method: str = "seeded"
+    seeds: int | str = 1
     seed: int = 0
     max_names: int | None = None
     _: KW_ONLY
     shrinkage: float = 0.0
-    mutation: Literal["scaled", "paper"] = "scaled"
+    mutation: str = "scaled"
     population: int = 100
     generations: int | None = None
 
@@ -155,7 +154,7 @@ def _require_outperformance(
     """Raise Infeasible unless some portfolio within the limits has a positive ratio."""
     if not len(problem):
         raise Infeasible(f"{note} No asset remains. Use a longer window or another benchmark.")
-    limits.require_feasible(max_names)
+    require_room(limits, max_names)
     if limits.highest(problem.mean) <= NO_GAIN:
         who = "No asset" if limits.plain else "No portfolio within the mandate"
         raise Infeasible(

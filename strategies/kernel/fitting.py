@@ -11,15 +11,15 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ...data.errors import InputError, some_of
 from ...data.parameters import check_choice, check_number
 from ...engine.errors import Infeasible, SolverFailure
 from ...engine.threads import one_thread
+from ..inputs import finite_table
+from .codomain import Codomain
 from .function import AllocationFunction
 from .kernels import Kernel, KernelFunction
-from .region import Region
 from .samples import Samples, check_assets, chosen
 
 
@@ -50,12 +50,12 @@ class Model:
         check_number("tau", self.tau, above=0)
         check_choice("solver", self.solver, ("structured", "clarabel"))
 
-    def fit(self, samples: Samples, region: Region, target: float) -> AllocationFunction:
+    def fit(self, samples: Samples, codomain: Codomain, target: float) -> AllocationFunction:
         from ..solvers.kernel.problem import Problem
         from ..solvers.kernel.proof import solve
 
         # An asset whose bounds meet has nothing to learn.
-        base, free = region.base, region.lower < region.upper
+        base, free = codomain.base, codomain.lower < codomain.upper
         reads = [columns for columns, learns in zip(samples.reads, free, strict=True) if learns]
         distinct = {columns: k for k, columns in enumerate(dict.fromkeys(reads))}
         fitted = [self.kernel.fitted(samples.inputs, list(columns)) for columns in distinct]
@@ -63,7 +63,7 @@ class Model:
         features_of[free] = [distinct[columns] for columns in reads]
         excess = samples.labels - samples.cash[:, None]
         earned = samples.cash + excess @ base
-        binding = region.rows[:, free].any(axis=1)
+        binding = codomain.rows[:, free].any(axis=1)
         problem = Problem(
             grams=[gram for _, gram in fitted],
             gram_of=features_of[free],
@@ -72,10 +72,10 @@ class Model:
             target=target - earned.mean(),
             tau=self.tau,
             cost=self.cost,
-            lower=(region.lower - base)[free],
-            upper=(region.upper - base)[free],
-            limits=region.rows[binding][:, free],
-            caps=np.maximum(region.caps - region.rows @ base, 0)[binding],
+            lower=(codomain.lower - base)[free],
+            upper=(codomain.upper - base)[free],
+            limits=codomain.rows[binding][:, free],
+            caps=np.maximum(codomain.caps - codomain.rows @ base, 0)[binding],
         )
         with one_thread():
             solution = solve(problem, reference=self.solver == "clarabel")
@@ -91,7 +91,7 @@ class Model:
         coefficients[free] = solution.coefficients
         proven = (solution.status, solution.objective, solution.bound, mean_return, self.tau)
         features = [features for features, _ in fitted]
-        return AllocationFunction(*proven, samples, region, features, features_of, coefficients)
+        return AllocationFunction(*proven, samples, codomain, features, features_of, coefficients)
 
 
 def _out_of_reach(target: float, most: float) -> OutOfReach:
@@ -140,11 +140,11 @@ def fit_allocation_function(
     check_number("target", target)
     check_number("cost", cost, at_least=0, below=1)
     model = Model(Kernel(kernel, width, degree, offset, standardise), tau, cost, solver)
-    x, r = _table("inputs", inputs), _table("labels", labels)
-    if len(x) != len(r) or len(x) < 2:
-        raise InputError(
-            f"inputs has {len(x)} rows and labels {len(r)}. Give both a row a sample, at least two."
-        )
+    x, r = finite_table("inputs", inputs), finite_table("labels", labels)
+    if len(x) != len(r):
+        raise InputError(f"inputs has {len(x)} rows and labels {len(r)}. Give both a row a sample.")
+    if x.columns.has_duplicates or r.columns.has_duplicates:
+        raise InputError("inputs and labels must each have columns with different names.")
     check_assets("columns", columns, r.columns)
     reads = chosen("columns", columns, x.columns, r.columns)
     rates = _by_sample("cash", cash, len(x)), _by_sample("threshold", threshold, len(x))
@@ -154,29 +154,14 @@ def fit_allocation_function(
             f"inputs: {some_of(constant)} is constant, so no weight can depend on it. "
             "Give an input that varies."
         )
-    return model.fit(samples, Region.long_only(r.shape[1]), target)
-
-
-def _table(what: str, given: Any) -> pd.DataFrame:
-    try:
-        table = pd.DataFrame(given, copy=True).astype(float)
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be a table of numbers, with a row a sample.") from None
-    if table.empty or table.columns.has_duplicates:
-        raise InputError(f"{what} must have a row a sample, and columns with different names.")
-    for row, column in np.argwhere(~np.isfinite(table.to_numpy()))[:1]:
-        raise InputError(
-            f"{what}: column {table.columns[column]} is {table.iat[row, column]} in row "
-            f"{table.index[row]}. Leave that sample out."
-        )
-    return table
+    return model.fit(samples, Codomain.long_only(r.shape[1]), target)
 
 
 def _by_sample(what: str, rate: Any, count: int) -> np.ndarray:
     if np.ndim(rate) == 0:
         check_number(what, rate)
         return np.full(count, float(rate))
-    table = _table(what, rate)
+    table = finite_table(what, rate)
     if table.shape != (count, 1):
         raise InputError(f"{what} must be one number, or one for each of the {count} samples.")
     return table.to_numpy()[:, 0]

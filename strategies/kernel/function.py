@@ -8,8 +8,8 @@ import pandas as pd
 
 from ...data.errors import InputError, some_of, suggest
 from ...engine.allocation import Chart
+from .codomain import Codomain
 from .kernels import Features
-from .region import Region
 from .samples import Samples
 
 CHART_POINTS = 61
@@ -34,7 +34,7 @@ class AllocationFunction:
     mean_return: float
     tau: float
     _samples: Samples
-    _region: Region
+    _codomain: Codomain
     _features: list[Features]
     _features_of: np.ndarray
     _coefficients: np.ndarray
@@ -58,11 +58,11 @@ class AllocationFunction:
         """(n,) weights for a (d,) input, or (m, n) for (m, d). Labelled in, labelled out."""
         inputs, assets = self._as_inputs(x), self._samples.assets
         table = inputs.reshape(-1, len(self._samples.names))
-        g = np.tile(self._region.base, (len(table), 1))
+        g = np.tile(self._codomain.base, (len(table), 1))
         for k, features in enumerate(self._features):
             mine = self._features_of == k
             g[:, mine] += features(table) @ self._coefficients[mine].T
-        weights = np.reshape([self._region.within(row) for row in g], g.shape)
+        weights = np.reshape([self._codomain.within(row) for row in g], g.shape)
         one = inputs.ndim < 2 and len(table) == 1
         if isinstance(x, pd.Series | pd.DataFrame):
             return pd.Series(weights[0], assets) if one else pd.DataFrame(weights, x.index, assets)

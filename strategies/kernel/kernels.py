@@ -91,10 +91,12 @@ class Kernel:
             check_choice("width", self.width, WIDTHS)
         else:
             check_number("width", self.width, above=0)
-        if self.kind != "gaussian" and self.width != "norm":
-            raise InputError("Only the Gaussian kernel has a width. Leave width out.")
         check_count("degree", self.degree)
         check_number("offset", self.offset, at_least=0)
+        if self.kind != "gaussian" and self.width != "norm":
+            raise InputError("Only the Gaussian kernel has a width. Leave width out.")
+        if self.kind != "polynomial" and (self.degree, self.offset) != (2, 1.0):
+            raise InputError("Only the polynomial kernel has degree and offset. Leave them out.")
         if not isinstance(self.standardise, bool):
             raise InputError(f"standardise must be true or false, not {self.standardise!r}.")
 

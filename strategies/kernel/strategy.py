@@ -12,16 +12,16 @@ from ...data.errors import InputError
 from ...data.market import Market
 from ...data.parameters import check_choice, check_count, check_number
 from ...engine.allocation import Allocation, Detail
-from ...engine.errors import Infeasible
+from ...engine.errors import Infeasible, SolverFailure
 from ...engine.limits import percent
 from ...engine.mandate import Mandate
 from ...engine.window import Window
 from ..inputs import check_rate, require_benchmark, require_long_only
+from .codomain import Codomain
 from .fitting import Model, OutOfReach, rounded_down
 from .function import AllocationFunction
 from .history import TRANSFORMS, Reader, periods_per_year, periods_since, rows_per_period
 from .kernels import WIDTHS, Kernel, KernelFunction
-from .region import Region
 from .samples import Samples
 from .validation import fit_best
 
@@ -39,7 +39,12 @@ NOT_VALIDATED = (
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """What one decision passes to the next: the function, and its age in periods on ``date``."""
+    """What one decision passes to the next: the function, and when a fit was last tried.
+
+    Attributes:
+        age: The periods from that try to ``date``.
+        failure: A warning, if that try failed.
+    """
 
     function: AllocationFunction
     assets: pd.Index
@@ -47,6 +52,7 @@ class Fitted:
     warning: str
     date: pd.Timestamp
     age: float = 0
+    failure: str = ""
 
 
 @dataclass(frozen=True)
@@ -63,6 +69,7 @@ class KernelAllocation:
         horizon: A label is the mean return of this many periods after its input.
         history: The periods that a fit reads.
         refit_every: The periods between fits. A change in the eligible assets also brings one.
+            If a scheduled refit fails, the last function serves until the next, with a warning.
         kernel: ``"gaussian"``, ``"polynomial"``, or a function from (m, d) and (T, d) inputs to
             their (m, T) kernel values.
         width: The Gaussian kernel's σ²: ``"norm"`` for the inputs' mean norm, ``"median"`` for
@@ -144,8 +151,7 @@ class KernelAllocation:
             )
 
     def __call__(self, window: Window) -> Allocation:
-        kept = self._kept(window)
-        fitted = kept or self._refitted(window)
+        fitted, refitted = self._in_force(window)
         function = fitted.function
         weights = function(self._reader.latest(window))
         return Allocation(
@@ -153,9 +159,9 @@ class KernelAllocation:
             function.status,
             function.objective,
             function.bound,
-            {"refitted": kept is None, "invested": float(weights.sum()), **fitted.details},
+            {"refitted": refitted, "invested": float(weights.sum()), **fitted.details},
             fitted,
-            warning=fitted.warning,
+            warning=f"{fitted.failure} {fitted.warning}".strip(),
         )
 
     @property
@@ -175,18 +181,24 @@ class KernelAllocation:
         taus = AUTO_TAUS if self.tau == "auto" else _listed(self.tau)
         return [Model(k, tau, self.cost_bps / 1e4, self.solver) for k in kernels for tau in taus]
 
-    def _kept(self, window: Window) -> Fitted | None:
-        """The last decision's function, unless another is due."""
+    def _in_force(self, window: Window) -> tuple[Fitted, bool]:
+        """Today's function, and whether it is new. One that cannot be replaced serves on."""
         last = window.state
         if last is None or not last.assets.equals(window.assets):
-            return None
+            return self._refitted(window), True
         age = last.age + periods_since(last.date, window)
-        return replace(last, date=window.date, age=age) if age < self.refit_every else None
+        if age < self.refit_every:
+            return replace(last, date=window.date, age=age), False
+        try:
+            return self._refitted(window), True
+        except (Infeasible, SolverFailure) as error:
+            failure = f"The refit on {window.date:%Y-%m-%d} failed, so the last fit stays. {error}"
+            return replace(last, date=window.date, age=0, failure=failure), False
 
     def _refitted(self, window: Window) -> Fitted:
         samples = self._reader.samples(window, self._floor(window))
-        region, count = Region.of(window.limits), self._reader.full_count
-        function, score = self._fit(samples, region, periods_per_year(window.periods_per_year))
+        codomain, count = Codomain.of(window.limits), self._reader.full_count
+        function, score = self._fit(samples, codomain, periods_per_year(window.periods_per_year))
         details: dict[str, Detail] = {"samples": len(samples), "tau": function.tau}
         if function.width is not None:
             details["width"] = function.width
@@ -197,21 +209,21 @@ class KernelAllocation:
             details["validation score"] = score
         if len(samples) < 0.9 * count:
             warnings.append(f"Fitted on {len(samples)} of {count} samples: a series begins late.")
-        if function.objective == 0 and not region.base.any():
+        if function.objective == 0 and not codomain.base.any():
             warnings.append(ALL_CASH)
         for name in samples.names[:: self.lags][:MOST_CHARTS]:
             details[f"weights against {name}"] = partial(function.chart, name)
         return Fitted(function, window.assets, details, " ".join(warnings), window.date)
 
     def _fit(
-        self, samples: Samples, region: Region, periods: float
+        self, samples: Samples, codomain: Codomain, periods: float
     ) -> tuple[AllocationFunction, float | None]:
         """The function, and its validation score if there was a choice."""
         models, target = self._models(), self.target_return / periods
         try:
             if len(models) == 1:
-                return models[0].fit(samples, region, target), None
-            return fit_best(models, samples, region, target, self.horizon)
+                return models[0].fit(samples, codomain, target), None
+            return fit_best(models, samples, codomain, target, self.horizon)
         except OutOfReach as error:
             raise Infeasible(
                 f"No function of this kernel reaches {percent(self.target_return)} a year in this "

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...engine.errors import Infeasible, SolverFailure
+from .codomain import Codomain
 from .fitting import Model
 from .function import AllocationFunction
-from .region import Region
 from .samples import Samples
 
 
@@ -35,7 +35,7 @@ def score(weights: np.ndarray, samples: Samples, cost: float, target: float) -> 
 
 
 def fit_best(
-    models: Sequence[Model], samples: Samples, region: Region, target: float, horizon: int
+    models: Sequence[Model], samples: Samples, codomain: Codomain, target: float, horizon: int
 ) -> tuple[AllocationFunction, float]:
     """Fit to all samples the model that validates best, or the next best if that one cannot be.
 
@@ -45,14 +45,14 @@ def fit_best(
     scores = np.full(len(models), -np.inf)
     for k, model in enumerate(models if training.constant_inputs().empty else ()):
         try:
-            function = model.fit(training, region, target)
+            function = model.fit(training, codomain, target)
         except (Infeasible, SolverFailure):
             continue
         scores[k] = score(function(validation.inputs), validation, model.cost, target)
     failures = []
     for k in np.argsort(-scores, kind="stable"):
         try:
-            return models[k].fit(samples, region, target), float(scores[k])
+            return models[k].fit(samples, codomain, target), float(scores[k])
         except (Infeasible, SolverFailure) as failure:
             failures.append(failure)
     raise max(failures, key=lambda failure: getattr(failure, "most", -np.inf))

@@ -1,5 +1,6 @@
-"""Mean-variance with sparse partial correlations, after Seki (2006)."""
+"""Mean-variance with sparse partial correlations (Seki 2006)."""
 
-from .estimator import SparseCovariance as SparseCovariance
-from .estimator import complete_covariance as complete_covariance
-from .strategy import SparseMeanVariance as SparseMeanVariance
+from .estimator import SparseCovariance, complete_covariance
+from .strategy import SparseMeanVariance
+
+__all__ = ["SparseCovariance", "SparseMeanVariance", "complete_covariance"]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -15,6 +15,7 @@ from ...data.parameters import check_choice, check_count, check_number
 from ...engine.errors import Infeasible
 from ...engine.mandate import Mandate
 from ...engine.window import Window
+from ..inputs import finite_table
 from .classes import class_means, class_numbers
 
 if TYPE_CHECKING:
@@ -22,6 +23,8 @@ if TYPE_CHECKING:
     from ..solvers.sparse.completion import Completion
 
 Graph = str | Sequence[Sequence[Any]]
+SETTINGS = ("bandwidth", "threshold", "density")
+NO_EFFECT = "{} has no effect on this type of graph. Leave it out."
 
 
 class Traits(NamedTuple):
@@ -50,7 +53,8 @@ class SparseCovariance:
     """The covariance that equals the sample's on a graph, and whose inverse is zero off it.
 
     Pass it as ``covariance=`` to a mean-variance strategy. ``SparseMeanVariance`` explains the
-    parameters. Called on a window, it returns what ``complete_covariance`` does.
+    parameters; one that the graph does not read is refused. Called on a window, it returns what
+    ``complete_covariance`` does.
     """
 
     graph: Graph = "class-band"
@@ -59,16 +63,9 @@ class SparseCovariance:
     density: float | None = None
 
     def __post_init__(self) -> None:
-        if isinstance(self.graph, str):
-            check_choice("graph", self.graph, TYPES)
-        else:
-            object.__setattr__(self, "graph", _pairs(self.graph, "graph", "assets"))
-        if self.bandwidth is not None:
-            check_count("bandwidth", self.bandwidth, at_least=0)
-        if self.threshold is not None:
-            check_number("threshold", self.threshold, at_least=0, at_most=1)
-        if self.density is not None:
-            check_number("density", self.density, above=0, at_most=1)
+        object.__setattr__(self, "graph", checked_graph(self.graph, vars(self)))
+        for name in without_effect(self.graph, vars(self)):
+            raise InputError(NO_EFFECT.format(name))
 
     def check(self, market: Market, mandate: Mandate) -> None:
         if not isinstance(self.graph, str):
@@ -131,7 +128,7 @@ def complete_covariance(returns: Any, edges: Any) -> Completion:
     from ..solvers.sparse.chordal import extend
     from ..solvers.sparse.completion import complete
 
-    values = _finite_table(returns)
+    values = finite_table("returns", returns).to_numpy()
     n = values.shape[1]
     graph = extend(_positions(edges, n), np.arange(n))
     if problem := _too_large(graph, len(values), OWN_EDGES.advice):
@@ -139,14 +136,25 @@ def complete_covariance(returns: Any, edges: Any) -> Completion:
     return complete(values, graph)
 
 
-def without_effect(estimator: SparseCovariance, density: float) -> Iterator[str]:
-    """A sentence for each parameter that was set in vain, given the density reached."""
-    read = _traits(estimator.graph).parameters
-    for name in ("bandwidth", "threshold", "density"):
-        if name not in read and getattr(estimator, name) is not None:
-            yield f"{name} has no effect on this type of graph."
-    if "density" in read and density > (estimator.density or 1.0):
-        yield "Even the sparsest graph of this type is denser than asked. Raise density."
+def checked_graph(graph: Any, settings: Mapping[str, Any]) -> Graph:
+    """The graph as a name or as pairs, once it and its SETTINGS are found valid."""
+    bandwidth, threshold, density = (settings[name] for name in SETTINGS)
+    if bandwidth is not None:
+        check_count("bandwidth", bandwidth, at_least=0)
+    if threshold is not None:
+        check_number("threshold", threshold, at_least=0, at_most=1)
+    if density is not None:
+        check_number("density", density, above=0, at_most=1)
+    if not isinstance(graph, str):
+        return _pairs(graph, "graph", "assets")
+    check_choice("graph", graph, TYPES)
+    return graph
+
+
+def without_effect(graph: Graph, settings: Mapping[str, Any]) -> list[str]:
+    """The SETTINGS that are given, and that this type of graph does not read."""
+    read = _traits(graph).parameters
+    return [name for name in SETTINGS if name not in read and settings[name] is not None]
 
 
 def _traits(graph: Graph) -> Traits:
@@ -180,19 +188,3 @@ def _positions(edges: Any, n: int) -> np.ndarray:
                 f"edges: ({some_of(pair)}) is not a pair of column positions from 0 to {n - 1}."
             )
     return np.array(pairs, dtype=int).reshape(-1, 2)
-
-
-def _finite_table(returns: Any) -> np.ndarray:
-    try:
-        values = np.asarray(returns, dtype=float)
-    except (TypeError, ValueError):
-        values = np.empty(0)
-    if values.ndim != 2 or len(values) < 2 or values.size == 0:
-        raise InputError("returns must be a table of numbers, dates × assets, of 2 rows or more.")
-    for row, column in np.argwhere(~np.isfinite(values))[:1]:
-        table = pd.DataFrame(returns)
-        raise InputError(
-            f"returns: column {table.columns[column]} is {values[row, column]} in row "
-            f"{table.index[row]}. Fill it in, or drop the row."
-        )
-    return values

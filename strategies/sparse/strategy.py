@@ -13,9 +13,10 @@ from ...engine.mandate import Mandate
 from ...engine.window import Window
 from ..inputs import check_rate, reachable_target, require_benchmark
 from ..solvers.risk import mean_of
-from .estimator import Graph, SparseCovariance, without_effect
+from .estimator import NO_EFFECT, SETTINGS, Graph, SparseCovariance, checked_graph, without_effect
 
 SOLVERS = ("block-pivoting", "goldfarb-idnani")
+TOO_DENSE = "Even the sparsest graph of this type is denser than asked. Raise density."
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ class SparseMeanVariance:
     solver: str = "block-pivoting"
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "graph", self._estimator().graph)
+        object.__setattr__(self, "graph", checked_graph(self.graph, vars(self)))
         if self.target_return is not None:
             check_rate("target_return", self.target_return, "benchmark")
         check_choice("solver", self.solver, SOLVERS)
@@ -76,8 +77,14 @@ class SparseMeanVariance:
         if V.shrinkage.any():
             shrunk = some_of(window.assets[V.shrinkage > 0])
             message = f"Variance raised, as constant or all but a duplicate: {shrunk}."
-        warning = " ".join([best.warning, *without_effect(estimator, V.graph.density)]).strip()
-        return replace(best, details=details, message=message, warning=warning)
+        unread = without_effect(self.graph, vars(self))
+        warnings = [best.warning, *map(NO_EFFECT.format, unread)]
+        if V.graph.density > (estimator.density or 1.0):
+            warnings.append(TOO_DENSE)
+        return replace(best, details=details, message=message, warning=" ".join(warnings).strip())
 
     def _estimator(self) -> SparseCovariance:
-        return SparseCovariance(self.graph, self.bandwidth, self.threshold, self.density)
+        """A setting without effect only draws a warning, so that a grid can vary the graph."""
+        unread = without_effect(self.graph, vars(self))
+        read = {name: getattr(self, name) for name in SETTINGS if name not in unread}
+        return SparseCovariance(self.graph, **read)

@@ -1,5 +1,5 @@
 """Robust index tracking with few names (Ichihara 2015)."""
 
-from .tracker import RobustTracker
+from .strategy import RobustTracker
 
 __all__ = ["RobustTracker"]

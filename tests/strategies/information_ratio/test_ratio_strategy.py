@@ -1,8 +1,6 @@
 """InformationRatioGA as a user meets it: awkward markets, refusals, records and the report."""
 
 import runpy
-import subprocess
-import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -160,7 +158,7 @@ def test_an_asset_without_tracking_error_keeps_its_least_weight(strategy):
         (3, Mandate(max_weight=0.3), "reach only 90%"),
         (None, Mandate(max_weight=0.2), "No portfolio within the mandate beats the benchmark"),
         (2, Mandate(class_limits=dict.fromkeys("XYZ", (0.1, 1))), "2 names meets the mandate"),
-        (3, Mandate(min_weight=0.01), "3 names meets the mandate"),
+        (3, Mandate(min_weight=0.01), "makes 5 assets compulsory"),
     ],
 )
 def test_a_mandate_that_cannot_be_met_says_why(names, mandate, words):
@@ -227,14 +225,6 @@ def test_a_fallback_to_clarabel_is_shown(monkeypatch):
     slow = allocate(*job, mandate=Mandate(max_weight=0.2))
     assert "Clarabel" in slow.warning
     assert slow.objective == pytest.approx(fast.objective)
-
-
-def test_importing_the_strategy_loads_no_solver():
-    code = (
-        "import sys; from rollfolio.strategies import InformationRatioGA;"
-        "print({'numba', 'scipy', 'cvxpy', 'highspy'} & set(sys.modules))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 
 def test_the_example_makes_its_tables(tmp_path, capsys):

@@ -177,7 +177,7 @@ def test_a_fit_that_cannot_be_verified_is_refused(monkeypatch):
         ({"inputs": X[1:]}, "39 rows and labels 40"),
         ({"inputs": np.ones((40, 1))}, "constant"),
         ({"inputs": [["a"]] * 40}, "table of numbers"),
-        ({"inputs": None}, "a row a sample"),
+        ({"inputs": None}, "a table of numbers"),
         ({"labels": NAMED[1].shift(-1)}, "column A is nan in row 39"),
         ({"cash": [0.0, 0.1]}, "each of the 40 samples"),
         ({"target": None}, "target must be a number"),

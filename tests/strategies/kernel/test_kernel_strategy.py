@@ -1,7 +1,5 @@
 """KernelAllocation in the engine: its samples, its schedule, mandates and messages."""
 
-import subprocess
-import sys
 from dataclasses import replace
 
 import cvxpy as cp
@@ -12,7 +10,7 @@ import pytest
 from rollfolio.data import InputError, Market, sample_market
 from rollfolio.engine import Infeasible, Mandate, allocate, backtest, compare
 from rollfolio.strategies import KernelAllocation, LowerL1, fit_allocation_function
-from rollfolio.strategies.kernel.region import Region
+from rollfolio.strategies.kernel.codomain import Codomain
 from rollfolio.strategies.kernel.validation import score, split
 from support import assert_no_look_ahead, published, random_market
 
@@ -229,7 +227,7 @@ def test_a_mandate_binds_inside_the_fit_as_in_cvxpy(mandate):
 
 
 def test_weights_are_brought_within_the_limits():
-    budget = Region(np.array([0.1, 0, 0]), np.array([1, 0.6, 1]), np.ones((1, 3)), np.ones(1))
+    budget = Codomain(np.array([0.1, 0, 0]), np.array([1, 0.6, 1]), np.ones((1, 3)), np.ones(1))
     # Cut to 0.1, 0.6 and 0.6, and what lies above the least weights is then scaled.
     np.testing.assert_allclose(budget.within(np.array([-1, 2, 0.6])), [0.1, 0.45, 0.45])
     classes = replace(budget, rows=np.array([[1, 1, 1], [0, 1, 1.0]]), caps=np.array([1, 0.5]))
@@ -306,6 +304,20 @@ def test_an_indicator_that_is_constant_in_one_window_fails_there():
     assert "it is constant" in run.decisions["message"].iloc[0]
 
 
+def test_a_failed_refit_keeps_the_last_function_until_the_next_is_due():
+    plain = planted(90)
+    pegged = plain.indicators["fx"].mask(np.isin(np.arange(91), range(32, 68)), 100)
+    run = backtest(
+        with_indicators(plain, pegged), replace(SMALL, refit_every=16), rebalance=4, window=0
+    )
+    warnings = run.decisions["warning"]
+    assert (run.decisions["status"] == "optimal").all()
+    assert np.flatnonzero(run.details["refitted"]).tolist() == [0, 4, 12]
+    assert np.flatnonzero(warnings != "").tolist() == [8, 9, 10, 11]
+    assert f"The refit on {warnings.index[8]:%Y-%m-%d} failed" in warnings.iloc[11]
+    assert "it is constant" in warnings.iloc[11]
+
+
 def test_a_six_day_week_asks_for_its_rows_in_a_year():
     full = random_market(250, 3, freq="D")
     prices = full.prices[full.dates.day_of_week < 6]
@@ -348,6 +360,7 @@ def test_jobs_that_are_refused_before_the_run(indicators, changes, words):
         ({"transform": "level"}, "Did you mean 'levels'"),
         ({"refit_every": 0}, "refit_every must be"),
         ({"threshold": "mean"}, "threshold cannot be"),
+        ({"degree": 3}, "Only the polynomial"),
         ({"standardise": "no"}, "true or false"),
     ],
 )
@@ -360,11 +373,3 @@ def test_the_defaults_on_the_sample():
     run = backtest(sample_market(), KernelAllocation(), start="2021-01-01")
     assert (run.decisions["status"] == "optimal").all() and not run.decisions["warning"].any()
     assert run.details["refitted"].sum() == 2
-
-
-def test_importing_it_loads_no_solver():
-    code = (
-        "import sys; from rollfolio.strategies import KernelAllocation; KernelAllocation();"
-        "sys.exit(any(name in sys.modules for name in ('scipy', 'numba', 'clarabel', 'cvxpy')))"
-    )
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0

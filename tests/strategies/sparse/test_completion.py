@@ -139,7 +139,7 @@ def test_two_share_classes_of_one_firm_do_not_ruin_it():
         (np.ones((9, 3)), [(0, 1.5)], "column positions"),
         (np.ones((9, 3)), [(0, 1, 2)], r"\(0, 1, 2\) is not one"),
         (np.ones((9, 3)), None, "must list pairs"),
-        (np.ones(9), [], "dates × assets"),
+        (np.ones((3, 3, 3)), [], "table of numbers"),
         ([["a", "b"], ["c", "d"]], [], "table of numbers"),
         (pd.DataFrame({"A": [0, 1], "B": [0, None]}, ["May", "June"]), [], "B is nan in row June"),
     ],

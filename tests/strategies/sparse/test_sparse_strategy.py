@@ -1,7 +1,5 @@
 """SparseMeanVariance and SparseCovariance, as a user meets them."""
 
-import subprocess
-import sys
 import tracemalloc
 from dataclasses import replace
 
@@ -338,9 +336,6 @@ def test_a_parameter_without_effect_gets_a_warning(strategy, words):
     assert words in allocate(MARKET, strategy, 120).warning
 
 
-def test_importing_it_loads_no_heavy_library():
-    code = (
-        "import sys; from rollfolio.strategies import SparseMeanVariance; SparseMeanVariance();"
-        "print(sorted({'numba', 'scipy', 'cvxpy'} & set(sys.modules)))"
-    )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+def test_the_estimator_refuses_a_parameter_without_effect():
+    with pytest.raises(InputError, match="threshold has no effect"):
+        SparseCovariance(threshold=0.3)

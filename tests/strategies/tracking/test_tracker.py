@@ -214,7 +214,6 @@ def test_a_stopped_decision_has_its_gap_or_says_that_nothing_was_found():
     stopped = decide(RobustTracker(10, "equal", max_nodes=1), random_market(assets=30))
     assert stopped.status == "feasible"
     assert 0 < stopped.gap < 0.2
-    assert "Not proven" in stopped.message
     assert decide(RobustTracker(3, time_limit=1e-9)).status == "feasible"
     with pytest.raises(SolverFailure, match="stopped before it found a portfolio"):
         decide(RobustTracker(3, method="misocp", time_limit=1e-9))

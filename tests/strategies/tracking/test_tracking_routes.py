@@ -12,7 +12,7 @@ from rollfolio.strategies.solvers.tracking.problem import Constraints, Effort, P
 from rollfolio.strategies.solvers.tracking.routes import solve
 from rollfolio.strategies.solvers.tracking.socp import fit
 from rollfolio.strategies.solvers.tracking.tree import branch_and_bound
-from rollfolio.strategies.tracking.tracker import METHODS
+from rollfolio.strategies.tracking.strategy import METHODS
 from support import random_returns
 
 ON_SCIP = ("misocp", "polyhedral", "polyhedral-cuts", "cuts")

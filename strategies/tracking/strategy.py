@@ -12,11 +12,11 @@ from ...data.errors import InputError
 from ...data.market import Market
 from ...data.parameters import check_choice, check_count, check_number
 from ...engine.allocation import Allocation, Detail
-from ...engine.errors import Infeasible, SolverFailure
+from ...engine.errors import SolverFailure
 from ...engine.mandate import Mandate
 from ...engine.window import Window
-from ..inputs import require_long_only
-from ..solvers.tracking.problem import NEGLIGIBLE, Constraints, Effort, Problem, Solution
+from ..inputs import require_long_only, require_room, too_few_names
+from ..solvers.tracking.problem import NEGLIGIBLE, Constraints, Effort, Problem
 from .benchmark import BenchmarkWeights, check_against, checked_weights, target_in
 
 METHODS = (
@@ -29,7 +29,6 @@ METHODS = (
     "polyhedral-cuts",
     "cuts",
 )
-UNPROVEN = "Not proven to be the best; the bound says how much better others could be."
 MOST_SUBSETS = 1_000_000  # About ten minutes for each decision.
 
 
@@ -94,13 +93,18 @@ class RobustTracker:
         from ..solvers.tracking.routes import solve
 
         effort = Effort(self.max_nodes or math.inf, perf_counter() + (self.time_limit or math.inf))
-        window.limits.require_feasible(self.max_names)
+        require_room(window.limits, self.max_names)
         target = target_in(self.benchmark_weights, window)
         problem = self._problem(window, target.weights)
         start = np.flatnonzero(window.assets.isin(window.state or ()))
         solution = solve(problem, self.method, effort, start)
+        if solution.status == "infeasible":
+            raise too_few_names(window.limits, problem.max_names)
         if solution.weights is None:
-            raise _failure(solution, problem)
+            raise SolverFailure(
+                "The solver stopped before it found a portfolio. Raise time_limit or max_nodes if "
+                'you set one, or use method="auto".'
+            )
         # Rounding error is reported as 0, or an exact replica would seem to have a gap of 100%.
         unit = problem.unit if solution.objective > NEGLIGIBLE else 0.0
         return Allocation(
@@ -110,7 +114,6 @@ class RobustTracker:
             solution.bound * unit,
             self._details(window, problem, solution.weights) | {"nodes": solution.nodes},
             tuple(window.assets[solution.weights > 0]),
-            message="" if solution.status == "optimal" else UNPROVEN,
             warning=target.warning,
         )
 
@@ -139,22 +142,3 @@ class RobustTracker:
         if self.benchmark_weights is None:
             details["index residual"] = year * math.sqrt(np.mean((replica - index) ** 2))
         return details
-
-
-def _failure(solution: Solution, problem: Problem) -> Exception:
-    if solution.status == "nothing found":
-        return SolverFailure(
-            "The solver stopped before it found a portfolio. Raise time_limit or max_nodes if you "
-            'set one, or use method="auto".'
-        )
-    if len(problem.required) > problem.max_names:
-        return Infeasible(
-            f"min_weight makes {len(problem.required)} assets compulsory, but max_names is "
-            f"{problem.max_names}. Raise it, or give min_weight for fewer assets."
-        )
-    limits = ["class_limits"] * bool(len(problem.constraints.caps))
-    limits += ["max_turnover"] * (problem.constraints.trade_budget < math.inf)
-    return Infeasible(
-        f"No portfolio of at most {problem.max_names} names meets the mandate. "
-        f"Raise max_names, or relax {' or '.join(limits) or 'max_weight'}."
-    )

@@ -13,7 +13,7 @@ ROUNDING = 1e-12  # Least weights such as 20 × 0.05 add up to 1 only this nearl
 
 
 @dataclass(frozen=True, eq=False)
-class Region:
+class Codomain:
     """lower ≤ g ≤ upper and rows @ g ≤ caps, of which the first is the budget Σg ≤ 1."""
 
     lower: np.ndarray
@@ -22,19 +22,19 @@ class Region:
     caps: np.ndarray
 
     @classmethod
-    def long_only(cls, n: int) -> "Region":
+    def long_only(cls, n: int) -> "Codomain":
         """The paper's: g ≥ 0 and the budget."""
         return cls(np.zeros(n), np.full(n, np.inf), np.ones((1, n)), np.ones(1))
 
     @classmethod
-    def of(cls, limits: Limits) -> "Region":
+    def of(cls, limits: Limits) -> "Codomain":
         """A mandate's. Raises Infeasible, naming the limit to blame, if it is empty."""
         rows = np.vstack([np.ones(len(limits.assets)), limits.rows])
         upper = np.where(limits.upper < 1, limits.upper, np.inf)
-        region = cls(limits.lower, upper, rows, np.r_[1.0, limits.caps])
-        if not region._allows(limits.lower):
+        codomain = cls(limits.lower, upper, rows, np.r_[1.0, limits.caps])
+        if not codomain._allows(limits.lower):
             _with_cash(limits).require_feasible()
-        return region
+        return codomain
 
     @cached_property
     def base(self) -> np.ndarray:
