@@ -31,6 +31,8 @@ SHIPPED = {
     "information-ratio": "InformationRatioGA",
     "robust-tracker": "RobustTracker",
 }
+# The parameters whose values name assets or indicators, and the strategies that have them.
+OF_NAMES = {"indicators": "kernel", "graph": "sparse"}
 # [label=]strategy[:parameters], where the strategy is a name, file.py:name or module:name.
 SPECIFICATION = re.compile(
     r"(?:(?P<label>[^=:]+)=)?"
@@ -119,6 +121,8 @@ def build(
     from ..engine.studies.grid import Grid, parameters_of, with_parameters
 
     def meant(name: str, value: Any) -> Any:
+        if name in OF_NAMES and found is _shipped(OF_NAMES[name]):
+            value = _as_names(value)
         is_word = value == "none" and _takes_words(found, name)
         return value if is_word else request.resolved(name, value, base)
 
@@ -135,6 +139,15 @@ def build(
     own = {name: axis[0] for name, axis in Grid(found, **lists).axes.items()}
     first = {name: own[name] for name in parameters_of(found) if name in own}
     return Grid(with_parameters(found, first | values), **lists)
+
+
+def _as_names(value: Any) -> Any:
+    """Names that were read from files are text, even those such as 7203."""
+    if isinstance(value, dict):
+        return {key: _as_names(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_as_names(item) for item in value]
+    return str(value) if type(value) is int else value
 
 
 def _takes_words(found: Any, name: str) -> bool:

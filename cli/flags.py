@@ -175,11 +175,9 @@ def _axis(text: str, request: Request) -> tuple[str, list[Any]]:
 
 
 def _value(name: str, text: str) -> Any:
-    """A setting's value, unless it is one of the usual slips."""
+    """A setting's value. Marks between thousands would make a list of it."""
     if re.fullmatch(r"\d{1,3}(,\d{3})*,0\d\d(,\d{3})*(\.\d*)?", text):
         raise InputError(f"Write {name} without commas: {text.replace(',', '')}.")
-    if re.fullmatch(r"[^@].*\.(csv|tsv|txt|xlsx?|parquet)", text, re.IGNORECASE):
-        raise InputError(f"To take {name} from a file, write @{text}.")
     return parse_for(name, text)
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import warnings
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
@@ -12,16 +11,12 @@ from typing import TYPE_CHECKING, Any
 
 from .. import data
 from ..data.errors import InputError, option, some_of, suggest
+from .file_options import HINTS, file_and_hints, read_file, with_option
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ..data import Market
-
-HINTS = (
-    *("sheet", "block", "encoding", "separator", "header_row", "decimal"),
-    *("date_order", "date_column", "asset_column", "field", "missing"),
-)
 
 
 @dataclass(frozen=True)
@@ -174,8 +169,13 @@ class Source:
         if returns and series.iloc[:, 0].min() > 0 and series.iloc[:, 0].median() > 0.5:
             raise InputError(
                 f"The benchmark {name} is read as returns, but it looks like an index's level. "
-                f"If it is one, write {_with_option(name, 'returns=false')}."
+                f"If it is one, write {with_option(name, 'returns=false')}."
             )
+        if series.columns[0] == "Mkt-RF":
+            note = (
+                "The benchmark Mkt-RF is net of cash, which flatters every strategy. Add RF to it."
+            )
+            series.attrs["notes"] = (*series.attrs.get("notes", ()), note)
         if returns == self.returns:
             return series
         if returns:
@@ -190,20 +190,25 @@ class Source:
         return self._series("indicators", name, table)
 
     def _cash_rate(self, table: pd.DataFrame) -> Any:
+        """A yearly rate, from one or from the return on cash in each row."""
+        from ..data.files.blocks import FRENCH_LIBRARY
+        from ..data.inputs import periods_of
+
         if isinstance(self.cash_rate, int | float):
             return self.cash_rate
         name = str(self.cash_rate)
         rates = self._one_series("cash_rate", name, table)
-        own = file_and_hints(name)[1]
-        notes = rates.attrs.get("notes", ())
-        if own.get("returns", self.returns and _column(name, table) is not None):
-            from ..data.inputs import periods_of
-
-            periods = periods_of(rates) if own else self.periods_per_year or periods_of(table)
-            rates = (1 + rates) ** periods - 1
-            notes += (
-                f"{name} is read as the return on cash in each row, and compounded to a year.",
-            )
+        is_column = _column(name, table) is not None
+        is_french = rates.attrs.get("how", {}).get("publisher") == FRENCH_LIBRARY
+        if is_french and not is_column:  # Its RF is always a return in percent.
+            rates = self._one_series("cash_rate", name, table, percent=True)
+        notes = list(rates.attrs.get("notes", ()))
+        if file_and_hints(name)[1].get("returns", self.returns if is_column else is_french):
+            periods = self.periods_per_year if is_column else None
+            rates = (1 + rates) ** (periods or periods_of(rates)) - 1
+            notes += [
+                f"{name} is read as the return on cash in each row, and compounded to a year."
+            ]
         low, high = rates.iloc[:, 0].agg(["min", "max"])
         rates.attrs["notes"] = (*notes, f"The cash rate is from {low:.2%} to {high:.2%} a year.")
         return rates
@@ -213,7 +218,7 @@ class Source:
         if series.shape[1] > 1:
             raise InputError(
                 f"{option(what)} needs one series, but {name} has {some_of(series.columns)}. "
-                f"Choose one, as in {_with_option(name, f'field={series.columns[0]}')}."
+                f"Choose one, as in {with_option(name, f'field={series.columns[0]}')}."
             )
         return series
 
@@ -237,44 +242,6 @@ class Source:
 
     def _read(self, reader: Callable[..., Any], name: str | Path | None, **hints: Any) -> Any:
         return None if name is None else read_file(reader, str(name), self.base, **hints)
-
-
-def read_file(reader: Callable[..., Any], text: str, base: Path, **hints: Any) -> Any:
-    """A file other than the prices. Its messages name its own options, not the flags."""
-    path, own = file_and_hints(text, base)
-    try:
-        table = reader(path, **(hints | own))
-    except InputError as error:
-        raise InputError(_with_own_options(str(error), path)) from None
-    table.attrs["notes"] = tuple(_with_own_options(note, path) for note in table.attrs["notes"])
-    return table
-
-
-def file_and_hints(text: str, base: Path = Path()) -> tuple[Path, dict[str, Any]]:
-    """``index.csv:date_order=dmy,percent=true`` as a path and the hints for reading it."""
-    found = re.fullmatch(r"(.+?):([a-z_-]+=.*)", text)
-    name, listed = found.groups() if found else (text, "")
-    hints: dict[str, Any] = {}
-    for pair in re.split(r",(?=[a-z_-]+=)", listed) if listed else ():
-        key, _, value = pair.partition("=")
-        key = key.replace("-", "_")
-        if key == "missing":
-            hints[key] = value.split(",")
-        elif key == "header_row" and value.isdecimal():
-            hints[key] = int(value)
-        else:
-            hints[key] = {"true": True, "false": False}.get(value, value)
-    return base / os.path.expanduser(name), hints  # noqa: PTH111
-
-
-def _with_option(name: str, setting: str) -> str:
-    return f"{name}{',' if '=' in name else ':'}{setting}"
-
-
-def _with_own_options(message: str, path: Path) -> str:
-    return re.sub(
-        r"(\w+) \(--[a-z-]+\)", lambda flag: f"{flag[1]} ({path.name}:{flag[1]}=…)", message
-    )
 
 
 def _column(name: object, table: pd.DataFrame) -> Hashable | None:

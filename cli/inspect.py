@@ -10,8 +10,8 @@ import typer
 from .. import data
 from ..data.errors import InputError, some_of
 from . import terminal
+from .file_options import HINTS, file_and_hints
 from .flags import DATA, only, with_flags
-from .inputs import HINTS, file_and_hints
 from .request import Request
 
 if TYPE_CHECKING:
@@ -38,7 +38,7 @@ def inspect(
     hints = request.data | own
     periods = hints.pop("periods_per_year", None)
     reader = read_holdings if kind == "holdings" else getattr(data, f"read_{kind}")
-    table = reader(path, **hints)
+    table: Any = reader(path, **hints)
     terminal.say(str(path), "bold")
     for topic, answer in table.attrs["how"].items():
         terminal.say(f"  {topic}: {answer}")

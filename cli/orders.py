@@ -9,8 +9,8 @@ import typer
 from .. import engine
 from ..data.errors import InputError, some_of
 from . import terminal
+from .file_options import file_and_hints
 from .flags import DATA, MANDATE, SETTINGS, STRATEGY, StudyFile, only, with_flags
-from .inputs import file_and_hints
 from .request import AMPLE, Request
 from .values import parse_pairs
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -13,7 +14,8 @@ from typing import TYPE_CHECKING, Any
 from .. import data, engine
 from ..data.errors import InputError
 from . import terminal
-from .inputs import Source, read_file
+from .file_options import read_file
+from .inputs import Source
 from .values import check_takes_percent
 
 if TYPE_CHECKING:
@@ -21,6 +23,8 @@ if TYPE_CHECKING:
     from ..engine import Settings
 
 SAMPLE_DATA = "sample_data"
+BY_ASSET = re.compile(r"cost_bps|lot|m(in|ax)_weight|(benchmark_)?weights")
+TABLE_FILE = re.compile(r"\.(csv|tsv|txt|xlsx?|parquet)$", re.IGNORECASE)
 AMPLE = sys.float_info.max  # A capital that any fee is smaller than.
 
 
@@ -51,8 +55,12 @@ class Request:
 
     def resolved(self, name: str, value: Any, base: Path = Path()) -> Any:
         """What TOML cannot say: ``"none"`` is None, and ``"@file"`` the numbers by asset in it."""
-        if not isinstance(value, str) or not value.startswith("@"):
-            return None if isinstance(value, str) and value.lower() == "none" else value
+        if not isinstance(value, str):
+            return value
+        if not value.startswith("@"):
+            if BY_ASSET.fullmatch(name) and TABLE_FILE.search(value):
+                raise InputError(f"To take {name} from a file, write @{value}.")
+            return None if value.lower() == "none" else value
         numbers = self.by_asset(data.read_weights, value[1:], base)
         if "percent" in numbers.attrs["how"]:
             check_takes_percent(name)

@@ -7,7 +7,7 @@ import re
 from typing import Any
 
 from ..data.errors import InputError
-from .inputs import HINTS
+from .file_options import HINTS
 
 NUMBER = re.compile(r"[+-]?(\d[\d_]*\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?inf")
 PERCENT = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)%")
@@ -32,7 +32,7 @@ def parse(text: str) -> Any:
         return parse_pairs(text[1:-1])
     if PERCENT.fullmatch(text):
         return float(f"{text[:-1]}e-2")
-    if NUMBER.fullmatch(text):
+    if NUMBER.fullmatch(text) and not re.fullmatch(r"0\d{3,}", text):  # 0005 is a ticker.
         digits = text.replace("_", "")
         return int(digits) if digits.lstrip("+-").isdigit() else float(digits)
     return {"true": True, "false": False}.get(text.lower(), unquoted(text))

@@ -16,6 +16,7 @@ FOUND_AGAIN = (
     "jump",
     "stale",
     "no prices",
+    "sparse",
     "near-empty day",
     "gap",
     "duplicate",
@@ -52,6 +53,7 @@ def check_prices(prices: pd.DataFrame, periods_per_year: float) -> Iterator[Find
             "A decision that day would see no others."
         )
         yield Finding("near-empty day", None, dates[row], message)
+    yield from _sparse(prices.columns, priced)
     yield from _gaps(dates, periods_per_year)
     yield from _duplicates(prices, priced)
 
@@ -120,6 +122,18 @@ def near_empty_days(priced: np.ndarray) -> list[tuple[int, int, int]]:
     usual[-1] = count[-2:].max()  # A last day that was downloaded too early.
     rows = np.flatnonzero((NEARLY_EMPTY * count <= usual) & (usual >= NEARLY_EMPTY))
     return [(row, count[row], usual[row]) for row in rows.tolist()]
+
+
+def _sparse(assets: pd.Index, priced: np.ndarray) -> Iterator[Finding]:
+    """Series that are coarser than the rows, as a monthly file among daily ones is."""
+    counts = priced.sum(axis=0)
+    spans = len(priced) - priced[::-1].argmax(axis=0) - priced.argmax(axis=0)
+    for column in np.flatnonzero((counts > 2) & (3 * counts < spans)).tolist():
+        message = (
+            f"{assets[column]} has a price on only {counts[column]:,} of the {spans[column]:,} "
+            "rows that it spans, so it can seldom be held. Give all assets at one frequency."
+        )
+        yield Finding("sparse", assets[column], None, message)
 
 
 def _gaps(dates: pd.DatetimeIndex, periods_per_year: float) -> Iterator[Finding]:

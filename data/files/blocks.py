@@ -18,6 +18,7 @@ from .spellings import NUMBERS, Spelled, spelled
 TOP_ROWS, LEFT_COLUMNS = 120, 20
 MOST_HEADER_ROWS = 8
 FRENCH = re.compile(r"This file was created (by|using)|Kenneth R\. French")
+FRENCH_LIBRARY = "Kenneth French's data library"
 FRENCH_MISSING = ("-99.99", "-999")
 
 
@@ -195,6 +196,7 @@ def _choose(grid: Grid, blocks: list[Block], below: np.ndarray, reading: Reading
         FRENCH.search(" ".join(grid.row(row))) for row in [*blocks[0].above[:3], *below[-1:]]
     )
     if french:
+        reading.how["publisher"] = FRENCH_LIBRARY
         reading.hints = replace(reading.hints, missing=(*reading.hints.missing, *FRENCH_MISSING))
     if len(blocks) == 1 and reading.hints.block is None:
         return blocks[0]

@@ -65,7 +65,8 @@ def refusing_damage(name: str) -> Iterator[None]:
     except (InputError, KeyboardInterrupt, SystemExit):
         raise
     except FileNotFoundError:
-        raise InputError(f"{name}: there is no such file or folder.") from None
+        advice = " For several files, give their folder." if "*" in name else ""
+        raise InputError(f"{name}: there is no such file or folder.{advice}") from None
     except PermissionError:
         raise InputError(f"{name}: permission to read it is denied.") from None
     except BaseException as error:

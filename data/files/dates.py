@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ..errors import InputError, option, quoted
+from .grid import distinct
 from .reading import Reading
 from .spellings import LAST, Spelled, spelled
 
@@ -19,23 +20,26 @@ DAYS = "datetime64[D]"
 Refusal = Callable[[int, str], InputError]  # From the position of a date, and its problem.
 
 
-def parse_dates(texts: Sequence[str], reading: Reading, place: Callable[[int], str]) -> np.ndarray:
-    """(texts,) days, from different texts in the file's order. ``place`` says where one stands."""
-
-    def refuse(position: int, problem: str) -> InputError:
-        return reading.error(f"{quoted(texts[position])} {problem}", place(position))
-
-    days = _iso_days(texts)
+def parse_dates(cells: pa.Array, reading: Reading, place: Callable[[int], str]) -> np.ndarray:
+    """(cells,) days, from texts in the file's order. ``place`` says where a cell stands."""
+    days = _iso_days(cells)
     if days is None:
-        days = _spelled_days(texts, reading, refuse)
-    reading.how["dates"] = f"{quoted(texts[0])} is {days[0]}"
+        texts, which = distinct(cells)
+
+        def refuse(text: int, problem: str) -> InputError:
+            first = int((which == text).argmax())
+            return reading.error(f"{quoted(texts[text])} {problem}", place(first))
+
+        days = _spelled_days(texts, reading, refuse)[which]
+    reading.how["dates"] = f"{quoted(cells[0].as_py())} is {days[0]}"
     return days
 
 
-def _iso_days(texts: Sequence[str]) -> np.ndarray | None:
+def _iso_days(cells: pa.Array) -> np.ndarray | None:
     """The usual case, without a loop."""
     try:
-        days = pa.array(texts, pa.string()).cast(pa.date32()).to_numpy(zero_copy_only=False)
+        cells[:1].cast(pa.date32())  # Arrow takes long to fail on many cells.
+        days = cells.cast(pa.date32()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
     return days if days.min() >= np.datetime64(f"{FIRST_YEAR}") else None

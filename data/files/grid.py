@@ -17,7 +17,7 @@ TEXT = pa.large_string()
 BLANK = pa.scalar("", TEXT)
 UNIT = "\x1f"  # Separates cells that may hold any ordinary character.
 FEW_COLUMNS = 8
-CELLS_AT_A_TIME, BYTES_AT_A_TIME = 2**16, 2**19  # Few enough to stay in the processor's cache.
+CELLS_AT_A_TIME, BYTES_AT_A_TIME = 2**15, 2**18  # Few enough to stay in the processor's cache.
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,15 @@ class Grid:
             filled |= ~np.isnan(self.stored).all(axis=1)
         return np.flatnonzero(filled)
 
+    @cached_property
+    def _first_cells(self) -> pa.Array:
+        """(rows,) each row's first cell, found without a look at the rest of its line."""
+        data, starts = _buffers(self.lines)
+        lengths = pc.find_substring(self.lines, self.separator).to_numpy()
+        cuts = np.repeat(starts, 2)[:-1]
+        cuts[1::2] = np.where(lengths < 0, starts[1:], starts[:-1] + lengths)
+        return cut(data, cuts).take(np.arange(0, 2 * len(lengths), 2))
+
     def place(self, row: SupportsInt) -> str:
         return f"{self.unit} {int(row) + self.first}"
 
@@ -71,7 +80,8 @@ class Grid:
 
     def cells(self, rows: np.ndarray, columns: Sequence[int]) -> pa.Array:
         """(rows × columns,) the cells as text, row after row, without spaces around them."""
-        pieces = [self.text(rows[part], columns) for part in self.parts(rows)]
+        parts = [slice(None)] if list(columns) == [0] else self.parts(rows)
+        pieces = [self.text(rows[part], columns) for part in parts]
         cells = pc.utf8_trim_whitespace(pa.concat_arrays([pa.array([], TEXT), *pieces]))
         if self.stored is None:
             return cells
@@ -81,16 +91,19 @@ class Grid:
 
     def text(self, rows: np.ndarray, columns: Sequence[int] | np.ndarray) -> pa.Array:
         """Like ``cells``, but exactly as written, and for one of the ``parts`` at a time."""
-        columns, lines = np.asarray(columns), self.lines.take(rows)
+        columns = np.asarray(columns)
+        if columns.tolist() == [0]:  # The usual place of the dates.
+            return self._first_cells.take(rows)
+        lines = self.lines.take(rows)
         if columns.max() < FEW_COLUMNS:
             split = pc.split_pattern(lines, self.separator, max_splits=columns.max() + 1)
             pieces, firsts = split.values, split.offsets.to_numpy()
         else:
             (pieces, firsts), columns = _cells_and_separators(lines, self.separator), 2 * columns
         positions = firsts[:-1, None] + columns
-        beyond = positions >= firsts[1:, None]
-        if not beyond.any():
+        if (np.diff(firsts) > columns.max()).all():
             return pieces.take(positions.ravel())
+        beyond = positions >= firsts[1:, None]
         return pieces.take(pa.array(positions.ravel(), mask=beyond.ravel())).fill_null("")
 
     def parts(self, rows: np.ndarray) -> Iterator[slice]:
@@ -113,7 +126,8 @@ def _cells_and_separators(lines: pa.Array, separator: str) -> tuple[pa.Array, np
     data, line_starts = _buffers(joined([lines, BLANK], separator))
     ends = np.flatnonzero(data == ord(separator))
     cuts = np.zeros(2 * len(ends) + 1, np.int64)
-    cuts[1::2], cuts[2::2] = ends, ends + 1
+    cuts[1::2] = ends
+    np.add(ends, 1, out=cuts[2::2])
     return cut(data, cuts), 2 * np.searchsorted(ends, line_starts)
 
 

@@ -69,7 +69,8 @@ def read_holdings(path: str | Path, assets: Iterable[Hashable] = (), **hints: An
     if shares.index.has_duplicates:
         twice = some_of(shares.index[shares.index.duplicated()].unique())
         reading.notes.append(f"Added up the rows of {twice}.")
-    return with_account(shares.groupby(level=0, sort=False).agg("sum").rename("shares"), reading)
+    totals = shares.groupby(level=0, sort=False).sum()
+    return with_account(pd.Series(totals, name="shares"), reading)
 
 
 def _amounts(listing: Listing, column: int) -> pd.Series:
@@ -93,20 +94,16 @@ def read_membership(path: str | Path, **hints: Any) -> pd.DataFrame:
     columns = columns if len(columns) == 2 else listing.others()
     if len(columns) != 2 or listing.asset in columns:
         raise reading.error("it needs three columns, named asset, start and end.")
-    texts, which = distinct(grid.cells(rows, columns))
-    given = [
-        at
-        for at, text in enumerate(texts)
-        if not (is_missing(text) or words.says(text, STILL_OPEN))
-    ]
-    days = np.full(len(texts), np.datetime64("NaT", "us"))
-    if given:
+    cells = grid.cells(rows, columns)
+    texts, which = distinct(cells)
+    is_open = np.array([is_missing(text) or words.says(text, STILL_OPEN) for text in texts])
+    given = np.flatnonzero(~is_open[which])
+    days = np.full(len(cells), np.datetime64("NaT", "us"))
+    if len(given):
         days[given] = parse_dates(
-            [texts[at] for at in given],
-            reading,
-            lambda text: grid.place(rows[(which == given[text]).argmax() // 2]),
+            cells.take(given), reading, lambda at: grid.place(rows[given[at] // 2])
         )
-    start, end = days[which].reshape(-1, 2).T
+    start, end = days.reshape(-1, 2).T
     for row in rows[end < start][:1]:
         raise reading.error("the spell ends before it starts.", grid.place(row))
     spells = pd.DataFrame({"asset": listing.texts(listing.asset), "start": start, "end": end})

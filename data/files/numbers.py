@@ -18,13 +18,14 @@ MISSING = (
 )
 CURRENCY = rf"[a-z]{{0,2}}\$|[€£¥₹₩円元\\]|kr\.?|{CURRENCIES}"  # Shift-JIS writes ¥ as \.
 MINUS = "[-−–▲△]"
+START_OF_A_NUMBER = re.compile(rf"([-+−–▲△(.,\s]|{CURRENCY})*\d")
 OTHER_MARK = {".": ",", ",": "."}
 MARK_WORDS = {".": "point", ",": "comma"}
 
 
 def looks_numeric(cell: str) -> bool:
     """Whether a cell was meant as a number, be it readable or not."""
-    return re.match(rf"([-+−–▲△(.,\s]|{CURRENCY})*\d", cell[:40].lower()) is not None
+    return START_OF_A_NUMBER.match(cell[:40].lower()) is not None
 
 
 def is_missing(cell: str) -> bool:

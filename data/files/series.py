@@ -27,10 +27,9 @@ def read_series(grid: Grid, reading: Reading, wanted: Wanted) -> pd.DataFrame:
     grid, date_column = _upright(grid, reading)
     block = find_block(grid, date_column, reading)
     header, rows = read_header(grid, block, date_column, reading), block.rows
-    texts, which = distinct(grid.cells(rows, [date_column]))
-    days = parse_dates(texts, reading, lambda text: grid.place(rows[(which == text).argmax()]))
-    dates, date_of = np.unique(days, return_inverse=True)
-    date_of = date_of[which]
+    days = parse_dates(grid.cells(rows, [date_column]), reading, lambda at: grid.place(rows[at]))
+    numbers, date_of = np.unique(days.view(np.int64), return_inverse=True)  # Faster than dates.
+    dates = numbers.view(days.dtype)
     asset = _asset_column(grid, rows, header, len(dates), reading)
     if asset is None:
         names, values = _wide(grid, rows, header, reading, wanted)

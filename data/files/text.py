@@ -56,7 +56,7 @@ def read_text(data: bytes, reading: Reading) -> Grid:
 def _as_utf8(data: bytes, reading: Reading) -> bytes:
     encoding = reading.how["encoding"] = reading.hints.encoding or _encoding(data, reading)
     try:
-        if encoding != "ascii" or not data.isascii():
+        if encoding != "ascii" or reading.hints.encoding:
             data = data.decode(encoding).lstrip("\ufeff").encode()
     except (LookupError, ValueError, TypeError):
         raise reading.error(
@@ -119,7 +119,7 @@ def _decodes(data: bytes, encoding: str) -> bool:
 def _separator(data: bytes) -> str:
     """The first of the usual separators that most lines hold. A comma may be a decimal mark."""
     lines = islice(io.BytesIO(data), SAMPLE_LINES)
-    sample = re.sub(rb'"[^"\n]*"', b"", b"\n".join(line[:1000] for line in lines))
+    sample = re.sub(rb'"[^"\n]*"', b"", b"\n".join(line[:1000].rstrip(b"\n") for line in lines))
     rows = sample.decode("latin-1").split("\n")
     counts = {
         mark: sum(mark in row for row in rows) if mark.encode() in sample else 0

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from rollfolio.cli.catalogue import from_flags
 from rollfolio.cli.flags import DATA, SETTINGS, with_flags
 from rollfolio.cli.inputs import Source
 from rollfolio.cli.request import Request
@@ -72,3 +73,20 @@ def test_a_low_cash_rate_in_percent_is_found():
 def test_an_index_level_is_not_taken_for_returns():
     with pytest.raises(InputError, match="field=AAA,returns=false"):
         Source("returns.csv", returns=True, benchmark="prices.csv:field=AAA").load()
+
+
+def test_the_rf_of_a_french_download_is_a_return_in_percent():
+    rows = "".join(f"2020{month:02},1.00,0.25\n" for month in range(1, 13))
+    Path("F.csv").write_text(f"This file was created by CMPT\n\n,Mkt-RF,RF\n{rows}")
+    Path("m.csv").write_text(f"date,A,B\n{rows}")
+    files = {"benchmark": "F.csv:field=Mkt-RF", "cash_rate": "F.csv:field=RF"}
+    market = Source("m.csv", returns=True, percent=True, **files).load()
+    assert market.cash_returns.iloc[-1] == pytest.approx(0.0025)
+    assert any("Mkt-RF is net of cash" in note for note in market.notes)
+
+
+def test_parameters_that_name_assets_stay_text():
+    typed = ["sparse:graph=[[7203,0005]]", "kernel:indicators=1306"]
+    made = from_flags(typed, Request())
+    assert [list(pair) for pair in made["sparse"].graph] == [["7203", "0005"]]
+    assert made["kernel"].indicators == "1306"

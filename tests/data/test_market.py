@@ -226,3 +226,10 @@ def test_returns_at_or_below_minus_one(loss):
 
 def test_prices_passed_as_returns_are_noticed(prices):
     assert "all gains" in Market.from_returns(prices[:30] / 10).findings["kind"].tolist()
+
+
+def test_a_weekly_series_among_daily_ones_is_found():
+    prices = table(A=np.arange(100.0, 116), B=np.arange(50.0, 66))
+    prices.loc[prices.index.day_of_week != 4, "B"] = np.nan
+    with pytest.warns(DataWarning, match="B has a price on only 3 of the 11 rows"):
+        Market(prices)

@@ -1,0 +1,52 @@
+"""Reading options written after a file's name: ``index.csv:date_order=dmy,field=Close``."""
+
+import os
+import re
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..data.errors import InputError
+
+HINTS = (
+    *("sheet", "block", "encoding", "separator", "header_row", "decimal"),
+    *("date_order", "date_column", "asset_column", "field", "missing"),
+)
+
+
+def read_file(reader: Callable[..., Any], text: str, base: Path, **hints: Any) -> Any:
+    """A file other than the prices. Its messages name its own options, not the flags."""
+    path, own = file_and_hints(text, base)
+    try:
+        table = reader(path, **(hints | own))
+    except InputError as error:
+        raise InputError(_with_own_options(str(error), path)) from None
+    table.attrs["notes"] = tuple(_with_own_options(note, path) for note in table.attrs["notes"])
+    return table
+
+
+def file_and_hints(text: str, base: Path = Path()) -> tuple[Path, dict[str, Any]]:
+    """``index.csv:date_order=dmy,percent=true`` as a path and the hints for reading it."""
+    found = re.fullmatch(r"(.+?):([a-z_-]+=.*)", text)
+    name, listed = found.groups() if found else (text, "")
+    hints: dict[str, Any] = {}
+    for pair in re.split(r",(?=[a-z_-]+=)", listed) if listed else ():
+        key, _, value = pair.partition("=")
+        key = key.replace("-", "_")
+        if key == "missing":
+            hints[key] = value.split(",")
+        elif key == "header_row" and value.isdecimal():
+            hints[key] = int(value)
+        else:
+            hints[key] = {"true": True, "false": False}.get(value, value)
+    return base / os.path.expanduser(name), hints  # noqa: PTH111
+
+
+def with_option(name: str, setting: str) -> str:
+    return f"{name}{',' if '=' in name else ':'}{setting}"
+
+
+def _with_own_options(message: str, path: Path) -> str:
+    return re.sub(
+        r"(\w+) \(--[a-z-]+\)", lambda flag: f"{flag[1]} ({path.name}:{flag[1]}=…)", message
+    )
