@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 # An answer within this share of the bound is optimal: the bound itself is no more accurate.
 OPTIMAL_GAP = 1e-8
+# The same under a cap on turnover, where the bound is Clarabel's and may be 1e-7 short.
+CLARABEL_GAP = 1e-6
 
 OVERFITTED = (
     "Overfitted: some portfolio beats the benchmark by the same amount in every period of the "
@@ -51,7 +53,8 @@ def search(problem: Problem, limits: Limits, choice: InformationRatioGA) -> Outc
     optimum = maximise(problem) if limits.plain else maximise_within(problem, limits, warnings)
     if optimum is None:
         raise SolverFailure("The best portfolio barely beats the benchmark. Relax the mandate.")
-    goal = min(optimum.ratio * (1 - OPTIMAL_GAP), UNBOUNDED) if optimum.proven else UNBOUNDED
+    gap = CLARABEL_GAP if limits.caps_turnover else OPTIMAL_GAP
+    goal = min(optimum.ratio * (1 - gap), UNBOUNDED) if optimum.proven else UNBOUNDED
     breeding, names = _breeding(choice, goal), choice.max_names
     if choice.method == "exact":
         found = Search(optimum.x, np.empty(0))
@@ -63,19 +66,24 @@ def search(problem: Problem, limits: Limits, choice: InformationRatioGA) -> Outc
         found = _over_assets(problem, choice.method, breeding)
     else:
         found = _over_corners(problem, limits, choice.method, breeding)
-    return _judge(problem, found, optimum, names is None, warnings)
+    return _judge(problem, found, optimum, gap, names is None, warnings)
 
 
 def _judge(
-    problem: Problem, found: Search, optimum: Optimum, all_names: bool, warnings: set[str]
+    problem: Problem,
+    found: Search,
+    optimum: Optimum,
+    gap: float,
+    all_names: bool,
+    warnings: set[str],
 ) -> Outcome:
     """The status and the bound. With fewer than all names, an infinite bound proves nothing."""
     ratio = problem.ratio(found.x)
     ratio = math.inf if ratio > UNBOUNDED else ratio
     bound, status = None, "feasible"
-    if optimum.proven and ratio <= optimum.ratio * (1 + OPTIMAL_GAP):
+    if optimum.proven and ratio <= optimum.ratio * (1 + gap):
         bound = max(optimum.ratio, ratio)
-        status = "optimal" if ratio >= bound * (1 - OPTIMAL_GAP) else "feasible"
+        status = "optimal" if ratio >= bound * (1 - gap) else "feasible"
     else:
         warnings.add(UNPROVEN)
     if ratio == math.inf or (all_names and bound == math.inf):

@@ -227,6 +227,15 @@ def test_a_fallback_to_clarabel_is_shown(monkeypatch):
     assert slow.objective == pytest.approx(fast.objective)
 
 
+def test_an_answer_a_hair_above_clarabels_optimum_keeps_its_bound():
+    market, rng = random_market(150, 3, 74), np.random.default_rng(0)
+    mandate = Mandate(max_weight=0.4, max_turnover=0.4)
+    for held in rng.dirichlet(np.ones(3), 12):
+        holdings = dict(zip(market.assets, 0.5 * held + 0.5 / 3, strict=True))
+        found = allocate(market, InformationRatioGA(), 150, mandate=mandate, holdings=holdings)
+        assert (found.status, found.warning) == ("optimal", "")
+
+
 def test_the_example_makes_its_tables(tmp_path, capsys):
     example = runpy.run_path(
         str(Path(__file__).parents[3] / "examples/information_ratio_tables.py")
