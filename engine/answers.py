@@ -35,9 +35,7 @@ def ask(
                 "Use a shorter window or a later start."
             )
         answer = strategy(window)
-        allocation = answer if isinstance(answer, Allocation) else Allocation(answer)
-        if allocation.status not in ANSWERED:
-            raise BadAnswer(f"the status must be one of {ANSWERED}, not {allocation.status!r}")
+        allocation = _checked(answer) if isinstance(answer, Allocation) else Allocation(answer)
         targets = _tidy(_spread(allocation.weights, assets, eligible), assets)
         refused = np.flatnonzero((targets != 0) & ~eligible)
         if len(refused):
@@ -52,6 +50,19 @@ def ask(
         error.add_note(f"Raised by {name} on {window.date:%Y-%m-%d}.")
         raise
     return allocation, targets, refused
+
+
+def _checked(allocation: Allocation) -> Allocation:
+    if allocation.status not in ANSWERED:
+        raise BadAnswer(f"the status must be one of {ANSWERED}, not {allocation.status!r}")
+    for number in (allocation.objective, allocation.bound):
+        if number is None or isinstance(number, float):
+            continue
+        if np.ndim(number) or np.asarray(number).dtype.kind not in "iuf":
+            raise BadAnswer(f"the objective and the bound must each be a number, not {number!r}")
+    if not hasattr(allocation.details, "items"):
+        raise BadAnswer(f"the details must be a dict by name, not {allocation.details!r}")
+    return allocation
 
 
 def _spread(weights: Any, assets: pd.Index, eligible: np.ndarray) -> np.ndarray:

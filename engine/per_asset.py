@@ -21,6 +21,9 @@ def check_per_asset(name: str, setting: Any, also: float | None = None, **ends: 
             check_number(label, value, **ends)
         return float(value)
 
+    if isinstance(setting, pd.Series) and setting.index.has_duplicates:
+        twice = setting.index[setting.index.duplicated()][0]
+        raise InputError(f"{name} has two entries for {twice}. Keep one.")
     if isinstance(setting, Mapping | pd.Series):
         return {asset: checked(f"{name} of {asset}", value) for asset, value in setting.items()}
     return checked(name, setting)
@@ -42,6 +45,15 @@ def by_asset(name: str, setting: PerAsset, assets: pd.Index, default: float | No
         missing = assets[values.index(None)]
         raise InputError(f'{name} has no entry for {missing}. Add one, or "*" for all the rest.')
     return np.array(values)
+
+
+def amounts(name: str, given: Any, assets: pd.Index) -> np.ndarray:
+    """What is held of each asset, from a dict or Series that names each holding, or None."""
+    if given is None:
+        return np.zeros(len(assets))
+    if not isinstance(given, Mapping | pd.Series) or REST in given:
+        raise InputError(f"{name} must name each asset that is held, in a dict or a Series.")
+    return by_asset(name, check_per_asset(name, given), assets, 0.0)
 
 
 def restricted(setting: PerAsset, assets: pd.Index) -> PerAsset:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
 from typing import Any, Literal
 
-from ..data.calendar import as_date
+from ..data.calendar import as_date, as_last_date
 from ..data.errors import InputError, suggest
 from ..data.market import Market
 from ..data.parameters import check_choice, check_count, check_number
@@ -31,7 +31,7 @@ class Settings:
         cost_bps: Basis points paid on the value traded: a number, or a dict by asset.
         capital: The cash at the start.
         start: No decision is taken before this date. Earlier rows still serve as history.
-        end: Rows after this date are left out.
+        end: Rows after this date are left out. A year or a month, such as ``"2022"``, counts whole.
         mandate: Limits on the weights.
         fee: Money paid for each order.
         lot: Orders are multiples of this many shares: a number or a dict. 0 allows fractions.
@@ -77,11 +77,13 @@ class Settings:
             "cost_bps": check_per_asset("cost_bps", self.cost_bps, at_least=0, below=10_000),
             "lot": check_per_asset("lot", self.lot, at_least=0),
             "start": None if self.start is None else _iso(self.start, "start"),
-            "end": None if self.end is None else _iso(self.end, "end"),
+            "end": None if self.end is None else _iso(self.end, "end", as_last_date),
             "mandate": _mandate(self.mandate),
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)
+        if self.start and self.end and self.start >= self.end:
+            raise InputError(f"start ({self.start}) must come before end ({self.end}).")
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Settings:
@@ -118,8 +120,8 @@ def _mandate(mandate: object) -> Mandate:
     return mandate
 
 
-def _iso(date: object, what: str) -> str:
-    return f"{as_date(date, what):%Y-%m-%d}"
+def _iso(date: object, what: str, read: Callable[[object, str], object] = as_date) -> str:
+    return f"{read(date, what):%Y-%m-%d}"
 
 
 def _schedule(rebalance: Any) -> str | int | tuple[str, ...]:

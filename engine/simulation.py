@@ -18,7 +18,7 @@ from .journal import Journal
 from .ledger import Ledger
 from .limits import trade_budget
 from .mandate import Mandate
-from .per_asset import by_asset
+from .per_asset import amounts
 from .run import Run
 from .settings import Settings
 from .strategy import Strategy, as_strategy, describe, prepare, short_name
@@ -68,7 +68,7 @@ def allocate(
     return replace(
         allocation,
         weights=pd.Series(targets[eligible], seen.assets, name="weight"),
-        warning=" ".join([allocation.warning, *notes]).strip(),
+        warning=" ".join([allocation.warning or "", *notes]).strip(),
     )
 
 
@@ -89,11 +89,11 @@ def last_window(
             "Use a shorter window or more data."
         )
     tape = Tape(market)
-    held = by_asset("holdings", {} if holdings is None else dict(holdings), tape.assets, 0.0)
+    held = amounts("holdings", holdings, tape.assets)
     eligible, cap = tape.eligible(row, length), settings.mandate.max_turnover
     budget = trade_budget(cap if held.any() else None, held, eligible, 0.0)
     feed = Feed(tape, length, settings.mandate)
-    return feed.window(row, eligible, held.astype(float), budget, None)
+    return feed.window(row, eligible, held, budget, None)
 
 
 def checked(market: object) -> Market:

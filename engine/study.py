@@ -57,7 +57,7 @@ class Study(Mapping[str, Run]):
 
     def __repr__(self) -> str:
         missing = f", and {len(self.failures)} missing" if self.failures else ""
-        return f"<Study of {len(self)} runs{missing}>"
+        return f"<Study of {len(self)} run{'s' * (len(self) != 1)}{missing}>"
 
     def _repr_html_(self) -> str:
         from .notebook import as_html

@@ -10,7 +10,7 @@ from ..data.market import Market
 from ..data.parameters import check_number
 from .costs import Broker
 from .mandate import Mandate
-from .per_asset import REST, by_asset, check_per_asset
+from .per_asset import amounts
 from .settings import Settings
 from .simulation import allocate, checked
 
@@ -38,11 +38,8 @@ def orders(
         and ``warning``, and the holdings that are ``unpriced`` today and so not traded.
     """
     check_number("cash", cash)
-    owned = check_per_asset("shares", dict(shares))
-    if REST in dict(shares):
-        raise InputError(f"shares: there is no asset {REST!r}. Name each holding.")
     assets = checked(market).assets
-    held = by_asset("shares", owned, assets, 0.0)
+    held = amounts("shares", shares, assets)
     prices = market.prices.ffill().to_numpy()[-1]
     for asset in assets[np.isnan(prices) & (held != 0)]:
         raise InputError(f"{asset} is held but has no price at all. Add its prices.")

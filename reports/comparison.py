@@ -16,6 +16,7 @@ Results = Run | Study
 
 LEADING = ["cagr", "volatility", "sharpe", "max_drawdown", "turnover"]
 SWITCHED = sorted(LEADING, key=lambda key: key != "sharpe")  # The verdict rests on the first.
+OF_THE_MEAN = ["sharpe", "sortino", "alpha", "information_ratio"]
 RELATIVE = ["alpha", "beta", "tracking_error", "information_ratio", "up_capture", "down_capture"]
 
 
@@ -52,6 +53,8 @@ def measure(run: Run) -> dict[str, Any]:
     benchmark = benchmark_returns(market, run.returns.index)
     if benchmark is not None:
         row |= dict.fromkeys(RELATIVE, np.nan) | measures.against(returns, benchmark, cash, periods)
+    if run.status == "bankrupt":  # Its mean return may be high, though nothing is left.
+        row |= {key: np.nan for key in OF_THE_MEAN if key in row}
     gross = measures.cagr(run.gross_returns.to_numpy(), periods)
     return row | {
         "turnover": run.yearly_turnover,
@@ -64,6 +67,11 @@ def measure(run: Run) -> dict[str, Any]:
         "warned": np.count_nonzero(run.decisions["warning"].fillna("") != ""),
         "status": run.status,
     }
+
+
+def ruin_last(table: pd.DataFrame) -> pd.DataFrame:
+    """For medians and quantiles: a bankrupt run's Sharpe ratio as the worst, not as missing."""
+    return table.assign(sharpe=table["sharpe"].mask(table["status"] == "bankrupt", -np.inf))
 
 
 def rebalances(run: Run) -> pd.Series:

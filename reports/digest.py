@@ -15,7 +15,15 @@ from ..engine.studies.grid import spelled
 from ..engine.study import Study
 from . import measures
 from .close_up import CloseUp
-from .comparison import Results, as_table, benchmark_returns, cash_returns, measure, named
+from .comparison import (
+    Results,
+    as_table,
+    benchmark_returns,
+    cash_returns,
+    measure,
+    named,
+    ruin_last,
+)
 from .evidence import Evidence, weigh
 from .incidents import incidents, solver_record
 
@@ -107,7 +115,8 @@ class Digest:
         if "sample" in self._design:
             keys = [self._design["sample"], every.rename(self._variants).index]
             self.samples = every.set_axis(pd.MultiIndex.from_arrays(keys))
-            self.overall = _ranked(self.samples.groupby("strategy").median(numeric_only=True))
+            medians = ruin_last(self.samples).groupby("strategy").median(numeric_only=True)
+            self.overall = _ranked(medians.replace(-np.inf, np.nan))
 
     @cached_property
     def dates(self) -> pd.DatetimeIndex:

@@ -1,5 +1,6 @@
 """The outcome in plain sentences."""
 
+import numpy as np
 import pandas as pd
 
 from ..data.errors import some_of
@@ -25,6 +26,8 @@ def verdict(digest: Digest) -> tuple[str, str]:
     if rival is None:
         return f"{headline}.", _alone(digest, leader)
     theirs = digest.with_benchmark(["sharpe"]).at[rival, "sharpe"]
+    if rival in digest.table.index and digest.table.at[rival, "status"] == "bankrupt":
+        return f"{headline}, and {rival} went bankrupt.", " ".join(_on_field(digest, role))
     belief = [_on_pair(digest.evidence, leader, rival), *_on_field(digest, role)]
     whom = role if role == _called(rival) else f"{role}, {rival}"
     return f"{headline}, against {_number(theirs)} for {whom}.", " ".join(belief).strip()
@@ -54,8 +57,9 @@ def on_luck(digest: Digest) -> str:
 
 
 def tally(samples: pd.DataFrame, key: str, baseline: str) -> pd.DataFrame:
-    """By strategy: how often it beat the baseline on a measure, and how often it beat all."""
-    scores = samples[key].unstack("strategy") * (1 if key in HIGHER_IS_BETTER else -1)
+    """By strategy: how often it beat the baseline on a measure, and how often all. Ruin loses."""
+    signed = samples[key] * (1 if key in HIGHER_IS_BETTER else -1)
+    scores = signed.mask(samples["status"] == "bankrupt", -np.inf).unstack("strategy")
     lead = scores.sub(scores[baseline], axis=0)
     wins = ((lead > 0) + (lead == 0) / 2).where(lead.notna()).mean().drop(baseline)
     best = scores.eq(scores.max(axis=1), axis=0).mean()

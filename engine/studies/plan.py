@@ -107,6 +107,8 @@ def make_plan(
 def _variants(
     name: str, entry: Any, settings: Settings, shared: Mapping[str, list[Any]]
 ) -> Iterator[Task]:
+    if isinstance(name, tuple):
+        raise InputError(f"The name {name!r} has several parts. Join them into one text.")
     base, own = (entry.strategy, entry.axes) if isinstance(entry, Grid) else (entry, {})
     for axis in own.keys() & shared.keys():
         raise InputError(f"Both the study's grid and that of {name} vary {axis}. Keep one.")

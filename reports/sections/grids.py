@@ -45,7 +45,10 @@ def _charts(digest: Digest, key: str) -> View:
 def _common_scale(values: pd.Series) -> dict[str, object]:
     """One range for every chart, so that a small effect looks small."""
     term, known = TERMS[str(values.name)], values.to_numpy()[np.isfinite(values)]
-    ends = {"include": [known.min(), known.max()]} if len(known) else {}
+    if not len(known):
+        return axis(term.label, term.format)
+    room = 0.06 * np.ptp(known)  # For the whole of a dot at either end.
+    ends = {"include": [known.min() - room, known.max() + room]}
     return axis(term.label, term.format, autorangeoptions=ends)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ..comparison import SWITCHED
+from ..comparison import SWITCHED, ruin_last
 from ..digest import Digest
 from ..glossary import TERMS
 from ..panels import Section, Table, View, panel
@@ -25,7 +25,8 @@ def wins(digest: Digest) -> View | None:
 
 
 def _wins(digest: Digest, samples: pd.DataFrame, key: str) -> Table:
-    ends = samples[key].groupby("strategy").quantile(np.array([0.05, 0.5, 0.95])).unstack()
+    ends = ruin_last(samples)[key].groupby("strategy").quantile(np.array([0.05, 0.5, 0.95]))
+    ends = ends.unstack().replace(-np.inf, np.nan)
     ends = ends.set_axis(["percentile_5", "median", "percentile_95"], axis=1)
     table = ends.join(tally(samples, key, digest.baseline)).loc[digest.overall.index]
     return Table(table, formats=dict.fromkeys(ends.columns, TERMS[key].format))

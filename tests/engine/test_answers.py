@@ -139,3 +139,9 @@ class Plain:
 )
 def test_a_strategy_is_described_without_addresses(strategy, words):
     assert backtest(MARKET, strategy, 1, 0).strategy == words
+
+
+@pytest.mark.parametrize("more", [{"objective": "low"}, {"bound": np.ones(1)}, {"details": None}])
+def test_a_malformed_allocation_is_told_with_its_date(more):
+    with pytest.raises(InputError, match=f"on 2024-01-01: .*{next(iter(more))}"):
+        backtest(MARKET, lambda window: Allocation({}, **more), 1, 0)

@@ -1,8 +1,9 @@
+import pandas as pd
 import pytest
 from numpy import nan
 
 from rollfolio.data import InputError, Market
-from rollfolio.engine import orders
+from rollfolio.engine import allocate, orders
 from rollfolio.strategies import EqualWeight, FixedWeights
 from support import table
 
@@ -34,3 +35,11 @@ def test_a_holding_without_a_price_today_is_named_and_kept():
 def test_bad_holdings(shares, cash, complaint):
     with pytest.raises(InputError, match=complaint):
         orders(MARKET, EqualWeight(), shares, cash, window=0)
+
+
+@pytest.mark.parametrize("held", [{"A": nan}, {"A": "1"}, [1, 0, 0], pd.Series(1, ["A", "A"])])
+def test_unclear_holdings_are_refused(held):
+    with pytest.raises(InputError, match=r"^shares"):
+        orders(MARKET, EqualWeight(), held, 100, window=0)
+    with pytest.raises(InputError, match=r"^holdings"):
+        allocate(MARKET, EqualWeight(), 0, holdings=held)

@@ -163,3 +163,10 @@ def test_allocate_decides_on_the_last_row():
 def test_bad_settings(settings, complaint):
     with pytest.raises(InputError, match=complaint):
         backtest(random_market(), EqualWeight(), **settings)
+
+
+def test_an_end_given_as_a_month_keeps_all_of_it():
+    run = backtest(random_market(), EqualWeight(), window=0, end="2020-06")
+    assert run.value.index[-1] == pd.Timestamp("2020-06-30")
+    with pytest.raises(InputError, match="must come before end"):
+        backtest(random_market(), EqualWeight(), start="2020-07", end="2020-06")

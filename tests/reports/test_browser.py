@@ -92,9 +92,9 @@ def test_sorting_is_by_value_with_blanks_last(page):
     heading = page.locator("#comparison thead th", has_text="Sharpe")
     for sign in (-1, 1):
         heading.click()
-        *cells, last = column(page, "comparison", 4)
+        *cells, riskless, bankrupt = column(page, "comparison", 4)
         values = [sign * float(cell.replace("−", "-")) for cell in cells]
-        assert (values, last) == (sorted(values), "")
+        assert (values, riskless, bankrupt) == (sorted(values), "", "")
 
 
 def test_a_legend_hides_a_strategy_in_every_chart(page):

@@ -14,7 +14,7 @@ import pytest
 
 from rollfolio.data import Market, sample_market
 from rollfolio.data.writing import write_csv
-from rollfolio.engine import backtest, compare
+from rollfolio.engine import Resampling, backtest, compare
 from rollfolio.reports import summary, write_html, write_tables
 from rollfolio.reports.views import PANELS
 from rollfolio.strategies import EqualWeight
@@ -192,3 +192,15 @@ def test_the_long_tables_are_spelled_as_write_csv_would(tmp_path):
             log.set_axis(pd.Index(["EqualWeight"] * len(log), name="strategy")), tmp_path / "x"
         )
         assert (tmp_path / f"{kind}.csv").read_bytes() == (tmp_path / "x").read_bytes()
+
+
+def test_a_bankrupt_run_wins_nothing_by_its_mean_return(words):
+    market = Market(table(A=[1, 2, 4, 8, 16] + [16] * 4, B=[1, 1, 1, 1, 1, 3, 3, 3, 3]))
+    strategies = {"ruin": lambda window: {"A": 2, "B": -1}, "mild": lambda window: {"B": 0.1}}
+    terms = {"rebalance": 1, "window": 0, "lag": 0, "mandate": {"min_weight": -1}}
+    study = compare(market, strategies, **terms)
+    assert study["ruin"].returns.mean() > 1
+    assert summary(study)["sharpe"].isna().tolist() == [True, False]
+    assert "and ruin went bankrupt" in words(study)
+    samples = compare(market, strategies, resampling=Resampling(2, assets=2), **terms)
+    assert "It beat ruin in 100% of the samples" in words(samples)

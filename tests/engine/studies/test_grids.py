@@ -113,6 +113,7 @@ def test_each_run_has_its_own_copy_of_a_strategy_with_memory():
         (lambda: compare(MARKET, {"s": Grid(first, lag=[0])}, grid={"lag": [1]}), "Keep one"),
         (lambda: compare(MARKET, [first]), "by name"),
         (lambda: compare(MARKET, {}), "by name"),
+        (lambda: compare(MARKET, {("s", 1): first}), "several parts"),
         (lambda: compare(MARKET, {"s": first}, jobs=0), "jobs must be"),
         (lambda: compare(MARKET, {"s": first}, jobs=2, scheduler="x"), "Leave out jobs"),
     ],
