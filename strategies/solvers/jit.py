@@ -35,7 +35,8 @@ def inner(function: Function) -> Function:
 
     Leaving out the way in from Python saves about half of its compilation.
     """
-    return cast(Function, numba.njit(**OPTIONS | {"no_cpython_wrapper": True})(function))
+    options: dict[str, Any] = {**OPTIONS, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 class _Announcer(event.Listener):
