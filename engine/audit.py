@@ -1,9 +1,9 @@
 """An independent check of the ledger: vectorbt replays a run's trades and values them itself."""
 
+from datetime import timedelta
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ..data.errors import InputError
 from .costs import Broker
@@ -20,7 +20,7 @@ def replay(run: Run) -> Any:
         raise InputError("The audit needs vectorbt. Install it: pip install vectorbt") from None
 
     dates = run.accounts.index
-    if run.market.cash_returns.loc[dates[1:]].any() or run.accounts["borrowing"].any():
+    if run.market.cash_returns.loc[dates[1:]].any() or run.accounts["borrowing"].to_numpy().any():
         raise InputError(
             "vectorbt pays no interest and charges no borrowing fee, so it cannot replay this run. "
             "Audit it with cash_rate and borrow_bps at 0."
@@ -30,7 +30,10 @@ def replay(run: Run) -> Any:
 
     closes = run.market.prices.ffill().loc[dates].bfill().fillna(1.0)
     trades = run.trades
-    at = dates.get_indexer(trades["filled"]), closes.columns.get_indexer(trades["asset"])
+    at = (
+        dates.get_indexer(trades.loc[:, "filled"]),
+        closes.columns.get_indexer(trades.loc[:, "asset"]),
+    )
     sizes, prices = np.full(closes.shape, np.nan), closes.to_numpy(copy=True)
     sizes[at] = trades["shares"]
     prices[at] = trades["price"].clip(lower=1e-300)  # It refuses a sale at 0.
@@ -49,7 +52,7 @@ def replay(run: Run) -> Any:
         group_by=True,
         cash_sharing=True,
         call_seq="auto",
-        freq=pd.Timedelta(days=365 / run.market.periods_per_year),
+        freq=timedelta(days=365 / run.market.periods_per_year),
     )
 
 

@@ -116,7 +116,7 @@ def _affordable(
     for _ in range(len(targets) + 1):
         signed = np.copysign(rates, targets * value - held)
         slope = outlay + signed @ targets
-        root = (funds + signed @ held) / slope if slope > 0 else 0.0
+        root = float((funds + signed @ held) / slope) if slope > 0 else 0.0
         if root >= value or root <= 0:
             return max(0.0, min(root, value))
         value = root

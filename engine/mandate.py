@@ -62,7 +62,8 @@ class Mandate:
 
 def _as_range(name: object, limit: Any) -> tuple[float, float]:
     is_pair = isinstance(limit, list | tuple) and len(limit) == 2
-    least, greatest = limit if is_pair else (-math.inf, limit)
+    ends: Any = limit if is_pair else (-math.inf, limit)
+    least, greatest = ends
     if least != -math.inf:
         check_number(f"The least weight of class {name}", least)
     if greatest != math.inf:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -134,7 +134,8 @@ class Feed:
             self._names,
             market.classes,
         )
-        date, rate = pd.Timestamp(self._dates[row]), float(self._cash_rate[row])
+        date = cast(pd.Timestamp, pd.Timestamp(self._dates[row]))
+        rate = float(self._cash_rate[row])
         return Window(
             date, limits.assets, values, limits, market.periods_per_year, rate, state, past
         )
