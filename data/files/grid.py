@@ -42,12 +42,15 @@ class Grid:
     def widths(self) -> np.ndarray:
         """(rows,) how many cells each row has."""
         data, starts = _buffers(self.lines)
-        before, count = np.zeros(len(starts), np.int64), 0  # Separators before each start.
-        for first in range(0, len(data) + 1, BYTES_AT_A_TIME):
-            found = np.flatnonzero(data[first : first + BYTES_AT_A_TIME] == ord(self.separator))
-            within = slice(*np.searchsorted(starts, [first, first + BYTES_AT_A_TIME]))
-            before[within] = count + np.searchsorted(found, starts[within] - first)
-            count += len(found)
+        # A bit for each byte, since counting bits is much faster than listing the separators.
+        bits = np.zeros(8 * (len(data) // 64 + 1), np.uint8)
+        for first in range(0, len(data), BYTES_AT_A_TIME):
+            found = data[first : first + BYTES_AT_A_TIME] == ord(self.separator)
+            packed = np.packbits(found, bitorder="little")
+            bits[first // 8 :][: len(packed)] = packed
+        words, (word, bit) = bits.view("<u8"), np.divmod(starts, 64)
+        through_word = np.bitwise_count(words).cumsum(dtype=np.int64)[word]
+        before = through_word - np.bitwise_count(words[word] >> bit.astype(np.uint64))
         return np.diff(before) + 1
 
     @cached_property
@@ -108,7 +111,10 @@ class Grid:
 
     def parts(self, rows: np.ndarray) -> Iterator[slice]:
         """Slices of ``rows`` that are each small enough to work on at once."""
-        step = max(1, CELLS_AT_A_TIME // int(self.widths[rows].max(initial=1)))
+        width = int(self.widths[rows].max(initial=1))
+        # In a small file, fresh memory costs more than a few more turns in the same memory.
+        cells = CELLS_AT_A_TIME if len(rows) * width > 8 * CELLS_AT_A_TIME else CELLS_AT_A_TIME // 2
+        step = max(1, cells // width)
         return (slice(start, start + step) for start in range(0, len(rows), step))
 
     def transposed(self) -> Grid:

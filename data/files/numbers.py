@@ -45,7 +45,7 @@ def parse_numbers(
         if grid.stored is not None:
             stored = grid.stored[np.ix_(rows[part], np.asarray(columns))]
             np.copyto(values[part], stored, where=~np.isnan(stored))
-    unread |= np.isinf(values)
+        unread[part] |= np.isinf(values[part])
     wordy = np.zeros(len(columns), bool)
     for column in np.flatnonzero(unread.any(axis=0)).tolist():
         faulty = rows[unread[:, column]][:100]

@@ -12,10 +12,14 @@ import numpy as np
 import pytest
 
 from rollfolio import data
+from rollfolio.data.files.lists import read_holdings
 
 ROUNDS = 300 * int(os.environ.get("ROLLFOLIO_FUZZ", "1"))
-READERS = [data.read_table] * 4 + [data.read_classes, data.read_weights, data.read_membership]
+READERS = [data.read_table] * 5 + [data.read_classes, data.read_weights, data.read_membership]
+READERS += [read_holdings]
 LISTS = [
+    b"AAA,7203\n0.6,0.4\n",
+    b"Symbol,Quantity\nAAA,10\n\nNISA\nSymbol,Quantity\nAAA,5\nCash,--\n",
     b"ticker,name,sector\nAAA,A,Cars\n7203,B,Banks\n",
     b"Code;Weight (%)\nAAA;25,5\nBBB;74,5\nTotal;100\n",
     b"ticker,start,end\nAAA,2020-01-31,\nBBB,13/02/2019,14/03/2021\n",
