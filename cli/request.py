@@ -76,12 +76,9 @@ class Request:
         return numbers
 
     def checked_settings(self) -> Settings:
-        from ..data.calendar import as_last_date
         from ..engine.per_asset import entries
 
         given = {**self.settings, "mandate": self.mandate}
-        if given.get("end") is not None:
-            given["end"] = as_last_date(given["end"], "end")
         settings = engine.Settings.of(given)
         if self.data.get("returns") and (given.get("lot") or "lot" in self.grid):
             raise InputError("Lots need the prices of shares, which returns lack. Leave out lot.")

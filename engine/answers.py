@@ -88,7 +88,7 @@ def _columns(names: pd.Index, assets: pd.Index) -> np.ndarray:
         raise BadAnswer(f"{names[names.duplicated()][0]} has two weights. Give it one")
     columns = assets.get_indexer(names)
     if (columns < 0).any():
-        unknown = names[int(columns.argmin())]
+        unknown = names.tolist()[int(columns.argmin())]
         raise BadAnswer(f"there is no asset {unknown!r} ({suggest(unknown, assets)})")
     return columns
 

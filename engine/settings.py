@@ -130,5 +130,7 @@ def _schedule(rebalance: Any) -> str | int | tuple[str, ...]:
         return int(float(rebalance))
     if isinstance(rebalance, Iterable) and not isinstance(rebalance, str):
         return tuple(_iso(date, "Each rebalance date") for date in rebalance)
+    if rebalance == "daily":
+        raise InputError("rebalance cannot be 'daily'. Give 1 to rebalance on every row.")
     check_choice("rebalance", rebalance, CALENDARS)
     return rebalance

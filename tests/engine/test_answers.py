@@ -36,6 +36,7 @@ def test_accepted_answers(answer, targets):
         ([1.2, -0.2, 0], r"B is -0\.2"),
         ([0.5, np.nan, 0], "B is nan"),
         ({"D": 1}, "no asset 'D'"),
+        ({7203: 1}, "no asset 7203 "),
         ([0.5, 0.5], "each of the 3 assets"),
         (None, "returned None"),
         ({"A": "half"}, "must be numbers"),
