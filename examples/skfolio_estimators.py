@@ -1,4 +1,4 @@
-"""skfolio's estimators beside our strategies. It needs skfolio, which rollfolio does not install."""
+"""skfolio's estimators beside our strategies. Install skfolio first: rollfolio does not."""
 
 from skfolio import RiskMeasure
 from skfolio.optimization import HierarchicalRiskParity, MeanRisk, RiskBudgeting
