@@ -13,6 +13,7 @@ import pandas as pd
 from ..data.market import Market
 from .allocation import Chart
 from .settings import Settings
+from .threads import one_thread
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,7 +63,9 @@ class Run:
     @cached_property
     def gross_returns(self) -> pd.Series:
         """The returns with trading costs and borrowing fees put back."""
-        value, costs, borrowing = self.accounts[["value", "costs", "borrowing"]].to_numpy().T
+        value, costs, borrowing = (
+            self.accounts[name].to_numpy() for name in ("value", "costs", "borrowing")
+        )
         growth = (value + costs + borrowing)[1:] / value[:-1]
         return pd.Series(growth - 1, self.accounts.index[1:], name="gross return")
 
@@ -83,7 +86,8 @@ class Run:
     @cached_property
     def charts(self) -> dict[str, Chart]:
         """The latest chart that the strategy recorded under each name."""
-        return {name: made() if callable(made) else made for name, made in self._charts.items()}
+        with one_thread():  # As during the run, so that a worker draws the same chart.
+            return {name: made() if callable(made) else made for name, made in self._charts.items()}
 
     def to_vectorbt(self) -> Any:
         """Replay the trades in a vectorbt Portfolio. Needs the ``vectorbt`` extra."""

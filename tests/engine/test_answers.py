@@ -3,6 +3,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from rollfolio.data import InputError, Market
 from rollfolio.engine import Allocation, Chart, Infeasible, SolverFailure, backtest
@@ -89,6 +90,22 @@ def test_state_and_details_travel():
     assert result.details["count"].tolist() == [1, 2, 3]
     assert result.decisions["gap"].tolist() == [0.25] * 3
     assert result.charts["progress"].lines["count"].tolist() == made == [3]
+
+
+def test_a_strategy_and_its_charts_get_one_blas_thread():
+    seen = set()
+
+    def note_threads():
+        seen.update(pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas")
+        return Chart(pd.DataFrame({"count": [1]}), "x", "y")
+
+    def strategy(window):
+        note_threads()
+        return Allocation({}, details={"later": note_threads})
+
+    with threadpool_limits(2, "blas"):
+        assert list(run(strategy).charts) == ["later"]
+    assert seen == {1}
 
 
 class Estimator:
