@@ -54,7 +54,7 @@ class CloseUp:
         return cls(
             rows=rows,
             turnover=rebalances(run),
-            concentration=concentration(run.targets),
+            concentration=pd.DataFrame(concentration(run.targets), run.targets.index),
             decisions=run.decisions,
             details=run.details,
             charts=run.charts,

@@ -61,10 +61,10 @@ def measure(run: Run) -> dict[str, Any]:
         "turnover_per_rebalance": rebalances(run).mean(),
         "gross_cagr": gross,
         "cost_drag": gross - row["cagr"],
-        **concentration(run.targets).mean().to_dict(),
+        **{name: values.mean() for name, values in concentration(run.targets).items()},
         "decisions": len(run.decisions),
-        "failed": np.count_nonzero(run.decisions["status"] == "failed"),
-        "warned": np.count_nonzero(run.decisions["warning"].fillna("") != ""),
+        "failed": np.count_nonzero(run.decisions["status"].to_numpy() == "failed"),
+        "warned": np.count_nonzero(run.decisions["warning"].to_numpy(na_value="") != ""),
         "status": run.status,
     }
 
@@ -76,19 +76,19 @@ def ruin_last(table: pd.DataFrame) -> pd.DataFrame:
 
 def rebalances(run: Run) -> pd.Series:
     """The turnover of each fill after the first purchase."""
-    return run.turnover.loc[(run.turnover.cumsum() > 0).shift(fill_value=False)]
+    idle = np.count_nonzero(run.turnover.to_numpy().cumsum() == 0)
+    return run.turnover.iloc[idle + 1 :]
 
 
-def concentration(targets: pd.DataFrame) -> pd.DataFrame:
+def concentration(targets: pd.DataFrame) -> dict[str, np.ndarray]:
     """For each decision, how many assets it chose and how evenly. A short counts by its size."""
     sizes = np.abs(targets.to_numpy())
     squares = np.square(sizes).sum(axis=1)
-    columns = {
+    return {
         "holdings": np.count_nonzero(sizes, axis=1),
         "effective_holdings": sizes.sum(axis=1) ** 2 / np.where(squares > 0, squares, 1),
         "largest_weight": sizes.max(axis=1),
     }
-    return pd.DataFrame(columns, targets.index)
 
 
 def cash_returns(market: Market, dates: pd.Index) -> np.ndarray:
