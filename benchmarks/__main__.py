@@ -33,6 +33,7 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="shrink every job")
     parser.add_argument("--data", type=Path, help="the folder of public data; else it is made up")
     parser.add_argument("--only", nargs="+", choices=TOPICS, default=TOPICS, metavar="TOPIC")
+    parser.add_argument("--curves", type=Path, metavar="SVG", help="draw the scaling curves here")
     given = parser.parse_args()
     if given.data and not (given.data / "sp500/prices.csv.gz").is_file():
         parser.error(f"{given.data} has no sp500/prices.csv.gz. See docs/benchmarks.md.")
@@ -42,7 +43,7 @@ def main() -> None:
 
     print(_machine(), end="\n\n")
     print(_line(*COLUMNS), _line(*["---"] * len(COLUMNS)), sep="\n")
-    options = Options(given.quick, given.data and given.data.resolve())
+    options = Options(given.quick, given.data and given.data.resolve(), given.curves)
     for topic in given.only:
         for row in import_module(f"benchmarks.{topic}").rows(options):
             print(_format(row), flush=True)

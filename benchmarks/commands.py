@@ -13,6 +13,14 @@ from .harness import Measurement, Options, Row, in_fresh_process
 
 ROOT = Path(__file__).parent.parent
 ROLLFOLIO = (str(ROOT / "run_backtest.py"),)
+# Nearly all of their time goes into imports, and for us into loading the compiled solver.
+ONE_FRONTIER = (
+    "import numpy as np; from rollfolio.strategies import efficient_frontier; "
+    "efficient_frontier([0.1, 0.2], np.eye(2))",
+    "import numpy as np; from cvxcla import CLA; "
+    "CLA(mean=np.array([0.1, 0.2]), covariance=np.eye(2), lower_bounds=np.zeros(2), "
+    "upper_bounds=np.ones(2), a=np.ones((1, 2)), b=np.ones(1))",
+)
 
 
 def rows(options: Options) -> Iterator[Row]:
@@ -28,9 +36,11 @@ def rows(options: Options) -> Iterator[Row]:
     for name, cores in (("skfolio", "1"), ("skfolio, 2 cores", "2")):
         theirs = _time(("-m", __name__, cores), repeats, PYTHONPATH=str(ROOT))
         note = "it runs minimum variance and lower-L1 alone"
-        yield Row("the demo: every strategy and the report", demo, name, theirs, note)
+        yield Row("The demo: every strategy and the report", demo, name, theirs, note)
     note = f"compiling takes {first.seconds - demo.seconds:.0f} s"
-    yield Row("the demo, first time", first, "itself, compiled", demo, note)
+    yield Row("The demo, first time", first, agreement=note)
+    ours, theirs = (_time(("-c", script), repeats + 2) for script in ONE_FRONTIER)
+    yield Row("A script that traces one frontier of 2 assets", ours, "cvxcla", theirs)
 
 
 def _time(arguments: tuple[str, ...], repeats: int, **environment: str) -> Measurement:
@@ -69,7 +79,7 @@ def _skfolio_on_the_demos_dates(cores: int) -> None:
 
     returns = sample_market().prices.pct_change()
     first = int(np.searchsorted(returns.index, np.datetime64("2004-04-01")))
-    for model in ("minimum variance", "lower-L1"):
+    for model in ("Minimum variance", "Lower-L1"):
         folds = WalkForward(test_size=21, train_size=252, reduce_test=True)
         cross_val_predict(skfolio_model(model), returns[first - 252 :], cv=folds, n_jobs=cores)
 

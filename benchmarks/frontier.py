@@ -17,7 +17,7 @@ def rows(options: Options) -> Iterator[Row]:
     mine, theirs = (measure(side, mean, covariance, repeats=21) for side in (ours, cvxcla))
     at_its_corners = efficient_frontier(mean, covariance).variance(theirs.answer @ mean)
     error = np.abs(np.sum(theirs.answer @ covariance * theirs.answer, 1) / at_its_corners - 1).max()
-    job = f"exact frontier, {len(mean)} assets, {len(mine.answer)} corners"
+    job = f"Exact frontier, {len(mean)} assets, {len(mine.answer)} corners"
     yield Row(job, mine, "cvxcla", theirs, f"variances differ by {error:.0e}")
 
 

@@ -14,10 +14,11 @@ from typing import Any
 
 @dataclass(frozen=True)
 class Options:
-    """``quick`` shrinks every job; ``data`` is the folder of public data, if there is one."""
+    """Whether to shrink every job, the folder of public data, and the file for the curves."""
 
     quick: bool = False
     data: Path | None = None
+    curves: Path | None = None
 
 
 @dataclass(frozen=True)
@@ -31,13 +32,19 @@ class Measurement:
 
 @dataclass(frozen=True)
 class Row:
-    """One line of the table. On a scaling curve the peer is our own time at the first size."""
+    """One line of the table."""
 
     job: str
     ours: Measurement
     peer: str = ""
     theirs: Measurement | None = None
     agreement: str = ""
+
+
+def growth(job: str, large: Measurement, small: Measurement, change: str, more: str = "") -> Row:
+    """The row of a job that is held against itself at a smaller size."""
+    cost = f"{change}: {large.seconds / small.seconds:.1f} times the time"
+    return Row(job, large, agreement=f"{cost}, {more}" if more else cost)
 
 
 def measure(

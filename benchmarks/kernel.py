@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from .datasets import standard_panel
-from .harness import Options, Row, measure
+from .harness import Options, Row, growth, measure
 
 Samples = tuple[np.ndarray, np.ndarray]  # (T, 4) inputs and (T, n) labels.
 
@@ -18,7 +18,7 @@ def rows(options: Options) -> Iterator[Row]:
     mine = measure(fits, one, "structured")
     theirs = measure(fits, one, "clarabel", repeats=1, warm=False)
     error = abs(mine.answer[0] / theirs.answer[0] - 1)
-    job = f"kernel fit, {assets} assets × {weeks} weeks"
+    job = f"Kernel fit, {assets} assets × {weeks} weeks"
     yield Row(job, mine, "Clarabel on the dual", theirs, f"objectives differ by {error:.0e}")
 
     # The steps that a fit takes vary by a quarter from one window to the next, so take several.
@@ -28,7 +28,7 @@ def rows(options: Options) -> Iterator[Row]:
         for n in (assets, 10 * assets)
     )
     job = f"{len(starts)} kernel fits, {10 * assets} assets × {weeks} weeks"
-    yield Row(job, many, f"ours at {assets} assets", few, "all proven optimal")
+    yield growth(job, many, few, "10 times the assets", "all proven optimal")
 
 
 def _samples(prices: np.ndarray, assets: int, weeks: int, start: int) -> Samples:

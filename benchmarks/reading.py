@@ -11,7 +11,7 @@ import pyarrow as pa
 from pyarrow import csv
 
 from .datasets import made_up_prices, standard_panel
-from .harness import Measurement, Options, Row, measure, peak_mb
+from .harness import Measurement, Options, Row, growth, measure, peak_mb
 
 
 def rows(options: Options) -> Iterator[Row]:
@@ -23,13 +23,9 @@ def rows(options: Options) -> Iterator[Row]:
         base = _with_market(_save(made_up_prices(dates, assets), path))
         for grown, size in sizes.items():
             large = _with_market(_save(made_up_prices(*size), path))
-            yield Row(
-                f"Read and check 10 times the {grown}, {size[0]:,} × {size[1]:,}",
-                large,
-                f"ourselves at {dates:,} × {assets:,}",
-                base,
-                f"{large.answer / base.answer:.1f} times the memory, over that of the imports",
-            )
+            job = f"Read and check a CSV, {size[0]:,} × {size[1]:,}"
+            memory = f"{large.answer / base.answer:.1f} times the memory beyond the imports"
+            yield growth(job, large, base, f"10 times the {grown}", memory)
         if not options.quick:
             yield _beside_pandas(path)
 
@@ -45,14 +41,14 @@ def _save(prices: pd.DataFrame, path: Path) -> Path:
 
 
 def _beside_pandas(path: Path) -> Row:
-    ours, theirs = measure(_read_table, path), measure(_read_csv, path)
+    ours, theirs = (measure(read, path, repeats=5) for read in (_read_table, _read_csv))
     (dates, assets), error = ours.answer[0], np.nanmax(abs(ours.answer[1] / theirs.answer[1] - 1))
     job = f"Read a wide CSV, {dates:,} × {assets:,}"
     return Row(job, ours, "pandas.read_csv", theirs, f"sampled prices within {error:.0e}")
 
 
 def _with_market(path: Path) -> Measurement:
-    return measure(_read_and_check, path, repeats=2)
+    return measure(_read_and_check, path, repeats=5)
 
 
 def _read_table(path: Path) -> Callable[[], Any]:

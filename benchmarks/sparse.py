@@ -14,7 +14,7 @@ from rollfolio.engine import Allocation, Mandate, allocate
 from rollfolio.strategies import SparseCovariance, SparseMeanVariance
 
 from .datasets import made_up_prices
-from .harness import Measurement, Options, Row, measure
+from .harness import Measurement, Options, Row, growth, measure
 
 WINDOW, BANDWIDTH = 252, 20
 
@@ -30,7 +30,8 @@ def rows(options: Options) -> Iterator[Row]:
     first = measure(_ours, sizes[0], repeats=9)
     for size in sizes[1:]:
         job = f"Sparse minimum variance, {size:,} assets at bandwidth {BANDWIDTH}"
-        yield Row(job, measure(_ours, size, repeats=9), f"ours at {sizes[0]:,}", first)
+        change = f"{size // sizes[0]} times the assets"
+        yield growth(job, measure(_ours, size, repeats=9), first, change)
     if not options.quick:
         job = f"Sparse minimum variance, {sizes[-1]:,} assets, turnover capped"
         yield Row(job, measure(_turnover_capped, sizes[-1]))

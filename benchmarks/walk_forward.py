@@ -21,28 +21,33 @@ def rows(options: Options) -> Iterator[Row]:
     prices = standard_panel(options)
     decisions = 2 if options.quick else (len(prices) - 1 - WINDOW) // STEP
     prices = prices.iloc[: 1 + WINDOW + STEP * decisions, : 150 if options.quick else None]
-    returns = prices.pct_change().iloc[1:]
     peers = {
-        "minimum variance": [
-            ("skfolio", skfolio, "minimum variance", 1),
-            ("skfolio, 2 cores", skfolio, "minimum variance", 2),
+        "Minimum variance": [
+            ("skfolio", skfolio, "Minimum variance", 1),
+            ("skfolio, 2 cores", skfolio, "Minimum variance", 2),
             ("PyPortfolioOpt", pyportfolioopt),
             ("cvxportfolio", cvxportfolio),
             ("a DAQP loop", daqp),
         ],
-        "lower-L1": [
-            ("skfolio", skfolio, "lower-L1", 1),
-            ("skfolio, 2 cores", skfolio, "lower-L1", 2),
+        "Lower-L1": [
+            ("skfolio", skfolio, "Lower-L1", 1),
+            ("skfolio, 2 cores", skfolio, "Lower-L1", 2),
         ],
     }
     for model, contenders in peers.items():
-        mine = measure(ours, prices, model, repeats=5)
-        for name, prepare, *more in contenders:
-            theirs = measure(_warmed, prepare, returns, *more, repeats=1, warm=False)
-            ratios = _risk(model, returns, theirs.answer) / _risk(model, returns, mine.answer) - 1
-            agreement = f"its risk over ours: {ratios.min():+.0e} to {ratios.max():+.0e}"
-            job = f"{model}, {decisions} windows of {WINDOW} × {prices.shape[1]}"
-            yield Row(job, mine, name, theirs, agreement)
+        yield from _against(contenders, prices, model)
+    # With so few assets a solve takes less time than the engine's own work on a decision.
+    yield from _against([("a DAQP loop", daqp)], prices.iloc[:, :20], "Minimum variance")
+
+
+def _against(contenders: list[tuple[Any, ...]], prices: pd.DataFrame, model: str) -> Iterator[Row]:
+    returns, mine = prices.pct_change().iloc[1:], measure(ours, prices, model, repeats=9)
+    job = f"{model}, {len(mine.answer)} windows of {WINDOW} × {prices.shape[1]}"
+    for name, prepare, *more in contenders:
+        theirs = measure(_warmed, prepare, returns, *more, repeats=1, warm=False)
+        ratios = _risk(model, returns, theirs.answer) / _risk(model, returns, mine.answer) - 1
+        agreement = f"its risk over ours: {ratios.min():+.0e} to {ratios.max():+.0e}"
+        yield Row(job, mine, name, theirs, agreement)
 
 
 def _warmed(prepare: Callable[..., Job], returns: pd.DataFrame, *more: Any) -> Job:
@@ -60,7 +65,7 @@ def _risk(model: str, returns: pd.DataFrame, weights: np.ndarray) -> np.ndarray:
     weights = np.maximum(weights, 0)
     weights /= weights.sum(axis=1, keepdims=True)
     paths = np.array([w @ x for w, x in zip(_windows(returns.to_numpy()), weights, strict=True)])
-    return paths.var(axis=1) if model == "minimum variance" else np.maximum(-paths, 0).mean(axis=1)
+    return paths.var(axis=1) if model == "Minimum variance" else np.maximum(-paths, 0).mean(axis=1)
 
 
 def ours(prices: pd.DataFrame, model: str) -> Job:
@@ -68,7 +73,7 @@ def ours(prices: pd.DataFrame, model: str) -> Job:
     from rollfolio.engine import backtest
     from rollfolio.strategies import LowerL1, Markowitz
 
-    market, strategy = Market(prices), Markowitz() if model == "minimum variance" else LowerL1()
+    market, strategy = Market(prices), Markowitz() if model == "Minimum variance" else LowerL1()
     return lambda: backtest(market, strategy, STEP, WINDOW, cost_bps=10).targets.to_numpy()
 
 
@@ -76,7 +81,7 @@ def skfolio_model(model: str) -> Any:
     from skfolio import RiskMeasure
     from skfolio.optimization import MeanRisk
 
-    if model == "minimum variance":
+    if model == "Minimum variance":
         return MeanRisk()
     return MeanRisk(risk_measure=RiskMeasure.FIRST_LOWER_PARTIAL_MOMENT, min_acceptable_return=0)
 
