@@ -16,6 +16,7 @@ ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 EXCEL_DAY_ZERO = np.datetime64("1899-12-30")
 FIRST_YEAR = 1600
 DAYS = "datetime64[D]"
+ONE_DAY, ONE_MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 
 Refusal = Callable[[int, str], InputError]  # From the position of a date, and its problem.
 
@@ -57,7 +58,7 @@ def _spelled_days(texts: Sequence[str], reading: Reading, refuse: Refusal) -> np
     )
     unordered = kinds == "unordered"
     days = _decide_order(numbers, unordered, reading, refuse) if unordered.any() else _days(numbers)
-    days[kinds == "serials"] = EXCEL_DAY_ZERO + numbers[kinds == "serials", 0]
+    days[kinds == "serials"] = EXCEL_DAY_ZERO + numbers[kinds == "serials", 0] * ONE_DAY
     days[kinds == "seconds"] = (numbers[kinds == "seconds", 0] // 86_400).astype(DAYS)
     for position in np.flatnonzero(np.isnat(days))[:1]:
         raise refuse(position, "is no day of the calendar. Correct it.")
@@ -72,10 +73,10 @@ def _days(numbers: np.ndarray) -> np.ndarray:
     latest = datetime.date.today().year + 1
     year = np.where(year < 100, latest - (latest - year) % 100, year)
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    first, last = months.astype(DAYS), (months + 1).astype(DAYS) - 1
-    days = np.where(day == LAST, last, first + (day - 1))
+    first, last = months.astype(DAYS), (months + ONE_MONTH).astype(DAYS) - ONE_DAY
+    days = np.where(day == LAST, last, first + (day - 1) * ONE_DAY)
     exists = (year >= FIRST_YEAR) & (month >= 1) & (month <= 12) & (first <= days) & (days <= last)
-    return np.where(exists, days, np.datetime64("NaT"))
+    return np.where(exists, days, np.datetime64("NaT", "D"))
 
 
 def _decide_order(

@@ -50,7 +50,7 @@ def fit_best(
             continue
         scores[k] = score(function(validation.inputs), validation, model.cost, target)
     failures = []
-    for k in np.argsort(-scores, kind="stable"):
+    for k in np.argsort(-scores, kind="stable").tolist():
         try:
             return models[k].fit(samples, codomain, target), float(scores[k])
         except (Infeasible, SolverFailure) as failure:

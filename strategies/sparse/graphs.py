@@ -48,7 +48,7 @@ def thresholded(
     eligible = np.tril(strength > 0 if threshold is None else strength >= threshold, -1)
     if threshold is not None and density is None:
         return extend(np.argwhere(eligible), groups)
-    two_groups = min(2 * np.bincount(groups).max(), rows // 2)
+    two_groups = min(2 * int(np.bincount(groups).max()), rows // 2)
     largest = n if density else max(default_bandwidth(rows, n) + 1, two_groups)
     pairs = _strongest(strength, eligible, int(density * n**2 / 2) if density else n * largest)
     best, fitting, too_many = extend(pairs[:0], groups), 0, len(pairs) + 1

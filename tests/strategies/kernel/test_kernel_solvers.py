@@ -84,7 +84,9 @@ def test_the_structured_newton_step_solves_the_whole_system(cost, shared, monkey
     factors = rng.normal(size=(1 if shared else n, T, 5))
     weight, f, rho = 10 ** rng.uniform(-3, 3, m), rng.normal(size=(n, 5)), rng.normal(size=m)
     dw, dy = Newton(Design(problem, factors), weight).solve(f, rho)
-    G = problem.rows.A @ sparse.block_diag(list(np.broadcast_to(factors, (n, T, 5))))
+    G = problem.rows.A @ sparse.block_diag(
+        [sparse.coo_array(F) for F in np.broadcast_to(factors, (n, T, 5))]
+    )
     np.testing.assert_allclose(2 * problem.tau * dw.ravel() + G.T @ dy, f.ravel(), atol=1e-7)
     np.testing.assert_allclose(G @ dw.ravel() - dy / weight, rho, atol=1e-7)
 

@@ -12,7 +12,7 @@ MAROS_MESZAROS = "DUAL1 DUAL2 DUALC1 HS118 HS21 HS268 HS35 HS35MOD KSIP QPCBLEND
 
 @pytest.mark.parametrize("name", MAROS_MESZAROS.split())
 def test_published_optima(name):
-    problem = loadmat(published(f"maros-meszaros/{name}.mat"))
+    problem = loadmat(published(f"maros-meszaros/{name}.mat"), spmatrix=False)
     optimum = pd.read_csv(published("maros-meszaros/optima.csv"), index_col=0).iloc[:, 0][name]
     lower, upper = (problem[end].astype(float) for end in "lu")
     solution = solve_qp(problem["P"], problem["q"], problem["A"], lower, upper)
