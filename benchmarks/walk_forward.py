@@ -14,6 +14,7 @@ from .datasets import standard_panel
 from .harness import Options, Row, measure
 
 WINDOW, STEP = 756, 21
+REPEATS = {"Minimum variance": 51, "Lower-L1": 7}  # Some seconds in all.
 Job = Callable[[], np.ndarray]  # It returns the weights, decisions × assets.
 
 
@@ -41,12 +42,14 @@ def rows(options: Options) -> Iterator[Row]:
 
 
 def _against(contenders: list[tuple[Any, ...]], prices: pd.DataFrame, model: str) -> Iterator[Row]:
-    returns, mine = prices.pct_change().iloc[1:], measure(ours, prices, model, repeats=9)
-    job = f"{model}, {len(mine.answer)} windows of {WINDOW} × {prices.shape[1]}"
+    """A machine's speed drifts over the minutes that peers take, so ours is timed beside each."""
+    returns = prices.pct_change().iloc[1:]
     for name, prepare, *more in contenders:
+        mine = measure(ours, prices, model, repeats=REPEATS[model])
         theirs = measure(_warmed, prepare, returns, *more, repeats=1, warm=False)
         ratios = _risk(model, returns, theirs.answer) / _risk(model, returns, mine.answer) - 1
         agreement = f"its risk over ours: {ratios.min():+.0e} to {ratios.max():+.0e}"
+        job = f"{model}, {len(mine.answer)} windows of {WINDOW} × {prices.shape[1]}"
         yield Row(job, mine, name, theirs, agreement)
 
 
