@@ -1,7 +1,8 @@
 """Dates: putting them in order, aligning series to them, and reading their frequency."""
 
 import re
-from typing import TypeVar
+from datetime import datetime
+from typing import TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -44,8 +45,11 @@ def _as_dates(index: pd.Index, what: str) -> pd.DatetimeIndex:
 def as_date(value: object, what: str) -> pd.Timestamp:
     """One calendar date, from a date or its ISO spelling."""
     try:
+        # The usual spelling spares the half millisecond that an index takes.
+        if isinstance(value, str) and re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", value):
+            return cast(pd.Timestamp, pd.Timestamp(datetime.fromisoformat(value)))
         return _as_dates(pd.Index([value]), what).tolist()[0]
-    except InputError:
+    except ValueError:
         raise InputError(f"{what} must be a date such as 2020-01-31, not {value!r}.") from None
 
 

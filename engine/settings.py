@@ -3,9 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-import datetime
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass, field
 from numbers import Real
 from typing import Any, Literal
@@ -123,10 +121,6 @@ def _mandate(mandate: object) -> Mandate:
 
 
 def _iso(date: object, what: str, read: Callable[[object, str], object] = as_date) -> str:
-    # Each copy of the settings checks its dates again, and pandas takes half a millisecond for one.
-    with suppress(ValueError):
-        if isinstance(date, str):
-            return datetime.date.fromisoformat(date).isoformat()
     return f"{read(date, what):%Y-%m-%d}"
 
 

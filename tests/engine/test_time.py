@@ -159,6 +159,8 @@ def test_allocate_decides_on_the_last_row():
         ({"cost_pbs": 1}, "Did you mean 'cost_bps'"),
         ({"cost_bps": {"A0": 1}}, "no entry for A1"),
         ({"start": "01/02/2020"}, "such as 2020-01-31"),
+        ({"start": "2020-W05-5"}, "such as 2020-01-31"),
+        ({"end": "2020-02-30"}, "such as 2020-01-31"),
     ],
 )
 def test_bad_settings(settings, complaint):
