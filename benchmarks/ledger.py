@@ -14,10 +14,8 @@ Job = Callable[[], float]  # It returns the final value of a capital of 1.
 def rows(options: Options) -> Iterator[Row]:
     prices = standard_panel(options).iloc[756:]
     prices = prices.iloc[:250, :100] if options.quick else prices
-    job, mine = (
-        "Weekly 1/N, {:,} rows × {}".format(*prices.shape),
-        measure(ours, prices, repeats=51),
-    )
+    job = "Weekly 1/N, {:,} rows × {}".format(*prices.shape)
+    mine = measure(ours, prices, repeats=51)
     for name, peer, repeats in (("warm vectorbt", vectorbt, 9), ("bt", bt, 1)):
         theirs = measure(peer, prices, repeats=repeats, warm=repeats > 1)
         difference = abs(theirs.answer / mine.answer - 1)

@@ -16,19 +16,18 @@ Curves = dict[str, dict[int, float]]  # By strategy, the seconds at each size.
 
 
 def rows(options: Options) -> Iterator[Row]:
-    days, assets = (250, 30) if options.quick else (1000, 300)
+    small = {"days": 250, "assets": 30} if options.quick else {"days": 1000, "assets": 300}
+    multiples = (10,) if options.quick else (2, 5, 10)
     curves: dict[str, Curves] = {"assets": {}, "days": {}}
-    for strategy, rebalance in SCHEDULES.items():
-        base = measure(_run, strategy, rebalance, days, assets, repeats=9)
-        for axis, start in (("assets", assets), ("days", days)):
-            curve = curves[axis][strategy] = {start: base.seconds}
-            for times in (10,) if options.quick else (2, 5, 10):
-                size = {"days": days, "assets": assets, axis: times * start}
-                grown = measure(_run, strategy, rebalance, *size.values(), repeats=5)
-                curve[times * start] = grown.seconds
-                if times == 10:
-                    job = f"{strategy}, {size['days']:,} days × {size['assets']:,}"
-                    yield growth(job, grown, base, f"10 times the {axis}")
+    for strategy in SCHEDULES:
+        base = measure(_run, strategy, small, repeats=9)
+        for axis in curves:
+            sizes = [small | {axis: times * small[axis]} for times in multiples]
+            grown = [measure(_run, strategy, size, repeats=5) for size in sizes]
+            points = zip([small, *sizes], [base, *grown], strict=True)
+            curves[axis][strategy] = {size[axis]: timed.seconds for size, timed in points}
+            job = "{}, {days:,} days × {assets:,}".format(strategy, **sizes[-1])
+            yield growth(job, grown[-1], base, f"{multiples[-1]} times the {axis}")
     if options.curves:
         _draw(curves, options.curves)
 
@@ -57,10 +56,11 @@ def _draw(curves: dict[str, Curves], path: Path) -> None:
         figure.savefig(path, metadata={"Date": None})
 
 
-def _run(name: str, rebalance: str | int, days: int, assets: int) -> Callable[[], int]:
+def _run(name: str, size: dict[str, int]) -> Callable[[], int]:
     from rollfolio import strategies
     from rollfolio.data import Market
     from rollfolio.engine import backtest
 
-    market, strategy = Market(made_up_prices(WINDOW + days, assets)), getattr(strategies, name)()
+    market = Market(made_up_prices(WINDOW + size["days"], size["assets"]))
+    strategy, rebalance = getattr(strategies, name)(), SCHEDULES[name]
     return lambda: len(backtest(market, strategy, rebalance, WINDOW, cost_bps=10).decisions)
