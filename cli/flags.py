@@ -11,8 +11,8 @@ import typer
 
 from ..data.errors import InputError
 from . import catalogue, docstrings
-from .inputs import Source
 from .request import SAMPLE_DATA, Request, data_kinds
+from .source import Source
 from .values import NUMBER, PERCENT, parse, parse_for, parse_pairs, split, unquoted
 
 FILES = ("prices", "benchmark", "indicators", "classes", "membership", "cash_rate")

@@ -39,7 +39,7 @@ def frontier(
     """Write the last window's efficient frontier: table and chart."""
     from ..data.writing import write_csv
     from ..engine.simulation import last_window
-    from ..strategies.covariance import check_covariance, prepare_covariance
+    from ..strategies.estimates.covariance import check_covariance, prepare_covariance
 
     check_covariance(covariance)
     there = [name for name in FILES if (out / name).exists()]

@@ -15,7 +15,7 @@ from .. import data, engine
 from ..data.errors import InputError
 from . import terminal
 from .file_options import read_file
-from .inputs import Source
+from .source import Source
 from .values import check_takes_percent
 
 if TYPE_CHECKING:

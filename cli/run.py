@@ -99,8 +99,8 @@ def _carry_out(request: Request, folder: Path, overwrite: bool, audit: bool) -> 
     """As ``compare`` does, but the folder stays claimed until the report is in it."""
     from ..engine.studies.plan import make_plan
     from ..engine.studies.store import Store, claim
+    from ..engine.studies.study import conduct
     from ..engine.studies.workers import Workers
-    from ..engine.study import conduct
 
     if audit and find_spec("vectorbt") is None:
         raise InputError("The audit needs vectorbt. Install it: pip install vectorbt")

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import checks, inputs, repairs
+from . import checks, repairs, validation
 from .calendar import as_date, as_last_date, infer_periods_per_year, last_known
 from .checks import Finding
 from .errors import DataWarning, InputError, suggest
@@ -67,9 +67,11 @@ class Market:
             None if indicators is None else self._indicators(indicators, indicator_lag)
         )
         self.cash_rate = self._cash_rate(cash_rate)
-        self.classes = None if classes is None else inputs.classes_of(classes, self.assets)
+        self.classes = None if classes is None else validation.classes_of(classes, self.assets)
         self.membership = (
-            None if membership is None else inputs.members_of(membership, self.dates, self.assets)
+            None
+            if membership is None
+            else validation.members_of(membership, self.dates, self.assets)
         )
         if len(self.findings):
             warnings.warn(_summary(self.findings), DataWarning, stacklevel=2)
@@ -83,14 +85,14 @@ class Market:
         **rest: Any,
     ) -> Market:
         """A market from simple returns, the benchmark's too, with a base row before the first."""
-        table = inputs.numbers(returns, "returns")
-        periods = rest.pop("periods_per_year", None) or inputs.periods_of(table)
+        table = validation.numbers(returns, "returns")
+        periods = rest.pop("periods_per_year", None) or validation.periods_of(table)
         check_number("periods_per_year", periods, above=0)
-        prices = inputs.compounded(table, periods, "returns")
+        prices = validation.compounded(table, periods, "returns")
         prices.attrs["notes"] = _notes(returns, benchmark)
         if benchmark is not None:
-            benchmark = inputs.compounded(
-                inputs.numbers(benchmark, "benchmark"), periods, "benchmark"
+            benchmark = validation.compounded(
+                validation.numbers(benchmark, "benchmark"), periods, "benchmark"
             )
         return cls(prices, benchmark=benchmark, periods_per_year=periods, **rest)
 
@@ -141,17 +143,17 @@ class Market:
         return f"<Market of {len(self.assets)} assets, {first:%Y-%m-%d} to {last:%Y-%m-%d}>"
 
     def _levels(self, given: pd.DataFrame | pd.Series, what: str, repair: bool) -> pd.DataFrame:
-        levels = inputs.numbers(given, what)
+        levels = validation.numbers(given, what)
         if repair:
             levels, changes = repairs.repaired_levels(levels)
             self._log += changes
-        inputs.check_positive(levels, what)
+        validation.check_positive(levels, what)
         return levels
 
     def _benchmark(self, given: pd.DataFrame | pd.Series, repair: bool) -> pd.Series:
         levels = self._levels(given, "benchmark", repair)
-        level = inputs.only_column(levels, "benchmark")
-        inputs.check_overlap(level, self.dates, "benchmark")
+        level = validation.only_column(levels, "benchmark")
+        validation.check_overlap(level, self.dates, "benchmark")
         # Half a period old, it gives another period's return. Daily rows allow for holidays.
         patience = 7 if self.periods_per_year > 200 else 4 + 0.4 * (365 / self.periods_per_year - 7)
         self._log += checks.check_coverage("The benchmark", level, self.dates, patience)
@@ -163,19 +165,21 @@ class Market:
         return last_known(level, self.dates)
 
     def _indicators(self, given: pd.DataFrame | pd.Series, lag: int) -> pd.DataFrame:
-        levels = inputs.numbers(given, "indicators")
-        inputs.refuse_where(np.isinf(levels.to_numpy()), levels, "indicators", "must be finite.")
+        levels = validation.numbers(given, "indicators")
+        validation.refuse_where(
+            np.isinf(levels.to_numpy()), levels, "indicators", "must be finite."
+        )
         for name, level in levels.items():
             self._check_companion(level, f"The indicator {name}")
         return last_known(levels, self.dates).shift(lag)
 
     def _cash_rate(self, given: float | pd.Series) -> pd.Series:
         if isinstance(given, pd.Series | pd.DataFrame):
-            table = inputs.numbers(given, "cash_rate")
+            table = validation.numbers(given, "cash_rate")
             values = table.to_numpy()
             problem = "must be a yearly fraction above −1, such as 0.05."
-            inputs.refuse_where((values <= -1) | np.isinf(values), table, "cash_rate", problem)
-            self._check_companion(inputs.only_column(table, "cash_rate"), "The cash rate")
+            validation.refuse_where((values <= -1) | np.isinf(values), table, "cash_rate", problem)
+            self._check_companion(validation.only_column(table, "cash_rate"), "The cash rate")
             rates = last_known(table.iloc[:, 0], self.dates)
         else:
             check_number("cash_rate", given, above=-1)
@@ -190,7 +194,7 @@ class Market:
 
     def _check_companion(self, series: pd.Series, what: str) -> None:
         """It may be coarser than the prices, so it is late only after twice its own longest gap."""
-        inputs.check_overlap(series, self.dates, what)
+        validation.check_overlap(series, self.dates, what)
         gaps = np.diff(series.dropna().index.to_numpy()) / np.timedelta64(1, "D")
         patience = max(7, 2 * gaps.max()) if len(gaps) else np.inf
         self._log += checks.check_coverage(what, series, self.dates, patience)

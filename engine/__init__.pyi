@@ -9,8 +9,8 @@ from .simulation import allocate as allocate
 from .simulation import backtest as backtest
 from .studies.grid import Grid as Grid
 from .studies.resampling import Resampling as Resampling
-from .study import Study as Study
-from .study import compare as compare
-from .study import load_study as load_study
-from .trading import orders as orders
+from .studies.study import Study as Study
+from .studies.study import compare as compare
+from .studies.study import load_study as load_study
+from .todays_orders import orders as orders
 from .window import Window as Window

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..data.errors import InputError
-from .costs import Broker
+from .broker import Broker
 from .run import Run
 
 TOLERANCE = 1e-9  # Two ledgers that sum in different orders agree to about 1e-13.

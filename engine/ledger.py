@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .costs import NOISE, Broker
+from .broker import NOISE, Broker
 from .settings import Settings
 from .tape import Tape
 

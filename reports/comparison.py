@@ -9,7 +9,7 @@ import pandas as pd
 from ..data.errors import InputError
 from ..data.market import Market
 from ..engine.run import Run
-from ..engine.study import Study
+from ..engine.studies.study import Study
 from . import measures
 
 Results = Run | Study

@@ -12,7 +12,7 @@ import pandas as pd
 from ..data.errors import InputError, suggest
 from ..engine.run import Run
 from ..engine.studies.grid import spelled
-from ..engine.study import Study
+from ..engine.studies.study import Study
 from . import measures
 from .close_up import CloseUp
 from .comparison import (

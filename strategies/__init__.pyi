@@ -1,10 +1,10 @@
-from .baselines import EqualWeight as EqualWeight
-from .baselines import FixedWeights as FixedWeights
-from .baselines import InverseVolatility as InverseVolatility
+from .baselines.rules import EqualWeight as EqualWeight
+from .baselines.rules import FixedWeights as FixedWeights
+from .baselines.rules import InverseVolatility as InverseVolatility
 from .information_ratio import InformationRatioGA as InformationRatioGA
 from .kernel import KernelAllocation as KernelAllocation
 from .kernel import fit_allocation_function as fit_allocation_function
-from .lower_l1 import LowerL1 as LowerL1
+from .lower_l1.strategy import LowerL1 as LowerL1
 from .markowitz import Markowitz as Markowitz
 from .markowitz import Satisficing as Satisficing
 from .markowitz import efficient_frontier as efficient_frontier

@@ -14,7 +14,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 from ...engine.errors import Infeasible, SolverFailure
 from ...engine.limits import Limits
-from ..inputs import FALLBACK, too_few_names
+from ..requirements import FALLBACK, too_few_names
 from ..solvers.information_ratio.exact import Optimum
 from ..solvers.information_ratio.problem import Problem
 

@@ -17,7 +17,13 @@ from ...engine.errors import Infeasible
 from ...engine.limits import Limits
 from ...engine.mandate import Mandate
 from ...engine.window import Window
-from ..inputs import CONSTANT, benchmark_returns, require_benchmark, require_long_only, require_room
+from ..requirements import (
+    CONSTANT,
+    benchmark_returns,
+    require_benchmark,
+    require_long_only,
+    require_room,
+)
 from ..solvers.information_ratio.problem import Problem, spread
 
 METHODS = ("seeded", "selection", "plain", "dynamic", "exact")

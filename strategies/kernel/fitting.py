@@ -16,7 +16,7 @@ from ...data.errors import InputError, some_of
 from ...data.parameters import check_choice, check_number
 from ...engine.errors import Infeasible, SolverFailure
 from ...engine.threads import one_thread
-from ..inputs import finite_table
+from ..requirements import finite_table
 from .codomain import Codomain
 from .function import AllocationFunction
 from .kernels import Kernel, KernelFunction

@@ -16,7 +16,7 @@ from ...engine.errors import Infeasible, SolverFailure
 from ...engine.limits import percent
 from ...engine.mandate import Mandate
 from ...engine.window import Window
-from ..inputs import check_rate, require_benchmark, require_long_only
+from ..requirements import check_rate, require_benchmark, require_long_only
 from .codomain import Codomain
 from .fitting import Model, OutOfReach, rounded_down
 from .function import AllocationFunction

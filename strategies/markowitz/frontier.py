@@ -16,7 +16,13 @@ from ...engine.limits import Limits
 from ...engine.mandate import Mandate
 from ...engine.simulation import last_window
 from ...engine.window import Window
-from ..covariance import Covariance, as_covariance, check_covariance, estimate, prepare_covariance
+from ..estimates.covariance import (
+    Covariance,
+    as_covariance,
+    check_covariance,
+    estimate,
+    prepare_covariance,
+)
 from ..solvers.region import Region
 from ..solvers.risk import Dense, Risk, mean_of
 from ..warm_start import region_of

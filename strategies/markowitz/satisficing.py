@@ -12,8 +12,8 @@ from ...engine.errors import Infeasible
 from ...engine.limits import Limits, percent
 from ...engine.mandate import Mandate
 from ...engine.window import Window
-from ..covariance import Covariance, check_covariance, estimate, prepare_covariance
-from ..inputs import (
+from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
+from ..requirements import (
     CONSTANT,
     FALLBACK,
     check_rate,

@@ -9,8 +9,8 @@ from ...engine.allocation import Allocation, Status
 from ...engine.limits import Limits
 from ...engine.mandate import Mandate
 from ...engine.window import Window
-from ..covariance import Covariance, check_covariance, estimate, prepare_covariance
-from ..inputs import (
+from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
+from ..requirements import (
     CONSTANT,
     FALLBACK,
     check_rate,

@@ -68,6 +68,27 @@ class Sampled:
         return self._last[1]
 
 
+class Factored:
+    """C = F'F + diag(specific), for a (k, n) root F. It is never formed."""
+
+    def __init__(self, root: np.ndarray, specific: np.ndarray) -> None:
+        self.root, self.specific = root, specific
+
+    def variances(self) -> np.ndarray:
+        return np.einsum("ki,ki->i", self.root, self.root) + self.specific
+
+    def block(self, working: np.ndarray) -> np.ndarray:
+        columns = self.root.take(working, axis=1)
+        block = columns.T @ columns
+        block.flat[:: len(working) + 1] += self.specific[working]
+        return block
+
+    def times(self, working: np.ndarray, x: np.ndarray) -> np.ndarray:
+        product = x @ self.root.take(working, axis=1).T @ self.root
+        product[..., working] += self.specific[working] * x
+        return product
+
+
 def mean_of(returns: np.ndarray) -> np.ndarray:
     """(n,) each column's mean. BLAS takes a third of the time of ``returns.mean(axis=0)``."""
     return np.ones(len(returns)) @ returns / len(returns)

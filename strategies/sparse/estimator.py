@@ -15,7 +15,7 @@ from ...data.parameters import check_choice, check_count, check_number
 from ...engine.errors import Infeasible
 from ...engine.mandate import Mandate
 from ...engine.window import Window
-from ..inputs import finite_table
+from ..requirements import finite_table
 from .classes import class_means, class_numbers
 
 if TYPE_CHECKING:

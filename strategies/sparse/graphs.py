@@ -6,7 +6,7 @@ import numpy as np
 
 from ...engine.errors import Infeasible
 from ...engine.window import Window
-from ..inputs import CONSTANT
+from ..requirements import CONSTANT
 from ..solvers.sparse.chordal import ChordalGraph, band, extend
 from ..solvers.sparse.clustering import cluster
 from .classes import class_numbers

@@ -4,7 +4,7 @@ import numpy as np
 
 from ...engine.allocation import Allocation, Status
 from ...engine.limits import Limits
-from ..inputs import FALLBACK
+from ..requirements import FALLBACK
 from ..solvers.goldfarb_idnani import ACCURACY
 from ..solvers.sparse.completion import Completion
 from ..solvers.sparse.program import Program

@@ -11,7 +11,7 @@ from ...data.parameters import check_choice
 from ...engine.allocation import Allocation
 from ...engine.mandate import Mandate
 from ...engine.window import Window
-from ..inputs import check_rate, reachable_target, require_benchmark
+from ..requirements import check_rate, reachable_target, require_benchmark
 from ..solvers.risk import mean_of
 from .estimator import NO_EFFECT, SETTINGS, Graph, SparseCovariance, checked_graph, without_effect
 

@@ -13,7 +13,7 @@ from ...data.parameters import check_choice, check_number
 from ...engine.errors import Infeasible, SolverFailure
 from ...engine.limits import percent
 from ...engine.window import Window
-from ..inputs import benchmark_returns
+from ..requirements import benchmark_returns
 
 BenchmarkWeights = Mapping[Any, float] | pd.Series | pd.DataFrame | str | None
 

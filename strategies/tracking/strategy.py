@@ -15,7 +15,7 @@ from ...engine.allocation import Allocation, Detail
 from ...engine.errors import SolverFailure
 from ...engine.mandate import Mandate
 from ...engine.window import Window
-from ..inputs import require_long_only, require_room, too_few_names
+from ..requirements import require_long_only, require_room, too_few_names
 from ..solvers.tracking.problem import NEGLIGIBLE, Constraints, Effort, Problem
 from .benchmark import BenchmarkWeights, check_against, checked_weights, target_in
 

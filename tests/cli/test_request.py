@@ -6,8 +6,8 @@ import pytest
 
 from rollfolio.cli.catalogue import from_flags
 from rollfolio.cli.flags import DATA, SETTINGS, with_flags
-from rollfolio.cli.inputs import Source
 from rollfolio.cli.request import Request
+from rollfolio.cli.source import Source
 from rollfolio.data import InputError
 from support import table
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rollfolio.cli import main
-from rollfolio.cli.inputs import Source
+from rollfolio.cli.source import Source
 from rollfolio.data import InputError
 
 

@@ -11,7 +11,7 @@ import requests
 import yfinance
 
 from rollfolio.cli import main
-from rollfolio.cli.inputs import Source
+from rollfolio.cli.source import Source
 from rollfolio.data import DataWarning, InputError, fetch_prices, read_table
 from rollfolio.data.yahoo import cache, download
 

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ..data.market import Market
-from ..engine.allocation import Allocation, Status
-from ..engine.limits import Limits
-from ..engine.mandate import Mandate
-from ..engine.window import Window
-from .inputs import (
+from ...data.market import Market
+from ...engine.allocation import Allocation, Status
+from ...engine.limits import Limits
+from ...engine.mandate import Mandate
+from ...engine.window import Window
+from ..requirements import (
     CONSTANT,
     FALLBACK,
     benchmark_returns,
@@ -19,8 +19,8 @@ from .inputs import (
     reachable_target,
     require_benchmark,
 )
-from .solvers.risk import mean_of
-from .warm_start import Shortlist, last_shortlist, region_of
+from ..solvers.risk import mean_of
+from ..warm_start import Shortlist, last_shortlist, region_of
 
 NO_SHORTFALL = (
     "Some portfolio never falls short in this window, so the answer may be overfitted and one of "
@@ -58,7 +58,7 @@ class LowerL1:
         return 2
 
     def __call__(self, window: Window) -> Allocation:
-        from .solvers.shortfall import least_shortfall
+        from ..solvers.shortfall import least_shortfall
 
         limits, region, goal = window.limits, region_of(window.limits), None
         returns, threshold = self._against(window)
@@ -112,7 +112,7 @@ def _by_cvxpy(
 ) -> tuple[Status, np.ndarray]:
     import cvxpy as cp
 
-    from .convex import allowed, earning, solve
+    from ..convex import allowed, earning, solve
 
     x, scale = cp.Variable(len(limits.assets)), np.abs(returns).mean() or 1.0
     shortfall = cp.sum(cp.pos(threshold / scale - returns / scale @ x)) / len(returns)

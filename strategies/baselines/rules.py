@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.errors import InputError, some_of
-from ..data.market import Market
-from ..data.parameters import check_number
-from ..engine.allocation import Allocation
-from ..engine.errors import Infeasible
-from ..engine.mandate import Mandate
-from ..engine.per_asset import by_asset
-from ..engine.window import Window
-from .inputs import CONSTANT
+from ...data.errors import InputError, some_of
+from ...data.market import Market
+from ...data.parameters import check_number
+from ...engine.allocation import Allocation
+from ...engine.errors import Infeasible
+from ...engine.mandate import Mandate
+from ...engine.per_asset import by_asset
+from ...engine.window import Window
+from ..requirements import CONSTANT
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def _within_mandate(x: np.ndarray, window: Window, message: str = "") -> Allocat
     breach = None if window.limits.plain else window.limits.breach(x, slack=1e-12)
     if breach is None:
         return Allocation(x, message=message)
-    from .projection import nearest_allowed
+    from ..projection import nearest_allowed
 
     moved = f"Moved to the nearest weights within the mandate, since {breach}. {message}"
     return Allocation(nearest_allowed(x, window.limits), message=moved.strip())

@@ -8,7 +8,7 @@ import pandas as pd
 from ..data.errors import InputError
 from ..data.market import Market
 from ..data.parameters import check_number
-from .costs import Broker
+from .broker import Broker
 from .mandate import Mandate
 from .per_asset import amounts
 from .settings import Settings

@@ -12,16 +12,16 @@ from typing import Any
 
 import pandas as pd
 
-from ..data.errors import InputError
-from ..data.market import Market
-from .run import Run
-from .settings import Settings
-from .studies.plan import Plan, Task, make_plan
-from .studies.records import run_from
-from .studies.resampling import Resampling
-from .studies.store import Store, StoredRuns, claim, read_manifest, read_market
-from .studies.work import Failure
-from .studies.workers import Progress, Workers
+from ...data.errors import InputError
+from ...data.market import Market
+from ..run import Run
+from ..settings import Settings
+from .plan import Plan, Task, make_plan
+from .records import run_from
+from .resampling import Resampling
+from .store import Store, StoredRuns, claim, read_manifest, read_market
+from .work import Failure
+from .workers import Progress, Workers
 
 UNFINISHED = "The study was stopped before this run. Run it again to finish."
 
@@ -60,7 +60,7 @@ class Study(Mapping[str, Run]):
         return f"<Study of {len(self)} run{'s' * (len(self) != 1)}{missing}>"
 
     def _repr_html_(self) -> str:
-        from .notebook import as_html
+        from ..notebook import as_html
 
         return as_html(self)
 

@@ -160,7 +160,7 @@ class Source:
 
     def _benchmark(self, table: pd.DataFrame) -> pd.DataFrame:
         """Levels beside prices and returns beside returns, whichever its own file holds."""
-        from ..data import inputs
+        from ..data import validation
 
         name = str(self.benchmark)
         returns = file_and_hints(name)[1].get("returns", self.returns)
@@ -179,9 +179,11 @@ class Source:
         if returns == self.returns:
             return series
         if returns:
-            return inputs.compounded(series, inputs.periods_of(series), "benchmark")
-        inputs.check_positive(series, "benchmark")
-        return inputs.returns_on(series, table, self.periods_per_year or inputs.periods_of(table))
+            return validation.compounded(series, validation.periods_of(series), "benchmark")
+        validation.check_positive(series, "benchmark")
+        return validation.returns_on(
+            series, table, self.periods_per_year or validation.periods_of(table)
+        )
 
     def _indicator(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
         """Levels, as they are written, even in a file of returns in percent."""
@@ -192,7 +194,7 @@ class Source:
     def _cash_rate(self, table: pd.DataFrame) -> Any:
         """A yearly rate, from one or from the return on cash in each row."""
         from ..data.files.blocks import FRENCH_LIBRARY
-        from ..data.inputs import periods_of
+        from ..data.validation import periods_of
 
         if isinstance(self.cash_rate, int | float):
             return self.cash_rate

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.errors import InputError, some_of
-from ..data.market import Market
-from ..data.parameters import check_choice
-from ..engine.mandate import Mandate
-from ..engine.window import Window
-from .solvers.risk import Dense, Risk, Sampled, ledoit_wolf
+from ...data.errors import InputError, some_of
+from ...data.market import Market
+from ...data.parameters import check_choice
+from ...engine.mandate import Mandate
+from ...engine.window import Window
+from ..solvers.risk import Dense, Risk, Sampled, ledoit_wolf
 
 Covariance = str | Callable[[Window], Any]
 NAMES = ("sample", "ledoit-wolf", "sparse")
@@ -78,7 +78,7 @@ def _semidefinite(values: np.ndarray) -> np.ndarray:
 
 def _estimator(choice: Covariance) -> Any:
     if choice == "sparse":
-        from .sparse import SparseCovariance
+        from ..sparse import SparseCovariance
 
         return SparseCovariance()
     return choice

@@ -1,0 +1,1 @@
+"""An exact, fast rolling backtester for choosing between portfolio methods."""

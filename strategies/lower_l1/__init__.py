@@ -1,0 +1,1 @@
+"""The mean lower absolute deviation model, after Konno."""
