@@ -1,5 +1,6 @@
 from .allocation import Allocation as Allocation
 from .allocation import Chart as Chart
+from .costs import Costs as Costs
 from .errors import Infeasible as Infeasible
 from .errors import SolverFailure as SolverFailure
 from .mandate import Mandate as Mandate

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-Status = Literal["ok", "optimal", "feasible", "unbounded", "failed"]
+Status = Literal["ok", "optimal", "feasible", "unbounded", "held", "failed"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +36,7 @@ class Allocation:
             array in the order of ``window.assets``. ``allocate`` always returns a Series.
         status: ``"ok"`` claims nothing, ``"optimal"`` is proven, ``"feasible"`` is valid but
             unproven, and ``"unbounded"`` means that the objective has no finite optimum.
+            ``"held"`` is the answer of ``window.hold()``: no order is made, whatever the weights.
             The engine records ``"failed"`` for a decision that raised Infeasible or SolverFailure.
         objective: The strategy's own objective at these weights.
         bound: A proven limit on the best objective possible.

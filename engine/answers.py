@@ -36,6 +36,8 @@ def ask(
             )
         answer = strategy(window)
         allocation = _checked(answer) if isinstance(answer, Allocation) else Allocation(answer)
+        if allocation.status == "held":
+            return allocation, _spread(window.limits.held, assets, eligible), np.empty(0, int)
         targets = _tidy(_spread(allocation.weights, assets, eligible), assets)
         refused = np.flatnonzero((targets != 0) & ~eligible)
         if len(refused):

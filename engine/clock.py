@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ..data.errors import InputError
-from .settings import CALENDARS, Settings
+from .rebalancing import plain_rebalance, rebalance_rows
+from .settings import Settings
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,15 +73,8 @@ def decision_rows(
     first, last = history, len(dates) - 1
     if settings.start is not None:
         first = max(first, int(dates.searchsorted(settings.start)))
-    schedule = settings.rebalance
-    if isinstance(schedule, int):
-        rows = np.arange(first, last, schedule)
-    elif isinstance(schedule, str):
-        periods = dates.to_period(CALENDARS[schedule])
-        rows = np.flatnonzero(periods[:-1] != periods[1:])
-    else:
-        rows = np.unique(dates.searchsorted(pd.DatetimeIndex(schedule), side="right") - 1)
-    if at_start:
+    rows = rebalance_rows(dates, plain_rebalance(settings.rebalance), first)
+    if at_start or settings.first_decision == "start":
         rows = np.union1d(rows, [first])
     rows = rows[(first <= rows) & (rows < last)].tolist()
     if not rows:

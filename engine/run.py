@@ -32,6 +32,8 @@ class Run:
         decisions: By date: status, message, warning, objective, bound, gap, seconds.
         details: By date, the numbers and words that the strategy recorded.
         events: What else happened: date, kind, asset, message.
+        aim: The column of ``summary`` that the strategy exists to improve.
+        warnings: Each kind of surprise once, in a sentence. A clean run has none.
     """
 
     market: Market
@@ -47,6 +49,8 @@ class Run:
     details: pd.DataFrame
     events: pd.DataFrame
     _charts: Mapping[str, Chart | Callable[[], Chart]]
+    aim: str = "sharpe"
+    warnings: tuple[str, ...] = ()
 
     @property
     def value(self) -> pd.Series:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from numbers import Real
 from typing import Any, Literal
+
+import pandas as pd
 
 from ..data.calendar import as_date, as_last_date
 from ..data.errors import InputError, suggest
@@ -14,8 +15,12 @@ from ..data.market import Market
 from ..data.parameters import check_choice, check_count, check_number
 from .mandate import Mandate
 from .per_asset import PerAsset, check_per_asset
+from .rebalancing import Date, Rebalance, plain_rebalance
 
-CALENDARS = {"weekly": "W-SUN", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
+Lookback = int | Literal["expanding"] | None
+Flows = float | Mapping[Any, float] | pd.Series
+
+NOT_NEGATIVE = ("fee", "min_fee", "impact", "borrow_bps", "financing_bps", "management_fee_bps")
 
 
 @dataclass(frozen=True)
@@ -23,10 +28,11 @@ class Settings:
     """What ``backtest`` and ``compare`` take by keyword. A Run's copy has the defaults filled in.
 
     Attributes:
-        rebalance: ``"weekly"``, ``"monthly"``, ``"quarterly"``, ``"yearly"``, a number of rows,
-            or a list of dates.
-        window: Returns that a strategy sees. By default a year of daily, two of weekly or five
-            of coarser rows.
+        rebalance: ``"daily"``, ``"weekly"``, ``"monthly"``, ``"quarterly"``, ``"yearly"``,
+            ``"once"``, a pandas frequency such as ``"W-WED"``, a number of rows, a list of dates,
+            or ``"signal"`` for the strategy's own dates.
+        window: Returns that a strategy sees, or ``"expanding"`` for all so far. By default a year
+            of daily, two of weekly or five of coarser rows.
         lag: Rows from a decision to its fill. By default 1 for daily data, else 0.
         cost_bps: Basis points paid on the value traded: a number, or a dict by asset.
         capital: The cash at the start.
@@ -37,19 +43,31 @@ class Settings:
         lot: Orders are multiples of this many shares: a number or a dict. 0 allows fractions.
         band: A holding nearer to its target weight than this is not traded.
         borrow_bps: Basis points a year paid on the value of short positions.
-        stale_after: A holding is closed after more than this many rows without a price.
-            By default 10 for daily data, else 1.
-        delisting_haircut: The share of its last price that is lost then.
+        stale_after: A holding is halted after more than this many of its trading days without a
+            price. By default 10 for daily data, else 1.
+        delisting_haircut: The share of its last price that is written off then.
         on_failure: ``"hold"`` records a failed decision and keeps the holdings; ``"raise"`` stops.
+        first_decision: ``"schedule"`` waits for the first rebalance date. ``"start"`` decides on
+            the first row that ``start`` and the history allow, and then keeps the schedule.
+        drift: Rebalance in full if some weight is further than this from its target, and else
+            not at all.
+        impact: A trade of value q also costs impact · σ · q · √(q / V). σ is the asset's standard
+            deviation of returns and V its mean volume, over the 63 rows up to the decision.
+        max_participation: A row fills at most this share of the asset's mean volume, and the rest
+            of the order goes on.
+        min_fee: The least that an order costs in ``cost_bps`` and ``fee`` together.
+        financing_bps: Basis points a year paid above the cash rate on borrowed cash.
+        management_fee_bps: Basis points a year accrued on the portfolio's value.
+        flows: Money paid in (+) or taken out (−): a number for each rebalance, or amounts by date.
     """
 
-    rebalance: Any = "monthly"
-    window: int | None = None
+    rebalance: Rebalance = "monthly"
+    window: Lookback = None
     lag: int | None = None
     cost_bps: PerAsset = 0.0
     capital: float = 1.0
-    start: Any = None
-    end: Any = None
+    start: Date | None = None
+    end: Date | None = None
     _: KW_ONLY
     mandate: Mandate = field(default_factory=Mandate)
     fee: float = 0.0
@@ -59,49 +77,82 @@ class Settings:
     stale_after: int | None = None
     delisting_haircut: float = 0.0
     on_failure: Literal["hold", "raise"] = "hold"
+    first_decision: Literal["schedule", "start"] = "schedule"
+    drift: float | None = None
+    impact: float = 0.0
+    max_participation: float | None = None
+    min_fee: float = 0.0
+    financing_bps: float = 0.0
+    management_fee_bps: float = 0.0
+    flows: Flows = 0.0
 
     def __post_init__(self) -> None:
-        for name in ("window", "lag", "stale_after"):
-            if getattr(self, name) is not None:
-                check_count(name, getattr(self, name), at_least=0)
-        check_number("capital", self.capital, above=0)
-        check_number("fee", self.fee, at_least=0)
-        check_number("band", self.band, at_least=0, below=1)
-        check_number("borrow_bps", self.borrow_bps, at_least=0)
-        check_number("delisting_haircut", self.delisting_haircut, at_least=0, at_most=1)
+        self._check_numbers()
         check_choice("on_failure", self.on_failure, ("hold", "raise"))
-        if self.fee >= self.capital:
-            raise InputError(f"A fee of {self.fee:g} takes all the capital. Set a larger capital.")
+        check_choice("first_decision", self.first_decision, ("schedule", "start"))
+        start = None if self.start is None else _iso(self.start, "start")
+        end = None if self.end is None else _iso(self.end, "end", as_last_date)
+        if start and end and start >= end:
+            raise InputError(f"start ({start}) must come before end ({end}).")
         plain = {
-            "rebalance": _schedule(self.rebalance),
+            "rebalance": plain_rebalance(self.rebalance),
             "cost_bps": check_per_asset("cost_bps", self.cost_bps, at_least=0, below=10_000),
             "lot": check_per_asset("lot", self.lot, at_least=0),
-            "start": None if self.start is None else _iso(self.start, "start"),
-            "end": None if self.end is None else _iso(self.end, "end", as_last_date),
+            "start": start,
+            "end": end,
             "mandate": _mandate(self.mandate),
+            "flows": _flows(self.flows),
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)
-        if self.start and self.end and self.start >= self.end:
-            raise InputError(f"start ({self.start}) must come before end ({self.end}).")
+
+    def _check_numbers(self) -> None:
+        if isinstance(self.window, str):
+            check_choice("window", self.window, ("expanding",))
+        elif self.window is not None:
+            check_count("window", self.window, at_least=0)
+        for name in ("lag", "stale_after"):
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name), at_least=0)
+        for name in NOT_NEGATIVE:
+            check_number(name, getattr(self, name), at_least=0)
+        check_number("capital", self.capital, above=0)
+        check_number("band", self.band, at_least=0, below=1)
+        check_number("delisting_haircut", self.delisting_haircut, at_least=0, at_most=1)
+        if self.drift is not None:
+            check_number("drift (0.05 is five points)", self.drift, at_least=0, below=1)
+        if self.max_participation is not None:
+            check_number("max_participation", self.max_participation, above=0, at_most=1)
+        if (fee := max(self.fee, self.min_fee)) >= self.capital:
+            raise InputError(f"A fee of {fee:g} takes all the capital. Set a larger capital.")
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """A pickle that lacks a setting gets its default."""
+        vars(self).update(vars(Settings()), **state)
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Settings:
         """Settings from keywords, or from ``dataclasses.asdict`` of other settings."""
         return cls(**_known("setting", given, cls))
 
+    def history(self, market: Market) -> int:
+        """The returns that ``window`` asks for. An expanding one starts at the default length."""
+        if self.window is not None and not isinstance(self.window, str):
+            return self.window
+        periods = market.periods_per_year
+        years = 1 if periods > 200 else 2 if periods > 20 else 5
+        return max(2, round(years * periods))
+
     def for_market(self, market: Market) -> Settings:
         """A copy with the defaults that depend on the market's frequency."""
-        periods = market.periods_per_year
-        daily = periods > 200
-        years = 1 if daily else 2 if periods > 20 else 5
+        daily = market.periods_per_year > 200
         defaults = {
-            "window": max(2, round(years * periods)),
+            "window": self.history(market),
             "lag": 1 if daily else 0,
             "stale_after": 10 if daily else 1,
         }
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
-        return dataclasses.replace(self, **unset)
+        return dataclasses.replace(self, **unset) if unset else self
 
 
 def _known(what: str, given: Mapping[str, Any], kind: type) -> Mapping[str, Any]:
@@ -124,13 +175,15 @@ def _iso(date: object, what: str, read: Callable[[object, str], object] = as_dat
     return f"{read(date, what):%Y-%m-%d}"
 
 
-def _schedule(rebalance: Any) -> str | int | tuple[str, ...]:
-    if isinstance(rebalance, Real):
-        check_count("rebalance", rebalance)
-        return int(float(rebalance))
-    if isinstance(rebalance, Iterable) and not isinstance(rebalance, str):
-        return tuple(_iso(date, "Each rebalance date") for date in rebalance)
-    if rebalance == "daily":
-        raise InputError("rebalance cannot be 'daily'. Give 1 to rebalance on every row.")
-    check_choice("rebalance", rebalance, CALENDARS)
-    return rebalance
+def _flows(flows: Flows | None) -> float | dict[str, float]:
+    """One amount, or amounts by ISO date in order. Those of one date are added up."""
+    if not isinstance(flows, Mapping | pd.Series):
+        if flows is not None:
+            check_number("flows, unless it is a Series or a dict by date,", flows)
+        return float(flows or 0)
+    by_date: dict[str, float] = {}
+    for date, amount in flows.items():
+        day = _iso(date, "Each date of flows")
+        check_number(f"The flow on {day}", amount)
+        by_date[day] = by_date.get(day, 0.0) + float(amount)
+    return dict(sorted(by_date.items()))

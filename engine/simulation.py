@@ -82,7 +82,7 @@ def last_window(
     """What a strategy would see on the market's last row."""
     settings = Settings.of({"window": window, "mandate": mandate}).for_market(checked(market))
     settings.mandate.check(market)
-    length, row = max(settings.window or 0, at_least), len(market.dates) - 1
+    length, row = max(settings.history(market), at_least), len(market.dates) - 1
     if length > row:
         raise InputError(
             f"The prices give {row} returns, but the decision needs {length}. "
@@ -176,7 +176,8 @@ class Simulation:
                 self._journal.event(ledger.row, "bankrupt", None, loss)
                 break
         run = self._journal.close(ledger, describe(self._strategy), settings)
-        if run.targets.empty:
+        run = replace(run, aim=getattr(self._strategy, "aim", "sharpe"))
+        if (run.decisions["status"] == "failed").all():
             date, message = run.decisions.index[0], run.decisions["message"].iloc[0]
             raise InputError(
                 f"Every decision of {self._name} failed. On {date:%Y-%m-%d}: {message}"
@@ -201,6 +202,10 @@ class Simulation:
                 ) from failure
             allocation = Allocation(None, "failed", message=str(failure))
         else:
+            if allocation.status == "held":
+                self._state = allocation.state
+                journal.decision(row, allocation, perf_counter() - started)
+                return
             self._state, self._freed, journal.targets[row] = allocation.state, 0.0, targets
             if cap is not None and budget > 2 * cap:
                 journal.event(row, "over the cap", None, FORCED)

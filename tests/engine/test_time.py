@@ -154,7 +154,7 @@ def test_allocate_decides_on_the_last_row():
         ({"start": "2030-01-01"}, "earlier start"),
         ({"rebalance": "yearly", "window": 280}, "Rebalance more often"),
         ({"rebalance": "montly"}, "Did you mean 'monthly'"),
-        ({"rebalance": "daily"}, "Give 1 to rebalance on every row"),
+        ({"rebalance": "5min"}, "pandas frequency such as"),
         ({"lag": -1}, "lag must be a whole number"),
         ({"cost_pbs": 1}, "Did you mean 'cost_bps'"),
         ({"cost_bps": {"A0": 1}}, "no entry for A1"),
