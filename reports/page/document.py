@@ -15,9 +15,9 @@ from markupsafe import Markup
 from plotly.offline import get_plotlyjs
 
 from ...data.writing import replacing
-from ..drawing import Style
+from ..figures.drawing import Style
 from ..glossary import Term
-from ..panels import Figure, Table, View
+from ..figures.panels import Figure, Table, View
 from .tables import Sheet, sheet
 
 

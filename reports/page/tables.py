@@ -11,7 +11,7 @@ from markupsafe import Markup, escape
 
 from ...data.writing import escaped
 from ..glossary import Term, term
-from ..panels import Table
+from ..figures.panels import Table
 
 MOST_ROWS = 300  # On the page. The CSV file has them all.
 LONG = 40  # Words of more characters than this may wrap.

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..data.writing import escaped, replacing, write_csv
 from ..engine.run import Run
-from .comparison import Results, as_table, measure, named
+from .numbers.summary import Results, as_table, measure, named
 
 SPECIAL = re.compile(r'[",\r\n]')  # A cell that holds one of these is quoted.
 

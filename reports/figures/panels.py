@@ -6,8 +6,8 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from .close_up import CloseUp
-from .digest import Digest
+from ..numbers.run import RunNumbers
+from ..numbers.study import StudyNumbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,13 +50,13 @@ class Panel:
 
     name: str
     title: str
-    caption: str | Callable[[Digest], str]
-    make: Callable[[Digest], View | None]
+    caption: str | Callable[[StudyNumbers], str]
+    make: Callable[[StudyNumbers], View | None]
     switch: str = ""
     half: bool = False
 
-    def view(self, digest: Digest) -> View | None:
-        return _pruned(self.make(digest))
+    def view(self, study: StudyNumbers) -> View | None:
+        return _pruned(self.make(study))
 
 
 @dataclass(frozen=True)
@@ -66,20 +66,20 @@ class Section:
     name: str
     title: str
     panels: Sequence[Panel]
-    lead: Callable[[Digest], str] | None = None
+    lead: Callable[[StudyNumbers], str] | None = None
     spans_samples: bool = False
 
 
 def panel(
-    title: str, caption: str | Callable[[Digest], str] = "", **more: Any
-) -> Callable[[Callable[[Digest], View | None]], Panel]:
+    title: str, caption: str | Callable[[StudyNumbers], str] = "", **more: Any
+) -> Callable[[Callable[[StudyNumbers], View | None]], Panel]:
     """Make a function into a Panel of the same name."""
     return lambda make: Panel(make.__name__, title, caption, make, **more)
 
 
-def for_each(digest: Digest, make: Callable[[str, CloseUp], View | None]) -> View:
+def for_each(study: StudyNumbers, make: Callable[[str, RunNumbers], View | None]) -> View:
     """A view of each strategy that is drawn, for a panel whose switch is "strategy"."""
-    return {name: make(name, close_up) for name, close_up in digest.close_ups.items()}
+    return {name: make(name, run) for name, run in study.drawn.items()}
 
 
 def _pruned(view: View | None) -> View | None:

@@ -5,14 +5,16 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ...engine.allocation import Chart
+from ....engine.allocation import Chart
 from .. import drawing
-from ..close_up import CloseUp
-from ..digest import Digest
+from ...numbers.run import RunNumbers
+from ...numbers.study import StudyNumbers
 from ..drawing import BLUE, DATES, GREY, INK, ORANGE, PALE, PER_DECISION, Style, axis
-from ..glossary import TERMS
-from ..incidents import STATUSES
-from ..panels import Figure, Section, Table, View, for_each, panel
+from ...glossary import TERMS
+from ...numbers.incidents import STATUSES
+from ..panels import Figure, Section, Table, View, for_each
+
+SECTION = Section("solves", "Solves", )
 
 MARKS = {
     "optimal": Style(BLUE),
@@ -30,24 +32,24 @@ small = partial(drawing.figure, height=240)
 keyed = partial(small, showlegend=True, hovermode="closest")
 
 
-@panel("What the solvers proved", "A status that never occurred has no column.")
-def statuses(digest: Digest) -> View:
-    table = digest.solves.dropna(axis=1, how="all")
+@SECTION.panel("What the solvers proved", "A status that never occurred has no column.")
+def statuses(study: StudyNumbers) -> View:
+    table = study.solves.dropna(axis=1, how="all")
     return Table(table.drop(columns=[status for status in STATUSES if not any(table[status])]))
 
 
-@panel("Failures, warnings and events", "Messages that differ only in their numbers share a row.")
-def incidents(digest: Digest) -> View | None:
-    return None if digest.incidents.empty else Table(digest.incidents.set_index("strategy"))
+@SECTION.panel("Failures, warnings and events", "Messages that differ only in their numbers share a row.")
+def incidents(study: StudyNumbers) -> View | None:
+    return None if study.incidents.empty else Table(study.incidents.set_index("strategy"))
 
 
-@panel("Each decision", "The first may include loading or compiling the solver.", switch="strategy")
-def decisions(digest: Digest) -> View:
-    return for_each(digest, _decisions)
+@SECTION.panel("Each decision", "The first may include loading or compiling the solver.", switch="strategy")
+def decisions(study: StudyNumbers) -> View:
+    return for_each(study, _decisions)
 
 
-def _decisions(name: str, close_up: CloseUp) -> View:
-    status, gap, seconds = (close_up.decisions.loc[:, key] for key in ("status", "gap", "seconds"))
+def _decisions(name: str, run: RunNumbers) -> View:
+    status, gap, seconds = (run.decisions.loc[:, key] for key in ("status", "gap", "seconds"))
     times = keyed(_by_status(status, seconds * 1000), DATES, drawing.log_axis(seconds))
     if not gap.max() > TOLERANCE:
         return {"Milliseconds": times}
@@ -66,24 +68,24 @@ def _by_status(statuses: pd.Series, values: pd.Series) -> list[dict[str, object]
     return marks
 
 
-@panel(
+@SECTION.panel(
     "What the strategy recorded",
     "Its own charts are from the last decision that drew them. The rest run through time.",
     switch="strategy",
 )
-def records(digest: Digest) -> View:
-    style = drawing.styles(digest)
+def records(study: StudyNumbers) -> View:
+    style = drawing.styles(study)
 
-    return for_each(digest, lambda name, close_up: _recorded(close_up, Style(style[name].colour)))
+    return for_each(study, lambda name, run: _recorded(run, Style(style[name].colour)))
 
 
-def _recorded(close_up: CloseUp, own: Style) -> View:
+def _recorded(run: RunNumbers, own: Style) -> View:
     """A chart for each Chart and each detail that changes, and a table of those that never do."""
     views: dict[str, View] = {
-        str(key): _chart(chart, own) for key, chart in close_up.charts.items()
+        str(key): _chart(chart, own) for key, chart in run.charts.items()
     }
-    constant, elsewhere = {}, {f"predicted {kind}" for kind in close_up.forecasts}
-    for key, column in close_up.details.items():
+    constant, elsewhere = {}, {f"predicted {kind}" for kind in run.forecasts}
+    for key, column in run.details.items():
         values = column.dropna().infer_objects()
         if values.astype(str).nunique() == 1:
             value = values.iloc[0]
@@ -124,6 +126,3 @@ def _detail(values: pd.Series, own: Style) -> Figure:
     kept = drawing.thinned(places, PER_DECISION)
     marks = drawing.dots(values.name, values.index[kept], np.mod(places, len(rows))[kept], own, 4)
     return small([marks], DATES, drawing.names_axis(rows, 20), hovermode="closest")
-
-
-SECTION = Section("solves", "Solves", [statuses, incidents, decisions, records])

@@ -8,7 +8,7 @@ from math import sqrt
 import numpy as np
 import pandas as pd
 
-from . import inference
+from . import bootstrap
 from .measures import FLAT, spread
 
 MOST_PAIRED = 13  # Up to this many series, every pair is tested. More pairs would cost power.
@@ -25,7 +25,7 @@ class Evidence:
         differences: By (strategy, against), each pair both ways round: difference, margin,
             p_alone and p_corrected.
         hurdle: The Sharpe ratio that the best of the trials would reach with no skill.
-        ranks: See ``inference.winners_ranks``. None with few variants or rows.
+        ranks: See ``bootstrap.winners_ranks``. None with few variants or rows.
     """
 
     dates: pd.Index
@@ -49,7 +49,7 @@ class Evidence:
         rows = self.differences.loc[self.differences.index.get_level_values("against") == other]
         rows = rows.droplevel("against").sort_values("difference", ascending=False)
         side = np.where(rows["difference"] > 0, "better", "worse")
-        clear = rows["p_corrected"] < inference.LEVEL
+        clear = rows["p_corrected"] < bootstrap.LEVEL
         return rows.assign(finding=np.where(clear, side, "no evidence"))
 
 
@@ -63,7 +63,7 @@ def weigh(
     """Test returns over cash. None if the rows are too few, or no strategy took any risk."""
     table = pd.DataFrame(dict(excess)).dropna()
     table = table.loc[:, table.std() > FLAT]
-    if len(table) < inference.FEWEST_ROWS or table.empty:
+    if len(table) < bootstrap.FEWEST_ROWS or table.empty:
         return None
     strategies, references = table.to_numpy(), [baseline]
     if benchmark is not None and spread(benchmark.loc[table.index].to_numpy()) > FLAT:
@@ -71,26 +71,26 @@ def weigh(
         references.append(str(benchmark.name))
     names, yearly = table.columns.rename("strategy"), sqrt(periods)
     pairs = _pairs(len(names), np.flatnonzero(names.isin(references)).tolist())
-    test = inference.bootstrap(np.ascontiguousarray(table), pairs)
+    test = bootstrap.bootstrap(np.ascontiguousarray(table), pairs)
 
     count = strategies.shape[1]
     scatter = test.sharpe[:count].std(ddof=1) if count > 1 else 1 / sqrt(len(table))
-    hurdle = inference.best_by_luck(trials, scatter)
-    deflated = [inference.deflated_sharpe(column, hurdle) for column in strategies.T]
+    hurdle = bootstrap.best_by_luck(trials, scatter)
+    deflated = [bootstrap.deflated_sharpe(column, hurdle) for column in strategies.T]
     sharpes = {
         "sharpe": test.sharpe * yearly,
         "sharpe_low": (test.sharpe - test.margin) * yearly,
         "sharpe_high": (test.sharpe + test.margin) * yearly,
         "deflated_sharpe": pd.Series(deflated, names[:count]),
     }
-    many = count >= FEWEST_VARIANTS and len(table) >= 3 * inference.SLICES
+    many = count >= FEWEST_VARIANTS and len(table) >= 3 * bootstrap.SLICES
     return Evidence(
         dates=table.index,
         block=test.block,
         sharpes=pd.DataFrame(sharpes, names),
         differences=_both_ways(test, names, pairs, yearly),
         hurdle=hurdle * yearly,
-        ranks=inference.winners_ranks(strategies) if many else None,
+        ranks=bootstrap.winners_ranks(strategies) if many else None,
     )
 
 
@@ -104,7 +104,7 @@ def _pairs(count: int, references: list[int]) -> np.ndarray:
 
 
 def _both_ways(
-    test: inference.Bootstrap, names: pd.Index, pairs: np.ndarray, yearly: float
+    test: bootstrap.Bootstrap, names: pd.Index, pairs: np.ndarray, yearly: float
 ) -> pd.DataFrame:
     left, right = np.vstack([pairs, pairs[:, ::-1]]).T
     columns = {

@@ -6,12 +6,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from .. import drawing, measures
-from ..close_up import MOST_ROWS, CloseUp
-from ..comparison import cash_returns
-from ..digest import Digest
+from .. import drawing
+from ...numbers import measures
+from ...numbers.run import MOST_ROWS, RunNumbers
+from ...numbers.summary import cash_returns
+from ...numbers.study import StudyNumbers
 from ..drawing import DATES, PALE, PER_DECISION, Style, axis
-from ..panels import Figure, Section, Table, View, for_each, panel
+from ..panels import Figure, Section, Table, View, for_each
+
+SECTION = Section("trading", "Turnover", )
 
 COST_LEVELS = np.array([0, 2, 5, 10, 15, 20, 30, 40, 50, 75, 100], dtype=float)
 DEAREST = 1000.0  # No break-even is sought above this many basis points.
@@ -21,24 +24,24 @@ LEVEL = 1e-10  # A lead smaller than this is rounding error.
 Score = Callable[[float], float]  # A measure, given the cost in basis points.
 
 
-@panel("Trading and holdings")
-def turnover(digest: Digest) -> View:
+@SECTION.panel("Trading and holdings")
+def turnover(study: StudyNumbers) -> View:
     columns = ["turnover", "turnover_per_rebalance", "cost_drag"]
     return Table(
-        digest.table.loc[:, [*columns, "holdings", "effective_holdings", "largest_weight"]]
+        study.table.loc[:, [*columns, "holdings", "effective_holdings", "largest_weight"]]
     )
 
 
-@panel("If costs were different", "The same trades, repriced.", switch="cost measure", half=True)
-def cost_levels(digest: Digest) -> View:
-    paid = [cost for cost in digest.settings["cost_bps"] if isinstance(cost, int | float)]
+@SECTION.panel("If costs were different", "The same trades, repriced.", switch="cost measure", half=True)
+def cost_levels(study: StudyNumbers) -> View:
+    paid = [cost for cost in study.settings["cost_bps"] if isinstance(cost, int | float)]
     levels = COST_LEVELS * max([1, *(np.ceil(cost / 50) for cost in paid)])
-    style, x = drawing.styles(digest), axis("Cost, basis points of the value traded")
+    style, x = drawing.styles(study), axis("Cost, basis points of the value traded")
 
     def chart(label: str, format: str) -> Figure:
         lines = []
-        for name in digest.close_ups:
-            scores = pd.Series(map(_score(digest, name, label), levels), levels)
+        for name in study.drawn:
+            scores = pd.Series(map(_score(study, name, label), levels), levels)
             lines.append(drawing.of_strategy(name, drawing.line(name, scores, style[name])))
         marks = [drawing.upright(paid[0], "as run")] if len(paid) == 1 else []
         return drawing.figure(lines, x, axis(label, format), shapes=marks)
@@ -46,39 +49,39 @@ def cost_levels(digest: Digest) -> View:
     return {"CAGR": chart("CAGR", ".2%"), "Sharpe": chart("Sharpe", ".2f")}
 
 
-def _rival(digest: Digest) -> str | None:
+def _rival(study: StudyNumbers) -> str | None:
     """The baseline, or for a strategy on its own the benchmark."""
-    return next(iter(digest.references.values()), None)
+    return next(iter(study.references.values()), None)
 
 
-@panel(
+@SECTION.panel(
     "Break-even cost",
-    lambda digest: f"Against {_rival(digest)}.",
+    lambda study: f"Against {_rival(study)}.",
     switch="cost measure",
     half=True,
 )
-def break_even(digest: Digest) -> View | None:
-    rival = _rival(digest)
+def break_even(study: StudyNumbers) -> View | None:
+    rival = _rival(study)
     if rival is None:
         return None
 
     def table(label: str) -> Table:
-        theirs = _score(digest, rival, label)
-        names = pd.Index([name for name in digest.close_ups if name != rival], name="strategy")
-        rows = [_crossing(_score(digest, name, label), theirs) for name in names]
+        theirs = _score(study, rival, label)
+        names = pd.Index([name for name in study.drawn if name != rival], name="strategy")
+        rows = [_crossing(_score(study, name, label), theirs) for name in names]
         return Table(pd.DataFrame(rows, names, ["break_even_bps", "ahead"]))
 
     return {"CAGR": table("CAGR"), "Sharpe": table("Sharpe")}
 
 
-def _score(digest: Digest, name: str, label: str) -> Score:
-    returns = digest.net[name]
-    close_up = digest.close_ups.get(name)  # The benchmark has none, and pays no costs.
-    at_cost = close_up.repricer() if close_up else lambda _: returns.to_numpy()
+def _score(study: StudyNumbers, name: str, label: str) -> Score:
+    returns = study.net[name]
+    run = study.drawn.get(name)  # The benchmark has none, and pays no costs.
+    at_cost = run.repricer() if run else lambda _: returns.to_numpy()
     if label == "CAGR":
-        return lambda bps: measures.cagr(at_cost(bps), digest.periods)
-    cash = cash_returns(digest.market, returns.index)
-    return lambda bps: measures.sharpe(at_cost(bps) - cash, digest.periods)
+        return lambda bps: measures.cagr(at_cost(bps), study.periods)
+    cash = cash_returns(study.market, returns.index)
+    return lambda bps: measures.sharpe(at_cost(bps) - cash, study.periods)
 
 
 def _crossing(ours: Score, theirs: Score) -> tuple[float, str]:
@@ -101,13 +104,13 @@ def _crossing(ours: Score, theirs: Score) -> tuple[float, str]:
     return high, "below that cost" if lead > 0 else "above that cost"
 
 
-@panel(
+@SECTION.panel(
     "Weights through time",
     "As held. Each sliver shows the largest weight on its dates. Cash and sums may top the scale.",
     switch="strategy",
 )
-def weights(digest: Digest) -> View:
-    return for_each(digest, lambda _, one: {by: _map(held) for by, held in one.weights.items()})
+def weights(study: StudyNumbers) -> View:
+    return for_each(study, lambda _, one: {by: _map(held) for by, held in one.weights.items()})
 
 
 def _map(held: pd.DataFrame) -> Figure:
@@ -120,14 +123,14 @@ def _map(held: pd.DataFrame) -> Figure:
     return drawing.figure([cells], DATES, y, height=height, hovermode="closest")
 
 
-@panel("Each rebalance", "Turnover leaves out the first purchase.", switch="strategy")
-def rebalances(digest: Digest) -> View:
-    return for_each(digest, partial(_rebalances, drawing.styles(digest)))
+@SECTION.panel("Each rebalance", "Turnover leaves out the first purchase.", switch="strategy")
+def rebalances(study: StudyNumbers) -> View:
+    return for_each(study, partial(_rebalances, drawing.styles(study)))
 
 
-def _rebalances(style: dict[str, Style], name: str, close_up: CloseUp) -> View:
-    own, counts = Style(style[name].colour), close_up.concentration
-    traded = close_up.turnover
+def _rebalances(style: dict[str, Style], name: str, run: RunNumbers) -> View:
+    own, counts = Style(style[name].colour), run.concentration
+    traded = run.turnover
     yearly = pd.Series(traded.groupby(pd.DatetimeIndex(traded.index).year).sum())
     bars = {"type": "bar", "name": "Turnover", "marker": {"color": own.colour}}
     bars |= {"x": yearly.index.to_numpy(), "y": yearly.to_numpy()}
@@ -143,6 +146,3 @@ def _rebalances(style: dict[str, Style], name: str, close_up: CloseUp) -> View:
         "Turnover per year": small([bars], years, share) if len(traded) else None,
         "Number of holdings": small(lines, DATES, axis(format=",.1f", rangemode="tozero")),
     }
-
-
-SECTION = Section("trading", "Turnover", [turnover, cost_levels, break_even, weights, rebalances])

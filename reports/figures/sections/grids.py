@@ -4,36 +4,38 @@ import numpy as np
 import pandas as pd
 
 from .. import drawing
-from ..comparison import SWITCHED
-from ..digest import Digest
+from ...numbers.summary import SWITCHED
+from ...numbers.study import StudyNumbers
 from ..drawing import BLUE, INK, PALE, Style, axis
-from ..glossary import TERMS, Term
-from ..panels import Figure, Section, View, panel
+from ...glossary import TERMS, Term
+from ..panels import Figure, Section, View
+
+SECTION = Section("grids", "Grid",  spans_samples=True)
 
 MOST_TICKS = 10
 MOST_LABELLED = 80  # A map with more cells has no room for their numbers.
 
 
-@panel(
+@SECTION.panel(
     "Across the grid",
     "Trust a plateau more than a lone peak. Lines and cells are medians over whatever else varied.",
     switch="measure",
 )
-def grid(digest: Digest) -> View | None:
-    if digest.design["strategy"].is_unique:
+def grid(study: StudyNumbers) -> View | None:
+    if study.design["strategy"].is_unique:
         return None
-    return {TERMS[key].label: _charts(digest, key) for key in SWITCHED}
+    return {TERMS[key].label: _charts(study, key) for key in SWITCHED}
 
 
-def _charts(digest: Digest, key: str) -> View:
+def _charts(study: StudyNumbers, key: str) -> View:
     """For each strategy, a chart an axis, after a map of its two longest axes if it has two."""
-    charts, scale = {}, _common_scale(digest.overall.loc[:, key])
-    for strategy, design in digest.design.groupby("strategy", sort=False):
+    charts, scale = {}, _common_scale(study.overall.loc[:, key])
+    for strategy, design in study.design.groupby("strategy", sort=False):
         sizes = (
             design.drop(columns="strategy").nunique().sort_values(ascending=False, kind="stable")
         )
         axes = [design.loc[:, name] for name in sizes.index[sizes > 1]]
-        values = digest.overall.loc[design.index, key]
+        values = study.overall.loc[design.index, key]
         if len(axes) > 1:
             title = f"{strategy}: {axes[0].name} and {axes[1].name}"
             charts[title] = _map(values, axes[0], axes[1], TERMS[key])
@@ -85,6 +87,3 @@ def _steps(setting: pd.Series) -> tuple[np.ndarray, dict[str, object]]:
     named = {"labelalias": {str(place): label for place, label in enumerate(labels)}}
     ticks = {"tick0": 0, "dtick": -(-len(labels) // MOST_TICKS), "range": [-0.5, len(labels) - 0.5]}
     return places, axis(str(setting.name), "d", zeroline=False, **named, **ticks)
-
-
-SECTION = Section("grids", "Grid", [grid], spans_samples=True)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .digest import Digest
+from ..numbers.study import StudyNumbers
 from .panels import Figure
 
 # Paul Tol's "muted" colours, which stay distinct under the common kinds of colour blindness.
@@ -39,12 +39,12 @@ class Style(NamedTuple):
     symbol: str = "circle"
 
 
-def styles(digest: Digest) -> dict[str, Style]:
+def styles(study: StudyNumbers) -> dict[str, Style]:
     """By name, in the study's order, so that a colour does not depend on who won."""
-    drawn = [name for name in digest.design.index if name in digest.close_ups]
+    drawn = [name for name in study.design.index if name in study.drawn]
     found = {name: nth_style(number) for number, name in enumerate(drawn)}
-    if digest.benchmark is not None:
-        found[str(digest.benchmark.name)] = Style(GREY, "dot", "diamond")
+    if study.benchmark is not None:
+        found[str(study.benchmark.name)] = Style(GREY, "dot", "diamond")
     return found
 
 
@@ -178,10 +178,10 @@ def of_strategy(name: str, trace: dict[str, Any]) -> dict[str, Any]:
 
 
 def through_time(
-    digest: Digest, series: Mapping[str, pd.Series], y: Mapping[str, Any], **layout: Any
+    study: StudyNumbers, series: Mapping[str, pd.Series], y: Mapping[str, Any], **layout: Any
 ) -> Figure:
     """A line a strategy. They are drawn from the last to the first, so the leader is on top."""
-    style = styles(digest)
+    style = styles(study)
     lines = [of_strategy(n, line(n, each, style[n])) for n, each in series.items() if len(each)]
     return figure(lines[::-1], DATES, y, legend={"traceorder": "reversed"}, **layout)
 

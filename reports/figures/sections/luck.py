@@ -3,19 +3,27 @@
 import numpy as np
 import pandas as pd
 
-from .. import drawing, inference
-from ..digest import Digest
+from .. import drawing
+from ...numbers import bootstrap
+from ...numbers.study import StudyNumbers
 from ..drawing import BLUE, ORANGE, PALE, axis
-from ..evidence import MOST_PAIRED
-from ..panels import Section, Table, View, panel
-from ..verdict import on_luck
+from ...numbers.significance import MOST_PAIRED
+from ..panels import Section, Table, View
+from ...page.verdict import on_luck
+
+SECTION = Section(
+    "luck",
+    "Is it luck?",
+    
+    lead=on_luck,
+)
 
 
-@panel("Sharpe ratios", "With 95% confidence intervals.", half=True)
-def sharpe_intervals(digest: Digest) -> View | None:
-    if digest.evidence is None:
+@SECTION.panel("Sharpe ratios", "With 95% confidence intervals.", half=True)
+def sharpe_intervals(study: StudyNumbers) -> View | None:
+    if study.evidence is None:
         return None
-    table, style, marks = digest.evidence.sharpes, drawing.styles(digest), []
+    table, style, marks = study.evidence.sharpes, drawing.styles(study), []
     table = table.loc[table.index.isin(list(style))]
     for place, (name, row) in enumerate(table.iterrows()):
         mark = drawing.dots(name, [row["sharpe"]], [place], style[str(name)], 9)
@@ -30,35 +38,35 @@ def sharpe_intervals(digest: Digest) -> View | None:
     return drawing.figure(marks, x, drawing.names_axis(table.index, 34), **layout)
 
 
-def _about_deflation(digest: Digest) -> str:
-    if digest.evidence is None or digest.trials < 2:
+def _about_deflation(study: StudyNumbers) -> str:
+    if study.evidence is None or study.trials < 2:
         return "With one trial, the deflated ratio is the confidence that it is above 0."
-    return f"The best of {digest.trials:,} trials would reach {digest.evidence.hurdle:.2f} by luck."
+    return f"The best of {study.trials:,} trials would reach {study.evidence.hurdle:.2f} by luck."
 
 
-@panel("Intervals and deflation", _about_deflation, half=True)
-def sharpe_confidence(digest: Digest) -> View | None:
-    return digest.evidence and Table(digest.evidence.sharpes)
+@SECTION.panel("Intervals and deflation", _about_deflation, half=True)
+def sharpe_confidence(study: StudyNumbers) -> View | None:
+    return study.evidence and Table(study.evidence.sharpes)
 
 
-@panel(
+@SECTION.panel(
     "Is the difference real?",
     "Each Sharpe ratio against that of the baseline or the benchmark.",
     switch="against",
     half=True,
 )
-def differences(digest: Digest) -> View | None:
-    if digest.evidence is None:
+def differences(study: StudyNumbers) -> View | None:
+    if study.evidence is None:
         return None
-    return {role: Table(digest.evidence.against(name)) for role, name in digest.references.items()}
+    return {role: Table(study.evidence.against(name)) for role, name in study.references.items()}
 
 
-@panel(
+@SECTION.panel(
     "Every pair",
     "Corrected p-values. Blue: the row is better beyond luck. Orange: it is worse.",
 )
-def pairs(digest: Digest) -> View | None:
-    evidence = digest.evidence
+def pairs(study: StudyNumbers) -> View | None:
+    evidence = study.evidence
     if evidence is None or not 2 < len(evidence.sharpes) <= MOST_PAIRED:
         return None
     names = evidence.sharpes.index
@@ -66,20 +74,20 @@ def pairs(digest: Digest) -> View | None:
         evidence.differences.loc[:, column].unstack().reindex(index=names, columns=list(names))
         for column in ("p_corrected", "difference")
     )
-    return Table(p, ".3f", (p < inference.LEVEL) * np.sign(difference) * 0.7, numbered=True)
+    return Table(p, ".3f", (p < bootstrap.LEVEL) * np.sign(difference) * 0.7, numbered=True)
 
 
-@panel(
+@SECTION.panel(
     "Does the winner keep winning?",
-    f"History is cut into {inference.SLICES} slices. For every way to pick half of them: where "
+    f"History is cut into {bootstrap.SLICES} slices. For every way to pick half of them: where "
     "the best strategy on that half ranks on the other. The orange share is the probability of "
     "backtest overfitting.",
     half=True,
 )
-def overfitting(digest: Digest) -> View | None:
-    if digest.evidence is None or digest.evidence.ranks is None:
+def overfitting(study: StudyNumbers) -> View | None:
+    if study.evidence is None or study.evidence.ranks is None:
         return None
-    ranks, count = digest.evidence.ranks, len(digest.evidence.strategies)
+    ranks, count = study.evidence.ranks, len(study.evidence.strategies)
     bins = count if count <= 60 else 20
     # Rank r of n is r / (n + 1). Moved to (r − ½) / n, each has a bin to itself if n is small.
     shares, edges = np.histogram((ranks * (count + 1) - 0.5) / count, bins, (0, 1))
@@ -89,11 +97,3 @@ def overfitting(digest: Digest) -> View | None:
     ends = {"tickvals": [0.03, 0.5, 0.97], "ticktext": ["Worst", "Median", "Best"], "ticks": ""}
     x, y = axis("Rank on the unseen half", ".0%", **ends), axis("Share of splits", ".1%")
     return drawing.figure([bars | {"marker": {"color": colours.tolist(), "opacity": 0.7}}], x, y)
-
-
-SECTION = Section(
-    "luck",
-    "Is it luck?",
-    [sharpe_intervals, sharpe_confidence, differences, overfitting, pairs],
-    lead=on_luck,
-)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, TypeVar
 
 import pandas as pd
 
-from ..data.errors import InputError, suggest
-from .comparison import Results
-from .digest import Digest
+from ...data.errors import InputError, suggest
+from ..numbers.summary import Results
+from ..numbers.study import StudyNumbers
 from .panels import Figure, Table
 from .sections import SECTIONS
 
@@ -28,7 +28,7 @@ def figure(results: Results, name: str, *choices: str, baseline: str | None = No
     """
     import plotly.graph_objects as go
 
-    found = _find(Figure, Digest(results, baseline), name, choices)
+    found = _find(Figure, StudyNumbers(results, baseline), name, choices)
     return go.Figure(found.data, found.layout | {"template": "none"})
 
 
@@ -37,13 +37,13 @@ def table(results: Results, name: str, *choices: str, baseline: str | None = Non
 
     ``choices`` pick among its views, by their labels on the page. Each defaults to the first.
     """
-    return _find(Table, Digest(results, baseline), name, choices).frame
+    return _find(Table, StudyNumbers(results, baseline), name, choices).frame
 
 
-def _find(kind: type[Kind], digest: Digest, name: str, choices: tuple[str, ...]) -> Kind:
+def _find(kind: type[Kind], study: StudyNumbers, name: str, choices: tuple[str, ...]) -> Kind:
     if name not in PANELS:
         raise InputError(f"The report has nothing called {name!r}. {suggest(name, PANELS)}")
-    view, left = PANELS[name].view(digest), list(choices)
+    view, left = PANELS[name].view(study), list(choices)
     if view is None:
         raise InputError(f"These results have nothing to show under {name!r}.")
     while isinstance(view, Mapping):

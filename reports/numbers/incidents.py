@@ -5,8 +5,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..data.errors import some_of
-from ..engine.run import Run
+from ...data.errors import some_of
+from ...engine.run import Run
 
 STATUSES = ("optimal", "feasible", "ok", "unbounded", "failed")
 NO_OPTIMUM = "The objective has no finite optimum on this window."

@@ -5,9 +5,9 @@ from dataclasses import asdict
 from math import isfinite
 from typing import Any, NamedTuple
 
-from ..data.errors import some_of
-from ..engine.mandate import Mandate
-from .digest import Digest
+from ...data.errors import some_of
+from ...engine.mandate import Mandate
+from ..numbers.study import StudyNumbers
 from .verdict import counted
 
 FREQUENCIES = {365: "daily", 252: "daily", 52: "weekly", 12: "monthly", 4: "quarterly", 1: "yearly"}
@@ -32,24 +32,24 @@ class Alarm(NamedTuple):
     panel: str
 
 
-def title(digest: Digest) -> str:
-    count, kinds = len(digest.design), digest.design["strategy"].unique()
+def title(study: StudyNumbers) -> str:
+    count, kinds = len(study.design), study.design["strategy"].unique()
     what = f"{len(kinds):,} strategies" if len(kinds) > 1 else kinds[0]
     variants = f"{count:,} variants of " if count > len(kinds) else ""
-    return f"{variants}{what} on {counted(len(digest.market.assets), 'asset')}"
+    return f"{variants}{what} on {counted(len(study.market.assets), 'asset')}"
 
 
-def facts(digest: Digest) -> dict[str, str]:
+def facts(study: StudyNumbers) -> dict[str, str]:
     """The terms of the study. Those that are seldom set appear only if they were."""
 
     def setting(name: str, words: Callable[[Any], str]) -> str:
-        return some_of(dict.fromkeys(map(words, digest.settings[name])), 4)
+        return some_of(dict.fromkeys(map(words, study.settings[name])), 4)
 
-    frequency = FREQUENCIES.get(round(digest.periods), "rows")
-    rates = digest.market.cash_rate.loc[digest.start : digest.end]
+    frequency = FREQUENCIES.get(round(study.periods), "rows")
+    rates = study.market.cash_rate.loc[study.start : study.end]
     stated = {
-        "Dates": f"{digest.start:%Y-%m-%d} to {digest.end:%Y-%m-%d}",
-        "Data": f"{frequency}, {digest.periods:g} a year",
+        "Dates": f"{study.start:%Y-%m-%d} to {study.end:%Y-%m-%d}",
+        "Data": f"{frequency}, {study.periods:g} a year",
         "Rebalance": setting("rebalance", _schedule),
         "Window": setting("window", lambda rows: counted(rows, "row")),
         "Lag": setting("lag", lambda rows: counted(rows, "row")),
@@ -58,8 +58,8 @@ def facts(digest: Digest) -> dict[str, str]:
             dict.fromkeys(f"{r * 100:.3g}%" for r in rates.agg(["min", "max"]))
         ),
     }
-    if digest.samples is not None:
-        count, assets = len(digest.samples.groupby("sample")), digest.samples.loc[:, "assets"].max()
+    if study.samples is not None:
+        count, assets = len(study.samples.groupby("sample")), study.samples.loc[:, "assets"].max()
         stated["Samples"] = f"{count:,}, each of {counted(assets, 'asset')}"
     seldom = {
         "fee": ("Fee", "{:,g} an order"),
@@ -69,44 +69,44 @@ def facts(digest: Digest) -> dict[str, str]:
         "delisting_haircut": ("Delisting haircut", "{:.0%}"),
     }
     for name, (label, form) in seldom.items():
-        if any(digest.settings[name]):
+        if any(study.settings[name]):
             stated[label] = setting(name, lambda value, form=form: _each(value, form))
-    if digest.settings["capital"] != [1]:
+    if study.settings["capital"] != [1]:
         stated["Capital"] = setting("capital", "{:,.12g}".format)
-    if digest.settings["mandate"] != [Mandate()]:
+    if study.settings["mandate"] != [Mandate()]:
         stated["Mandate"] = setting("mandate", _mandate)
     return stated
 
 
-def alarms(digest: Digest) -> Iterator[Alarm]:
-    if digest.failures:
-        name, why = next(iter(digest.failures.items()))
+def alarms(study: StudyNumbers) -> Iterator[Alarm]:
+    if study.failures:
+        name, why = next(iter(study.failures.items()))
         yield Alarm(
             "Missing",
-            f"{counted(len(digest.failures), 'run')} did not finish. {name}: {why}",
+            f"{counted(len(study.failures), 'run')} did not finish. {name}: {why}",
             "failures",
         )
     for kind, (label, noun) in ALARMS.items():
-        yield from _incidents(digest, kind, label, noun)
-    findings = digest.market.findings
+        yield from _incidents(study, kind, label, noun)
+    findings = study.market.findings
     if len(findings):
         kinds = some_of(
             f"{kind} ({count:,})" for kind, count in findings["kind"].value_counts().items()
         )
         yield Alarm("Data", f"The checks found: {kinds}. {findings['message'].iloc[0]}", "findings")
-    if len(digest.dates) < 0.9 * digest.periods:
-        returns = counted(len(digest.dates) - 1, "return")
+    if len(study.dates) < 0.9 * study.periods:
+        returns = counted(len(study.dates) - 1, "return")
         yield Alarm("Short", f"Yearly figures are scaled up from only {returns}.", "comparison")
-    if digest.benchmark is not None and len(digest.benchmark) < len(digest.dates) - 1:
-        late = f"Its returns begin only on {digest.benchmark.index[0]:%Y-%m-%d}"
+    if study.benchmark is not None and len(study.benchmark) < len(study.dates) - 1:
+        late = f"Its returns begin only on {study.benchmark.index[0]:%Y-%m-%d}"
         yield Alarm("Benchmark", f"{late}, so its figures cover fewer dates.", "comparison")
 
 
-def _incidents(digest: Digest, kind: str, label: str, noun: str) -> Iterator[Alarm]:
+def _incidents(study: StudyNumbers, kind: str, label: str, noun: str) -> Iterator[Alarm]:
     """One line a strategy, or one for them all if they are many."""
-    if digest.incidents.empty:
+    if study.incidents.empty:
         return
-    rows = digest.incidents.loc[digest.incidents["kind"] == kind]
+    rows = study.incidents.loc[study.incidents["kind"] == kind]
     groups = [group for _, group in rows.groupby("strategy", sort=False)]
     for group in [rows] if len(groups) > 2 else groups:
         who, commonest = some_of(group["strategy"].unique(), 3), group.loc[group["count"].idxmax()]

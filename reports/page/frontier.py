@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from . import drawing
-from .close_up import largest
-from .drawing import BLUE, GREY, Style, axis
-from .page.document import Document, Placed
-from .panels import Figure, Table
+from ..figures import drawing
+from ..numbers.run import largest
+from ..figures.drawing import BLUE, GREY, Style, axis
+from .document import Document, Placed
+from ..figures.panels import Figure, Table
 from .verdict import counted
 
 MOST_LABELLED = 40  # More assets than this are named only under the pointer.

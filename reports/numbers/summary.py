@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.errors import InputError
-from ..data.market import Market
-from ..engine.run import Run
-from ..engine.studies.study import Study
+from ...data.errors import InputError
+from ...data.market import Market
+from ...engine.run import Run
+from ...engine.studies.study import Study
 from . import measures
 
 Results = Run | Study

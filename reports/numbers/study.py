@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.errors import InputError, suggest
-from ..engine.run import Run
-from ..engine.studies.grid import spelled
-from ..engine.studies.study import Study
+from ...data.errors import InputError, suggest
+from ...engine.run import Run
+from ...engine.studies.grid import spelled
+from ...engine.studies.study import Study
 from . import measures
-from .close_up import CloseUp
-from .comparison import (
+from .run import RunNumbers
+from .summary import (
     Results,
     as_table,
     benchmark_returns,
@@ -24,14 +24,14 @@ from .comparison import (
     named,
     ruin_last,
 )
-from .evidence import Evidence, weigh
+from .significance import Evidence, weigh
 from .incidents import incidents, solver_record
 
 MOST_DRAWN = 30  # Up to this many strategies, every one is drawn.
 BEST_DRAWN = 9  # Of more, the baseline and the best by Sharpe ratio: as many as there are colours.
 
 
-class Digest:
+class StudyNumbers:
     """A study without its runs. A *variant* is a strategy at one point of a grid.
 
     A resampled study has a run of each variant in each sample. Then ``overall`` and ``samples``
@@ -43,7 +43,7 @@ class Digest:
         overall: The same, or its medians over the samples.
         samples: The summary by (sample, variant), with ``assets``, ``start`` and ``end``; or None.
         excess: Each variant's returns over cash.
-        close_ups: The variants that are drawn, in the order of ``table``.
+        drawn: The variants that are drawn, in the order of ``table``.
         baseline: The variant that others are held against: the first, unless one is named.
         settings: For each setting, the values that it took.
     """
@@ -69,7 +69,7 @@ class Digest:
     def _visit(self, runs: Mapping[str, Run]) -> None:
         shown = self._in_first_sample()
         draw_all = len(shown) <= MOST_DRAWN
-        rows, solves, found, close_ups = {}, {}, [], {}
+        rows, solves, found, drawn = {}, {}, [], {}
         self.excess: dict[str, pd.Series] = {}
         self.descriptions: dict[str, str] = {}
         self.settings: dict[str, list[Any]] = defaultdict(list)
@@ -85,15 +85,15 @@ class Digest:
                 solves[variant] = solver_record(run)
                 self.excess[variant] = run.returns - cash_returns(run.market, run.returns.index)
                 if draw_all:
-                    close_ups[variant] = CloseUp.of(run)
+                    drawn[variant] = RunNumbers.of(run)
         self._tabulate(as_table(rows), shown)
         self.solves = pd.DataFrame.from_dict(solves, "index").reindex(self.table.index)
         self.incidents = pd.DataFrame(found)
         if not draw_all:
             best = self.table.index.drop(self.baseline)[: BEST_DRAWN - 1]
             chosen = [name for name in shown if self._variants[name] in [self.baseline, *best]]
-            close_ups = {self._variants[name]: CloseUp.of(runs[name]) for name in chosen}
-        self.close_ups = {name: close_ups[name] for name in self.table.index if name in close_ups}
+            drawn = {self._variants[name]: RunNumbers.of(runs[name]) for name in chosen}
+        self.drawn = {name: drawn[name] for name in self.table.index if name in drawn}
 
     def _in_first_sample(self) -> pd.Index:
         """The runs of the first sample on which the baseline finished."""
@@ -158,7 +158,7 @@ class Digest:
 
     def returns(self, kind: str) -> dict[str, pd.Series]:
         """The "net" or "gross" returns of all that is drawn, the benchmark last."""
-        drawn = {name: close_up.rows.loc[:, kind] for name, close_up in self.close_ups.items()}
+        drawn = {name: run.rows.loc[:, kind] for name, run in self.drawn.items()}
         if self.benchmark is not None:
             drawn[str(self.benchmark.name)] = self.benchmark
         return drawn

@@ -5,47 +5,54 @@ from math import sqrt
 import numpy as np
 import pandas as pd
 
-from .. import drawing, measures
-from ..close_up import MOST_ROWS, CloseUp
-from ..digest import Digest
+from .. import drawing
+from ...numbers import measures
+from ...numbers.run import MOST_ROWS, RunNumbers
+from ...numbers.study import StudyNumbers
 from ..drawing import DATES, PALE, PER_DECISION, Style, axis
-from ..panels import Figure, Section, Table, View, for_each, panel
+from ..panels import Figure, Section, Table, View, for_each
 from .performance import about_rolling, rolling_rows
+
+SECTION = Section(
+    "risk",
+    "Risk",
+    
+)
 
 WORST = 5
 MEASURES = "volatility downside_deviation value_at_risk cvar max_drawdown sortino calmar"
 
 
-@panel("Drawdown", "The fall from the highest value so far.")
-def drawdown(digest: Digest) -> View:
+@SECTION.panel("Drawdown", "The fall from the highest value so far.")
+def drawdown(study: StudyNumbers) -> View:
     lost = {
-        name: pd.Series(-measures.drawdown(returns.to_numpy()), digest.with_start(returns))
-        for name, returns in digest.net.items()
+        name: pd.Series(-measures.drawdown(returns.to_numpy()), study.with_start(returns))
+        for name, returns in study.net.items()
     }
     fell = any(each.any() for each in lost.values())  # Or else plotly would show −100% to 100%.
     return drawing.through_time(
-        digest, lost, axis(format=".1%", range=None if fell else [-0.01, 0.001])
+        study, lost, axis(format=".1%", range=None if fell else [-0.01, 0.001])
     )
 
 
-@panel("Rolling volatility", about_rolling, half=True)
-def rolling_volatility(digest: Digest) -> View:
+@SECTION.panel("Rolling volatility", about_rolling, half=True)
+def rolling_volatility(study: StudyNumbers) -> View:
     lines = {
-        name: pd.Series(returns.rolling(rolling_rows(digest)).std()).dropna() * sqrt(digest.periods)
-        for name, returns in digest.net.items()
+        name: pd.Series(returns.rolling(rolling_rows(study)).std()).dropna() * sqrt(study.periods)
+        for name, returns in study.net.items()
     }
-    return drawing.through_time(digest, lines, axis(format=".1%", rangemode="tozero"), height=240)
+    return drawing.through_time(study, lines, axis(format=".1%", rangemode="tozero"), height=240)
 
 
-@panel("Measures of risk", "VaR and CVaR are losses over one row of the data, such as a day.")
-def risk_measures(digest: Digest) -> View:
-    return Table(digest.with_benchmark(MEASURES.split()))
+@SECTION.panel("Measures of risk", "VaR and CVaR are losses over one row of the data, such as a day.")
+def risk_measures(study: StudyNumbers) -> View:
+    return Table(study.with_benchmark(MEASURES.split()))
 
 
-@panel("Worst drawdowns", "A blank recovery is still to come.", switch="strategy", half=True)
-def worst_drawdowns(digest: Digest) -> View:
+@SECTION.panel("Worst drawdowns", "A blank recovery is still to come.", switch="strategy", half=True)
+def worst_drawdowns(study: StudyNumbers) -> View:
     return {
-        name: _episodes(returns, digest.with_start(returns)) for name, returns in digest.net.items()
+        name: _episodes(returns, study.with_start(returns)) for name, returns in study.net.items()
     }
 
 
@@ -63,16 +70,16 @@ def _episodes(returns: pd.Series, dates: pd.Index) -> Table:
     return Table(table.assign(**days).set_index("peak"))
 
 
-@panel(
+@SECTION.panel(
     "Where the risk came from",
     "Each holding's share of the variance that the portfolio really had, beside its mean weight.",
     switch="strategy",
 )
-def risk_contributions(digest: Digest) -> View:
-    style = drawing.styles(digest)
+def risk_contributions(study: StudyNumbers) -> View:
+    style = drawing.styles(study)
     return for_each(
-        digest,
-        lambda name, close_up: {by: _bars(each, style[name]) for by, each in close_up.risk.items()},
+        study,
+        lambda name, run: {by: _bars(each, style[name]) for by, each in run.risk.items()},
     )
 
 
@@ -94,24 +101,24 @@ def _bars(shares: pd.DataFrame, style: Style) -> Figure | None:
     return drawing.figure([risk, weight], x, y, height=height, hovermode="y unified")
 
 
-@panel("Correlation", "Of returns after costs, on the dates that each pair shares.")
-def correlation(digest: Digest) -> View | None:
-    returns = pd.DataFrame(digest.net)
+@SECTION.panel("Correlation", "Of returns after costs, on the dates that each pair shares.")
+def correlation(study: StudyNumbers) -> View | None:
+    returns = pd.DataFrame(study.net)
     table = returns.loc[:, returns.std() > measures.FLAT].corr().rename_axis("strategy")
     # Portfolios of the same assets are all highly correlated; the cube spreads them out.
     return Table(table, ".2f", table**3 * 0.7, numbered=True) if len(table) > 1 else None
 
 
-@panel(
+@SECTION.panel(
     "Predicted and realised risk",
     "Optimisers tend to underrate their own risk: a ratio above 1.",
     half=True,
 )
-def forecast_accuracy(digest: Digest) -> View | None:
+def forecast_accuracy(study: StudyNumbers) -> View | None:
     rows = [
         {"strategy": name, "risk": kind, **dict(both.pow(2).mean() ** 0.5)}
-        for name, close_up in digest.close_ups.items()
-        for kind, both in close_up.forecasts.items()
+        for name, run in study.drawn.items()
+        for kind, both in run.forecasts.items()
     ]
     if not rows:
         return None
@@ -120,11 +127,11 @@ def forecast_accuracy(digest: Digest) -> View | None:
     return Table(table.assign(realised_to_predicted=table["realised"] / predicted))
 
 
-@panel("Each prediction", "Against the risk until the next fill.", switch="strategy", half=True)
-def forecasts(digest: Digest) -> View:
-    style = drawing.styles(digest)
+@SECTION.panel("Each prediction", "Against the risk until the next fill.", switch="strategy", half=True)
+def forecasts(study: StudyNumbers) -> View:
+    style = drawing.styles(study)
 
-    def charts(name: str, close_up: CloseUp) -> View:
+    def charts(name: str, run: RunNumbers) -> View:
         return {
             kind.capitalize(): drawing.figure(
                 [
@@ -140,23 +147,7 @@ def forecasts(digest: Digest) -> View:
                 axis(format=".1%", rangemode="tozero"),
                 height=260,
             )
-            for kind, both in close_up.forecasts.items()
+            for kind, both in run.forecasts.items()
         }
 
-    return for_each(digest, charts)
-
-
-SECTION = Section(
-    "risk",
-    "Risk",
-    [
-        drawdown,
-        worst_drawdowns,
-        rolling_volatility,
-        risk_measures,
-        risk_contributions,
-        correlation,
-        forecast_accuracy,
-        forecasts,
-    ],
-)
+    return for_each(study, charts)

@@ -3,55 +3,55 @@
 import numpy as np
 import pandas as pd
 
-from ..data.errors import some_of
-from . import inference
-from .digest import Digest
-from .evidence import Evidence
+from ...data.errors import some_of
+from ..numbers import bootstrap
+from ..numbers.study import StudyNumbers
+from ..numbers.significance import Evidence
 
 HIGHER_IS_BETTER = ("cagr", "sharpe")
 
 
-def verdict(digest: Digest) -> tuple[str, str]:
+def verdict(study: StudyNumbers) -> tuple[str, str]:
     """Who leads, and whether to believe it."""
-    leader, sharpe = str(digest.overall.index[0]), digest.overall["sharpe"].iloc[0]
-    if digest.overall["max_drawdown"].iloc[0] >= 1:
-        return f"{leader if len(digest.overall) == 1 else 'Every strategy'} went bankrupt.", ""
+    leader, sharpe = str(study.overall.index[0]), study.overall["sharpe"].iloc[0]
+    if study.overall["max_drawdown"].iloc[0] >= 1:
+        return f"{leader if len(study.overall) == 1 else 'Every strategy'} went bankrupt.", ""
     if pd.isna(sharpe):
         return "There is no Sharpe ratio to compare.", "That needs returns that vary."
-    if digest.samples is not None:
-        return _across_samples(digest, digest.samples, leader)
-    rival, role = _rival(digest, leader)
-    has = "has the highest Sharpe ratio," if len(digest.table) > 1 else "has a Sharpe ratio of"
+    if study.samples is not None:
+        return _across_samples(study, study.samples, leader)
+    rival, role = _rival(study, leader)
+    has = "has the highest Sharpe ratio," if len(study.table) > 1 else "has a Sharpe ratio of"
     headline = f"{leader} {has} {_number(sharpe)}"
     if rival is None:
-        return f"{headline}.", _alone(digest, leader)
-    theirs = digest.with_benchmark(["sharpe"]).at[rival, "sharpe"]
-    if rival in digest.table.index and digest.table.at[rival, "status"] == "bankrupt":
-        return f"{headline}, and {rival} went bankrupt.", " ".join(_on_field(digest, role))
-    belief = [_on_pair(digest.evidence, leader, rival), *_on_field(digest, role)]
+        return f"{headline}.", _alone(study, leader)
+    theirs = study.with_benchmark(["sharpe"]).at[rival, "sharpe"]
+    if rival in study.table.index and study.table.at[rival, "status"] == "bankrupt":
+        return f"{headline}, and {rival} went bankrupt.", " ".join(_on_field(study, role))
+    belief = [_on_pair(study.evidence, leader, rival), *_on_field(study, role)]
     whom = role if role == _called(rival) else f"{role}, {rival}"
     return f"{headline}, against {_number(theirs)} for {whom}.", " ".join(belief).strip()
 
 
-def on_luck(digest: Digest) -> str:
+def on_luck(study: StudyNumbers) -> str:
     """What was tested, and what the tests of the whole field say."""
-    evidence = digest.evidence
+    evidence = study.evidence
     if evidence is None:
-        return f"Nothing was tested. That takes {inference.FEWEST_ROWS} returns that vary."
+        return f"Nothing was tested. That takes {bootstrap.FEWEST_ROWS} returns that vary."
     first, last = evidence.dates[[0, -1]]
-    sentences = [_against(evidence, other) for other in digest.references.values()]
+    sentences = [_against(evidence, other) for other in study.references.values()]
     if evidence.ranks is not None:
-        chance = inference.overfitting(evidence.ranks)
+        chance = bootstrap.overfitting(evidence.ranks)
         reading = "often misleads" if chance >= 0.25 else "usually holds up"
         sentences.append(
             f"The probability of backtest overfitting is {chance:.0%}, so picking the past winner "
             f"{reading}."
         )
     sentences.append(
-        f"The tests make {inference.DRAWS:,} draws, in blocks of {evidence.block}, from the "
+        f"The tests make {bootstrap.DRAWS:,} draws, in blocks of {evidence.block}, from the "
         f"{len(evidence.dates):,} returns of {first:%Y-%m-%d} to {last:%Y-%m-%d}."
     )
-    if left_out := digest.table.index.difference(evidence.sharpes.index).tolist():
+    if left_out := study.table.index.difference(evidence.sharpes.index).tolist():
         sentences.append(f"Left out as bankrupt or without risk: {some_of(left_out)}.")
     return " ".join(filter(None, sentences))
 
@@ -70,12 +70,12 @@ def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
 
 
-def _rival(digest: Digest, leader: str) -> tuple[str | None, str]:
-    if leader != digest.baseline:
-        return digest.baseline, "the baseline"
-    if len(digest.table) > 1:
-        return str(digest.table.index[1]), "the runner-up"
-    return digest.references.get("Benchmark"), "the benchmark"
+def _rival(study: StudyNumbers, leader: str) -> tuple[str | None, str]:
+    if leader != study.baseline:
+        return study.baseline, "the baseline"
+    if len(study.table) > 1:
+        return str(study.table.index[1]), "the runner-up"
+    return study.references.get("Benchmark"), "the benchmark"
 
 
 def _on_pair(evidence: Evidence | None, leader: str, rival: str) -> str:
@@ -87,15 +87,15 @@ def _on_pair(evidence: Evidence | None, leader: str, rival: str) -> str:
     test = "p < 0.001" if p < 0.001 else "p > 0.99" if p > 0.99 else f"p = {p:.2g}"
     if evidence.comparisons > 1:
         test += f", allowing for {evidence.comparisons:,} comparisons"
-    if p < inference.LEVEL:
+    if p < bootstrap.LEVEL:
         return f"That difference is unlikely to be luck ({test})."
     return f"There is no evidence of a difference between the two: it could well be luck ({test})."
 
 
-def _on_field(digest: Digest, role: str) -> list[str]:
-    if digest.evidence is None or digest.benchmark is None or role == "the benchmark":
+def _on_field(study: StudyNumbers, role: str) -> list[str]:
+    if study.evidence is None or study.benchmark is None or role == "the benchmark":
         return []
-    return [_against(digest.evidence, str(digest.benchmark.name))]
+    return [_against(study.evidence, str(study.benchmark.name))]
 
 
 def _against(evidence: Evidence, other: str) -> str:
@@ -111,26 +111,26 @@ def _against(evidence: Evidence, other: str) -> str:
     return f"Of {tested} tested against {_called(other)}, {' and '.join(clear)} beyond luck."
 
 
-def _alone(digest: Digest, leader: str) -> str:
-    if digest.evidence is None:
+def _alone(study: StudyNumbers, leader: str) -> str:
+    if study.evidence is None:
         return "The run is too short to tell that from luck."
-    low, high = digest.evidence.sharpes.loc[leader, ["sharpe_low", "sharpe_high"]]
+    low, high = study.evidence.sharpes.loc[leader, ["sharpe_low", "sharpe_high"]]
     reading = (
         "so there is no evidence that it differs from cash" if low <= 0 <= high else "clear of 0"
     )
     return f"Its 95% confidence interval runs from {_number(low)} to {_number(high)}, {reading}."
 
 
-def _across_samples(digest: Digest, samples: pd.DataFrame, leader: str) -> tuple[str, str]:
+def _across_samples(study: StudyNumbers, samples: pd.DataFrame, leader: str) -> tuple[str, str]:
     sharpe, count = (
-        digest.overall.loc[:, "sharpe"],
+        study.overall.loc[:, "sharpe"],
         samples.index.get_level_values("sample").nunique(),
     )
     caution = "Samples share assets and dates, so they are not independent trials."
     over = f"over {counted(count, 'sample')}"
     if len(sharpe) == 1:
         return f"{leader} has a median Sharpe ratio of {_number(sharpe[leader])} {over}.", caution
-    rival = digest.baseline if leader != digest.baseline else str(sharpe.index[1])
+    rival = study.baseline if leader != study.baseline else str(sharpe.index[1])
     record = tally(samples, "sharpe", rival).loc[leader]
     return (
         f"{leader} has the highest median Sharpe ratio {over}, {_number(sharpe[leader])}, "

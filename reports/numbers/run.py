@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..engine.allocation import Chart
-from ..engine.run import Run
-from .comparison import benchmark_returns, concentration, rebalances
+from ...engine.allocation import Chart
+from ...engine.run import Run
+from .summary import benchmark_returns, concentration, rebalances
 from .measures import FLAT
 
 MOST_ROWS = 20  # Assets or classes in one chart. The others are added up.
@@ -19,7 +19,7 @@ MOST_COLUMNS = 300  # Dates in a map of weights, about three pixels each.
 
 
 @dataclass(frozen=True, eq=False)
-class CloseUp:
+class RunNumbers:
     """One run, in detail.
 
     Attributes:
@@ -41,7 +41,7 @@ class CloseUp:
     forecasts: dict[str, pd.DataFrame]
 
     @classmethod
-    def of(cls, run: Run) -> CloseUp:
+    def of(cls, run: Run) -> RunNumbers:
         rows, held = _rows(run), run.weights
         held = held.iloc[held.to_numpy().any(axis=1).argmax() :]  # From the first purchase.
         shares = pd.DataFrame({"weight": held.mean(), "risk_share": risk_shares(run, held)})

@@ -1,0 +1,1 @@
+"""Everything that the report works out. Nothing here draws, or writes a sentence."""
