@@ -51,8 +51,8 @@ class Model:
         check_choice("solver", self.solver, ("structured", "clarabel"))
 
     def fit(self, samples: Samples, codomain: Codomain, target: float) -> AllocationFunction:
-        from ..solvers.kernel.problem import Problem
-        from ..solvers.kernel.proof import solve
+        from .problem import Problem
+        from .proof import solve
 
         # An asset whose bounds meet has nothing to learn.
         base, free = codomain.base, codomain.lower < codomain.upper

@@ -19,8 +19,8 @@ from ..requirements import finite_table
 from .classes import class_means, class_numbers
 
 if TYPE_CHECKING:
-    from ..solvers.sparse.chordal import ChordalGraph
-    from ..solvers.sparse.completion import Completion
+    from .chordal import ChordalGraph
+    from .completion import Completion
 
 Graph = str | Sequence[Sequence[Any]]
 SETTINGS = ("bandwidth", "threshold", "density")
@@ -77,7 +77,7 @@ class SparseCovariance:
             class_numbers(market.classes)
 
     def __call__(self, window: Window) -> Completion:
-        from ..solvers.sparse.completion import complete
+        from .completion import complete
 
         graph = self._chordal_graph(window)
         if problem := _too_large(graph, len(window.values), _traits(self.graph).advice):
@@ -85,8 +85,8 @@ class SparseCovariance:
         return complete(window.values, graph)
 
     def _chordal_graph(self, window: Window) -> ChordalGraph:
-        from ..solvers.sparse.chordal import extend
         from . import graphs
+        from .chordal import extend
 
         returns, (rows, n) = window.values, window.values.shape
         groups = np.arange(n)
@@ -125,8 +125,8 @@ def complete_covariance(returns: Any, edges: Any) -> Completion:
         V, with ``.precision`` (V⁻¹ in scipy.sparse), ``.cliques``, ``.shrinkage``, ``.details``
         and ``V @ x``. ``np.asarray(V)`` makes it dense.
     """
-    from ..solvers.sparse.chordal import extend
-    from ..solvers.sparse.completion import complete
+    from .chordal import extend
+    from .completion import complete
 
     values = finite_table("returns", returns).to_numpy()
     n = values.shape[1]

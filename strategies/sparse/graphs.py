@@ -7,9 +7,9 @@ import numpy as np
 from ...engine.errors import Infeasible
 from ...engine.window import Window
 from ..requirements import CONSTANT
-from ..solvers.sparse.chordal import ChordalGraph, band, extend
-from ..solvers.sparse.clustering import cluster
+from .chordal import ChordalGraph, band, extend
 from .classes import class_numbers
+from .clustering import cluster
 
 # Added to the correlations' diagonal before they are inverted, since duplicates make them singular.
 RIDGE = 1e-10

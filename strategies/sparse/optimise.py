@@ -6,10 +6,10 @@ from ...engine.allocation import Allocation, Status
 from ...engine.limits import Limits
 from ..requirements import FALLBACK
 from ..solvers.goldfarb_idnani import ACCURACY
-from ..solvers.sparse.completion import Completion
-from ..solvers.sparse.program import Program
-from ..solvers.sparse.routes import block_pivoting, goldfarb_idnani
 from ..warm_start import region_of
+from .completion import Completion
+from .program import Program
+from .routes import block_pivoting, goldfarb_idnani
 
 ROUTES = {"block-pivoting": block_pivoting, "goldfarb-idnani": goldfarb_idnani}
 

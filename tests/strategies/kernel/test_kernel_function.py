@@ -166,7 +166,7 @@ def test_assets_that_only_lose_leave_cash_as_the_most():
 
 
 def test_a_fit_that_cannot_be_verified_is_refused(monkeypatch):
-    monkeypatch.setattr("rollfolio.strategies.solvers.kernel.interior_point.MAX_STEPS", 1)
+    monkeypatch.setattr("rollfolio.strategies.kernel.interior_point.MAX_STEPS", 1)
     with pytest.raises(SolverFailure, match="standardise"):
         fit(X, R, 0.003)
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from rollfolio.strategies.solvers.kernel import interior_point
-from rollfolio.strategies.solvers.kernel.newton import Design, Newton
-from rollfolio.strategies.solvers.kernel.problem import Answer, Problem
-from rollfolio.strategies.solvers.kernel.proof import prove, solve
+from rollfolio.strategies.kernel import interior_point
+from rollfolio.strategies.kernel.newton import Design, Newton
+from rollfolio.strategies.kernel.problem import Answer, Problem
+from rollfolio.strategies.kernel.proof import prove, solve
 
 
 def random_problem(seed, cost=0.0, shared=True, limited=False, **changes):
@@ -77,8 +77,8 @@ def test_both_solvers_find_the_optimum_of_cvxpy(seed, cost, shared, limited):
 @pytest.mark.parametrize("shared", [True, False])
 @pytest.mark.parametrize("cost", [0, 0.002])
 def test_the_structured_newton_step_solves_the_whole_system(cost, shared, monkeypatch):
-    monkeypatch.setattr("rollfolio.strategies.solvers.kernel.newton.BATCH_ROWS", 10)
-    monkeypatch.setattr("rollfolio.strategies.solvers.kernel.newton.FAINT", 0)
+    monkeypatch.setattr("rollfolio.strategies.kernel.newton.BATCH_ROWS", 10)
+    monkeypatch.setattr("rollfolio.strategies.kernel.newton.FAINT", 0)
     problem, rng = random_problem(5, cost, shared, limited=True), np.random.default_rng(0)
     (n, T), m = problem.excess.shape, len(problem.rows.b)
     factors = rng.normal(size=(1 if shared else n, T, 5))
@@ -99,7 +99,7 @@ def test_faint_shortfalls_leave_the_matrix_and_hardly_change_the_step(monkeypatc
     f, rho = rng.normal(size=(n, 5)), rng.normal(size=m)
     newton = Newton(design, weight)
     assert newton._samples.tolist() == list(range(1, T, 2))
-    monkeypatch.setattr("rollfolio.strategies.solvers.kernel.newton.FAINT", 0)
+    monkeypatch.setattr("rollfolio.strategies.kernel.newton.FAINT", 0)
     for near, exact in zip(newton.solve(f, rho), Newton(design, weight).solve(f, rho), strict=True):
         assert np.linalg.norm(near - exact) < 1e-3 * np.linalg.norm(exact)
 

@@ -5,8 +5,8 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from rollfolio.strategies.solvers.sparse.chordal import band, extend
-from rollfolio.strategies.solvers.sparse.clustering import cluster
+from rollfolio.strategies.sparse.chordal import band, extend
+from rollfolio.strategies.sparse.clustering import cluster
 
 
 def edges_of(graph):

@@ -6,8 +6,8 @@ import pytest
 
 from rollfolio.strategies import complete_covariance
 from rollfolio.strategies.solvers.region import Region
-from rollfolio.strategies.solvers.sparse import routes
-from rollfolio.strategies.solvers.sparse.program import Program
+from rollfolio.strategies.sparse import routes
+from rollfolio.strategies.sparse.program import Program
 from support import random_returns
 
 

@@ -8,7 +8,7 @@ y holds the paper's κ, ξ, ν and μ, and A K A' / 2τ is its matrix Q.
 import numpy as np
 from scipy import sparse
 
-from ..conic import solve_conic
+from ..solvers.conic import solve_conic
 from .problem import Answer, Problem
 
 

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..jit import compiled
+from ..solvers.jit import compiled
 from . import triangular
 from .chordal import ChordalGraph
 

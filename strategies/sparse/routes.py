@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..active_set import NEGLIGIBLE
-from ..goldfarb_idnani import ACCURACY, QPSolution
+from ..solvers.active_set import NEGLIGIBLE
+from ..solvers.goldfarb_idnani import ACCURACY, QPSolution
 from .program import Face, Program
 
 # Rounds in a row that may fail to lower the count of wrong guesses. Tight caps can take ten.

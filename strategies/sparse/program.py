@@ -9,9 +9,9 @@ Here the assets stand in the graph's order.
 
 import numpy as np
 
-from ..active_set import DEPENDENT
-from ..goldfarb_idnani import ACCURACY, VIOLATION, QPSolution, QPStatus
-from ..region import Region
+from ..solvers.active_set import DEPENDENT
+from ..solvers.goldfarb_idnani import ACCURACY, VIOLATION, QPSolution, QPStatus
+from ..solvers.region import Region
 from . import triangular
 from .completion import Completion
 

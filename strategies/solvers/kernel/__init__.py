@@ -1,1 +1,0 @@
-"""Solvers for the problem that fits a kernel allocation function."""
