@@ -1,0 +1,34 @@
+"""What risk parity and its hierarchical form share: whom to leave out, and the last step."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...data.errors import some_of
+from ...engine.allocation import Allocation, Detail
+from ...engine.errors import Infeasible
+from ...engine.window import Window
+from ..requirements import CONSTANT
+from ..solvers.risk import Risk
+from .rules import _within_mandate
+
+
+def risky_assets(risk: Risk, window: Window) -> tuple[np.ndarray, np.ndarray]:
+    """(n,) flags and variances. Shrinkage lends a constant asset a variance, and does not count."""
+    variances = risk.variances()
+    risky = (variances > CONSTANT**2) & (window.values.std(axis=0) > CONSTANT)
+    if not risky.any():
+        raise Infeasible("No asset's return varies in this window. Use a longer one.")
+    return risky, variances
+
+
+def finished(
+    x: np.ndarray, risky: np.ndarray, risk: Risk, details: dict[str, Detail], window: Window
+) -> tuple[Allocation, np.ndarray]:
+    """The allowed weights nearest to x, and (n,) each asset's part of their variance."""
+    note = "" if risky.all() else f"Left out as constant: {some_of(window.assets[~risky])}."
+    answer = _within_mandate(x, window, note)
+    parts = answer.weights * risk.times(np.arange(len(x)), answer.weights)
+    volatility = math.sqrt(max(0.0, parts.sum()) * window.periods_per_year)
+    return replace(answer, details={**details, "predicted volatility": volatility}), parts

@@ -1,0 +1,163 @@
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.cluster.hierarchy import leaves_list, linkage
+from scipy.spatial.distance import squareform
+
+from rollfolio.data import InputError, Market, sample_market
+from rollfolio.engine import Infeasible, Mandate, allocate, backtest
+from rollfolio.strategies.baselines.hierarchy import HierarchicalRiskParity
+from rollfolio.strategies.baselines.risk_parity import RiskParity
+from support import assert_no_look_ahead, market_of, random_market, random_returns
+
+pytestmark = pytest.mark.filterwarnings("ignore::rollfolio.data.DataWarning")
+both = pytest.mark.parametrize("kind", [RiskParity, HierarchicalRiskParity])
+
+# skfolio 1.12's RiskBudgeting and HierarchicalRiskParity, on the sample's first seven stocks.
+SKFOLIO = [
+    (RiskParity(), [0.1331, 0.07846, 0.15503, 0.11575, 0.20354, 0.14429, 0.16985], 5e-5),
+    (
+        RiskParity({"AAPL": 3, "HD": 0.5, "*": 1}),
+        [0.31197, 0.06586, 0.1345, 0.10325, 0.18189, 0.12538, 0.07715],
+        5e-5,
+    ),
+    (
+        HierarchicalRiskParity(),
+        [0.12408402, 0.04209078, 0.17314793, 0.07726132, 0.27137105, 0.15005806, 0.16198684],
+        1e-8,
+    ),
+]
+
+
+def decide(strategy, returns, **more):
+    return allocate(market_of(returns), strategy, len(returns), **more)
+
+
+def shares(returns, x):
+    parts = x * (np.cov(returns.T) @ x)
+    return parts / parts.sum()
+
+
+def halved(C, assets):
+    """The paper's recursion."""
+    if len(assets) == 1:
+        return {assets[0]: 1.0}
+    halves = assets[: len(assets) // 2], assets[len(assets) // 2 :]
+    inverse = [1 / C[half, half] / np.sum(1 / C[half, half]) for half in halves]
+    calm = [1 / (w @ C[half][:, half] @ w) for w, half in zip(inverse, halves, strict=True)]
+    return {
+        asset: weight * mine / sum(calm)
+        for half, mine in zip(halves, calm, strict=True)
+        for asset, weight in halved(C, half).items()
+    }
+
+
+@pytest.mark.parametrize(("strategy", "weights", "error"), SKFOLIO)
+def test_skfolios_answers(strategy, weights, error):
+    market = Market(sample_market().prices.iloc[:, :7])
+    assert allocate(market, strategy, 252).weights.tolist() == pytest.approx(weights, abs=error)
+
+
+def test_risk_parity_is_the_optimum_of_the_convex_program():
+    returns, y = 100 * random_returns(80, 9), cp.Variable(9)
+    cp.Problem(cp.Minimize(cp.quad_form(y, np.cov(returns.T))), [cp.sum(cp.log(y)) >= 0]).solve(
+        cp.CLARABEL
+    )
+    answer = decide(RiskParity(), returns / 100)
+    assert answer.weights.to_numpy() == pytest.approx(y.value / y.value.sum(), abs=1e-4)
+    volatility = np.std(returns / 100 @ answer.weights) * 252**0.5
+    assert answer.details["predicted volatility"] == pytest.approx(volatility)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_budgets_are_met_with_hedges_duplicates_and_few_rows(seed):
+    rng = np.random.default_rng(seed)
+    n = rng.integers(2, 50)
+    returns = random_returns(max(12, rng.choice([n * 3 // 4, 4 * n])), n, seed)
+    if len(returns) > 2 * n:
+        returns *= rng.choice([1, 1, -1], n)
+    returns *= 10 ** rng.uniform(-3, 0, n)
+    returns[:, -1] = returns[:, 0]
+    budgets = 10 ** rng.uniform(-6 * (seed % 2), 0, n)
+    answer = decide(RiskParity(pd.Series(budgets).add_prefix("A")), returns)
+    assert answer.status == "optimal"
+    x = answer.weights.to_numpy()
+    assert shares(returns, x) == pytest.approx(budgets / budgets.sum(), abs=1e-5)
+
+
+def test_a_perfect_hedge_leaves_no_risk_to_share():
+    returns = random_returns(50, 3)
+    returns[:, 1] = -0.5 * returns[:, 0]
+    with pytest.raises(Infeasible, match="no variance"):
+        decide(RiskParity(), returns)
+
+
+@pytest.mark.parametrize("method", ["ward", "average", "complete", "single"])
+@pytest.mark.parametrize("shape", [(40, 2), (40, 3), (90, 14), (25, 61)])
+def test_the_hierarchy_is_the_papers_recursion_on_scipys_order(method, shape):
+    returns = random_returns(*shape, seed=shape[1])
+    distances = squareform(np.sqrt((1 - np.corrcoef(returns.T)) / 2), checks=False)
+    order = leaves_list(linkage(distances, method, optimal_ordering=True))
+    wanted = pd.Series(halved(np.cov(returns.T), order)).sort_index().to_numpy()
+    answer = decide(HierarchicalRiskParity(linkage=method), returns)
+    assert answer.weights.to_numpy() == pytest.approx(wanted)
+
+
+@both
+@pytest.mark.parametrize("covariance", ["sample", "ledoit-wolf", "ewma", "factor", "sparse"])
+def test_a_constant_asset_is_left_out_and_duplicates_are_held(kind, covariance):
+    returns = random_returns(30, 40)
+    returns[:, 0], returns[:, 1] = 1e-4, returns[:, 2]
+    answer = decide(kind(covariance=covariance), returns)
+    assert answer.weights["A0"] == 0
+    assert "constant: A0" in answer.message
+    assert (answer.weights.iloc[1:] > 0).all()
+    assert answer.weights.sum() == pytest.approx(1)
+
+
+@both
+def test_a_lone_asset_takes_all(kind):
+    assert decide(kind(), random_returns(10, 1)).weights.tolist() == [1]
+
+
+@both
+def test_a_binding_mandate_gives_the_nearest_weights_and_no_claim(kind):
+    returns, x = random_returns(100, 8), cp.Variable(8)
+    free = decide(kind(), returns).weights.to_numpy()
+    allowed = [cp.sum(x) == 1, x >= 0.1, x <= 0.14]
+    cp.Problem(cp.Minimize(cp.sum_squares(x - free)), allowed).solve(cp.CLARABEL)
+    answer = decide(kind(), returns, mandate=Mandate(0.1, 0.14))
+    assert answer.weights.to_numpy() == pytest.approx(x.value, abs=1e-4)
+    assert answer.status != "optimal"
+    assert "nearest" in answer.message
+
+
+def test_budgets_are_shared_among_the_assets_that_are_listed():
+    prices = random_market(200, 4).prices.copy()
+    prices.iloc[:150, 0] = np.nan
+    strategy = RiskParity({"A0": 5, "A1": 0, "*": 1})
+    run = backtest(Market(prices), strategy, window=30)
+    assert set(run.decisions["status"]) == {"optimal"}
+    assert (run.targets.iloc[0] > 0).tolist() == [False, False, True, True]
+    assert run.targets.iloc[-1]["A0"] > 0
+
+
+@pytest.mark.parametrize(
+    ("budgets", "words"),
+    [
+        ({"A0": 1}, "no entry for A1"),
+        ({"B": 1, "*": 1}, "no asset 'B'"),
+        ({"*": -1}, "at least 0"),
+        ({"*": 0}, "all 0"),
+        ([1, 2, 3], "by asset"),
+    ],
+)
+def test_bad_budgets(budgets, words):
+    with pytest.raises(InputError, match=words):
+        decide(RiskParity(budgets), random_returns(20, 3))
+
+
+@both
+def test_no_look_ahead(kind):
+    assert_no_look_ahead(kind())
