@@ -1,6 +1,6 @@
-from .numbers.summary import summary as summary
 from .csv_files import write_tables as write_tables
-from .page.frontier import write_frontier as write_frontier
-from .page.report import write_html as write_html
 from .figures.lookup import figure as figure
 from .figures.lookup import table as table
+from .numbers.summary import summary as summary
+from .page.frontier import write_frontier as write_frontier
+from .page.report import write_html as write_html

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, TypeVar
 import pandas as pd
 
 from ...data.errors import InputError, suggest
-from ..numbers.summary import Results
 from ..numbers.study import StudyNumbers
+from ..numbers.summary import Results
 from .panels import Figure, Table
 from .sections import SECTIONS
 

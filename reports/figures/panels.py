@@ -1,6 +1,6 @@
 """What the report is made of: sections of panels, each showing figures or tables."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -36,6 +36,8 @@ class Table:
 
 
 View: TypeAlias = Figure | Table | Mapping[str, "View | None"]
+Maker: TypeAlias = Callable[[StudyNumbers], View | None]
+Caption: TypeAlias = str | Callable[[StudyNumbers], str]
 
 
 @dataclass(frozen=True)
@@ -50,8 +52,8 @@ class Panel:
 
     name: str
     title: str
-    caption: str | Callable[[StudyNumbers], str]
-    make: Callable[[StudyNumbers], View | None]
+    caption: Caption
+    make: Maker
     switch: str = ""
     half: bool = False
 
@@ -65,16 +67,20 @@ class Section:
 
     name: str
     title: str
-    panels: Sequence[Panel]
     lead: Callable[[StudyNumbers], str] | None = None
     spans_samples: bool = False
+    panels: list[Panel] = field(default_factory=list)
 
+    def panel(
+        self, title: str, caption: Caption = "", switch: str = "", half: bool = False
+    ) -> Callable[[Maker], Maker]:
+        """Add a function as the section's next panel. ``figure`` and ``table`` take its name."""
 
-def panel(
-    title: str, caption: str | Callable[[StudyNumbers], str] = "", **more: Any
-) -> Callable[[Callable[[StudyNumbers], View | None]], Panel]:
-    """Make a function into a Panel of the same name."""
-    return lambda make: Panel(make.__name__, title, caption, make, **more)
+        def add(make: Maker) -> Maker:
+            self.panels.append(Panel(make.__name__, title, caption, make, switch, half))
+            return make
+
+        return add
 
 
 def for_each(study: StudyNumbers, make: Callable[[str, RunNumbers], View | None]) -> View:

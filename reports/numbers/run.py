@@ -11,8 +11,8 @@ import pandas as pd
 
 from ...engine.allocation import Chart
 from ...engine.run import Run
-from .summary import benchmark_returns, concentration, rebalances
 from .measures import FLAT
+from .summary import benchmark_returns, concentration, rebalances
 
 MOST_ROWS = 20  # Assets or classes in one chart. The others are added up.
 MOST_COLUMNS = 300  # Dates in a map of weights, about three pixels each.

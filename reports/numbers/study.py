@@ -14,7 +14,9 @@ from ...engine.run import Run
 from ...engine.studies.grid import spelled
 from ...engine.studies.study import Study
 from . import measures
+from .incidents import incidents, solver_record
 from .run import RunNumbers
+from .significance import Evidence, weigh
 from .summary import (
     Results,
     as_table,
@@ -24,8 +26,6 @@ from .summary import (
     named,
     ruin_last,
 )
-from .significance import Evidence, weigh
-from .incidents import incidents, solver_record
 
 MOST_DRAWN = 30  # Up to this many strategies, every one is drawn.
 BEST_DRAWN = 9  # Of more, the baseline and the best by Sharpe ratio: as many as there are colours.

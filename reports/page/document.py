@@ -16,8 +16,8 @@ from plotly.offline import get_plotlyjs
 
 from ...data.writing import replacing
 from ..figures.drawing import Style
-from ..glossary import Term
 from ..figures.panels import Figure, Table, View
+from ..glossary import Term
 from .tables import Sheet, sheet
 
 

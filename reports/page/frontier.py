@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from ..figures import drawing
-from ..numbers.run import largest
 from ..figures.drawing import BLUE, GREY, Style, axis
-from .document import Document, Placed
 from ..figures.panels import Figure, Table
+from ..numbers.run import largest
+from .document import Document, Placed
 from .verdict import counted
 
 MOST_LABELLED = 40  # More assets than this are named only under the pointer.

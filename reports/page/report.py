@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from ..figures import drawing
-from . import facts
-from ..numbers.summary import Results
-from ..numbers.study import StudyNumbers
 from ..figures.sections import SECTIONS
-from .verdict import verdict
+from ..numbers.study import StudyNumbers
+from ..numbers.summary import Results
+from . import facts
 from .document import Document, Placed
+from .verdict import verdict
 
 MOST_AT_FIRST = 12  # With more strategies than this, the charts open on the best few.
 AT_FIRST = 6

@@ -10,8 +10,8 @@ import pandas as pd
 from markupsafe import Markup, escape
 
 from ...data.writing import escaped
-from ..glossary import Term, term
 from ..figures.panels import Table
+from ..glossary import Term, term
 
 MOST_ROWS = 300  # On the page. The CSV file has them all.
 LONG = 40  # Words of more characters than this may wrap.

@@ -5,8 +5,8 @@ import pandas as pd
 
 from ...data.errors import some_of
 from ..numbers import bootstrap
-from ..numbers.study import StudyNumbers
 from ..numbers.significance import Evidence
+from ..numbers.study import StudyNumbers
 
 HIGHER_IS_BETTER = ("cagr", "sharpe")
 

@@ -16,7 +16,7 @@ from rollfolio.data import Market, sample_market
 from rollfolio.data.writing import write_csv
 from rollfolio.engine import Resampling, backtest, compare
 from rollfolio.reports import summary, write_html, write_tables
-from rollfolio.reports.views import PANELS
+from rollfolio.reports.figures.lookup import PANELS
 from rollfolio.strategies import EqualWeight
 from support import random_market, table
 

@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from rollfolio.reports import inference
+from rollfolio.reports.numbers import bootstrap as inference
 from support import random_returns
 
 PAIR = np.array([[0, 1]])

@@ -7,7 +7,7 @@ import pytest
 from rollfolio.data import InputError, Market, sample_market
 from rollfolio.engine import backtest
 from rollfolio.reports import summary
-from rollfolio.reports.measures import episodes
+from rollfolio.reports.numbers.measures import episodes
 from rollfolio.strategies import EqualWeight, InverseVolatility
 from support import table
 

@@ -9,10 +9,10 @@ import pytest
 from rollfolio.data import InputError, Market
 from rollfolio.engine import Allocation, Chart, backtest, compare
 from rollfolio.reports import figure, summary, table
-from rollfolio.reports.digest import Digest
-from rollfolio.reports.drawing import thinned
-from rollfolio.reports.panels import Figure
-from rollfolio.reports.views import PANELS
+from rollfolio.reports.figures.drawing import thinned
+from rollfolio.reports.figures.lookup import PANELS
+from rollfolio.reports.figures.panels import Figure
+from rollfolio.reports.numbers.study import StudyNumbers
 from rollfolio.strategies import EqualWeight
 from support import random_market
 
@@ -31,7 +31,7 @@ def test_every_figure_passes_the_validators_that_the_page_skips(unruly, gridded,
     import plotly.graph_objects as go
 
     seen = set()
-    for digest in map(Digest, (unruly, gridded, resampled)):
+    for digest in map(StudyNumbers, (unruly, gridded, resampled)):
         for name in PANELS.keys() - seen:
             views = leaves(PANELS[name].view(digest))
             seen |= {name} if views else set()

@@ -5,7 +5,7 @@ import pandas as pd
 from ...numbers.study import StudyNumbers
 from ..panels import Section, Table, View
 
-SECTION = Section("appendix", "Inputs",  spans_samples=True)
+SECTION = Section("appendix", "Inputs", spans_samples=True)
 
 
 @SECTION.panel("Strategies and their parameters")

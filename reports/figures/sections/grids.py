@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from .. import drawing
-from ...numbers.summary import SWITCHED
-from ...numbers.study import StudyNumbers
-from ..drawing import BLUE, INK, PALE, Style, axis
 from ...glossary import TERMS, Term
+from ...numbers.study import StudyNumbers
+from ...numbers.summary import SWITCHED
+from .. import drawing
+from ..drawing import BLUE, INK, PALE, Style, axis
 from ..panels import Figure, Section, View
 
-SECTION = Section("grids", "Grid",  spans_samples=True)
+SECTION = Section("grids", "Grid", spans_samples=True)
 
 MOST_TICKS = 10
 MOST_LABELLED = 80  # A map with more cells has no room for their numbers.

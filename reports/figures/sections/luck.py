@@ -3,18 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from .. import drawing
 from ...numbers import bootstrap
-from ...numbers.study import StudyNumbers
-from ..drawing import BLUE, ORANGE, PALE, axis
 from ...numbers.significance import MOST_PAIRED
-from ..panels import Section, Table, View
+from ...numbers.study import StudyNumbers
 from ...page.verdict import on_luck
+from .. import drawing
+from ..drawing import BLUE, ORANGE, PALE, axis
+from ..panels import Section, Table, View
 
 SECTION = Section(
     "luck",
     "Is it luck?",
-    
     lead=on_luck,
 )
 

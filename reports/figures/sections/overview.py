@@ -3,15 +3,15 @@
 import numpy as np
 import pandas as pd
 
-from .. import drawing
-from ...numbers import measures
-from ...numbers.summary import LEADING, SWITCHED
-from ...numbers.study import StudyNumbers
-from ..drawing import PALE, Style, axis
 from ...glossary import TERMS
+from ...numbers import measures
+from ...numbers.study import StudyNumbers
+from ...numbers.summary import LEADING, SWITCHED
+from .. import drawing
+from ..drawing import PALE, Style, axis
 from ..panels import Figure, Section, Table, View
 
-SECTION = Section("overview", "Overview",  spans_samples=True)
+SECTION = Section("overview", "Overview", spans_samples=True)
 
 HEIGHT = 350
 MOST_BOXES = 30

@@ -9,16 +9,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .. import drawing
-from ...numbers.run import RunNumbers
-from ...numbers.summary import RELATIVE, cash_returns
-from ...numbers.study import StudyNumbers
-from ..drawing import PALE, Style, axis
 from ...numbers.measures import FLAT
+from ...numbers.run import RunNumbers
+from ...numbers.study import StudyNumbers
+from ...numbers.summary import RELATIVE, cash_returns
+from .. import drawing
+from ..drawing import PALE, Style, axis
 from ..panels import Section, Table, View, for_each
 
 SECTION = Section(
-    "performance", "Performance", 
+    "performance",
+    "Performance",
 )
 
 
@@ -76,7 +77,9 @@ def returns(study: StudyNumbers) -> View:
     return Table(study.with_benchmark(columns).dropna(axis=1, how="all"))
 
 
-@SECTION.panel("Calendar years", "Returns in percent, after costs. The first and last may be part years.")
+@SECTION.panel(
+    "Calendar years", "Returns in percent, after costs. The first and last may be part years."
+)
 def years(study: StudyNumbers) -> View:
     by_name = {name: _compounded(each, "Y") for name, each in study.net.items()}
     table = pd.DataFrame(by_name).sort_index().T.rename(columns=str).rename_axis("strategy")

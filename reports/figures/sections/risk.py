@@ -5,10 +5,10 @@ from math import sqrt
 import numpy as np
 import pandas as pd
 
-from .. import drawing
 from ...numbers import measures
 from ...numbers.run import MOST_ROWS, RunNumbers
 from ...numbers.study import StudyNumbers
+from .. import drawing
 from ..drawing import DATES, PALE, PER_DECISION, Style, axis
 from ..panels import Figure, Section, Table, View, for_each
 from .performance import about_rolling, rolling_rows
@@ -16,7 +16,6 @@ from .performance import about_rolling, rolling_rows
 SECTION = Section(
     "risk",
     "Risk",
-    
 )
 
 WORST = 5
@@ -44,12 +43,16 @@ def rolling_volatility(study: StudyNumbers) -> View:
     return drawing.through_time(study, lines, axis(format=".1%", rangemode="tozero"), height=240)
 
 
-@SECTION.panel("Measures of risk", "VaR and CVaR are losses over one row of the data, such as a day.")
+@SECTION.panel(
+    "Measures of risk", "VaR and CVaR are losses over one row of the data, such as a day."
+)
 def risk_measures(study: StudyNumbers) -> View:
     return Table(study.with_benchmark(MEASURES.split()))
 
 
-@SECTION.panel("Worst drawdowns", "A blank recovery is still to come.", switch="strategy", half=True)
+@SECTION.panel(
+    "Worst drawdowns", "A blank recovery is still to come.", switch="strategy", half=True
+)
 def worst_drawdowns(study: StudyNumbers) -> View:
     return {
         name: _episodes(returns, study.with_start(returns)) for name, returns in study.net.items()
@@ -127,7 +130,9 @@ def forecast_accuracy(study: StudyNumbers) -> View | None:
     return Table(table.assign(realised_to_predicted=table["realised"] / predicted))
 
 
-@SECTION.panel("Each prediction", "Against the risk until the next fill.", switch="strategy", half=True)
+@SECTION.panel(
+    "Each prediction", "Against the risk until the next fill.", switch="strategy", half=True
+)
 def forecasts(study: StudyNumbers) -> View:
     style = drawing.styles(study)
 

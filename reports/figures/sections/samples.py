@@ -3,13 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from ...numbers.summary import SWITCHED, ruin_last
-from ...numbers.study import StudyNumbers
 from ...glossary import TERMS
-from ..panels import Section, Table, View
+from ...numbers.study import StudyNumbers
+from ...numbers.summary import SWITCHED, ruin_last
 from ...page.verdict import tally
+from ..panels import Section, Table, View
 
-SECTION = Section("samples", "Samples",  spans_samples=True)
+SECTION = Section("samples", "Samples", spans_samples=True)
 
 
 @SECTION.panel(
@@ -34,7 +34,9 @@ def _wins(study: StudyNumbers, samples: pd.DataFrame, key: str) -> Table:
     return Table(table, formats=dict.fromkeys(ends.columns, TERMS[key].format))
 
 
-@SECTION.panel("The samples", "What each drew, and which strategy had the highest Sharpe ratio on it.")
+@SECTION.panel(
+    "The samples", "What each drew, and which strategy had the highest Sharpe ratio on it."
+)
 def sample_list(study: StudyNumbers) -> View | None:
     if study.samples is None:
         return None

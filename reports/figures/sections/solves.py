@@ -6,15 +6,18 @@ import numpy as np
 import pandas as pd
 
 from ....engine.allocation import Chart
-from .. import drawing
-from ...numbers.run import RunNumbers
-from ...numbers.study import StudyNumbers
-from ..drawing import BLUE, DATES, GREY, INK, ORANGE, PALE, PER_DECISION, Style, axis
 from ...glossary import TERMS
 from ...numbers.incidents import STATUSES
+from ...numbers.run import RunNumbers
+from ...numbers.study import StudyNumbers
+from .. import drawing
+from ..drawing import BLUE, DATES, GREY, INK, ORANGE, PALE, PER_DECISION, Style, axis
 from ..panels import Figure, Section, Table, View, for_each
 
-SECTION = Section("solves", "Solves", )
+SECTION = Section(
+    "solves",
+    "Solves",
+)
 
 MARKS = {
     "optimal": Style(BLUE),
@@ -38,12 +41,16 @@ def statuses(study: StudyNumbers) -> View:
     return Table(table.drop(columns=[status for status in STATUSES if not any(table[status])]))
 
 
-@SECTION.panel("Failures, warnings and events", "Messages that differ only in their numbers share a row.")
+@SECTION.panel(
+    "Failures, warnings and events", "Messages that differ only in their numbers share a row."
+)
 def incidents(study: StudyNumbers) -> View | None:
     return None if study.incidents.empty else Table(study.incidents.set_index("strategy"))
 
 
-@SECTION.panel("Each decision", "The first may include loading or compiling the solver.", switch="strategy")
+@SECTION.panel(
+    "Each decision", "The first may include loading or compiling the solver.", switch="strategy"
+)
 def decisions(study: StudyNumbers) -> View:
     return for_each(study, _decisions)
 
@@ -81,9 +88,7 @@ def records(study: StudyNumbers) -> View:
 
 def _recorded(run: RunNumbers, own: Style) -> View:
     """A chart for each Chart and each detail that changes, and a table of those that never do."""
-    views: dict[str, View] = {
-        str(key): _chart(chart, own) for key, chart in run.charts.items()
-    }
+    views: dict[str, View] = {str(key): _chart(chart, own) for key, chart in run.charts.items()}
     constant, elsewhere = {}, {f"predicted {kind}" for kind in run.forecasts}
     for key, column in run.details.items():
         values = column.dropna().infer_objects()

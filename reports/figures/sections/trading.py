@@ -6,15 +6,18 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from .. import drawing
 from ...numbers import measures
 from ...numbers.run import MOST_ROWS, RunNumbers
-from ...numbers.summary import cash_returns
 from ...numbers.study import StudyNumbers
+from ...numbers.summary import cash_returns
+from .. import drawing
 from ..drawing import DATES, PALE, PER_DECISION, Style, axis
 from ..panels import Figure, Section, Table, View, for_each
 
-SECTION = Section("trading", "Turnover", )
+SECTION = Section(
+    "trading",
+    "Turnover",
+)
 
 COST_LEVELS = np.array([0, 2, 5, 10, 15, 20, 30, 40, 50, 75, 100], dtype=float)
 DEAREST = 1000.0  # No break-even is sought above this many basis points.
@@ -27,12 +30,12 @@ Score = Callable[[float], float]  # A measure, given the cost in basis points.
 @SECTION.panel("Trading and holdings")
 def turnover(study: StudyNumbers) -> View:
     columns = ["turnover", "turnover_per_rebalance", "cost_drag"]
-    return Table(
-        study.table.loc[:, [*columns, "holdings", "effective_holdings", "largest_weight"]]
-    )
+    return Table(study.table.loc[:, [*columns, "holdings", "effective_holdings", "largest_weight"]])
 
 
-@SECTION.panel("If costs were different", "The same trades, repriced.", switch="cost measure", half=True)
+@SECTION.panel(
+    "If costs were different", "The same trades, repriced.", switch="cost measure", half=True
+)
 def cost_levels(study: StudyNumbers) -> View:
     paid = [cost for cost in study.settings["cost_bps"] if isinstance(cost, int | float)]
     levels = COST_LEVELS * max([1, *(np.ceil(cost / 50) for cost in paid)])
