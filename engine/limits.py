@@ -1,103 +1,141 @@
-"""A mandate as arrays over one decision's eligible assets."""
+"""A mandate as arrays over one decision's eligible assets: the one form that solvers see."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from ..data.errors import some_of
-from ..data.market import Market
-from .errors import Infeasible, SolverFailure
-from .mandate import Mandate
-from .per_asset import by_asset
+from .errors import Infeasible
+from .polytope import EXACT, UNSTATED, Polytope
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 # A limit may be passed by this much: interior-point answers are good to about 1e-8, and
 # rounding dust away moves a sum of many weights a little further.
 SLACK = 1e-6
+# Added to a budget that only just restores the limits, so that rounding cannot close the gap.
+LEEWAY = 1e-10
+INVESTED = (1.0, 1.0)
 
 
-@dataclass(frozen=True, eq=False)
-class Limits:
-    """The weights x that a mandate allows:
-
-        lower ≤ x ≤ upper,    rows @ x ≤ caps,    Σ|x − held| ≤ trade_budget
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Limits(Polytope):
+    """The weights that a mandate allows on one date, and the words for what it forbids.
 
     Attributes:
-        lower, upper: (n,), infinite where there is no bound.
-        rows, caps, labels: (m, n), (m,) and the m limits in words.
-        held: (n,) the weights now.
-        trade_budget: What the turnover cap leaves, after the sales of assets no longer eligible.
+        labels: The m rows in words.
+        capped_budget: What ``max_turnover`` leaves after the sales of assets that are not here.
+            ``trade_budget`` is larger only where the other limits could not be met within it.
+        remark: Why the bounds are narrower than the mandate says, if they are.
     """
 
     assets: pd.Index
-    lower: np.ndarray
-    upper: np.ndarray
-    rows: np.ndarray
-    caps: np.ndarray
-    labels: tuple[str, ...]
-    held: np.ndarray
-    trade_budget: float = math.inf
+    labels: tuple[str, ...] = ()
+    capped_budget: float = math.inf
+    remark: str = ""
 
     @classmethod
-    def of(cls, mandate: Mandate, market: Market) -> Limits:
-        """The limits on all of a market's assets, with nothing held."""
-        assets = market.assets
-        rows, caps, labels = [], [], []
-        for name, (least, greatest) in mandate.class_limits.items():
-            for sign, end, words in ((-1, least, "at least"), (1, greatest, "at most")):
-                if math.isfinite(end) and market.classes is not None:
-                    rows.append(sign * market.classes.eq(name).to_numpy(dtype=float))
-                    caps.append(sign * end)
-                    labels.append(f"{words} {percent(end)} in {name}")
-        return cls(
-            assets,
-            by_asset("min_weight", mandate.min_weight, assets, 0.0),
-            by_asset("max_weight", mandate.max_weight, assets, math.inf),
-            np.reshape(rows, (len(caps), len(assets))),
-            np.array(caps),
-            tuple(labels),
-            np.zeros(len(assets)),
-        )
+    def of(cls, mandate: Any, market: Any) -> Limits:
+        from .rulebook import Rulebook
+
+        return Rulebook(mandate, market)._standing
 
     def on(self, columns: np.ndarray) -> Limits:
         """The limits on some of the assets, the others being sold."""
-        sold = np.abs(np.delete(self.held, columns)).sum()
-        return Limits(
-            self.assets[columns],
-            self.lower[columns],
-            self.upper[columns],
-            self.rows[:, columns],
-            self.caps,
-            self.labels,
-            self.held[columns],
-            self.trade_budget - sold,
+        sold = float(np.abs(np.delete(self.held, columns)).sum())
+        return replace(
+            self,
+            assets=self.assets[columns],
+            lower=self.lower[columns],
+            upper=self.upper[columns],
+            rows=self.rows[:, columns],
+            held=self.held[columns],
+            trade_budget=self.trade_budget - sold,
+            capped_budget=self.capped_budget - sold,
         )
 
-    @property
-    def caps_turnover(self) -> bool:
-        return self.trade_budget < math.inf
+    def invested(self) -> Limits:
+        """The limits for a strategy that holds no cash: Σx = 1, unless the mandate states a net.
+
+        One that chose cash last time gets back in only as fast as ``max_turnover`` allows.
+        """
+        if self.net != UNSTATED:
+            return self
+        full = replace(self, net=INVESTED)
+        if (
+            self.caps_turnover
+            and self.trade_budget < full.least_trade(self.trade_budget) < math.inf
+        ):
+            most = self.highest(np.ones(len(self.held)))
+            return replace(self, net=(most - LEEWAY, 1.0)) if most > -math.inf else full
+        return full
+
+    def long_only(self) -> Limits:
+        """Without short sales, but for those that are compulsory or too large to close at once."""
+        if self.lower.min() >= 0:
+            return self
+        floor = np.minimum(self.upper, 0)
+        closed = replace(self, lower=np.maximum(self.lower, floor))
+        if not self.caps_turnover or closed.feasible():
+            return closed
+        return replace(self, lower=np.maximum(self.lower, np.minimum(floor, self.held)))
+
+    def with_row(self, row: np.ndarray, cap: float, label: str) -> Limits:
+        """With ``row @ x ≤ cap`` as well."""
+        rows, caps = np.vstack([self.rows, row]), np.append(self.caps, cap)
+        return replace(self, rows=rows, caps=caps, labels=(*self.labels, label))
+
+    def budget_for(self, net: tuple[float, float]) -> float | None:
+        """The cap's budget or, if more, the least trade that meets the other limits at this net.
+
+        None if no trade does.
+        """
+        least = replace(self, net=net).least_trade(enough=self.capped_budget)
+        if least == math.inf:
+            return None
+        return self.capped_budget if least <= self.capped_budget else least + LEEWAY
+
+    def over_cap(self, x: np.ndarray) -> float:
+        """The turnover by which x passes ``max_turnover``, or 0."""
+        if self.capped_budget == math.inf:
+            return 0.0
+        excess = float(np.abs(x - self.held).sum()) - self.capped_budget
+        return excess / 2 if excess > SLACK else 0.0
 
     @cached_property
     def plain(self) -> bool:
-        """Whether the limits say x ≥ 0 and nothing more."""
-        bounded = self.lower.any() or (self.upper < 1).any()
-        return not (bounded or self.labels or self.caps_turnover)
+        """Whether the limits say x ≥ 0 and nothing more of weights that add up to 1."""
+        if self.labels or self.caps_turnover or self.max_gross < 1:
+            return False
+        return self.net in (UNSTATED, INVESTED) and not (self.lower.any() or self.upper.min() < 1)
+
+    def highest(self, values: np.ndarray) -> float:
+        if self.plain and self.net == INVESTED:
+            return float(values.max())
+        return super().highest(values)
 
     def breach(self, x: np.ndarray, slack: float = SLACK) -> str | None:
         """The first limit that x passes, in words."""
-        for broken, ends, words in (
-            (x < self.lower - slack, self.lower, "below its min_weight"),
-            (x > self.upper + slack, self.upper, "above its max_weight"),
+        for excess, ends, words in (
+            (self.lower - x, self.lower, "below its min_weight"),
+            (x - self.upper, self.upper, "above its max_weight"),
         ):
-            if broken.any():
-                i = int(broken.argmax())
-                return f"the weight of {self.assets[i]} is {x[i]:.6g}, {words} of {ends[i]:g}"
+            if excess.max() > slack:
+                i = int((excess > slack).argmax())
+                why = f" ({self.remark})" if self.remark else ""
+                return f"the weight of {self.assets[i]} is {x[i]:.6g}, {words} of {ends[i]:g}{why}"
         if self.labels and (broken := self.rows @ x > self.caps + slack).any():
             return f"the weights break the limit of {self.labels[broken.argmax()]}"
+        if not self.net[0] - slack <= (total := x.sum()) <= self.net[1] + slack:
+            return f"the weights add up to {total:.6g}, and net is {self._net_in_words()}"
+        if self.max_gross < math.inf and (gross := np.abs(x).sum()) > self.max_gross + slack:
+            return f"the gross exposure is {gross:.6g}, above max_gross of {self.max_gross:g}"
         if self.caps_turnover:
             excess = np.abs(x - self.held).sum() - self.trade_budget
             if excess > slack:
@@ -105,78 +143,52 @@ class Limits:
         return None
 
     def require_feasible(self, max_names: int | None = None) -> None:
-        """Raise Infeasible, naming the limit to blame, unless weights can sum to 1 within them."""
+        """Raise Infeasible, naming the limits to blame, unless they can be met when invested."""
         if self.plain:
             return
+        limits, why = self.invested(), f" {self.remark}." if self.remark else ""
         largest = np.sort(self.upper)[::-1][:max_names]
-        if largest.sum() < 1 - 1e-12:
+        if largest.sum() < limits.net[0] - EXACT:
             raise Infeasible(
                 f"The caps on {len(largest)} assets reach only {percent(largest.sum())}. "
-                "Raise max_weight or allow more assets."
+                f"Raise max_weight or allow more assets.{why}"
             )
-        if self.lower.sum() > 1 + 1e-12:
+        if self.lower.sum() > limits.net[1] + EXACT:
             raise Infeasible(
-                f"The least weights add up to {percent(self.lower.sum())}. Lower min_weight."
+                f"The least weights add up to {percent(self.lower.sum())}. Lower min_weight.{why}"
             )
-        if (self.labels or self.caps_turnover) and not self._feasible():
-            raise Infeasible(self._blame())
+        if not limits.feasible():
+            raise Infeasible(limits._blame() + why)
 
-    def highest(self, values: np.ndarray) -> float:
-        """The greatest ``values @ x`` over allowed x that sum to 1, and −inf if there is none."""
-        if self.plain:
-            return float(values.max())
-        from scipy import sparse
-        from scipy.optimize import Bounds, LinearConstraint, milp
-
-        # x = held + bought − sold, which makes the turnover linear.
-        n, scale = len(values), np.abs(values).max() or 1.0
-        on_x = sparse.vstack([np.ones((1, n)), self.rows, sparse.eye_array(n)], format="csr")
-        least = np.r_[1.0, np.full(len(self.caps), -np.inf), self.lower] - on_x @ self.held
-        most = np.r_[1.0, self.caps, self.upper] - on_x @ self.held
-        constraints = [
-            LinearConstraint(sparse.hstack([on_x, -on_x]), least, most),
-            LinearConstraint(np.ones(2 * n), ub=self.trade_budget),
-        ]
-        result = milp(np.r_[-values, values] / scale, constraints=constraints, bounds=Bounds(0))
-        if result.status == 0:
-            return float(values @ (self.held + result.x[:n] - result.x[n:]))
-        if result.status == 2:
-            return -math.inf
-        if "unbounded" in result.message:
-            return math.inf if self._feasible() else -math.inf
-        raise SolverFailure(f"HiGHS could not examine the mandate: {result.message}")
-
-    def _feasible(self) -> bool:
-        return self.highest(np.zeros(len(self.assets))) > -math.inf
+    def _net_in_words(self) -> str:
+        least, most = self.net
+        if least == most or least == -math.inf:
+            return f"{most:g}" if least == most else f"at most {most:g}"
+        return f"from {least:g} to {most:g}"
 
     def _blame(self) -> str:
         """Drop every limit without which the rest still conflict, and name those that remain."""
         conflict = replace(self, trade_budget=math.inf)
-        if conflict._feasible():
-            return (
-                "max_turnover is too small to reach a fully invested portfolio of eligible "
-                "assets within the other limits. Raise it."
-            )
+        if conflict.feasible():
+            return "max_turnover is too small for the portfolios that this strategy may hold."
         for i in range(len(self.caps)):
             trial = replace(conflict, caps=np.r_[conflict.caps[:i], np.inf, conflict.caps[i + 1 :]])
-            if not trial._feasible():
+            if not trial.feasible():
                 conflict = trial
         names = [self.labels[i] for i in np.flatnonzero(np.isfinite(conflict.caps))]
-        n = len(self.assets)
-        if replace(conflict, upper=np.full(n, np.inf))._feasible():
-            names.append("max_weight")
-        if replace(conflict, lower=np.minimum(self.lower, 0))._feasible():
-            names.append("min_weight")
-        return f"No fully invested portfolio meets these limits: {some_of(names, 12)}. Relax one."
+        relaxed = {
+            "max_weight": replace(conflict, upper=np.full(len(self.upper), np.inf)),
+            "min_weight": replace(conflict, lower=np.minimum(self.lower, 0)),
+            "max_gross": replace(conflict, max_gross=math.inf),
+        }
+        names += [name for name, trial in relaxed.items() if trial.feasible()]
+        which = "fully invested portfolio"
+        if self.net != INVESTED:
+            which = f"portfolio whose net is {self._net_in_words()}"
+        return f"No {which} meets these limits: {some_of(names or ['min_weight'], 12)}. Relax one."
 
 
 def trade_budget(cap: float | None, held: np.ndarray, eligible: np.ndarray, freed: float) -> float:
-    """The most that a decision may buy plus sell, given the weight that delistings ``freed``.
-
-    Assets that are not eligible must be sold, and that cash and the freed cash put back to work.
-    If the cap has no room for these trades they come on top of it, or every later decision would
-    fail in the same way.
-    """
     if cap is None:
         return math.inf
     forced = 2 * np.abs(held[~eligible]).sum() + min(freed, abs(1 - held.sum()))

@@ -1,6 +1,8 @@
 from .baselines.rules import EqualWeight as EqualWeight
 from .baselines.rules import FixedWeights as FixedWeights
 from .baselines.rules import InverseVolatility as InverseVolatility
+from .estimates.weighted import EWMA as EWMA
+from .estimates.weighted import Factor as Factor
 from .information_ratio import InformationRatioGA as InformationRatioGA
 from .kernel import KernelAllocation as KernelAllocation
 from .kernel import fit_allocation_function as fit_allocation_function

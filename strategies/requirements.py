@@ -40,11 +40,15 @@ def require_long_only(mandate: Mandate, who: str) -> None:
 def require_room(limits: Limits, max_names: int | None) -> None:
     """Raise Infeasible if the limits conflict, or if their bounds need more than so many names."""
     limits.require_feasible(max_names)
-    if max_names is not None and (compulsory := np.count_nonzero(limits.lower > 0)) > max_names:
+    if max_names is not None and (compulsory := _compulsory(limits)) > max_names:
         raise Infeasible(
             f"min_weight makes {compulsory} assets compulsory, but max_names is {max_names}. "
             "Raise it, or give min_weight for fewer assets."
         )
+
+
+def _compulsory(limits: Limits) -> int:
+    return int(np.count_nonzero((limits.lower > 0) | (limits.upper < 0)))
 
 
 def too_few_names(limits: Limits, max_names: int) -> Infeasible:
@@ -99,7 +103,7 @@ def reachable_target(rate: float | str | None, mean: np.ndarray, window: Window)
     if rate is None:
         window.limits.require_feasible()
         return -np.inf
-    target, most = per_period(rate, window), window.limits.highest(mean)
+    target, most = per_period(rate, window), window.limits.invested().highest(mean)
     # A target typed as the best mean may differ from it in the last digits.
     if target > most + 1e-10 * np.abs(mean).max():
         window.limits.require_feasible()

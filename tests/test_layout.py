@@ -11,7 +11,12 @@ MAY_IMPORT = {
     "data": ["data"],
     "engine": ["engine", "data"],
     "strategies": ["strategies", "engine", "data"],
-    "strategies/solvers": ["strategies.solvers"],
+    "strategies/solvers": [
+        "strategies.solvers",
+        "engine.limits",
+        "engine.polytope",
+        "engine.errors",
+    ],
     "reports": ["reports", "engine", "data"],
 }
 

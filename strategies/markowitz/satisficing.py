@@ -102,7 +102,7 @@ def _without_constants(window: Window) -> tuple[Limits, str]:
 
 
 def _require_above(level: float, mean: np.ndarray, limits: Limits, periods: float) -> None:
-    most = limits.highest(mean)
+    most = limits.invested().highest(mean)
     if most <= level:
         limits.require_feasible()
         raise Infeasible(

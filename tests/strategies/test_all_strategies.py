@@ -67,7 +67,7 @@ MARKET = beatable()
 
 def test_no_strategy_is_missing_from_these_tests():
     shipped = {name for name in dir(strategies) if name[0].isupper()}
-    assert shipped - NAMES == {"FixedWeights", "SparseCovariance"}
+    assert shipped - NAMES == {"FixedWeights", "SparseCovariance", "EWMA", "Factor"}
 
 
 @every_strategy
