@@ -1,4 +1,4 @@
-"""Dates: putting them in order, aligning series to them, and reading their frequency."""
+"""Dates: putting them in order, aligning series to them, and measuring the time between them."""
 
 import re
 from datetime import datetime
@@ -13,6 +13,10 @@ Dated = TypeVar("Dated", pd.Series, pd.DataFrame)
 
 # The usual gap between rows in days, from and to, and the periods in a year that it means.
 FREQUENCIES = ((1, 4, 252), (5, 9, 52), (12, 16, 26), (26, 35, 12), (85, 98, 4), (355, 375, 1))
+DAYS_A_YEAR = 365.25
+# The frequency is read from so many rows at the start, lest a later row change a decision.
+OPENING_ROWS = 22
+US_HOLIDAYS = 8.9  # A year has 260.9 weekdays, and 252 of them are the nominal trading days.
 
 
 def by_date(table: Dated, what: str) -> Dated:
@@ -66,19 +70,66 @@ def last_known(levels: Dated, dates: pd.DatetimeIndex) -> Dated:
     return levels.ffill().reindex(dates, method="ffill")
 
 
+def days_between(dates: pd.Index) -> np.ndarray:
+    """(T − 1,) the days from each date to the next."""
+    return np.diff(dates.to_numpy().astype("datetime64[D]").astype(int))
+
+
+def frequency_of(gap: float) -> int | None:
+    """The periods in a year that a usual gap of so many days means."""
+    return next((periods for least, most, periods in FREQUENCIES if least <= gap <= most), None)
+
+
 def infer_periods_per_year(dates: pd.DatetimeIndex) -> int:
-    """365 for daily rows with weekends, else 252, 52, 26, 12, 4 or 1."""
-    days = dates.to_numpy().astype("datetime64[D]")
-    gap = float(np.median(np.diff(days).astype(int))) if len(days) > 1 else 1.0
-    for shortest, longest, periods in FREQUENCIES:
-        if shortest <= gap <= longest:
+    """The opening rows' frequency: 365 for days with weekends, else 252, 52, 26, 12, 4 or 1."""
+    gap = 1.0
+    for rows in (dates[:OPENING_ROWS], dates):
+        gap = float(np.median(days_between(rows))) if len(rows) > 1 else gap
+        if periods := frequency_of(gap):
             # Some exchanges trade on Saturdays or Sundays; a market that never closes does both.
-            weekend_share = 1 - np.is_busday(days).mean()
+            weekend_share = 1 - np.is_busday(rows.to_numpy().astype("datetime64[D]")).mean()
             return 365 if periods == 252 and weekend_share > 0.23 else periods
     raise InputError(
         f"The rows are usually {gap:g} days apart, which is no known frequency. "
         f"Check the dates, or set {option('periods_per_year')}."
     )
+
+
+def row_years(dates: pd.DatetimeIndex) -> np.ndarray:
+    """(T,) the years from the row before to each row, and 0 for the first.
+
+    A day is 1/365.25 of a year, but a step of whole months counts them as twelfths.
+    """
+    days = days_between(dates)
+    months = np.round(days * 12 / DAYS_A_YEAR)
+    # A month has 28 to 31 days, and a weekend or a holiday may move either of its ends.
+    whole = (months > 0) & (np.abs(days - months * DAYS_A_YEAR / 12) < 5)
+    return np.r_[0.0, np.where(whole, months / 12, days / DAYS_A_YEAR)]
+
+
+def has_252_days(dates: pd.DatetimeIndex) -> bool:
+    """Whether the dates are as many as a US exchange would trade, for all that can be told."""
+    first, last = dates.to_numpy().astype("datetime64[D]")[[0, -1]]
+    years = (last - first).astype(int) / DAYS_A_YEAR
+    holidays = np.busday_count(first, last) - (len(dates) - 1)
+    # Holidays come unevenly, and New York closed for four more days in September 2001.
+    return bool(abs(holidays - US_HOLIDAYS * years) <= 4 + years)
+
+
+def recent_periods(dates: pd.DatetimeIndex, nominal: float, rows: int) -> np.ndarray:
+    """(T,) rows a year, as the last ``rows`` rows or the last year's tell on each date.
+
+    It is the nominal count, or failing that another usual one, unless the dates plainly disagree.
+    """
+    last = np.arange(len(dates))
+    first = np.maximum(last - max(rows, round(nominal)), 0)
+    days = np.r_[0, days_between(dates).cumsum()]
+    count, span = last - first, days - days[first]
+    periods = np.round(count * DAYS_A_YEAR / np.maximum(span, 1), 1)
+    for usual in (*(periods for *_, periods in FREQUENCIES), 365, nominal):
+        # Exchanges' years differ by a few percent, and one may close for twelve days on end.
+        periods[np.abs(span - count * DAYS_A_YEAR / usual) <= 0.06 * span + 12] = usual
+    return periods
 
 
 def one_period_before(date: pd.Timestamp, periods_per_year: float) -> pd.Timestamp:

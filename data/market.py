@@ -6,12 +6,13 @@ import copy
 import warnings
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from . import checks, repairs, validation
+from . import by_asset, calendar, checks, repairs, validation
 from .calendar import as_date, as_last_date, infer_periods_per_year, last_known
 from .checks import Finding
 from .errors import DataWarning, InputError, suggest
@@ -38,6 +39,12 @@ class Market:
     what the readers chose.
     """
 
+    # What a market from an old result folder lacks.
+    feature_tables: Mapping[str, pd.DataFrame] = MappingProxyType({})
+    volumes: pd.DataFrame | None = None
+    weight_table: pd.DataFrame | None = None
+    periods_given = False
+
     def __init__(
         self,
         prices: pd.DataFrame | pd.Series,
@@ -50,7 +57,12 @@ class Market:
         periods_per_year: float | None = None,
         indicator_lag: int = 0,
         repair: bool = False,
+        features: Mapping[str, pd.DataFrame | pd.Series] | None = None,
+        feature_lag: int = 0,
+        volumes: pd.DataFrame | pd.Series | None = None,
+        benchmark_weights: by_asset.Weights | None = None,
     ) -> None:
+        check_count("feature_lag", feature_lag, at_least=0)
         check_count("indicator_lag", indicator_lag, at_least=0)
         self.notes = _notes(prices, benchmark, indicators, classes, membership, cash_rate)
         self._log: list[Finding] = []  # The findings that the prices alone would not give again.
@@ -58,6 +70,7 @@ class Market:
         if repair:
             self.prices, dropped = repairs.without_near_empty_days(self.prices)
             self._log += dropped
+        self.periods_given = periods_per_year is not None
         if periods_per_year is None:
             periods_per_year = infer_periods_per_year(self.dates)
         check_number("periods_per_year", periods_per_year, above=0)
@@ -73,6 +86,16 @@ class Market:
             if membership is None
             else validation.members_of(membership, self.dates, self.assets)
         )
+        self.feature_tables, found = by_asset.features(features, self.prices, feature_lag)
+        self._log += found
+        if volumes is not None:
+            self.volumes, found = by_asset.volumes(volumes, self.prices)
+            self._log += found
+        if benchmark_weights is not None:
+            self.weight_table, found = by_asset.weights(
+                benchmark_weights, self.prices, self.membership
+            )
+            self._log += found
         if len(self.findings):
             warnings.warn(_summary(self.findings), DataWarning, stacklevel=2)
 
@@ -86,7 +109,7 @@ class Market:
     ) -> Market:
         """A market from simple returns, the benchmark's too, with a base row before the first."""
         table = validation.numbers(returns, "returns")
-        periods = rest.pop("periods_per_year", None) or validation.periods_of(table)
+        periods = rest.get("periods_per_year") or validation.periods_of(table)
         check_number("periods_per_year", periods, above=0)
         prices = validation.compounded(table, periods, "returns")
         prices.attrs["notes"] = _notes(returns, benchmark)
@@ -94,7 +117,7 @@ class Market:
             benchmark = validation.compounded(
                 validation.numbers(benchmark, "benchmark"), periods, "benchmark"
             )
-        return cls(prices, benchmark=benchmark, periods_per_year=periods, **rest)
+        return cls(prices, benchmark=benchmark, **rest)
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -104,10 +127,50 @@ class Market:
     def assets(self) -> pd.Index:
         return self.prices.columns
 
+    @property
+    def features(self) -> Mapping[str, pd.DataFrame]:
+        """By name, dates × assets as known on each row. A table is made when it is looked up."""
+        dates = self.dates
+        return by_asset.Lookup(
+            self.feature_tables, lambda name: by_asset.on_rows(self.feature_tables[name], dates)
+        )
+
+    @property
+    def benchmark_weights(self) -> pd.DataFrame | None:
+        """Dates × assets as known on each row. Made on each use."""
+        table = self.weight_table
+        return None if table is None else by_asset.on_rows(table, self.dates)
+
+    @cached_property
+    def benchmark_quoted(self) -> pd.Series | None:
+        """Whether the benchmark has a close of its own for each row."""
+        return None if self.benchmark is None else self.benchmark.notna()
+
+    @cached_property
+    def row_years(self) -> np.ndarray:
+        """(T,) the years since the row before, over which interest and fees accrue."""
+        if self.periods_given:
+            return np.r_[0.0, np.full(len(self.dates) - 1, 1 / self.periods_per_year)]
+        return calendar.row_years(self.dates)
+
+    def rows_per_year(self, dates: pd.Index) -> float:
+        """The rows in a year from the first of these dates to the last: what annualises returns.
+
+        It is ``periods_per_year`` if that was given, or if the rows are a US exchange's days.
+        """
+        known = self.dates
+        first, last = known.searchsorted(dates[[0, -1]])
+        # A short span says little about its calendar, so the year on either side is heard too.
+        around = known[max(first - 252, 0) : last + 253]
+        usual = self.periods_per_year == 252 and calendar.has_252_days(around)
+        if self.periods_given or usual or first == last:
+            return self.periods_per_year
+        return round(float((last - first) / self.row_years[first + 1 : last + 1].sum()), 9)
+
     @cached_property
     def cash_returns(self) -> pd.Series:
         """What cash earns over each row, at the rate known on the row before."""
-        return pd.Series((1 + self.cash_rate.shift(1)) ** (1 / self.periods_per_year) - 1)
+        return pd.Series((1 + self.cash_rate.shift(1)) ** self.row_years - 1)
 
     @cached_property
     def findings(self) -> pd.DataFrame:
@@ -127,8 +190,8 @@ class Market:
         for asset in columns.difference(self.assets, sort=False)[:1]:
             raise InputError(f"There is no asset {asset!r}. {suggest(asset, self.assets)}")
         part = copy.copy(self)
-        vars(part).pop("cash_returns", None)
-        vars(part).pop("findings", None)
+        for derived in ("cash_returns", "findings", "row_years"):
+            vars(part).pop(derived, None)
         part._log = self._log_within(rows, self.assets.difference(columns, sort=False))
         part.prices = self.prices.loc[rows, columns]
         part.cash_rate = self.cash_rate.loc[rows]
@@ -136,6 +199,14 @@ class Market:
         part.indicators = None if self.indicators is None else self.indicators.loc[rows]
         part.classes = None if self.classes is None else self.classes.loc[columns]
         part.membership = None if self.membership is None else self.membership.loc[rows, columns]
+        quoted, weights = self.benchmark_quoted, self.weight_table
+        part.benchmark_quoted = None if quoted is None else quoted.loc[rows]
+        part.volumes = None if self.volumes is None else self.volumes.loc[rows, columns]
+        part.weight_table = None if weights is None else by_asset.within(weights, rows, columns)
+        part.feature_tables = {
+            name: by_asset.within(table, rows, columns)
+            for name, table in self.feature_tables.items()
+        }
         return part
 
     def __repr__(self) -> str:
@@ -162,6 +233,11 @@ class Market:
             found._replace(kind=f"benchmark {found.kind}", asset=None)
             for found in checks.check_moves(used, self.periods_per_year)
         )
+        own = pd.DatetimeIndex(level.dropna().index)
+        latest = own.searchsorted(self.dates, side="right") - 1
+        age = (self.dates - own[latest]).days
+        fresh = (latest >= 0) & (age <= (0 if self.periods_per_year > 200 else patience))
+        self.benchmark_quoted = pd.Series(fresh, self.dates)
         return last_known(level, self.dates)
 
     def _indicators(self, given: pd.DataFrame | pd.Series, lag: int) -> pd.DataFrame:

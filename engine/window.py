@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, cast
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..data.by_asset import Lookup
+from ..data.errors import InputError, suggest
+from .allocation import Allocation
+from .costs import Costs
 from .limits import Limits
-from .mandate import Mandate
-from .tape import Tape
+from .past import Past
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +30,8 @@ class Window:
         periods_per_year: Rows in a year.
         cash_rate: The yearly interest on cash today.
         state: What the last ``Allocation`` passed on, and None at first.
+
+    The other members are copies, made when they are first used.
     """
 
     date: pd.Timestamp
@@ -35,7 +41,8 @@ class Window:
     periods_per_year: float
     cash_rate: float
     state: Any
-    _past: Companions
+    _past: Callable[[], Past]
+    _columns: np.ndarray | None = field(default=None)  # Among the market's; None for all.
 
     @cached_property
     def returns(self) -> pd.DataFrame:
@@ -43,26 +50,63 @@ class Window:
         return pd.DataFrame(self.values, self.dates, self.assets, copy=True)
 
     @cached_property
+    def prices(self) -> pd.DataFrame:
+        """The last known prices on the same dates. With no returns, today's row alone."""
+        return self._by_asset(self._past().prices(self._rows, self._columns))
+
+    @cached_property
+    def features(self) -> Mapping[str, pd.DataFrame]:
+        """By name, the market's features as known on the dates of ``prices``, else NaN."""
+        recall, rows, columns, assets = self._past, self._rows, self._columns, self.assets
+
+        @cache
+        def table(name: str) -> pd.DataFrame:
+            past = recall()
+            return pd.DataFrame(past.feature(name, rows, columns), past.dates(rows), assets)
+
+        return Lookup(recall().feature_names, table)
+
+    def latest(self, feature: str) -> np.ndarray:
+        """(n,) the last row of a feature, for strategies that need no labels and no history."""
+        return self._past().feature(feature, 1, self._columns)[0]
+
+    @cached_property
+    def volumes(self) -> pd.DataFrame | None:
+        """The money traded on the dates of ``prices``, and NaN where it is not known."""
+        volumes = self._past().volumes(self._rows, self._columns)
+        return None if volumes is None else self._by_asset(volumes)
+
+    @cached_property
     def benchmark(self) -> pd.Series | None:
         """The benchmark's returns on the same dates."""
-        returns = self._past.benchmark
+        returns = self._past().benchmark(len(self.values))
         return None if returns is None else pd.Series(returns, self.dates, name="benchmark")
+
+    @cached_property
+    def benchmark_weights(self) -> pd.Series | None:
+        """The benchmark's weights today, scaled to sum to 1 over ``assets``. None if unknown."""
+        weights = self._past().benchmark_weights(self._columns)
+        return None if weights is None else pd.Series(weights, self.assets)
+
+    @cached_property
+    def benchmark_left_out(self) -> pd.Series:
+        """The benchmark's weights in the assets that are not in this window."""
+        return self._past().benchmark_left_out(self._columns)
 
     @cached_property
     def cash_returns(self) -> pd.Series:
         """What cash earned on the same dates."""
-        return pd.Series(self._past.cash_returns, self.dates, name="cash")
+        return pd.Series(self._past().cash_returns(len(self.values)), self.dates, name="cash")
 
     @cached_property
     def indicators(self) -> pd.DataFrame | None:
         """The indicators' levels as known on the same dates."""
-        levels = self._past.indicators
-        return None if levels is None else pd.DataFrame(levels, self.dates, self._past.names)
+        return self._past().indicators(len(self.values))
 
     @cached_property
     def classes(self) -> pd.Series | None:
         """Each asset's class."""
-        return None if self._past.classes is None else self._past.classes.reindex(self.assets)
+        return self._past().classes(self.assets)
 
     @cached_property
     def holdings(self) -> pd.Series:
@@ -70,79 +114,59 @@ class Window:
         return pd.Series(self.limits.held, self.assets, copy=True)
 
     @cached_property
+    def costs(self) -> Costs:
+        """What the run charges for trading and holding ``assets``."""
+        return self._past().costs(self._columns)
+
+    @cached_property
     def dates(self) -> pd.DatetimeIndex:
         """(T,) the rows' dates."""
-        return pd.DatetimeIndex(self._past.dates, name="date")
+        return self._past().dates(len(self.values))
+
+    def hold(self) -> Allocation:
+        """The answer "do not trade": no order is made, at any lag. The state is kept."""
+        return Allocation(self.limits.held.copy(), "held", state=self.state)
+
+    def subset(self, assets: Iterable[Hashable]) -> Window:
+        """The window on some of its assets, in the order given. The others count as sold."""
+        names = pd.Index(list(assets), tupleize_cols=False)
+        positions = self.assets.get_indexer(names)
+        for name in names[positions < 0][:1]:
+            raise InputError(f"The window has no asset {name!r}. {suggest(name, self.assets)}")
+        for name in names[names.duplicated()][:1]:
+            raise InputError(f"A window cannot have {name!r} twice. Name each asset once.")
+        return self.take(positions)
+
+    def take(self, positions: np.ndarray) -> Window:
+        """As ``subset``, by position."""
+        values, limits = self.values.take(positions, axis=1), self.limits.on(positions)
+        values.flags.writeable = False
+        columns = positions if self._columns is None else self._columns[positions]
+        return replace(self, assets=limits.assets, values=values, limits=limits, _columns=columns)
+
+    def with_state(self, state: object) -> Window:
+        """The same window with another ``state``: what a wrapper hands to the strategy in it."""
+        return replace(self, state=state)
+
+    def for_needs(self, rows: int) -> Window:
+        """The rows that a strategy whose ``rows_needed`` is this would see, were it run alone."""
+        asked, length = self._past().asked, len(self.values)
+        keep = length if asked is None else min(length, max(asked, rows))
+        return self if keep == length else replace(self, values=self.values[length - keep :])
 
     def __repr__(self) -> str:
         return f"<Window of {len(self.values)} rows × {len(self.assets)} to {self.date:%Y-%m-%d}>"
 
+    @property
+    def _rows(self) -> int:
+        """Levels, unlike returns, are known on the day even with ``window=0``."""
+        return max(len(self.values), 1)
 
-@dataclass(frozen=True, slots=True)
-class Companions:
-    """Copies of the small series beside a window's returns. They get labels only when asked for."""
-
-    dates: np.ndarray
-    cash_returns: np.ndarray
-    benchmark: np.ndarray | None
-    indicators: np.ndarray | None
-    names: pd.Index | None
-    classes: pd.Series | None
+    def _by_asset(self, values: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(values, self._past().dates(self._rows), self.assets, copy=False)
 
 
-class Feed:
-    """Makes a run's windows, in order of date.
-
-    Returns are written into a buffer only as the clock reaches them. So a window is a view that
-    costs no copy, and yet not even the array beneath it holds a later row.
-    """
-
-    def __init__(self, tape: Tape, length: int, mandate: Mandate) -> None:
-        market = tape.market
-        self._tape, self._length = tape, length
-        self._limits = limits = Limits.of(mandate, market)
-        for shared in (limits.lower, limits.upper, limits.rows, limits.caps):
-            shared.flags.writeable = False
-        self._returns = np.zeros(tape.prices.shape)
-        self._revealed = 0
-        self._dates = tape.dates.to_numpy()
-        self._cash_rate = market.cash_rate.to_numpy()
-        self._cash_returns = market.cash_returns.to_numpy()
-        level, indicators = market.benchmark, market.indicators
-        self._benchmark = None if level is None else (level / level.shift(1) - 1).to_numpy()
-        self._indicators = None if indicators is None else indicators.to_numpy()
-        self._names = None if indicators is None else indicators.columns
-
-    def window(
-        self, row: int, eligible: np.ndarray, held: np.ndarray, budget: float, state: Any
-    ) -> Window:
-        """The window that ends on ``row``, given (n,) flags and weights over all assets."""
-        rows = slice(row + 1 - self._length, row + 1)
-        self._reveal(rows)
-        limits = replace(self._limits, held=held, trade_budget=budget)
-        values = self._returns[rows]
-        if not eligible.all():
-            columns = np.flatnonzero(eligible)
-            limits, values = limits.on(columns), values.take(columns, axis=1)
-        values.flags.writeable = False
-        market = self._tape.market
-        past = Companions(
-            self._dates[rows].copy(),
-            self._cash_returns[rows].copy(),
-            None if self._benchmark is None else self._benchmark[rows].copy(),
-            None if self._indicators is None else self._indicators[rows].copy(),
-            self._names,
-            market.classes,
-        )
-        date = cast(pd.Timestamp, pd.Timestamp(self._dates[row]))
-        rate = float(self._cash_rate[row])
-        return Window(
-            date, limits.assets, values, limits, market.periods_per_year, rate, state, past
-        )
-
-    def _reveal(self, rows: slice) -> None:
-        start, stop, prices = max(rows.start, self._revealed), rows.stop, self._tape.prices
-        fresh = self._returns[start:stop]
-        np.divide(prices[start:stop], prices[start - 1 : stop - 1], out=fresh)
-        fresh -= 1
-        self._revealed = stop
+def __getattr__(name: str) -> Any:
+    if name != "Feed":
+        raise AttributeError(name)
+    return __import__("importlib").import_module(".feed", __package__).Feed

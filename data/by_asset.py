@@ -1,0 +1,108 @@
+"""Numbers by date and asset: features, volumes and the benchmark's weights.
+
+Features and weights are kept as tables of changes: a row only for each of the market's dates on
+which something became known. So monthly scores beside daily prices stay small.
+"""
+
+from collections.abc import Callable, Collection, Hashable, Iterator, Mapping
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from . import validation
+from .checks import Finding
+from .errors import InputError, suggest
+
+Weights = Mapping[Hashable, float] | pd.Series | pd.DataFrame | Literal["equal"]
+
+
+class Lookup(Mapping[str, pd.DataFrame]):
+    """Features by name, each made only when it is asked for."""
+
+    def __init__(self, names: Collection[str], make: Callable[[str], pd.DataFrame]) -> None:
+        self._names, self._make = tuple(names), make
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        if name not in self._names:
+            raise NoFeature(no_feature(name, self._names))
+        return self._make(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def __repr__(self) -> str:
+        return f"<Features {list(self._names)}>"
+
+
+class NoFeature(InputError, KeyError):
+    """A user's mistake, and also what a mapping must raise."""
+
+    __str__ = InputError.__str__
+
+
+def no_feature(name: object, known: Collection[str]) -> str:
+    advice = suggest(name, known) if known else "Pass features to Market, or use --features."
+    return f"There is no feature {name!r}. {advice}"
+
+
+def known_on(
+    table: pd.DataFrame, dates: np.ndarray, columns: np.ndarray | None = None
+) -> np.ndarray:
+    """(dates, columns) a copy of the latest row of changes by each date, NaN before the first."""
+    rows = table.index.to_numpy().searchsorted(dates, side="right") - 1
+    values = table.to_numpy()
+    if not len(values):
+        values = np.full((1, values.shape[1]), np.nan)
+    known = values[rows] if columns is None else values[rows[:, None], columns]
+    known[rows < 0] = np.nan
+    return known
+
+
+def on_rows(table: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.DataFrame:
+    """A table of changes, spread over every date."""
+    return pd.DataFrame(known_on(table, dates.to_numpy()), dates, table.columns, copy=False)
+
+
+def within(table: pd.DataFrame, rows: slice, columns: pd.Index) -> pd.DataFrame:
+    """The changes that bear on some dates and assets: the last before them too."""
+    first = 0 if rows.start is None else int(table.index.searchsorted(rows.start, "right")) - 1
+    return table.iloc[max(first, 0) :].loc[: rows.stop, columns]
+
+
+def _changes(table: pd.DataFrame, prices: pd.DataFrame, lag: int = 0) -> pd.DataFrame:
+    rows = prices.index.searchsorted(table.index) + lag
+    last = (rows < len(prices)) & np.r_[rows[1:] != rows[:-1], True]
+    return table.loc[last].set_axis(prices.index[rows[last]]).reindex(columns=prices.columns)
+
+
+def _table(given: object, prices: pd.DataFrame, what: str) -> pd.DataFrame:
+    if isinstance(given, Mapping | pd.Series):
+        given = pd.DataFrame([dict(given)], prices.index[:1])
+    return validation.numbers(given, what)
+
+
+def features(
+    given: Mapping[str, pd.DataFrame | pd.Series] | None, prices: pd.DataFrame, lag: int
+) -> tuple[dict[str, pd.DataFrame], list[Finding]]:
+    tables = {name: _table(table, prices, name).ffill() for name, table in (given or {}).items()}
+    return {name: _changes(table, prices, lag) for name, table in tables.items()}, []
+
+
+def volumes(given: object, prices: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
+    return _table(given, prices, "volumes").reindex_like(prices), []
+
+
+def weights(
+    given: Weights, prices: pd.DataFrame, membership: pd.DataFrame | None
+) -> tuple[pd.DataFrame, list[Finding]]:
+    if isinstance(given, str):
+        given = dict.fromkeys(prices.columns, 1.0)
+    table = _changes(_table(given, prices, "benchmark_weights"), prices).fillna(0.0)
+    return table.div(table.sum(axis=1), axis=0), []

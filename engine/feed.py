@@ -1,0 +1,110 @@
+"""Making a run's windows."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import Literal, cast
+
+import numpy as np
+import pandas as pd
+
+from ..data.calendar import recent_periods
+from ..data.market import Market
+from .costs import Costs
+from .limits import Limits
+from .mandate import Mandate
+from .past import Past
+from .tape import Tape
+from .window import Window
+
+
+class Feed:
+    """Makes a run's windows, in order of date.
+
+    Returns are written into a buffer only as the clock reaches them. So a window is a view that
+    costs no copy, and yet not even the array beneath it holds a later row. All else is copied
+    out of the market when a strategy asks for it.
+
+    Args:
+        length: The returns in a window, or the fewest if it is expanding.
+        asked: The setting ``window``, which a strategy's own needs may have raised to ``length``.
+    """
+
+    def __init__(
+        self,
+        tape: Tape,
+        length: int,
+        mandate: Mandate,
+        asked: int | Literal["expanding"] | None = None,
+    ) -> None:
+        market = tape.market
+        self._tape, self._length, self._expanding = tape, length, asked == "expanding"
+        self._asked = None if isinstance(asked, str) else asked
+        self._limits = limits = Limits.of(mandate, market)
+        for shared in (limits.lower, limits.upper, limits.rows, limits.caps):
+            shared.flags.writeable = False
+        self._returns = np.zeros(tape.prices.shape)
+        self._revealed = 0
+        self._dates = tape.dates.to_numpy()
+        self._cash_rate = market.cash_rate.to_numpy()
+        self._periods = _periods(market, length)
+        self._index_returns = cache(lambda: _index_returns(market))
+
+    def length(self, row: int) -> int:
+        """The returns in the window that ends on ``row``."""
+        return row if self._expanding else self._length
+
+    def window(
+        self,
+        row: int,
+        eligible: np.ndarray,
+        held: np.ndarray,
+        budget: float,
+        state: object,
+        costs: Costs | Callable[[], Costs] | None = None,
+    ) -> Window:
+        """The window that ends on ``row``, given (n,) flags, weights and costs over all assets."""
+        limits = replace(self._limits, held=held, trade_budget=budget)
+        values = self._reveal(row + 1 - self.length(row), row + 1)
+        columns = None
+        if not eligible.all():
+            columns = np.flatnonzero(eligible)
+            limits, values = limits.on(columns), values.take(columns, axis=1)
+        values.flags.writeable = False
+        tape, asked, index_returns = self._tape, self._asked, self._index_returns
+        return Window(
+            cast(pd.Timestamp, pd.Timestamp(self._dates[row])),
+            limits.assets,
+            values,
+            limits,
+            self._periods[row],
+            float(self._cash_rate[row]),
+            state,
+            lambda: Past(tape, row, asked, index_returns, costs),
+            columns,
+        )
+
+    def _reveal(self, start: int, stop: int) -> np.ndarray:
+        """The returns of these rows. Those that no window has had yet are worked out."""
+        first, prices = max(start, self._revealed), self._tape.prices
+        if first < stop:
+            fresh = self._returns[first:stop]
+            with np.errstate(divide="ignore", invalid="ignore"):  # After a total loss.
+                np.divide(prices[first:stop], prices[first - 1 : stop - 1], out=fresh)
+            fresh -= 1
+            self._revealed = stop
+        return self._returns[start:stop]
+
+
+def _periods(market: Market, length: int) -> list[float]:
+    """By row, the rows in a year that a decision goes by."""
+    nominal = market.periods_per_year
+    if market.periods_given:
+        return [nominal] * len(market.dates)
+    recent = recent_periods(market.dates, nominal, length)
+    return [nominal] * len(recent) if (recent == nominal).all() else recent.tolist()
+
+
+def _index_returns(market: Market) -> np.ndarray | None:
+    level = market.benchmark
+    return None if level is None else (level / level.shift(1) - 1).to_numpy()

@@ -1,0 +1,95 @@
+"""The market as it was known on one row."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..data import by_asset
+from .costs import Costs
+from .tape import Tape
+
+Columns = np.ndarray | None  # Places among the market's assets, or None for all of them.
+
+
+@dataclass(frozen=True, slots=True)
+class Past:
+    """Reads for a window. Each method returns a copy of the last ``count`` rows up to ``row``.
+
+    Attributes:
+        asked: The setting ``window``, and None if it is expanding.
+        index_returns: Gives (T,) the benchmark's returns, if there is one.
+        model: The run's costs on this row, or a function that gives them.
+    """
+
+    tape: Tape
+    row: int
+    asked: int | None
+    index_returns: Callable[[], np.ndarray | None]
+    model: Costs | Callable[[], Costs] | None
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        return tuple(self.tape.market.feature_tables)
+
+    def dates(self, count: int) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(self._last(self.tape.dates.to_numpy(), count), name="date")
+
+    def prices(self, count: int, columns: Columns) -> np.ndarray:
+        return self._last(self.tape.prices, count, columns)
+
+    def volumes(self, count: int, columns: Columns) -> np.ndarray | None:
+        volumes = self.tape.market.volumes
+        return None if volumes is None else self._last(volumes.to_numpy(), count, columns)
+
+    def feature(self, name: str, count: int, columns: Columns) -> np.ndarray:
+        tables = self.tape.market.feature_tables
+        if name not in tables:
+            raise by_asset.NoFeature(by_asset.no_feature(name, tables))
+        return self._known(tables[name], count, columns)
+
+    def benchmark(self, count: int) -> np.ndarray | None:
+        returns = self.index_returns()
+        return None if returns is None else self._last(returns, count)
+
+    def benchmark_weights(self, columns: Columns) -> np.ndarray | None:
+        table = self.tape.market.weight_table
+        if table is None:
+            return None
+        weights = self._known(table, 1, columns)[0]
+        return weights / weights.sum() if weights.sum() > 0 else None
+
+    def benchmark_left_out(self, columns: Columns) -> pd.Series:
+        table, assets = self.tape.market.weight_table, self.tape.assets
+        if table is None or columns is None:
+            return pd.Series([], assets[:0], float)
+        weights = self._known(table, 1, None)[0]
+        weights /= weights.sum() or 1.0
+        weights[columns] = 0
+        return pd.Series(weights[weights > 0], assets[weights > 0])
+
+    def cash_returns(self, count: int) -> np.ndarray:
+        return self._last(self.tape.market.cash_returns.to_numpy(), count)
+
+    def indicators(self, count: int) -> pd.DataFrame | None:
+        levels = self.tape.market.indicators
+        if levels is None:
+            return None
+        return pd.DataFrame(self._last(levels.to_numpy(), count), self.dates(count), levels.columns)
+
+    def classes(self, assets: pd.Index) -> pd.Series | None:
+        classes = self.tape.market.classes
+        return None if classes is None else classes.reindex(assets).copy()
+
+    def costs(self, columns: Columns) -> Costs:
+        count = len(self.tape.assets)
+        costs = self.model() if callable(self.model) else self.model or Costs.free(count)
+        return costs.on(np.arange(count) if columns is None else columns)
+
+    def _last(self, values: np.ndarray, count: int, columns: Columns = None) -> np.ndarray:
+        rows = values[self.row + 1 - count : self.row + 1]
+        return rows.copy() if columns is None else rows.take(columns, axis=1)
+
+    def _known(self, table: pd.DataFrame, count: int, columns: Columns) -> np.ndarray:
+        return by_asset.known_on(table, self._last(self.tape.dates.to_numpy(), count), columns)
