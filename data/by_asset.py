@@ -65,6 +65,11 @@ def known_on(
     return known
 
 
+def on_date(table: pd.DataFrame, date: pd.Timestamp) -> np.ndarray:
+    """(n,) what a table of changes says on one date."""
+    return known_on(table, np.array([date.to_datetime64()]))[0]
+
+
 def on_rows(table: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.DataFrame:
     """A table of changes, spread over every date."""
     return pd.DataFrame(known_on(table, dates.to_numpy()), dates, table.columns, copy=False)

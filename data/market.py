@@ -135,6 +135,10 @@ class Market:
             self.feature_tables, lambda name: by_asset.on_rows(self.feature_tables[name], dates)
         )
 
+    @features.setter
+    def features(self, tables: Mapping[str, pd.DataFrame]) -> None:
+        self.feature_tables = dict(tables)
+
     @property
     def benchmark_weights(self) -> pd.DataFrame | None:
         """Dates × assets as known on each row. Made on each use."""

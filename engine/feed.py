@@ -1,9 +1,7 @@
 """Making a run's windows."""
 
 from collections.abc import Callable
-from dataclasses import replace
-from functools import cache
-from typing import Literal, cast
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -12,8 +10,8 @@ from ..data.calendar import recent_periods
 from ..data.market import Market
 from .costs import Costs
 from .limits import Limits
-from .mandate import Mandate
 from .past import Past
+from .settings import Settings
 from .tape import Tape
 from .window import Window
 
@@ -24,31 +22,17 @@ class Feed:
     Returns are written into a buffer only as the clock reaches them. So a window is a view that
     costs no copy, and yet not even the array beneath it holds a later row. All else is copied
     out of the market when a strategy asks for it.
-
-    Args:
-        length: The returns in a window, or the fewest if it is expanding.
-        asked: The setting ``window``, which a strategy's own needs may have raised to ``length``.
     """
 
-    def __init__(
-        self,
-        tape: Tape,
-        length: int,
-        mandate: Mandate,
-        asked: int | Literal["expanding"] | None = None,
-    ) -> None:
+    def __init__(self, tape: Tape, length: int, settings: Settings) -> None:
         market = tape.market
-        self._tape, self._length, self._expanding = tape, length, asked == "expanding"
-        self._asked = None if isinstance(asked, str) else asked
-        self._limits = limits = Limits.of(mandate, market)
-        for shared in (limits.lower, limits.upper, limits.rows, limits.caps):
-            shared.flags.writeable = False
+        self._tape, self._length, self._expanding = tape, length, settings.window == "expanding"
+        self._source = tape, settings, {}
         self._returns = np.zeros(tape.prices.shape)
         self._revealed = 0
         self._dates = tape.dates.to_numpy()
         self._cash_rate = market.cash_rate.to_numpy()
         self._periods = _periods(market, length)
-        self._index_returns = cache(lambda: _index_returns(market))
 
     def length(self, row: int) -> int:
         """The returns in the window that ends on ``row``."""
@@ -58,20 +42,17 @@ class Feed:
         self,
         row: int,
         eligible: np.ndarray,
-        held: np.ndarray,
-        budget: float,
+        limits: Limits,
         state: object,
         costs: Costs | Callable[[], Costs] | None = None,
     ) -> Window:
-        """The window that ends on ``row``, given (n,) flags, weights and costs over all assets."""
-        limits = replace(self._limits, held=held, trade_budget=budget)
-        values = self._reveal(row + 1 - self.length(row), row + 1)
-        columns = None
-        if not eligible.all():
+        """The window that ends on ``row``. The flags and the costs are over all assets."""
+        values, columns = self._reveal(row + 1 - self.length(row), row + 1), None
+        if len(limits.assets) < len(eligible):
             columns = np.flatnonzero(eligible)
-            limits, values = limits.on(columns), values.take(columns, axis=1)
+            values = values.take(columns, axis=1)
         values.flags.writeable = False
-        tape, asked, index_returns = self._tape, self._asked, self._index_returns
+        source = self._source
         return Window(
             cast(pd.Timestamp, pd.Timestamp(self._dates[row])),
             limits.assets,
@@ -80,7 +61,7 @@ class Feed:
             self._periods[row],
             float(self._cash_rate[row]),
             state,
-            lambda: Past(tape, row, asked, index_returns, costs),
+            lambda: Past(*source, row, costs),
             columns,
         )
 
@@ -103,8 +84,3 @@ def _periods(market: Market, length: int) -> list[float]:
         return [nominal] * len(market.dates)
     recent = recent_periods(market.dates, nominal, length)
     return [nominal] * len(recent) if (recent == nominal).all() else recent.tolist()
-
-
-def _index_returns(market: Market) -> np.ndarray | None:
-    level = market.benchmark
-    return None if level is None else (level / level.shift(1) - 1).to_numpy()

@@ -1,15 +1,18 @@
 """The market as it was known on one row."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ..data import by_asset
 from .costs import Costs
+from .settings import Settings
 from .tape import Tape
 
+Made = TypeVar("Made")
 Columns = np.ndarray | None  # Places among the market's assets, or None for all of them.
 
 
@@ -18,16 +21,21 @@ class Past:
     """Reads for a window. Each method returns a copy of the last ``count`` rows up to ``row``.
 
     Attributes:
-        asked: The setting ``window``, and None if it is expanding.
-        index_returns: Gives (T,) the benchmark's returns, if there is one.
+        memory: What ``once`` has made, shared by all the rows of a run.
         model: The run's costs on this row, or a function that gives them.
     """
 
     tape: Tape
+    settings: Settings
+    memory: dict[Hashable, Any]
     row: int
-    asked: int | None
-    index_returns: Callable[[], np.ndarray | None]
     model: Costs | Callable[[], Costs] | None
+
+    def once(self, key: Hashable, make: Callable[[], Made]) -> Made:
+        """What ``make`` gives, worked out at most once in a run."""
+        if key not in self.memory:
+            self.memory[key] = make()
+        return self.memory[key]
 
     @property
     def feature_names(self) -> tuple[str, ...]:
@@ -50,8 +58,10 @@ class Past:
         return self._known(tables[name], count, columns)
 
     def benchmark(self, count: int) -> np.ndarray | None:
-        returns = self.index_returns()
-        return None if returns is None else self._last(returns, count)
+        level = self.tape.market.benchmark
+        if level is None:
+            return None
+        return self._last(self.once("benchmark", lambda: level.pct_change().to_numpy()), count)
 
     def benchmark_weights(self, columns: Columns) -> np.ndarray | None:
         table = self.tape.market.weight_table

@@ -10,7 +10,7 @@ import copy
 import inspect
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -99,4 +99,11 @@ def prepare(strategy: Strategy, market: Market, settings: Settings) -> int:
     if check := getattr(strategy, "check", None):
         check(market, settings.mandate)
     needed = getattr(strategy, "rows_needed", None)
-    return max(settings.window or 0, needed(market.periods_per_year) if needed else 0)
+    return max(settings.history(market), needed(market.periods_per_year) if needed else 0)
+
+
+def own_defaults(strategy: Strategy, settings: Settings) -> Settings:
+    """The settings with no window, if none was asked for and the strategy has no use for one."""
+    if settings.window is None and not getattr(strategy, "needs_history", True):
+        return replace(settings, window=0)
+    return settings

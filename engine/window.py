@@ -150,8 +150,8 @@ class Window:
 
     def for_needs(self, rows: int) -> Window:
         """The rows that a strategy whose ``rows_needed`` is this would see, were it run alone."""
-        asked, length = self._past().asked, len(self.values)
-        keep = length if asked is None else min(length, max(asked, rows))
+        asked, length = self._past().settings.window, len(self.values)
+        keep = min(length, max(asked, rows)) if isinstance(asked, int) else length
         return self if keep == length else replace(self, values=self.values[length - keep :])
 
     def __repr__(self) -> str:
@@ -169,4 +169,16 @@ class Window:
 def __getattr__(name: str) -> Any:
     if name != "Feed":
         raise AttributeError(name)
-    return __import__("importlib").import_module(".feed", __package__).Feed
+    load = __import__("importlib").import_module
+
+    class Feed(load(".feed", __package__).Feed):
+        def __init__(self, tape: Any, length: int, mandate: Any) -> None:
+            super().__init__(tape, length, load(".settings", __package__).Settings(window=length))
+            self._limits = Limits.of(mandate, tape.market)
+
+        def window(self, row: Any, eligible: Any, held: Any, budget: Any, state: Any) -> Window:
+            limits = replace(self._limits, held=held, trade_budget=budget)
+            limits = limits if eligible.all() else limits.on(np.flatnonzero(eligible))
+            return super().window(row, eligible, limits, state)
+
+    return Feed
