@@ -7,6 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
+from .. import __version__  # pyright: ignore[reportAttributeAccessIssue]
 from ..data.errors import InputError
 from ..engine.errors import Infeasible, SolverFailure
 from . import terminal
@@ -31,9 +32,7 @@ for command in (demo, run, report, strategies, orders, frontier, inspect, fetch)
 
 def _print_version(asked: bool) -> None:
     if asked:
-        from importlib.metadata import version
-
-        terminal.say(f"rollfolio {version('rollfolio')}")
+        terminal.say(f"rollfolio {__version__}")
         raise typer.Exit
 
 
