@@ -18,6 +18,7 @@ TOPICS = (
     "sparse",
     "information_ratio",
     "tracking",
+    "baselines",
     "reading",
     "report",
     "studies",

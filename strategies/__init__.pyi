@@ -1,3 +1,5 @@
+from .baselines.hierarchy import HierarchicalRiskParity as HierarchicalRiskParity
+from .baselines.risk_parity import RiskParity as RiskParity
 from .baselines.rules import EqualWeight as EqualWeight
 from .baselines.rules import FixedWeights as FixedWeights
 from .baselines.rules import InverseVolatility as InverseVolatility

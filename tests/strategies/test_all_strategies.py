@@ -13,11 +13,13 @@ from rollfolio.data import InputError, Market
 from rollfolio.engine import Infeasible, Mandate, allocate, backtest
 from rollfolio.strategies import (
     EqualWeight,
+    HierarchicalRiskParity,
     InformationRatioGA,
     InverseVolatility,
     KernelAllocation,
     LowerL1,
     Markowitz,
+    RiskParity,
     RobustTracker,
     Satisficing,
     SparseMeanVariance,
@@ -37,6 +39,7 @@ OPTIMISERS = {
     "tracker": RobustTracker(4),
 }
 ALL = OPTIMISERS | {"equal": EqualWeight(), "inverse volatility": InverseVolatility()}
+ALL |= {"risk parity": RiskParity(covariance="factor"), "hierarchy": HierarchicalRiskParity()}
 NAMES = {type(strategy).__name__ for strategy in ALL.values()}
 every_strategy = pytest.mark.parametrize("strategy", ALL.values(), ids=ALL.keys())
 every_optimiser = pytest.mark.parametrize("strategy", OPTIMISERS.values(), ids=OPTIMISERS.keys())

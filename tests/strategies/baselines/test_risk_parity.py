@@ -7,11 +7,9 @@ from scipy.spatial.distance import squareform
 
 from rollfolio.data import InputError, Market, sample_market
 from rollfolio.engine import Infeasible, Mandate, allocate, backtest
-from rollfolio.strategies.baselines.hierarchy import HierarchicalRiskParity
-from rollfolio.strategies.baselines.risk_parity import RiskParity
+from rollfolio.strategies import HierarchicalRiskParity, RiskParity
 from support import assert_no_look_ahead, market_of, random_market, random_returns
 
-pytestmark = pytest.mark.filterwarnings("ignore::rollfolio.data.DataWarning")
 both = pytest.mark.parametrize("kind", [RiskParity, HierarchicalRiskParity])
 
 # skfolio 1.12's RiskBudgeting and HierarchicalRiskParity, on the sample's first seven stocks.
