@@ -6,7 +6,7 @@ FILE has a row a week from 2000 to 2007: the date, the assets' prices and a colu
 paper's two assets are the mean prices of three utilities and of three carmakers.
 """
 
-import sys
+import argparse
 import warnings
 
 import numpy as np
@@ -73,11 +73,13 @@ def experiment(table, first, last, end, targets=TARGETS):
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
-        sys.exit(__doc__)
-    weekly = read_table(sys.argv[1])
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("file", metavar="FILE")
+    weekly = read_table(file := parser.parse_args().file)
     if "USDJPY" not in weekly:
-        sys.exit(f"{sys.argv[1]} has no column USDJPY.\n\n{__doc__}")
+        parser.error(f"{file} has no column USDJPY.")
     for title, (first, last, end) in PERIODS.items():
         print(f"\n{title}: trained on {first} to {last}, tested to {end}. In %; * is infeasible.")
         results = experiment(weekly, first, last, end).rename(index="{:.5f}".format)

@@ -6,7 +6,7 @@ FOLDER holds prices.csv.gz (dates × stocks, adjusted) and sectors.csv (with the
 and a column Sector). Every run is long-only minimum variance, rebalanced quarterly.
 """
 
-import sys
+import argparse
 from pathlib import Path
 
 import numpy as np
@@ -45,9 +45,11 @@ def _volatility(market, strategy, window):
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
-        sys.exit(__doc__)
-    folder = Path(sys.argv[1])
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("folder", metavar="FOLDER", type=Path)
+    folder = parser.parse_args().folder
     prices = pd.read_csv(folder / "prices.csv.gz", index_col=0, parse_dates=True)
     sectors = pd.read_csv(folder / "sectors.csv", index_col=0)["Sector"]
     table = {}

@@ -6,7 +6,7 @@ FOLDER holds prices.csv.gz (dates × stocks, adjusted), sectors.csv (with the st
 and a column Sector) and index.csv (with a column Close).
 """
 
-import sys
+import argparse
 from pathlib import Path
 
 import numpy as np
@@ -123,9 +123,11 @@ def _laid_out(table):
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2:
-        sys.exit(__doc__)
-    large = load(Path(sys.argv[1]))
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    parser.add_argument("folder", metavar="FOLDER", type=Path)
+    large = load(parser.parse_args().folder)
     small = large.subset(large.assets[::2])
     for title, table in {
         "Table 1, 200 stocks": conditioning(small, [736, 491, 245, 200]),

@@ -1,6 +1,7 @@
 """Covariance models: those with a name, and a user's function with the checks on its matrix."""
 
 from collections.abc import Callable, Collection
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from ...data.parameters import check_choice
 from ...engine.allocation import Detail
 from ...engine.window import Window
 from ..solvers.risk import Dense, Risk, Sampled, ledoit_wolf
-from .weighted import EWMA, Factor, Factors
+from .weighted import EWMA, Factor
 
 Covariance = str | Callable[[Window], ArrayLike]
 MODELS = ("sample", "ledoit-wolf", "ewma", "factor")
@@ -36,10 +37,11 @@ def fit_model(choice: Covariance, window: Window) -> tuple[Risk, dict[str, Detai
         return risk, {"shrinkage": intensity}
     model = {"ewma": EWMA, "factor": Factor}[choice]() if isinstance(choice, str) else choice
     matrix = model(window)
-    if isinstance(matrix, Factors):
-        return matrix, {}
-    details = {} if isinstance(matrix, pd.DataFrame) else getattr(matrix, "details", {})
-    return Dense(as_covariance(matrix, window.assets)), dict(details)
+    details = {} if isinstance(matrix, pd.DataFrame) else dict(getattr(matrix, "details", {}))
+    # A factor model or a completion multiplies by itself, and is never made dense.
+    if hasattr(type(matrix), "times") and len(cast(Risk, matrix).variances()) == len(window.assets):
+        return cast(Risk, matrix), details
+    return Dense(as_covariance(matrix, window.assets)), details
 
 
 def as_covariance(matrix: ArrayLike, assets: pd.Index) -> np.ndarray:

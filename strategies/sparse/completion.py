@@ -1,4 +1,4 @@
-"""The covariance of largest determinant that equals the sample's C on a chordal graph (§2.3).
+"""The covariance of largest determinant that equals an estimate C on a chordal graph (§2.3).
 
     maximise det V   subject to   V_ij = C_ij  for (i, j) in E                        (2.10)
 
@@ -12,17 +12,19 @@ The paper prints β without the inverse. Only the entries of C on the graph are 
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ..solvers.jit import compiled
+from ..solvers.risk import Risk
 from . import triangular
 from .chordal import ChordalGraph
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
     from scipy.sparse import csr_array
 
 # The least d, as a share of the asset's variance. Two share classes of one firm can leave 1e-9,
@@ -31,24 +33,28 @@ LEAST_UNEXPLAINED = 1e-4
 # The least d, as a share of the mean variance. It makes a constant asset as good as riskless,
 # and leaves seven digits in a sum of its precision and another asset's.
 LEAST_VARIANCE = 1e-9
+# C is asked for the cliques of this many places at once: enough for BLAS, and little to spare.
+BATCH = 64
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Completion:
-    """A completed covariance V, held as the sparse factor of its inverse.
+    """A completed covariance V, held as the sparse factor of its inverse. It is a ``Risk``.
 
     ``V @ x`` takes time in proportion to the edges. Only ``np.asarray(V)`` makes an n × n matrix.
 
     Attributes:
         graph: The chordal graph.
         factor: F on the graph's pattern, with the assets in the graph's order.
-        shrinkage: (n,) the share of each asset's variance in V that was added to the sample's,
+        shrinkage: (n,) the share of each asset's variance in V that was added to the estimate's,
             because the asset is constant or its neighbours all but duplicate it.
     """
 
     graph: ChordalGraph
     factor: np.ndarray
     shrinkage: np.ndarray
+    _variances: np.ndarray
+    _rows: dict[int, np.ndarray] = field(default_factory=dict)
 
     @property
     def details(self) -> dict[str, float]:
@@ -64,29 +70,39 @@ class Completion:
         return self.graph.cliques()
 
     @cached_property
-    def root(self) -> csr_array:
-        """F with a column an asset, so that V⁻¹ = root' root."""
+    def precision(self) -> csr_array:
+        """V⁻¹, which is zero off the extended graph."""
         from scipy.sparse import csr_array
 
         starts, columns = self.graph.pattern
-        return csr_array((self.factor.copy(), self.graph.order[columns], starts.astype(int)))
+        F = csr_array((self.factor.copy(), self.graph.order[columns], starts.astype(int)))
+        return (F.T @ F).tocsr()
 
-    @cached_property
-    def precision(self) -> csr_array:
-        """V⁻¹, which is zero off the extended graph."""
-        return (self.root.T @ self.root).tocsr()
+    def variances(self) -> np.ndarray:
+        return self._variances
 
-    def __matmul__(self, x: Any) -> np.ndarray:
-        x, order = np.asarray(x, dtype=float), self.graph.order
-        if x.ndim not in (1, 2) or len(x) != len(order):
+    def block(self, working: np.ndarray) -> np.ndarray:
+        """A row of V takes a solve, so those found are kept."""
+        assets = working.tolist()
+        if new := [i for i in assets if i not in self._rows]:
+            self._rows.update(zip(new, self.times(np.array(new), np.eye(len(new))), strict=True))
+        block = np.reshape([self._rows[i][working] for i in assets], (len(assets),) * 2)
+        return (block + block.T) / 2
+
+    def times(self, working: np.ndarray, x: np.ndarray) -> np.ndarray:
+        places = np.argsort(self.graph.order)
+        product = np.zeros((*x.shape[:-1], len(places)))
+        product[..., places[working]] = x
+        triangular.solve(*self.graph.pattern, self.factor, product.reshape(-1, len(places)))
+        return product.take(places, axis=-1)
+
+    def __matmul__(self, x: ArrayLike) -> np.ndarray:
+        x = np.asarray(x, dtype=float)
+        if x.ndim not in (1, 2) or len(x) != len(self.shrinkage):
             raise ValueError(f"Cannot multiply {self!r} by an array of shape {x.shape}.")
-        placed = np.ascontiguousarray(np.atleast_2d(x[order].T))
-        triangular.solve(*self.graph.pattern, self.factor, placed)
-        product = np.empty(x.shape)
-        product[order] = placed.T.reshape(x.shape)
-        return product
+        return self.times(np.arange(len(x)), x.T).T
 
-    def __array__(self, dtype: Any = None, copy: bool | None = None) -> np.ndarray:
+    def __array__(self, dtype: np.dtype | None = None, copy: bool | None = None) -> np.ndarray:
         V = self @ np.eye(len(self.shrinkage))
         return np.asarray((V + V.T) / 2, dtype)
 
@@ -94,34 +110,26 @@ class Completion:
         return f"<Completion of {len(self.shrinkage)} assets, density {self.graph.density:.3g}>"
 
 
-def complete(returns: np.ndarray, graph: ChordalGraph) -> Completion:
-    """The completion from (T, n) returns. Every clique must have fewer than T assets."""
-    series = np.ascontiguousarray(returns.T[graph.order])
-    series -= series.mean(axis=1, keepdims=True)
+def complete(risk: Risk, graph: ChordalGraph) -> Completion:
     starts, columns = graph.pattern
-    C, factor = np.empty(len(columns)), np.empty(len(columns))
-    _covariances(starts, columns, series, C)
-    variance = C[starts[1:] - 1]
+    C, factor = _on_pattern(risk, graph), np.empty(len(columns))
+    diagonal = (starts[1:] - 1).astype(int)
+    given, places = C[diagonal], np.argsort(graph.order)
     # The last term serves a window in which every asset is constant.
-    floor = np.maximum(LEAST_UNEXPLAINED * variance, LEAST_VARIANCE * variance.mean() + 1e-30)
+    floor = np.maximum(LEAST_UNEXPLAINED * given, LEAST_VARIANCE * given.mean() + 1e-30)
     _regress(starts, columns, C, floor, np.zeros((graph.largest_clique,) * 2), factor)
-    shrinkage = np.empty(len(variance))
-    shrinkage[graph.order] = 1 - variance / C[starts[1:] - 1]
-    return Completion(graph, factor, shrinkage)
+    return Completion(graph, factor, (1 - given / C[diagonal])[places], C[diagonal][places])
 
 
-@compiled
-def _covariances(
-    starts: np.ndarray, columns: np.ndarray, series: np.ndarray, C: np.ndarray
-) -> None:
-    """(2.4) on the pattern, from (n, T) centred returns."""
-    n, T = series.shape
-    for j in range(n):
-        for p in range(starts[j], starts[j + 1]):
-            i, total = columns[p], 0.0
-            for t in range(T):
-                total += series[j, t] * series[i, t]
-            C[p] = total / T
+def _on_pattern(risk: Risk, graph: ChordalGraph) -> np.ndarray:
+    (starts, columns), n = graph.pattern, len(graph.order)
+    rows, C, slot = np.repeat(np.arange(n), graph.lengths), np.empty(len(columns)), np.empty(n, int)
+    for first in range(0, n, BATCH):
+        entries = slice(starts[first], starts[min(first + BATCH, n)])
+        places = np.flatnonzero(np.bincount(columns[entries]))
+        slot[places] = np.arange(len(places))
+        C[entries] = risk.block(graph.order[places])[slot[rows[entries]], slot[columns[entries]]]
+    return C
 
 
 @compiled

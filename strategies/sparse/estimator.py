@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ...data.errors import InputError, some_of, suggest
 from ...data.market import Market
@@ -15,14 +16,16 @@ from ...data.parameters import check_choice, check_count, check_number
 from ...engine.errors import Infeasible
 from ...engine.mandate import Mandate
 from ...engine.window import Window
+from ..estimates.models import Covariance, as_covariance, check_model, fit_model
+from ..estimates.weighted import EWMA
 from ..requirements import finite_table
-from .classes import class_means, class_numbers
+from ..solvers.risk import Dense, Risk, Sampled
 
 if TYPE_CHECKING:
     from .chordal import ChordalGraph
     from .completion import Completion
 
-Graph = str | Sequence[Sequence[Any]]
+Graph = str | Sequence[Sequence[Hashable]]
 SETTINGS = ("bandwidth", "threshold", "density")
 NO_EFFECT = "{} has no effect on this type of graph. Leave it out."
 
@@ -50,7 +53,7 @@ TYPES = {
 
 @dataclass(frozen=True)
 class SparseCovariance:
-    """The covariance that equals the sample's on a graph, and whose inverse is zero off it.
+    """The covariance that equals an estimate on a graph, and whose inverse is zero off it.
 
     Pass it as ``covariance=`` to a mean-variance strategy. ``SparseMeanVariance`` explains the
     parameters; one that the graph does not read is refused. Called on a window, it returns what
@@ -61,13 +64,20 @@ class SparseCovariance:
     bandwidth: int | None = None
     threshold: float | None = None
     density: float | None = None
+    _: KW_ONLY
+    covariance: Covariance = "sample"
 
     def __post_init__(self) -> None:
+        check_model(self.covariance)
         object.__setattr__(self, "graph", checked_graph(self.graph, vars(self)))
         for name in without_effect(self.graph, vars(self)):
             raise InputError(NO_EFFECT.format(name))
 
     def check(self, market: Market, mandate: Mandate) -> None:
+        from .graphs import class_numbers
+
+        if check := getattr(self.covariance, "check", None):
+            check(market, mandate)
         if not isinstance(self.graph, str):
             for asset in (asset for pair in self.graph for asset in pair):
                 if asset not in market.assets:
@@ -79,17 +89,23 @@ class SparseCovariance:
     def __call__(self, window: Window) -> Completion:
         from .completion import complete
 
-        graph = self._chordal_graph(window)
-        if problem := _too_large(graph, len(window.values), _traits(self.graph).advice):
+        risk, _ = fit_model(self.covariance, window)
+        graph, advice = self._chordal_graph(risk, window), _traits(self.graph).advice
+        if self._lacks_rank and (problem := _too_large(graph, len(window.values), advice)):
             raise Infeasible(problem)
-        return complete(window.values, graph)
+        return complete(risk, graph)
 
-    def _chordal_graph(self, window: Window) -> ChordalGraph:
+    @property
+    def _lacks_rank(self) -> bool:
+        """Whether the estimate is singular on any set of as many assets as there are rows."""
+        return self.covariance in ("sample", "ewma") or isinstance(self.covariance, EWMA)
+
+    def _chordal_graph(self, risk: Risk, window: Window) -> ChordalGraph:
         from . import graphs
         from .chordal import extend
 
-        returns, (rows, n) = window.values, window.values.shape
-        groups = np.arange(n)
+        rows, n = window.values.shape
+        everyone = groups = np.arange(n)
         if not isinstance(self.graph, str):
             names = [asset for pair in self.graph for asset in pair]
             pairs = window.assets.get_indexer(pd.Index(names)).reshape(-1, 2)
@@ -98,28 +114,44 @@ class SparseCovariance:
             groups = graphs.classes_of(window)
         match self.graph:
             case "partial-correlation":  # (3.2)
-                strength = np.abs(graphs.partial_correlations(returns, "assets", "another graph"))
+                strength = np.abs(self._partial(risk.block(everyone), rows, "assets"))
             case "correlation":  # (3.3)
-                strength = np.abs(graphs.correlations(returns))
+                strength = np.abs(graphs.correlations(risk.block(everyone)))
             case "class":  # (3.4)
                 return extend(np.empty((0, 2), dtype=int), groups)
             case "linked-class":  # (3.5)
-                means = class_means(returns, groups)
-                strength = graphs.partial_correlations(means, "classes", "fewer classes")
+                means = np.eye(groups.max() + 1)[:, groups] / np.bincount(groups)[:, None]
+                strength = self._partial(risk.times(everyone, means) @ means.T, rows, "classes")
             case _:  # (3.6) and (3.7)
                 order = np.argsort(groups, kind="stable")
                 return graphs.banded(order, rows, self.bandwidth, self.density)
         return graphs.thresholded(strength, groups, rows, self.threshold, self.density)
 
+    def _partial(self, C: np.ndarray, rows: int, of: str) -> np.ndarray:
+        from .graphs import partial_correlations
 
-def complete_covariance(returns: Any, edges: Any) -> Completion:
-    """The covariance V of largest determinant that equals the sample's on the given edges.
+        if self._lacks_rank and rows <= len(C):
+            raise Infeasible(
+                f"Partial correlations of {len(C)} {of} need more than {len(C)} rows, and the "
+                f'window has {rows}. Use a longer window, another graph or covariance="factor".'
+            )
+        return partial_correlations(C)
 
-    A graph that is not chordal is first extended by minimum degree. Moments divide by T.
+
+def complete_covariance(
+    returns: ArrayLike | None = None,
+    edges: Iterable[Sequence[int]] = (),
+    *,
+    covariance: ArrayLike | None = None,
+) -> Completion:
+    """The covariance V of largest determinant that equals an estimate on the given edges.
+
+    A graph that is not chordal is first extended by minimum degree.
 
     Args:
-        returns: (T, n), an array or a DataFrame.
+        returns: (T, n), an array or a DataFrame. Their covariance, divided by T, is the estimate.
         edges: Pairs of column positions.
+        covariance: (n, n) an estimate of your own, in place of the returns.
 
     Returns:
         V, with ``.precision`` (V⁻¹ in scipy.sparse), ``.cliques``, ``.shrinkage``, ``.details``
@@ -128,15 +160,18 @@ def complete_covariance(returns: Any, edges: Any) -> Completion:
     from .chordal import extend
     from .completion import complete
 
-    values = finite_table("returns", returns).to_numpy()
-    n = values.shape[1]
-    graph = extend(_positions(edges, n), np.arange(n))
-    if problem := _too_large(graph, len(values), OWN_EDGES.advice):
+    if (returns is None) == (covariance is None):
+        raise InputError("Give complete_covariance either returns or a covariance.")
+    table = finite_table("returns", returns) if covariance is None else pd.DataFrame(covariance)
+    graph = extend(_positions(edges, table.shape[1]), np.arange(table.shape[1]))
+    if covariance is not None:
+        return complete(Dense(as_covariance(covariance, table.columns)), graph)
+    if problem := _too_large(graph, len(table), OWN_EDGES.advice):
         raise InputError(problem)
-    return complete(values, graph)
+    return complete(Sampled(table.to_numpy()), graph)
 
 
-def checked_graph(graph: Any, settings: Mapping[str, Any]) -> Graph:
+def checked_graph(graph: object, settings: Mapping[str, object]) -> Graph:
     """The graph as a name or as pairs, once it and its SETTINGS are found valid."""
     bandwidth, threshold, density = (settings[name] for name in SETTINGS)
     if bandwidth is not None:
@@ -151,7 +186,7 @@ def checked_graph(graph: Any, settings: Mapping[str, Any]) -> Graph:
     return graph
 
 
-def without_effect(graph: Graph, settings: Mapping[str, Any]) -> list[str]:
+def without_effect(graph: Graph, settings: Mapping[str, object]) -> list[str]:
     """The SETTINGS that are given, and that this type of graph does not read."""
     read = _traits(graph).parameters
     return [name for name in SETTINGS if name not in read and settings[name] is not None]
@@ -170,7 +205,7 @@ def _too_large(graph: ChordalGraph, rows: int, advice: str) -> str | None:
     )
 
 
-def _pairs(edges: Any, name: str, of: str) -> tuple[tuple[Any, ...], ...]:
+def _pairs(edges: object, name: str, of: str) -> tuple[tuple[Hashable, ...], ...]:
     pairs = []
     for edge in edges if isinstance(edges, Iterable) else [edges]:
         pair = tuple(edge) if isinstance(edge, Iterable) and not isinstance(edge, str) else ()
@@ -180,8 +215,8 @@ def _pairs(edges: Any, name: str, of: str) -> tuple[tuple[Any, ...], ...]:
     return tuple(pairs)
 
 
-def _positions(edges: Any, n: int) -> np.ndarray:
-    pairs = _pairs(edges.tolist() if hasattr(edges, "tolist") else edges, "edges", "positions")
+def _positions(edges: object, n: int) -> np.ndarray:
+    pairs = _pairs(edges.tolist() if isinstance(edges, np.ndarray) else edges, "edges", "positions")
     for pair in pairs:
         if not all(isinstance(end, int | np.integer) and 0 <= end < n for end in pair):
             raise InputError(

@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
+import pandas as pd
 
-from ...engine.errors import Infeasible
+from ...data.errors import InputError, some_of
 from ...engine.window import Window
 from ..requirements import CONSTANT
 from .chordal import ChordalGraph, band, extend
-from .classes import class_numbers
 from .clustering import cluster
 
 # Added to the correlations' diagonal before they are inverted, since duplicates make them singular.
@@ -62,25 +62,17 @@ def thresholded(
     return best
 
 
-def correlations(returns: np.ndarray) -> np.ndarray:
-    """(n, n) from (T, n). A constant asset is correlated with nothing."""
-    standardised = _standardised(returns)
-    matrix = standardised @ standardised.T
+def correlations(C: np.ndarray) -> np.ndarray:
+    """From a covariance. A constant asset is correlated with nothing."""
+    scale = np.sqrt(np.where(C.diagonal() > CONSTANT**2, C.diagonal(), np.inf))
+    matrix = C / scale / scale[:, None]
     np.fill_diagonal(matrix, 1.0)
     return matrix
 
 
-def partial_correlations(returns: np.ndarray, what: str, advice: str) -> np.ndarray:
-    """(3.1), for (T, n) returns of ``what``."""
-    rows, n = returns.shape
-    if rows <= n:
-        raise Infeasible(
-            f"Partial correlations of {n} {what} need more than {n} rows, and the window has "
-            f"{rows}. Use a longer window, or {advice}."
-        )
-    inverse = np.linalg.inv(correlations(returns) + RIDGE * np.eye(n))
-    scale = np.sqrt(inverse.diagonal())
-    return -inverse / np.outer(scale, scale)
+def partial_correlations(C: np.ndarray) -> np.ndarray:
+    """(3.1)."""
+    return -correlations(np.linalg.inv(correlations(C) + RIDGE * np.eye(len(C))))
 
 
 def classes_of(window: Window) -> np.ndarray:
@@ -91,6 +83,19 @@ def classes_of(window: Window) -> np.ndarray:
         largest = max(default_bandwidth(rows, n) + 1, min(4 * n // rows, rows // 3))
         return cluster(_standardised(window.values), largest)
     return class_numbers(window.classes)
+
+
+def class_numbers(classes: pd.Series) -> np.ndarray:
+    """(n,) each asset's class, numbered in order of name."""
+    labels = classes.tolist()  # On a window's few labels, pd.factorize costs as much as the solve.
+    numbers = {name: i for i, name in enumerate(sorted(dict.fromkeys(labels), key=str))}
+    if any(pd.isna(name) for name in numbers):
+        raise InputError(
+            f"There is no class for {some_of(classes.index[classes.isna().to_numpy()])}. "
+            "Give every asset one, pass no classes so that clustering finds them, or choose "
+            "another graph."
+        )
+    return np.array([numbers[label] for label in labels])
 
 
 def _strongest(strength: np.ndarray, eligible: np.ndarray, most: int) -> np.ndarray:

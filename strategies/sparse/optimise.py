@@ -36,12 +36,15 @@ def _least_variance_by_cvxpy(
 ) -> tuple[Status, np.ndarray]:
     """With V⁻¹ = F'F, the weights x = F'y have variance y'y, so the problem stays sparse."""
     import cvxpy as cp
+    from scipy.sparse import csr_array
 
     from ..convex import allowed, earning, solve
 
     n = len(limits.assets)
     x, y = cp.Variable(n), cp.Variable(n)
     # In these units a typical residual variance is 1, and a spread portfolio's is about 1 / n.
-    root = V.root / np.median(np.sqrt(V.precision.diagonal()))
+    starts, columns = V.graph.pattern
+    root = csr_array((V.factor.copy(), V.graph.order[columns], starts.astype(int)))
+    root = root / np.median(np.sqrt(V.precision.diagonal()))
     constraints = [x == root.T @ y, cp.sum(x) == 1, *allowed(x, limits), *earning(x, goal)]
     return solve(cp.Problem(cp.Minimize(n * cp.sum_squares(y)), constraints)), np.asarray(x.value)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import ClassVar
 
 from ...data.errors import some_of
 from ...data.market import Market
@@ -11,6 +12,7 @@ from ...data.parameters import check_choice
 from ...engine.allocation import Allocation
 from ...engine.mandate import Mandate
 from ...engine.window import Window
+from ..estimates.models import Covariance, check_model
 from ..requirements import check_rate, reachable_target, require_benchmark
 from ..solvers.risk import mean_of
 from .estimator import NO_EFFECT, SETTINGS, Graph, SparseCovariance, checked_graph, without_effect
@@ -23,7 +25,7 @@ TOO_DENSE = "Even the sparsest graph of this type is denser than asked. Raise de
 class SparseMeanVariance:
     """The least variance, on a covariance that stays well conditioned for thousands of assets.
 
-    The covariance V equals the sample's on a graph of dependent pairs, and V⁻¹ is zero off it.
+    The covariance V equals an estimate on a graph of dependent pairs, and V⁻¹ is zero off it.
 
         minimise x'Vx   subject to   μ'x ≥ E,  Σx = 1,  the mandate
 
@@ -39,6 +41,8 @@ class SparseMeanVariance:
         target_return: The least mean return E: a yearly rate, or "benchmark" for the benchmark's
             mean in the window. None gives minimum variance.
         solver: "block-pivoting", or the paper's slower "goldfarb-idnani". They agree.
+        covariance: The estimate: "sample", "ledoit-wolf", "ewma", "factor", or a function from a
+            Window to a matrix.
     """
 
     graph: Graph = SparseCovariance.graph
@@ -48,12 +52,15 @@ class SparseMeanVariance:
     target_return: float | str | None = None
     _: KW_ONLY
     solver: str = "block-pivoting"
+    covariance: Covariance = "sample"
+    aim: ClassVar[str] = "volatility"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "graph", checked_graph(self.graph, vars(self)))
         if self.target_return is not None:
             check_rate("target_return", self.target_return, "benchmark")
         check_choice("solver", self.solver, SOLVERS)
+        check_model(self.covariance)
 
     def rows_needed(self, periods_per_year: float) -> int:
         return 2
@@ -87,4 +94,4 @@ class SparseMeanVariance:
         """A setting without effect only draws a warning, so that a grid can vary the graph."""
         unread = without_effect(self.graph, vars(self))
         read = {name: getattr(self, name) for name in SETTINGS if name not in unread}
-        return SparseCovariance(self.graph, **read)
+        return SparseCovariance(self.graph, **read, covariance=self.covariance)

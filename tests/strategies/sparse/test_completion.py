@@ -147,3 +147,27 @@ def test_two_share_classes_of_one_firm_do_not_ruin_it():
 def test_bad_input_is_refused(returns, edges, words):
     with pytest.raises(InputError, match=words):
         complete_covariance(returns, edges)
+
+
+def test_a_matrix_of_ones_own_is_completed():
+    C = np.cov(random_returns(4, 6).T) + 1e-5 * np.eye(6)
+    edges = [(0, 1), (1, 2), (0, 2), (2, 3), (4, 5)]
+    V = np.asarray(complete_covariance(covariance=C, edges=edges))
+    on = np.eye(6, dtype=bool)
+    for i, j in edges:
+        on[i, j] = on[j, i] = True
+    np.testing.assert_allclose(V[on], C[on])
+    assert np.abs(np.linalg.inv(V)[~on]).max() < 1e-7
+    with pytest.raises(InputError, match="either returns or a covariance"):
+        complete_covariance(C, edges, covariance=C)
+
+
+def test_it_serves_as_a_risk_without_being_made_dense():
+    returns = random_returns(30, 150)
+    returns[:, 1] = returns[:, 0]
+    V = complete_covariance(returns, [(0, 1), *((i, (7 * i + 3) % 150) for i in range(40))])
+    dense = np.linalg.inv(V.precision.toarray())
+    np.testing.assert_allclose(V.variances(), dense.diagonal())
+    for some in (np.array([10, 1, 73]), np.array([73, 149, 0, 10])):
+        np.testing.assert_allclose(V.block(some), dense[np.ix_(some, some)], atol=1e-14)
+        np.testing.assert_allclose(V.times(some, some / 9), dense[:, some] @ some / 9, atol=1e-13)

@@ -11,6 +11,7 @@ import pytest
 from rollfolio.data import InputError, Market
 from rollfolio.engine import Allocation, Infeasible, Mandate, allocate, backtest
 from rollfolio.strategies import Markowitz, Satisficing, SparseCovariance, SparseMeanVariance
+from rollfolio.strategies.estimates.covariance import estimate
 from rollfolio.strategies.sparse import optimise
 from support import assert_no_look_ahead, random_market, random_returns
 
@@ -339,3 +340,29 @@ def test_a_parameter_without_effect_gets_a_warning(strategy, words):
 def test_the_estimator_refuses_a_parameter_without_effect():
     with pytest.raises(InputError, match="threshold has no effect"):
         SparseCovariance(threshold=0.3)
+
+
+@pytest.mark.parametrize("graph", ["class-band", "correlation", "linked-class"])
+@pytest.mark.parametrize(
+    "covariance", ["ledoit-wolf", "ewma", "factor", lambda window: window.returns.cov() ** 3]
+)
+def test_any_estimate_is_completed(covariance, graph):
+    market = random_market(40, 18)
+    window = allocate(market, lambda window: Allocation({}, state=window), 40).state
+    C = estimate(covariance, window)[0].block(np.arange(18))
+    V = SparseCovariance(graph, covariance=covariance)(window)
+    on, dense = V.precision.toarray() != 0, np.asarray(V)
+    assert 18 < on.sum() < 18**2
+    np.testing.assert_allclose(dense[on], C[on])
+    ours = SparseMeanVariance(graph, covariance=covariance)
+    answers = [allocate(market, s, 40) for s in (ours, Markowitz(covariance=lambda _: dense))]
+    np.testing.assert_allclose(answers[0].weights, answers[1].weights, atol=1e-8)
+
+
+def test_an_estimate_of_full_rank_needs_no_more_rows_than_a_clique_has_assets():
+    market, strategy = random_market(12, 45), SparseMeanVariance("class")
+    with pytest.raises(Infeasible, match="clique of 15"):
+        allocate(market, strategy, 12)
+    for graph in ("class", "partial-correlation"):
+        found = allocate(market, replace(strategy, graph=graph, covariance="factor"), 12)
+        assert (found.status, found.details["shrinkage"]) == ("optimal", 0)
