@@ -88,6 +88,21 @@ def portfolios(market, lengths):
     return _laid_out(table)
 
 
+def by_bandwidth(market, rows, widths):
+    """§6 leaves open how the number of edges bears on the portfolio."""
+    C, table = sample_covariance(last_window(market, rows)), {}
+    for width in widths:
+        found = allocate(market, SparseMeanVariance(bandwidth=width), rows)
+        x = found.weights.to_numpy()
+        table[width] = {
+            "density, %": 100 * found.details["density"],
+            "names": np.count_nonzero(x),
+            "variance": x @ C @ x,
+            "predicted": PERCENT_SQUARED * found.objective,
+        }
+    return pd.DataFrame(table).rename_axis(columns="bandwidth")
+
+
 def rolling(market, window):
     """§5.3: monthly decisions on a year's returns, aiming at the benchmark's mean."""
     strategies = {
@@ -133,6 +148,7 @@ if __name__ == "__main__":
         "Table 1, 200 stocks": conditioning(small, [736, 491, 245, 200]),
         "Table 2, 200 stocks": portfolios(small, [736, 245]),
         "Table 3, 400 stocks": portfolios(large, [736, 245]),
+        "Wider bands, 200 stocks": by_bandwidth(small, 736, [1, 3, 10, 30, 100, 199]),
         "The rolling test, 200 stocks, 2004 and 2005": rolling(small, 252),
     }.items():
         print(f"\n{title}\n{table.to_string(float_format='{:.4g}'.format, na_rep='*')}")

@@ -1,4 +1,4 @@
-"""The scripts behind the tables of docs/methods/sparse-covariance.md."""
+"""The scripts that repeat the paper's tables, and that give the evidence for the default."""
 
 import runpy
 from pathlib import Path
@@ -27,6 +27,8 @@ def test_the_papers_tables_on_made_up_prices(tables):
     portfolios = tables["portfolios"](market, [120, 30])
     assert portfolios.loc[(120, "distance"), "sample"] == 0
     assert portfolios.loc[(120, "variance")].idxmin() == "sample"
+    narrow, full = tables["by_bandwidth"](market, 120, [1, 29]).to_dict().values()
+    assert narrow["names"] > full["names"] and full["predicted"] == pytest.approx(full["variance"])
     assert (tables["rolling"](market, 60)["correlation"] > 0.5).all()
 
 
@@ -38,14 +40,14 @@ def test_the_evidence_for_the_default_on_made_up_prices():
     assert column.dropna().between(5, 30).all()
 
 
-def test_the_documented_condition_numbers(tables):
+def test_the_condition_numbers_on_public_data(tables):
     large = tables["load"](published("sp500"))
     table = tables["conditioning"](large.subset(large.assets[::2]), [245])
     found = table.loc[(245, "condition number"), ["sample", "type 6", "default"]]
     np.testing.assert_allclose(found, [17270, 234.1, 647.6], rtol=1e-3)
 
 
-def test_the_documented_volatility_of_the_default():
+def test_the_volatility_of_the_default_on_public_data():
     script = runpy.run_path(str(EXAMPLES / "sparse_default.py"))
     prices = pd.read_csv(published("sp500/prices.csv.gz"), index_col=0, parse_dates=True)
     sectors = pd.read_csv(published("sp500/sectors.csv"), index_col=0)["Sector"]
