@@ -30,14 +30,13 @@ def inspect(
     ] = "table",
 ) -> None:
     """Show what is read from a file, how it was read, and what the checks find in it."""
-    from ..data.files.lists import read_holdings
     from ..data.parameters import check_choice
 
     check_choice("--as", kind, KINDS)
     path, own = file_and_hints(file)
     hints = request.data | own
     periods = hints.pop("periods_per_year", None)
-    reader = read_holdings if kind == "holdings" else getattr(data, f"read_{kind}")
+    reader = getattr(data, f"read_{kind}")
     table: Any = reader(path, **hints)
     terminal.say(str(path), "bold")
     for topic, answer in table.attrs["how"].items():

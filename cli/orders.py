@@ -86,7 +86,7 @@ def _file(holdings: str) -> Path:
 
 
 def _shares(holdings: str | None, request: Request) -> dict[Any, Any]:
-    from ..data.files.lists import read_holdings
+    from ..data import read_holdings
     from ..data.names import respelled
 
     if holdings is None:

@@ -193,7 +193,7 @@ class Source:
 
     def _cash_rate(self, table: pd.DataFrame) -> Any:
         """A yearly rate, from one or from the return on cash in each row."""
-        from ..data.files.blocks import FRENCH_LIBRARY
+        from ..data.files.vocabulary.publishers import FRENCH_LIBRARY
         from ..data.validation import periods_of
 
         if isinstance(self.cash_rate, int | float):

@@ -1,8 +1,12 @@
 from .errors import DataWarning as DataWarning
 from .errors import InputError as InputError
 from .files import read_classes as read_classes
+from .files import read_features as read_features
+from .files import read_flows as read_flows
+from .files import read_holdings as read_holdings
 from .files import read_membership as read_membership
 from .files import read_table as read_table
+from .files import read_volumes as read_volumes
 from .files import read_weights as read_weights
 from .market import Market as Market
 from .sample import sample_market as sample_market

@@ -2,13 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
-from typing import Any
+from pathlib import PurePath
+from typing import TypeVar
 
-from ..errors import InputError, option, some_of, suggest
-from ..names import folded
+import pandas as pd
+
+from ..errors import DataWarning, InputError, option, some_of, suggest
+from ..names import folded, respelled, respelling_note
 from ..parameters import check_choice, check_count
+from .vocabulary.publishers import Publisher
+
+Table = TypeVar("Table", pd.Series, pd.DataFrame)
+Hint = str | int | float | bool | Sequence[str | float] | None
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 DECIMALS = {"point": ".", "comma": ","}
@@ -32,19 +40,21 @@ class Hints:
     missing: Sequence[str] = ()
     returns: bool = False
     percent: bool = False
+    total_return: bool = False
+    wide: bool = False
 
     @classmethod
-    def of(cls, given: Mapping[str, Any]) -> Hints:
+    def of(cls, given: Mapping[str, Hint]) -> Hints:
         """Checked hints, with characters in place of the words for them."""
         known = [each.name for each in fields(cls)]
         for name in given.keys() - known:
             raise InputError(f"There is no reading option {name!r}. {suggest(name, known)}")
-        hints = cls(**given)
+        hints = replace(cls(), **given)
         if hints.header_row is not None:
             check_count("header_row", hints.header_row, at_least=0)
         if hints.date_order is not None:
             check_choice("date_order", hints.date_order, DATE_ORDERS)
-        for name in ("returns", "percent"):
+        for name in ("returns", "percent", "total_return", "wide"):
             if getattr(hints, name) not in (True, False):
                 raise InputError(f"{name} must be true or false, not {getattr(hints, name)!r}.")
         marks = [hints.missing] if isinstance(hints.missing, str | float | int) else hints.missing
@@ -72,6 +82,7 @@ class Reading:
         stem: What its series is called, if it has only one and gives that no name.
         how: The plain facts of its format, for ``rollfolio inspect``.
         notes: Choices made and things left out, which a reader of the results should know.
+        doubts: The notes that say that the table may be wrong. Each becomes a warning.
     """
 
     name: str
@@ -79,16 +90,40 @@ class Reading:
     hints: Hints
     how: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+    publisher: Publisher = field(default_factory=Publisher)
 
     def error(self, message: str, place: str = "") -> InputError:
         return InputError(
             f"{self.name}, {place}: {message}" if place else f"{self.name}: {message}"
         )
 
-    def heed_percent(self, label: str) -> None:
-        """Take the values as percent if their column says so, as ``Weight (%)`` does."""
-        if "%" in folded(label):
-            self.hints = replace(self.hints, percent=True)
+    def doubt(self, message: str) -> None:
+        self.notes.append(message)
+        self.doubts.append(message)
+
+    def recognise(self, publisher: Publisher | None) -> None:
+        if publisher:
+            self.publisher, self.how["publisher"] = publisher, publisher.name
+
+    def respelled(self, names: pd.Index, assets: Iterable[Hashable]) -> pd.Index:
+        """The names as the market spells them, with a note where more than case differs."""
+        matched = respelled(names, assets)
+        self.notes += respelling_note("To match the prices", names, matched)
+        return pd.Index(matched, name="asset")
+
+    def account_for(self, table: Table) -> Table:
+        """The table, with the account of this reading in its ``attrs``."""
+        name = PurePath(self.name).name
+        notes, doubts = (
+            tuple(f"{name}: {line}" for line in dict.fromkeys(lines))
+            for lines in (self.notes, self.doubts)
+        )
+        table.attrs = {"how": self.how, "notes": notes}
+        if doubts:
+            table.attrs["warnings"] = doubts
+            warnings.warn(" ".join(doubts), DataWarning, stacklevel=3)
+        return table
 
     def pick(self, hint: str, names: Sequence[str]) -> int:
         """The position of the name that a hint gives, by that name or by its number from 1."""

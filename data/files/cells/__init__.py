@@ -1,0 +1,1 @@
+"""What a cell says: dates and numbers, as people and programs spell them."""

@@ -1,0 +1,192 @@
+"""Cells as numbers. One decimal mark holds for a whole table, and every cell must fit it."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from ...errors import option, quoted, some_of
+from ..grids.grid import TEXT, Grid, matches, pc
+from ..reading import Reading
+from ..vocabulary.words import CURRENCIES
+from .decimals import MARK_WORDS, OTHER_MARK, decimal_mark
+from .spellings import is_date
+
+MISSING = (
+    r"|\.{1,3}|[-–—―ー]{1,3}|n[./]?a\.?|na[nt]|<na>|null|none|nil|missing|n\.?d\.?|k\.a\.|\$\$er:.*"
+    r"|#n/a.*|#nv|#(value|div/0|ref|num|null|wert|bezug|zahl)!|#name\?|休場|休日"
+)
+CURRENCY = rf"[a-z]{{0,2}}\$|[€£¥₹₩円元원\\]|kr\.?|{CURRENCIES}"  # Shift-JIS writes ¥ as \.
+MINUS = "[-−–▲△]"
+START_OF_A_NUMBER = re.compile(rf"([-+−–▲△(.,\s]|{CURRENCY})*\d")
+
+
+def looks_numeric(cell: str) -> bool:
+    """Whether a cell was meant as a number, be it readable or not."""
+    return START_OF_A_NUMBER.match(cell[:40].lower()) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return re.fullmatch(MISSING, cell.lower()) is not None
+
+
+def holds_number(cell: str) -> bool:
+    """Whether a cell looks like a number, and not like a date."""
+    return looks_numeric(cell) and not is_date(cell)
+
+
+def parse_numbers(
+    grid: Grid,
+    rows: np.ndarray,
+    columns: Sequence[int],
+    names: Sequence[str],
+    reading: Reading,
+    *,
+    percent: bool = False,
+    rewrites: Mapping[str, str] | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """(rows, columns) floats, and (columns,) flags for those that hold only words.
+
+    Args:
+        percent: Whether the columns are in percent, even if the user has not said so.
+        rewrites: Patterns in the cells, and what to read in their place.
+    """
+    missing = (*reading.hints.missing, *reading.publisher.missing)
+    parser = _Parser(decimal_mark(grid, rows, columns, reading), missing, rewrites or {})
+    values = np.empty((len(rows), len(columns)))
+    unread, signed = np.zeros(values.shape, bool), np.zeros(values.shape, bool)
+    for part in grid.parts(rows):
+        cells = grid.text(rows[part], columns)
+        parser.read(cells, values[part].ravel(), unread[part].ravel(), signed[part].ravel())
+        if grid.stored is not None:
+            stored = grid.stored[np.ix_(rows[part], np.asarray(columns))]
+            np.copyto(values[part], stored, where=~np.isnan(stored))
+        unread[part] |= np.isinf(values[part])
+    wordy = np.zeros(len(columns), bool)
+    for column in np.flatnonzero(unread.any(axis=0)).tolist():
+        faulty = rows[unread[:, column]][:100]
+        cells = grid.cells(faulty, [columns[column]]).to_pylist()
+        wordy[column] = np.isnan(values[:, column]).all() and not any(map(looks_numeric, cells))
+        if not wordy[column]:
+            problem = _why_unread(cells[0], parser.mark)
+            raise reading.error(
+                f"{names[column]} is {quoted(cells[0])}, {problem}", grid.place(faulty[0])
+            )
+    for mark in filter(_is_float, missing):
+        values[values == float(mark)] = np.nan
+    if percent or reading.hints.percent:
+        _divide_once(values, grid, rows, columns, reading)
+    elif signed.any():
+        _divide_signed(values, signed, names, reading)
+    if len(parser.currencies) > 1:
+        signs = some_of(sorted(parser.currencies))
+        reading.notes.append(
+            f"The numbers are in several currencies ({signs}). None was converted."
+        )
+    return values, wordy
+
+
+@dataclass
+class _Parser:
+    mark: str
+    missing: Sequence[str]
+    rewrites: Mapping[str, str]
+    currencies: set[str] = field(default_factory=set)
+
+    def read(
+        self, cells: pa.Array, values: np.ndarray, unread: np.ndarray, percent: np.ndarray
+    ) -> None:
+        """Fill the three (cells,) arrays, taking only as much trouble as the cells need."""
+        if self.mark == "." and _cast(cells, pc.equal(pc.binary_length(cells), 0), values):
+            return
+        cells = pc.utf8_trim_whitespace(cells)
+        if not pc.all(pc.string_is_ascii(cells)).as_py():
+            cells = pc.utf8_normalize(cells, "NFKC")
+        cells = pc.utf8_lower(cells)
+        for pattern, replacement in self.rewrites.items():
+            cells = pc.replace_substring_regex(cells, pattern, replacement)
+        own_marks = pa.array([mark.strip().lower() for mark in self.missing], TEXT)
+        blank = pc.or_(
+            pc.match_substring_regex(cells, f"^({MISSING})$"), pc.is_in(cells, own_marks)
+        )
+        if self.mark == "." and _cast(cells, blank, values):
+            return
+        skipped = ~matches(cells, _number_pattern(self.mark)) | np.asarray(blank)
+        unread[:] = skipped & ~np.asarray(blank)
+        percent[:] = matches(cells, "%") & ~skipped
+        priced = cells.filter(matches(cells, CURRENCY) & ~skipped)
+        self.currencies.update(
+            pc.extract_regex(priced, f"(?P<sign>{CURRENCY})").field(0).unique().to_pylist()
+        )
+        digits = pc.replace_substring_regex(
+            cells, rf"{CURRENCY}|^\+|[ '’%){OTHER_MARK[self.mark]}]", ""
+        )
+        digits = pc.replace_substring_regex(digits, rf"^(\(|{MINUS})", "-")
+        _cast(pc.replace_substring(digits, ",", "."), pa.array(skipped), values)
+
+
+def _cast(cells: pa.Array, blank: pa.Array, values: np.ndarray) -> bool:
+    """Write the cells into ``values`` and say so, if all that are not blank are plain numbers."""
+    if blank.true_count:
+        cells = pc.if_else(blank, None, cells)
+    try:
+        cells.slice(0, 100).cast(pa.float64())  # Arrow takes long to fail on many cells.
+        values[:] = cells.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    except pa.ArrowInvalid:
+        return False
+    return True
+
+
+def _number_pattern(mark: str) -> str:
+    """A number in full: thousands in threes (or in India's twos), a sign, a currency, a percent."""
+    group = f"[ '’{OTHER_MARK[mark]}]"
+    whole = rf"\d+|[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}}"
+    digits = rf"(({whole})([{mark}]\d*)?|[{mark}]\d+)(e[-+]?\d+)?"
+    before, after = f"(({CURRENCY}) ?)?", f"( ?({CURRENCY}|%))?"
+    signed = rf"(\+|{MINUS})? ?{before}{digits}|{before}{MINUS}{digits}"
+    return rf"^(({signed}){after}|{before}\({before}{digits}{after}\))$"
+
+
+def _why_unread(cell: str, mark: str) -> str:
+    if re.fullmatch(_number_pattern(OTHER_MARK[mark]), cell.lower()) and OTHER_MARK[mark] in cell:
+        return (
+            f"but the table's decimal mark is a {MARK_WORDS[mark]}. Correct it, or set "
+            f"{option('decimal')}."
+        )
+    return f"which is not a number. Correct it, or add it to {option('missing')} if it means none."
+
+
+def _is_float(mark: str) -> bool:
+    return re.fullmatch(r"-?\d+(\.\d+)?", mark) is not None
+
+
+def _divide_once(
+    values: np.ndarray, grid: Grid, rows: np.ndarray, columns: Sequence[int], reading: Reading
+) -> None:
+    """From percent to fractions. A spreadsheet's cell that shows 5% holds 0.05 already."""
+    reading.how["percent"] = "divided by 100"
+    shown = grid.shown_as_percent
+    if shown is not None:
+        np.divide(values, 100, out=values, where=~shown[np.ix_(rows, np.asarray(columns))])
+        return
+    if reading.how.get("cell formats") == "unknown" and not (np.abs(values) >= 1).any():
+        reading.doubt(
+            "Divided the numbers by 100, although all are below 1. If their cells are formatted "
+            "as percent, that is once too often: save the workbook as xlsx."
+        )
+    values /= 100
+
+
+def _divide_signed(
+    values: np.ndarray, signed: np.ndarray, names: Sequence[str], reading: Reading
+) -> None:
+    reading.how["percent"] = "divided by 100"
+    for column in np.flatnonzero(signed.any(axis=0)).tolist():
+        if (np.abs(values[~signed[:, column], column]) > 0).any():
+            raise reading.error(
+                f"{names[column]} has numbers with and without a % sign. Set {option('percent')} "
+                "if all are in percent."
+            )
+        values[:, column] /= 100

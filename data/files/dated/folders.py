@@ -1,0 +1,98 @@
+"""Reading each panel of each file at a path, and joining what they give."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...errors import option, some_of
+from .. import limits
+from ..grids.containers import File, begin
+from ..grids.formats import read_grid
+from ..reading import Hints, Reading
+from .blocks import has_dated_numbers
+from .layout import WIDE, read_panels
+from .panel import Panel
+
+MOST_NOTES = 20
+
+
+def read_dated(
+    path: str | Path, hints: Hints, take: Callable[[Panel], pd.DataFrame]
+) -> tuple[pd.DataFrame, Reading]:
+    """What ``take`` gives of every panel as one table, without the rows that hold no value."""
+    files, whole = begin(path, hints)
+    parts = [_read_file(file, hints, take, len(files) > 1) for file in files]
+    table = side_by_side([table for table, _ in parts], whole)
+    sum_up([reading for _, reading in parts], whole)
+    valued = ~np.isnan(table.to_numpy()).all(axis=1)
+    if not valued.any():
+        if "field" in whole.how:
+            raise whole.error(f"{whole.how['field']} is empty. Set {option('field')} to another.")
+        raise whole.error(f"there are no values under {some_of(table.columns)}.")
+    return table if valued.all() else table.loc[valued], whole
+
+
+def _read_file(
+    file: File, hints: Hints, take: Callable[[Panel], pd.DataFrame], one_of_many: bool
+) -> tuple[pd.DataFrame, Reading]:
+    grid, reading = read_grid(file, hints, has_dated_numbers)
+    tables = [take(panel) for panel in read_panels(grid, reading)]
+    if len(tables) > 1:
+        names = pd.Index([name for table in tables for name in table.columns])
+        if names.has_duplicates:
+            twice = some_of(names[names.duplicated()])
+            raise reading.error(f"{twice} names more than one column. Rename or drop one.")
+    table = side_by_side(tables, reading)
+    # Among several files, one with a single series names it, unless its rows do.
+    named = not file.partition.is_part or file.partition.name
+    if one_of_many and named and table.shape[1] == 1 and reading.how["layout"] == WIDE:
+        table = table.set_axis([reading.stem], axis=1)
+    return table, reading
+
+
+def side_by_side(tables: list[pd.DataFrame], whole: Reading) -> pd.DataFrame:
+    """All the series on all the dates. Files may share a series, as when each holds one year."""
+    if len(tables) == 1:
+        return tables[0]
+    dates = pd.DatetimeIndex(
+        np.unique(np.concatenate([table.index for table in tables])), name="date"
+    )
+    names = pd.Index(list(dict.fromkeys(name for table in tables for name in table.columns)))
+    limits.check_cells(whole.name, len(dates), len(names))
+    values = np.full((len(dates), len(names)), np.nan)
+    for table in tables:
+        cells = np.ix_(dates.get_indexer(table.index), names.get_indexer(table.columns))
+        old, new = values[cells], table.to_numpy()
+        for row, column in np.argwhere((old < new) | (old > new))[:1]:
+            raise whole.error(
+                f"two files give {table.columns[column]} different values on "
+                f"{table.index[row]:%Y-%m-%d}. Keep one of them or, if each file is one asset's, "
+                f"set {option('field')} to the column to take."
+            )
+        values[cells] = np.fmax(old, new)
+    return pd.DataFrame(values, dates, names, copy=False)
+
+
+def sum_up(readings: list[Reading], whole: Reading) -> None:
+    """One account of the files' readings, in which each note stands once."""
+    if len(readings) == 1:
+        whole.how = readings[0].how
+        whole.notes += readings[0].notes
+        whole.doubts += readings[0].doubts
+        return
+    whole.how["files"] = str(len(readings))
+    for topic in ("format", "encoding", "separator", "decimal", "publisher", "field"):
+        if answers := sorted({reading.how[topic] for reading in readings if topic in reading.how}):
+            whole.how[topic] = some_of(answers)
+    stems: dict[str, dict[str, None]] = {}
+    for reading in readings:
+        for note in reading.notes:
+            stems.setdefault(note, {})[reading.stem] = None
+    doubts = {doubt for reading in readings for doubt in reading.doubts}
+    for note in sorted(stems, key=lambda note: note not in doubts)[:MOST_NOTES]:
+        (whole.doubt if note in doubts else whole.notes.append)(f"{note} ({some_of(stems[note])})")
+    if len(stems) > MOST_NOTES:
+        more = len(stems) - MOST_NOTES
+        whole.notes.append(f"{more} more such notes show when a file is read alone.")

@@ -1,0 +1,266 @@
+"""What a table's header says about each column: a name and perhaps a field, such as Close."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+
+from ...errors import option, quoted
+from ...names import tidy
+from ..cells.numbers import looks_numeric
+from ..grids.grid import Grid, matches
+from ..reading import Reading
+from ..vocabulary import words
+from .blocks import LEFT_COLUMNS, MOST_HEADER_ROWS, TOP_ROWS, Block, beside, undated
+
+# AAA.Close, AAA Adj Close and ('AAA', 'Close'), then the same with the field first.
+JOINTS = (
+    re.compile(r"[('\s]*(?P<name>.+?)[-_.:,'\s]+(?P<field>(adj\w*[_. ]+)?[^\W_]+)[')]*", re.I),
+    re.compile(r"[('\s]*(?P<field>(adj\w*[_. ]+)?[^\W_]+)[-_.:,'\s]+(?P<name>.+?)[')]*", re.I),
+)
+
+
+@dataclass(frozen=True)
+class Header:
+    """The columns of a table, but for its dates and any that are blank or only count the rows.
+
+    Attributes:
+        columns: Their places in the grid.
+        labels: What the main row of the header calls each.
+        names: The series that each belongs to. Blank where the file holds one, and names none.
+        fields: What each holds of its series. Empty if every series has just one column.
+    """
+
+    columns: list[int]
+    labels: list[str]
+    names: list[str]
+    fields: list[str]
+
+    def without(self, positions: Sequence[int]) -> "Header":
+        if not positions:
+            return self
+        kept = [at for at in range(len(self.columns)) if at not in positions]
+        labels, names, fields = (
+            [cells[at] for at in kept] if cells else []
+            for cells in (self.labels, self.names, self.fields)
+        )
+        return Header([self.columns[at] for at in kept], labels, names, fields)
+
+
+def read_header(grid: Grid, block: Block, date_column: int, reading: Reading) -> Header:
+    places = _header_rows(grid, block, date_column, reading)
+    rows = [[tidy(cell) for cell in grid.row(row)] for row in places]
+    width = max([int(grid.widths[block.rows].max()), *map(len, rows[-1:])])
+    rows = [_over_its_columns(grid, block, row, date_column, width) for row in rows]
+    main = _main_row(rows, date_column)
+    if main is None:
+        return _without_header(grid, block, date_column, width, reading)
+    for row, cells in list(zip(places, rows, strict=True))[main:]:
+        if _holds_values(cells, date_column, under_names=row > places[main]):
+            raise undated(grid, row, date_column, reading)
+    reading.how["header"] = grid.place(places[main])
+    columns = [
+        column
+        for column, label in enumerate(rows[main])
+        if column != date_column and not _is_filler(grid, block, column, label, date_column)
+    ]
+    if not columns:
+        raise reading.error("it has dates, but no column of values.")
+    levels = [[row[column] for column in columns] for row in rows]
+    owned = [words.says(row[date_column], words.DATE, words.ASSET) for row in rows]
+    if reading.hints.wide:
+        names, fields = _told_apart(levels, main), []
+    else:
+        names, fields = _names_and_fields(levels, main, owned)
+    for column, name, field in zip(columns, names, fields or names, strict=True):
+        if not name and not field:
+            raise _unnamed(grid, block, column, reading)
+    _check_widths(grid, block, max([*columns, date_column]) + 1, grid.widths[places[main]], reading)
+    return Header(columns, levels[main], names, fields)
+
+
+def _header_rows(grid: Grid, block: Block, date_column: int, reading: Reading) -> list[int]:
+    """The rows next above the table. Beyond a blank row, only those as full as any of them."""
+    if reading.hints.header_row == 0:
+        return []
+    above = block.above[-TOP_ROWS:]
+    stretch = np.cumsum(np.diff(above, prepend=0) > 1)  # It goes up after each blank row.
+    labels = grid.cells(above, [date_column]).to_pylist()
+    named = np.array([not words.says(label, words.METADATA) for label in labels], bool)
+    if any(beside(grid.row(row), date_column) for row in above[named][::-1]):
+        above, stretch = above[named], stretch[named]
+    above, stretch = above[-MOST_HEADER_ROWS:], stretch[-MOST_HEADER_ROWS:]
+    if reading.hints.header_row is not None or not len(above):
+        return above.tolist()
+    nearest = (stretch == stretch[-1]).argmax()
+    filled = np.array([len(beside(grid.row(row), date_column)) for row in above], int)
+    kept = (np.arange(len(above)) >= nearest) | (filled >= filled[nearest:].max(initial=1))
+    return above[kept].tolist()
+
+
+def _over_its_columns(
+    grid: Grid, block: Block, cells: list[str], date_column: int, width: int
+) -> list[str]:
+    """A header row of the table's width. R leaves out the cell above its row names."""
+    short = len(cells) == width - 1 == grid.widths[block.rows].min() - 1 and cells[-1]
+    if short and not any(words.says(cell, words.DATE) for cell in cells[date_column:][:1]):
+        after_names = date_column == 0 or words.says(cells[date_column - 1], words.DATE)
+        if after_names and _first_filled(grid, block, width - 1) is not None:
+            return ["", *cells]
+    return (cells + [""] * width)[:width]
+
+
+def _main_row(rows: list[list[str]], date_column: int) -> int | None:
+    """The row that names the columns, among rows of groups, units and titles."""
+
+    def merit(position: int) -> tuple[bool, int, bool, int]:
+        label, cells = rows[position][date_column], beside(rows[position], date_column)
+        different = len({cell for cell in cells if not words.says(cell, words.UNIT)})
+        return words.says(label, words.DATE), different, words.says(label, words.ASSET), position
+
+    filled = [position for position, row in enumerate(rows) if beside(row, date_column)]
+    return max(filled, key=merit, default=None)
+
+
+def _holds_values(cells: list[str], date_column: int, under_names: bool) -> bool:
+    """Whether a row above the first date is one of data. Whole numbers may well be tickers."""
+    label, others = cells[date_column], beside(cells, date_column)
+    if words.says(label, words.DATE, words.ASSET):
+        return False
+    if under_names and not label and others and all(map(looks_numeric, others)):
+        return True
+    return any(re.fullmatch(r"\W*[\d,. ]+[.,]\d+\W*", cell[:40]) for cell in others)
+
+
+def _without_header(
+    grid: Grid, block: Block, date_column: int, width: int, reading: Reading
+) -> Header:
+    others = (column for column in range(width) if column != date_column)
+    columns = [column for column in others if _first_filled(grid, block, column) is not None]
+    if not columns:
+        raise reading.error("it has dates, but no column of values.")
+    if len(columns) > 1 and reading.hints.header_row != 0:
+        raise reading.error(
+            f"no row above names the columns. Add one, or set {option('header_row')} to its "
+            "number, or to 0 to number the columns.",
+            grid.place(block.rows[0]),
+        )
+    _check_widths(grid, block, max([*columns, date_column]) + 1, 0, reading)
+    labels = [str(column + 1) for column in columns]
+    return Header(columns, labels, labels if len(columns) > 1 else [""], [])
+
+
+def _first_filled(grid: Grid, block: Block, column: int) -> int | None:
+    rows = block.rows[grid.widths[block.rows] > column]
+    filled = rows[matches(grid.cells(rows, [column]), ".")]
+    return int(filled[0]) if len(filled) else None
+
+
+def _is_filler(grid: Grid, block: Block, column: int, label: str, date_column: int) -> bool:
+    """Whether a column is blank, flags another's values, or numbers the rows as pandas and R do."""
+    unnamed = not label or label.startswith("Unnamed")
+    if not label and _first_filled(grid, block, column) is None:
+        return True
+    if "_" in label and words.says(label, words.FLAG):
+        return True
+    if not unnamed and not (column < LEFT_COLUMNS and words.says(label, words.ROW_NUMBER)):
+        return False
+    cells = grid.cells(block.rows[:1000], [column])
+    if not matches(cells, r"^(0|[1-9]\d{0,8})(\.0)?$").all():
+        return False
+    numbers = cells.cast("float64").to_numpy()
+    counting = len(numbers) > 2 and bool((np.abs(np.diff(numbers)) == 1).all())
+    if column < date_column:
+        return unnamed or counting
+    if label:  # An "Index" of 100, 101 and 102 is a series.
+        return unnamed or (counting and numbers.min() <= 1 and grid.widths[block.rows[0]] > 2)
+    return counting
+
+
+def _names_and_fields(
+    levels: list[list[str]], main: int, owned: list[bool]
+) -> tuple[list[str], list[str]]:
+    """``owned`` marks the rows that begin with a word such as Date or Ticker, as no title does."""
+    at = next((row for row in reversed(range(len(levels))) if _are_fields(levels[row])), None)
+    if at is None:
+        names, fields = _split_labels(levels[main])
+        return names if fields else _told_apart(levels, main), fields
+    fields = spread(levels[at]) if at != main else levels[at]
+    several = len(set(fields)) < len(fields)
+    for row in sorted(range(len(levels)), key=lambda row: (not owned[row], -row)):
+        names = spread(levels[row]) if len(set(fields)) > 1 else levels[row]
+        apart = len(set(zip(names, fields, strict=True))) == len(fields)
+        if row != at and any(names) and apart and (owned[row] or several):
+            return names, fields
+    return [""] * len(fields), fields
+
+
+def _are_fields(cells: Sequence[str]) -> bool:
+    """Whether a row says Open, Close and the like. LOW or OPEN among tickers does not."""
+    different = set(filter(None, cells))
+    if len(different) > 200:
+        return False
+    known = [cell for cell in different if words.says(cell, words.FIELDS)]
+    if words.FIELDS_THAT_ARE_TICKERS.issuperset(known) and len(known) < len(different):
+        return False
+    if len(different) == 1 and not words.best(known, words.PLAIN_FIELDS):
+        return False
+    if not words.best(known, (*words.PRICE, *words.RETURN)):
+        return len(known) == len(different) > 2
+    return len(known) == len(different) or len(known) >= min(4, max(2, len(different) / 3))
+
+
+def spread(cells: list[str]) -> list[str]:
+    """Each merged cell's text over all its columns."""
+    return list(accumulate(cells, lambda before, cell: cell or before))
+
+
+def _split_labels(labels: list[str]) -> tuple[list[str], list[str]]:
+    """Names and fields from one row, if it joins them all in one way."""
+    for joint in JOINTS:
+        parts = []
+        for label in labels:
+            found = joint.fullmatch(label[:200])
+            if not found or not words.says(found["field"], words.FIELDS):
+                break
+            parts.append((found["name"], found["field"]))
+        else:
+            fields = [field for _, field in parts]
+            if len(set(fields)) > 1 or words.says(fields[0], words.PLAIN_FIELDS):
+                return [name for name, _ in parts], fields
+    return labels, []
+
+
+def _told_apart(levels: list[list[str]], main: int) -> list[str]:
+    """The main row's names. One that comes twice gets the words above it, as a long title has."""
+    counts = Counter(levels[main])
+    return [
+        " ".join(filter(None, (level[at] for level in levels[: main + 1])))
+        if name and counts[name] > 1
+        else name
+        for at, name in enumerate(levels[main])
+    ]
+
+
+def _unnamed(grid: Grid, block: Block, column: int, reading: Reading) -> Exception:
+    row = _first_filled(grid, block, column) or 0
+    return reading.error(
+        f"column {column + 1} holds {quoted(grid.row(row)[column])} but has no name. Name it, "
+        f"quote any number with a comma in it, or set {option('separator')}.",
+        grid.place(row),
+    )
+
+
+def _check_widths(grid: Grid, block: Block, needed: int, header: int, reading: Reading) -> None:
+    """A cell too few or too many would put the rest of its row under the wrong names."""
+    widths = grid.widths[block.rows]
+    usual = max(needed, header, int(np.median(widths)))
+    for row in block.rows[((widths < needed) & (widths > 1)) | (widths > usual)][:1]:
+        raise reading.error(
+            f"it has {grid.widths[row]} cells where {usual} are expected, so they may be under "
+            "the wrong names. Give every row a cell for each column, if only a blank one.",
+            grid.place(row),
+        )

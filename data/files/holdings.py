@@ -1,0 +1,69 @@
+"""The shares held, from a broker's list of positions."""
+
+import re
+from collections.abc import Hashable, Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from .grids.containers import only_file
+from .lists.entries import entries
+from .lists.finding import find_list, has_dates, open_list
+from .lists.listing import Listing
+from .lists.sections import tables_of_positions
+from .lists.securities import added_up, securities
+from .reading import Hint, Hints
+from .vocabulary import list_words, words
+
+NO_SHARES = (words.WEIGHT, words.PRICE, list_words.MARKET_VALUE)
+# Japan's brokers put a code and a company in one cell: "7203 トヨタ" or "トヨタ(7203)".
+CODE_AND_COMPANY = re.compile(r"(\d[\dA-Z]\d[\dA-Z]) .+|.+[(（](\d[\dA-Z]\d[\dA-Z])[)）]")
+
+
+def read_holdings(path: str | Path, assets: Iterable[Hashable] = (), **hints: Hint) -> pd.Series:
+    """The shares held of each asset, from a broker's list. Its lots and accounts are added up.
+
+    Cash, derivatives, totals and titles are left out, and ``attrs["notes"]`` names each such row.
+
+    Args:
+        assets: The market's assets. Names are respelled as they are there.
+        hints: Those of ``read_table``.
+    """
+    checked, known = Hints.of(hints), list(assets)
+    grid, reading = open_list(only_file(path, checked), checked, list_words.SHARES)
+    tables = tables_of_positions(grid, reading)
+    if not tables:
+        tables = [find_list(grid, reading, (*list_words.SHARES, *words.WEIGHT))]
+        if has_dates(tables[0]) and tables[0].column(list_words.SHARES) is None:
+            raise reading.error("it has dates. Give one row an asset: its name and its shares.")
+    parts = [part for table in tables if len(part := _shares(table, known))]
+    if not parts:
+        raise reading.error("it lists no assets.")
+    shares = pd.concat(parts)
+    shares.index = reading.respelled(shares.index, known)
+    return reading.account_for(added_up(shares, reading).rename("shares").rename_axis("asset"))
+
+
+def _shares(table: Listing, assets: list[Hashable]) -> pd.Series:
+    """One table's rows."""
+    reading, column = table.reading, table.value_column(list_words.SHARES)
+    described = table.texts(table.column(list_words.DESCRIPTION))  # Funds may have no ticker.
+    table = table.named([name or other for name, other in zip(table.names, described, strict=True)])
+    table = securities(entries(table), column, assets)
+    if not len(table.rows):
+        return pd.Series()
+    shares, label = table.amounts(column), table.labels[column]
+    if reading.hints.field is None and ("percent" in reading.how or words.says(label, *NO_SHARES)):
+        raise reading.error(f"{label} is no number of shares. Add a column named shares.")
+    side = table.column(list_words.SIDE)
+    owed = np.array([words.says(cell, list_words.SHORT) for cell in table.texts(side)])
+    if side is not None and (shares[owed] > 0).any():
+        reading.notes.append(f"Took the signs from {table.labels[side]}.")
+    names = [name if name in assets else _code(name) for name in table.names]
+    return pd.Series(np.where(owed, -np.abs(shares), shares), names)
+
+
+def _code(name: str) -> str:
+    found = None if name.isascii() else CODE_AND_COMPANY.fullmatch(name)
+    return (found[1] or found[2]) if found else name

@@ -1,0 +1,1 @@
+"""Tables with a row an asset: where they are in a grid, and which rows are assets."""

@@ -1,0 +1,79 @@
+"""Which rows of a list are about an asset, and not titles, totals or footnotes."""
+
+import re
+
+from ...errors import quoted
+from ..cells.numbers import looks_numeric
+from ..vocabulary import list_words, words
+from .listing import Listing
+
+TICKER = re.compile(r"[A-Z0-9][A-Z0-9.^/=&-]{0,11}")
+REMARK, TOTAL, NAMELESS = "titles or remarks", "totals", "no asset is named"
+
+
+def entries(listing: Listing) -> Listing:
+    """The list with only its assets' rows, of which there may be none."""
+    table = [listing.grid.row(row) for row in listing.rows]
+    reasons = [
+        _reason(cells, name, listing) for cells, name in zip(table, listing.names, strict=True)
+    ]
+    if table and not listing.names[0] and not any(map(looks_numeric, table[0])):
+        reasons[0] = REMARK  # The columns' units.
+    for at in reversed(range(len(table))):
+        name = listing.names[at]
+        if _is_total(name) and not reasons[at]:
+            reasons[at] = TOTAL
+            break
+        if not reasons[at] and name and is_entry(table[at], listing.asset):
+            break
+        reasons[at] = reasons[at] or (REMARK if name else NAMELESS)
+    for row, cells, name, reason in zip(listing.rows, table, listing.names, reasons, strict=True):
+        if not reason:
+            _check(row, cells, name, listing)
+    return listing.without(reasons)
+
+
+def some(listing: Listing) -> Listing:
+    if not len(listing.rows):
+        raise listing.reading.error("it lists no assets.")
+    return listing
+
+
+def is_entry(cells: list[str], asset: int) -> bool:
+    """Whether a row is one of a table: it fills two cells, or has one name and blanks."""
+    name = len(cells) > max(1, asset) and re.fullmatch(r"[^\s:：]+", cells[asset])
+    return bool(name) or sum(map(bool, cells)) > 1
+
+
+def _reason(cells: list[str], name: str, listing: Listing) -> str:
+    """Why a row is no asset's, wherever in the list it stands."""
+    filled = list(filter(None, cells))
+    if listing.has_header and cells[:2] == listing.labels[:2] and name in listing.labels:
+        return REMARK
+    # Only at the end is a bare "Total" no company.
+    if any(map(_is_total, [name] if name else filled[:3])) and words.key(name) != "total":
+        return TOTAL
+    if not listing.is_detailed or (TICKER.fullmatch(name) and len(cells) > 1):
+        return ""
+    short = len(cells) < len(listing.labels) - 1 and not any(map(looks_numeric, cells))
+    if short or len(filled) == 1:
+        return REMARK
+    return "" if name else NAMELESS
+
+
+def _is_total(cell: str) -> bool:
+    return words.says(cell, list_words.TOTAL) and cell != "SUM"  # A stock is called SUM.
+
+
+def _check(row: int, cells: list[str], name: str, listing: Listing) -> None:
+    """A cell too many puts others under the wrong names, unless a blank column sets it apart."""
+    reading, place = listing.reading, listing.grid.place(row)
+    width = len(listing.labels)
+    if not name:
+        raise reading.error("the asset's name is missing.", place)
+    if any(cells[width : width + 1]):
+        problem = f"it has more than {width} cells. Quote any text that holds the separator."
+        raise reading.error(problem, place)
+    named = max((at for at, label in enumerate(listing.labels) if label), default=width)
+    for cell in filter(None, cells[max(named + 1, 2) :]):
+        reading.notes.append(f"Left out {quoted(cell)}, which stands beside the table on {place}.")

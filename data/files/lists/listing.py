@@ -1,0 +1,146 @@
+"""A list of assets in a grid, and what can be taken from it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ...errors import option, quoted, some_of
+from ...names import folded, tidy
+from ..cells.numbers import parse_numbers
+from ..dated.blocks import TOP_ROWS
+from ..grids.grid import Grid
+from ..reading import Reading
+from ..vocabulary import words
+
+MOST_COLUMNS, MOST_NAMED = 200, 50
+DETAILED = 4  # With this many columns, a list was written by a fund or a broker, not by hand.
+TOO_SMALL_TO_PRINT = {r"^< ?0[.,]0*1 ?": "0"}
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A table with a row an asset.
+
+    Attributes:
+        rows: Its rows in the grid.
+        labels: What its header calls each column. Their numbers, if it has none.
+        asset: The column of the assets' names.
+        renamed: Other names than that column's, by row.
+    """
+
+    grid: Grid
+    reading: Reading
+    rows: np.ndarray
+    labels: list[str]
+    has_header: bool
+    asset: int
+    renamed: Mapping[int, str] = field(default_factory=dict)
+
+    @classmethod
+    def under(cls, header: int | None, rows: np.ndarray, grid: Grid, reading: Reading) -> "Listing":
+        labels = [] if header is None else [tidy(cell) for cell in grid.row(header)]
+        labels = labels or [f"column {number + 1}" for number in range(grid.widths[rows[0]])]
+        listing = cls(grid, reading, rows, labels, header is not None, 0)
+        if reading.hints.asset_column is not None:
+            asset = reading.pick("asset_column", labels)
+        else:
+            asset = (words.best(labels, words.ASSET) or listing.filled_columns() or [0])[0]
+        reading.how["assets"] = labels[asset]
+        return replace(listing, asset=asset)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Each row's asset. Blank where the cell is, or holds only a dash."""
+        names = (name if name.strip("-–—") else "" for name in self.texts(self.asset))
+        return list(map(self.renamed.get, self.rows.tolist(), names))
+
+    def named(self, names: list[str]) -> "Listing":
+        return replace(self, renamed=dict(zip(self.rows.tolist(), names, strict=True)))
+
+    @property
+    def is_detailed(self) -> bool:
+        return len(self.labels) >= DETAILED
+
+    def texts(self, column: int | None) -> list[str]:
+        if column is None:
+            return [""] * len(self.rows)
+        return [tidy(cell) for cell in self.grid.cells(self.rows, [column]).to_pylist()]
+
+    def numbers(self, column: int) -> np.ndarray:
+        label = self.labels[column]
+        values, _ = parse_numbers(
+            *(self.grid, self.rows, [column], [label], self.reading),
+            percent=words.in_percent(label),
+            rewrites=TOO_SMALL_TO_PRINT,
+        )
+        return values[:, 0]
+
+    def amounts(self, column: int) -> np.ndarray:
+        """Like ``numbers``, where every row needs one."""
+        values = self.numbers(column)
+        for row in self.rows[np.isnan(values)][:1]:
+            problem = f"there is no number under {self.labels[column]}. Write 0 for none."
+            raise self.reading.error(problem, self.grid.place(row))
+        return values
+
+    def column(self, kind: words.Words) -> int | None:
+        """The best column of this kind, other than the names."""
+        return next(iter(self._best(kind)), None)
+
+    def filled_columns(self) -> list[int]:
+        """The columns that hold something other than the row numbers of pandas or R."""
+        filled = []
+        for column, label in enumerate(self.labels[:MOST_COLUMNS]):
+            cells = self.grid.cells(self.rows[:TOP_ROWS], [column]).to_pylist()
+            first = column == 0 and len(self.labels) > 2 and words.says(label, words.ROW_NUMBER)
+            if any(cells) and not (first and cells[0] in ("0", "1")):
+                filled.append(column)
+        return filled
+
+    def others(self) -> list[int]:
+        """The columns that hold something, but for the names and any stray cells."""
+        filled = [at for at in self.filled_columns() if at != self.asset]
+        return [at for at in filled if self.labels[at]] or filled
+
+    def value_column(self, kind: words.Words) -> int:
+        """The column that the user names, or the one of this kind, or the only one."""
+        if self.reading.hints.field is not None:
+            return self.reading.pick("field", self.labels)
+        found = self._best(kind) or self.others()
+        if len(found) != 1:
+            choices = some_of((self.labels[at] for at in found), 12) or "nothing"
+            raise self.reading.error(
+                f"beside the assets it has {choices}. Set {option('field')} to the column to take."
+            )
+        self.reading.how["field"] = self.labels[found[0]]
+        return found[0]
+
+    def without(self, reasons: list[str]) -> "Listing":
+        """Without the rows for which a reason is given. A note names them."""
+        given = np.array(reasons, object)
+        for reason in filter(None, dict.fromkeys(reasons)):
+            rows = np.flatnonzero(given == reason)
+            named = [self._mention(at) for at in rows[:MOST_NAMED]] + [""] * len(rows[MOST_NAMED:])
+            self.reading.notes.append(f"Left out {some_of(named, MOST_NAMED)}: {reason}.")
+        return replace(self, rows=self.rows[given == ""])
+
+    def by_asset(self, values: pd.Series, repeats: bool = True) -> pd.Series:
+        """The rows' values by asset. ``repeats`` lets an asset come twice with the same value."""
+        keys = pd.Index([folded(name) for name in self.names])
+        again = keys.duplicated()
+        same = pd.DataFrame({"key": keys, "value": values}).duplicated().to_numpy() & repeats
+        for at in np.flatnonzero(again & ~same)[:1]:
+            problem = f"{self.names[at]} is listed again. Keep one row an asset."
+            raise self.reading.error(problem, self.grid.place(self.rows[at]))
+        return values.set_axis(pd.Index(self.names, name="asset")).loc[~again]
+
+    def _best(self, kind: words.Words) -> list[int]:
+        labels = ["" if at == self.asset else label for at, label in enumerate(self.labels)]
+        return words.best(labels[:MOST_COLUMNS], kind)
+
+    def _mention(self, at: int) -> str:
+        text = self.names[at] or next(filter(None, self.grid.row(self.rows[at])), "")
+        return f"{self.grid.place(self.rows[at])} ({quoted(text)})"

@@ -1,0 +1,201 @@
+"""Membership that is written by date: who the members were, or who joined and left."""
+
+import re
+from dataclasses import dataclass
+from itertools import zip_longest
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from ...errors import quoted
+from ...names import tidy
+from .. import limits
+from ..cells.dates import parse_dates
+from ..cells.numbers import is_missing
+from ..cells.spellings import is_date
+from ..dated.blocks import are_dates, find_date_column, note_left_out, rows_from_header
+from ..dated.header import spread
+from ..dated.layout import dates_run_across
+from ..dated.long_tables import first_spellings
+from ..grids.grid import Grid, distinct, matches, pc
+from ..reading import Reading
+from ..vocabulary import list_words, words
+from ..vocabulary.list_words import JOINS, LEAVES
+
+SAMPLE_ROWS = 50
+BETWEEN_NAMES, AROUND_NAMES = r"[,;|、\n]", " []{}'\""  # A list may be printed as Python does.
+TICKERS_AND_SPACES = r"^([A-Z0-9.^/-]+( +|$))*$"
+
+
+class Change(NamedTuple):
+    asset: str
+    day: np.datetime64
+    joins: bool
+
+
+class Mentions(NamedTuple):
+    """Each time that some cells name an asset: (mentions,) in which row, and which asset."""
+
+    names: list[str]
+    rows: np.ndarray
+    assets: np.ndarray
+
+
+@dataclass(frozen=True)
+class Roster:
+    """Dated rows that name assets.
+
+    Attributes:
+        labels: The header of each column, blank for the dates and where there is none.
+        days: (rows,) their dates.
+    """
+
+    grid: Grid
+    reading: Reading
+    rows: np.ndarray
+    days: np.ndarray
+    labels: list[str]
+    columns: list[int]
+
+    @classmethod
+    def within(cls, grid: Grid, reading: Reading) -> "Roster | None":
+        """None if the grid has a row for each spell instead."""
+        if dates_run_across(grid):
+            grid = grid.transposed()
+        column, rows = find_date_column(grid, reading), rows_from_header(grid, reading)
+        dated = rows[:0] if column is None else rows[are_dates(grid.cells(rows, [column]))]
+        dated = dated[grid.widths[dated] > 1]
+        if column is None or not len(dated):
+            return None
+        labels = _labels(grid, rows[rows < dated[0]], int(grid.widths[dated].max()))
+        if _has_spells([grid.row(row) for row in dated[:SAMPLE_ROWS]], labels, column):
+            return None
+        note_left_out(grid, rows[rows > dated[-1]], reading)
+        rows = rows[(rows >= dated[0]) & (rows <= dated[-1])]
+        days = parse_dates(grid.cells(rows, [column]), reading, lambda at: grid.place(rows[at]))
+        labels[column] = ""
+        counts = column > 0 and words.says(labels[0], words.ROW_NUMBER)
+        columns = [at for at in range(counts, len(labels)) if at != column]
+        return cls(grid, reading, rows, days, labels, columns)
+
+    def changes(self) -> list[Change]:
+        reading, labels = self.reading, self.labels
+        named = words.best(labels, (*list_words.MEMBERS, *words.ASSET))[:1]
+        if reading.hints.asset_column is not None:
+            named = [reading.pick("asset_column", labels)]
+        if words.best(labels, (*JOINS, *LEAVES)):
+            sides = ((words.best(labels, kind)[:1], kind is JOINS) for kind in (JOINS, LEAVES))
+            return self._log([(self._mentions(side, lists=True), joins) for side, joins in sides])
+        if (action := self._action_column()) is not None:
+            joins = self._flags(action, JOINS, LEAVES, "an addition nor a removal")
+            found = self._mentions(named or [at for at in self.columns if at != action][:1], True)
+            return self._log([(_among(found, joins == side), side) for side in (True, False)])
+        if self._has_flags():
+            return self._lists(self._flagged())
+        one_a_date = len(np.unique(self.days)) == len(self.days)
+        ragged = one_a_date and not any(labels[at] for at in self.columns if at not in named)
+        found = self._mentions(named if named and not ragged else self.columns, lists=one_a_date)
+        for flag in words.best(labels, list_words.IS_MEMBER)[:1]:
+            found = _among(found, self._flags(flag, list_words.YES, list_words.NO, "1 nor 0"))
+        return self._lists(found)
+
+    def _log(self, sides: list[tuple[Mentions, bool]]) -> list[Change]:
+        self.reading.how["layout"] = "a log of changes"
+        self.reading.notes.append(
+            "A log does not name the members that never changed. Add them, with an early date."
+        )
+        names = first_spellings([name for found, _ in sides for name in found.names])
+        return [
+            Change(names[found.names[asset]], day, joins)
+            for found, joins in sides
+            for asset, day in zip(found.assets, self.days[found.rows], strict=True)
+        ]
+
+    def _lists(self, found: Mentions) -> list[Change]:
+        """What differs from each list to the next."""
+        self.reading.how["layout"] = "the members on each date"
+        days, day_of = np.unique(self.days, return_inverse=True)
+        limits.check_cells(self.reading.name, len(days), len(found.names))
+        members = np.zeros((len(days), len(found.names)), bool)
+        members[day_of[found.rows], found.assets] = True
+        if 10 * (members[1:] & members[:-1]).sum() < members[1:].sum():
+            self.reading.doubt(
+                "Took each date's assets for all the members, but hardly any stays. If they are "
+                "changes, put them in columns named added and removed."
+            )
+        changed = np.argwhere(np.diff(members, axis=0, prepend=False))
+        return [Change(found.names[at], days[day], bool(members[day, at])) for day, at in changed]
+
+    def _mentions(self, columns: list[int], lists: bool) -> Mentions:
+        """``lists`` says whether a cell may name several assets."""
+        if not columns:
+            return Mentions([], *np.zeros((2, 0), int))
+        cells = self.grid.cells(self.rows, columns)
+        rows = np.arange(len(cells)) // len(columns)
+        if lists:
+            spaced = matches(cells, TICKERS_AND_SPACES).all() and matches(cells, " .* ").any()
+            split = pc.split_pattern_regex(cells, " +" if spaced else BETWEEN_NAMES)
+            cells = pc.utf8_trim(split.values, AROUND_NAMES)
+            rows = np.repeat(rows, np.diff(split.offsets))
+        texts, which = distinct(cells)
+        for text in filter(re.compile(r"-?\d+[.,]\d+%?").fullmatch, texts):
+            place = self.grid.place(self.rows[rows[(which == texts.index(text)).argmax()]])
+            raise self.reading.error(f"{quoted(text)} is no asset's name, nor 1 or 0.", place)
+        spellings = first_spellings([tidy(text) for text in texts])
+        names = {name: at for at, name in enumerate(dict.fromkeys(spellings.values()))}
+        assets = np.array([names[spellings[tidy(text)]] for text in texts])[which]
+        given = np.array([text == "NA" or not is_missing(text) for text in texts])[which]
+        return Mentions(list(names), rows[given], assets[given])
+
+    def _action_column(self) -> int | None:
+        def says_action(column: int) -> bool:
+            cells = self.grid.cells(self.rows[:SAMPLE_ROWS], [column]).to_pylist()
+            return 2 * sum(words.says(cell, JOINS, LEAVES) for cell in cells) > len(cells)
+
+        return next(filter(says_action, self.columns[:20]), None)
+
+    def _flags(self, column: int, yes: words.Words, no: words.Words, either: str) -> np.ndarray:
+        """(rows,) whether the column says the one word or the other."""
+        texts, which = distinct(self.grid.cells(self.rows, [column]))
+        for at, text in enumerate(texts):
+            if not words.says(text, yes, no):
+                place = self.grid.place(self.rows[(which == at).argmax()])
+                raise self.reading.error(f"{quoted(text)} is neither {either}.", place)
+        return np.array([words.says(text, yes) for text in texts])[which]
+
+    def _has_flags(self) -> bool:
+        """Whether there is a column for each asset, which says if it is a member."""
+        cells: pa.Array = self.grid.cells(self.rows[:SAMPLE_ROWS], self.columns).unique()
+        flags = (words.says(cell, list_words.YES, list_words.NO) for cell in cells.to_pylist())
+        return all(self.labels[at] for at in self.columns) and all(flags)
+
+    def _flagged(self) -> Mentions:
+        flags = [self._flags(at, list_words.YES, list_words.NO, "1 nor 0") for at in self.columns]
+        return Mentions([self.labels[at] for at in self.columns], *np.nonzero(np.transpose(flags)))
+
+
+def _labels(grid: Grid, above: np.ndarray, width: int) -> list[str]:
+    """The row over the dates, joined with one over it that says Added and Removed."""
+    *upper, labels = [[tidy(cell) for cell in grid.row(row)] for row in above[-2:]] or [[]]
+    if upper and words.best(upper[0], JOINS) and words.best(upper[0], LEAVES):
+        pairs = zip_longest(spread(upper[0]), labels, fillvalue="")
+        labels = [" ".join(dict.fromkeys(pair)) for pair in pairs]
+    return labels + [""] * (width - len(labels))
+
+
+def _has_spells(table: list[list[str]], labels: list[str], column: int) -> bool:
+    """Whether the dates in this column are one end of each row's spell."""
+    cells = {cell for row in table for at, cell in enumerate(row) if at != column}
+    if words.says(labels[column], list_words.START, list_words.END):
+        return not words.best(labels, list_words.MEMBERS)
+    if any(map(is_date, cells)):  # A log may also tell when a change was announced.
+        return not words.best([*labels, *cells], LEAVES)
+    return (
+        column > 0 and not words.says(labels[column], words.DATE) and any(row[0] for row in table)
+    )
+
+
+def _among(found: Mentions, rows: np.ndarray) -> Mentions:
+    kept = rows[found.rows]
+    return Mentions(found.names, found.rows[kept], found.assets[kept])

@@ -1,0 +1,69 @@
+"""A broker's file stacks tables: one for each account or kind of security, totals, and trades."""
+
+import numpy as np
+
+from ...errors import some_of
+from ...names import folded
+from ..cells.numbers import looks_numeric
+from ..dated.blocks import note_left_out, rows_from_header
+from ..grids.grid import Grid, matches
+from ..reading import Reading
+from ..vocabulary import list_words, words
+from .listing import MOST_COLUMNS, MOST_NAMED, Listing
+
+
+def tables_of_positions(grid: Grid, reading: Reading) -> list[Listing]:
+    """The tables with assets and their shares. Empty if no header has words for both."""
+    rows = rows_from_header(grid, reading)
+    likely = rows[~matches(grid.lines.take(rows), r"\d\.\d")]  # Spares most a closer look.
+    headers = [row for row in likely.tolist() if _is_header(grid.row(row)[:MOST_COLUMNS], reading)]
+    sections = np.split(rows, np.searchsorted(rows, headers))[1:]
+    ranks = [_rank(grid.row(own[0]), reading) if len(own) > 1 else 0 for own in sections]
+    if not any(ranks):
+        return []
+    taken, others, best = [], [], max(ranks)
+    for own, rank in zip(sections, ranks, strict=True):
+        (taken if rank == best else others).append(own)
+    note_left_out(grid, rows[rows < headers[0]], reading)
+    if others:
+        places = some_of((grid.place(own[0]) for own in others), MOST_NAMED)
+        reading.notes.append(f"Left out the tables that begin on {places}: they hold no positions.")
+    return [_without_lots(Listing.under(own[0], own[1:], grid, reading)) for own in taken]
+
+
+def _is_header(cells: list[str], reading: Reading) -> bool:
+    if _is_marked(cells):
+        return True
+    if any(map(looks_numeric, cells)):
+        return False
+    hinted = _hinted(reading.hints.field, reading.hints.asset_column)
+    return (
+        sum(words.says(cell, *list_words.HEADINGS) or folded(cell) in hinted for cell in cells) > 1
+    )
+
+
+def _is_marked(cells: list[str]) -> bool:
+    return len(cells) > 2 and words.says(cells[1], list_words.HEADER_MARK)
+
+
+def _hinted(*hints: object) -> set[str]:
+    return {folded(hint) for hint in hints if hint is not None}
+
+
+def _rank(labels: list[str], reading: Reading) -> int:
+    """0 for a table without shares by asset, 1 for one of trades, and more for positions."""
+    hints = reading.hints
+    for kind, hint in ((words.ASSET, hints.asset_column), (list_words.SHARES, hints.field)):
+        if not (_hinted(hint) & {*map(folded, labels)} if hint else words.best(labels, kind)):
+            return 0
+    if _is_marked(labels):
+        return 3 if words.says(labels[0], list_words.POSITIONS_MARK) else 0
+    return 1 if words.best(labels, list_words.OF_TRADES) else 2
+
+
+def _without_lots(listing: Listing) -> Listing:
+    """A statement in detail has each position's lots under it."""
+    if not _is_marked(listing.labels):
+        return listing
+    parts = (words.says(cell, list_words.PART_MARK) for cell in listing.texts(2))
+    return listing.without(["lots of a position" * part for part in parts])

@@ -1,0 +1,75 @@
+"""Which entries of a fund's or a broker's list are securities, and not cash or derivatives."""
+
+import re
+from collections.abc import Collection, Hashable
+
+import pandas as pd
+
+from ...errors import some_of
+from ...names import folded, respelled
+from ..cells.numbers import is_missing, looks_numeric
+from ..reading import Reading
+from ..vocabulary import list_words, words
+from .listing import Listing
+
+CASH, NO_AMOUNT = "cash or derivatives", "no amount is given"
+SHORT_TICKER = re.compile("[A-Z]{1,4}")  # CASH is a bank, and USD a fund.
+
+
+def is_statement(listing: Listing) -> bool:
+    """Whether a list tells what is held, and so may have more in it than securities."""
+    value, shares, weight = (
+        listing.column(kind) is not None
+        for kind in (list_words.MARKET_VALUE, list_words.SHARES, words.WEIGHT)
+    )
+    return listing.is_detailed and (value or (shares and weight))
+
+
+def securities(listing: Listing, amount: int, assets: Collection[Hashable]) -> Listing:
+    """The list without cash and derivatives. A name among ``assets`` gets the benefit of doubt."""
+    types = listing.column(list_words.SECURITY_TYPE) if is_statement(listing) else None
+    columns = (amount, listing.column(list_words.DESCRIPTION), types, listing.column(words.CLOSE))
+    priced = {*assets}
+
+    def reason(name: str, as_priced: Hashable, *cells: str) -> str:
+        held, description, kind, price = cells
+        has_amount, is_priced = not is_missing(held), as_priced in priced
+        if words.says(name, list_words.CASH, list_words.CURRENCY):
+            ticker = SHORT_TICKER.fullmatch(name) and has_amount and not priced
+            if list_words.MONEY.search(f"{description} {kind}") or not (is_priced or ticker):
+                return CASH
+        if name.endswith(list_words.CASH_MARK):
+            return CASH
+        if words.says(kind, list_words.NO_SECURITY) and not is_priced:
+            return CASH
+        return NO_AMOUNT if listing.is_detailed and not (has_amount or looks_numeric(price)) else ""
+
+    spellings = respelled(listing.names, assets)
+    return listing.without([*map(reason, listing.names, spellings, *map(listing.texts, columns))])
+
+
+def told_apart(listing: Listing) -> list[str]:
+    """The names. Where two companies have one ticker, as on two exchanges, the first keeps it."""
+    first: dict[str, str] = {}
+    names, others = [], []
+    descriptions = listing.texts(listing.column(list_words.DESCRIPTION))
+    for name, description in zip(listing.names, descriptions, strict=True):
+        if first.setdefault(folded(name), folded(description)) != folded(description):
+            others.append(name := f"{name} ({description})")
+        names.append(name)
+    if others:
+        listing.reading.doubt(
+            f"Some tickers stand for two companies. The first keeps each, and the others are "
+            f"called {some_of(others)}."
+        )
+    return names
+
+
+def added_up(amounts: pd.Series, reading: Reading) -> pd.Series:
+    """One number an asset, from its lots, accounts or lines."""
+    keys = amounts.index.map(folded)
+    if not keys.has_duplicates:
+        return amounts
+    twice = some_of(amounts.index[keys.duplicated()].unique())
+    reading.notes.append(f"Added up the rows of {twice}.")
+    return amounts.groupby(keys, sort=False).sum().set_axis(amounts.index[~keys.duplicated()])

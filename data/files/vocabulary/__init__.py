@@ -1,0 +1,1 @@
+"""What vendors call things, and their conventions. A new vendor needs entries here, not code."""

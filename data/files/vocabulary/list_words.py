@@ -1,0 +1,75 @@
+"""What funds, brokers and index providers write in their lists of assets. See ``words``."""
+
+import re
+
+from .words import ASSET, CURRENCIES, DATE, FIELDS, WEIGHT, ranked
+
+# The names of columns.
+CLASS = ranked(
+    "class(es)? (gics)?sectors? sektor セクター (33|17)?業種(区分|名)?",
+    "assetclass industry group category branche 分類",
+    "(gics)?sectorname secteur settore (所属)?行业 업종명? 섹터",
+)
+SHARES = ranked(
+    "shares(held)? quantity qty units position holdings? (保有)?(株数|数量)",
+    """qtyquantity (number|no)ofshares sharequantity sharesparvalue stück(zahl|e|nominale)?
+    anzahl bestand nominale 保有口数 残高数量 建株数 (持仓|持股|证券)数量 (보유|잔고)?수량""",
+    "amount aantal quantité cantidad antal",
+)
+MARKET_VALUE = ranked(
+    r"""(market|mkt|current|total|position|notional)?val(ue)? mktvalmarketvalue marktwert kurswert
+    (時価)?評価額\w? 市值 평가금액"""
+)
+DESCRIPTION = ranked(
+    "(security|investment|holding|company|fund)?(name|description) company holdings? 銘柄名?称?"
+)
+SECURITY_TYPE = ranked("(asset|security|instrument)(class|type|category) sector anlageklasse")
+SIDE = ranked("side longshort buysell action transactiontype 売買建? 売買区分 建区分")
+# A table of trades or accruals has shares too, but they are not held.
+OF_TRADES = ranked(
+    "transactiontype action buysell proceeds (settlement|ex|pay)date datetime 約定日 受渡日"
+)
+START = ranked(
+    "(date)?(start|from|begin|added|entry|in|since)(date)? von 開始日? 採用日",
+    "(mbr)?startdt 纳入日期 편입일",
+)
+END = ranked(
+    "(date)?(end(ing)?|to|thru|until|removed|exit|out)(date)? bis 終了日? 除外日",
+    "(mbr)?enddt 剔除日期 편출일",
+)
+MEMBERS = ranked("members tickers symbols constituents? components? 構成銘柄")
+IS_MEMBER = ranked("(is|in)(member|index|universe|constituent) membership(flag)? flag included")
+HEADINGS = (ASSET, DATE, FIELDS, WEIGHT, CLASS, SHARES, MARKET_VALUE, DESCRIPTION)
+
+# What cells say.
+JOINS = ranked(
+    r"""(add(ed|s|itions?)?|in|join(s|ed)?|inclu(ded?|sions?))(tickers?|symbols?)? 採用(銘柄)?
+    追加 纳入 调入 편입"""
+)
+LEAVES = ranked(
+    r"""(remov(e[ds]?|als?)|delet(ed?|ions?)|drop(ped|s)?|out)(tickers?|symbols?)?
+    exclu(ded?|sions?) leaves? left 除外(銘柄)? 削除 剔除 调出 편출"""
+)
+STILL_OPEN = ranked("present current now open active ongoing 現在")
+TOTAL = ranked(
+    r"(grand|sub|account|portfolio|positions)?totals? sum summe gesamt \w*合計 (総|小)?計 합계"
+)
+CASH = ranked(
+    r"""(futures)?cash((and)?cash(investments|equivalents)|balance|andother|andmoneymarket)?
+    cashcashfund\w* pendingactivity netotherassets\w* 現金 預り金 원화예?현?금"""
+)
+CURRENCY = ranked(f"({CURRENCIES})(cash)? cash({CURRENCIES}) usdollars?")
+NO_SECURITY = ranked(  # as a type of security
+    r"""cash\w* moneymarket\w* futures? (fx|forex|currency)(forwards?)? forwards? swaps?
+    \w*options?(onfutures)? derivatives? barmittel geldmarkt"""
+)
+MONEY = re.compile(r"cash|currency|money|dollar|\beuro\b|\byen\b|pound|franc\b|kron[ae]", re.I)
+CASH_MARK = "**"  # After the fund in which Fidelity keeps an account's cash.
+SHORT = ranked("short sell sold sld 売 売[建付]")
+YES = ranked("10* true yes y x wahr")
+NO = ranked("|0+ false no n nan? falsch")
+AS_OF = re.compile(r"(as (of|at)|stand|per|基準日)\W+(?P<date>.+)", re.I)
+# Interactive Brokers begins each row with its table's title and the row's role.
+HEADER_MARK = ranked("header")
+POSITIONS_MARK = ranked("openpositions")
+PART_MARK = ranked("lot")

@@ -1,0 +1,150 @@
+"""Weights: a list typed by hand, a fund's holdings, or a dated table."""
+
+import re
+from collections.abc import Hashable, Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ..errors import option, some_of
+from ..names import respelled
+from .cells.dates import parse_dates
+from .cells.numbers import holds_number, is_missing
+from .cells.spellings import is_date, spelled
+from .dated.blocks import TOP_ROWS
+from .dated.fields import best_table
+from .dated.folders import read_dated, side_by_side, sum_up
+from .dated.panel import Panel
+from .grids.containers import File, begin
+from .grids.grid import TEXT
+from .lists.entries import entries, some
+from .lists.finding import find_list, has_dates, open_list
+from .lists.listing import Listing
+from .lists.securities import added_up, is_statement, securities, told_apart
+from .reading import Hint, Hints, Reading
+from .vocabulary import list_words, words
+
+AMOUNT = (*words.WEIGHT, *list_words.SHARES)
+DATE_IN_A_NAME = re.compile(r"(?<!\d)\d{4}([-_.]?\d\d){1,2}(?!\d)")
+MUCH = 0.1  # of a fund. Cash and margins are a few percent.
+
+
+def read_weights(
+    path: str | Path, assets: Iterable[Hashable] = (), **hints: Hint
+) -> pd.Series | pd.DataFrame:
+    """A number for each asset, such as its weight, or a dated table of them in which a blank is 0.
+
+    A fund's or an index's list of one day gives a Series, without its cash and derivatives. A
+    folder of such lists gives a dated table.
+
+    Args:
+        assets: The market's assets. Names are respelled as they are there.
+        hints: Those of ``read_table``.
+    """
+    known = list(assets)
+    files, whole = begin(path, Hints.of(hints))
+    first = _open(files[0], whole.hints)
+    if _is_history(first):
+        table, whole = read_dated(path, whole.hints, _dated_weights)
+        table = _only_assets(table.fillna(0.0), known, whole)
+    elif len(files) > 1:
+        lists = (_open(file, whole.hints) if at else first for at, file in enumerate(files))
+        days = [(_on_its_day(listing, known), listing.reading) for listing in lists]
+        table = side_by_side([table for table, _ in days], whole).fillna(0.0)
+        sum_up([reading for _, reading in days], whole)
+    else:
+        weights, reading = _listed_weights(first, known), first.reading
+        if day := _day_in_column(first):
+            reading.notes.append(f"These are the weights of {day}, which no earlier date knew.")
+        return reading.account_for(weights.set_axis(reading.respelled(weights.index, known)))
+    names = whole.respelled(table.columns, known).rename(None)
+    return whole.account_for(table.set_axis(names, axis=1))
+
+
+def _open(file: File, hints: Hints) -> Listing:
+    return find_list(*open_list(file, hints, AMOUNT), AMOUNT)
+
+
+def _is_history(listing: Listing) -> bool:
+    """Whether the rows are dated. Not so the days on which shares were bought or bonds mature,
+    nor the one day of a list that describes its assets."""
+    labels, weighted = listing.labels, listing.column(words.WEIGHT) is not None
+    if not has_dates(listing) or (words.best(labels, list_words.SHARES) and not weighted):
+        return False
+    if listing.reading.hints.date_column is not None or not words.best(labels, words.ASSET):
+        return True
+    if listing.column(words.DATE) is None:
+        return not is_statement(listing)
+    cells = listing.grid.row(listing.rows[0])
+    texts = sum(not (holds_number(cell) or is_missing(cell) or is_date(cell)) for cell in cells)
+    described = texts + holds_number(listing.names[0]) > 2 or is_statement(listing)
+    return not (described and _day_in_column(listing))
+
+
+def _day_in_column(listing: Listing) -> str:
+    """The date as written, if a column gives the same one for every row."""
+    column = listing.column(words.DATE)
+    cells = (
+        [] if column is None else listing.grid.cells(listing.rows, [column]).unique().to_pylist()
+    )
+    days = list(filter(spelled, cells))
+    return days[0] if len(days) == 1 else ""
+
+
+def _listed_weights(listing: Listing, assets: list[Hashable]) -> pd.Series:
+    whole = listing = some(entries(listing))
+    reading, column = listing.reading, listing.value_column(AMOUNT)
+    if assets or is_statement(listing):
+        listing = some(securities(listing, column, assets))
+    weights, label = pd.Series(listing.amounts(column), name="weight"), listing.labels[column]
+    if not is_statement(listing):
+        return listing.by_asset(weights, repeats=False)
+    value = listing.column(list_words.MARKET_VALUE)
+    if value is not None and reading.hints.field is None and words.says(label, list_words.SHARES):
+        reading.doubt(
+            f"Took {label}, but numbers of shares are no weights. For weights by value, set "
+            f"{option('field')} to {listing.labels[value]}."
+        )
+    elif weights.abs().sum() < (1 - MUCH) * np.nansum(np.abs(whole.numbers(column))):
+        reading.doubt(f"Over {MUCH:.0%} of {label} is in cash or derivatives, and was left out.")
+    return added_up(weights.set_axis(told_apart(listing)), reading)
+
+
+def _on_its_day(listing: Listing, assets: list[Hashable]) -> pd.DataFrame:
+    """One of a folder's lists, dated by a column, a title or the file's name."""
+    reading = listing.reading
+    named = DATE_IN_A_NAME.search(reading.stem)
+    day = (
+        _day_in_column(listing) or _day_in_title(listing) or (named and named[0].replace("_", "-"))
+    )
+    if not day:
+        raise reading.error("it is one of several lists, and has no date. Put one in its name.")
+    days = parse_dates(pa.array([day], TEXT), reading, lambda _: "its date")
+    weights = _listed_weights(listing, assets)
+    dates = pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
+    return pd.DataFrame([weights.to_numpy()], dates, weights.index)
+
+
+def _day_in_title(listing: Listing) -> str:
+    rows = listing.grid.filled_rows[:TOP_ROWS]
+    titles = (" ".join(listing.grid.row(row)) for row in rows[rows < listing.rows[0]])
+    found = (list_words.AS_OF.search(title) for title in titles)
+    return next(filter(is_date, (each["date"].strip() for each in found if each)), "")
+
+
+def _dated_weights(panel: Panel) -> pd.DataFrame:
+    return best_table(panel, words.WEIGHT)[0]
+
+
+def _only_assets(table: pd.DataFrame, assets: list[Hashable], reading: Reading) -> pd.DataFrame:
+    """Without a spreadsheet's column of sums, or one for cash if the market has no such asset."""
+    sums, others = table.sum(axis=1), []
+    for name, spelling in zip(table.columns, respelled(table.columns, assets), strict=True):
+        is_sum = words.says(name, list_words.TOTAL) and np.allclose(2 * table[name], sums, 0.01)
+        if (is_sum or (assets and words.says(name, list_words.CASH))) and spelling not in assets:
+            others.append(name)
+    if others:
+        reading.notes.append(f"Left out {some_of(others)}: totals or cash.")
+    return table.drop(columns=others)
