@@ -44,8 +44,8 @@ def _active_returns(options: Options, number: int) -> np.ndarray:
 
 def _selected(active: np.ndarray, method: str) -> tuple[np.ndarray, np.ndarray | None]:
     """The returns of the assets that the GA works on, and its seed portfolio."""
-    from rollfolio.strategies.solvers.information_ratio.problem import Problem
-    from rollfolio.strategies.solvers.information_ratio.selection import select
+    from rollfolio.strategies.information_ratio.problem import Problem
+    from rollfolio.strategies.information_ratio.selection import select
 
     if method != "seeded":
         return active, None
@@ -58,8 +58,8 @@ def _ratio(active: np.ndarray, x: np.ndarray) -> float:
 
 
 def _compiled(active: np.ndarray, method: str, generations: int) -> Callable[[], float]:
-    from rollfolio.strategies.solvers.information_ratio import genetic
-    from rollfolio.strategies.solvers.information_ratio.problem import Problem
+    from rollfolio.strategies.information_ratio import genetic
+    from rollfolio.strategies.information_ratio.problem import Problem
 
     active, start = _selected(active, method)
 
@@ -132,8 +132,8 @@ def _fit(active: np.ndarray, y: np.ndarray) -> float:
 
 
 def _exact(active: np.ndarray) -> Callable[[], float]:
-    from rollfolio.strategies.solvers.information_ratio.exact import maximise
-    from rollfolio.strategies.solvers.information_ratio.problem import Problem
+    from rollfolio.strategies.information_ratio.exact import maximise
+    from rollfolio.strategies.information_ratio.problem import Problem
 
     return lambda: _fit(active, maximise(Problem.of(active)).x)
 

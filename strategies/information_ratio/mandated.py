@@ -15,8 +15,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from ...engine.errors import Infeasible, SolverFailure
 from ...engine.limits import Limits
 from ..requirements import FALLBACK, too_few_names
-from ..solvers.information_ratio.exact import Optimum
-from ..solvers.information_ratio.problem import Problem
+from .exact import Optimum
+from .problem import Problem
 
 
 def maximise_within(problem: Problem, limits: Limits, warnings: set[str]) -> Optimum | None:

@@ -12,12 +12,12 @@ from ...engine.allocation import Status
 from ...engine.answers import DUST
 from ...engine.errors import SolverFailure
 from ...engine.limits import Limits
-from ..solvers.information_ratio.exact import Optimum, best_multiple, maximise
-from ..solvers.information_ratio.genetic import Breeding, evolve, evolve_dynamically
-from ..solvers.information_ratio.problem import UNBOUNDED, Problem, Search, spread
-from ..solvers.information_ratio.selection import select, select_corners
-from ..solvers.information_ratio.subsets import evolve_sets
+from .exact import Optimum, best_multiple, maximise
+from .genetic import Breeding, evolve, evolve_dynamically
 from .mandated import Corners, feasible_names, maximise_within
+from .problem import UNBOUNDED, Problem, Search, spread
+from .selection import select, select_corners
+from .subsets import evolve_sets
 
 if TYPE_CHECKING:
     from .strategy import InformationRatioGA

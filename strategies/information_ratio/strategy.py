@@ -24,7 +24,7 @@ from ..requirements import (
     require_long_only,
     require_room,
 )
-from ..solvers.information_ratio.problem import Problem, spread
+from .problem import Problem, spread
 
 METHODS = ("seeded", "selection", "plain", "dynamic", "exact")
 # A mean active return below this is the rounding error of 0.
@@ -161,7 +161,7 @@ def _require_outperformance(
     if not len(problem):
         raise Infeasible(f"{note} No asset remains. Use a longer window or another benchmark.")
     require_room(limits, max_names)
-    if limits.highest(problem.mean) <= NO_GAIN:
+    if limits.invested().highest(problem.mean) <= NO_GAIN:
         who = "No asset" if limits.plain else "No portfolio within the mandate"
         raise Infeasible(
             f"{who} beats the benchmark in this window, and maximising a negative ratio would "

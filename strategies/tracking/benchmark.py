@@ -1,4 +1,4 @@
-"""The benchmark's weights ψ: given once, given by date, equal, or estimated from its level."""
+"""The benchmark's weights ψ: given once or by date, equal, the market's, or estimated."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -23,6 +23,7 @@ class Target(NamedTuple):
 
     weights: np.ndarray
     warning: str = ""
+    estimated: bool = False
 
 
 def checked_weights(weights: Any) -> BenchmarkWeights:
@@ -73,7 +74,7 @@ def _refuse_repeats(assets: pd.Index) -> None:
 
 def check_against(weights: BenchmarkWeights, market: Market) -> None:
     """Refuse a missing benchmark, and weights on assets that the market lacks."""
-    if weights is None and market.benchmark is None:
+    if weights is None and market.benchmark is None and market.weight_table is None:
         raise InputError(
             "RobustTracker needs a benchmark. Pass its level to Market or with --benchmark, "
             "or give benchmark_weights."
@@ -87,22 +88,32 @@ def check_against(weights: BenchmarkWeights, market: Market) -> None:
 
 
 def target_in(weights: BenchmarkWeights, window: Window) -> Target:
-    """ψ on the window's date, scaled to sum to 1 over the eligible assets."""
-    if weights is None:
-        return Target(_estimated(window))
+    """ψ on the window's date, scaled to sum to 1 over the eligible assets.
+
+    The tracker's own weights come first, then the market's, then an estimate from its level.
+    """
     if isinstance(weights, str):
         return Target(np.full(len(window.assets), 1 / len(window.assets)))
+    if weights is None:
+        if window.benchmark_weights is None:
+            return Target(_estimated(window), estimated=True)
+        return Target(window.benchmark_weights.to_numpy(), _left_out(window.benchmark_left_out))
     known = _last_row(weights, window.date) if isinstance(weights, pd.DataFrame) else weights
     known = pd.Series(known, dtype=float)
     eligible = known.reindex(window.assets, fill_value=0.0).to_numpy()
     if not eligible.any():
         raise Infeasible("No asset of the benchmark is eligible. Use a shorter window.")
     missing = known.loc[(known > 0) & ~known.index.isin(window.assets)]
-    warning = (
-        f"{percent(missing.sum() / known.sum())} of the benchmark is not eligible "
-        f"({some_of(missing.index)}), so the rest is tracked."
+    return Target(eligible / eligible.sum(), _left_out(missing / known.sum()))
+
+
+def _left_out(shares: pd.Series) -> str:
+    if shares.empty:
+        return ""
+    return (
+        f"{percent(shares.sum())} of the benchmark is not eligible ({some_of(shares.index)}), "
+        "so the rest is tracked."
     )
-    return Target(eligible / eligible.sum(), warning if len(missing) else "")
 
 
 def _last_row(table: pd.DataFrame, date: pd.Timestamp) -> pd.Series:
@@ -115,8 +126,13 @@ def _last_row(table: pd.DataFrame, date: pd.Timestamp) -> pd.Series:
 
 
 def _estimated(window: Window) -> np.ndarray:
-    from ..solvers.tracking.replica import replicate
+    from .replica import replicate
 
+    if window.benchmark is None:
+        raise Infeasible(
+            "The market's benchmark_weights name no eligible asset by this date. Extend them, "
+            "start later or use a shorter window."
+        )
     weights = replicate(window.values, benchmark_returns(window))
     if weights is None:
         raise SolverFailure("The index's weights could not be estimated. Give benchmark_weights.")

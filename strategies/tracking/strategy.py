@@ -1,10 +1,10 @@
-"""The strategy: from a window to the solvers' problem, and from their answer to an Allocation."""
+"""The strategy: from a window to the routes' problem, and from their answer to an Allocation."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from time import perf_counter
+from typing import ClassVar
 
 import numpy as np
 
@@ -12,24 +12,20 @@ from ...data.errors import InputError
 from ...data.market import Market
 from ...data.parameters import check_choice, check_count, check_number
 from ...engine.allocation import Allocation, Detail
-from ...engine.errors import SolverFailure
+from ...engine.errors import Infeasible, SolverFailure
 from ...engine.mandate import Mandate
 from ...engine.window import Window
-from ..requirements import require_long_only, require_room, too_few_names
-from ..solvers.tracking.problem import NEGLIGIBLE, Constraints, Effort, Problem
-from .benchmark import BenchmarkWeights, check_against, checked_weights, target_in
+from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
+from ..requirements import require_room, too_few_names
+from ..solvers.subsets.problem import NEGLIGIBLE, Effort
+from .benchmark import BenchmarkWeights, Target, check_against, checked_weights, target_in
+from .ellipsoid import Precision, axes_in, checked_precision
+from .problem import Problem
 
-METHODS = (
-    "auto",
-    "search",
-    "exact",
-    "enumerate",
-    "misocp",
-    "polyhedral",
-    "polyhedral-cuts",
-    "cuts",
-)
+POLYHEDRAL = ("polyhedral", "polyhedral-cuts")
+METHODS = ("auto", "search", "exact", "enumerate", "misocp", *POLYHEDRAL, "cuts")
 MOST_SUBSETS = 1_000_000  # About ten minutes for each decision.
+DEEPEST = 60  # The thesis goes to 50. From about 25 on, the folds are lost in rounding.
 
 
 @dataclass(frozen=True)
@@ -39,7 +35,8 @@ class RobustTracker:
     Attributes:
         max_names: The most assets to hold. None sets no limit.
         benchmark_weights: Weights by asset, a table of dates × assets, or "equal". They are scaled
-            to sum to 1. None estimates them in each window from the market's benchmark level.
+            to sum to 1. None takes the market's, or else estimates them in each window from the
+            market's benchmark level.
         eta: Doubt about the covariance, from 0 for none to below 1. It may be 1 / (1 − eta) times
             its estimate.
         mean_radius: Doubt about the means, in standard deviations of a return. 0 is none.
@@ -47,11 +44,21 @@ class RobustTracker:
             the proof and "exact" finishes it. The paper's routes are "enumerate", "misocp",
             "polyhedral", "polyhedral-cuts" and "cuts".
         turnover_penalty: Added to the yearly squared tracking error for each unit of turnover,
-            to keep names from churning.
+            to keep names from churning. "costs" adds what the run charges for the trades.
         max_nodes: The most nodes, or subsets, that one decision may visit.
         time_limit: Seconds after which a decision settles for its best answer so far. Results
             then depend on the machine.
+        min_position: The least size of a position that is held at all, as a weight.
+        covariance: "sample", "ledoit-wolf", "ewma", "factor", "sparse", an estimator or a function
+            of the window.
+        mean_precision: The paper's G, which shapes the doubt about the means. "variances" is
+            diag(1/σ²) and "covariance" the inverse covariance. Or G itself, for returns per period:
+            a table of assets × assets, or a function of the window.
+        depth: The folds in each polyhedron of the two polyhedral methods. None takes as many as
+            their accuracy needs.
     """
+
+    aim: ClassVar[str] = "tracking_error"
 
     max_names: int | None
     benchmark_weights: BenchmarkWeights = None
@@ -59,30 +66,46 @@ class RobustTracker:
     mean_radius: float = 1.0
     method: str = "auto"
     _: KW_ONLY
-    turnover_penalty: float = 0.0
+    turnover_penalty: float | str = 0.0
     max_nodes: int | None = None
     time_limit: float | None = None
+    min_position: float = 0.0
+    covariance: Covariance = "sample"
+    mean_precision: Precision = "variances"
+    depth: int | None = None
 
     def __post_init__(self) -> None:
-        for name in ("max_names", "max_nodes"):
+        for name in ("max_names", "max_nodes", "depth"):
             if getattr(self, name) is not None:
                 check_count(name, getattr(self, name))
         object.__setattr__(self, "benchmark_weights", checked_weights(self.benchmark_weights))
+        object.__setattr__(self, "mean_precision", checked_precision(self.mean_precision))
         check_number("eta", self.eta, at_least=0, below=1)
         check_number("mean_radius", self.mean_radius, at_least=0)
+        check_number("min_position", self.min_position, at_least=0, at_most=1)
         check_choice("method", self.method, METHODS)
-        check_number("turnover_penalty", self.turnover_penalty, at_least=0)
+        check_covariance(self.covariance)
+        if isinstance(self.turnover_penalty, str):
+            check_choice("turnover_penalty", self.turnover_penalty, ("costs",))
+        else:
+            check_number("turnover_penalty", self.turnover_penalty, at_least=0)
         if self.time_limit is not None:
             check_number("time_limit", self.time_limit, above=0)
+        if self.depth is not None:
+            check_number("depth", self.depth, at_most=DEEPEST)
+            if self.method not in POLYHEDRAL:
+                raise InputError('depth needs method="polyhedral" or "polyhedral-cuts".')
 
     def check(self, market: Market, mandate: Mandate) -> None:
-        require_long_only(mandate, "RobustTracker")
         check_against(self.benchmark_weights, market)
+        prepare_covariance(self.covariance, market, mandate)
         if self.method == "enumerate" and self.max_nodes is None and self.time_limit is None:
             n = len(market.assets)
-            if math.comb(n, self.max_names or n) > MOST_SUBSETS:
+            most = min(self.max_names or n, n)
+            counts = range(most + 1) if self.min_position else [most]
+            if sum(math.comb(n, count) for count in counts) > MOST_SUBSETS:
                 raise InputError(
-                    f"There are over {MOST_SUBSETS:,} ways to choose {self.max_names} of {n} "
+                    f"There are over {MOST_SUBSETS:,} ways to choose {most} of {n} "
                     'assets. Use method="exact", or set max_nodes.'
                 )
 
@@ -90,21 +113,39 @@ class RobustTracker:
         return 2
 
     def __call__(self, window: Window) -> Allocation:
-        from ..solvers.tracking.routes import solve
+        from .routes import solve
 
-        effort = Effort(self.max_nodes or math.inf, perf_counter() + (self.time_limit or math.inf))
-        require_room(window.limits, self.max_names)
+        effort, limits = Effort.of(self.max_nodes, self.time_limit), window.limits.invested()
+        require_room(limits, self.max_names)
         target = target_in(self.benchmark_weights, window)
-        problem = self._problem(window, target.weights)
-        start = np.flatnonzero(window.assets.isin(window.state or ()))
-        solution = solve(problem, self.method, effort, start)
+        risk, details = estimate(self.covariance, window)
+        problem = Problem.of(
+            window.values,
+            target.weights,
+            limits,
+            self.max_names,
+            self.eta,
+            self.mean_radius,
+            charge=self._charge(window),
+            min_position=self.min_position,
+            risk=risk,
+            axes=axes_in(self.mean_precision, window, risk),
+        )
+        solution = solve(problem, self.method, effort, self.depth)
+        if solution.status == "infeasible" and self.min_position:
+            raise Infeasible(
+                f"No portfolio of at most {problem.max_names} names, each of at least "
+                f"{self.min_position:g}, meets the mandate. Lower min_position, or relax a limit."
+            )
         if solution.status == "infeasible":
-            raise too_few_names(window.limits, problem.max_names)
+            raise too_few_names(limits, problem.max_names)
         if solution.weights is None:
             raise SolverFailure(
                 "The solver stopped before it found a portfolio. Raise time_limit or max_nodes if "
                 'you set one, or use method="auto".'
             )
+        details |= self._errors(window, problem, target, solution.weights)
+        details |= {"names": int(np.count_nonzero(solution.weights)), "nodes": solution.nodes}
         # Rounding error is reported as 0, or an exact replica would seem to have a gap of 100%.
         unit = problem.unit if solution.objective > NEGLIGIBLE else 0.0
         return Allocation(
@@ -112,33 +153,40 @@ class RobustTracker:
             "optimal" if solution.status == "optimal" else "feasible",
             solution.objective * unit,
             solution.bound * unit,
-            self._details(window, problem, solution.weights) | {"nodes": solution.nodes},
-            tuple(window.assets[solution.weights > 0]),
+            details,
             warning=target.warning,
         )
 
-    def _problem(self, window: Window, target: np.ndarray) -> Problem:
-        limits = window.limits
-        constraints = Constraints(
-            limits.lower, limits.upper, limits.rows, limits.caps, limits.held, limits.trade_budget
-        )
-        # Turnover is half of what is traded. A first purchase trades the same whatever it buys.
-        charge = self.turnover_penalty / 2 / window.periods_per_year if limits.held.any() else 0.0
-        return Problem.of(
-            window.values, target, self.max_names, self.eta, self.mean_radius, constraints, charge
-        )
+    def _charge(self, window: Window) -> np.ndarray | float:
+        """On each unit of weight traded, in squared returns per period."""
+        if not window.limits.held.any():  # A first purchase trades the same whatever it buys.
+            return 0.0
+        if not isinstance(self.turnover_penalty, str):  # Turnover is half of what is traded.
+            return self.turnover_penalty / 2 / window.periods_per_year
+        # Impact is priced at the size of the trade that churn is made of: one whole position.
+        position, costs = 1 / min(self.max_names or math.inf, len(window.assets)), window.costs
+        return (costs.rates + costs.impact * math.sqrt(position)) / window.periods_per_year
 
-    def _details(self, window: Window, problem: Problem, weights: np.ndarray) -> dict[str, Detail]:
-        year = math.sqrt(window.periods_per_year)
-        replica = window.values @ problem.target
-        index = replica if window.benchmark is None else window.benchmark.to_numpy()
-        index = replica if np.isnan(index).any() else index
-        details: dict[str, Detail] = {
-            "names": int(np.count_nonzero(weights)),
-            "worst-case tracking error": year
-            * math.sqrt(problem.worst_case(weights) * problem.unit),
-            "predicted tracking error": year * float(np.std(window.values @ weights - index)),
-        }
-        if self.benchmark_weights is None:
-            details["index residual"] = year * math.sqrt(np.mean((replica - index) ** 2))
-        return details
+    def _errors(
+        self, window: Window, problem: Problem, target: Target, weights: np.ndarray
+    ) -> dict[str, Detail]:
+        """The tracking errors against the index itself, if its returns are known, and else ψ.
+
+        What ψ misses of the index counts as one more asset, of which d always holds 1, and whose
+        mean and variance are in the same doubt as the others'.
+        """
+        root, d = math.sqrt(problem.unit), weights - problem.target
+        replica, own = window.values @ problem.target / root, window.values @ d / root
+        index = replica if window.benchmark is None else window.benchmark.to_numpy() / root
+        residual = np.zeros(len(own)) if np.isnan(index).any() else replica - index
+        # The covariance gives the risk of d, and the window how far that moves with the residual.
+        risk = math.sqrt(max(d @ problem.covariance @ d, 0.0) * (1 - self.eta))
+        rescaled = own * risk / own.std() if own.std() > NEGLIGIBLE else 0.0
+        variance = np.var(rescaled + residual) + (risk**2 if own.std() <= NEGLIGIBLE else 0.0)
+        doubt = math.hypot(np.linalg.norm(problem.doubt(d)), self.mean_radius * residual.std())
+        worst = (abs(own.mean() + residual.mean()) + doubt) ** 2 + variance / (1 - self.eta)
+        squares = {"worst-case tracking error": worst, "predicted tracking error": variance}
+        if target.estimated or residual.any():
+            squares["index residual"] = np.mean(residual**2)
+        year = window.periods_per_year * problem.unit
+        return {name: math.sqrt(year * square) for name, square in squares.items()}

@@ -6,9 +6,9 @@ import numba
 import numpy as np
 import pytest
 
-from rollfolio.strategies.solvers.information_ratio import operators
-from rollfolio.strategies.solvers.information_ratio.genetic import Breeding, evolve
-from rollfolio.strategies.solvers.information_ratio.problem import Problem
+from rollfolio.strategies.information_ratio import operators
+from rollfolio.strategies.information_ratio.genetic import Breeding, evolve
+from rollfolio.strategies.information_ratio.problem import Problem
 from support import random_returns
 
 PARENTS, CHILDREN = np.split(np.arange(4000, dtype=np.uint64), 2)

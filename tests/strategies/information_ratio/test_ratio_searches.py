@@ -11,9 +11,9 @@ from scipy.optimize import minimize_scalar
 from rollfolio.data import sample_market
 from rollfolio.engine import Mandate, allocate
 from rollfolio.strategies import InformationRatioGA
-from rollfolio.strategies.solvers.information_ratio.exact import maximise
-from rollfolio.strategies.solvers.information_ratio.problem import Problem
-from rollfolio.strategies.solvers.information_ratio.selection import select
+from rollfolio.strategies.information_ratio.exact import maximise
+from rollfolio.strategies.information_ratio.problem import Problem
+from rollfolio.strategies.information_ratio.selection import select
 from support import index_tracking_set, random_market, random_returns
 
 VARIANTS = [

@@ -12,8 +12,8 @@ from rollfolio.data import InputError, Market
 from rollfolio.engine import Infeasible, Mandate, allocate, backtest, compare
 from rollfolio.reports import write_html
 from rollfolio.strategies import InformationRatioGA
+from rollfolio.strategies.information_ratio import exact
 from rollfolio.strategies.solvers import goldfarb_idnani
-from rollfolio.strategies.solvers.information_ratio import exact
 from support import assert_no_look_ahead, random_market, random_returns
 
 METHODS = ["seeded", "selection", "plain", "dynamic", "exact"]

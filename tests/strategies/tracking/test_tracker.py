@@ -9,7 +9,7 @@ import pytest
 
 from rollfolio.data import InputError, Market
 from rollfolio.engine import Infeasible, Mandate, SolverFailure, allocate, backtest
-from rollfolio.strategies import RobustTracker
+from rollfolio.strategies import Markowitz, RobustTracker
 from support import assert_no_look_ahead, index_tracking_set, random_market, random_returns
 
 MARKET = random_market()
@@ -61,6 +61,7 @@ def test_the_gap_at_index_size():
     assert allocation.status == "feasible"
     assert allocation.objective < 1e-4
     assert allocation.gap < 0.23
+    assert on_published(6, 25, time_limit=1e6).gap < 0.13
 
 
 def test_the_objective_and_the_details_can_be_recomputed():
@@ -73,10 +74,79 @@ def test_the_objective_and_the_details_can_be_recomputed():
     assert (allocation.status, allocation.details["names"]) == ("optimal", 3)
     assert allocation.objective == pytest.approx(worst)
     assert worst * (1 - 2e-6) < allocation.bound <= allocation.objective
-    assert allocation.details["worst-case tracking error"] == pytest.approx(np.sqrt(252 * worst))
+    alone = decide(RobustTracker(3, WEIGHTS, eta=0.2, mean_radius=0.5), Market(MARKET.prices))
+    assert alone.details["worst-case tracking error"] == pytest.approx(np.sqrt(252 * worst))
     assert allocation.details["predicted tracking error"] == pytest.approx(
         missed.std(ddof=0) * 252**0.5
     )
+
+
+@pytest.mark.parametrize("covariance", ["sample", "ewma", "factor"])
+@pytest.mark.parametrize("names", [3, None])
+def test_the_worst_case_counts_what_the_assets_cannot_replicate(names, covariance):
+    details = decide(RobustTracker(names, covariance=covariance)).details
+    assert details["worst-case tracking error"] > details["predicted tracking error"]
+    assert details["predicted tracking error"] > 0.9 * details["index residual"] > 0.02
+
+
+def test_without_doubt_the_worst_case_is_the_miss_of_the_real_index():
+    allocation = decide(RobustTracker(3, eta=0, mean_radius=0))
+    missed = MARKET.prices.pct_change() @ allocation.weights - MARKET.benchmark.pct_change()
+    worst = allocation.details["worst-case tracking error"]
+    assert worst == pytest.approx(np.sqrt(252 * (missed**2).mean()))
+
+
+@pytest.mark.parametrize("covariance", ["ledoit-wolf", "ewma", "factor"])
+def test_any_covariance_is_the_one_that_markowitz_sees(covariance):
+    """With the whole benchmark in a barred asset that never moves, to track is to shun risk."""
+    returns = random_returns(120, 6)
+    market = market_of(np.c_[returns - returns.mean(axis=0), np.zeros(120)])
+    barred = Mandate(max_weight={6: 0.0})
+    tracker = RobustTracker(None, {6: 1}, eta=0, mean_radius=0, covariance=covariance)
+    ours, least = (
+        decide(s, market, mandate=barred) for s in (tracker, Markowitz(covariance=covariance))
+    )
+    np.testing.assert_allclose(ours.weights, least.weights, atol=1e-5)
+    proven, every = (
+        decide(RobustTracker(3, method=method, covariance=covariance))
+        for method in ("auto", "enumerate")
+    )
+    assert (proven.status, proven.objective) == ("optimal", pytest.approx(every.objective))
+
+
+def test_the_papers_g_by_word_table_or_function():
+    returns = MARKET.prices.pct_change().dropna()
+    general = pd.DataFrame(np.linalg.inv(returns.cov(ddof=0)), MARKET.assets, MARKET.assets)
+
+    def objective(g):
+        return decide(RobustTracker(3, WEIGHTS, mean_precision=g)).objective
+
+    default = objective("variances")
+    assert objective(lambda w: np.diag(1 / w.values.var(axis=0))) == pytest.approx(default)
+    assert objective(general.iloc[::-1]) == pytest.approx(objective("covariance"))
+    assert objective("covariance") != pytest.approx(default, rel=1e-3)
+
+
+def test_no_position_is_below_min_position():
+    free, sized = (decide(RobustTracker(None, WEIGHTS, min_position=p)) for p in (0, 0.1))
+    assert free.weights.min() == pytest.approx(1 / 36)
+    assert (sized.status, sized.weights[held(sized)].min()) == ("optimal", pytest.approx(0.1))
+    with pytest.raises(Infeasible, match="Lower min_position"):
+        decide(RobustTracker(None, min_position=0.35), mandate=Mandate(max_weight=0.4))
+
+
+def test_a_deeper_polyhedron_gives_a_higher_bound():
+    market = random_market(60, 5)
+    coarse, fine = (decide(RobustTracker(2, method="polyhedral", depth=k), market) for k in (3, 12))
+    assert (coarse.status, fine.status) == ("feasible", "optimal")
+    assert coarse.bound < 0.95 * fine.bound
+
+
+def test_the_markets_weights_serve_unless_the_tracker_has_its_own():
+    market = Market(MARKET.prices, benchmark_weights=WEIGHTS)
+    for own, same in ((None, WEIGHTS), ("equal", "equal")):
+        found = decide(RobustTracker(3, own), market).weights
+        np.testing.assert_allclose(found, decide(RobustTracker(3, same)).weights, atol=1e-7)
 
 
 def test_without_doubt_the_objective_is_the_mean_squared_miss():
@@ -142,11 +212,21 @@ def test_a_penalty_keeps_names_from_churning_and_spares_the_first_purchase():
 
 def test_the_penalty_is_yearly_and_by_unit_of_turnover():
     holdings = pd.Series(np.r_[0.5, 0.5, np.zeros(6)], MARKET.assets)
-    allocation = decide(RobustTracker(3, WEIGHTS, turnover_penalty=0.01), holdings=holdings)
+    tracker = RobustTracker(3, WEIGHTS, turnover_penalty=0.01)
+    allocation = decide(tracker, Market(MARKET.prices), holdings=holdings)
     turnover = (allocation.weights - holdings).abs().sum() / 2
     yearly = allocation.details["worst-case tracking error"] ** 2 + 0.01 * turnover
     assert turnover > 0.1
     assert 252 * allocation.objective == pytest.approx(yearly)
+
+
+@pytest.mark.parametrize("bps", [0])
+def test_costs_as_a_penalty_are_those_of_the_run(bps):
+    derived, typed = (
+        backtest(MARKET, RobustTracker(3, turnover_penalty=penalty), window=40, cost_bps=bps)
+        for penalty in ("costs", 2 * bps / 1e4)
+    )
+    np.testing.assert_allclose(derived.targets, typed.targets, atol=1e-6)
 
 
 @pytest.mark.parametrize("names", [4, None])
@@ -219,15 +299,15 @@ def test_a_stopped_decision_has_its_gap_or_says_that_nothing_was_found():
         decide(RobustTracker(3, method="misocp", time_limit=1e-9))
 
 
-def test_the_search_starts_from_the_last_names(monkeypatch):
-    from rollfolio.strategies.solvers.tracking import routes
-
-    starts, search = [], routes.search
-    monkeypatch.setattr(
-        routes, "search", lambda *args: starts.append(args[1].tolist()) or search(*args)
-    )
-    run = backtest(MARKET, RobustTracker(3, "equal"), window=200)
-    assert starts == [[], *(np.flatnonzero(row).tolist() for row in run.targets.to_numpy()[:-1])]
+def test_the_search_starts_from_the_names_held():
+    """Each asset has a twin, so nothing but the holdings can tell which of the two to take."""
+    market = random_market(100, 10)
+    twins = Market(market.prices.join(market.prices.add_suffix(" twin")))
+    tracker = RobustTracker(4, dict.fromkeys(market.assets, 1), 0.5, 0.0, "search")
+    first = decide(tracker, twins)
+    holdings = first.weights[held(first)]
+    holdings.index = [n.removesuffix(" twin") if "twin" in n else f"{n} twin" for n in held(first)]
+    assert set(held(decide(tracker, twins, holdings=holdings))) == set(holdings.index)
 
 
 def dated(**columns):
@@ -244,6 +324,13 @@ def dated(**columns):
         ({"mean_radius": -1}, "mean_radius must be"),
         ({"method": "exakt"}, "Did you mean 'exact'"),
         ({"turnover_penalty": -1}, "turnover_penalty must be"),
+        ({"turnover_penalty": "cost"}, "Did you mean 'costs'"),
+        ({"min_position": 2}, "min_position must be"),
+        ({"covariance": "ewm"}, "Did you mean 'ewma'"),
+        ({"depth": 4}, 'depth needs method="polyhedral"'),
+        ({"mean_precision": pd.DataFrame(np.ones((2, 2)))}, "positive definite"),
+        ({"mean_precision": pd.DataFrame(np.eye(2))}, "mean_precision lacks A0"),
+        ({"mean_precision": lambda window: np.eye(2)}, "there are 8 assets"),
         ({"max_nodes": 0}, "max_nodes must be"),
         ({"time_limit": 0}, "time_limit must be"),
         ({"benchmark_weights": "even"}, "benchmark_weights cannot be 'even'"),
@@ -269,8 +356,6 @@ def test_bad_parameters_are_refused(parameters, words):
 def test_jobs_that_cannot_be_done_are_refused_before_the_run():
     with pytest.raises(InputError, match="needs a benchmark"):
         backtest(Market(MARKET.prices), RobustTracker(3))
-    with pytest.raises(InputError, match="cannot sell short"):
-        backtest(MARKET, RobustTracker(3), mandate=Mandate(min_weight=-0.1))
     with pytest.raises(InputError, match="ways to choose 15 of 30"):
         backtest(random_market(assets=30), RobustTracker(15, method="enumerate"))
 

@@ -5,17 +5,17 @@ import numpy as np
 import pytest
 from pyscipopt import Model
 
-from rollfolio.strategies.solvers.tracking import polyhedron
-from rollfolio.strategies.solvers.tracking.diagonal import largest_diagonal
-from rollfolio.strategies.solvers.tracking.problem import Constraints, Problem
-from rollfolio.strategies.solvers.tracking.replica import replicate
-from rollfolio.strategies.solvers.tracking.routes import solve
+from few_names import limits_on
+from rollfolio.strategies.tracking import polyhedron
+from rollfolio.strategies.tracking.problem import Problem
+from rollfolio.strategies.tracking.replica import replicate
+from rollfolio.strategies.tracking.routes import solve
 from support import random_returns
 
 
-def semidefinite(d, mean, radius, root, eta):
+def semidefinite(d, mean, g, root, eta):
     """The paper's (16) and (20)."""
-    n, g = len(mean), np.diag(radius**-2.0)
+    n = len(mean)
     lam, nu, tau = cp.Variable(), cp.Variable(), cp.Variable(nonneg=True)
 
     def column(x):
@@ -34,30 +34,34 @@ def semidefinite(d, mean, radius, root, eta):
     return lam + nu, [on_mean >> 0, on_covariance >> 0]
 
 
-def second_order(d, mean, radius, root, eta):
+def second_order(d, mean, g, root, eta):
     """The paper's (29)."""
     nu, (tau, x, y) = cp.Variable(), (cp.Variable(nonneg=True) for _ in range(3))
     return tau + y + nu, [
-        cp.norm(cp.hstack([2 * cp.multiply(radius, d), tau + x - 1])) <= tau - x + 1,
+        cp.norm(cp.hstack([2 * np.linalg.inv(np.linalg.cholesky(g)) @ d, tau + x - 1]))
+        <= tau - x + 1,
         cp.norm(cp.hstack([2 * mean @ d, x - y])) <= x + y,
         cp.norm(cp.hstack([2 * root @ d, (1 - eta) * nu - 1])) <= (1 - eta) * nu + 1,
     ]
 
 
+@pytest.mark.parametrize("general", [False, True], ids=["diagonal G", "general G"])
 @pytest.mark.parametrize("form", [semidefinite, second_order])
 @pytest.mark.parametrize(("seed", "eta", "kappa"), [(0, 0.5, 1.0), (1, 0.0, 0.2), (2, 0.9, 2.0)])
-def test_the_papers_programs_agree_with_the_closed_form(form, seed, eta, kappa):
+def test_the_papers_programs_agree_with_the_closed_form(form, general, seed, eta, kappa):
     returns = 300 * random_returns(40, 6, seed)
     target = np.random.default_rng(seed).dirichlet(np.ones(6))
     upper = np.where(target > np.median(target), target / 2, 1.0)
     root = np.linalg.cholesky(np.cov(returns.T, ddof=0)).T
     weights = cp.Variable(6, nonneg=True)
-    value, cones = form(weights - target, returns.mean(0), kappa * returns.std(0), root, eta)
+    axes = np.cov(100 * random_returns(30, 6, 9).T) if general else np.diag(returns.std(0))
+    g = np.linalg.inv(kappa**2 * axes @ axes)
+    value, cones = form(weights - target, returns.mean(0), g, root, eta)
     program = cp.Problem(cp.Minimize(value), [*cones, cp.sum(weights) == 1, weights <= upper])
     program.solve(cp.CLARABEL)
 
-    limits = Constraints.none(6)._replace(upper=upper)
-    problem = Problem.of(returns, target, None, eta, kappa, limits)
+    limits = limits_on(6, upper=upper)
+    problem = Problem.of(returns, target, limits, None, eta, kappa, axes=axes if general else None)
     ours = solve(problem, "auto")
     assert ours.status == "optimal"
     assert ours.objective * problem.unit == pytest.approx(program.value, rel=2e-6)
@@ -73,7 +77,8 @@ def least_top(values, accuracy):
     model.hideOutput()
     model.setParam("numerics/feastol", 1e-9)
     top = model.addVar()
-    polyhedron.add_polyhedron(model, top, [model.addVar(lb=y, ub=y) for y in values], accuracy)
+    depth = polyhedron.depth_for(len(values), accuracy)
+    polyhedron.add_polyhedron(model, top, [model.addVar(lb=y, ub=y) for y in values], depth)
     model.setObjective(top)
     model.optimize()
     return model.getObjVal()
@@ -91,23 +96,6 @@ def test_the_promised_accuracy_is_reached_along_an_axis_and_needs_its_depth():
     depth = polyhedron.depth_for(8, 0.01)
     assert polyhedron.error(8, depth) <= 0.01 < polyhedron.error(8, depth - 1)
     assert 1 / least_top(np.eye(8)[0], 0.01) - 1 == pytest.approx(polyhedron.error(8, depth))
-
-
-@pytest.mark.parametrize("seed", range(3))
-def test_the_diagonal_is_valid_and_nearly_the_largest(seed):
-    quadratic = np.cov(100 * random_returns(40, 10, seed).T)
-    importance = np.random.default_rng(seed).uniform(0.05, 0.3, 10)
-    diagonal = largest_diagonal(quadratic, importance)
-    assert np.linalg.eigvalsh(quadratic - np.diag(diagonal)).min() > 0
-    best = cp.Variable(10)
-    cp.Problem(cp.Maximize(importance @ cp.log(best)), [quadratic >> cp.diag(best)]).solve(
-        cp.CLARABEL
-    )
-    assert np.average(np.log(diagonal / best.value), weights=importance) > -0.03
-
-
-def test_a_singular_matrix_has_no_diagonal():
-    assert largest_diagonal(np.ones((3, 3)), np.ones(3)) is None
 
 
 @pytest.mark.parametrize(("rows", "assets"), [(60, 8), (15, 30)])

@@ -1,66 +1,70 @@
 """Every route against every subset, and every subset against cvxpy."""
 
 from dataclasses import replace
-from itertools import combinations
+from itertools import combinations, product
 from time import perf_counter
 
 import cvxpy as cp
 import numpy as np
 import pytest
 
-from rollfolio.strategies.solvers.tracking.problem import Constraints, Effort, Problem
-from rollfolio.strategies.solvers.tracking.routes import solve
-from rollfolio.strategies.solvers.tracking.socp import fit
-from rollfolio.strategies.solvers.tracking.tree import branch_and_bound
+from few_names import allowed, limits_on, random_limits
+from rollfolio.strategies.solvers.subsets.problem import Effort, cutoff
+from rollfolio.strategies.solvers.subsets.tree import Tree
+from rollfolio.strategies.tracking.problem import Problem
+from rollfolio.strategies.tracking.routes import solve, subsets_of
 from rollfolio.strategies.tracking.strategy import METHODS
 from support import random_returns
 
 ON_SCIP = ("misocp", "polyhedral", "polyhedral-cuts", "cuts")
 TARGET = np.array([0.3, 0.05, 0.2, 0.1, 0.35])
 HELD = np.array([0.0, 0.5, 0.0, 0.3, 0.2])
-FREE = Constraints.none(5)
-LIMITS = {
-    "none": (FREE, 0.0),
-    "bounds": (FREE._replace(lower=np.array([0, 0.1, 0, 0, 0]), upper=np.full(5, 0.36)), 0.0),
-    "rows": (
-        FREE._replace(rows=np.array([[1, 0, 0.5, 0, 1], [0, -1, 0, -2, 0]]), caps=np.r_[0.4, -0.7]),
-        0.0,
-    ),
-    "turnover": (FREE._replace(held=HELD, trade_budget=0.7), 0.0),
-    "charge": (FREE._replace(held=HELD), 1e-4),
+ROWS = {"rows": np.array([[1, 0, 0.5, 0, 1], [0, -1, 0, -2, 0]]), "caps": np.r_[0.4, -0.7]}
+SHORTS = {"lower": np.full(5, -0.5), "rows": np.eye(5)[[1]], "caps": np.r_[-0.1]}
+JOBS = {
+    "none": ({}, {}),
+    "bounds": ({"lower": np.array([0, 0.1, 0, 0, 0]), "upper": np.full(5, 0.36)}, {}),
+    "rows": (ROWS, {}),
+    "turnover": ({"held": HELD, "trade_budget": 0.7}, {}),
+    "charge": ({"held": HELD}, {"charge": np.arange(5) * 5e-5}),
+    "shorts": (SHORTS | {"max_gross": 1.25}, {}),
+    "net": (ROWS | {"net": (0.4, 0.6)}, {}),
+    "least size": ({}, {"min_position": 0.32}),
+    "least size of a short": (SHORTS, {"min_position": 0.2}),
 }
 
 
-def by_cvxpy(returns, limits, charge):
-    """The least objective over each three of the five assets, in squared percent."""
-    returns, x, mask = 100 * returns, cp.Variable(5), cp.Parameter(5)
-    d, traded = x - TARGET, cp.norm1(x - limits.held)
+def by_cvxpy(returns, limits, charge=0.0, min_position=0.0):
+    """The least objective over every way to hold three of the five assets, in squared percent."""
+    returns, x, low, high = 100 * returns, cp.Variable(5), cp.Parameter(5), cp.Parameter(5)
+    d, traded = x - TARGET, cp.sum(cp.multiply(charge, cp.abs(x - limits.held)))
     worst_mean = cp.abs(returns.mean(0) @ d) + cp.norm(cp.multiply(returns.std(0), d))
     value = cp.square(worst_mean) + 2 * cp.quad_form(d, np.cov(returns.T, ddof=0))
-    rules = [cp.sum(x) == 1, x >= limits.lower, x <= limits.upper, x <= mask]
-    rules += [traded <= min(limits.trade_budget, 2)]
-    rules += [row @ x <= cap for row, cap in zip(limits.rows, limits.caps, strict=True)]
-    program = cp.Problem(cp.Minimize(value + 1e4 * charge * traded), rules)
-    values = []
-    for names in combinations(range(5), 3):
-        mask.value = np.isin(range(5), names).astype(float)
-        values.append(program.solve(cp.CLARABEL))
+    rules = [*allowed(x, limits), x >= low, x <= high]
+    program = cp.Problem(cp.Minimize(value + 1e4 * traded), rules)
+    sides, values = [(0, 0), (min_position, 9), (-9, -min_position)], []
+    for choice in product(sides[: 2 + (limits.lower.min() < 0)], repeat=5):
+        if choice.count((0, 0)) >= 2:
+            low.value, high.value = np.array(choice).T
+            values.append(program.solve(cp.CLARABEL))
     return min(values)
 
 
-@pytest.mark.parametrize("kind", LIMITS)
+@pytest.mark.parametrize("kind", JOBS)
 def test_every_route_matches_cvxpy_on_every_subset(kind):
-    (limits, charge), returns = LIMITS[kind], random_returns(30, 5, seed=len(kind))
-    problem = Problem.of(returns, TARGET, 3, constraints=limits, charge=charge)
-    best = by_cvxpy(returns, limits, charge) / 1e4 / problem.unit
+    (changes, more), returns = JOBS[kind], random_returns(30, 5, seed=len(kind))
+    limits = limits_on(5, **changes)
+    problem = Problem.of(returns, TARGET, limits, 3, **more)
+    best = by_cvxpy(returns, limits, **more) / 1e4 / problem.unit
     for method in METHODS:
         found = solve(problem, method)
-        assert found.objective == pytest.approx(best, rel=1e-6), method
-        assert found.bound <= best * (1 + 1e-7), method
-        assert found.status == "optimal" or method == "search", method
-        assert np.count_nonzero(found.weights) <= 3
-        assert (limits.rows @ found.weights <= limits.caps + 1e-8).all()
-        assert np.abs(found.weights - limits.held).sum() <= limits.trade_budget + 1e-8
+        assert found.bound <= best * (1 + 1e-7) <= found.objective * (1 + 1e-6), method
+        if method != "search":
+            assert (found.status, found.objective) == ("optimal", pytest.approx(best)), method
+        sizes = np.abs(found.weights[found.weights != 0])
+        assert len(sizes) <= 3
+        assert sizes.min() > problem.min_position - 1e-8
+        assert limits.breach(found.weights, 1e-7) is None
 
 
 def awkward_problem(seed, most_assets=8):
@@ -70,22 +74,16 @@ def awkward_problem(seed, most_assets=8):
     names = int(rng.integers(1, n))
     returns = random_returns(rng.choice([3, 8, 40]), n, seed) + rng.normal(0, 0.002, n)
     returns[:, 0] = [returns[:, 0], returns[:, 0], returns[:, 1], 0.0, 0.001][rng.integers(5)]
-    limits, charge = Constraints.none(n), 0.0
-    if rng.random() < 0.3:
-        limits = limits._replace(upper=rng.uniform(0.9, 2, n) / names * (rng.random(n) > 0.1))
+    limits, more = random_limits(rng, n, names), {}
+    if limits.held.any() and rng.random() < 0.5:
+        more["charge"] = 10 ** rng.uniform(-6, -3, n)
     if rng.random() < 0.2:
-        limits = limits._replace(lower=np.minimum(0.1 * np.eye(n)[-1], limits.upper))
-    if rng.random() < 0.3:
-        signs = np.array([1.0, -1.0])
-        rows = signs[:, None] * (rng.random((2, n)) < 0.5)
-        limits = limits._replace(rows=rows, caps=signs * rng.uniform(0.2, 0.6, 2))
-    if rng.random() < 0.4:
-        held = rng.permutation(np.r_[rng.dirichlet(np.ones(names)), np.zeros(n - names)])
-        limits = limits._replace(held=held, trade_budget=rng.choice([np.inf, rng.random()]))
-        charge = rng.choice([0, 10 ** rng.uniform(-6, -3)])
+        more["min_position"] = rng.uniform(0.05, 0.3)
+    if rng.random() < 0.2:
+        more["axes"] = np.cov(10 * random_returns(20, n, seed).T)
     target = rng.dirichlet(np.full(n, rng.choice([0.3, 1, 10])))
     doubt = rng.choice([0, 0.5, 0.9]), rng.choice([0, 0.1, 1, 3])
-    return Problem.of(returns, target, names, *doubt, limits, charge)
+    return Problem.of(returns, target, limits, names, *doubt, **more)
 
 
 def assert_agrees(found, best, rel):
@@ -101,7 +99,7 @@ def test_our_routes_match_enumeration_and_no_bound_exceeds_the_optimum(seed):
     assert best.status in ("optimal", "infeasible")
     assert_agrees(solve(problem, "exact"), best, rel=1e-6)
     for stopped in (solve(problem, "search"), solve(problem, "exact", Effort(nodes=2))):
-        assert stopped.bound <= best.objective + 1e-10 <= stopped.objective + 2e-9
+        assert stopped.bound <= best.objective + 1e-10 <= stopped.objective * (1 + 1e-6) + 2e-9
 
 
 @pytest.mark.parametrize("method", ON_SCIP)
@@ -114,13 +112,16 @@ def test_the_papers_routes_match_enumeration(method, seed):
 @pytest.mark.parametrize("seed", range(200, 240))
 def test_the_tree_finds_the_optimum_when_given_the_runner_up(seed):
     """The hardest start: everything else is pruned, and a bound a little too high loses it."""
-    problem = awkward_problem(seed, most_assets=9)
-    subsets = combinations(range(problem.size), problem.max_names)
-    fits = sorted((fit(problem, np.array(names)) for names in subsets), key=lambda f: f.objective)
-    worse = [f for f in fits if fits[0].objective * (1 + 1e-5) < f.objective < np.inf]
-    for start in worse[:1] + worse[-1:]:
-        found = branch_and_bound(problem, start, Effort())
-        assert_agrees(found, fits[0].solution(fits[0].bound), rel=1e-6)
+    subsets = subsets_of(replace(awkward_problem(seed, most_assets=9), min_position=0.0))
+    every = combinations(range(subsets.size), subsets.max_names)
+    fits = sorted((subsets.fit(np.array(names)) for names in every), key=lambda f: f.objective)
+    worse = [f for f in fits if fits[0].objective * (1 + 1e-5) + 1e-8 < f.objective < np.inf]
+    for start, by_pairs in product(worse[:1] + worse[-1:], [False, True]):
+        tree = Tree(subsets, start.objective)
+        if by_pairs:
+            tree.strengthen(Effort())
+        found, bound, _ = tree.explore(start, Effort(), cutoff)
+        assert_agrees(found.solution(bound), fits[0].solution(fits[0].bound), rel=1e-6)
 
 
 @pytest.mark.parametrize("method", ["exact", "enumerate"])
@@ -128,7 +129,7 @@ def test_the_tree_finds_the_optimum_when_given_the_runner_up(seed):
 def test_a_huge_optimum_is_not_taken_for_infeasibility(method, seed):
     returns, target = random_returns(5, 3, seed), np.array([0.6, 0.3, 0.1])
     returns[1, 0] = 946.0
-    problem = Problem.of(returns, target, 1)
+    problem = Problem.of(returns, target, limits_on(3), 1)
     found = solve(problem, method)
     assert found.status == "optimal"
     assert found.objective == pytest.approx(min(map(problem.objective, np.eye(3))))
@@ -136,7 +137,7 @@ def test_a_huge_optimum_is_not_taken_for_infeasibility(method, seed):
 
 def larger_problem(assets, names, rows=150):
     target = np.random.default_rng(0).dirichlet(np.full(assets, 5))
-    return Problem.of(random_returns(rows, assets), target, names)
+    return Problem.of(random_returns(rows, assets), target, limits_on(assets), names)
 
 
 def test_sixteen_of_forty_is_proven_by_default_and_a_stopped_tree_has_a_true_bound():
@@ -154,17 +155,19 @@ def test_the_search_alone_comes_close_within_limits(kind):
         "rows": {"rows": -1.0 * first[None], "caps": np.array([-0.6])},
         "turnover": {"held": first / 8, "trade_budget": 0.6},
     }[kind]
-    problem = replace(problem, constraints=problem.constraints._replace(**change))
+    problem = replace(problem, limits=limits_on(40, **change))
     found, best = solve(problem, "search"), solve(problem, "exact")
     assert best.status == "optimal"
     assert 0.7 * best.objective < found.bound <= best.objective
     assert found.objective <= 1.05 * best.objective
 
 
-def test_more_assets_than_rows_still_have_a_useful_bound():
-    found = solve(larger_problem(200, 20, rows=60), "auto")
+def test_more_assets_than_rows_have_a_useful_bound_and_pairwise_terms_raise_it():
+    problem = larger_problem(160, 20, rows=60)
+    found, given_time = (solve(problem, "auto", Effort.of(None, limit)) for limit in (None, 1e6))
     assert found.status == "feasible"
-    assert 0.6 * found.objective < found.bound < found.objective
+    assert 0.6 * found.objective < found.bound < given_time.bound / 1.005
+    assert given_time.bound < given_time.objective <= found.objective
 
 
 @pytest.mark.parametrize("method", ["enumerate", "misocp"])

@@ -5,13 +5,13 @@ A point (x₀, x̃) outside the cone ‖x̃‖ ≤ x₀ is cut off by x̃'y / �
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
-from pyscipopt import Conshdlr, Model, quicksum
+from pyscipopt import Conshdlr, Constraint, Model, Variable, quicksum
 from pyscipopt.scip import PY_SCIP_RESULT as SCIP_RESULT
+from pyscipopt.scip import Solution
 
-Cone = list[Any]  # Variables (y₀, y).
+Cone = list[Variable]  # Variables (y₀, y).
 
 # The paper's ε. It must exceed SCIP's feasibility tolerance, or a cut would never be met.
 VIOLATION = 1e-5
@@ -31,21 +31,23 @@ class _Cuts(Conshdlr):
     def __init__(self, cones: Sequence[Cone]) -> None:
         self._cones = cones
 
-    def conscheck(self, constraints: Any, solution: Any, *_: Any) -> dict[str, Any]:  # pyright: ignore[reportIncompatibleMethodOverride]
+    def conscheck(self, constraints: object, solution: Solution, *_: object) -> dict[str, object]:  # pyright: ignore[reportIncompatibleMethodOverride]
         broken = any(self._violated(solution))
         return {"result": SCIP_RESULT.INFEASIBLE if broken else SCIP_RESULT.FEASIBLE}
 
-    def consenfolp(self, *_: Any) -> dict[str, Any]:  # pyright: ignore[reportIncompatibleMethodOverride]
+    def consenfolp(self, *_: object) -> dict[str, object]:  # pyright: ignore[reportIncompatibleMethodOverride]
         violated = list(self._violated(None))
         for (top, *rest), normal in violated:
             self.model.addCons(quicksum(a * y for a, y in zip(normal, rest, strict=True)) <= top)
         return {"result": SCIP_RESULT.CONSADDED if violated else SCIP_RESULT.FEASIBLE}
 
-    def consenfops(self, *_: Any) -> dict[str, Any]:  # pyright: ignore[reportIncompatibleMethodOverride]
+    def consenfops(self, *_: object) -> dict[str, object]:  # pyright: ignore[reportIncompatibleMethodOverride]
         broken = any(self._violated(None))
         return {"result": SCIP_RESULT.SOLVELP if broken else SCIP_RESULT.FEASIBLE}
 
-    def conslock(self, constraint: Any, locktype: Any, nlockspos: int, nlocksneg: int) -> None:
+    def conslock(
+        self, constraint: Constraint, locktype: int, nlockspos: int, nlocksneg: int
+    ) -> None:
         locks = nlockspos + nlocksneg
         for cone in self._cones:
             for variable in cone:
@@ -54,7 +56,7 @@ class _Cuts(Conshdlr):
                 )
                 self.model.addVarLocksType(own, locktype, locks, locks)
 
-    def _violated(self, solution: Any) -> Iterator[tuple[Cone, np.ndarray]]:
+    def _violated(self, solution: Solution | None) -> Iterator[tuple[Cone, np.ndarray]]:
         """Each cone that the point is outside, with x̃ / ‖x̃‖."""
         for cone in self._cones:
             point = np.array([self.model.getSolVal(solution, variable) for variable in cone])

@@ -8,9 +8,8 @@ polyhedron has ‖y‖ ≤ (1 + ε)t, with ε = Π 1/cos(π/2^(α+1)) − 1 over
 import math
 from collections.abc import Sequence
 from itertools import count
-from typing import Any
 
-from pyscipopt import Model
+from pyscipopt import Expr, Model
 
 
 def error(values: int, depth: int) -> float:
@@ -23,9 +22,9 @@ def depth_for(values: int, accuracy: float) -> int:
     return next(depth for depth in count(1) if error(values, depth) <= accuracy)
 
 
-def add_polyhedron(model: Model, top: Any, values: Sequence[Any], accuracy: float) -> None:
-    """Constrain linear expressions so that ‖values‖ ≤ (1 + accuracy) · top."""
-    depth, level = depth_for(len(values), accuracy), list(values)
+def add_polyhedron(model: Model, top: Expr, values: Sequence[Expr], depth: int) -> None:
+    """Constrain linear expressions so that ‖values‖ ≤ (1 + ε) · top."""
+    level = list(values)
     while len(level) > 1:
         pairs = zip(level[::2], level[1::2], strict=False)
         unpaired = level[-1:] if len(level) % 2 else []
@@ -33,7 +32,7 @@ def add_polyhedron(model: Model, top: Any, values: Sequence[Any], accuracy: floa
     model.addCons(level[0] <= top)
 
 
-def _folded(model: Model, first: Any, second: Any, depth: int) -> Any:
+def _folded(model: Model, first: Expr, second: Expr, depth: int) -> Expr:
     """(5): a variable that stands for ‖(first, second)‖."""
     along, across = _magnitude(model, first), _magnitude(model, second)
     for j in range(1, depth + 1):
@@ -46,7 +45,7 @@ def _folded(model: Model, first: Any, second: Any, depth: int) -> Any:
     return along
 
 
-def _magnitude(model: Model, value: Any) -> Any:
+def _magnitude(model: Model, value: Expr) -> Expr:
     above = model.addVar()
     model.addCons(above >= value)
     model.addCons(above >= -value)

@@ -1,11 +1,9 @@
-"""A compiled tabu search for the names that minimise (φ − ψ)'Q(φ − ψ) with φ ≥ 0.
+"""A compiled tabu search for the few names that minimise y'Gy − 2b'y, with y ≥ 0 unless signed.
 
-As Σφ = 1, the objective is φ'Cφ with C = (I − 1ψ')Q(I − ψ1'). Minimising φ'Cφ + c(Σφ − 1)²
-instead only scales the weights and keeps the sets of names in order, for any c > 0. That is
-best-subset regression on G = C + c11', so the sweep operator applies. Only the swept rows are
-kept: with S the names and H the inverse of G on them,
+That is best-subset regression, so the sweep operator applies. Only the swept rows are kept: with S
+the names and H the inverse of G on them,
 
-    table = H @ G[S]      weights = cH1      pull = c − G[:, S] @ weights
+    table = H @ G[S]      weights = H @ b[S]      pull = b − G[:, S] @ weights
     residual[j] = G[j, j] − G[j, S] @ table[:, j]
 
 Adding a name, dropping one and pricing every swap each take O(Un).
@@ -17,11 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..jit import compiled, inner
-from .problem import Problem
 
 # A name whose residual variance is below this is a copy of those held, and is never added.
 COLLINEAR = 1e-9
-LEVEL = 0.1  # Any positive number gives the same names; one like the objective rounds least.
+WORK = 400_000_000  # Table entries visited, at which larger problems get fewer rounds.
 MOVES = 100  # In a round. Each round builds its tables anew, so that rounding cannot pile up.
 
 
@@ -34,18 +31,18 @@ class Sweep(NamedTuple):
     table: np.ndarray
     residual: np.ndarray
     pull: np.ndarray
+    signed: np.ndarray
 
 
-def tabu_search(problem: Problem, start: np.ndarray, rounds: int, stress: float) -> np.ndarray:
+def tabu_search(
+    gram: np.ndarray, pull: np.ndarray, signed: np.ndarray, slots: int, start: np.ndarray, seed: int
+) -> np.ndarray:
     """The best names met. Each later round starts from a random half of the best so far.
 
-    ``stress`` times (μ'd)² is added to the objective, to stand for the part of f that Q lacks.
+    G has a diagonal of order 1. The (n,) flags ``signed`` mark the names whose y may be negative.
     """
-    n, slots = problem.size, problem.max_names
-    gram = problem.quadratic + stress * np.outer(problem.mean, problem.mean)
-    pull = gram @ problem.target
-    gram += (problem.target @ pull + LEVEL) - pull - pull[:, None]
-    rng = np.random.default_rng(0)
+    n, rng = len(pull), np.random.default_rng(seed)
+    rounds = 1 + min(n // 12, 29, WORK // ((slots + MOVES) * slots * n))
     best, least = start, math.inf
     for _ in range(rounds):
         sweep = Sweep(
@@ -54,7 +51,8 @@ def tabu_search(problem: Problem, start: np.ndarray, rounds: int, stress: float)
             inverse=np.zeros((slots, slots)),
             table=np.zeros((slots, n)),
             residual=gram.diagonal().copy(),
-            pull=np.full(n, LEVEL),
+            pull=pull.copy(),
+            signed=signed,
         )
         # Bans of random length keep the search from going round in a circle.
         bans = rng.integers(1, max(min(slots, n - slots) // 4, 2) + 1, (slots + MOVES, 2))
@@ -76,7 +74,7 @@ def _search(
     scratch: np.ndarray,
     best: np.ndarray,
 ) -> float:
-    names, weights = sweep.names, sweep.weights
+    names = sweep.names
     value, least = 0.0, np.inf
     for move in range(len(bans)):
         if move < len(start):
@@ -91,10 +89,7 @@ def _search(
         if entering >= 0 and sweep.residual[entering] > COLLINEAR:
             banned_until[entering] = move + bans[move, 1]
             value -= _add(gram, sweep, slot, entering, scratch)
-        long_only = True
-        for weight in weights:
-            long_only &= weight >= 0
-        if long_only and value < least:
+        if value < least and _wrong_way(sweep) < 0:
             least = value
             for slot in range(len(names)):
                 best[slot] = names[slot]
@@ -102,16 +97,25 @@ def _search(
 
 
 @inner
+def _wrong_way(sweep: Sweep) -> int:
+    """The first slot whose weight is negative and may not be, or −1."""
+    for slot in range(len(sweep.names)):
+        if sweep.weights[slot] < 0 and not sweep.signed[sweep.names[slot]]:
+            return slot
+    return -1
+
+
+@inner
 def _best_move(sweep: Sweep, banned_until: np.ndarray, move: int) -> tuple[int, int]:
     """The slot to change and the name to put in it, or −1 to empty it.
 
-    A negative weight goes first. Then an empty slot is filled, or else the best swap is made
-    even if it loses.
+    A weight of the wrong sign goes first. Then an empty slot is filled, or else the best swap
+    is made even if it loses.
     """
-    names, weights, inverse, table, residual, pull = sweep
-    for slot in range(len(names)):
-        if weights[slot] < 0:
-            return slot, -1
+    names, weights, inverse, table, residual, pull, signed = sweep
+    wrong = _wrong_way(sweep)
+    if wrong >= 0:
+        return wrong, -1
     least, best_slot, best_name, tried_empty = np.inf, -1, -1, False
     for slot in range(len(names)):
         empty = names[slot] < 0
@@ -125,7 +129,9 @@ def _best_move(sweep: Sweep, banned_until: np.ndarray, move: int) -> tuple[int, 
             new_pull = pull[j] + table[slot, j] * freed
             new_residual = residual[j] + table[slot, j] * table[slot, j] * stiffness
             better = new_pull * new_pull > (loss - least) * new_residual
-            if better and new_pull > 0 and residual[j] > COLLINEAR and banned_until[j] <= move:
+            if not better or residual[j] <= COLLINEAR or banned_until[j] > move:
+                continue
+            if new_pull > 0 or signed[j]:
                 least, best_slot, best_name = loss - new_pull * new_pull / new_residual, slot, j
     return best_slot, best_name
 
@@ -133,7 +139,7 @@ def _best_move(sweep: Sweep, banned_until: np.ndarray, move: int) -> tuple[int, 
 @inner
 def _add(gram: np.ndarray, sweep: Sweep, slot: int, name: int, row: np.ndarray) -> float:
     """Put a name in an empty slot, and return the fall in the objective."""
-    names, weights, inverse, table, residual, pull = sweep
+    names, weights, inverse, table, residual, pull, _ = sweep
     pivot, weight = residual[name], pull[name] / residual[name]
     for j in range(len(row)):
         row[j] = gram[name, j]
@@ -160,7 +166,7 @@ def _add(gram: np.ndarray, sweep: Sweep, slot: int, name: int, row: np.ndarray) 
 @inner
 def _drop(sweep: Sweep, slot: int) -> float:
     """Empty a slot, and return the rise in the objective."""
-    names, weights, inverse, table, residual, pull = sweep
+    names, weights, inverse, table, residual, pull, _ = sweep
     pivot, weight = inverse[slot, slot], weights[slot]
     for j in range(len(pull)):
         residual[j] += table[slot, j] * table[slot, j] / pivot

@@ -1,0 +1,235 @@
+"""The choice of names, and what is known when a search stops.
+
+    minimise    an objective that ``weigh`` can solve exactly on any one set of names
+    subject to  the limits,  at most max_names positions,  each at least min_position in size
+
+The search and the tree are steered by a quadratic that stands below the objective. With
+d = x − centre:
+
+    q(x) = d'Qd + slope'x + Σ charge_i |x_i − held_i|
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from time import perf_counter
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from ....engine.limits import Limits
+
+# An answer is proven once no other can be better by this share. The solvers of one set of names
+# are good to a hundredth of it.
+PROOF_GAP = 1e-6
+# An objective this small beside one asset's variance is zero, as far as they can tell.
+NEGLIGIBLE = 1e-9
+# The weight of (Σd)² where it stands in for a fixed Σd: far above Q's other entries, yet not
+# so far that they are lost in rounding.
+BUDGET_WEIGHT = 100.0
+# A bound needs some limit on Σ|x|. Where shorts have none, it holds up to this one.
+LEVERAGE = 100.0
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The best weights that a route found, and a lower bound on the objective of all others.
+
+    Without weights, the status tells a proof that there are none from a search that found none.
+    """
+
+    status: Literal["optimal", "feasible", "infeasible", "nothing found"]
+    weights: np.ndarray | None = None
+    objective: float = math.inf
+    bound: float = 0.0
+    nodes: int = 0
+
+
+class Prices(NamedTuple):
+    """What a change of weights would cost at an optimum, in the units of q.
+
+    Attributes:
+        slopes: (n,) the Lagrangian's gradient, without the terms for bounds, trades and gross.
+        trade: (n,) the charge on trading, plus the multiplier of the trade budget.
+        gross: The multiplier of max_gross.
+    """
+
+    slopes: np.ndarray
+    trade: np.ndarray
+    gross: float
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """The answer on one set of names. It has no weights if none passed the check.
+
+    Attributes:
+        bound: No weights on these names do better. Infinite if there are none.
+    """
+
+    names: np.ndarray
+    bound: float
+    objective: float = math.inf
+    weights: np.ndarray | None = None
+    prices: Prices | None = None
+
+    def solution(self, bound: float, nodes: int = 0, gap: float = PROOF_GAP) -> Solution:
+        """These weights as a route's answer, given its bound on all others."""
+        if self.weights is None:
+            return Solution("infeasible" if bound == math.inf else "nothing found", nodes=nodes)
+        status = "optimal" if max(bound, 0.0) >= cutoff(self.objective, gap) else "feasible"
+        bound = float(np.clip(bound, 0.0, self.objective))
+        return Solution(status, self.weights, self.objective, bound, nodes)
+
+
+class Kink(NamedTuple):
+    """The objective exceeds q by 2r|row'd|, with r² ≥ ``base`` + the ``margins`` of those held."""
+
+    row: np.ndarray
+    base: float
+    margins: np.ndarray
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Subsets:
+    """The problem above, scaled so that a typical asset's variance is 1.
+
+    Attributes:
+        weigh: The optimum on some names, given limits on all assets. It ignores min_position.
+        diagonal: (n,) a part of Q's diagonal without which it is still semidefinite.
+        rank: The most that the rank of the rest can be.
+    """
+
+    limits: Limits
+    max_names: int
+    min_position: float = 0.0
+    weigh: Callable[[np.ndarray, Limits], Fit]
+    matrix: np.ndarray
+    diagonal: np.ndarray
+    rank: int
+    centre: np.ndarray
+    slope: np.ndarray
+    charge: np.ndarray
+    kink: Kink | None = None
+
+    @property
+    def size(self) -> int:
+        return len(self.centre)
+
+    @cached_property
+    def required(self) -> np.ndarray:
+        """The names that every answer holds."""
+        return np.flatnonzero((self.limits.lower > 0) | (self.limits.upper < 0))
+
+    @property
+    def fixes_net(self) -> bool:
+        return self.limits.net[0] == self.limits.net[1]
+
+    @property
+    def prices_trades(self) -> bool:
+        return self.limits.caps_turnover or bool(self.charge.any())
+
+    @cached_property
+    def stiffened(self) -> np.ndarray:
+        """(n, n) a matrix that is Q along every move between allowed weights, and more across."""
+        return self.matrix + BUDGET_WEIGHT * self.fixes_net
+
+    @cached_property
+    def sides(self) -> tuple[float, float]:
+        """The most that the long weights, and the short, can add up to."""
+        limits, (least, most) = self.limits, self.limits.net
+        short = np.sort(np.maximum(-limits.lower, 0))[-self.max_names :].sum()
+        gross = min(limits.max_gross, np.abs(limits.held).sum() + limits.trade_budget)
+        short = min(short, max(gross - least, 0) / 2)
+        short = LEVERAGE / 2 if short == math.inf else float(short)
+        long = min(most + short, gross, float(np.maximum(limits.upper, 0).sum()))
+        return LEVERAGE if long == math.inf else long, short
+
+    @cached_property
+    def sizes(self) -> np.ndarray:
+        """(4, n) the least and greatest size of a long position, then of a short one.
+
+        On a side that is closed to an asset, the least is the greater.
+        """
+        lower, upper, ends = self.limits.lower, self.limits.upper, []
+        for low, high, total in ((lower, upper, self.sides[0]), (-upper, -lower, self.sides[1])):
+            most = np.where(high > 0, np.minimum(high, total + NEGLIGIBLE), -1.0)
+            ends += [np.maximum(low, self.min_position), most]
+        return np.array(ends)
+
+    def highest(self, values: np.ndarray) -> np.ndarray:
+        """A limit on ``values @ x`` for each row of (..., n) values, found without a solver."""
+        long, short = self.sides
+        return long * values.max(axis=-1, initial=0) - short * values.min(axis=-1, initial=0)
+
+    def fit(self, names: np.ndarray) -> Fit:
+        """The optimum with every other asset at 0, and each of ``names`` at least min_position."""
+        if len(self.required) and not np.isin(self.required, names).all():
+            return Fit(names, math.inf)
+        if not self.min_position:
+            return self.weigh(names, self.limits)
+        long, short = self.sizes[::2] <= self.sizes[1::2]
+        if not (long | short)[names].all():
+            return Fit(names, math.inf)
+        limits = self._forced(self._forced(self.limits, ~short, 1), ~long, -1)
+        return self._signed(names, limits, math.inf)
+
+    def _signed(self, names: np.ndarray, limits: Limits, to_beat: float) -> Fit:
+        """Branch on the side of each position that may have either, and comes out too small."""
+        found = self.weigh(names, limits)
+        if found.weights is None or found.bound >= to_beat:
+            return Fit(names, found.bound)
+        undecided = (limits.lower < 0) & (limits.upper > 0)
+        small = names[(undecided & (np.abs(found.weights) < self.min_position))[names]]
+        if not len(small):
+            return found
+        name, side = np.arange(self.size) == small[0], 1 if found.weights[small[0]] >= 0 else -1
+        near = self._signed(names, self._forced(limits, name, side), to_beat)
+        far = self._signed(names, self._forced(limits, name, -side), min(to_beat, near.objective))
+        return replace(better(near, far), bound=min(near.bound, far.bound))
+
+    def _forced(self, limits: Limits, flags: np.ndarray, side: int) -> Limits:
+        if side > 0:
+            return replace(limits, lower=np.where(flags, self.sizes[0], limits.lower))
+        return replace(limits, upper=np.where(flags, -self.sizes[2], limits.upper))
+
+
+@dataclass(frozen=True)
+class Effort:
+    """The nodes that a route may visit, and the ``perf_counter`` time by which it must stop."""
+
+    nodes: float = math.inf
+    deadline: float = math.inf
+
+    @classmethod
+    def of(cls, max_nodes: float | None, time_limit: float | None) -> Effort:
+        return cls(max_nodes or math.inf, perf_counter() + (time_limit or math.inf))
+
+    @property
+    def seconds_left(self) -> float:
+        return max(self.deadline - perf_counter(), 0.0)
+
+    def spent(self, nodes: int) -> bool:
+        return nodes >= self.nodes or self.seconds_left == 0
+
+    def less(self, nodes: int) -> Effort:
+        return replace(self, nodes=self.nodes - nodes)
+
+
+def better(first: Fit, second: Fit) -> Fit:
+    """The first, unless the second wins by more than rounding: a tie is no reason to trade."""
+    return second if second.objective < first.objective * (1 - PROOF_GAP / 100) else first
+
+
+def cutoff(objective: float, gap: float = PROOF_GAP) -> float:
+    """The bound that proves an answer with this objective."""
+    return min(objective * (1 - gap), objective - NEGLIGIBLE)
+
+
+def typical(variances: np.ndarray) -> float:
+    """The median over the assets that move, so that one wild series does not set the scale."""
+    moving = variances[variances > 1e-24]  # Below that is the rounding error of a constant return.
+    return float(np.median(moving)) if len(moving) else 0.0

@@ -1,0 +1,132 @@
+"""A good set of names, without proof: the tabu search, then swaps judged by the exact objective."""
+
+from collections.abc import Iterable, Iterator
+from functools import reduce
+from itertools import islice
+
+import numpy as np
+
+from .problem import Effort, Fit, Subsets, better, cutoff
+from .tabu import tabu_search
+
+PATIENCE = 25  # Swaps in a row that may promise a gain and bring none.
+MOST_SWAPS = 200
+# With so few assets and so many nodes, the tree finds the optimum sooner than more searching would.
+SMALL, AMPLE_NODES = 32, 10_000
+
+
+def search(
+    problem: Subsets,
+    regressions: Iterable[tuple[np.ndarray, np.ndarray]],
+    effort: Effort,
+    guesses: Iterable[np.ndarray] = (),
+    seed: int = 0,
+) -> Fit:
+    """Search each regression (G, b) that stands for the objective, starting from the names held.
+
+    The tabu search knows no limits, so the names held are tried as they are too, and so are the
+    largest of each portfolio in ``guesses``.
+    """
+    brief = problem.size <= SMALL and effort.nodes >= AMPLE_NODES
+    held, signed = leading(problem, problem.limits.held), problem.limits.lower < 0
+    start = held[problem.limits.held[held] != 0]
+    found = [
+        tabu_search(gram, pull, signed, problem.max_names, start, seed)
+        for gram, pull in islice(regressions, 1 if brief else None)
+    ]
+    if len(problem.required):
+        found = [leading(problem, np.isin(np.arange(problem.size), names)) for names in found]
+    found = [held] * bool(len(start)) + found + [leading(problem, x) for x in guesses]
+    best = first_allowed(problem, found)
+    return best if brief or best.weights is None else _polish(problem, best, effort)
+
+
+def leading(problem: Subsets, weights: np.ndarray) -> np.ndarray:
+    """The names that must be held, and as many of the largest others as there is room for."""
+    sizes = np.abs(weights, dtype=float)
+    sizes[problem.required] = np.inf
+    return np.sort(_largest(sizes, problem.max_names))
+
+
+def first_allowed(problem: Subsets, candidates: list[np.ndarray]) -> Fit:
+    """The best of these sets of names. If none meets the limits, one like the first that does."""
+    if problem.min_position:
+        candidates = [*candidates, *(_without_crumbs(problem, names) for names in candidates)]
+    distinct = {names.tobytes(): names for names in candidates}.values()
+    best = reduce(better, map(problem.fit, distinct))
+    if best.weights is not None:
+        return best
+    from .integer import allowed_names
+
+    names = allowed_names(problem, candidates[0])
+    if names is None:
+        return Fit(candidates[0], np.inf)
+    found = problem.fit(names)
+    # If the two solvers disagree, the limits are met within rounding, and nothing is proven.
+    return Fit(names, 0.0) if found.weights is None else found
+
+
+def _without_crumbs(problem: Subsets, names: np.ndarray) -> np.ndarray:
+    """Those that would get over half of min_position if they were free to get less."""
+    if (weights := problem.weigh(names, problem.limits).weights) is None:
+        return names
+    return np.union1d(np.flatnonzero(2 * np.abs(weights) > problem.min_position), problem.required)
+
+
+def _largest(values: np.ndarray, count: int) -> np.ndarray:
+    return np.argsort(-values, kind="stable")[:count]
+
+
+def _polish(problem: Subsets, best: Fit, effort: Effort) -> Fit:
+    """Swap one name at a time for as long as the exact objective, within the limits, falls."""
+    for _ in range(MOST_SWAPS):
+        for names in islice(_swaps(problem, best), PATIENCE):
+            if not effort.seconds_left:
+                return best
+            if (trial := problem.fit(names)).objective < cutoff(best.objective):
+                best = trial
+                break
+        else:
+            break
+    return best
+
+
+def _swaps(problem: Subsets, best: Fit) -> Iterator[np.ndarray]:
+    """The sets one step away that promise a gain, the most promising first.
+
+    The promise is the change in a model with curvature Q and the Lagrangian's slopes, in which
+    the names that stay are free to move.
+    """
+    if best.weights is None or best.prices is None or not best.weights.any():
+        return
+    (slopes, trade, gross), held, matrix = best.prices, problem.limits.held, problem.stiffened
+    names = np.flatnonzero(best.weights)
+    weights = best.weights[names]
+    inverse = np.linalg.inv(matrix[np.ix_(names, names)] + 1e-8 * np.eye(len(names)))
+    table, stiffness = inverse @ matrix[names], 1 / inverse.diagonal()
+    residual = np.maximum(matrix.diagonal() - np.sum(table * matrix[names], axis=0), 1e-8)
+    loss = weights * (weights * stiffness - slopes[names]) - gross * np.abs(weights)
+    loss += trade[names] * (np.abs(held[names]) - np.abs(weights - held[names]))
+    loss[np.isin(names, problem.required)] = np.inf
+
+    def pull(freed: np.ndarray | float) -> np.ndarray:
+        """Half of what the first unit of a new position gains, on its better side."""
+        most = np.zeros(())
+        for side, least, greatest in ((1, *problem.sizes[:2]), (-1, *problem.sizes[2:])):
+            if (is_open := (least <= greatest) & (best.weights == 0)).any():
+                fee = np.where(is_open, gross + np.where(side * held > 0, -trade, trade), np.inf)
+                most = np.maximum(most, side * freed - (side * slopes + fee) / 2)
+        return most
+
+    gain = pull(0.0) ** 2 / residual
+    wanted = _largest(gain, min(problem.max_names - len(names), np.count_nonzero(gain)))
+    if len(wanted) and not problem.min_position:
+        yield np.union1d(names, wanted)
+    if problem.min_position:  # A name of the least size may do harm, and a new one may too.
+        yield from (np.delete(names, k) for k in _largest(-loss, 5) if loss[k] < 0)
+        yield from (np.union1d(names, name) for name in wanted[:5])
+    new_pull = pull(table * (weights * stiffness)[:, None])
+    change = loss[:, None] - new_pull**2 / (residual + table**2 * stiffness[:, None])
+    gains = np.argwhere((change < 0) & (new_pull > 0))
+    for slot, entering in gains[np.argsort(change[tuple(gains.T)], kind="stable")]:
+        yield np.union1d(np.delete(names, slot), entering)

@@ -1,0 +1,235 @@
+"""Depth-first branch and bound on which names are held.
+
+The compiled loop bounds nodes by the perspective relaxation. That ignores a little of the
+objective, so each set of names that it cannot rule out is handed back, and solved exactly.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..jit import compiled, inner
+from .diagonal import largest_diagonal
+from .pairs import ITERATIONS, split_by_pairs
+from .problem import Effort, Fit, Kink, Solution, Subsets, better, cutoff
+from .relaxation import FREE, IN, NAME, OUT, RIDGE, Relaxation, Work, relaxation_of, tighten
+
+AT_NODE = (20, 2e-3)  # Past this patience, splitting a node raises its bound sooner.
+AT_ROOT = (300, 1e-5)  # In a large problem, the root's bound is the one reported.
+LEAF_NODES = 100  # An exact solve takes about as long as this many nodes, and counts as them.
+PAIR_NODES = 30 * ITERATIONS  # And so does the search for pairs, at any size.
+BATCH = 2000  # Nodes between looks at the clock and at Ctrl-C, for up to 100 assets.
+LARGEST_TUNED = 400  # Assets. Tuning the diagonal takes O(n³), and gains little with more.
+# Up to so many assets a tree may finish. Its deep nodes gain more from D than from N, so only
+# this share of N is taken.
+PROVABLE, PAIR_SHARE = 150, 0.75
+FEW_SETS = 1_000_000  # With fewer sets of names and a fair bound, the tree is quicker untuned.
+
+
+class Stack(NamedTuple):
+    """The open nodes, a row each: what is fixed, where the splitting stood, and a bound."""
+
+    status: np.ndarray
+    state: np.ndarray
+    bound: np.ndarray
+
+
+class Tree:
+    """Bounds q, with its slope and charges multiplied by a weight.
+
+    Q is split to suit the ``weight`` given here, at which the best known q is ``level``.
+    """
+
+    def __init__(self, problem: Subsets, level: float, weight: float = 1.0) -> None:
+        self.problem, self._level, self._weight, n = problem, level, weight, problem.size
+        self._model = relaxation_of(problem, problem.diagonal + RIDGE)
+        size = len(self._model.step)
+        self._work = Work(np.zeros(size), np.zeros(size), np.zeros(size), np.zeros(n), np.zeros(n))
+        self._status = np.where((problem.sizes[::2] <= problem.sizes[1::2]).any(axis=0), FREE, OUT)
+        self._status = self._status.astype(np.int8)
+        self._status[problem.required] = IN
+        self._state = np.zeros(size + 3)
+        self._state[NAME] = abs(level) / problem.max_names + RIDGE
+        self._bound = self._root(weight, level, self._state)
+        easy = math.comb(n, problem.max_names) < FEW_SETS and self._bound > level - abs(level) / 2
+        if not easy and n < min(problem.rank, LARGEST_TUNED):
+            self._adopt(self._tuned(None))
+
+    def strengthen(self, effort: Effort) -> None:
+        """Take pairwise terms out of Q too, if that raises the root's bound."""
+        split = split_by_pairs(self.problem, self._weight, effort)
+        if split is not None and self.problem.size <= PROVABLE:
+            split = self._tuned(PAIR_SHARE * split[1]) or split
+        self._adopt(split)
+
+    def _tuned(self, pairs: np.ndarray | None) -> tuple[np.ndarray, np.ndarray | None] | None:
+        """The largest D beside N, above all for the names in doubt. Deeper down, any may be."""
+        share, matrix = self._work.share, self.problem.stiffened + RIDGE * np.eye(self.problem.size)
+        rest = matrix if pairs is None else matrix - pairs
+        diagonal = largest_diagonal(rest, share * (1 - share) + 0.05)
+        return None if diagonal is None else (diagonal, pairs)
+
+    def _adopt(self, split: tuple[np.ndarray, np.ndarray | None] | None) -> None:
+        if split is not None:
+            before, state = self._model, self._state.copy()
+            self._model = relaxation_of(self.problem, *split)
+            if (bound := self._root(self._weight, self._level, state)) >= self._bound:
+                self._state, self._bound = state, bound
+            else:
+                self._model = before
+
+    def explore(
+        self, best: Fit, effort: Effort, enough: Callable[[float], float], weight: float = 1.0
+    ) -> tuple[Fit, float, int]:
+        """Look for better names, wherever q may be below ``enough(best.objective)``.
+
+        Returns the best fit, a bound on q for all sets not proven to be no better, and the nodes.
+        """
+        problem, model, n = self.problem, self._weighted(weight), self.problem.size
+        rows = n + 2
+        stack = Stack(
+            np.zeros((rows, n), np.int8), np.zeros((rows, len(self._state))), np.zeros(rows)
+        )
+        stack.status[0], stack.state[0], stack.bound[0] = self._status, self._state, self._bound
+        if weight != self._weight:
+            stack.bound[0] = self._root(weight, enough(best.objective), stack.state[0])
+        kink = problem.kink or Kink(np.zeros(n), 0.0, np.zeros(n))
+        rule = int(problem.max_names), bool(problem.min_position)
+        depth, nodes, unsettled = 1, 0, math.inf
+        while depth and not effort.spent(nodes):
+            batch = int(min(1 + BATCH * 100**2 // max(n, 100) ** 2, effort.nodes - nodes))
+            depth, visited, at_leaf = _explore(
+                model, kink, rule, stack, depth, enough(best.objective), batch, self._work
+            )
+            nodes += visited
+            if at_leaf:
+                names = np.flatnonzero(stack.status[depth] != OUT)
+                leaf = best if np.array_equal(names, best.names) else problem.fit(names)
+                best, nodes = better(best, leaf), nodes + LEAF_NODES
+                if leaf.bound < cutoff(best.objective):
+                    unsettled = min(unsettled, stack.bound[depth])
+        return best, float(min(unsettled, enough(best.objective), *stack.bound[:depth])), nodes
+
+    def _weighted(self, weight: float) -> Relaxation:
+        slope = self._model.slope + weight * self.problem.slope
+        return self._model._replace(slope=slope, charge=weight * self.problem.charge)
+
+    def _root(self, weight: float, enough: float, state: np.ndarray) -> float:
+        slots = min(self.problem.max_names - len(self.problem.required), self.problem.size)
+        model = self._weighted(weight)
+        return tighten(model, self._status, state, int(slots), 0.0, enough, AT_ROOT, self._work)
+
+
+def usual_nodes(size: int) -> int:
+    """A budget that is about the same work for any number of assets, a node being O(n²)."""
+    return 150_000_000 // (size + 30) ** 2
+
+
+def ample_nodes(size: int) -> int:
+    """The least budget with which ``prove`` turns to pairwise terms."""
+    return 2 * usual_nodes(size) + PAIR_NODES
+
+
+# One pass of a tree: the best fit, a bound on the objective of all others, and the nodes visited.
+Attempt = Callable[[Tree, Fit, Effort], tuple[Fit, float, int]]
+
+
+def _in_one_pass(tree: Tree, best: Fit, effort: Effort) -> tuple[Fit, float, int]:
+    return tree.explore(best, effort, cutoff)
+
+
+def prove(tree: Tree, best: Fit, effort: Effort, attempt: Attempt = _in_one_pass) -> Solution:
+    """Prove ``best`` or improve on it. If the usual nodes fail, start again from a better root."""
+    usual = usual_nodes(tree.problem.size)
+    ample = effort.nodes >= ample_nodes(tree.problem.size)
+    best, bound, nodes = attempt(tree, best, replace(effort, nodes=usual) if ample else effort)
+    if ample and bound < cutoff(best.objective) and effort.seconds_left:
+        tree.strengthen(effort)
+        best, higher, more = attempt(tree, best, effort.less(nodes + PAIR_NODES))
+        bound, nodes = max(bound, higher), nodes + PAIR_NODES + more
+    return best.solution(bound, nodes)
+
+
+@compiled
+def _explore(
+    model: Relaxation,
+    kink: Kink,
+    rule: tuple[int, bool],
+    stack: Stack,
+    depth: int,
+    enough: float,
+    batch: int,
+    work: Work,
+) -> tuple[int, int, bool]:
+    """Visit nodes up to the first set of names that survives, which is left in row ``depth``.
+
+    ``rule`` is max_names, and whether a name held has a least size.
+    """
+    nodes = 0
+    while depth > 0 and nodes < batch:
+        depth -= 1
+        if stack.bound[depth] >= enough:
+            continue
+        nodes += 1
+        status, state = stack.status[depth], stack.state[depth]
+        slots, free = _complete(status, rule[0], rule[1])
+        least = kink.base
+        for i in range(len(status)):
+            margin = kink.margins[i]
+            least += min(margin, 0.0) if status[i] == FREE else margin * (status[i] == IN)
+        steepness = 2 * math.sqrt(max(least, 0.0))
+        bound = tighten(model, status, state, slots, steepness, enough, AT_NODE, work)
+        if bound >= enough:
+            continue
+        stack.bound[depth] = max(stack.bound[depth], bound)
+        if free == 0:
+            return depth, nodes, True
+        depth = _branch(model, rule[0], stack, depth, enough - bound, work)
+    return depth, nodes, False
+
+
+@inner
+def _complete(status: np.ndarray, slots: int, sized: bool) -> tuple[int, int]:
+    """Fix the free names if none fits, or all do at no cost. Return the slots and those left."""
+    free = 0
+    for fixed in status:
+        slots -= fixed == IN
+        free += fixed == FREE
+    if slots > 0 and (sized or slots < free):
+        return min(slots, free), free
+    for i in range(len(status)):
+        if status[i] == FREE:
+            status[i] = IN if slots > 0 else OUT
+    return 0, 0
+
+
+@inner
+def _branch(
+    model: Relaxation, slots: int, stack: Stack, depth: int, room: float, work: Work
+) -> int:
+    """Fix each name whose margin exceeds ``room``, split on one more, and return the new depth."""
+    status, state = stack.status[depth], stack.state[depth]
+    chosen, highest = -1, -1.0
+    for i in range(len(status)):
+        if status[i] == FREE and abs(work.margin[i]) >= room:
+            status[i] = IN if work.margin[i] < 0 else OUT
+        slots -= status[i] == IN
+        # Split on a name in doubt, of whose curvature D has captured little.
+        reach = model.stiffness[i] / model.diagonal[i]
+        score = work.share[i] * (1 - work.share[i]) * reach * reach
+        if status[i] == FREE and score > highest:
+            chosen, highest = i, score
+    if slots < 0:
+        return depth
+    if chosen < 0 or slots == 0:
+        return depth + 1
+    for i in range(len(status)):
+        stack.status[depth + 1, i] = status[i]
+    for i in range(len(state)):
+        stack.state[depth + 1, i] = state[i]
+    stack.bound[depth + 1] = stack.bound[depth]
+    status[chosen], stack.status[depth + 1, chosen] = OUT, IN
+    return depth + 2

@@ -1,0 +1,114 @@
+"""The tracking problem.
+
+With benchmark weights ψ and d = φ − ψ, the worst squared tracking error over the paper's
+uncertainty sets (12) and (18) has a closed form:
+
+    f(d) = (|μ'd| + κ‖G^−½ d‖)² + d'Σd / (1 − η)
+
+    minimise    f(φ − ψ) + Σ charge_i |φ_i − held_i|
+    subject to  the limits,  at most max_names positions,  each at least min_position in size
+
+The paper's experiments take G = diag(1/σ²), for which the norm is ‖σ∘d‖.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...engine.limits import Limits
+from ..solvers.risk import Factored, Risk, Sampled
+from ..solvers.subsets.problem import typical
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The data, scaled so that a typical asset's variance is 1.
+
+    Attributes:
+        target: (n,) ψ, which sums to 1.
+        mean: (n,) μ.
+        radius: κG^−½, the half-axes of the ellipsoid of means: (n,) if G is diagonal, else (n, n).
+        covariance: (n, n) the worst covariance, Σ / (1 − η).
+        specific: (n,) the part of its diagonal that a factor model sets apart.
+        unit: Turns an objective back into squared returns.
+        rows: The number of returns behind the estimates.
+    """
+
+    target: np.ndarray
+    mean: np.ndarray
+    radius: np.ndarray
+    covariance: np.ndarray
+    specific: np.ndarray
+    charge: np.ndarray
+    limits: Limits
+    max_names: int
+    min_position: float
+    unit: float
+    rows: int
+
+    @classmethod
+    def of(
+        cls,
+        returns: np.ndarray,
+        target: np.ndarray,
+        limits: Limits,
+        max_names: int | None,
+        eta: float = 0.5,
+        mean_radius: float = 1.0,
+        *,
+        charge: np.ndarray | float = 0.0,
+        min_position: float = 0.0,
+        risk: Risk | None = None,
+        axes: np.ndarray | None = None,
+    ) -> Problem:
+        """The problem for (T, n) returns. ``charge`` is in squared returns, and ``axes`` G^−½."""
+        (rows, n), risk = returns.shape, risk or Sampled(returns)
+        covariance = risk.block(np.arange(n))
+        axes = np.sqrt(covariance.diagonal()) if axes is None else axes
+        unscaled = cls(
+            np.array(target, dtype=float),
+            returns.mean(axis=0),
+            mean_radius * axes,
+            covariance / (1 - eta),
+            risk.specific / (1 - eta) if isinstance(risk, Factored) else np.zeros(n),
+            np.broadcast_to(charge, n),
+            limits,
+            min(max_names or n, n),
+            min_position,
+            1.0,
+            rows,
+        )
+        return unscaled.divided_by(unit_of(returns))
+
+    def divided_by(self, size: float) -> Problem:
+        """The same problem with an objective so many times smaller."""
+        roots = {name: getattr(self, name) / math.sqrt(size) for name in ("mean", "radius")}
+        squares = {
+            name: getattr(self, name) / size for name in ("covariance", "specific", "charge")
+        }
+        return replace(self, **roots, **squares, unit=self.unit * size)
+
+    @property
+    def size(self) -> int:
+        return len(self.target)
+
+    def doubt(self, d: np.ndarray) -> np.ndarray:
+        """(n,) κG^−½ d, whose length is the most by which the mean of d can be wrong."""
+        return self.radius * d if self.radius.ndim == 1 else self.radius @ d
+
+    def worst_case(self, weights: np.ndarray) -> float:
+        """f(φ − ψ)."""
+        d = weights - self.target
+        worst_mean = abs(self.mean @ d) + np.linalg.norm(self.doubt(d))
+        return float(worst_mean**2 + max(d @ self.covariance @ d, 0.0))
+
+    def objective(self, weights: np.ndarray) -> float:
+        return self.worst_case(weights) + float(self.charge @ np.abs(weights - self.limits.held))
+
+
+def unit_of(returns: np.ndarray) -> float:
+    """A typical asset's variance, or what can stand for it if none moves."""
+    return typical(returns.var(axis=0)) or float(np.mean(returns**2)) or 1.0
