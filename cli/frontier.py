@@ -38,7 +38,7 @@ def frontier(
 ) -> None:
     """Write the last window's efficient frontier: table and chart."""
     from ..data.writing import write_csv
-    from ..engine.simulation import last_window
+    from ..engine.todays_decision import last_window
     from ..strategies.estimates.covariance import check_covariance, prepare_covariance
 
     check_covariance(covariance)

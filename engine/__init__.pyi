@@ -6,12 +6,13 @@ from .errors import SolverFailure as SolverFailure
 from .mandate import Mandate as Mandate
 from .run import Run as Run
 from .settings import Settings as Settings
-from .simulation import allocate as allocate
 from .simulation import backtest as backtest
 from .studies.grid import Grid as Grid
 from .studies.resampling import Resampling as Resampling
 from .studies.study import Study as Study
 from .studies.study import compare as compare
 from .studies.study import load_study as load_study
+from .surprises import RunWarning as RunWarning
+from .todays_decision import allocate as allocate
 from .todays_orders import orders as orders
 from .window import Window as Window

@@ -1,20 +1,40 @@
 """Asking a strategy, and checking what it answers."""
 
+import math
 from collections.abc import Mapping
-from typing import Any, get_args
+from dataclasses import replace
+from typing import NamedTuple, get_args
 
 import numpy as np
 import pandas as pd
 
-from ..data.errors import InputError, suggest
+from ..data.errors import InputError, some_of, suggest
 from .allocation import Allocation, Status
 from .errors import Infeasible
+from .limits import SLACK, Limits
+from .polytope import UNSTATED
 from .strategy import Strategy
 from .window import Window
 
 DUST = 1e-8  # Solvers leave weights this small where they mean 0.
-ROUNDING = 1e-4  # Weights typed to five decimals can add up to this much over 1.
+ROUNDING = 1e-4  # Weights typed to five decimals can add up to this much too much.
+FROZEN_ROWS = 5  # A price that is the same on fewer rows may be so by chance.
 ANSWERED = tuple(status for status in get_args(Status) if status != "failed")
+
+
+class Answer(NamedTuple):
+    """What a strategy said, fit to trade.
+
+    Attributes:
+        targets: Over all of the market's assets.
+        net: Their sum.
+        refused: Over the same, the weights that it wanted in ineligible assets. None if none.
+    """
+
+    allocation: Allocation
+    targets: np.ndarray
+    net: float
+    refused: np.ndarray | None = None
 
 
 class BadAnswer(Exception):
@@ -23,26 +43,20 @@ class BadAnswer(Exception):
 
 def ask(
     strategy: Strategy, name: str, window: Window, assets: pd.Index, eligible: np.ndarray
-) -> tuple[Allocation, np.ndarray, np.ndarray]:
-    """The strategy's answer, its targets over all assets, and the ineligible ones that it wanted.
-
-    Any exception leaves with the name and the date on it.
-    """
+) -> Answer:
+    """The strategy's answer. Any exception leaves with the name and the date on it."""
     try:
-        if window.assets.empty:
+        if not window.values.shape[1]:
             raise Infeasible(
-                "No asset is eligible: none has a price today and nine tenths of the window's. "
+                "No asset is eligible: none has a recent price and nine tenths of the window's. "
                 "Use a shorter window or a later start."
             )
-        answer = strategy(window)
-        allocation = _checked(answer) if isinstance(answer, Allocation) else Allocation(answer)
+        said = strategy(window)
+        allocation = _checked(said) if isinstance(said, Allocation) else Allocation(said)
         if allocation.status == "held":
-            return allocation, _spread(window.limits.held, assets, eligible), np.empty(0, int)
-        targets = _tidy(_spread(allocation.weights, assets, eligible), assets)
-        refused = np.flatnonzero((targets != 0) & ~eligible)
-        if len(refused):
-            targets = _without(targets, refused)
-        _check_limits(targets, eligible, window)
+            held = _spread(window.limits.held, assets, eligible, len(window.assets))
+            return Answer(allocation, held, float(held.sum()))
+        return _tradable(allocation, window, assets, eligible)
     except BadAnswer as error:
         raise InputError(f"{name} on {window.date:%Y-%m-%d}: {error}.") from None
     except InputError as error:
@@ -51,7 +65,15 @@ def ask(
     except Exception as error:
         error.add_note(f"Raised by {name} on {window.date:%Y-%m-%d}.")
         raise
-    return allocation, targets, refused
+
+
+def without(targets: np.ndarray, dropped: np.ndarray, most: float) -> np.ndarray:
+    """The targets less some. If a short sale goes, the longs shrink to a sum of ``most``."""
+    kept = np.where(dropped, 0.0, targets)
+    excess, long = kept.sum() - most, kept > 0
+    if excess > 0 and long.any():
+        kept[long] *= max(1 - excess / kept[long].sum(), 0.0)
+    return kept
 
 
 def _checked(allocation: Allocation) -> Allocation:
@@ -67,20 +89,42 @@ def _checked(allocation: Allocation) -> Allocation:
     return allocation
 
 
-def _spread(weights: Any, assets: pd.Index, eligible: np.ndarray) -> np.ndarray:
-    """The weights over all assets, from labels or from the window's order."""
-    if isinstance(weights, Mapping):
-        weights = pd.Series(weights)
-    columns = _columns(weights.index, assets) if isinstance(weights, pd.Series) else eligible
+def _tradable(
+    allocation: Allocation, window: Window, assets: pd.Index, eligible: np.ndarray
+) -> Answer:
+    limits, (rows, count) = window.limits, window.values.shape
+    targets = _spread(allocation.weights, assets, eligible, count)
+    least = targets[targets.argmin()]  # A third of the time of ``min``.
+    if least < DUST:
+        targets[np.abs(targets) < DUST] = 0
+    net, refused = _net(targets, assets, limits.net), None
+    if count < len(eligible) and targets[~eligible].any():
+        refused, targets = targets * ~eligible, without(targets, ~eligible, limits.net[1])
+        net, limits = float(targets.sum()), replace(limits, net=(-math.inf, limits.net[1]))
+    if not (least > -DUST and limits.plain and net >= limits.net[0] - SLACK):
+        net = _check_limits(targets, eligible, limits)
+    if rows >= FROZEN_ROWS and np.count_nonzero(window.values[-1]) < count:
+        allocation = _minding_frozen(allocation, targets[eligible], window)
+    return Answer(allocation, targets, net, refused)
+
+
+def _spread(weights: object, assets: pd.Index, eligible: np.ndarray, count: int) -> np.ndarray:
+    """A copy of the weights over all assets, from labels or from the window's order."""
+    columns = eligible
+    if not isinstance(weights, np.ndarray):
+        weights = pd.Series(weights) if isinstance(weights, Mapping) else weights
+        if isinstance(weights, pd.Series):
+            columns, count = _columns(weights.index, assets), len(weights)
     try:
-        values = np.asarray(weights, dtype=float)
+        values = np.array(weights, dtype=float)
     except (TypeError, ValueError):
         raise BadAnswer("the weights must be numbers, in a Series, a dict or an array") from None
-    count = np.count_nonzero(eligible) if columns is eligible else len(columns)
     if values.shape != (count,):
         got = "None" if weights is None else f"an array of shape {values.shape}"
         raise BadAnswer(f"it returned {got}. Return a weight for each of the {count} assets")
-    targets = np.zeros(len(assets))
+    if columns is eligible and count == len(eligible):
+        return values
+    targets = np.zeros(len(eligible))
     targets[columns] = values
     return targets
 
@@ -95,30 +139,43 @@ def _columns(names: pd.Index, assets: pd.Index) -> np.ndarray:
     return columns
 
 
-def _tidy(targets: np.ndarray, assets: pd.Index) -> np.ndarray:
-    if not np.isfinite(targets).all():
+def _net(targets: np.ndarray, assets: pd.Index, allowed: tuple[float, float]) -> float:
+    """The sum of the targets, which are scaled back if only rounding made it too large."""
+    net, most = float(np.add.reduce(targets)), allowed[1]
+    if not math.isfinite(net):
         i = int(np.isfinite(targets).argmin())
         raise BadAnswer(f"the weight of {assets[i]} is {targets[i]}. Give 0 to leave an asset out")
-    targets[np.abs(targets) < DUST] = 0
-    total = targets.sum()
-    if total > 1 + ROUNDING:
-        raise BadAnswer(f"the weights add up to {total:.6g}. Scale them to at most 1")
-    return targets / total if total > 1 else targets
+    if 0 < most < net <= most * (1 + ROUNDING):
+        if net > most * (1 + 1e-15):
+            targets /= net / most
+        return most
+    if net > most and allowed == UNSTATED:
+        raise BadAnswer(
+            f"the weights add up to {net:.6g}. Scale them to at most 1, or allow borrowing "
+            "with the mandate's net"
+        )
+    return net
 
 
-def _without(targets: np.ndarray, refused: np.ndarray) -> np.ndarray:
-    """The long weights shrink together if a short sale that was to pay for them is refused."""
-    targets[refused] = 0
-    excess, long = targets.sum() - 1, targets > 0
-    if excess > 0:
-        targets[long] *= 1 - excess / targets[long].sum()
-    return targets
-
-
-def _check_limits(targets: np.ndarray, eligible: np.ndarray, window: Window) -> None:
-    x, limits = targets[eligible], window.limits
+def _check_limits(targets: np.ndarray, eligible: np.ndarray, limits: Limits) -> float:
+    """Refuse targets that break a limit, and return their sum."""
+    x, most = targets[eligible], limits.net[1]
     if breach := limits.breach(x):
         raise BadAnswer(f"{breach}. Keep within window.limits, or change the mandate")
     if x.min() < 0:  # Within the slack, but a short sale must never happen by rounding.
         x[(x < 0) & (limits.lower >= 0)] = 0
-        targets[eligible] = x / max(1.0, x.sum())
+        targets[eligible] = x = x * most / x.sum() if 0 < most < x.sum() else x
+    return float(x.sum())
+
+
+def _minding_frozen(allocation: Allocation, x: np.ndarray, window: Window) -> Allocation:
+    """A quote that never moves looks riskless. Warn if it gets more than an equal share."""
+    suspects = np.flatnonzero((window.values[-1] == 0) & (np.abs(x) > 1 / len(x) + SLACK))
+    frozen = suspects[~window.values[:, suspects].any(axis=0)]
+    if not len(frozen) or not window.values.any():
+        return allocation
+    warning = (
+        f"{x[frozen].sum():.0%} goes to {some_of(window.assets[frozen])}, whose price never moves "
+        "in the window and so looks free of risk. If the quote is stale, blank it."
+    )
+    return replace(allocation, warning=f"{allocation.warning or ''} {warning}".strip())

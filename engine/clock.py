@@ -1,88 +1,98 @@
-"""When things happen: the rows of decisions, and the stream of events."""
+"""When things happen: the rows of decisions, and the days on which there is work."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..data.errors import InputError
-from .rebalancing import plain_rebalance, rebalance_rows
+from .rebalancing import Date, plain_rebalance, rebalance_rows
 from .settings import Settings
+from .tape import Tape
 
 
-@dataclass(frozen=True, slots=True)
-class Mark:
-    """Value the holdings and pay interest on every row up to this one."""
+class Day(NamedTuple):
+    """A row on which more happens than a change of prices.
 
-    row: int
-
-
-@dataclass(frozen=True, slots=True)
-class Delist:
-    """These assets have gone too long without a price."""
-
-    row: int
-    columns: np.ndarray
-
-
-@dataclass(frozen=True, slots=True)
-class Decide:
-    """Ask the strategy for its targets."""
+    Attributes:
+        halted: The columns of the assets that stop trading, if any do.
+        resumed: Those that trade again after a halt.
+        decides: Whether the strategy is asked.
+        due: The row of the decision whose targets are to be traded, if there is one.
+        flow: The money paid in, or taken out if negative.
+    """
 
     row: int
+    halted: np.ndarray | None
+    resumed: np.ndarray | None
+    decides: bool
+    due: int | None
+    flow: float
 
 
-@dataclass(frozen=True, slots=True)
-class Fill:
-    """Trade to the targets decided on an earlier row, or on this one."""
+def days(tape: Tape, settings: Settings, decisions: list[int]) -> Iterator[Day]:
+    """The busy days from the first decision on."""
+    first, last, deciding = decisions[0], len(tape.dates) - 1, set(decisions)
+    due = {row + (settings.lag or 0): row for row in decisions}
+    halts, resumptions = tape.halts()
+    flows = _flows(tape.dates, settings, first, due)
+    for row in sorted(deciding.union(due, halts, resumptions, flows)):
+        if first <= row <= last:
+            halted, resumed = halts.get(row), resumptions.get(row)
+            yield Day(row, halted, resumed, row in deciding, due.get(row), flows.get(row, 0.0))
 
-    row: int
-    decided: int
+
+def _flows(
+    dates: pd.DatetimeIndex, settings: Settings, first: int, fills: Iterable[int]
+) -> dict[int, float]:
+    """By row. One amount comes with each fill, and a date that has no row moves forward."""
+    flows = settings.flows
+    if not isinstance(flows, Mapping | pd.Series):
+        return dict.fromkeys(fills, flows) if flows else {}
+    by_row: dict[int, float] = {}
+    opening = f"{dates[first]:%Y-%m-%d}"
+    dated = {date: amount for date, amount in flows.items() if str(date) >= opening}
+    rows = dates.searchsorted(pd.DatetimeIndex(list(dated)))
+    for row, amount in zip(rows.tolist(), dated.values(), strict=True):
+        by_row[row] = by_row.get(row, 0.0) + amount
+    return by_row
 
 
-Event = Mark | Delist | Decide | Fill
-
-
-def events(
-    decisions: list[int], lag: int, delistings: Mapping[int, np.ndarray], last: int
-) -> Iterator[Event]:
-    """The events from the first decision to row ``last``, in the order that they are handled."""
-    deciding = set(decisions)
-    busy = deciding | {row + lag for row in decisions} | delistings.keys() | {last}
-    for row in sorted(row for row in busy if decisions[0] <= row <= last):
-        yield Mark(row)
-        if row in delistings:
-            yield Delist(row, delistings[row])
-        if lag and row - lag in deciding:
-            yield Fill(row, row - lag)
-        if row in deciding:
-            yield Decide(row)
-            if not lag:
-                yield Fill(row, row)
+def first_row(dates: pd.DatetimeIndex, settings: Settings, history: int) -> int:
+    """The first row that ``start`` allows, and that has ``history`` returns up to it."""
+    start = 0 if settings.start is None else int(dates.searchsorted(settings.start))
+    return max(history, start)
 
 
 def decision_rows(
-    dates: pd.DatetimeIndex, settings: Settings, history: int, at_start: bool = False
+    dates: pd.DatetimeIndex,
+    settings: Settings,
+    first: int,
+    signals: Iterable[Date] | None = None,
+    at_start: bool = False,
 ) -> list[int]:
-    """The rows on which to decide, each with at least ``history`` returns up to it.
+    """The rows on which to decide, from ``first`` on.
 
-    The last row is never one: its period may be unfinished. With ``at_start`` the first row that
-    could be one is one, whatever the schedule, which puts a study's runs on the same dates.
+    The last row is never one: its period may be unfinished. With ``at_start`` the first row is
+    one, whatever the schedule, which puts a study's runs on the same dates. ``signals`` are the
+    strategy's own dates; each counts from the first row on which it could be acted on.
     """
-    first, last = history, len(dates) - 1
-    if settings.start is not None:
-        first = max(first, int(dates.searchsorted(settings.start)))
-    rows = rebalance_rows(dates, plain_rebalance(settings.rebalance), first)
+    if settings.rebalance != "signal":
+        rows = rebalance_rows(dates, plain_rebalance(settings.rebalance), first)
+    elif signals is None:
+        raise InputError(
+            'rebalance="signal" needs a strategy with dates of its own, such as TargetWeights. '
+            "For any other, give the dates as a list."
+        )
+    else:
+        rows = np.unique(dates.searchsorted(pd.DatetimeIndex(list(signals))).clip(first))
     if at_start or settings.first_decision == "start":
         rows = np.union1d(rows, [first])
-    rows = rows[(first <= rows) & (rows < last)].tolist()
-    if not rows:
-        raise InputError(_why_no_decision(dates, history, first))
-    return rows
+    return rows[(first <= rows) & (rows < len(dates) - 1)].tolist()
 
 
-def _why_no_decision(dates: pd.DatetimeIndex, history: int, first: int) -> str:
+def why_no_decision(dates: pd.DatetimeIndex, history: int, first: int) -> str:
     last = len(dates) - 1
     if history >= last:
         return (
@@ -93,5 +103,6 @@ def _why_no_decision(dates: pd.DatetimeIndex, history: int, first: int) -> str:
         return f"The prices end on {dates[last]:%Y-%m-%d}. Set an earlier start."
     return (
         f"No rebalance date falls from {dates[first]:%Y-%m-%d}, the first day that could be one, "
-        f"to {dates[last - 1]:%Y-%m-%d}. Rebalance more often, or use a shorter window."
+        f"to {dates[last - 1]:%Y-%m-%d}. Rebalance more often, use a shorter window, or set "
+        'first_decision="start".'
     )

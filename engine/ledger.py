@@ -1,95 +1,136 @@
 """The books of one run: shares, cash, and one method for each kind of fact that changes them."""
 
-from typing import NamedTuple
-
 import numpy as np
+import pandas as pd
 
-from .broker import NOISE, Broker
+from .broker import value_after_costs
 from .settings import Settings
 from .tape import Tape
+from .terms import NOISE, Terms
+from .trades import Batch, Reason
 
-
-class Batch(NamedTuple):
-    """The trades of one row. ``decided`` is the decision's row, and −1 for a delisting."""
-
-    row: int
-    decided: int
-    columns: np.ndarray
-    shares: np.ndarray
-    prices: np.ndarray
-    costs: np.ndarray
+ACCOUNTS = (
+    *("value", "cash", "costs", "borrowing"),
+    *("commission", "fee", "impact", "financing", "management", "interest", "flows"),
+)
 
 
 class Ledger:
-    """Holdings now, and (T,) accounts that are written up to ``row``."""
+    """The holdings on ``row``, and (T,) accounts that are written up to it.
+
+    Attributes:
+        shares: (n,). A trade replaces the array, so that the batches can keep the earlier ones.
+        prices: (n,) what a share is worth.
+        invested: Whether anything has ever been bought or sold.
+    """
 
     def __init__(self, tape: Tape, settings: Settings, first: int) -> None:
-        self._tape, self._haircut = tape, settings.delisting_haircut
-        self._broker = Broker.of(settings, tape.assets)
-        self._interest = 1 + tape.market.cash_returns.to_numpy()
-        self._borrow_rate = settings.borrow_bps / 10_000 / tape.market.periods_per_year
-        # An asset has no shares before its first price, so any price will do there.
-        unlisted = not tape.priced[first].all()
-        self._prices = np.nan_to_num(tape.prices, nan=1.0) if unlisted else tape.prices
-        self.row = first
-        self.shares = np.zeros(len(tape.assets))
-        self.value, self.cash, self.costs, self.borrowing = np.zeros((4, len(tape.dates)))
-        self.value[first] = self.cash[first] = settings.capital
+        self._dates, self._marks, self._whole = tape.dates, tape.marks, tape.whole
+        market = tape.market
+        self.accounts = dict(zip(ACCOUNTS, np.zeros((len(ACCOUNTS), len(tape.dates))), strict=True))
+        self._values, self._cashes = self.accounts["value"], self.accounts["cash"]
+        self._interest = market.cash_returns.to_numpy()
+        self._years = market.row_years
+        yearly = settings.borrow_bps, settings.financing_bps, settings.management_fee_bps
+        self._borrow, self._financing, self._management = (bps / 10_000 for bps in yearly)
+        self._accrues = any(yearly) or bool(self._interest[first + 1 :].any())
+        self.first = self.row = first
+        self.shares, self.prices = np.zeros(len(tape.assets)), self._marks[first]
+        self.invested = False
         self.batches: list[Batch] = []
-        self.positions: dict[int, np.ndarray] = {first: self.shares}
-        self.turnover: dict[int, float] = {}
-
-    @property
-    def bankrupt(self) -> bool:
-        return bool(self.value[self.row] <= 0)
+        self._close(settings.capital, settings.capital)
 
     def weights(self) -> np.ndarray:
-        return self.shares * self._prices[self.row] / self.value[self.row]
+        weights = self.shares * self.prices
+        weights /= self.value
+        return weights
 
     def mark(self, row: int) -> None:
         """Carry the holdings to ``row``, or to the row on which their value is gone."""
-        if row == self.row:
-            return
-        rows = slice(self.row + 1, row + 1)
-        growth = self._interest[rows].cumprod()
-        cash = self.cash[self.row]
-        if self._borrow_rate:
-            owed = self._prices[self.row : row] @ np.maximum(-self.shares, 0)
-            self.borrowing[rows] = self._borrow_rate * owed
-            cash = cash - (self.borrowing[rows] / growth).cumsum()
-        self.cash[rows] = cash * growth
-        self.value[rows] = value = self.cash[rows] + self._prices[rows] @ self.shares
-        self.row = row if value.min() > 0 else rows.start + int((value <= 0).argmax())
+        if row == self.row + 1 and not self._accrues:
+            self.row, self.prices = row, self._marks[row]
+            self._close(self.cash, self.cash + float(self.prices.dot(self.shares)))
+        elif row > self.row:
+            rows = slice(self.row + 1, row + 1)
+            # Row by row, since a matrix product's last digit depends on how many rows it has.
+            holdings = np.vecdot(self._marks[rows], self.shares)
+            self._cashes[rows] = cash = self._accrue(rows, holdings) if self._accrues else self.cash
+            self._values[rows] = values = holdings + cash
+            self.row = row if values.min() > 0 else rows.start + int((values <= 0).argmax())
+            self.prices = self._marks[self.row]
+            self.cash, self.value = self._cashes.item(self.row), self._values.item(self.row)
 
-    def delist(self, columns: np.ndarray) -> float:
-        """Close these holdings at their last price less the haircut, and return the money moved."""
-        orders = np.zeros(len(self.shares))
-        orders[columns] = -self.shares[columns]
-        prices = self._prices[self.row] * (1 - self._haircut)
-        self._trade(-1, orders, prices, np.zeros(len(orders)))
-        return float(np.abs(orders) @ prices)
+    def pay_in(self, amount: float) -> None:
+        """Money from the owner, or to the owner if negative."""
+        self.accounts["flows"][self.row] += amount
+        self._close(self.cash + amount, self.value + amount)
 
-    def fill(self, targets: np.ndarray, decided: int) -> None:
-        """Trade to the target weights at this row's close."""
-        row, prices = self.row, self._prices[self.row]
-        priced = self._tape.priced[row]
-        orders = self._broker.orders(targets, self.shares, self.cash[row], prices, priced)
-        values = orders * prices
-        self.turnover[row] = np.abs(values).sum() / 2 / self.value[row]
-        self._trade(decided, orders, prices, self._broker.charges(values))
+    def rebalance(self, targets: np.ndarray, net: float, terms: Terms, decided: int) -> None:
+        """Trade to exactly these weights, on proportional terms and with every price at hand."""
+        before = after = self.value
+        if not terms.free:
+            after = value_after_costs(targets, self.shares * self.prices, terms.costs.rates, before)
+            self.accounts["commission"][self.row] += before - after
+        self.shares = shares = targets * after
+        if self._whole:
+            shares /= self.prices
+        else:
+            np.divide(shares, self.prices, out=shares, where=targets != 0)
+        self.invested = self.invested or bool(shares.any())
+        self.batches.append(Batch(self.row, decided, Reason.rebalance, shares, before, terms))
+        self._close((1 - net) * after if abs(1 - net) > 10 * NOISE else 0.0, after)
 
-    def _trade(
-        self, decided: int, orders: np.ndarray, prices: np.ndarray, costs: np.ndarray
-    ) -> None:
-        row, traded = self.row, np.flatnonzero(orders)
-        if not len(traded):
-            return
-        cost = costs.sum()
-        cash = self.cash[row] - orders @ prices - cost
-        self.cash[row] = 0.0 if abs(cash) < 10 * NOISE * self.value[row] else cash
-        self.costs[row] += cost
-        self.positions[row] = self.shares = self.shares + orders
-        self.value[row] = self.cash[row] + self.shares @ self._prices[row]
-        self.batches.append(
-            Batch(row, decided, traded, orders[traded], prices[traded], costs[traded])
+    def trade(self, orders: np.ndarray, terms: Terms, decided: int, reason: Reason) -> None:
+        """Buy and sell these shares at the row's prices, and pay for it."""
+        values = orders * self.prices
+        charges = terms.charges(values)
+        for kind, paid in charges._asdict().items():
+            self.accounts[kind][self.row] += paid.sum()
+        batch = Batch(
+            self.row, decided, reason, self.shares + orders, self.value, terms, exact=True
         )
+        self._settle(batch, float(values.sum() + charges.total.sum()))
+
+    def transfer(self, orders: np.ndarray, prices: np.ndarray, reason: Reason) -> None:
+        """Swap shares for cash outside the market, at the given prices and free of charge."""
+        batch = Batch(self.row, -1, reason, self.shares + orders, self.value, None, prices, True)
+        self._settle(batch, float(orders @ prices))
+
+    def table(self) -> pd.DataFrame:
+        """The accounts so far. Nobody loses more than everything."""
+        books, rows = self.accounts, slice(self.first, self.row + 1)
+        books["costs"] = books["commission"] + books["fee"] + books["impact"]
+        books["value"] = np.maximum(self._values, 0)
+        values = np.array([books[name][rows] for name in ACCOUNTS]).T
+        return pd.DataFrame(values, self._dates[rows], list(ACCOUNTS), copy=False)
+
+    def _settle(self, batch: Batch, bill: float) -> None:
+        self.batches.append(batch)
+        self.shares, cash = batch.shares, self.cash - bill
+        self.invested = self.invested or bool(self.shares.any())
+        cash = 0.0 if abs(cash) < 10 * NOISE * self.value else cash
+        self._close(cash, cash + float(self.shares.dot(self.prices)))
+
+    def _close(self, cash: float, value: float) -> None:
+        self._cashes[self.row] = self.cash = cash
+        self._values[self.row] = self.value = value
+
+    def _accrue(self, rows: slice, holdings: np.ndarray) -> list[float]:
+        """The cash on each of these rows, after interest and fees on the balances of the last."""
+        books, years = self.accounts, self._years[rows]
+        if self._borrow:
+            short = np.vecdot(self._marks[rows.start - 1 : rows.stop - 1], (-self.shares).clip(0))
+            books["borrowing"][rows] = self._borrow * years * short
+        cash, value, path, entries = self.cash, self.value, [], []
+        known = self._interest[rows], years, books["borrowing"][rows], holdings
+        for rate, span, borrowing, held in zip(*(each.tolist() for each in known), strict=True):
+            interest = cash * rate
+            financing = max(-cash, 0.0) * self._financing * span
+            management = value * self._management * span
+            cash += interest - borrowing - financing - management
+            value = cash + held
+            path.append(cash)
+            entries.append((interest, financing, management))
+        columns = zip(*entries, strict=True)
+        books["interest"][rows], books["financing"][rows], books["management"][rows] = columns
+        return path

@@ -188,12 +188,5 @@ class Limits(Polytope):
         return f"No {which} meets these limits: {some_of(names or ['min_weight'], 12)}. Relax one."
 
 
-def trade_budget(cap: float | None, held: np.ndarray, eligible: np.ndarray, freed: float) -> float:
-    if cap is None:
-        return math.inf
-    forced = 2 * np.abs(held[~eligible]).sum() + min(freed, abs(1 - held.sum()))
-    return 2 * cap + (forced if forced >= 2 * cap else 0.0)
-
-
 def percent(share: float) -> str:
     return f"{100 * share:.4g}%"

@@ -6,21 +6,38 @@ The measures belong to ``rollfolio.reports``, which the engine does not import.
 from collections.abc import Mapping
 from html import escape
 from itertools import islice
+from typing import Protocol
 
 import numpy as np
-
-from .run import Run
+import pandas as pd
 
 MOST_RUNS = 20  # A large study reads each run from disk, and a cell has room for few.
 WIDTH, HEIGHT = 180, 30
 HEADINGS = ("", "Growth, log scale", "1 became", "Dates", "Turnover a year", "Decisions", "")
 
 
-def as_html(runs: Mapping[str, Run]) -> str:
+class Shown(Protocol):
+    """What is shown of a Run."""
+
+    @property
+    def growth(self) -> pd.Series: ...
+    @property
+    def yearly_turnover(self) -> float: ...
+    @property
+    def decisions(self) -> pd.DataFrame: ...
+    @property
+    def status(self) -> str: ...
+    @property
+    def warnings(self) -> tuple[str, ...]: ...
+
+
+def as_html(runs: Mapping[str, Shown]) -> str:
     """A table with a row a run. It has no script, and takes its colours from the notebook."""
-    rows = [_cells(name, runs[name]) for name in islice(runs, MOST_RUNS)]
+    shown = dict(islice(runs.items(), MOST_RUNS))
+    rows = [_cells(name, run) for name, run in shown.items()]
     body = "".join(f"<tr><td>{'</td><td>'.join(cells)}</td></tr>" for cells in rows)
     notes = [f"{name} did not finish: {why}" for name, why in getattr(runs, "failures", {}).items()]
+    notes += dict.fromkeys(warning for run in shown.values() for warning in run.warnings)
     if len(runs) > MOST_RUNS:
         notes.insert(0, f"The first {MOST_RUNS} of {len(runs)} runs.")
     return (
@@ -32,9 +49,9 @@ def as_html(runs: Mapping[str, Run]) -> str:
     )
 
 
-def _cells(name: str, run: Run) -> list[str]:
-    growth = run.value.to_numpy() / run.settings.capital
-    first, last = run.value.index[[0, -1]]
+def _cells(name: str, run: Shown) -> list[str]:
+    growth = run.growth.to_numpy()
+    first, last = run.growth.index[[0, -1]]
     status, warning = run.decisions[["status", "warning"]].fillna("").to_numpy().T
     counts = {
         "failed": np.sum(status == "failed"),
@@ -49,7 +66,7 @@ def _cells(name: str, run: Run) -> list[str]:
         f"{first:%Y-%m-%d} to {last:%Y-%m-%d}",
         f"{run.yearly_turnover:.0%}",
         str(len(run.decisions)),
-        ", ".join(["bankrupt", *trouble] if run.status == "bankrupt" else trouble),
+        ", ".join(trouble if run.status == "complete" else [run.status, *trouble]),
     ]
 
 

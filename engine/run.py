@@ -3,17 +3,40 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Generic, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from ..data.market import Market
+from . import audit, notebook
 from .allocation import Chart
 from .settings import Settings
 from .threads import one_thread
+
+CHARGES = ("commission", "fee", "impact", "borrowing", "financing", "management")
+
+Table = TypeVar("Table", pd.DataFrame, pd.Series)
+
+
+class Deferred(Generic[Table]):
+    """A field that may be given as a function, which is called when the field is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, run: object, owner: type) -> Table:
+        if run is None:  # So a dataclass learns that the field has no default.
+            raise AttributeError(self._name)
+        known = vars(run)
+        if callable(known[self._name]):
+            known[self._name] = known[self._name]()
+        return known[self._name]
+
+    def __set__(self, run: object, table: Table | Callable[[], Table]) -> None:
+        vars(run)[self._name] = table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -22,16 +45,18 @@ class Run:
 
     Attributes:
         strategy: The strategy and its parameters, in words.
-        status: ``"bankrupt"`` if the value was lost; the run then ends on that row, at 0.
-        accounts: After each close from the first decision on: value, cash, and the day's
-            trading ``costs`` and ``borrowing`` fee, all in money.
+        status: ``"bankrupt"`` if the value was lost, and ``"emptied"`` if it was all withdrawn.
+            The run then ends on that row, at 0.
+        accounts: After each close from the first decision on, in money: value, cash, the day's
+            trading ``costs``, each kind of ``charges``, ``interest`` and ``flows``.
         targets: Decision date × asset, for the decisions that did not fail.
         positions: Shares held, dates × assets, on the first date and wherever they changed.
-        trades: A row an order: decided, filled, asset, shares, price, value, cost, reason.
+        trades: A row an order: decided, filled, asset, shares, price, value, cost, reason, and
+            the cost's parts: commission, fee and impact.
         turnover: By fill date, half of purchases plus sales over the value before them.
         decisions: By date: status, message, warning, objective, bound, gap, seconds.
         details: By date, the numbers and words that the strategy recorded.
-        events: What else happened: date, kind, asset, message.
+        events: What else happened: date, kind, asset, message, and the weight concerned.
         aim: The column of ``summary`` that the strategy exists to improve.
         warnings: Each kind of surprise once, in a sentence. A clean run has none.
     """
@@ -39,53 +64,89 @@ class Run:
     market: Market
     settings: Settings
     strategy: str
-    status: Literal["complete", "bankrupt"]
+    status: Literal["complete", "bankrupt", "emptied"]
     accounts: pd.DataFrame
-    targets: pd.DataFrame
-    positions: pd.DataFrame
-    trades: pd.DataFrame
-    turnover: pd.Series
-    decisions: pd.DataFrame
-    details: pd.DataFrame
-    events: pd.DataFrame
-    _charts: Mapping[str, Chart | Callable[[], Chart]]
+    targets: Deferred[pd.DataFrame] = Deferred()
+    positions: Deferred[pd.DataFrame] = Deferred()
+    trades: Deferred[pd.DataFrame] = Deferred()
+    turnover: Deferred[pd.Series] = Deferred()
+    decisions: Deferred[pd.DataFrame] = Deferred()
+    details: Deferred[pd.DataFrame] = Deferred()
+    events: Deferred[pd.DataFrame] = Deferred()
+    _charts: Mapping[str, Chart | Callable[[], Chart]]  # pyright: ignore[reportGeneralTypeIssues]
     aim: str = "sharpe"
     warnings: tuple[str, ...] = ()
 
     @property
     def value(self) -> pd.Series:
-        """The portfolio's value after each close."""
-        return self.accounts.loc[:, "value"]
+        """The portfolio's value after each close, flows included."""
+        return self.accounts["value"]
+
+    @property
+    def flows(self) -> pd.Series:
+        """The money paid in on each row, or taken out if negative."""
+        return self.accounts.reindex(columns=["flows"], fill_value=0.0)["flows"]
+
+    @property
+    def charges(self) -> pd.DataFrame:
+        """What was paid on each row: commission, fee, impact, borrowing, financing, management."""
+        charges = self.accounts.reindex(columns=list(CHARGES), fill_value=0.0)
+        if "commission" not in self.accounts:  # Result folders of format 1 have only the total.
+            charges["commission"] = self.accounts["costs"]
+        return charges
+
+    @property
+    def interest(self) -> pd.Series:
+        """What the cash earned on each row, or cost at the cash rate if it was borrowed."""
+        if "interest" in self.accounts:
+            return self.accounts["interest"]
+        cash = self.accounts["cash"]
+        bought = self.trades.groupby("filled")["value"].sum().reindex(cash.index, fill_value=0.0)
+        return (cash.diff() + bought + self.charges.sum(axis=1)).fillna(0.0).rename("interest")
+
+    @cached_property
+    def growth(self) -> pd.Series:
+        """What 1 had become after each close: the value with no regard to flows."""
+        growth = time_weighted(self.accounts, self.settings.capital)
+        return pd.Series(growth, self.accounts.index, name="growth")
 
     @cached_property
     def returns(self) -> pd.Series:
-        """One for each row after the first decision, the first from the starting capital."""
-        value = self.value.to_numpy()
-        before = np.r_[self.settings.capital, value[1:-1]]
-        return pd.Series(value[1:] / before - 1, self.accounts.index[1:], name="return")
+        """Time-weighted, one for each row after the first decision, the first from the capital."""
+        growth = self.growth.to_numpy()
+        before = np.r_[1.0, growth[1:-1]]
+        return pd.Series(growth[1:] / before - 1, self.accounts.index[1:], name="return")
 
     @cached_property
     def gross_returns(self) -> pd.Series:
-        """The returns with trading costs and borrowing fees put back."""
-        value, costs, borrowing = (
-            self.accounts[name].to_numpy() for name in ("value", "costs", "borrowing")
-        )
-        growth = (value + costs + borrowing)[1:] / value[:-1]
-        return pd.Series(growth - 1, self.accounts.index[1:], name="gross return")
+        """The returns with all ``charges`` put back."""
+        value = self.value.to_numpy()
+        earned = value + self.charges.to_numpy().sum(axis=1) - self.flows.to_numpy()
+        return pd.Series(earned[1:] / value[:-1] - 1, self.accounts.index[1:], name="gross return")
+
+    @property
+    def marks(self) -> pd.DataFrame:
+        """The last known prices, by which the shares are valued: dates × assets, 0 before any."""
+        dates = self.accounts.index
+        return self.market.prices.loc[: dates[-1]].ffill().loc[dates[0] :].fillna(0.0)
 
     @property
     def weights(self) -> pd.DataFrame:
         """The weights held after each close, dates × assets. Worked out on each use."""
-        dates = self.accounts.index
-        shares = self.positions.reindex(dates, method="ffill")
-        prices = self.market.prices.loc[: dates[-1]].ffill().loc[dates]
-        return (shares * prices).div(self.value.where(self.value > 0), axis=0).fillna(0.0)
+        shares = self.positions.reindex(self.accounts.index, method="ffill")
+        return (shares * self.marks).div(self.value.where(self.value > 0), axis=0).fillna(0.0)
 
     @property
     def yearly_turnover(self) -> float:
-        """Turnover a year, without the first purchase."""
-        later = self.turnover.to_numpy()[self.turnover.to_numpy() > 0][1:]
-        return float(later.sum()) * self.market.periods_per_year / len(self.returns)
+        """Turnover a year, without the first purchase, however many rows that took."""
+        dates, turnover = self.accounts.index, self.turnover.to_numpy()
+        if not turnover.any():
+            return 0.0
+        rows = dates.searchsorted(self.turnover.index)
+        fills = dates.searchsorted(self.decisions.index) + (self.settings.lag or 0)
+        second = fills[fills > rows[turnover > 0][0]].min(initial=len(dates))
+        later = float(turnover[rows >= second].sum())
+        return later and later * self.market.rows_per_year(dates) / (len(dates) - 1)
 
     @cached_property
     def charts(self) -> dict[str, Chart]:
@@ -95,19 +156,27 @@ class Run:
 
     def to_vectorbt(self) -> Any:
         """Replay the trades in a vectorbt Portfolio. Needs the ``vectorbt`` extra."""
-        from .audit import replay
-
-        return replay(self)
+        return audit.replay(self)
 
     def __getstate__(self) -> dict[str, Any]:
-        # A chart still to be made is a closure, which cannot be sent to another process.
-        return {**vars(self), "_charts": self.charts}
+        # What is still to be made is a closure, which cannot be sent to another process.
+        made = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {**made, "_charts": self.charts}
 
     def __repr__(self) -> str:
         first, last = self.accounts.index[[0, -1]]
         return f"<Run of {self.strategy}, {first:%Y-%m-%d} to {last:%Y-%m-%d}>"
 
     def _repr_html_(self) -> str:
-        from .notebook import as_html
+        return notebook.as_html({self.strategy: self})
 
-        return as_html({self.strategy: self})
+
+def time_weighted(accounts: pd.DataFrame, capital: float) -> np.ndarray:
+    """The growth of 1. A flow comes at the close, and shares in that day's trading costs."""
+    value = accounts["value"].to_numpy()
+    if "flows" not in accounts or not (flows := accounts["flows"].to_numpy()).any():
+        return value / capital
+    costs = accounts["costs"].to_numpy()
+    kept = np.divide(value, value + costs, out=np.ones(len(value)), where=(flows > 0) & (value > 0))
+    earned = np.where(flows > 0, (value + costs - flows) * kept, value - flows)
+    return np.cumprod(earned.clip(min=0) / np.r_[capital, value[:-1]])

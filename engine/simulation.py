@@ -1,99 +1,101 @@
-"""The event loop, and the two functions that start it."""
+"""The loop over a run's days, and the functions that start it."""
 
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from time import perf_counter
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from ..data.errors import InputError
 from ..data.market import Market
+from . import surprises
 from .allocation import Allocation
-from .answers import ask
-from .clock import Decide, Delist, Fill, Mark, decision_rows, events
+from .answers import Answer
+from .broker import drifted
+from .clock import Day, days, decision_rows, first_row, why_no_decision
+from .decider import Decider
+from .desk import Desk
 from .errors import Infeasible, SolverFailure
 from .journal import Journal
 from .ledger import Ledger
-from .limits import trade_budget
-from .mandate import Mandate
-from .per_asset import amounts
-from .run import Run
-from .settings import Settings
+from .limits import percent
+from .liquidity import require_volumes
+from .per_asset import PerAsset
+from .rebalancing import Date, Rebalance
+from .run import Run, time_weighted
+from .settings import Lookback, Settings
 from .strategy import Strategy, as_strategy, describe, prepare, short_name
 from .tape import Tape
 from .threads import one_thread
-from .window import Feed, Window
+from .trades import positions_table, trades_table, turnover_series
+from .window import Window
 
 Progress = Callable[[int, int], object]  # Called with the decisions done, and their number.
-
-FORCED = "Replacing the assets that left takes more than max_turnover, so it is not counted."
 
 
 def backtest(
     market: Market,
-    strategy: Any,
-    rebalance: Any = "monthly",
-    window: int | None = None,
+    strategy: object,
+    rebalance: Rebalance = "monthly",
+    window: Lookback = None,
     lag: int | None = None,
-    cost_bps: Any = 0.0,
+    cost_bps: PerAsset = 0.0,
     capital: float = 1.0,
-    start: Any = None,
-    end: Any = None,
+    start: Date | None = None,
+    end: Date | None = None,
     **more: Any,
 ) -> Run:
     """Replay the market through one strategy. ``Settings`` explains these arguments and more."""
-    schedule = {"rebalance": rebalance, "window": window, "lag": lag, "start": start, "end": end}
-    settings = Settings.of({**schedule, "cost_bps": cost_bps, "capital": capital, **more})
-    return simulate(market, as_strategy(strategy), settings)
+    timing = {"rebalance": rebalance, "window": window, "lag": lag, "start": start, "end": end}
+    settings = Settings.of({**timing, "cost_bps": cost_bps, "capital": capital, **more})
+    run = simulate(market, as_strategy(strategy), settings)
+    surprises.announce(run.warnings)
+    return run
 
 
-def allocate(
-    market: Market,
-    strategy: Any,
-    window: int | None = None,
-    *,
-    mandate: Mandate | None = None,
-    holdings: Any = None,
-) -> Allocation:
-    """The one decision taken on the market's last row, given the weights held by asset, if any."""
-    strategy = as_strategy(strategy)
-    settings = Settings.of({"window": window, "mandate": mandate}).for_market(checked(market))
-    seen = last_window(market, prepare(strategy, market, settings), mandate, holdings)
-    assets, eligible = market.assets, market.assets.isin(seen.assets)
-    with one_thread():
-        allocation, targets, refused = ask(strategy, short_name(strategy), seen, assets, eligible)
-    notes = [f"{asset} is not eligible; its weight stays in cash." for asset in assets[refused]]
-    return replace(
-        allocation,
-        weights=pd.Series(targets[eligible], seen.assets, name="weight"),
-        warning=" ".join([allocation.warning or "", *notes]).strip(),
-    )
+class Setup(NamedTuple):
+    """A strategy and settings that suit a market.
 
+    Attributes:
+        market: Up to ``end``.
+        settings: With the defaults filled in.
+        history: The returns that must come before a decision.
+        length: The returns in a window: ``history``, unless the strategy has no use for any.
+    """
 
-def last_window(
-    market: Market,
-    window: int | None,
-    mandate: Mandate | None,
-    holdings: Any = None,
-    at_least: int = 0,
-) -> Window:
-    """What a strategy would see on the market's last row."""
-    settings = Settings.of({"window": window, "mandate": mandate}).for_market(checked(market))
-    settings.mandate.check(market)
-    length, row = max(settings.history(market), at_least), len(market.dates) - 1
-    if length > row:
-        raise InputError(
-            f"The prices give {row} returns, but the decision needs {length}. "
-            "Use a shorter window or more data."
-        )
-    tape = Tape(market)
-    held = amounts("holdings", holdings, tape.assets)
-    eligible, cap = tape.eligible(row, length), settings.mandate.max_turnover
-    budget = trade_budget(cap if held.any() else None, held, eligible, 0.0)
-    feed = Feed(tape, length, settings.mandate)
-    return feed.window(row, eligible, held, budget, None)
+    market: Market
+    strategy: Strategy
+    settings: Settings
+    history: int
+    length: int
+
+    @classmethod
+    def of(cls, market: Market, strategy: Strategy, settings: Settings) -> "Setup":
+        looks_back = getattr(strategy, "needs_history", True)
+        if settings.window is None and not looks_back and _signals(strategy) is not None:
+            settings = replace(settings, window=0)
+        settings = settings.for_market(checked(market))
+        require_volumes(market, settings)
+        history = prepare(strategy, market, settings)
+        market = market if settings.end is None else market.subset(end=settings.end)
+        return cls(market, strategy, settings, history, history if looks_back else 0)
+
+    def rows(self, at_start: bool = False, needed: bool = True) -> list[int]:
+        """The rows of the decisions. Unless one is ``needed`` there may be none."""
+        dates = self.market.dates
+        first = first_row(dates, self.settings, self.history)
+        rows = decision_rows(dates, self.settings, first, _signals(self.strategy), at_start)
+        if needed and not rows:
+            raise InputError(why_no_decision(dates, self.history, first))
+        if rows and np.isnan(self.market.cash_rate.to_numpy()[rows[0]]):
+            raise InputError(
+                f"cash_rate has no value by {dates[rows[0]]:%Y-%m-%d}, the first decision. "
+                "Extend it or set a later start."
+            )
+        return rows
 
 
 def checked(market: object) -> Market:
@@ -102,20 +104,14 @@ def checked(market: object) -> Market:
     return market
 
 
-def schedule(
-    market: Market, strategy: Strategy, settings: Settings, at_start: bool = False
-) -> tuple[int, list[int]]:
-    """The length of a run's windows and the rows of its decisions, or why it cannot be run."""
-    settings = settings.for_market(checked(market))
-    length = prepare(strategy, market, settings)
-    dates = market.dates if settings.end is None else market.dates[market.dates <= settings.end]
-    rows = decision_rows(dates, settings, length, at_start)
-    if np.isnan(market.cash_rate.iloc[rows[0]]):
-        raise InputError(
-            f"cash_rate has no value by {dates[rows[0]]:%Y-%m-%d}, the first decision. "
-            "Extend it or set a later start."
-        )
-    return length, rows
+def _signals(strategy: Strategy) -> Iterable[Date] | None:
+    return getattr(strategy, "decision_dates", None)
+
+
+def schedule(market: Market, strategy: Strategy, settings: Settings) -> tuple[int, list[int]]:
+    """The history that a run needs and the rows of its decisions, or why it cannot be run."""
+    setup = Setup.of(market, strategy, settings)
+    return setup.history, setup.rows()
 
 
 def simulate(
@@ -125,113 +121,181 @@ def simulate(
     name: str | None = None,
     progress: Progress | None = None,
     at_start: bool = False,
+    remarks: Iterable[str] = (),
 ) -> Run:
-    """One run. ``name`` is what messages call the strategy; ``decision_rows`` has ``at_start``."""
-    length, rows = schedule(market, strategy, settings, at_start)
-    settings = settings.for_market(market)
-    tape = Tape(market if settings.end is None else market.subset(end=settings.end))
-    simulation = Simulation(tape, strategy, name or short_name(strategy), settings, length, rows)
+    """One run, whose warnings begin with ``remarks`` and are left for the caller to announce.
+
+    ``name`` is what messages call the strategy, and ``decision_rows`` explains ``at_start``.
+    """
+    setup = Setup.of(market, strategy, settings)
+    simulation = Simulation(setup, setup.rows(at_start), name or short_name(strategy))
     with one_thread():
-        return simulation.run(progress)
+        simulation.play(progress=progress)
+    return simulation.record(remarks)
+
+
+def start(market: Market, strategy: Strategy, settings: Settings) -> "Simulation":
+    """A run that goes only as far as it is asked to, for a strategy that follows others."""
+    setup = Setup.of(market, strategy, settings)
+    return Simulation(setup, setup.rows(), short_name(strategy))
 
 
 class Simulation:
-    """Hands each event of the clock to the ledger or the strategy."""
+    """Takes each day's business in a fixed order, to the strategy or to the desk.
 
-    def __init__(
-        self,
-        tape: Tape,
-        strategy: Strategy,
-        name: str,
-        settings: Settings,
-        length: int,
-        rows: list[int],
-    ) -> None:
-        self._tape, self._strategy, self._name = tape, strategy, name
-        self._settings, self._length, self._rows = settings, length, rows
-        self._feed = Feed(tape, length, settings.mandate)
-        self._ledger = Ledger(tape, settings, rows[0])
+    Attributes:
+        last_net: The sum of the latest targets, and None until something has been bought.
+    """
+
+    def __init__(self, setup: Setup, rows: list[int], name: str) -> None:
+        self._setup, self._settings, self._rows = setup, setup.settings, rows
+        self.tape = tape = Tape(setup.market, setup.settings.stale_after)
+        self.decider = Decider(tape, setup.settings, setup.strategy, name, setup.length)
+        self.ledger = Ledger(tape, setup.settings, rows[0])
         self._journal = Journal(tape)
-        self._state: Any = None
-        self._freed = 0.0  # The money that delistings have moved since the last targets.
+        self._desk = Desk(tape, setup.settings, self.decider.tariff, self.ledger, self._journal)
+        self._pending: dict[int, Answer | None] = {}  # By row decided. None is within ``drift``.
+        self._days = deque(days(tape, setup.settings, rows))
+        self._net = 0.0
+        self._patchy: set[int] = set()
 
-    def run(self, progress: Progress | None) -> Run:
-        settings, ledger, done = self._settings, self._ledger, 0
-        delistings = self._tape.delistings(settings.stale_after or 0)
-        for event in events(self._rows, settings.lag or 0, delistings, len(self._tape.dates) - 1):
-            match event:
-                case Mark(row):
-                    ledger.mark(row)
-                case Delist(row, columns):
-                    self._delist(row, columns)
-                case Fill(row, decided):
-                    self._fill(row, decided)
-                case Decide(row):
-                    self._decide(row)
-                    done += 1
-                    if progress:
-                        progress(done, len(self._rows))
-            if ledger.bankrupt:
-                loss = f"The value fell to {ledger.value[ledger.row]:.6g}, and the run stopped."
-                self._journal.event(ledger.row, "bankrupt", None, loss)
-                break
-        run = self._journal.close(ledger, describe(self._strategy), settings)
-        run = replace(run, aim=getattr(self._strategy, "aim", "sharpe"))
-        if (run.decisions["status"] == "failed").all():
-            date, message = run.decisions.index[0], run.decisions["message"].iloc[0]
-            raise InputError(
-                f"Every decision of {self._name} failed. On {date:%Y-%m-%d}: {message}"
-            )
-        return run
+    @property
+    def last_net(self) -> float | None:
+        return self._net if self.ledger.invested else None
+
+    def play(self, until: int | None = None, progress: Progress | None = None) -> None:
+        """Go on to a row, by default the last, or to the one on which nothing is left."""
+        ledger, ahead = self.ledger, self._days
+        until = len(self.tape.dates) - 1 if until is None else until
+        while ahead and ahead[0].row <= until and ledger.value > 0:
+            day = ahead.popleft()
+            if self._desk.order:
+                self._wait(day.row - 1)
+            if ledger.value > 0:
+                ledger.mark(day.row)
+                self._attend(day)
+            if progress and day.decides:
+                progress(len(self._journal.decided), len(self._rows))
+        self._wait(until)
+
+    def returns_to(self, row: int) -> np.ndarray | None:
+        """The run's returns up to a row. Empty until a decision succeeds, and None once ruined."""
+        self.play(row)
+        if self.ledger.value <= 0:
+            return None
+        if not self._journal.targets:
+            return np.empty(0)
+        growth = time_weighted(self.ledger.table(), self._settings.capital)
+        return growth[1:] / np.r_[1.0, growth[1:-1]] - 1
+
+    def _wait(self, until: int) -> None:
+        """Let the quiet rows up to this one pass: one by one while an order is open."""
+        ledger, desk = self.ledger, self._desk
+        while ledger.row < until and ledger.value > 0:
+            ledger.mark(ledger.row + 1 if desk.order else until)
+            desk.work()
+
+    def _attend(self, day: Day) -> None:
+        row, halted, resumed, decides, due, flow = day
+        ledger, desk = self.ledger, self._desk
+        if resumed is not None and ledger.value > 0:
+            desk.resume(resumed)
+        if halted is not None and ledger.value > 0:
+            desk.halt(halted)
+        if due == row and ledger.value > 0:
+            self._decide(row)
+        if flow and ledger.value > 0:
+            desk.pay(flow, fill_follows=due in self._pending)
+        if due is not None and due in self._pending:
+            desk.fill(self._pending.pop(due), due)
+        if desk.order:
+            desk.work()
+        if decides and due != row and ledger.value > 0:
+            self._decide(row)
 
     def _decide(self, row: int) -> None:
-        tape, ledger, journal = self._tape, self._ledger, self._journal
-        eligible, held = tape.eligible(row, self._length), ledger.weights()
-        cap = self._settings.mandate.max_turnover if ledger.batches else None
-        budget = trade_budget(cap, held, eligible, self._freed / ledger.value[row])
-        window = self._feed.window(row, eligible, held, budget, self._state)
+        ledger, decider, journal = self.ledger, self.decider, self._journal
+        eligible, held = self.tape.eligible(row, decider.length), ledger.weights()
         started = perf_counter()
         try:
-            allocation, targets, refused = ask(
-                self._strategy, self._name, window, tape.assets, eligible
-            )
+            window = decider.window(row, eligible, held, ledger.value, self.last_net)
+            started = perf_counter()
+            answer = decider.answer(window, eligible)
         except (Infeasible, SolverFailure) as failure:
             if self._settings.on_failure == "raise":
-                raise type(failure)(
-                    f"{self._name} on {window.date:%Y-%m-%d}: {failure}"
-                ) from failure
-            allocation = Allocation(None, "failed", message=str(failure))
-        else:
-            if allocation.status == "held":
-                self._state = allocation.state
-                journal.decision(row, allocation, perf_counter() - started)
-                return
-            self._state, self._freed, journal.targets[row] = allocation.state, 0.0, targets
-            if cap is not None and budget > 2 * cap:
-                journal.event(row, "over the cap", None, FORCED)
-            if len(window.assets) < len(eligible):
-                leaving = np.flatnonzero((held != 0) & ~eligible)
-                journal.event(row, "exit", leaving, "No longer eligible, so its target is 0.")
-                journal.event(row, "ineligible", refused, "Not eligible; its weight stays in cash.")
-        journal.decision(row, allocation, perf_counter() - started)
-
-    def _fill(self, row: int, decided: int) -> None:
-        targets, ledger = self._journal.targets.get(decided), self._ledger
-        if targets is None:
+                when = f"{decider.name} on {self.tape.dates[row]:%Y-%m-%d}"
+                raise type(failure)(f"{when}: {failure}") from failure
+            failed = Allocation(None, "failed", message=str(failure))
+            journal.decision(row, failed, perf_counter() - started, None)
             return
-        priced = self._tape.priced[row]
-        if not priced.all():
-            stuck = np.flatnonzero(~priced & ((targets != 0) | (ledger.shares != 0)))
-            self._journal.event(row, "no price", stuck, "No price at the fill, so not traded.")
-        ledger.fill(targets, decided)
-        if targets.any() and not ledger.shares.any() and priced[targets != 0].any():
-            advice = "The capital pays for no lot or fee, so nothing is held. Raise capital."
-            self._journal.event(row, "unaffordable", None, advice)
+        seconds, allocation, targets = perf_counter() - started, answer.allocation, answer.targets
+        drift = self._settings.drift
+        if allocation.status == "held":
+            targets = held
+        elif drift is not None and not drifted(self._desk.mix(), targets, drift):
+            said = f"No weight is off by more than drift, so no rebalance. {allocation.message}"
+            allocation, self._pending[row] = replace(allocation, message=said.strip()), None
+        else:
+            self._pending[row], self._net = answer, answer.net
+            if eligible is not self.tape.everyone or window.limits.caps_turnover:
+                self._note_departures(row, window, answer, eligible, held)
+        journal.decision(row, allocation, seconds, targets)
 
-    def _delist(self, row: int, columns: np.ndarray) -> None:
-        held = columns[self._ledger.shares[columns] != 0]
-        self._freed += self._ledger.delist(held)
-        rows, haircut = self._settings.stale_after, self._settings.delisting_haircut
-        less = f" less {haircut:.0%}" if haircut else ""
-        message = f"No price for more than {rows} rows; closed at its last price{less}."
-        self._journal.event(row, "delisting", held, message)
+    def _note_departures(
+        self, row: int, window: Window, answer: Answer, eligible: np.ndarray, held: np.ndarray
+    ) -> None:
+        """Record where the targets are not simply the strategy's free choice within the mandate."""
+        journal = self._journal
+        if excess := window.limits.over_cap(answer.targets[eligible]):
+            message = f"The other limits took {percent(excess)} more turnover than max_turnover."
+            journal.event(row, "over the cap", message, excess)
+        if len(window.assets) < len(eligible):
+            journal.events(row, "exit", held * ~eligible, "No longer eligible, so its target is 0.")
+        if answer.refused is not None:
+            journal.events(
+                row, "ineligible", answer.refused, "Not eligible; its weight stays in cash."
+            )
+        patchy = set(self.tape.patchy(row, self.decider.length).tolist())
+        if new := list(patchy - self._patchy):
+            share = np.zeros(len(eligible))
+            share[new] = 1 / (len(window.assets) + len(patchy))
+            journal.events(row, "gaps", share, "Left out, since its window lacks too many prices.")
+        self._patchy = patchy
+
+    def record(self, remarks: Iterable[str] = ()) -> Run:
+        """The run as it was played. Its larger tables are made when they are first used."""
+        setup, tape, ledger, journal = self._setup, self.tape, self.ledger, self._journal
+        self._desk.close()
+        if self._desk.emptied and ledger.row == ledger.first:
+            raise InputError("The first withdrawal takes all the capital. Set a larger capital.")
+        if not journal.targets:
+            raise InputError(f"Every decision of {self.decider.name} failed. {journal.failure()}")
+        warnings = [
+            *remarks,
+            *(
+                surprises.in_log(journal.decisions(), journal.happenings())
+                if journal.eventful
+                else ()
+            ),
+            *surprises.slips(setup.settings),
+            *surprises.late_start(setup.settings, tape.dates, setup.history, ledger.first),
+            *surprises.out_of_reach(setup.settings, tape.dates, self._rows),
+        ]
+        ending = "emptied" if self._desk.emptied else "bankrupt"
+        return Run(
+            market=setup.market,
+            settings=setup.settings,
+            strategy=describe(setup.strategy),
+            status="complete" if ledger.value > 0 else ending,
+            accounts=ledger.table(),
+            targets=journal.targets_table,
+            positions=partial(positions_table, tape, ledger.batches, ledger.first),
+            trades=partial(trades_table, tape, ledger.batches),
+            turnover=partial(turnover_series, tape, ledger.batches),
+            decisions=journal.decisions,
+            details=journal.details,
+            events=journal.happenings,
+            _charts=journal.charts,
+            aim=getattr(setup.strategy, "aim", "sharpe"),
+            warnings=tuple(dict.fromkeys(warnings)),
+        )

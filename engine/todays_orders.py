@@ -1,61 +1,74 @@
 """Today's orders, sized by the same rules as a backtest's."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..data.errors import InputError
+from ..data.errors import InputError, some_of
 from ..data.market import Market
 from ..data.parameters import check_number
-from .broker import Broker
+from . import surprises
+from .broker import Broker, Plan, drifted
 from .mandate import Mandate
-from .per_asset import amounts
-from .settings import Settings
-from .simulation import allocate, checked
+from .per_asset import PerAsset, amounts
+from .rebalancing import Date
+from .settings import Lookback, Settings
+from .simulation import Setup, checked
+from .strategy import as_strategy
+from .terms import MATERIAL
+from .todays_decision import Today
 
 
 def orders(
     market: Market,
-    strategy: Any,
-    shares: Any,
+    strategy: object,
+    shares: PerAsset | pd.Series | None,
     cash: float,
     *,
-    window: int | None = None,
+    window: Lookback = None,
     mandate: Mandate | None = None,
-    cost_bps: Any = 0.0,
+    cost_bps: PerAsset = 0.0,
     fee: float = 0.0,
-    lot: Any = 0.0,
+    lot: PerAsset = 0.0,
     band: float = 0.0,
+    start: Date | None = None,
+    **more: Any,
 ) -> pd.DataFrame:
     """The orders that move ``shares`` (by asset) and ``cash`` to the strategy's latest targets.
 
-    They are priced at the market's last row, and affordable there after costs and fees.
+    They are priced at the market's last row, and affordable there after costs and fees. ``start``
+    and any ``more`` settings are as for ``allocate``.
 
     Returns:
         A row an order, sales first: shares, price, value, cost, shares_after, target and
         weight_after. Its ``attrs`` hold the ``date``, the ``cash`` left, the decision's ``status``
-        and ``warning``, and the holdings that are ``unpriced`` today and so not traded.
+        and ``warning``, and the assets that are ``unpriced`` today and so not traded.
     """
     check_number("cash", cash)
+    if (end := more.pop("end", None)) is not None:
+        market = checked(market).subset(end=end)
     assets = checked(market).assets
-    held = amounts("shares", shares, assets)
-    prices = market.prices.ffill().to_numpy()[-1]
+    held, prices = amounts("shares", shares, assets), market.prices.ffill().to_numpy()[-1]
     for asset in assets[np.isnan(prices) & (held != 0)]:
         raise InputError(f"{asset} is held but has no price at all. Add its prices.")
-    prices = np.nan_to_num(prices, nan=1.0)
-    value = cash + held @ prices
+    prices = np.nan_to_num(prices)
+    value = float(cash + held @ prices)
     if value <= fee:
         raise InputError(f"The holdings and cash are worth {value:g}, too little to trade.")
 
-    terms = Settings(cost_bps=cost_bps, capital=value, fee=fee, lot=lot, band=band)
-    broker = Broker.of(terms, assets)
-    weights = pd.Series(held * prices / value, assets)
-    decision = allocate(market, strategy, window, mandate=mandate, holdings=weights)
+    given = {"window": window, "mandate": mandate, "start": start, "capital": value, **more}
+    settings = Settings.of({**given, "cost_bps": cost_bps, "fee": fee, "lot": lot, "band": band})
+    today = Today(Setup.of(market, as_strategy(strategy), settings))
+    weights, priced = held * prices / value, today.tape.priced[-1]
+    decision = today.decide(weights, value)
     targets = decision.weights.reindex(assets, fill_value=0.0).to_numpy()
-    priced = market.prices.iloc[-1].notna().to_numpy()
-    trade = broker.orders(targets, held, cash, prices, priced)
-    costs = broker.charges(trade * prices)
+    stays = decision.status == "held" or not drifted(weights, targets, settings.drift)
+    terms = today.decider.tariff.for_targets(today.row, targets)
+    broker = Broker(terms, held, cash, prices, priced)
+    plan = broker.plan(targets, np.full(len(assets), not stays), band, 1 - targets.sum())
+    trade, costs = plan.orders, terms.charges(plan.orders * prices).total
 
     columns = {
         "shares": trade,
@@ -67,11 +80,22 @@ def orders(
         "weight_after": (held + trade) * prices / (value - costs.sum()),
     }
     table = pd.DataFrame(columns, assets.rename("asset")).loc[trade != 0].sort_values("value")
+    notes = [*filter(None, [decision.warning]), *_shortfalls(plan, assets, priced, value)]
     table.attrs = {
         "date": market.dates[-1],
         "cash": round(float(cash - trade @ prices - costs.sum()), 8) + 0.0,
         "status": decision.status,
-        "warning": decision.warning,
-        "unpriced": assets[~priced & (held != 0)].tolist(),
+        "warning": " ".join(notes),
+        "unpriced": assets[~priced & ((held != 0) | (targets != 0))].tolist(),
     }
+    surprises.announce([*notes, *today.slips])
     return table
+
+
+def _shortfalls(plan: Plan, assets: pd.Index, priced: np.ndarray, value: float) -> Iterator[str]:
+    for flags, lack in ((~priced, "a price"), (priced, "volume")):
+        if (share := np.abs(plan.unfilled[flags]).sum() / value) > MATERIAL:
+            names = some_of(assets[flags & (plan.unfilled != 0)])
+            yield f"{share:.1%} of the portfolio must wait, for want of {lack}: {names}."
+    if plan.missed > MATERIAL * value:
+        yield f"Lots and fees keep {plan.missed / value:.1%} of the portfolio off its targets."

@@ -164,21 +164,3 @@ class Window:
 
     def _by_asset(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(values, self._past().dates(self._rows), self.assets, copy=False)
-
-
-def __getattr__(name: str) -> Any:
-    if name != "Feed":
-        raise AttributeError(name)
-    load = __import__("importlib").import_module
-
-    class Feed(load(".feed", __package__).Feed):
-        def __init__(self, tape: Any, length: int, mandate: Any) -> None:
-            super().__init__(tape, length, load(".settings", __package__).Settings(window=length))
-            self._limits = Limits.of(mandate, tape.market)
-
-        def window(self, row: Any, eligible: Any, held: Any, budget: Any, state: Any) -> Window:
-            limits = replace(self._limits, held=held, trade_budget=budget)
-            limits = limits if eligible.all() else limits.on(np.flatnonzero(eligible))
-            return super().window(row, eligible, limits, state)
-
-    return Feed

@@ -14,7 +14,7 @@ from ...engine.allocation import Chart
 from ...engine.errors import Infeasible, SolverFailure
 from ...engine.limits import Limits
 from ...engine.mandate import Mandate
-from ...engine.simulation import last_window
+from ...engine.todays_decision import last_window
 from ...engine.window import Window
 from ..estimates.covariance import (
     Covariance,

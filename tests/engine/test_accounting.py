@@ -69,7 +69,8 @@ def test_the_books_balance_and_the_weights_after_costs_are_the_targets(seed):
     for row, (date, prices) in enumerate(market.prices.iterrows()):
         if row:
             owed = -shares.clip(upper=0) @ market.prices.iloc[row - 1]
-            cash = cash * 1.05 ** (1 / 252) - owed * 0.02 / 252
+            years = (date - market.dates[row - 1]).days / 365.25
+            cash = cash * 1.05**years - owed * 0.02 * years
         for trade in trades[trades["filled"] == date].itertuples():
             cash -= trade.shares * prices[trade.asset] + trade.cost
             shares[trade.asset] += trade.shares
@@ -77,15 +78,15 @@ def test_the_books_balance_and_the_weights_after_costs_are_the_targets(seed):
 
 
 def test_cash_earns_its_yearly_rate_compounded():
-    market = Market(table(A=[1] * 253), cash_rate=0.01)
+    market = Market(table(A=[1] * 262), cash_rate=0.01)
     run = backtest(market, lambda window: {}, 1000, 0)
-    assert run.returns.iloc[0] == pytest.approx(0.0000395, abs=5e-8)
-    assert run.value.iloc[-1] == pytest.approx(1.01)
+    assert run.returns.iloc[[0, 4]].tolist() == pytest.approx([0.0000272, 0.0000817], abs=5e-8)
+    assert run.value["2024-12-31"] == pytest.approx(1.01, abs=1e-5)
 
 
 def test_a_short_pays_its_fee_and_gains_as_the_price_falls():
     prices, short = table(A=[10, 8]), FixedWeights({"A": -1})
-    run = every_row(prices, short, mandate=SHORTS, borrow_bps=252)
+    run = every_row(prices, short, mandate=SHORTS, borrow_bps=365.25)
     assert run.value.iloc[-1] == pytest.approx(1.2 - 0.0001)
 
 
@@ -107,8 +108,8 @@ def test_cash_for_exactly_one_share_buys_it(price):
 def test_lots_and_a_fixed_fee():
     prices = table(A=[30, 30], B=[7, 7])
     run = every_row(prices, EqualWeight(), capital=10_000, lot={"A": 100, "*": 1}, fee=5)
-    assert run.trades["shares"].tolist() == [100, 713]
-    assert run.accounts["cash"].iloc[-1] == pytest.approx(10_000 - 3000 - 4991 - 10)
+    assert run.trades["shares"].tolist() == [100, 714]
+    assert run.accounts["cash"].iloc[-1] == pytest.approx(10_000 - 3000 - 4998 - 10)
 
 
 def test_capital_below_one_lot_is_reported():
@@ -121,7 +122,7 @@ def test_the_band_spares_small_trades_but_no_exit():
     mix = {"A": 0.5, "B": 0.49, "C": 0.01}
     run = every_row(prices, scripted(mix, mix, mix, {"A": 0.5, "B": 0.5}), band=0.05)
     traded = run.trades.groupby("filled")["asset"].agg("".join)
-    assert traded.tolist() == ["ABC", "AB", "C"]
+    assert traded.tolist() == ["ABC", "ABC", "BC"]
 
 
 @pytest.mark.parametrize("seed", range(25))

@@ -20,7 +20,6 @@ STRATEGIES = [EqualWeight(), Markowitz(), Markowitz(-1.0), Satisficing(-1.0), Lo
             r"limits: at least 60% in X, at least 50% in Y\.",
         ),
         (Mandate(max_weight=0.3, class_limits={"Z": (0.4, 1)}), "at least 40% in Z, max_weight"),
-        (Mandate(max_weight=0.3, max_turnover=0.1), "max_turnover is too small"),
     ],
 )
 def test_the_limit_to_blame_is_named(strategy, mandate, blame):

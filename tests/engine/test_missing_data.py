@@ -34,19 +34,20 @@ def test_a_holding_is_not_traded_in_its_gap():
     prices = table(A=[10, 11, nan, nan, 12], B=[1] * 5)
     run = backtest(Market(prices), scripted({"A": 1}, {"B": 1}), 2, 0, 0)
     assert run.returns.tolist() == pytest.approx([0.1, 0, 0, 1 / 11])
-    assert len(run.trades) == 1
+    assert run.trades["filled"].tolist() == list(prices.index[[0, 4, 4]])
     assert "no price" in run.events["kind"].tolist()
 
 
-def test_what_cannot_be_bought_stays_in_cash():
+def test_an_order_waits_for_its_assets_next_price():
     run = backtest(Market(table(A=[10, nan, 10], B=[1] * 3)), EqualWeight(), 9, 0, 1)
-    assert run.weights.iloc[-1].tolist() == pytest.approx([0, 0.5])
+    assert run.weights.iloc[-1].tolist() == pytest.approx([0.5, 0.5])
 
 
-def test_a_frozen_holding_shrinks_the_other_targets_together():
+def test_a_frozen_holding_shrinks_the_other_targets_until_it_is_sold():
     prices = table(A=[10, nan, 10], B=[1] * 3, C=[1] * 3)
     run = backtest(Market(prices), scripted({"A": 0.6}, {"B": 0.75, "C": 0.25}), 1, 0, 0)
-    assert run.weights.iloc[-1].tolist() == pytest.approx([0.6, 0.3, 0.1])
+    assert run.weights.iloc[1].tolist() == pytest.approx([0.6, 0.3, 0.1])
+    assert run.weights.iloc[2].tolist() == pytest.approx([0, 0.75, 0.25])
 
 
 def test_a_late_listing_waits_for_a_full_window():
@@ -55,8 +56,8 @@ def test_a_late_listing_waits_for_a_full_window():
     assert seen == ["A"] * 6 + ["AB"]
 
 
-@pytest.mark.parametrize(("blanks", "eligible"), [(2, "AB"), (3, "A")])
-def test_a_tenth_of_the_prices_may_be_missing(blanks, eligible):
+@pytest.mark.parametrize(("blanks", "eligible"), [(12, "AB"), (13, "A")])
+def test_a_closure_and_a_tenth_of_the_prices_may_be_missing(blanks, eligible):
     prices, seen = table(A=[1] * 21, B=[1] + [nan] * blanks + [1] * (20 - blanks)), []
     backtest(Market(prices), lambda window: seen.append("".join(window.assets)) or {}, 1, 19)
     assert seen == [eligible]
@@ -104,7 +105,7 @@ def test_a_frozen_holding_among_shorts_overdraws_nothing(first, second, weights)
 
 
 def test_a_refused_short_sale_pays_for_nothing():
-    market = Market(table(A=[1, 2], B=[1, nan], C=[2, 3]))
+    market = Market(table(A=[1, 2], B=[nan, nan], C=[2, 3]))
     answer = scripted({"A": 1.5, "B": -0.3, "C": -0.2})
     decided = allocate(market, answer, 0, mandate=Mandate(min_weight=-1))
     assert decided.weights.to_dict() == pytest.approx({"A": 1.2, "C": -0.2})

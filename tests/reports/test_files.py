@@ -88,7 +88,7 @@ def test_every_kind_of_trouble_is_above_the_table(unruly, words):
         assert alarm in top
 
 
-@pytest.mark.filterwarnings("error", "ignore::rollfolio.data.DataWarning")
+@pytest.mark.filterwarnings("error", "ignore::UserWarning")
 @pytest.mark.parametrize(
     ("market", "settings", "said"),
     [

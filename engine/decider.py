@@ -1,0 +1,44 @@
+"""One strategy's decisions in order of date: what it is shown, and what it remembers."""
+
+from functools import partial
+
+import numpy as np
+
+from .answers import Answer, ask
+from .feed import Feed
+from .rulebook import Rulebook
+from .settings import Settings
+from .strategy import Strategy
+from .tape import Tape
+from .terms import Tariff
+from .window import Window
+
+
+class Decider:
+    """Backtests and today's decision both go through this, so that they cannot differ.
+
+    Args:
+        length: The returns in a window, and so the history that makes an asset eligible.
+    """
+
+    def __init__(
+        self, tape: Tape, settings: Settings, strategy: Strategy, name: str, length: int
+    ) -> None:
+        self._tape, self._strategy, self.name, self.length = tape, strategy, name, length
+        self._feed = Feed(tape, length, settings)
+        self._rulebook = Rulebook(settings.mandate, tape.market)
+        self.tariff = Tariff(tape, settings)
+        self._state: object = None
+
+    def window(
+        self, row: int, eligible: np.ndarray, held: np.ndarray, value: float, last_net: float | None
+    ) -> Window:
+        """What a portfolio of these weights and this value sees. ``Rulebook`` has ``last_net``."""
+        limits = self._rulebook.limits(row, eligible, held, last_net)
+        costs = partial(self.tariff.costs, row, value)
+        return self._feed.window(row, eligible, limits, self._state, costs)
+
+    def answer(self, window: Window, eligible: np.ndarray) -> Answer:
+        answer = ask(self._strategy, self.name, window, self._tape.assets, eligible)
+        self._state = answer.allocation.state
+        return answer

@@ -1,0 +1,257 @@
+"""The trading desk: it works each order until it is filled, and handles halts and flows."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from .answers import Answer, without
+from .broker import Broker
+from .journal import Journal
+from .ledger import Ledger
+from .settings import Settings
+from .tape import Tape
+from .terms import MATERIAL, NOISE, PATIENCE, Tariff, Terms
+from .trades import Reason
+
+
+@dataclass(slots=True)
+class Order:
+    """Targets that are still being worked.
+
+    Attributes:
+        open_to: (n,) flags of the assets that may yet trade.
+        blocked: Those of them that lacked a price or the volume, and None before the first fill.
+        share: The part of the portfolio that the open assets and the cash made up after the last
+            fill. What they gain or lose since is theirs alone, for the other assets are settled.
+    """
+
+    targets: np.ndarray
+    decided: int
+    reason: Reason
+    terms: Terms
+    open_to: np.ndarray
+    blocked: np.ndarray | None = None
+    share: float = 0.0
+    told: bool = False
+
+
+class Closed(NamedTuple):
+    """A holding that was closed at a halt, and may yet come back."""
+
+    shares: float
+    price: float
+    row: int
+
+
+class Desk:
+    """Turns targets, halts and flows into entries of the ledger.
+
+    Attributes:
+        order: What waits for a price or for volume. The next decision's fill replaces it.
+        emptied: Whether a withdrawal has taken everything.
+    """
+
+    def __init__(
+        self, tape: Tape, settings: Settings, tariff: Tariff, ledger: Ledger, journal: Journal
+    ) -> None:
+        self._tape, self._settings, self._tariff = tape, settings, tariff
+        self._ledger, self._journal = ledger, journal
+        self.order: Order | None = None
+        self.emptied = False
+        self._closed: dict[int, Closed] = {}  # By column.
+        self._last_fill = -1
+        self._idle, self._idle_since = 0.0, 0  # The flows not yet traded, and the first one's row.
+
+    def mix(self) -> np.ndarray:
+        """(n,) the weights, were it not for the flows that have yet to be traded."""
+        ledger = self._ledger
+        settled = ledger.value - self._idle
+        return ledger.shares * ledger.prices / (settled if settled > 0 else ledger.value)
+
+    def fill(self, answer: Answer | None, decided: int) -> None:
+        """Begin on a decision's targets. With none, trade only the flows, and keep the weights."""
+        ledger = self._ledger
+        if ledger.value <= 0:
+            return
+        if answer is None:
+            if self._idle:
+                self._refit(self.mix(), Reason.flow)
+            return
+        if self._idle:
+            self._end_idling()
+        terms = self._tariff.for_targets(decided, answer.targets)
+        self._last_fill, self.order = ledger.row, None
+        if terms.proportional and (self._tape.whole or self._all_priced(answer.targets)):
+            ledger.rebalance(answer.targets, answer.net, terms, decided)
+        else:
+            self._place(answer.targets, decided, Reason.rebalance, terms)
+
+    def work(self) -> None:
+        """Fill what this row allows of the order that is open."""
+        order, ledger = self.order, self._ledger
+        if order is None or ledger.value <= 0:
+            return
+        priced = self._tape.priced[ledger.row]
+        if order.blocked is not None and not priced[order.blocked].any():
+            return
+        before, scale = ledger.value, self._scale(order)
+        broker = Broker(order.terms, ledger.shares, ledger.cash, ledger.prices, priced)
+        band = order.terms.band if order.blocked is None else 0.0
+        plan = broker.plan(scale * order.targets, order.open_to, band, 1 - order.targets.sum())
+        waiting = plan.unfilled != 0
+        if plan.orders.any() or not waiting.any():
+            ledger.trade(plan.orders, order.terms, order.decided, order.reason)
+        if not order.told:
+            self._tell_of_waiting(plan.unfilled / before, priced)
+        if not waiting.any() or ledger.value <= 0:
+            self.order = None
+        elif plan.orders.any() or order.blocked is not None:  # Else it is still as it was placed.
+            order.open_to, order.blocked = waiting | plan.unfunded, waiting
+            order.share = self._pot(order) / (scale * ledger.value)
+        order.told = True
+        self._tell_of_missed(order, plan.missed / before, bool(waiting.any()))
+
+    def pay(self, amount: float, fill_follows: bool) -> None:
+        """Take a flow. What the cash cannot cover is raised by selling some of everything."""
+        ledger = self._ledger
+        if amount < 0 and self._takes_all(-amount):
+            return
+        mix = self.mix()
+        ledger.pay_in(amount)
+        self._idle_since = self._idle_since if self._idle else ledger.row
+        self._idle += amount
+        if not fill_follows and (self.order or (amount < 0 and ledger.cash < 0)):
+            self._refit(mix, Reason.flow)
+
+    def halt(self, columns: np.ndarray) -> None:
+        """Close these holdings at their last price less the haircut, in case they are gone."""
+        ledger, haircut = self._ledger, self._settings.delisting_haircut
+        if (order := self.order) and order.open_to[columns].any():
+            order.targets = self._without_stopped(order.targets)
+            order.blocked, order.share = None, 0.0
+        orders, prices = np.zeros(len(ledger.shares)), ledger.prices * (1 - haircut)
+        orders[columns] = -ledger.shares[columns]
+        for column in columns.tolist():
+            self._closed[column] = Closed(ledger.shares[column], prices[column], ledger.row)
+        if not orders.any():
+            return
+        last, lost = ledger.row - 1, ledger.prices == 0
+        weights = -orders * self._tape.marks[last] / ledger.accounts["value"][last]
+        ledger.transfer(orders, prices, Reason.delisting)
+        less = f" less {haircut:.0%}" if haircut else ""
+        closed = (
+            f"No price for more than {self._settings.stale_after} rows; closed at its last price"
+        )
+        self._journal.events(ledger.row, "delisting", weights * ~lost, f"{closed}{less}.")
+        self._journal.events(ledger.row, "total loss", weights * lost, "Its price fell to 0.")
+
+    def resume(self, columns: np.ndarray) -> None:
+        """Undo the closing of holdings that turn out to have been halted only.
+
+        Those that a rebalance has replaced meanwhile are sold again, now at a real price.
+        """
+        ledger = self._ledger
+        orders, prices = np.zeros((2, len(ledger.shares)))
+        replaced = np.zeros(len(orders), bool)
+        for column in self._closed.keys() & columns.tolist():
+            orders[column], prices[column], row = self._closed.pop(column)
+            replaced[column] = row <= self._last_fill
+        if not orders.any():
+            return
+        mix, weights = self.mix(), orders * np.maximum(prices, ledger.prices) / ledger.value
+        floor = min(ledger.cash, 0.0) - NOISE * ledger.value
+        ledger.transfer(orders, prices, Reason.resumption)
+        message = "It trades again, so its closing is undone and its whole move counts."
+        self._journal.events(ledger.row, "resumption", weights, message)
+        if self.order or ledger.cash + (orders * ledger.prices)[replaced].sum() < floor:
+            self._refit(mix, Reason.resumption)
+        elif replaced.any():
+            self.order = Order(mix, -1, Reason.resumption, self._tariff.on(ledger.row), replaced)
+
+    def close(self) -> None:
+        """Say what must be said at the end of the run."""
+        ledger = self._ledger
+        if ledger.value > 0:
+            self._end_idling()
+        elif not self.emptied:
+            loss = f"The value fell to {ledger.value:.6g}, and the run stopped."
+            self._journal.event(ledger.row, "bankrupt", loss)
+
+    def _place(self, targets: np.ndarray, decided: int, reason: Reason, terms: Terms) -> None:
+        targets = self._without_stopped(targets)
+        self.order = Order(targets, decided, reason, terms, self._tape.everyone)
+
+    def _without_stopped(self, targets: np.ndarray) -> np.ndarray:
+        stopped = self._tape.stopped(self._ledger.row)
+        if not targets[stopped].any():
+            return targets
+        message = "It stopped trading before its order was filled; its weight stays in cash."
+        self._journal.events(self._ledger.row, "ineligible", targets * stopped, message)
+        return without(targets, stopped, max(1.0, targets.sum()))
+
+    def _refit(self, mix: np.ndarray, reason: Reason) -> None:
+        """Spread a change of the cash over everything: by an open order's targets, else ``mix``."""
+        self._end_idling()
+        if order := self.order:
+            order.open_to, order.blocked, order.share = self._tape.everyone, None, 0.0
+        else:
+            self._place(mix, -1, reason, self._tariff.on(self._ledger.row))
+
+    def _end_idling(self) -> None:
+        ledger, dates = self._ledger, self._tape.dates
+        if self._idle > 0 and dates[ledger.row] - dates[self._idle_since] > PATIENCE:
+            message = (
+                f"Deposits lay in cash from {dates[self._idle_since]:%Y-%m-%d}, since only a "
+                "rebalance invests them. Rebalance more often, with drift to spare the holdings."
+            )
+            self._journal.event(ledger.row, "idle", message, self._idle / ledger.value)
+        self._idle = 0.0
+
+    def _all_priced(self, targets: np.ndarray) -> bool:
+        unpriced = ~self._tape.priced[self._ledger.row]
+        return not (targets[unpriced].any() or self._ledger.shares[unpriced].any())
+
+    def _pot(self, order: Order) -> float:
+        ledger = self._ledger
+        return ledger.cash + float(ledger.shares[order.open_to] @ ledger.prices[order.open_to])
+
+    def _scale(self, order: Order) -> float:
+        """The portfolio that the open targets are shares of, over the one that there is."""
+        levered = order.targets.min() < 0 or order.targets.sum() > 1 + NOISE
+        if levered or order.share <= NOISE or (pot := self._pot(order)) <= 0:
+            return 1.0
+        return pot / order.share / self._ledger.value
+
+    def _takes_all(self, amount: float) -> bool:
+        """If a withdrawal needs all that selling out would bring, sell out and pay that."""
+        ledger, terms = self._ledger, self._tariff.on(self._ledger.row)
+        proceeds = ledger.cash - float(terms.bills(-ledger.shares * ledger.prices).sum())
+        if amount < proceeds * (1 - NOISE):
+            return False
+        ledger.trade(-ledger.shares, terms, -1, Reason.flow)
+        paid = max(ledger.value, 0.0)
+        ledger.pay_in(-paid)
+        message = f"A withdrawal of {amount:,.6g} emptied the account, which paid {paid:,.6g}."
+        self._journal.event(ledger.row, "emptied", message)
+        self.emptied = True
+        return True
+
+    def _tell_of_waiting(self, weights: np.ndarray, priced: np.ndarray) -> None:
+        for kind, flags, message in (
+            ("no price", ~priced, "No price at the fill, so the order waits for the next."),
+            ("partial fill", priced, "Too little volume for the whole order, so the rest goes on."),
+        ):
+            self._journal.events(self._ledger.row, kind, weights * flags, message)
+
+    def _tell_of_missed(self, order: Order, missed: float, waiting: bool) -> None:
+        ledger = self._ledger
+        if order.targets.any() and not (ledger.shares.any() or waiting):
+            advice = "The capital pays for no lot or fee, so nothing is held. Raise capital."
+            self._journal.event(ledger.row, "unaffordable", advice)
+        elif missed > MATERIAL and ledger.value > 0:
+            message = (
+                f"Lots and fees kept {missed:.1%} of the portfolio off its targets, and left "
+                f"{ledger.cash / ledger.value:.1%} in cash. More capital would come nearer."
+            )
+            self._journal.event(ledger.row, "unspent", message, missed)

@@ -1,0 +1,124 @@
+"""The decision on a market's last row, as a backtest would take it."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..data.errors import InputError
+from ..data.market import Market
+from . import surprises
+from .allocation import Allocation
+from .decider import Decider
+from .limits import percent
+from .mandate import Mandate
+from .per_asset import PerAsset, amounts
+from .rebalancing import Date
+from .settings import Lookback, Settings
+from .simulation import Setup, Simulation
+from .strategy import as_strategy, short_name
+from .tape import Tape
+from .threads import one_thread
+from .window import Window
+
+
+def allocate(
+    market: Market,
+    strategy: object,
+    window: Lookback = None,
+    *,
+    mandate: Mandate | None = None,
+    holdings: PerAsset | pd.Series | None = None,
+    start: Date | None = None,
+    **more: Any,
+) -> Allocation:
+    """The one decision taken on the market's last row.
+
+    Args:
+        holdings: The weights held, by asset. By default none, or with ``start`` the backtest's.
+        start: Replay the backtest from this date first. A strategy that remembers anything then
+            decides exactly as that backtest would.
+        more: The backtest's other ``Settings``, such as ``rebalance`` and ``cost_bps``.
+    """
+    settings = Settings.of({"window": window, "mandate": mandate, "start": start, **more})
+    today = Today(Setup.of(market, as_strategy(strategy), settings))
+    held = None if holdings is None else amounts("holdings", holdings, market.assets)
+    allocation = today.decide(held)
+    surprises.announce(filter(None, [allocation.warning, *today.slips]))
+    return allocation
+
+
+def last_window(
+    market: Market,
+    window: Lookback,
+    mandate: Mandate | None,
+    holdings: PerAsset | pd.Series | None = None,
+    at_least: int = 0,
+) -> Window:
+    """What a strategy would see on the market's last row."""
+    setup = Setup.of(market, Window.hold, Settings.of({"window": window, "mandate": mandate}))
+    length = max(setup.length, at_least)
+    today = Today(setup._replace(history=length, length=length))
+    return today.window(amounts("holdings", holdings, market.assets))
+
+
+class Account(NamedTuple):
+    """The weights held, their value, and the ``last_net`` that ``Rulebook`` asks for."""
+
+    held: np.ndarray
+    value: float
+    last_net: float | None
+
+
+class Today:
+    """A strategy on the market's last row, having been through its backtest if that has a start."""
+
+    def __init__(self, setup: Setup) -> None:
+        market, strategy, settings, _, length = setup
+        self.row, name = len(market.dates) - 1, short_name(strategy)
+        if length > self.row:
+            raise InputError(
+                f"The prices give {self.row} returns, but the decision needs {length}. "
+                "Use a shorter window or more data."
+            )
+        self.slips = list(surprises.slips(settings))
+        if rows := [] if settings.start is None else setup.rows(needed=False):
+            self._replay(Simulation(setup, rows, name))
+        else:
+            self.tape = Tape(market, settings.stale_after)
+            self.decider = Decider(self.tape, settings, strategy, name, length)
+            self._account = Account(np.zeros(len(market.assets)), settings.capital, None)
+        self._eligible = self.tape.eligible(self.row, length)
+
+    def _replay(self, simulation: Simulation) -> None:
+        with one_thread():
+            simulation.play()
+        self.tape, self.decider, ledger = simulation.tape, simulation.decider, simulation.ledger
+        if ledger.value <= 0:
+            raise InputError(
+                f"The backtest from start has nothing left on "
+                f"{self.tape.dates[ledger.row]:%Y-%m-%d}, so it decides nothing today. Start later."
+            )
+        self._account = Account(ledger.weights(), ledger.value, simulation.last_net)
+
+    def window(self, held: np.ndarray | None = None, value: float | None = None) -> Window:
+        """What the strategy sees. The weights and the value replace the backtest's."""
+        account = self._account
+        if held is not None:
+            net = float(held.sum()) if account.last_net is None else account.last_net
+            account = Account(held, value or account.value, net if held.any() else None)
+        return self.decider.window(self.row, self._eligible, *account)
+
+    def decide(self, held: np.ndarray | None = None, value: float | None = None) -> Allocation:
+        """The strategy's answer, with its weights by name and all that must be said of them."""
+        window, eligible = self.window(held, value), self._eligible
+        with one_thread():
+            allocation, targets, _, refused = self.decider.answer(window, eligible)
+        notes = [allocation.warning or ""]
+        for asset in () if refused is None else self.tape.assets[refused != 0]:
+            notes.append(f"{asset} is not eligible; its weight stays in cash.")
+        if allocation.status != "held" and (excess := window.limits.over_cap(targets[eligible])):
+            notes.append(f"The other limits take {percent(excess)} more than max_turnover.")
+        weights = pd.Series(targets[eligible], window.assets, name="weight")
+        return replace(allocation, weights=weights, warning=" ".join(notes).strip())

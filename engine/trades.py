@@ -1,0 +1,114 @@
+"""A run's trades: one array of shares for each batch while it runs, and tables afterwards."""
+
+from collections.abc import Iterator
+from enum import IntEnum
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .tape import Tape
+from .terms import NOISE, Charges, Terms
+
+CELLS = 2**16  # Batches are worked through in blocks of this size, which stay in the cache.
+
+Reason = IntEnum("Reason", ["rebalance", "delisting", "resumption", "flow"], start=0)
+
+
+class Batch(NamedTuple):
+    """The trades made at one time.
+
+    Attributes:
+        decided: The decision's row, and −1 if there was none.
+        shares: (n,) the holdings after them.
+        value: The portfolio's before them.
+        terms: What they cost, and None if nothing.
+        prices: (n,) what they were made at, if not at the row's own.
+        exact: Whether every change of shares is an order. Else the smallest are rounding error.
+    """
+
+    row: int
+    decided: int
+    reason: Reason
+    shares: np.ndarray
+    value: float
+    terms: Terms | None
+    prices: np.ndarray | None = None
+    exact: bool = False
+
+
+class Block(NamedTuple):
+    """Batches on the same terms, with (batches, n) arrays of their orders."""
+
+    batches: list[Batch]
+    orders: np.ndarray
+    prices: np.ndarray
+
+
+def trades_table(tape: Tape, batches: list[Batch]) -> pd.DataFrame:
+    """A row an order."""
+    parts = {name: [np.empty(0)] for name in ("shares", "price", *Charges._fields)}
+    places, counts = [np.empty(0, np.int32)], [np.empty(0, int)]
+    for block in _blocks(tape, batches):
+        made, terms = block.orders != 0, block.batches[0].terms
+        counts.append(made.sum(axis=1))
+        places.append(np.broadcast_to(np.arange(made.shape[1], dtype=np.int32), made.shape)[made])
+        parts["shares"].append(block.orders[made])
+        parts["price"].append(block.prices[made])
+        if terms is None or terms.free:
+            charges = [np.broadcast_to(0.0, counts[-1].sum())] * len(Charges._fields)
+        else:
+            charges = [each[made] for each in terms.charges(block.orders * block.prices)]
+        for name, charge in zip(Charges._fields, charges, strict=True):
+            parts[name].append(charge)
+    # One column at a time, so that a long run never holds two copies of them all.
+    shares, prices, *paid = (np.concatenate(parts.pop(name)) for name in list(parts))
+    sizes, charges = np.concatenate(counts), Charges(*paid)
+    dates = np.append(tape.dates.to_numpy(), np.datetime64("NaT", "us"))  # For row −1.
+    reasons = np.array([batch.reason for batch in batches], np.int8).repeat(sizes)
+    table = {
+        "decided": dates[[batch.decided for batch in batches]].repeat(sizes),
+        "filled": dates[[batch.row for batch in batches]].repeat(sizes),
+        "asset": tape.assets.take(np.concatenate(places)),
+        "shares": shares,
+        "price": prices,
+        "value": shares * prices,
+        "cost": charges.total,
+        "reason": pd.Categorical.from_codes(reasons, pd.Index([each.name for each in Reason])),
+        **charges._asdict(),
+    }
+    return pd.DataFrame(table, copy=False)
+
+
+def positions_table(tape: Tape, batches: list[Batch], first: int) -> pd.DataFrame:
+    """The shares held on the first row, and on each that changed them."""
+    positions = {first: np.zeros(len(tape.assets))}
+    for block in _blocks(tape, batches):
+        for batch, traded in zip(block.batches, block.orders.any(axis=1), strict=True):
+            if traded:
+                positions[batch.row] = batch.shares
+    return tape.table(positions)
+
+
+def turnover_series(tape: Tape, batches: list[Batch]) -> pd.Series:
+    """By date of a rebalance's fill, half of its purchases plus sales over the value before."""
+    turnover: dict[int, float] = {}
+    for block in _blocks(tape, batches):
+        traded = np.vecdot(np.abs(block.orders), block.prices).tolist()
+        for batch, money in zip(block.batches, traded, strict=True):
+            if batch.reason is Reason.rebalance:
+                turnover[batch.row] = turnover.get(batch.row, 0.0) + money / 2 / batch.value
+    return pd.Series(list(turnover.values()), tape.dates[list(turnover)], float, "turnover")
+
+
+def _blocks(tape: Tape, batches: list[Batch]) -> Iterator[Block]:
+    held, size = np.zeros(len(tape.assets)), max(1, CELLS // len(tape.assets))
+    for _, group in groupby(enumerate(batches), lambda each: (each[0] // size, id(each[1].terms))):
+        some = [batch for _, batch in group]
+        shares = np.array([held, *(batch.shares for batch in some)])
+        orders, held = np.diff(shares, axis=0), some[-1].shares
+        prices = np.array([tape.marks[b.row] if b.prices is None else b.prices for b in some])
+        noise = np.array([[-1.0 if batch.exact else NOISE * batch.value] for batch in some])
+        orders[(np.abs(orders) * prices <= noise) & (shares[1:] != 0)] = 0
+        yield Block(some, orders, prices)
