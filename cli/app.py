@@ -10,13 +10,13 @@ import typer
 from .. import __version__  # pyright: ignore[reportAttributeAccessIssue]
 from ..data.errors import InputError
 from ..engine.errors import Infeasible, SolverFailure
-from . import terminal
+from . import guard, terminal
 from .catalogue import strategies
 from .fetch import fetch
 from .frontier import frontier
 from .inspect import inspect
 from .orders import orders
-from .run import demo, report, run
+from .run import demo, prune, report, run
 
 MISTAKE, MISUSE, INTERRUPTED = 1, 2, 130
 
@@ -26,7 +26,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (demo, run, report, strategies, orders, frontier, inspect, fetch):
+for command in (demo, run, report, prune, strategies, orders, frontier, inspect, fetch):
     app.command()(command)
 
 
@@ -49,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command, by default the one that the process was given, and exit."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["demo"]
     try:
-        with terminal.showing_log():
+        with terminal.showing_log(), guard.watching():
             code = app(arguments, prog_name="rollfolio", standalone_mode=False)
     except (KeyboardInterrupt, typer.Abort):
         code = INTERRUPTED
@@ -63,6 +63,8 @@ def _mistake(error: Exception) -> tuple[str, int]:
     """The line and the exit code for what the user can mend. A fault of ours is raised."""
     if isinstance(error, InputError | Infeasible | SolverFailure):
         return str(error), MISTAKE
+    if isinstance(error, MemoryError):
+        return "Memory ran out. Use fewer assets, dates or jobs, or a larger machine.", MISTAKE
     if describe := getattr(error, "format_message", None):  # The parser's errors.
         context = getattr(error, "ctx", None)
         return (

@@ -10,8 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .. import data
-from ..data.errors import InputError
-from . import terminal
+from . import guard, terminal
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,10 +32,7 @@ def fetch(
     """Download adjusted closes from Yahoo into a CSV file."""
     from ..data.writing import write_csv
 
-    if out.is_dir():
-        raise InputError(f"{out} is a folder. Give --out the name of a file.")
-    if out.exists() and not overwrite:
-        raise InputError(f"{out} exists. Choose another --out, or add --overwrite.")
+    guard.check(out, overwrite)
     table = download(tickers, since, until, currency=currency, refresh=refresh)
     out.parent.mkdir(parents=True, exist_ok=True)
     write_csv(table, out)

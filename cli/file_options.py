@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from ..data.errors import InputError
+from .guard import as_input
 
 HINTS = (
     *("sheet", "block", "encoding", "separator", "header_row", "decimal"),
-    *("date_order", "date_column", "asset_column", "field", "missing"),
+    *("date_order", "date_column", "asset_column", "field", "missing", "total_return", "wide"),
 )
 
 
@@ -21,7 +22,9 @@ def read_file(reader: Callable[..., Any], text: str, base: Path, **hints: Any) -
         table = reader(path, **(hints | own))
     except InputError as error:
         raise InputError(_with_own_options(str(error), path)) from None
-    table.attrs["notes"] = tuple(_with_own_options(note, path) for note in table.attrs["notes"])
+    for each in table.values() if isinstance(table, dict) else [table]:
+        for kind in each.attrs.keys() & {"notes", "warnings"}:
+            each.attrs[kind] = tuple(_with_own_options(note, path) for note in each.attrs[kind])
     return table
 
 
@@ -39,7 +42,15 @@ def file_and_hints(text: str, base: Path = Path()) -> tuple[Path, dict[str, Any]
             hints[key] = int(value)
         else:
             hints[key] = {"true": True, "false": False}.get(value, value)
-    return base / os.path.expanduser(name), hints  # noqa: PTH111
+    return input_path(name, base), hints
+
+
+def input_path(name: str, base: Path) -> Path:
+    """A path to read. One written on Windows is found on other systems too."""
+    path = base / os.path.expanduser(name)  # noqa: PTH111
+    if "\\" in name and os.path.exists(other := base / name.replace("\\", "/")):  # noqa: PTH110
+        path = other
+    return as_input(path)
 
 
 def with_option(name: str, setting: str) -> str:

@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import os
 import re
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
@@ -10,12 +11,18 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from ..data.errors import InputError
-from . import catalogue, docstrings
+from . import assembly, docstrings
+from .file_options import file_and_hints
 from .request import SAMPLE_DATA, Request, data_kinds
-from .source import Source
+from .source import Source, named_file
 from .values import NUMBER, PERCENT, parse, parse_for, parse_pairs, split, unquoted
 
-FILES = ("prices", "benchmark", "indicators", "classes", "membership", "cash_rate")
+FILES = (
+    *("prices", "benchmark", "indicators", "classes", "membership", "cash_rate"),
+    *("features", "volumes", "benchmark_weights"),
+)
+# What the help shows for a value: the first of these that is in its name or its type.
+METAVARS = {"_bps": "BPS", "Date": "DATE", "Rebalance": "WHEN", "Mapping": "NAME=X", "Literal": "WORD"}
 RIVALS = (("jobs", "scheduler"), ("prices", "tickers", SAMPLE_DATA))
 Command = Callable[..., None]
 StudyFile = Annotated[
@@ -43,41 +50,37 @@ def _data_flags() -> list[Flag]:
     ]
 
 
-# fmt: off
+def _flags_of(table: str, name: str) -> list[Flag]:
+    """A flag for each field of Settings or Mandate, so that a new field needs no word here."""
+    fields = docstrings.fields_in_source("rollfolio.engine", f"{table}.py", name)
+    return [
+        Flag(table, key, next((m for w, m in METAVARS.items() if w in key + kind), "X"), explained)
+        for key, (kind, explained) in fields.items()
+        if key != "mandate"
+    ]
+
+
 DATA = _data_flags()
+SETTINGS = _flags_of("settings", "Settings")
+MANDATE = _flags_of("mandate", "Mandate")
+# fmt: off
 STRATEGY = [
     Flag("strategies", "strategy", "NAME[:A=1,B=2]", "A shipped strategy, file.py:function or "
          "module:Class, with parameters. LABEL= in front names its run.", "repeated"),
 ]
-SETTINGS = [Flag("settings", *row) for row in (
-    ("rebalance", "WHEN", "weekly, monthly (the default), quarterly, yearly, a number of rows, "
-     "or dates."),
-    ("window", "N", "Returns that a strategy sees. By default a year of daily rows."),
-    ("lag", "N", "Rows from a decision to its fill. By default 1 for daily data, else 0."),
-    ("start", "DATE", "Take no decision before this date."),
-    ("end", "DATE", "Leave out the rows after this date."),
-    ("capital", "MONEY", "The cash at the start. By default 1."),
-    ("cost_bps", "BPS", "Basis points paid on the value traded: 10, or AAPL=5,*=10, or @file."),
-    ("fee", "MONEY", "Paid for each order."),
-    ("lot", "N", "Trade multiples of so many shares: 1, 100, or by asset."),
-    ("band", "WEIGHT", "Do not trade a holding this near to its target."),
-    ("borrow_bps", "BPS", "Basis points a year paid on short positions."),
-    ("stale_after", "N", "Close a holding after more than so many rows without a price."),
-    ("delisting_haircut", "SHARE", "The share of its last price that is lost then."),
-    ("on_failure", "hold|raise", "Keep the holdings when a decision fails, or stop."),
-)]
-MANDATE = [Flag("mandate", *row) for row in (
-    ("min_weight", "WEIGHT", "The least weight, for all or by asset. Below 0 it allows shorts."),
-    ("max_weight", "WEIGHT", "The greatest: 0.1, or AAPL=0.05,*=0.1, or @file."),
-    ("class_limits", "CLASS=MOST", "Limits on classes: Energy=0.2,Financials=[0.1,0.3]."),
-    ("max_turnover", "SHARE", "The most that one decision may trade."),
-)]
 STUDY = [
     Flag("grid", "grid", "SETTING=A,B", "Run every strategy at each of these values.", "repeated"),
     Flag("resampling", "resampling", "samples=N,...", "Repeat on random samples: "
          "samples=20,assets=10,years=5,seed=0."),
+    Flag("placebos", "placebos", "N", "Run again so many times on scrambled indicators and "
+         "features: 19, or count=19,signals=[value],strategies=[kernel],seed=0."),
     Flag("top", "jobs", "N", "The number of processes."),
     Flag("top", "scheduler", "ADDRESS", "Run on the workers of this Dask scheduler."),
+]
+REPORT = [
+    Flag("top", "rank_by", "MEASURE", "The measure that orders the report, such as volatility. By "
+         "default the aim that the strategies share, else sharpe."),
+    Flag("top", "baseline", "NAME", "The run that the report compares the others with."),
 ]
 # fmt: on
 
@@ -99,7 +102,8 @@ def with_flags(*flags: Flag) -> Callable[[Command], Command]:
             chosen = {flag: text for flag, text in values.items() if text not in (None, False, [])}
             command(request=_request(given.get("study"), chosen), **given)
 
-        own = [p for p in inspect.signature(command).parameters.values() if p.name != "request"]
+        signature = inspect.signature(command, eval_str=True)
+        own = [p for p in signature.parameters.values() if p.name != "request"]
         parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in own] + [_option(f) for f in flags]
         vars(wrapper)["__signature__"] = inspect.Signature(parameters)
         wrapper.__annotations__ = {p.name: p.annotation for p in parameters}
@@ -152,15 +156,17 @@ def _entries(flag: Flag, text: Any, request: Request, has_file: bool) -> dict[st
     if flag.table == "data":
         return {flag.key: _data_option(flag, text, has_file)}
     if flag.table == "strategies":
-        return catalogue.from_flags(text, request)
+        return assembly.from_flags(text, request)
     if flag.table == "grid":
         return dict(_axis(each, request) for each in text)
     if flag.table == "resampling":
         return parse_pairs(text)
-    if flag.key in ("scheduler", "start", "end"):
+    if flag.table == "placebos":
+        return parse_pairs(text) if "=" in text else {"count": parse(text)}
+    if flag.key in ("scheduler", "rank_by", "baseline", "start", "end"):
         return {flag.key: text}
-    if flag.key == "rebalance" and isinstance(parse(text), str) and text[:1].isdigit():
-        return {flag.key: [text]}  # A single date.
+    if flag.key == "rebalance" and isinstance(parse(text), str) and re.match(r"\d+\W", text):
+        return {flag.key: [text]}  # A single date, and not a frequency such as 2W.
     return {flag.key: request.resolved(flag.key, _value(flag.key, text))}
 
 
@@ -184,8 +190,10 @@ def _value(name: str, text: str) -> Any:
 def _data_option(flag: Flag, text: Any, has_file: bool) -> Any:
     def here(name: str) -> str:
         """A study file's paths start from its folder, but a flag's start from this one."""
-        is_file = has_file and flag.key in FILES and Path(name.partition(":")[0]).exists()
-        return str(Path.cwd() / name) if is_file else name
+        label, file = named_file(name) if flag.key == "features" else ("", name)
+        if has_file and flag.key in FILES and os.path.exists(file_and_hints(file)[0]):  # noqa: PTH110
+            return f"{label}{label and '='}{Path.cwd() / file}"
+        return name
 
     if flag.kind == "switch":
         return True
@@ -197,7 +205,7 @@ def _data_option(flag: Flag, text: Any, has_file: bool) -> Any:
         # A file's own options have commas between them: index.csv:field=Close,decimal=comma.
         lists = [[item] if "=" in item.partition(":")[2] else split(item, ",") for item in text]
         return [here(unquoted(name)) for names in lists for name in names if name]
-    if flag.kind != "text" and (NUMBER.fullmatch(text) or PERCENT.fullmatch(text)):
+    if flag.kind in ("number", "either") and (NUMBER.fullmatch(text) or PERCENT.fullmatch(text)):
         return parse(text)
     if flag.kind == "number":
         raise InputError(f"--{flag.key.replace('_', '-')} must be a number, not {text!r}.")

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from .. import reports
-from ..data.errors import InputError
-from . import terminal
+from . import guard, terminal
 from .flags import DATA, MANDATE, SETTINGS, StudyFile, only, with_flags
 from .request import Request
 
@@ -20,11 +19,12 @@ if TYPE_CHECKING:
     from ..engine import Window
 
 FILES = ("frontier.csv", "frontier.html")
+HEADING = b"return,volatility,"
 POINTS = 51  # Evenly spaced returns, besides the corners: enough for a smooth line.
 SHOWN = 11
 
 
-@with_flags(*only(SETTINGS, "window", "end"), *MANDATE[:-1], *DATA)
+@with_flags(*only(SETTINGS, "window", "end"), *MANDATE, *DATA)
 def frontier(
     request: Request,
     study: StudyFile = None,
@@ -42,11 +42,10 @@ def frontier(
     from ..strategies.estimates.covariance import check_covariance, prepare_covariance
 
     check_covariance(covariance)
-    there = [name for name in FILES if (out / name).exists()]
-    if len(there) == 1 and not overwrite:
-        raise InputError(f"{out / there[0]} is not from this command. Move it, or use --overwrite.")
     settings = request.checked_settings()
     market = request.market.subset(end=settings.end)
+    guard.check(out / FILES[0], overwrite, lambda path: guard.opening(path).startswith(HEADING))
+    guard.check(out / FILES[1], overwrite, guard.is_our_page)
     prepare_covariance(covariance, market, settings.mandate)
     window = last_window(market, settings.window, settings.mandate, at_least=2)
     table, assets = _tables(window, covariance)

@@ -8,11 +8,10 @@ import typer
 
 from .. import engine
 from ..data.errors import InputError, some_of
-from . import terminal
-from .file_options import file_and_hints
+from . import guard, terminal
 from .flags import DATA, MANDATE, SETTINGS, STRATEGY, StudyFile, only, with_flags
+from .holdings import Holdings, shares_of
 from .request import AMPLE, Request
-from .values import parse_pairs
 
 TERMS = ("window", "cost_bps", "fee", "lot", "band")
 COLUMNS = {
@@ -31,13 +30,13 @@ def orders(
     request: Request,
     cash: Annotated[float, typer.Option(metavar="MONEY", help="The cash held now.")],
     study: StudyFile = None,
-    holdings: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="Shares held now: a file, or AAPL=10,MSFT=5."),
-    ] = None,
+    holdings: Holdings = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write the orders to this CSV file.")
     ] = None,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace that file even if it is no list of orders.")
+    ] = False,
 ) -> None:
     """List the orders from your holdings to a strategy's targets.
 
@@ -45,12 +44,12 @@ def orders(
     """
     from ..data.writing import write_csv
 
-    if out and holdings and out.resolve() == _file(holdings).resolve():
-        raise InputError(f"The orders would replace the holdings in {out}. Choose another --out.")
     if request.data.get("returns"):
         raise InputError("Orders need the prices of shares, which returns lack. Give prices.")
     strategy, settings = _one_strategy(request), _settings(request)
-    shares, whole = _shares(holdings, request), request.market
+    shares, whole = shares_of(holdings, request), request.market
+    if out is not None:
+        guard.check(out, overwrite, _lists_orders)
     market = whole.subset(end=settings.end)
     if len(market.dates) < len(whole.dates):
         terminal.warn(f"end is {settings.end}, so these orders are not at the latest prices.")
@@ -61,6 +60,10 @@ def orders(
         out.parent.mkdir(parents=True, exist_ok=True)
         write_csv(table, out)
         terminal.say(f"The orders are in {out}")
+
+
+def _lists_orders(path: Path) -> bool:
+    return guard.opening(path).startswith(f"asset,{','.join(COLUMNS)}\r\n".encode())
 
 
 def _one_strategy(request: Request) -> Any:
@@ -79,25 +82,6 @@ def _one_strategy(request: Request) -> Any:
 def _settings(request: Request) -> Any:
     """The holdings and cash take the place of the capital, so no fee is too large for it."""
     return replace(request, settings=request.settings | {"capital": AMPLE}).checked_settings()
-
-
-def _file(holdings: str) -> Path:
-    return file_and_hints(holdings.removeprefix("@"))[0]
-
-
-def _shares(holdings: str | None, request: Request) -> dict[Any, Any]:
-    from ..data import read_holdings
-    from ..data.names import respelled
-
-    if holdings is None:
-        return {}
-    if "=" not in str(_file(holdings)) or _file(holdings).exists():
-        return request.by_asset(read_holdings, holdings.removeprefix("@")).to_dict()
-    typed = parse_pairs(holdings)
-    shares = dict(zip(respelled(typed, request.market.assets), typed.values(), strict=True))
-    if len(shares) < len(typed):
-        raise InputError(f"An asset comes twice in {holdings!r}. Keep one.")
-    return shares
 
 
 def _show(table: Any) -> None:

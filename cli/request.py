@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import re
 import sys
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -13,6 +14,7 @@ from typing import TYPE_CHECKING, Any
 
 from .. import data, engine
 from ..data.errors import InputError
+from ..data.parameters import check_choice
 from . import terminal
 from .file_options import read_file
 from .source import Source
@@ -23,7 +25,7 @@ if TYPE_CHECKING:
     from ..engine import Settings
 
 SAMPLE_DATA = "sample_data"
-BY_ASSET = re.compile(r"cost_bps|lot|m(in|ax)_weight|(benchmark_)?weights")
+FROM_FILE = re.compile(r"cost_bps|lot|m(in|ax)_weight|(benchmark_)?weights|budgets|table|flows")
 TABLE_FILE = re.compile(r"\.(csv|tsv|txt|xlsx?|parquet)$", re.IGNORECASE)
 AMPLE = sys.float_info.max  # A capital that any fee is smaller than.
 
@@ -34,7 +36,7 @@ class Request:
 
     Attributes:
         data: The fields of a Source, or ``sample_data``.
-        top: The keys above the first table: out, jobs and scheduler.
+        top: The keys above the first table: out, jobs, scheduler, rank_by and baseline.
     """
 
     data: dict[str, Any] = field(default_factory=dict)
@@ -43,6 +45,7 @@ class Request:
     strategies: dict[str, Any] = field(default_factory=dict)
     grid: dict[str, Any] = field(default_factory=dict)
     resampling: dict[str, Any] = field(default_factory=dict)
+    placebos: dict[str, Any] = field(default_factory=dict)
     top: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
@@ -54,25 +57,32 @@ class Request:
         return market
 
     def resolved(self, name: str, value: Any, base: Path = Path()) -> Any:
-        """What TOML cannot say: ``"none"`` is None, and ``"@file"`` the numbers by asset in it."""
+        """What TOML cannot say: ``"none"`` is None, and ``"@file"`` the numbers in it."""
         if not isinstance(value, str):
             return value
         if not value.startswith("@"):
-            if BY_ASSET.fullmatch(name) and TABLE_FILE.search(value):
+            if FROM_FILE.fullmatch(name) and TABLE_FILE.search(value):
                 raise InputError(f"To take {name} from a file, write @{value}.")
             return None if value.lower() == "none" else value
+        if name == "flows":
+            return self._read(data.read_flows, value[1:], base)
         numbers = self.by_asset(data.read_weights, value[1:], base)
         if "percent" in numbers.attrs["how"]:
             check_takes_percent(name)
         return numbers.to_dict() if numbers.ndim == 1 else numbers
 
     def by_asset(self, reader: Callable[..., Any], file: str, base: Path = Path()) -> Any:
-        """A file's numbers, under the market's names. Its notes join the market's."""
-        numbers = read_file(reader, file, base, assets=self.market.assets)
+        """A file's numbers, under the market's names."""
+        return self._read(reader, file, base, assets=self.market.assets)
+
+    def _read(self, reader: Callable[..., Any], file: str, base: Path, **hints: object) -> Any:
+        """What the reader says of the file joins the market's notes."""
+        with warnings.catch_warnings(action="ignore", category=data.DataWarning):
+            numbers = read_file(reader, file, base, **hints)
         for note in numbers.attrs["notes"]:
             if note not in self.market.notes:
                 self.market.notes += (note,)
-                terminal.note(note)
+                (terminal.warn if note in numbers.attrs.get("warnings", ()) else terminal.note)(note)
         return numbers
 
     def checked_settings(self) -> Settings:
@@ -94,6 +104,23 @@ class Request:
 
         return with_parameters(engine.Resampling, self.resampling) if self.resampling else None
 
+    def checked_placebos(self) -> engine.Placebos | None:
+        from ..engine.studies.grid import with_parameters
+
+        given = dict(self.placebos)
+        for key in given.keys() & {"signals", "strategies"}:  # Names are text, even 1306.
+            given[key] = list(map(str, given[key] if isinstance(given[key], list) else [given[key]]))
+        return with_parameters(engine.Placebos, given) if given else None
+
+    def report_options(self) -> dict[str, str]:
+        """The keywords of ``write_html`` that were given."""
+        options = {key: self.top[key] for key in ("rank_by", "baseline") if key in self.top}
+        if "rank_by" in options:
+            from ..reports.numbers.aims import RANKABLE
+
+            check_choice("rank_by", options["rank_by"], RANKABLE)
+        return options
+
 
 def _sample(options: dict[str, Any]) -> Market:
     for name in options.keys() - {"base"}:
@@ -102,11 +129,14 @@ def _sample(options: dict[str, Any]) -> Market:
 
 
 def data_kinds() -> dict[str, str]:
-    """The keys of ``[data]``, each as a "switch", a "list", a "number", "text" or "either"."""
+    """The keys of ``[data]``, each a "switch", "list", "number", "text", "either" of the last two,
+    or "shares", which is text or numbers by asset."""
 
     def kind(annotation: str) -> str:
         if annotation == "bool" or annotation.startswith("Sequence"):
             return "switch" if annotation == "bool" else "list"
+        if "Mapping" in annotation:
+            return "shares"
         numeric = "int" in annotation or "float" in annotation
         return "text" if not numeric else "either" if "str" in annotation else "number"
 

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import subprocess
-import sys
-from contextlib import ExitStack
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -12,25 +9,23 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from .. import engine, reports
-from ..data.errors import InputError
-from . import catalogue, digest, terminal
-from .flags import DATA, MANDATE, SETTINGS, STRATEGY, STUDY, StudyFile, only, with_flags
+from .. import engine
+from ..data.errors import InputError, suggest
+from . import assembly, digest, terminal
+from .flags import DATA, MANDATE, REPORT, SETTINGS, STRATEGY, STUDY, StudyFile, only, with_flags
 from .request import SAMPLE_DATA, Request
 
 if TYPE_CHECKING:
     from ..engine import Study
+    from ..engine.studies.plan import Plan
 
 DEMO = [
     *("equal-weight", "inverse-volatility", "markowitz", "satisficing", "lower-l1", "kernel"),
-    *("sparse", "information-ratio", "robust-tracker:max_names=8"),
+    *("sparse", "information-ratio", ),
+    "robust-tracker:max_names=8,turnover_penalty=costs",
 ]
-LARGE = 30  # With fewer runs, starting a process takes about as long as writing their tables.
-WRITE_TABLES = (
-    "import sys; from rollfolio import engine, reports; "
-    "reports.write_tables(engine.load_study(sys.argv[1]), sys.argv[1])"
-)
 
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")]
 Out = Annotated[Path | None, typer.Option("--out", metavar="DIR", help="The result folder.")]
 Overwrite = Annotated[
     bool,
@@ -43,11 +38,11 @@ Audit = Annotated[
 ]
 
 
-@with_flags(*only(STUDY, "jobs"))
+@with_flags(*only(STUDY, "jobs"), *REPORT)
 def demo(
     request: Request, out: Out = None, overwrite: Overwrite = False, audit: Audit = False
 ) -> None:
-    """Compare the shipped strategies on the sample prices.
+    """Compare the papers' strategies on the sample prices.
 
     It rebalances monthly, pays 10 basis points, and writes to results/demo.
     """
@@ -55,84 +50,108 @@ def demo(
         request,
         data={SAMPLE_DATA: True},
         settings={"rebalance": "monthly", "cost_bps": 10},
-        strategies=catalogue.from_flags(DEMO, request),
+        strategies=assembly.from_flags(DEMO, request),
     )
-    _carry_out(request, out or Path("results/demo"), overwrite, audit)
+    _conclude(_carry_out(request, out or Path("results/demo"), overwrite, audit), audit)
 
 
-@with_flags(*STRATEGY, *SETTINGS, *MANDATE, *STUDY, *DATA)
+@with_flags(*STRATEGY, *SETTINGS, *MANDATE, *STUDY, *REPORT, *DATA)
 def run(
     request: Request,
     study: StudyFile = None,
     out: Out = None,
     overwrite: Overwrite = False,
+    resume: Annotated[
+        bool,
+        typer.Option("--resume", help="Go on where it stopped, trusting that your code is as then."),
+    ] = False,
     audit: Audit = False,
 ) -> None:
     """Backtest strategies on your data, from flags or a study file.
 
-    Runs that are in the result folder already are not made again. By default the folder is
-    results/run, or under results/ with the study file's name.
+    Runs of shipped strategies that are in the result folder already are not made again. By default
+    the folder is results/run, or under results/ with the study file's name.
+
+    A value is written 0.08 or 8%, a list 126,252, a pair [0.1,0.3], and numbers by asset
+    AAPL=5,*=10 or @costs.csv.
     """
     if not request.strategies:
         raise InputError(
             "Name a strategy: --strategy markowitz. `rollfolio strategies` lists them."
         )
-    default = Path("results", "run" if study is None else study.stem)
-    _carry_out(request, out or request.top.get("out", default), overwrite, audit)
+    folder = out or request.top.get("out", Path("results", "run" if study is None else study.stem))
+    _conclude(_carry_out(request, folder, overwrite, audit, resume), audit)
 
 
+@with_flags(*REPORT)
 def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A result folder.")],
+    request: Request,
+    folder: Folder,
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace tables that were changed, too.")
+    ] = False,
     audit: Audit = False,
 ) -> None:
     """Redraw a result folder's report and tables."""
-    from ..engine.studies.store import claim, read_manifest
+    from ..engine.studies.folder import claim, read_manifest
+    from .publishing import Publisher
 
+    options = request.report_options()
     read_manifest(folder)  # Claiming comes second, since it would make the folder.
     with claim(folder):
         study = engine.load_study(folder)
-        _publish(study, folder)
+        digest.show(study, options.get("rank_by"))
+        terminal.say(f"The report is {Publisher(folder, overwrite).publish(study, options)}")
     _conclude(study, audit)
 
 
-def _carry_out(request: Request, folder: Path, overwrite: bool, audit: bool) -> None:
+def prune(folder: Folder) -> None:
+    """Delete the stored runs that a result folder's study does not use."""
+    terminal.say(f"{engine.prune_study(folder) / 1e6:,.2f} MB were freed in {folder}")
+
+
+def _carry_out(
+    request: Request, folder: Path, overwrite: bool, audit: bool, resume: bool = False
+) -> Study:
     """As ``compare`` does, but the folder stays claimed until the report is in it."""
-    from ..engine.studies.plan import make_plan
-    from ..engine.studies.store import Store, claim
+    from ..engine.studies.folder import claim
+    from ..engine.studies.store import Store
     from ..engine.studies.study import conduct
     from ..engine.studies.workers import Workers
+    from .publishing import Publisher, check_inputs
 
     if audit and find_spec("vectorbt") is None:
         raise InputError("The audit needs vectorbt. Install it: pip install vectorbt")
     workers = Workers(request.top.get("jobs", 1), request.top.get("scheduler"))
-    settings, resampling = request.checked_settings(), request.checked_resampling()
-    plan = make_plan(request.market, request.strategies, settings, request.grid, resampling)
+    options, plan = request.report_options(), _plan(request)
+    check_inputs(folder)
     try:
         with claim(folder, overwrite):
-            store = Store(folder, plan, overwrite)
+            publisher = Publisher(folder, overwrite)
+            publisher.check()
+            store = Store(folder, plan, overwrite, resume)
             groups = {task.name: task.design["strategy"] for task in plan.tasks}
             with terminal.progress_bars(groups) as advance:
                 study = conduct(plan, workers, store, advance)
-            _publish(study, folder, workers.jobs)
+            digest.show(study, options.get("rank_by"))
+            if store.is_described:
+                terminal.say(f"The report is {publisher.publish(study, options, workers.jobs)}")
     except KeyboardInterrupt:
-        without = " without --overwrite" if overwrite else ""
-        terminal.warn(f"Stopped. The finished runs are kept; run this again{without} for the rest.")
+        terminal.warn("Stopped. The finished runs are kept; for the rest, add --resume to `run`.")
         raise
-    _conclude(study, audit)
+    return study
 
 
-def _publish(study: Study, folder: Path, jobs: int = 1) -> None:
-    """Given a second job, a large study's CSV files are written while its report is drawn."""
-    with ExitStack() as stack:
-        helper = None
-        if jobs > 1 and len(study) >= LARGE:
-            command = [sys.executable, "-P", "-c", WRITE_TABLES, folder]
-            helper = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
-        digest.show(study)
-        reports.write_html(study, folder / "report.html")
-    if helper is None or helper.returncode:  # What stopped it is then raised here.
-        reports.write_tables(study, folder)
-    terminal.say(f"The report is {folder / 'report.html'}")
+def _plan(request: Request) -> Plan:
+    from ..engine.studies.plan import make_plan
+
+    settings = request.checked_settings()
+    repeats = request.checked_resampling(), request.checked_placebos()
+    plan = make_plan(request.market, request.strategies, settings, request.grid, *repeats)
+    names = [task.name for task in plan.tasks]
+    if (baseline := request.top.get("baseline")) not in (None, *names):
+        raise InputError(f"baseline: there is no run {baseline!r}. {suggest(baseline, names)}")
+    return plan
 
 
 def _conclude(study: Study, audit: bool) -> None:

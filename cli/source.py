@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
+import re
 import warnings
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from .. import data
 from ..data.errors import InputError, option, some_of, suggest
 from .file_options import HINTS, file_and_hints, read_file, with_option
+from .values import parse_pairs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,9 +37,16 @@ class Source:
         assets: Use only these columns of the prices.
         returns: The prices and the benchmark are simple returns.
         percent: They are returns in percent.
-        benchmark: A file, a column of the prices, or with tickers a symbol.
+        benchmark: A file, a column of the prices, with tickers a symbol, or a blend of assets such
+            as SPY=0.6,AGG=0.4.
+        match_benchmark: Match weekly or coarser rows to it by period or by date. By default auto.
+        benchmark_weights: A file of the index's weights, shares by asset, or equal.
         indicators: Files, columns of the prices, or with tickers symbols.
         indicator_lag: Rows between an indicator's date and the day it can be used.
+        features: Files of signals or forecasts by date and asset. NAME=FILE names one.
+        feature_lag: Rows between a feature's date and the day it can be used.
+        volumes: A file of the money traded (FILE:shares=true if it counts shares), or with tickers
+            yahoo.
         classes: A file that gives each asset's class.
         membership: A file of the spells in which each asset may be held.
         cash_rate: Yearly interest on cash as a fraction: 0.05 or 5%, a file or a column.
@@ -54,6 +63,8 @@ class Source:
         asset_column: The column that names the asset, in a long table.
         field: The column to take, where each asset has several, such as Close.
         missing: More marks that stand for no value.
+        total_return: The closes are raw, and columns of dividends and splits are to adjust them.
+        wide: Every column is a series of its own, even if they look like one asset's fields.
         base: The folder that relative paths start from.
     """
 
@@ -65,9 +76,14 @@ class Source:
     assets: Sequence[str] = ()
     returns: bool = False
     percent: bool = False
-    benchmark: str | Path | None = None
+    benchmark: str | Path | Mapping[str, float] | None = None
+    match_benchmark: str | None = None
+    benchmark_weights: str | Path | Mapping[str, float] | None = None
     indicators: Sequence[str | Path] = ()
     indicator_lag: int = 0
+    features: Sequence[str] | Mapping[str, str] = ()
+    feature_lag: int = 0
+    volumes: str | Path | None = None
     classes: str | Path | None = None
     membership: str | Path | None = None
     cash_rate: float | str | Path = 0.0
@@ -84,6 +100,8 @@ class Source:
     asset_column: str | None = None
     field: str | None = None
     missing: Sequence[str] = ()
+    total_return: bool = False
+    wide: bool = False
     base: Path = Path()
 
     def load(self) -> Market:
@@ -107,12 +125,14 @@ class Source:
     def _market(self, table: pd.DataFrame) -> Market:
         import pandas as pd
 
-        benchmark = None if self.benchmark is None else self._benchmark(table)
+        blend = self._shares(self.benchmark)
+        benchmark = blend or (None if self.benchmark is None else self._benchmark(table))
         indicators = [self._indicator(str(name), table) for name in self.indicators]
         cash_rate = self._cash_rate(table)
+        assets = self._assets(table)
         make = data.Market.from_returns if self.returns else data.Market
         market = make(
-            self._assets(table),
+            assets,
             benchmark=benchmark,
             indicators=pd.concat(indicators, axis=1, sort=True) if indicators else None,
             classes=self._read(data.read_classes, self.classes),
@@ -121,6 +141,11 @@ class Source:
             periods_per_year=self.periods_per_year,
             indicator_lag=self.indicator_lag,
             repair=self.repair,
+            features=self._features(assets.columns) or None,
+            feature_lag=self.feature_lag,
+            volumes=self._volumes(assets),
+            benchmark_weights=self._benchmark_weights(assets.columns),
+            **({"match_benchmark": self.match_benchmark} if self.match_benchmark else {}),
         )
         notes = [note for each in indicators for note in each.attrs.get("notes", ())]
         market.notes = tuple(dict.fromkeys([*market.notes, *notes]))
@@ -138,7 +163,7 @@ class Source:
         from .fetch import download
 
         symbols = list(self.tickers)
-        if self.benchmark is not None and not self._is_file(self.benchmark):
+        if self.benchmark and not (self._shares(self.benchmark) or self._is_file(self.benchmark)):
             symbols.append(str(self.benchmark))
         return download(symbols, self.since, self.until, currency=self.currency)
 
@@ -184,6 +209,51 @@ class Source:
         return validation.returns_on(
             series, table, self.periods_per_year or validation.periods_of(table)
         )
+
+    def _shares(self, given: object) -> Mapping[str, float] | None:
+        """Numbers by asset, if that is what was given. JPY=X is a symbol, and a=1.csv a file."""
+        if isinstance(given, Mapping):
+            return given
+        if re.fullmatch(r"[^:]*= *[-+\d.]+%?\}?", str(given)) and not self._is_file(given):
+            return parse_pairs(str(given).strip("{}"))
+        return None
+
+    def _benchmark_weights(self, assets: pd.Index) -> Any:
+        given = self.benchmark_weights
+        if given is None or given == "equal":
+            return given
+        file = str(given).removeprefix("@")
+        return self._shares(given) or self._read(data.read_weights, file, assets=assets)
+
+    def _features(self, assets: pd.Index) -> dict[str, pd.DataFrame | pd.Series]:
+        given, features = self.features, {}
+        for label, file in given.items() if isinstance(given, Mapping) else map(named_file, given):
+            found = self._read(data.read_features, file.removeprefix("@"), assets=assets)
+            if label and len(found) > 1 and label not in found:
+                raise InputError(
+                    f"{file} has the features {some_of(found)}. Choose one to be {label}, as in "
+                    f"{with_option(file, f'field={next(iter(found))}')}."
+                )
+            if label:
+                found = {label: found.get(label, next(iter(found.values())))}
+            for name in features.keys() & found.keys():
+                raise InputError(f"Two features are called {name}. Name one: NAME={file}")
+            features |= found
+        return features
+
+    def _volumes(self, prices: pd.DataFrame) -> pd.DataFrame | None:
+        if self.volumes is None:
+            return None
+        name = str(self.volumes).removeprefix("@")
+        if name == "yahoo" and self.tickers:
+            return data.fetch_volumes(self.tickers, self.since, self.until, currency=self.currency)
+        if self.returns and file_and_hints(name)[1].get("shares"):
+            raise InputError("Volumes in shares need prices, which returns lack. Give them in money.")
+
+        def read(path: Path, shares: bool = False, **hints: Any) -> pd.DataFrame:
+            return data.read_volumes(path, prices if shares else None, **hints)
+
+        return self._read(read, name)
 
     def _indicator(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
         """Levels, as they are written, even in a file of returns in percent."""
@@ -239,11 +309,17 @@ class Source:
             f"{suggest(name, table.columns)}"
         )
 
-    def _is_file(self, name: str | Path) -> bool:
+    def _is_file(self, name: object) -> bool:
         return os.path.exists(file_and_hints(str(name), self.base)[0])  # noqa: PTH110
 
     def _read(self, reader: Callable[..., Any], name: str | Path | None, **hints: Any) -> Any:
         return None if name is None else read_file(reader, str(name), self.base, **hints)
+
+
+def named_file(text: str) -> tuple[str, str]:
+    """``value=scores.csv`` as a name and a file. A file's own options follow a colon."""
+    match = re.fullmatch(r"([^=:/\\]+)=(.+)", text)
+    return (match[1], match[2]) if match else ("", text)
 
 
 def _column(name: object, table: pd.DataFrame) -> Hashable | None:

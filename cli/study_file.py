@@ -2,8 +2,8 @@
 
 import dataclasses
 import datetime
-import tomllib
-from collections.abc import Callable, Collection, Iterator, Mapping
+import os
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -18,19 +18,25 @@ from ..engine.studies.grid import (
     parameters_of,
     with_settings,
 )
+from ..engine.studies.placebos import Placebos
 from ..engine.studies.resampling import Resampling
 from ..engine.studies.workers import Workers
-from . import catalogue
+from .assembly import Assembly
+from .catalogue import SHIPPED
+from .guard import as_input
 from .request import AMPLE, Request, data_kinds
+from .toml_text import Place, TomlText
+from .values import known_as, known_keys
 
 FORMAT = 1
-TOP = ("format", "out", "jobs", "scheduler")
+TOP = ("format", "out", "jobs", "scheduler", "rank_by", "baseline")
 KEYS = {
     "data": tuple(data_kinds()),
     "settings": tuple(name for name in SETTINGS if name != "mandate"),
     "mandate": LIMITS,
     "grid": VARIABLE,
     "resampling": tuple(field.name for field in dataclasses.fields(Resampling)),
+    "placebos": tuple(field.name for field in dataclasses.fields(Placebos)),
 }
 
 
@@ -47,97 +53,90 @@ class _StudyFile:
     def __init__(self, path: Path) -> None:
         if not path.is_file():
             raise InputError(f"There is no study file {path}. Check the path.")
-        self._path, self._base, self._request = path, path.parent, Request()
-        try:
-            self._text = path.read_text(encoding="utf-8-sig")
-            self._document = tomllib.loads(self._text)
-        except UnicodeDecodeError:
-            raise InputError(f"{path} is not UTF-8 text. A study file is TOML.") from None
-        except tomllib.TOMLDecodeError as error:
-            hint = "Data go after --prices." if path.suffix != ".toml" else "Text needs quotes."
-            raise InputError(f"{path} is not valid TOML: {error}. {hint}") from None
+        self._text, self._base, self._request = TomlText(as_input(path)), path.parent, Request()
 
     def request(self, override: Callable[[Request], None]) -> Request:
-        document = self._document
         with self._at("format"):
-            if (number := document.get("format", FORMAT)) != FORMAT:
+            if (number := self._text.at(("format",))) not in (None, FORMAT):
                 raise InputError(f"this rollfolio reads format {FORMAT}, not {number!r}.")
-        self._table((), [*TOP, *KEYS, "strategies"])
-        request = self._request
-        request.top.update({key: self._top(key) for key in TOP[1:] if key in document})
+        document, request = self._table((), [*TOP, *KEYS, "strategies"]), self._request
+        request.top.update({key: self._top(key, document[key]) for key in TOP[1:] if key in document})
         request.data.update(self._each("data", _data_option), base=self._base)
         override(request)
         request.settings.update(self._each("settings", self._setting))
         request.mandate.update(self._each("mandate", self._setting))
         request.grid.update(self._each("grid", self._axis))
-        request.resampling.update(self._resampling())
-        request.strategies.update(
-            {name: self._strategy(name) for name in self._table(("strategies",))}
-        )
+        request.resampling.update(self._table(("resampling",), KEYS["resampling"]))
+        with self._at("resampling"):
+            request.checked_resampling()
+        if "placebos" in document:
+            request.placebos.update(count=Placebos.count)
+            request.placebos.update(self._table(("placebos",), KEYS["placebos"]))
+            with self._at("placebos"):
+                request.checked_placebos()
+        tables = {name: self._table(("strategies", name)) for name in self._table(("strategies",))}
+        request.strategies.update({name: self._strategy(name, tables) for name in tables})
         return request
 
-    def _top(self, key: str) -> Any:
-        value = self._document[key]
+    def _top(self, key: str, value: Any) -> object:
         with self._at(key):
-            if key != "out":
+            if key in ("jobs", "scheduler"):
                 return getattr(Workers(**{key: value}), key)
             if not isinstance(value, str):
-                raise InputError(f"out must be a folder's name in quotes, not {value!r}.")
-            return self._base / Path(value).expanduser()
+                what = "a folder's name" if key == "out" else "a name"
+                raise InputError(f"{key} must be {what} in quotes, not {value!r}.")
+            if key != "out":
+                return value
+            return self._base / os.path.expanduser(value.replace("\\", "/"))  # noqa: PTH111
 
-    def _each(self, table: str, read: Any) -> dict[str, Any]:
+    def _each(self, table: str, read: Callable[[str, Any], object]) -> dict[str, Any]:
         values = {}
         for key, value in self._table((table,), KEYS[table]).items():
             with self._at(table, key):
                 values[key] = read(key, value)
         return values
 
-    def _setting(self, key: str, value: Any) -> Any:
+    def _setting(self, key: str, value: object) -> object:
         value = self._request.resolved(key, value, self._base)
         with_settings(Settings(capital=AMPLE), {key: value})  # Alone, so that its line is known.
         return value
 
-    def _axis(self, key: str, values: Any) -> list[Any]:
+    def _axis(self, key: str, values: object) -> list[object]:
         return [self._setting(key, value) for value in checked_axes({key: values}, VARIABLE)[key]]
 
-    def _resampling(self) -> dict[str, Any]:
-        values = self._table(("resampling",), KEYS["resampling"])
-        with self._at("resampling"):
-            Request(resampling=values).checked_resampling()
-        return values
-
-    def _strategy(self, name: str) -> Any:
-        place = "strategies", name
-        use = self._table(place).get("use", name)
+    def _strategy(self, name: str, tables: dict[str, Any]) -> object:
+        place, assembly = ("strategies", name), Assembly(self._request, self._base, tables)
+        use = self._text.at((*place, "use"))
         with self._at(*place, "use"):
-            if not isinstance(use, str):
+            if not isinstance(use, str | None):
                 raise InputError(f'use must be a name such as "markowitz", not {use!r}.')
-            if use == name and name not in catalogue.SHIPPED and ":" not in name:
+            if use is None and known_as(name, SHIPPED) not in SHIPPED and ":" not in name:
                 raise InputError(
-                    f'say which strategy this is, as in use = "markowitz". '
-                    f"{suggest(name, catalogue.SHIPPED)}"
+                    f'say which strategy this is, as in use = "markowitz". {suggest(name, SHIPPED)}'
                 )
-            found = catalogue.find(use, self._base)
+            found = assembly.find(name if use is None else use)
         known = parameters_of(found)
-        entry = self._table(place, [*known, "use", "grid"])
-        axes = self._table((*place, "grid"), [*known, *VARIABLE])
-        parameters = {key: value for key, value in entry.items() if key not in ("use", "grid")}
+        parameters = self._table(place, [*known, "use", "grid"])
+        parameters.pop("use", None)
+        if "grid" not in known:
+            self._table((*place, "grid"), [*known, *VARIABLE])
         with self._at(*place):
-            return catalogue.build(found, parameters, axes, self._request, self._base)
+            return assembly.build(found, parameters)
 
-    def _table(
-        self, place: tuple[str, ...], known: Collection[str] | None = None
-    ) -> dict[str, Any]:
+    def _table(self, place: Place, known: Collection[str] | None = None) -> dict[str, Any]:
         """The table at a place, empty if there is none, with no key but the known ones."""
-        table = _lookup(self._document, place)
+        table = self._text.at(place)
         if not isinstance(table, dict | None):
-            with self._at(*place):
-                raise InputError(f"{place[-1]} must be a table, under [{'.'.join(place)}].")
-        for key in table or ():
-            if known is not None and key not in known:
-                with self._at(*place, key):
-                    raise InputError(f"there is no key {key!r}. {_advice(key, known)}")
-        return table or {}
+            message = f"{place[-1]} must be a table, under [{'.'.join(place)}]."
+            raise self._text.error(place, message)
+        if table is None or known is None:
+            return table or {}
+        for key in table:
+            if known_as(key, known) not in known:
+                message = f"there is no key {key!r}. {_advice(key.lower(), known)}"
+                raise self._text.error((*place, key), message)
+        with self._at(*place):
+            return known_keys(table, known)
 
     @contextmanager
     def _at(self, *place: str) -> Iterator[None]:
@@ -145,31 +144,7 @@ class _StudyFile:
         try:
             yield
         except InputError as error:
-            while place and _lookup(self._document, place) is None:
-                place = place[:-1]
-            is_table = isinstance(_lookup(self._document, place), dict)
-            table = place if is_table and len(place) > 1 else place[:-1]
-            where = f", in [{'.'.join(table)}]" if table else ""
-            raise InputError(f"{self._path}, line {self._line(place)}{where}: {error}") from None
-
-    def _line(self, place: tuple[str, ...]) -> int:
-        """tomllib keeps no positions, so read more and more lines until the key appears."""
-        lines, whole = self._text.split("\n"), 0
-        for count in range(1, len(lines) + 1):
-            try:
-                start = tomllib.loads("\n".join(lines[:count]))
-            except tomllib.TOMLDecodeError:  # Within a value of several lines.
-                continue
-            if _lookup(start, place) is not None:
-                break
-            whole = count
-        return whole + 1
-
-
-def _lookup(document: Any, place: tuple[str, ...]) -> Any:
-    for key in place:
-        document = document.get(key) if isinstance(document, Mapping) else None
-    return document
+            raise self._text.error(place, str(error)) from None
 
 
 def _advice(key: str, known: Collection[str]) -> str:
@@ -186,10 +161,14 @@ def _data_option(key: str, value: Any) -> Any:
         return str(item)
 
     kind, is_number = data_kinds()[key], type(value) in (int, float)
+    if isinstance(value, dict) and key == "features":
+        return {name: text(file) for name, file in value.items()}
+    if isinstance(value, dict) and kind == "shares":
+        return value
     if kind == "list":
         return [text(item) for item in (value if isinstance(value, list) else [value])]
     if kind == "switch" and not isinstance(value, bool):
         raise InputError(f"{key} must be true or false, not {value!r}.")
     if kind == "number" and not is_number:
         raise InputError(f"{key} must be a number, not {value!r}.")
-    return text(value) if kind == "text" or (kind == "either" and not is_number) else value
+    return text(value) if kind in ("text", "shares") or (kind == "either" and not is_number) else value

@@ -4,6 +4,7 @@
 """
 
 import re
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from ..data.errors import InputError
@@ -17,6 +18,8 @@ QUOTATION = r""""[^"]*"|'[^']*'"""
 OPTION = "|".join((*HINTS, "percent")).replace("_", "[-_]")
 FILE = rf"@[^,=]*:[a-z_-]+=[^,\]}}]*(?:,(?:{OPTION})=[^,\]}}]*)*"
 TOKEN = re.compile(rf"(?:^|(?<=[,=\[{{]))\s*(?:{QUOTATION}|{FILE})|.", re.DOTALL)
+MOST_DEPTH = 32
+TOO_DEEP = f"Lists and tables may be nested at most {MOST_DEPTH} deep."
 
 
 def parse(text: str) -> Any:
@@ -34,7 +37,7 @@ def parse(text: str) -> Any:
         return float(f"{text[:-1]}e-2")
     if NUMBER.fullmatch(text) and not re.fullmatch(r"0\d{3,}", text):  # 0005 is a ticker.
         digits = text.replace("_", "")
-        return int(digits) if digits.lstrip("+-").isdigit() else float(digits)
+        return int(digits) if re.fullmatch(r"[+-]?\d{1,18}", digits) else float(digits)
     return {"true": True, "false": False}.get(text.lower(), unquoted(text))
 
 
@@ -46,7 +49,7 @@ def parse_for(name: str, text: str) -> Any:
 
 
 def check_takes_percent(name: str) -> None:
-    if re.fullmatch(r"(grid\.)?(\w+_bps|fee|capital|lot)", name):
+    if re.fullmatch(r"(grid\.)?(\w+_bps|(min_)?fee|capital|lot|flows)", name):
         raise InputError(
             f"{name} is not a fraction, so write it without a % sign. "
             "A cost of 0.1% is 10 basis points: --cost-bps 10."
@@ -71,6 +74,8 @@ def split(text: str, mark: str) -> list[str]:
     parts, depth = [""], 0
     for token in TOKEN.findall(text):
         depth += (token in "[{") - (token in "]}")
+        if depth > MOST_DEPTH:
+            raise InputError(TOO_DEEP)
         if token == mark and depth == 0:
             parts.append("")
         else:
@@ -78,6 +83,26 @@ def split(text: str, mark: str) -> list[str]:
     if depth:
         raise InputError(f"The brackets in {text!r} do not match.")
     return [part.strip() for part in parts]
+
+
+def known_as(key: str, known: Iterable[str]) -> str:
+    """The known name that differs from a key only in case, hyphens or underscores, else the key."""
+
+    def plain(name: str) -> str:
+        return re.sub("[-_]", "", name).casefold()
+
+    alike = [name for name in known if plain(name) == plain(key)]
+    return alike[0] if alike and key not in alike else key
+
+
+def known_keys(table: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+    """The table, with each key spelled as it is known."""
+    spelled: dict[str, Any] = {}
+    for key, value in table.items():
+        if (name := known_as(key, known)) in spelled:
+            raise InputError(f"{name} comes twice, once as {key!r}. Keep one.")
+        spelled[name] = value
+    return spelled
 
 
 def unquoted(text: str) -> str:

@@ -7,7 +7,9 @@ from .mandate import Mandate as Mandate
 from .run import Run as Run
 from .settings import Settings as Settings
 from .simulation import backtest as backtest
+from .studies.folder import prune_study as prune_study
 from .studies.grid import Grid as Grid
+from .studies.placebos import Placebos as Placebos
 from .studies.resampling import Resampling as Resampling
 from .studies.study import Study as Study
 from .studies.study import compare as compare

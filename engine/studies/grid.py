@@ -6,6 +6,7 @@ import copy
 import dataclasses
 import inspect
 import itertools
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any, cast
@@ -21,6 +22,9 @@ LIMITS = tuple(field.name for field in dataclasses.fields(Mandate))
 SETTINGS = tuple(field.name for field in dataclasses.fields(Settings))
 # A study's runs share their dates, or they could not be compared.
 VARIABLE = tuple(name for name in SETTINGS + LIMITS if name not in ("start", "end", "on_failure"))
+# A row of a study's design has these besides its axes.
+DESIGN = ("strategy", "sample", "placebo")
+MOST_RUNS = 100_000
 
 
 class Grid:
@@ -51,13 +55,23 @@ def checked_axes(axes: Mapping[str, Any], known: Iterable[str]) -> dict[str, lis
     for name, values in axes.items():
         if name not in known:
             raise InputError(f"A grid cannot vary {name!r}. {suggest(name, known)}")
-        if name in ("strategy", "sample"):
+        if name in DESIGN:
             raise InputError(f"A study's design has its own column {name!r}. Rename the parameter.")
         several = isinstance(values, Iterable) and not isinstance(values, str | Mapping)
-        lists[name] = [_plain(value) for value in values] if several else []
+        lists[name] = list(map(_plain, itertools.islice(values, MOST_RUNS + 1))) if several else []
         if not lists[name]:
             raise InputError(f"The grid's {name} must be a list of values to try, not {values!r}.")
+    check_size(size_of(lists), "Make the grid smaller.")
     return lists
+
+
+def size_of(axes: Mapping[str, list[Any]]) -> int:
+    return math.prod(map(len, axes.values()))
+
+
+def check_size(runs: int, advice: str) -> None:
+    if runs > MOST_RUNS:
+        raise InputError(f"A study can have at most {MOST_RUNS:,} runs. {advice}")
 
 
 def combinations(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:

@@ -67,14 +67,3 @@ def versions() -> dict[str, str]:
         for file in sorted((ROOT / package).rglob("*.py"), key=Path.as_posix):
             source.update(file.read_bytes().replace(b"\r\n", b"\n"))
     return found | {"source": source.hexdigest()[:16]}
-
-
-@cache
-def edition(module: str) -> str:
-    """What changes when the library that holds this module is installed again."""
-    top = module.partition(".")[0]
-    if top in LIBRARIES or top in sys.stdlib_module_names:
-        return ""  # ``versions`` covers these.
-    names = getattr(sys.modules.get(top), "__dict__", {})
-    file = Path(names.get("__file__") or "")
-    return f"{names.get('__version__')} {file.stat().st_mtime_ns if file.is_file() else ''}"

@@ -19,13 +19,16 @@ from .grid import (
     VARIABLE,
     Grid,
     cell,
+    check_size,
     checked_axes,
     combinations,
     parameters_of,
+    size_of,
     spelled,
     with_parameters,
     with_settings,
 )
+from .placebos import Placebo, Placebos, check_known
 from .resampling import Resampling, draw
 
 
@@ -36,6 +39,7 @@ class Task:
     Attributes:
         design: Its row of ``Study.design``.
         columns: The positions of its assets in the market, or None for all.
+        placebo: How its signals are scrambled, or None for the real ones.
     """
 
     name: str
@@ -43,9 +47,12 @@ class Task:
     settings: Settings
     design: Mapping[str, Any]
     columns: np.ndarray | None = None
+    placebo: Placebo | None = None
 
     def run(self, market: Market, progress: Progress) -> Run:
         part = market if self.columns is None else market.subset(list(market.assets[self.columns]))
+        if self.placebo:
+            part = self.placebo.scrambled(part.subset(end=self.settings.end))
         return simulate(part, self.strategy, self.settings, self.name, progress, at_start=True)
 
 
@@ -60,12 +67,13 @@ class Plan:
 
     @property
     def trials(self) -> int:
-        """A sample repeats the same variants, so it adds no trial."""
-        return len(self.tasks) // (self.resampling.samples if self.resampling else 1)
+        """A sample or a placebo repeats the same variants, so it adds no trial."""
+        real = sum(task.placebo is None for task in self.tasks)
+        return real // (self.resampling.samples if self.resampling else 1)
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is one run a strategy, with no grid or sample."""
+        """Whether it is one run a strategy, with no grid, sample or placebo."""
         return all(len(task.design) == 1 for task in self.tasks)
 
 
@@ -75,13 +83,19 @@ def make_plan(
     settings: Settings,
     grid: Mapping[str, Any] | None = None,
     resampling: Resampling | None = None,
+    placebos: Placebos | int | None = None,
 ) -> Plan:
-    """Expand the grids and samples, and start every run when the last of them can."""
+    """Expand the grids, samples and placebos, and start every run when the last of them can."""
     if not isinstance(strategies, Mapping) or not strategies:
         raise InputError('Pass the strategies by name, such as {"1/N": EqualWeight()}.')
     if not isinstance(resampling, Resampling | None):
         raise InputError(f"resampling must be a Resampling, not {resampling!r}.")
     shared = checked_axes({} if grid is None else grid, VARIABLE)
+    if not isinstance(placebos, Placebos | None):
+        placebos = Placebos(placebos)
+    variants = sum(size_of(each.axes) if isinstance(each, Grid) else 1 for each in strategies.values())
+    repeats = (resampling.samples if resampling else 1) * (placebos.count + 1 if placebos else 1)
+    check_size(variants * size_of(shared) * repeats, "Ask for fewer variants, samples or placebos.")
     tasks = [task for item in strategies.items() for task in _variants(*item, settings, shared)]
     window, rows = _common_schedule(market, tasks)
     if resampling is None:
@@ -98,6 +112,9 @@ def make_plan(
             for number, sample in enumerate(samples, 1)
             for task in tasks
         ]
+    if placebos:
+        check_known("strategy", placebos.strategies or (), list(strategies))
+        tasks = list(_with_placebos(tasks, placebos, placebos.each(market, settings.mandate)))
     for name, count in Counter(task.name for task in tasks).items():
         if count > 1:
             raise InputError(f"{count} runs would be called {name!r}. Remove the repeated value.")
@@ -123,6 +140,17 @@ def _variants(
             raise InputError(f"{name}: {error}") from None
         design = {"strategy": name} | {axis: cell(value) for axis, value in choice.items()}
         yield _named(strategy, varied, design)
+
+
+def _with_placebos(tasks: list[Task], placebos: Placebos, each: list[Placebo]) -> Iterator[Task]:
+    """The real runs, as placebo 0 and under their own names, and after each its placebos."""
+    for task in tasks:
+        yield replace(task, design={**task.design, "placebo": 0})
+        if placebos.strategies is None or task.design["strategy"] in placebos.strategies:
+            for number, placebo in enumerate(each, 1):
+                design = {**task.design, "placebo": number}
+                named = _named(task.strategy, task.settings, design, task.columns)
+                yield replace(named, placebo=placebo)
 
 
 def _named(

@@ -49,7 +49,7 @@ def in_processes(
 
     try:
         with users_modules_by_value():
-            for _ in range(jobs):
+            for _ in range(min(jobs, len(tasks))):
                 employ(None)
             while busy:
                 worker, message = inbox.get()
@@ -89,7 +89,9 @@ class _Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | dict.fromkeys(THREAD_COUNTS, "1"),
-            start_new_session=True,  # Ctrl-C reaches the parent alone, which stops the workers.
+            # Ctrl-C reaches the parent alone, which stops the workers: on Unix, and on Windows.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self._thread = threading.Thread(target=self._converse, args=(setup, inbox), daemon=True)
         self._thread.start()

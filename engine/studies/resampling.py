@@ -15,6 +15,7 @@ from ...data.parameters import check_count, check_number
 from ..per_asset import restricted
 from ..settings import Settings
 from ..tape import Tape
+from .grid import check_size
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Resampling:
 
     def __post_init__(self) -> None:
         check_count("samples", self.samples)
+        check_size(self.samples, "Ask for fewer samples.")
         check_count("seed", self.seed, at_least=0)
         if self.assets is not None:
             check_count("assets", self.assets)

@@ -1,7 +1,7 @@
-"""The result folder: study.json, and a store with a file for the market and one for each run.
+"""Where a study's runs go as they end, and which of those from earlier attempts may be used.
 
-A stored file is named by a hash of all that went into it, and appears whole or not at all. So a
-file that exists is right for its name, and none is ever changed under a reader.
+A run's file is named by a hash of what went into it, and by the attempt that made it. So no file
+is ever changed, and the folder's study stays whole until study.json names the files of the next.
 """
 
 from __future__ import annotations
@@ -9,103 +9,134 @@ from __future__ import annotations
 import dataclasses
 import json
 import logging
-import re
-import zipfile
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from functools import cached_property, lru_cache
+import time
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
-from typing import Any
 from uuid import uuid4
 
-from ...data.errors import InputError, some_of
-from ...data.market import Market
+from ...data.errors import InputError, option
 from ...data.writing import replacing
-from ..run import Run
+from ..strategy import describe
 from . import archive, records
 from .fingerprint import Opaque, fingerprint
+from .folder import (
+    FORMAT,
+    MANIFEST,
+    STORE,
+    STORED,
+    StoredRuns,
+    check_manifest,
+    drop_unused,
+    read_manifest,
+)
 from .origins import versions
 from .plan import Plan, Task
 
-FORMAT = 1
-MANIFEST = "study.json"
-STORE = "rollfolio-store"
-STORED = re.compile(r"(market|run)-[0-9a-f]{32}\.zip")
-PARTIAL = f".{'[0-9a-f]' * 32}.partial"  # What ``replacing`` leaves if its process is killed.
-LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # File browsers leave these in empty folders.
-# A report goes over the runs several times. This much of them stays in memory between uses.
-CACHE_BYTES = 16 * 2**20
-
-
-@contextmanager
-def claim(folder: Path, overwrite: bool = False) -> Iterator[None]:
-    """Hold a folder for writing. The system lets go of the lock if the process dies."""
-    from filelock import FileLock, Timeout
-
-    store = folder / STORE
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Choose a folder for the results.")
-    found = {entry.name for entry in folder.glob("*")} - LITTER
-    if found and STORE not in found and not overwrite:
-        raise InputError(
-            f"{folder} holds other things ({some_of(sorted(found), 3)}). "
-            "Choose another folder, or allow this one with overwrite (--overwrite)."
-        )
-    store.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(store / "lock")
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise InputError(
-            f"Another command is writing to {folder}. Wait for it, or choose another folder."
-        ) from None
-    try:
-        for leftover in [*folder.glob(PARTIAL), *store.glob(PARTIAL)]:
-            leftover.unlink()
-        yield
-    finally:
-        lock.release()
+ATTEMPT = "attempt"  # The file that holds the number of the latest one.
 
 
 class Store:
-    """Where one plan's runs go, in a folder that has been claimed."""
+    """One attempt at a plan, in a folder that has been claimed.
 
-    def __init__(self, folder: Path, plan: Plan, overwrite: bool = False) -> None:
-        self.folder, self._plan, self._store = folder, plan, folder / STORE
+    Args:
+        overwrite: Use no run of an earlier attempt.
+        resume: Go on with the latest attempt, and so use its runs whoever's code made them.
+
+    Attributes:
+        is_described: Whether study.json tells of this plan.
+    """
+
+    def __init__(
+        self, folder: Path, plan: Plan, overwrite: bool = False, resume: bool = False
+    ) -> None:
         _check_labels(plan)
-        if overwrite:
-            for file in self._store.glob("*.zip"):
-                file.unlink()
-        else:
-            _check_format(folder / MANIFEST)
-        self._data = fingerprint(records.market_data(plan.market))
-        self._described = False
-        self._doubts: set[tuple[str, str]] = set()
-        self._files = {task.name: f"run-{self._key(task)}.zip" for task in plan.tasks}
-        for name, why in sorted(self._doubts):
-            logging.getLogger("rollfolio").info(f"{name} is always run afresh: {why}.")
+        if not overwrite:
+            check_manifest(folder / MANIFEST)
+        self.folder, self._plan, self._store = folder, plan, folder.absolute() / STORE
+        self._overwrite, self.is_described = overwrite, False
+        self._earlier = _finished_runs(folder)
+        self._attempt = self._begin(resume)
+        try:
+            self._data = fingerprint(records.market_data(plan.market))
+        except Opaque:  # Its labels are objects of the user's.
+            self._data = uuid4().hex
+        self._files = self._choose_files()
 
     def has(self, task: Task) -> bool:
-        return archive.is_intact(self._store / self._files[task.name])
+        return archive.is_intact(self._files[task.name])
 
     def add(self, task: Task, packed: bytes) -> None:
-        """Store a run. From the first one on, the folder opens as this study."""
-        _write(self._store / self._files[task.name], packed)
-        if not self._described:
-            self.describe({})
+        """Store a run. A folder that had no study opens as this one from now on."""
+        _write(self._files[task.name], packed)
+        if not (self.is_described or self._earlier):
+            self._describe({})
 
     def runs(self, names: list[str]) -> StoredRuns:
-        files = {name: _stored(self.folder, self._files[name]) for name in names}
-        return StoredRuns(self._plan.market, files)
+        return StoredRuns(self._plan.market, {name: self._files[name] for name in names})
 
-    def describe(self, failures: Mapping[str, str]) -> None:
-        """Write study.json, which makes this plan the folder's study."""
+    def finish(self, failures: Mapping[str, str]) -> None:
+        """Make this the folder's study, unless it is incomplete and results would be lost."""
+        lost = self._earlier - (self._files.keys() - failures.keys())
+        if failures and (lost or (self._earlier and self._overwrite)):
+            logging.getLogger("rollfolio").warning(
+                f"Some runs are missing, so {self.folder} keeps its earlier study. "
+                "Mend them, or choose another folder."
+            )
+            return
+        self._describe(failures)
+        if self._overwrite:
+            drop_unused(self.folder)
+
+    def _begin(self, resume: bool) -> int:
+        """The attempt's number. It is the time, so that none comes twice even in a new store."""
+        file, latest = self._store / ATTEMPT, 0
+        with suppress(FileNotFoundError, ValueError):
+            latest = int(file.read_bytes())
+        if not (resume and latest):
+            latest = max(latest + 1, time.time_ns() // 1_000_000)
+            _write(file, b"%d" % latest)
+        return latest
+
+    def _choose_files(self) -> dict[str, Path]:
+        """For each run, the file of an earlier attempt that is sure to be current, or a new one."""
+        stored = (STORED.fullmatch(file.name) for file in self._store.glob("run-*"))
+        by_age = sorted(filter(None, stored), key=lambda name: int(name["attempt"] or 0))
+        newest = {name["hash"]: self._store / name[0] for name in by_age}
+        files, doubts = {}, {}
+        for task in self._plan.tasks:
+            key, doubt = self._key(task)
+            file = self._store / f"run-{key}-{self._attempt}.zip"
+            if key in newest and newest[key] != file and not self._overwrite:
+                if doubt:
+                    doubts[task.design["strategy"]] = doubt
+                else:
+                    file = newest[key]
+            files[task.name] = file
+        for name, doubt in doubts.items():
+            logging.getLogger("rollfolio").info(
+                f"{name} is always run afresh, since {doubt} may have changed. To go on with a "
+                f"study that was stopped, use {option('resume')}."
+            )
+        return files
+
+    def _key(self, task: Task) -> tuple[str, str]:
+        """A hash of what goes into the run, and the name of any code that it cannot vouch for."""
+        inputs = FORMAT, versions(), self._data, task.columns, task.placebo
+        try:
+            return fingerprint((*inputs, task.settings, task.strategy)), ""
+        except Opaque as doubt:
+            words = str(task.name), repr(task.settings), describe(task.strategy)
+            return fingerprint((*inputs, *words)), str(doubt)
+
+    def _describe(self, failures: Mapping[str, str]) -> None:
         plan = self._plan
         runs = [
             {
                 "name": task.name,
                 "design": task.design,
-                "file": self._files[task.name],
+                "file": self._files[task.name].name,
                 "failure": failures.get(task.name),
             }
             for task in plan.tasks
@@ -122,23 +153,16 @@ class Store:
         }
         text = json.dumps(archive.encode(manifest, []), indent=1, ensure_ascii=False)
         _write(self.folder / MANIFEST, f"{text}\n".encode(errors="backslashreplace"))
-        self._described = True
+        self.is_described = True
 
     @cached_property
     def _market_file(self) -> str:
         market = self._plan.market
-        name = f"market-{fingerprint((self._data, market.findings, market.notes))}.zip"
+        remarks = market.findings["message"].tolist(), market.notes
+        name = f"market-{fingerprint((self._data, remarks))}.zip"
         if not archive.is_intact(self._store / name):
             _write(self._store / name, archive.pack(records.market_record(market)))
         return name
-
-    def _key(self, task: Task) -> str:
-        try:
-            inputs = self._data, task.columns, task.settings, task.strategy
-            return fingerprint((FORMAT, versions(), *inputs))
-        except Opaque as why:
-            self._doubts.add((str(task.design["strategy"]), str(why)))
-            return uuid4().hex
 
 
 def _write(path: Path, content: bytes) -> None:
@@ -146,77 +170,12 @@ def _write(path: Path, content: bytes) -> None:
         file.buffer.write(content)
 
 
-class StoredRuns(Mapping[str, Run]):
-    """Runs by name, each read from its file when it is asked for."""
-
-    def __init__(self, market: Market, files: Mapping[str, Path]) -> None:
-        self._market, self._files = market, files
-        largest = max((file.stat().st_size for file in files.values()), default=1)
-        self._recent = lru_cache(max(1, CACHE_BYTES // max(1, largest)))(_read_run)
-
-    def __getitem__(self, name: str) -> Run:
-        return self._recent(self._files[name], self._market)
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._files)
-
-    def __len__(self) -> int:
-        return len(self._files)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return StoredRuns, (self._market, self._files)
-
-
-def read_manifest(folder: Path) -> dict[str, Any]:
-    """study.json, with the names of its files made into paths."""
-    path = folder / MANIFEST
-    if not path.is_file():
-        raise InputError(f"{folder} holds no study: there is no {MANIFEST}. Name a result folder.")
-    _check_format(path)
-    with _reading(path):
-        manifest = archive.decode(path.read_bytes())
-        manifest["market"] = _stored(folder, manifest["market"])
-        manifest["trials"] = int(manifest["trials"])
-        manifest["runs"] = [
-            (run["name"], dict(run["design"]), _stored(folder, run["file"]), run["failure"])
-            for run in manifest["runs"]
-        ]
-    return manifest
-
-
-def read_market(path: Path) -> Market:
-    with _reading(path):
-        return records.market_from(archive.unpack(path))
-
-
-def _read_run(path: Path, market: Market) -> Run:
-    with _reading(path):
-        return records.run_from(archive.unpack(path), market)
-
-
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def _finished_runs(folder: Path) -> set[str]:
+    """The names of the results that the folder's study has now."""
     try:
-        yield
-    except (FileNotFoundError, KeyError, TypeError, ValueError, zipfile.BadZipFile) as error:
-        raise InputError(f"{path} is missing or damaged. Run the study again.") from error
-
-
-def _stored(folder: Path, name: str) -> Path:
-    if not STORED.fullmatch(name):
-        raise ValueError(f"{name!r} is not the name of a stored file")
-    return folder.absolute() / STORE / name
-
-
-def _check_format(manifest: Path) -> None:
-    try:
-        number = int(json.loads(manifest.read_bytes())["format"])
-    except (FileNotFoundError, KeyError, TypeError, ValueError):
-        return
-    if number > FORMAT:
-        raise InputError(
-            f"{manifest} is in format {number}, but this rollfolio reads {FORMAT}. Upgrade it."
-        )
+        return {entry.name for entry in read_manifest(folder).runs if entry.is_finished}
+    except InputError:
+        return set()
 
 
 def _check_labels(plan: Plan) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,10 +16,12 @@ from ...data.errors import InputError
 from ...data.market import Market
 from ..run import Run
 from ..settings import Settings
+from .folder import StoredRuns, claim, read_manifest, read_market
+from .placebos import Placebos
 from .plan import Plan, Task, make_plan
 from .records import run_from
 from .resampling import Resampling
-from .store import Store, StoredRuns, claim, read_manifest, read_market
+from .store import Store
 from .work import Failure
 from .workers import Progress, Workers
 
@@ -32,7 +34,8 @@ class Study(Mapping[str, Run]):
 
     Attributes:
         design: A row a run, by name: its ``strategy``, a column for each parameter or setting
-            that a grid varied, and ``sample`` if the backtests were resampled.
+            that a grid varied, ``sample`` if the backtests were resampled, and ``placebo`` (0 for
+            a real run) if there are placebos.
         trials: How many variants were tried, for the deflated Sharpe ratio.
         failures: By name, why a run is missing.
     """
@@ -42,6 +45,23 @@ class Study(Mapping[str, Run]):
     design: pd.DataFrame
     trials: int
     failures: Mapping[str, str]
+
+    @property
+    def returns(self) -> pd.DataFrame:
+        """``Run.returns``, dates × runs. A run is blank outside its dates. Placebos are left out."""
+        return self._side_by_side(lambda run: run.returns)
+
+    @property
+    def value(self) -> pd.DataFrame:
+        """``Run.value``, dates × runs, likewise."""
+        return self._side_by_side(lambda run: run.value)
+
+    def _side_by_side(self, of: Callable[[Run], pd.Series]) -> pd.DataFrame:
+        names = self.design.index
+        if "placebo" in self.design:
+            names = names[self.design["placebo"] == 0]
+        # A copy lets go of the rest of a stored run.
+        return pd.DataFrame({name: of(self[name]).copy() for name in names}).sort_index()
 
     def __getitem__(self, name: str) -> Run:
         return self._runs[name]
@@ -76,6 +96,8 @@ def compare(
     jobs: int = 1,
     scheduler: str | None = None,
     progress: Progress | None = None,
+    placebos: Placebos | int | None = None,
+    resume: bool = False,
     **same: Any,
 ) -> Study:
     """Backtest each strategy over the same dates, with the same ``Settings``.
@@ -87,18 +109,21 @@ def compare(
         strategies: By name. A ``Grid`` stands for all its variants.
         grid: Settings or limits of the mandate, with the values at which to run every strategy.
         resampling: Repeats everything on random samples of assets and dates.
-        folder: Each run is stored here when it ends, and none that is here is made again.
+        folder: Each run is stored here when it ends, and none that is sure to be current is made
+            again.
         overwrite: Use the folder whatever it holds, and make every run afresh.
         jobs: The number of processes.
         scheduler: The address of a Dask scheduler, whose workers then make the runs.
         progress: Called with a run's name and the share of it that is done.
+        placebos: Runs the strategies again on scrambled indicators and features, so many times.
+        resume: Go on with the folder's latest attempt, trusting that your code is as it was then.
     """
     workers = Workers(jobs, scheduler)
     report = (lambda name, share: None) if progress is None else progress
-    plan = make_plan(market, strategies, Settings.of(same), grid, resampling)
+    plan = make_plan(market, strategies, Settings.of(same), grid, resampling, placebos)
     if folder is not None:
         with claim(path := Path(folder).expanduser(), overwrite):
-            study = conduct(plan, workers, Store(path, plan, overwrite), report)
+            study = conduct(plan, workers, Store(path, plan, overwrite, resume), report)
     elif plan.is_plain and workers == Workers():
         runs = {task.name: _plainly(market, task, report) for task in plan.tasks}
         study = _assemble(plan, runs, {})
@@ -113,14 +138,13 @@ def compare(
 def load_study(folder: str | Path) -> Study:
     """Open a result folder. A run is read when it is used, so the folder must stay in place."""
     manifest = read_manifest(Path(folder).expanduser())
-    market = read_market(manifest["market"])
-    files, design, failures = {}, {}, {}
-    for name, row, file, failure in manifest["runs"]:
-        if failure is None and file.exists():
-            files[name], design[name] = file, row
+    market, files, design, failures = read_market(manifest.market), {}, {}, {}
+    for entry in manifest.runs:
+        if entry.is_finished:
+            files[entry.name], design[entry.name] = entry.file, entry.design
         else:
-            failures[name] = failure or UNFINISHED
-    return Study(market, StoredRuns(market, files), _table(design), manifest["trials"], failures)
+            failures[entry.name] = entry.failure or UNFINISHED
+    return Study(market, StoredRuns(market, files), _table(design), manifest.trials, failures)
 
 
 def conduct(plan: Plan, workers: Workers, store: Store | None, report: Progress) -> Study:
@@ -144,7 +168,7 @@ def conduct(plan: Plan, workers: Workers, store: Store | None, report: Progress)
     made = [task.name for task in plan.tasks if task.name not in failures]
     if store is None:
         return _assemble(plan, {name: runs[name] for name in made}, failures)
-    store.describe(failures)
+    store.finish(failures)
     return _assemble(plan, store.runs(made), failures)
 
 

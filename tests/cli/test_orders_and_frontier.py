@@ -48,7 +48,7 @@ def test_nothing_to_trade(rollfolio, two):
     [
         ("--strategy equal-weight --holdings C=1", "there is no asset 'C'"),
         ("--strategy equal-weight --holdings absent.csv", "absent.csv"),
-        ("--strategy equal-weight --holdings held.csv --out held.csv", "replace the holdings"),
+        ("--strategy equal-weight --holdings held.csv --out held.csv", "held.csv is an input"),
         ("--strategy equal-weight --returns", "Orders need the prices"),
         ("--strategy equal-weight --max-weight 0.3", "60%"),
         ("--strategy equal-weight:grid.lag=[0,1]", "not a grid"),

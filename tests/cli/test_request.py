@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from rollfolio.cli.catalogue import from_flags
+from rollfolio.cli.assembly import from_flags
 from rollfolio.cli.flags import DATA, SETTINGS, with_flags
 from rollfolio.cli.request import Request
 from rollfolio.cli.source import Source

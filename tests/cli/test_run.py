@@ -12,7 +12,8 @@ import pandas as pd
 import pytest
 
 from rollfolio import strategies
-from rollfolio.cli import catalogue, flags
+from rollfolio.cli import assembly, catalogue, flags
+from rollfolio.cli.request import Request
 from rollfolio.cli.run import DEMO
 from rollfolio.engine import Mandate, Settings, audit, backtest, load_study
 from rollfolio.strategies import EqualWeight, LowerL1
@@ -76,6 +77,7 @@ def test_the_main_job_gives_the_numbers_of_python(rollfolio, market, mine):
 def test_every_setting_and_limit_has_a_flag_that_reaches_the_run(rollfolio, market):
     fields = {field.name for kind in (Settings, Mandate) for field in dataclasses.fields(kind)}
     assert {flag.key for flag in flags.SETTINGS + flags.MANDATE} == fields - {"mandate"}
+    assert all(flag.help for flag in flags.SETTINGS + flags.MANDATE + flags.DATA)
     Path("lots.csv").write_text("asset,lot\n" + "".join(f"A{i},{i + 1}\n" for i in range(8)))
     rollfolio(
         f"{RUN} --strategy equal-weight --classes classes.csv --rebalance 2020-06-01,2020-09-01 "
@@ -147,11 +149,11 @@ def test_one_strategy_twice_is_named_by_its_parameters(rollfolio, market, mine):
     assert list(values()) == ["mine.py:momentum", "mine.py:momentum:top=4"]
 
 
-def test_a_repeat_reuses_runs_until_a_helper_is_edited(rollfolio, market, mine):
+def test_a_repeat_makes_the_users_own_strategy_again_unless_it_resumes(rollfolio, market, mine):
     command = f"{RUN} --strategy equal-weight --strategy mine.py:momentum"
-    rollfolio(command)
+    assert "afresh" not in rollfolio(command).err
     before = values()
-    assert "2 of 2 runs are in out already" in rollfolio(command).err
+    assert "2 of 2 runs are in out already" in rollfolio(f"{command} --resume").err
     Path("ranking.py").write_text(RANKING.replace("sum", "std"))
     del sys.modules["ranking"]
     assert "1 of 2 runs are in out already" in rollfolio(command).err
@@ -203,7 +205,7 @@ def test_a_faulty_file_gets_one_line(rollfolio, market, source, message):
         ("--strategy absent.module:F", "There is no module 'absent'"),
         ("--strategy equal-weight --strategy equal-weight", "Two strategies are called"),
         ("--strategy equal-weight --window 900", "Use a shorter window"),
-        ("--strategy equal-weight --window many", "window must be a whole number"),
+        ("--strategy equal-weight --window many", "window cannot be 'many'"),
         ("--strategy equal-weight --rebalance wekly", "Did you mean 'weekly'?"),
         ("--strategy equal-weight --start soon", "start must be a date"),
         ("--strategy equal-weight --cost-bps B=1", "there is no asset 'B'"),
@@ -282,7 +284,7 @@ def test_a_second_job_writes_the_same_tables(rollfolio, market, monkeypatch):
     tables = {path: path.read_bytes() for path in Path("out").glob("*.csv")}
     for path in tables:
         path.unlink()
-    monkeypatch.setattr("rollfolio.cli.run.LARGE", 1)
+    monkeypatch.setattr("rollfolio.cli.publishing.LARGE", 1)
     monkeypatch.setattr("rollfolio.reports.write_tables", lambda *_: pytest.fail("Not here."))
     rollfolio(f"{RUN} --strategy equal-weight --jobs 2")
     assert {path: path.read_bytes() for path in tables} == tables
@@ -330,7 +332,7 @@ def test_ctrl_c_stops_the_workers_and_keeps_what_is_done(market, tmp_path):
 
 
 def test_no_arguments_runs_the_demo_and_again(rollfolio, monkeypatch):
-    assert {text.partition(":")[0] for text in DEMO} | {"fixed-weights"} == set(catalogue.SHIPPED)
+    assert len(assembly.from_flags(DEMO, Request())) == 9
     monkeypatch.setattr("rollfolio.cli.run.DEMO", DEMO[:1])
     assert "equal-weight" in rollfolio("").out
     assert "1 of 1 runs are in results/demo already" in rollfolio("demo").err

@@ -48,6 +48,7 @@ def assert_same_study():
         same_table(a.decisions.drop(columns="seconds"), b.decisions.drop(columns="seconds"))
         for name in ("prices", "benchmark", "indicators", "classes", "membership", "cash_rate"):
             same_table(getattr(a.market, name), getattr(b.market, name))
+        assert (a.aim, a.warnings) == (b.aim, b.warnings)
         assert a.charts.keys() == b.charts.keys()
         for name, chart in a.charts.items():
             same_table(chart.lines, b.charts[name].lines)

@@ -5,6 +5,7 @@ import os
 import shutil
 import weakref
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -12,8 +13,9 @@ import pandas as pd
 import pytest
 
 from rollfolio.data import InputError, Market
-from rollfolio.engine import Allocation, Infeasible, Mandate, Run, compare, load_study
+from rollfolio.engine import Allocation, Infeasible, Mandate, Run, compare, load_study, prune_study
 from rollfolio.engine.studies import store
+from rollfolio.engine.studies.folder import STORED
 from rollfolio.reports import summary, write_html
 from rollfolio.strategies import EqualWeight, FixedWeights, InverseVolatility
 from support import random_market
@@ -35,7 +37,7 @@ def test_a_stored_study_equals_one_in_memory(job, serial, tmp_path, assert_same_
 def test_the_folder_holds_only_json_and_plain_arrays(tmp_path):
     compare(MARKET, PAIR, window=20, cost_bps=5, folder=tmp_path)
     manifest = json.loads((tmp_path / "study.json").read_text(), parse_constant=pytest.fail)
-    assert (manifest["format"], manifest["settings"]["cost_bps"]) == (1, 5)
+    assert (manifest["format"], manifest["settings"]["cost_bps"]) == (2, 5)
     assert manifest["versions"]["numpy"] == np.__version__
     for file in stored(tmp_path, "*"):
         with zipfile.ZipFile(file) as archive:
@@ -67,8 +69,8 @@ def test_labels_and_names_survive_and_are_never_file_names(assets, tmp_path, ass
     strategies = dict.fromkeys(names, EqualWeight())
     compare(market, strategies, **job, folder=tmp_path / "in" / "here")
     assert_same_study(load_study(tmp_path / "in" / "here"), compare(market, strategies, **job))
-    files = {path.name for path in tmp_path.rglob("*") if not store.STORED.fullmatch(path.name)}
-    assert files <= {"in", "here", "study.json", "rollfolio-store", "lock"}
+    files = {path.name for path in tmp_path.rglob("*") if not STORED.fullmatch(path.name)}
+    assert files <= {"in", "here", "study.json", "rollfolio-store", "lock", "attempt"}
 
 
 def test_failed_decisions_odd_details_and_findings_survive(tmp_path, assert_same_study):
@@ -114,6 +116,9 @@ def nudged():
         {"market": random_market(benchmark=MARKET.prices["A1"])},
         {"market": random_market(indicator_lag=1)},
         {"market": random_market(periods_per_year=250)},
+        {"market": random_market(features={"size": MARKET.prices})},
+        {"market": random_market(volumes=MARKET.prices)},
+        {"market": random_market(benchmark_weights="equal")},
         {"strategies": {"s": FixedWeights({"A0": 0.6})}},
         {"cost_bps": 1},
         {"mandate": Mandate(max_weight=0.4)},
@@ -146,7 +151,7 @@ def test_a_strategy_that_reads_a_file_always_runs_again(tmp_path, caplog):
         with caplog.at_level("INFO", "rollfolio"):
             study = compare(MARKET, {"s": follower}, window=0, folder=tmp_path / "out")
         assert study["s"].targets.iloc[0, 0] == weight
-    assert "s is always run afresh: follower uses read_text" in caplog.text
+    assert "s is always run afresh, since follower may have changed" in caplog.text
 
 
 @pytest.mark.parametrize("accident", [KeyboardInterrupt(), OSError(errno.ENOSPC, "Disk full")])
@@ -163,7 +168,7 @@ def test_an_accident_while_writing_loses_one_run_at_most(
     assert not list(tmp_path.rglob("*.partial"))
     part = load_study(tmp_path)
     assert (len(part), len(part.failures)) == (7, 5)
-    assert_same_study(compare(**job, folder=tmp_path, progress=started), serial)
+    assert_same_study(compare(**job, folder=tmp_path, resume=True, progress=started), serial)
     assert started == list(part.failures)
 
 
@@ -193,6 +198,85 @@ def test_a_study_that_fails_whole_leaves_the_earlier_one(tmp_path):
     with pytest.raises(InputError):
         compare(MARKET, {"bad": lambda window: 1 / 0}, window=20, folder=tmp_path)
     assert list(load_study(tmp_path)) == list(PAIR)
+
+
+def broken(window):
+    return 1 / 0
+
+
+def stop(name, share):
+    if (name, share) == ("1/σ", 0):
+        raise KeyboardInterrupt
+
+
+@pytest.mark.filterwarnings("ignore:.*runs failed")
+@pytest.mark.parametrize("overwrite", [False, True])
+@pytest.mark.parametrize(
+    "mishap",
+    [
+        {"strategies": {"1/N": broken}},
+        {"strategies": PAIR | {"1/σ": broken}},
+        {"strategies": PAIR, "progress": stop},
+    ],
+)
+def test_a_study_stays_whole_until_the_next_is_complete(mishap, overwrite, tmp_path):
+    earlier = compare(MARKET, PAIR, window=20, folder=tmp_path).value
+    with suppress(InputError, KeyboardInterrupt):
+        compare(MARKET, **mishap, window=20, cost_bps=50, folder=tmp_path, overwrite=overwrite)
+    assert load_study(tmp_path).value.equals(earlier)
+
+
+def test_overwrite_empties_the_store_once_it_has_succeeded(tmp_path):
+    compare(MARKET, PAIR, window=20, folder=tmp_path)
+    before = stored(tmp_path)
+    compare(MARKET, PAIR, window=20, folder=tmp_path, overwrite=True)
+    assert len(stored(tmp_path)) == 2
+    assert not set(before) & set(stored(tmp_path))
+
+
+K = 1
+
+
+def best(window):
+    ranks = window.returns.sum().rank().to_frame("rank")
+    return pd.Series(0.1, ranks.query("rank <= @K").index)
+
+
+def test_a_global_that_only_a_string_names_is_not_missed(tmp_path, monkeypatch):
+    first = compare(MARKET, {"s": best}, window=20, folder=tmp_path)
+    monkeypatch.setitem(globals(), "K", 3)
+    second = compare(MARKET, {"s": best}, window=20, folder=tmp_path)
+    assert [study["s"].targets.iloc[0].sum().round(9) for study in (first, second)] == [0.1, 0.3]
+
+
+def test_resuming_takes_only_the_runs_of_the_attempt_that_stopped(tmp_path, monkeypatch, started):
+    job = {"market": MARKET, "strategies": {"1/N": best, "1/σ": best}, "window": 20}
+    compare(**job, folder=tmp_path)
+    monkeypatch.setitem(globals(), "K", 3)
+    with pytest.raises(KeyboardInterrupt):
+        compare(**job, folder=tmp_path, progress=stop)
+    study = compare(**job, folder=tmp_path, resume=True, progress=started)
+    assert started == ["1/σ"]
+    assert study.value.equals(compare(**job).value)
+
+
+def test_pruning_keeps_the_study_and_the_users_files(tmp_path):
+    for end in (-3, -2, -1):
+        study = compare(MARKET.subset(end=MARKET.dates[end]), PAIR, window=20, folder=tmp_path)
+    (mine := tmp_path / "rollfolio-store/mine.zip").write_text("mine")
+    size = sum(file.stat().st_size for file in stored(tmp_path, "*"))
+    assert prune_study(tmp_path) == size - sum(f.stat().st_size for f in stored(tmp_path, "*"))
+    assert (len(stored(tmp_path)), len(stored(tmp_path, "market"))) == (2, 1)
+    assert load_study(tmp_path).value.equals(study.value)
+    assert mine.exists()
+
+
+def test_a_study_json_of_the_users_is_not_replaced(tmp_path):
+    with pytest.raises(InputError, match="ZeroDivisionError"):
+        compare(MARKET, {"s": broken}, window=20, folder=tmp_path)
+    (tmp_path / "study.json").write_text('{"format": 1}')
+    with pytest.raises(InputError, match="is not from rollfolio"):
+        compare(MARKET, PAIR, window=20, folder=tmp_path)
 
 
 def test_an_open_study_outlives_the_next_in_its_folder(tmp_path):
@@ -228,7 +312,7 @@ def test_a_second_writer_is_turned_away(tmp_path):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda text: text.replace('"format": 1', '"format": 2'), "in format 2.*Upgrade"),
+        (lambda text: text.replace('"format": 2', '"format": 3'), "in format 3.*Upgrade"),
         (lambda text: text[:99], "study.json is missing or damaged"),
         (lambda text: text.replace('"run-', '"../run-'), "study.json is missing or damaged"),
     ],
@@ -244,7 +328,7 @@ def test_a_manifest_that_cannot_be_used_says_so(edit, message, tmp_path):
 
 
 def test_runs_do_not_pile_up_in_memory(job, tmp_path, monkeypatch):
-    monkeypatch.setattr(store, "CACHE_BYTES", 0)
+    monkeypatch.setattr("rollfolio.engine.studies.folder.CACHE_BYTES", 0)
     made = weakref.WeakSet()
     monkeypatch.setattr(Run, "__init__", _noting(made, Run.__init__))
     study = compare(**job, folder=tmp_path)

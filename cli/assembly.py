@@ -1,0 +1,186 @@
+"""From a strategy in words, on the command line or in a study file, to the object.
+
+Both describe one by a table: ``use`` says what it is, and the other keys are its parameters. A
+parameter may be such a table in turn, which is how compositions and covariances are written.
+"""
+
+import inspect
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..data.errors import InputError
+from .catalogue import COVARIANCES, SHIPPED, shipped
+from .request import Request
+from .user_code import imported
+from .values import known_as, known_keys, parse_pairs
+
+# [label=]strategy[:parameters], where the strategy is a name, file.py:name or module:name.
+SPECIFICATION = re.compile(
+    r"(?:(?P<label>[^=:]+)=)?"
+    r"(?P<use>[^=]+?\.py(?::\w+)?|[^=:]+(?::\w+)?)"
+    r"(?::(?P<parameters>.*))?",
+    re.DOTALL,
+)
+# Parameters of the shipped classes: those that take strategies, and those that take names of data.
+OF_STRATEGIES = ("strategy", "then", "grid", "parts")
+OF_NAMES = ("indicators", "features", "graph")
+MOST_PARTS = 64
+
+
+def from_flags(texts: list[str], request: Request) -> dict[str, object]:
+    """The strategies of ``--strategy``. One that a study file has defined goes by its name."""
+    named: dict[str, object] = {}
+    short = [_short_name(text) for text in texts]
+    for text, name in zip(texts, short, strict=True):
+        match = SPECIFICATION.fullmatch(text)
+        if text in request.strategies:
+            name, strategy = text, request.strategies[text]
+        elif match is None:
+            raise InputError(f"Cannot read --strategy {text!r}. Write name:parameter=value.")
+        else:
+            name = match["label"] or (name if short.count(name) == 1 else text)
+            assembly = Assembly(request, Path(), request.strategies)
+            parameters = parse_pairs(match["parameters"] or "")
+            strategy = assembly.build(assembly.find(match["use"]), parameters)
+        if name in named:
+            raise InputError(f"Two strategies are called {name}. Name one: --strategy NAME={text}")
+        named[name] = strategy
+    return named
+
+
+def _short_name(text: str) -> str:
+    match = SPECIFICATION.fullmatch(text)
+    return text if match is None else match["label"] or match["use"].rpartition(":")[2]
+
+
+@dataclass
+class Assembly:
+    """The making of one strategy, with all its parts.
+
+    Attributes:
+        base: The folder that paths start from.
+        defined: What a part may be called by name: a study file's strategies, or their tables.
+    """
+
+    request: Request
+    base: Path
+    defined: Mapping[str, object]
+    _parts: int = field(default=0, init=False)
+
+    def find(self, use: str, among: dict[str, str] = SHIPPED) -> object:
+        """The class, function or object behind a name, ``file.py:name`` or ``module:name``."""
+        if use.endswith(".py"):
+            raise InputError(f"Name the function in the file too, as in {use}:momentum.")
+        source, _, name = use.rpartition(":")
+        if not source:
+            return shipped(use, among)
+        if source in SHIPPED:
+            raise InputError(f"Give {name} a value, as in {source}:{name}=0.1.")
+        return imported(source, name, self.base)
+
+    def build(self, found: object, given: Mapping[str, Any]) -> object:
+        """What was found with these parameters, or a Grid of it if ``grid`` lists some values."""
+        from ..engine.studies.grid import VARIABLE, Grid, parameters_of, with_parameters
+
+        known = parameters_of(found)
+        given = known_keys(_with_nested_grid(given), [*known, "grid"])
+        axes = {} if _takes_grid(found) else given.pop("grid", {})
+        if not isinstance(axes, Mapping):
+            raise InputError("grid must name what it varies, as in grid.window = [126, 252].")
+        axes = known_keys(axes, [*known, *VARIABLE])
+        for name in given.keys() & axes.keys():
+            raise InputError(f"{name} has both a value and a grid. Keep one.")
+        values = {name: self._meant(found, name, value) for name, value in given.items()}
+        if not axes:
+            return with_parameters(found, values)
+        lists: dict[str, Any] = {
+            name: [self._meant(found, name, x) for x in axis] if isinstance(axis, list) else axis
+            for name, axis in axes.items()
+        }
+        # A class may need a value for the very parameter that the grid varies.
+        first = {name: axis[0] for name, axis in Grid(found, **lists).axes.items() if name in known}
+        return Grid(with_parameters(found, first | values), **lists)
+
+    def _meant(self, owner: object, name: str, value: object) -> object:
+        """A parameter's value as Python takes it."""
+        is_ours = _is_shipped(owner)
+        if is_ours and name in OF_STRATEGIES:
+            return self._shares(value) if name == "parts" else self._part(value)
+        if isinstance(value, Mapping) and isinstance(value.get(known_as("use", value)), str):
+            if is_ours or name == "covariance":
+                return self._made(value, COVARIANCES if name == "covariance" else SHIPPED)
+            return self._made(value) if ":" in value[known_as("use", value)] else value
+        if is_ours and isinstance(value, str) and re.fullmatch(r".+\.py:\w+", value):
+            return self._made({"use": value})
+        if is_ours and name in OF_NAMES:
+            value = _as_names(value)
+        is_word = value == "none" and _takes_words(owner, name)
+        return value if is_word else self.request.resolved(name, value, self.base)
+
+    def _shares(self, parts: object) -> list[tuple[object, object]]:
+        pairs = list(parts.items()) if isinstance(parts, Mapping) else parts
+        if not isinstance(pairs, list) or not all(_is_pair(pair) for pair in pairs):
+            raise InputError("parts must give each strategy its share: {core = 0.8, other = 0.2}.")
+        return [(self._part(part), share) for part, share in pairs]
+
+    def _part(self, value: object) -> object:
+        """A strategy within another: a table, one of the study file's names, or a ``use``."""
+        if isinstance(value, Mapping):
+            return self._made(value)
+        if not isinstance(value, str):
+            raise InputError(f"{value!r} is not a strategy. Give a name, or a table with use.")
+        defined = self.defined.get(value, {})
+        if not isinstance(defined, dict):
+            return defined
+        return self._made({"use": value} | known_keys(defined, ["use"]))
+
+    def _made(self, table: Mapping[str, Any], among: dict[str, str] = SHIPPED) -> object:
+        self._parts += 1
+        if self._parts > MOST_PARTS:
+            raise InputError(f"A strategy may have at most {MOST_PARTS} parts, and not be its own.")
+        parameters = known_keys(table, ["use"])
+        if not isinstance(use := parameters.pop("use", None), str):
+            raise InputError('Say which strategy a part is, as in {use = "markowitz"}.')
+        return self.build(self.find(use, among), parameters)
+
+
+def _with_nested_grid(given: Mapping[str, Any]) -> dict[str, Any]:
+    """``grid.top=[1,2]`` from a flag, as TOML would have read it."""
+    axes = {key[5:]: value for key, value in given.items() if key.startswith("grid.")}
+    rest = {key: value for key, value in given.items() if not key.startswith("grid.")}
+    if axes and "grid" in rest:
+        raise InputError("grid comes twice. Keep one.")
+    return rest | {"grid": axes} if axes else rest
+
+
+def _is_shipped(found: object) -> bool:
+    return isinstance(found, type) and found.__module__.startswith("rollfolio.")
+
+
+def _takes_grid(found: Any) -> bool:
+    """Whether it is given a Grid to choose from, instead of being run at each of its values."""
+    return _is_shipped(found) and "grid" in inspect.signature(found).parameters
+
+
+def _is_pair(value: object) -> bool:
+    return isinstance(value, list | tuple) and len(value) == 2
+
+
+def _as_names(value: object) -> object:
+    """Names that were read from files are text, even those such as 7203."""
+    if isinstance(value, dict):
+        return {key: _as_names(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_as_names(item) for item in value]
+    return str(value) if type(value) is int else value
+
+
+def _takes_words(found: object, name: str) -> bool:
+    """Whether a parameter is text that cannot be None, so that "none" is one of its words."""
+    parameter = inspect.signature(found).parameters.get(name) if callable(found) else None
+    if parameter is None:
+        return False
+    return isinstance(parameter.default, str) and "None" not in str(parameter.annotation)

@@ -1,0 +1,64 @@
+"""What every command asks before it writes a file.
+
+An input is never replaced. Any other file is, only if it is the command's own or the user allows.
+"""
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from pathlib import Path
+
+from ..data.errors import InputError
+
+_inputs: ContextVar[set[Path]] = ContextVar("inputs")
+
+
+@contextmanager
+def watching() -> Iterator[None]:
+    """Keep track of the inputs of one command."""
+    token = _inputs.set(set())
+    try:
+        yield
+    finally:
+        _inputs.reset(token)
+
+
+def as_input(path: Path) -> Path:
+    """Every file or folder that a command is told to read passes through here."""
+    _inputs.get(set()).add(path)
+    return path
+
+
+def check(path: Path, overwrite: bool, is_own: Callable[[Path], bool] = lambda _: False) -> None:
+    """Refuse to write this file, if something of the user's would be lost."""
+    if not path.exists():
+        return
+    if path.is_dir():
+        raise InputError(f"{path} is a folder, where a file is to be written. Choose another --out.")
+    if _is_input(path):
+        raise InputError(f"{path} is an input, which the results would replace. Choose another --out.")
+    if not (overwrite or is_own(path)):
+        raise InputError(
+            f"{path} exists, and is not as this command left it. "
+            "Move it, choose another --out, or add --overwrite."
+        )
+
+
+def opening(path: Path) -> bytes:
+    """Enough of a file to tell its kind."""
+    with path.open("rb") as file:
+        return file.read(2**16)
+
+
+def is_our_page(path: Path) -> bool:
+    return b'<meta name="generator" content="rollfolio' in opening(path)
+
+
+def _is_input(path: Path) -> bool:
+    """Under any name: a link, another case or another way there. A folder is read whole."""
+    for given in _inputs.get(set()):
+        files = given.rglob("*") if os.path.isdir(given) else [given]  # noqa: PTH112
+        if any(os.path.exists(file) and path.samefile(file) for file in files):  # noqa: PTH110
+            return True
+    return False

@@ -1,0 +1,132 @@
+"""The report and CSV files of a result folder, and which of those now there are ours to replace."""
+
+from __future__ import annotations
+
+import csv
+import filecmp
+import hashlib
+import json
+import shutil
+import subprocess
+import sys
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from .. import reports
+from ..data.errors import InputError
+from ..data.writing import replacing, unescaped
+from ..engine.studies.folder import MANIFEST, STORE, read_manifest
+from ..engine.studies.study import Study
+from . import guard
+
+PAGE, VALUES = "report.html", "values.csv"
+# How our tables begin. It tells them in a folder that has no record of them: one of format 1, or
+# one written from Python.
+HEADINGS = {
+    "summary.csv": b"strategy,cagr,",
+    "weights.csv": b"strategy,date,asset,weight",
+    "trades.csv": b"strategy,decided,filled,",
+    "decisions.csv": b"strategy,date,status,",
+    "events.csv": b"strategy,date,kind,",
+}
+LARGE = 30  # With fewer runs, starting a process takes about as long as writing their tables.
+WRITE_TABLES = (
+    "import sys, rollfolio as rf; rf.write_tables(rf.load_study(sys.argv[1]), sys.argv[2])"
+)
+
+
+def check_inputs(folder: Path) -> None:
+    """Refuse a folder in which a result would replace an input, before anything in it changes."""
+    for name in (PAGE, VALUES, MANIFEST, *HEADINGS):
+        guard.check(folder / name, overwrite=True)
+
+
+class Publisher:
+    """Writes into a folder that has been claimed. Make it before the folder's study changes."""
+
+    def __init__(self, folder: Path, overwrite: bool) -> None:
+        self._folder, self._overwrite = folder, overwrite
+        self._record, self._draft = folder / STORE / "published.json", folder / STORE / "draft"
+        self._ours = self._recognised() | self._recorded()  # A hash for each name.
+
+    def check(self) -> None:
+        """Say now, and not after a long study, that a file of the user's is in the way."""
+        for name in (PAGE, VALUES, *HEADINGS):
+            guard.check(self._folder / name, self._overwrite, self._is_ours)
+        self._save()
+
+    def publish(self, study: Study, options: Mapping[str, str], jobs: int = 1) -> Path:
+        """Draw everything aside, and only then move it in. Returns the report's path."""
+        shutil.rmtree(self._draft, ignore_errors=True)
+        self._draft.mkdir()
+        try:
+            self._draw(study, options, jobs)
+            self._move_in(sorted(self._draft.iterdir()))
+        finally:
+            shutil.rmtree(self._draft, ignore_errors=True)
+        return self._folder / PAGE
+
+    def _draw(self, study: Study, options: Mapping[str, str], jobs: int) -> None:
+        """Given a second job, a large study's CSV files are written while its report is drawn."""
+        with ExitStack() as stack:
+            helper = None
+            if jobs > 1 and len(study) >= LARGE:
+                command = [sys.executable, "-P", "-c", WRITE_TABLES, self._folder, self._draft]
+                helper = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+            reports.write_html(study, self._draft / PAGE, **options)
+        if helper is None or helper.returncode:  # What stopped it is then raised here.
+            reports.write_tables(study, self._draft)
+
+    def _move_in(self, files: list[Path]) -> None:
+        def is_ours_or_the_same_as(new: Path) -> Callable[[Path], bool]:
+            return lambda old: self._is_ours(old) or filecmp.cmp(old, new, shallow=False)
+
+        for file in files:
+            guard.check(self._folder / file.name, self._overwrite, is_ours_or_the_same_as(file))
+        for name in self._ours.keys() - {file.name for file in files}:
+            with suppress(InputError):  # A table that this study lacks, unless it is the user's now.
+                guard.check(self._folder / name, False, self._is_ours)
+                (self._folder / name).unlink(missing_ok=True)
+            del self._ours[name]
+        try:
+            for file in files:
+                self._ours[file.name] = _hash(file.replace(self._folder / file.name))
+        finally:
+            self._save()
+
+    def _is_ours(self, path: Path) -> bool:
+        return guard.is_our_page(path) or self._ours.get(path.name) == _hash(path)
+
+    def _save(self) -> None:
+        with replacing(self._record) as file:
+            json.dump(self._ours, file, indent=1)
+
+    def _recorded(self) -> dict[str, str]:
+        try:
+            record = dict(json.loads(self._record.read_bytes()))
+        except (FileNotFoundError, TypeError, ValueError):
+            return {}
+        return {file.name: record[file.name] for file in self._folder.iterdir() if file.name in record}
+
+    def _recognised(self) -> dict[str, str]:
+        """The tables that look like those of the folder's study."""
+        try:
+            runs = {str(entry.name) for entry in read_manifest(self._folder).runs}
+        except InputError:
+            return {}
+
+        def looks_ours(path: Path) -> bool:
+            if path.name != VALUES:
+                return guard.opening(path).startswith(HEADINGS[path.name])
+            lines = guard.opening(path).decode(errors="replace").splitlines()
+            cells = next(csv.reader(lines[:1]), [])
+            return cells[:1] == ["date"] and not runs.isdisjoint(map(unescaped, cells[1:2]))
+
+        tables = (self._folder / name for name in (VALUES, *HEADINGS))
+        return {path.name: _hash(path) for path in tables if path.is_file() and looks_ours(path)}
+
+
+def _hash(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -1,0 +1,135 @@
+"""Reruns on scrambled signals, which show what a strategy earns from signals that say nothing.
+
+A scrambled signal keeps its values and its persistence, so it leads to as much trading and as
+many chance fits as the real one. Only its link to the returns is cut.
+"""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Collection, Hashable, Sequence
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...data import by_asset
+from ...data.errors import InputError, suggest
+from ...data.market import Market
+from ...data.parameters import check_count
+from ..mandate import Mandate
+from .grid import check_size
+
+# With fewer assets, too many orders of them leave the best one its own signal.
+ENOUGH_ASSETS = 20
+
+
+@dataclass(frozen=True)
+class Placebos:
+    """Run each strategy again on scrambled indicators and features.
+
+    Attributes:
+        count: How many times. With 19, a real run that beats them all has a p-value of 0.05.
+        signals: The indicators and features to scramble. By default all, but for the features in
+            the mandate's ``exposure_limits``.
+        strategies: The names of the strategies to run again. By default all.
+        seed: The same seed scrambles in the same way.
+    """
+
+    count: int = 19
+    _: KW_ONLY
+    signals: Sequence[Hashable] | None = None
+    strategies: Sequence[Hashable] | None = None
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_count("count", self.count)
+        check_count("seed", self.seed, at_least=0)
+        check_size(self.count, "Ask for fewer placebos.")
+        for name in ("signals", "strategies"):
+            if (given := getattr(self, name)) is not None:
+                several = isinstance(given, Collection) and not isinstance(given, str)
+                object.__setattr__(self, name, tuple(given) if several else (given,))
+
+    def each(self, market: Market, mandate: Mandate) -> list[Placebo]:
+        known = [*market.features, *(() if market.indicators is None else market.indicators)]
+        if not known:
+            raise InputError("Placebos scramble indicators or features. Give the market some.")
+        signals = self.signals or tuple(n for n in known if n not in mandate.exposure_limits)
+        if not signals:
+            raise InputError("Every feature serves a limit. Name the signals to scramble.")
+        check_known("indicator or feature", signals, known)
+        return [
+            Placebo(tuple(signals), number / (self.count + 1), (self.seed, number))
+            for number in range(1, self.count + 1)
+        ]
+
+
+def check_known(what: str, names: Sequence[Hashable], known: Sequence[Hashable]) -> None:
+    for name in names:
+        if name not in known:
+            raise InputError(f"placebos: there is no {what} {name!r}. {suggest(name, known)}")
+
+
+@dataclass(frozen=True)
+class Placebo:
+    """One way to scramble some signals.
+
+    Attributes:
+        turn: How far a signal that is moved in time goes round its loop, from 0 to 1.
+        seed: For the order in which assets take each other's features.
+    """
+
+    signals: tuple[Hashable, ...]
+    turn: float
+    seed: tuple[int, int]
+
+    def scrambled(self, market: Market) -> Market:
+        other = copy.copy(market)
+        if market.indicators is not None:
+            chosen = [name for name in market.indicators if name in self.signals]
+            other.indicators = market.indicators.copy()
+            other.indicators[chosen] = _moved(market.indicators.loc[:, chosen], self.turn)
+        order = np.random.default_rng(self.seed).permutation(len(market.assets))
+        other.feature_tables = {
+            name: self._feature(table, market, order) if name in self.signals else table
+            for name, table in market.feature_tables.items()
+        }
+        return other
+
+    def _feature(self, table: pd.DataFrame, market: Market, order: np.ndarray) -> pd.DataFrame:
+        """Swapped among the assets if it tells many of them apart, and else moved in time."""
+        differs = (table.max(axis=1) > table.min(axis=1)).any()
+        if len(table) < 2 or (differs and table.count(axis=1).max() >= ENOUGH_ASSETS):
+            listed = market.prices.ffill(limit=5).notna().reindex(table.index, method="bfill")
+            return _swapped(table, listed.to_numpy(dtype=bool), order)
+        return _moved(by_asset.on_rows(table, market.dates), self.turn)
+
+
+def _moved(table: pd.DataFrame, turn: float) -> pd.DataFrame:
+    """Each column from another point of the loop that goes through it forwards and then back.
+
+    Such a loop has no jump where its ends meet, as a plain rotation of a trending series would.
+    """
+    values = table.to_numpy(dtype=float, copy=True)
+    for column in values.T:
+        known = np.flatnonzero(~np.isnan(column))
+        loop = np.r_[column[known], column[known[::-1]]]
+        column[known] = np.roll(loop, round(turn * len(loop)))[: len(known)]
+    return pd.DataFrame(values, table.index, table.columns)
+
+
+def _swapped(table: pd.DataFrame, listed: np.ndarray, order: np.ndarray) -> pd.DataFrame:
+    """Each asset with the values of the one that ``order`` names for it.
+
+    While that one is not listed or has no value, the next in their cycle stands in. So every row
+    keeps its values and its blanks.
+    """
+    values = table.to_numpy(dtype=float, copy=True)
+    for row, present in zip(values, listed & ~np.isnan(values), strict=True):
+        takers = np.flatnonzero(present)
+        givers = order[takers]
+        while (absent := ~present[givers]).any():
+            givers[absent] = order[givers[absent]]
+        row[takers] = row[givers]
+    return pd.DataFrame(values, table.index, table.columns)
