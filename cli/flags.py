@@ -22,7 +22,13 @@ FILES = (
     *("features", "volumes", "benchmark_weights"),
 )
 # What the help shows for a value: the first of these that is in its name or its type.
-METAVARS = {"_bps": "BPS", "Date": "DATE", "Rebalance": "WHEN", "Mapping": "NAME=X", "Literal": "WORD"}
+METAVARS = {
+    "_bps": "BPS",
+    "Date": "DATE",
+    "Rebalance": "WHEN",
+    "Mapping": "NAME=X",
+    "Literal": "WORD",
+}
 RIVALS = (("jobs", "scheduler"), ("prices", "tickers", SAMPLE_DATA))
 Command = Callable[..., None]
 StudyFile = Annotated[

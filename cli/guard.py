@@ -35,9 +35,13 @@ def check(path: Path, overwrite: bool, is_own: Callable[[Path], bool] = lambda _
     if not path.exists():
         return
     if path.is_dir():
-        raise InputError(f"{path} is a folder, where a file is to be written. Choose another --out.")
+        raise InputError(
+            f"{path} is a folder, where a file is to be written. Choose another --out."
+        )
     if _is_input(path):
-        raise InputError(f"{path} is an input, which the results would replace. Choose another --out.")
+        raise InputError(
+            f"{path} is an input, which the results would replace. Choose another --out."
+        )
     if not (overwrite or is_own(path)):
         raise InputError(
             f"{path} exists, and is not as this command left it. "

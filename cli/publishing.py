@@ -85,7 +85,9 @@ class Publisher:
         for file in files:
             guard.check(self._folder / file.name, self._overwrite, is_ours_or_the_same_as(file))
         for name in self._ours.keys() - {file.name for file in files}:
-            with suppress(InputError):  # A table that this study lacks, unless it is the user's now.
+            with suppress(
+                InputError
+            ):  # A table that this study lacks, unless it is the user's now.
                 guard.check(self._folder / name, False, self._is_ours)
                 (self._folder / name).unlink(missing_ok=True)
             del self._ours[name]
@@ -107,7 +109,9 @@ class Publisher:
             record = dict(json.loads(self._record.read_bytes()))
         except (FileNotFoundError, TypeError, ValueError):
             return {}
-        return {file.name: record[file.name] for file in self._folder.iterdir() if file.name in record}
+        return {
+            file.name: record[file.name] for file in self._folder.iterdir() if file.name in record
+        }
 
     def _recognised(self) -> dict[str, str]:
         """The tables that look like those of the folder's study."""

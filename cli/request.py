@@ -82,7 +82,9 @@ class Request:
         for note in numbers.attrs["notes"]:
             if note not in self.market.notes:
                 self.market.notes += (note,)
-                (terminal.warn if note in numbers.attrs.get("warnings", ()) else terminal.note)(note)
+                (terminal.warn if note in numbers.attrs.get("warnings", ()) else terminal.note)(
+                    note
+                )
         return numbers
 
     def checked_settings(self) -> Settings:
@@ -109,7 +111,9 @@ class Request:
 
         given = dict(self.placebos)
         for key in given.keys() & {"signals", "strategies"}:  # Names are text, even 1306.
-            given[key] = list(map(str, given[key] if isinstance(given[key], list) else [given[key]]))
+            given[key] = list(
+                map(str, given[key] if isinstance(given[key], list) else [given[key]])
+            )
         return with_parameters(engine.Placebos, given) if given else None
 
     def report_options(self) -> dict[str, str]:

@@ -21,7 +21,10 @@ if TYPE_CHECKING:
 
 DEMO = [
     *("equal-weight", "inverse-volatility", "markowitz", "satisficing", "lower-l1", "kernel"),
-    *("sparse", "information-ratio", ),
+    *(
+        "sparse",
+        "information-ratio",
+    ),
     "robust-tracker:max_names=8,turnover_penalty=costs",
 ]
 
@@ -63,7 +66,9 @@ def run(
     overwrite: Overwrite = False,
     resume: Annotated[
         bool,
-        typer.Option("--resume", help="Go on where it stopped, trusting that your code is as then."),
+        typer.Option(
+            "--resume", help="Go on where it stopped, trusting that your code is as then."
+        ),
     ] = False,
     audit: Audit = False,
 ) -> None:
@@ -100,7 +105,7 @@ def report(
     read_manifest(folder)  # Claiming comes second, since it would make the folder.
     with claim(folder):
         study = engine.load_study(folder)
-        digest.show(study, options.get("rank_by"))
+        digest.show(study)
         terminal.say(f"The report is {Publisher(folder, overwrite).publish(study, options)}")
     _conclude(study, audit)
 
@@ -133,7 +138,7 @@ def _carry_out(
             groups = {task.name: task.design["strategy"] for task in plan.tasks}
             with terminal.progress_bars(groups) as advance:
                 study = conduct(plan, workers, store, advance)
-            digest.show(study, options.get("rank_by"))
+            digest.show(study)
             if store.is_described:
                 terminal.say(f"The report is {publisher.publish(study, options, workers.jobs)}")
     except KeyboardInterrupt:

@@ -248,7 +248,9 @@ class Source:
         if name == "yahoo" and self.tickers:
             return data.fetch_volumes(self.tickers, self.since, self.until, currency=self.currency)
         if self.returns and file_and_hints(name)[1].get("shares"):
-            raise InputError("Volumes in shares need prices, which returns lack. Give them in money.")
+            raise InputError(
+                "Volumes in shares need prices, which returns lack. Give them in money."
+            )
 
         def read(path: Path, shares: bool = False, **hints: Any) -> pd.DataFrame:
             return data.read_volumes(path, prices if shares else None, **hints)

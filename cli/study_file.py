@@ -60,7 +60,9 @@ class _StudyFile:
             if (number := self._text.at(("format",))) not in (None, FORMAT):
                 raise InputError(f"this rollfolio reads format {FORMAT}, not {number!r}.")
         document, request = self._table((), [*TOP, *KEYS, "strategies"]), self._request
-        request.top.update({key: self._top(key, document[key]) for key in TOP[1:] if key in document})
+        request.top.update(
+            {key: self._top(key, document[key]) for key in TOP[1:] if key in document}
+        )
         request.data.update(self._each("data", _data_option), base=self._base)
         override(request)
         request.settings.update(self._each("settings", self._setting))
@@ -171,4 +173,6 @@ def _data_option(key: str, value: Any) -> Any:
         raise InputError(f"{key} must be true or false, not {value!r}.")
     if kind == "number" and not is_number:
         raise InputError(f"{key} must be a number, not {value!r}.")
-    return text(value) if kind in ("text", "shares") or (kind == "either" and not is_number) else value
+    return (
+        text(value) if kind in ("text", "shares") or (kind == "either" and not is_number) else value
+    )

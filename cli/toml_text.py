@@ -65,7 +65,10 @@ class TomlText:
             encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
         else:
             # Japanese has runs of bytes beyond ASCII. A lone one is likelier an accented letter.
-            encodings = ["utf-8-sig", *["cp932"] * bool(re.search(rb"[\x81-\xfc].?[\x81-\xfc]", content))]
+            encodings = [
+                "utf-8-sig",
+                *["cp932"] * bool(re.search(rb"[\x81-\xfc].?[\x81-\xfc]", content)),
+            ]
         for encoding in encodings:
             with suppress(UnicodeDecodeError):
                 return content.decode(encoding)
@@ -78,7 +81,9 @@ class TomlText:
         except RecursionError:
             pass
         except ValueError as error:
-            raise InputError(f"{self._path} is not valid TOML: {error}. {self._hint(error)}") from None
+            raise InputError(
+                f"{self._path} is not valid TOML: {error}. {self._hint(error)}"
+            ) from None
         raise InputError(f"{self._path}: {TOO_DEEP}")
 
     def _hint(self, error: ValueError) -> str:

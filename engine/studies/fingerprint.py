@@ -64,7 +64,11 @@ def _parts(value: object) -> Iterable[object]:
         case partial():
             return value.func, value.args, value.keywords
         case FunctionType() | type():
-            if _is_ours(value) and "<" not in value.__qualname__ and not hasattr(value, "__wrapped__"):
+            if (
+                _is_ours(value)
+                and "<" not in value.__qualname__
+                and not hasattr(value, "__wrapped__")
+            ):
                 return value.__module__, value.__qualname__
         case _ if _is_ours(kind) and hasattr(value, "__dict__"):
             return vars(value).items()

@@ -93,7 +93,9 @@ def make_plan(
     shared = checked_axes({} if grid is None else grid, VARIABLE)
     if not isinstance(placebos, Placebos | None):
         placebos = Placebos(placebos)
-    variants = sum(size_of(each.axes) if isinstance(each, Grid) else 1 for each in strategies.values())
+    variants = sum(
+        size_of(each.axes) if isinstance(each, Grid) else 1 for each in strategies.values()
+    )
     repeats = (resampling.samples if resampling else 1) * (placebos.count + 1 if placebos else 1)
     check_size(variants * size_of(shared) * repeats, "Ask for fewer variants, samples or placebos.")
     tasks = [task for item in strategies.items() for task in _variants(*item, settings, shared)]

@@ -49,7 +49,7 @@ def run_record(run: Run) -> Record:
 
 
 def run_from(record: Record, market: Market) -> Run:
-    """The run, on the part of the study's market that it had. A field that it lacks has a default."""
+    """The run, on the part of the market that it had. A field that it lacks has its default."""
     facts = dict(record)
     tables, settings = facts.pop("tables"), Settings.of(facts.pop("settings"))
     charts = {name: Chart(**chart) for name, chart in facts.pop("charts").items()}

@@ -48,7 +48,7 @@ class Study(Mapping[str, Run]):
 
     @property
     def returns(self) -> pd.DataFrame:
-        """``Run.returns``, dates × runs. A run is blank outside its dates. Placebos are left out."""
+        """``Run.returns``, dates × runs, blank outside a run's dates. Placebos are left out."""
         return self._side_by_side(lambda run: run.returns)
 
     @property

@@ -1,4 +1,4 @@
-"""What a release stored opens whole. The files in 55f7fac/ are its own, and are never made again."""
+"""What a release stored opens whole. The files in 55f7fac are its own, and never made again."""
 
 import shutil
 from pathlib import Path
