@@ -11,3 +11,4 @@ from .files import read_weights as read_weights
 from .market import Market as Market
 from .sample import sample_market as sample_market
 from .yahoo import fetch_prices as fetch_prices
+from .yahoo import fetch_volumes as fetch_volumes

@@ -4,7 +4,7 @@ history is replaced whole and never added to."""
 import json
 import logging
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import timedelta
 from pathlib import Path
 from urllib.parse import quote
@@ -15,6 +15,14 @@ from ..calendar import as_date
 from ..writing import replacing
 
 FORMAT = 1
+# The small units in which some exchanges quote: their currency, and how many make one.
+SMALL_UNITS = {
+    **dict.fromkeys(("GBp", "GBX"), ("GBP", 100)),
+    "ZAc": ("ZAR", 100),
+    "ILA": ("ILS", 100),
+    "USX": ("USD", 100),
+    "KWF": ("KWD", 1000),
+}
 
 
 @dataclass(frozen=True)
@@ -22,15 +30,24 @@ class History:
     """One symbol's closes.
 
     Attributes:
-        currency: A whole unit's code: GBP, never pence.
         zone: The exchange's time zone.
-        through: The last day that had ended there at the download.
+        through: The last day that had ended there, and had its close, at the download.
+        volumes: The money traded on the same dates. None if a cached file lacks it.
+        mended: How many days yfinance has repaired.
     """
 
     closes: pd.Series
     currency: str
     zone: str
     through: pd.Timestamp
+    volumes: pd.Series | None = None
+    mended: int = 0
+
+    def in_whole_units(self) -> "History":
+        """In pounds, and not in pence."""
+        currency, size = SMALL_UNITS.get(self.currency, (self.currency, 1))
+        volumes = None if self.volumes is None else self.volumes / size
+        return replace(self, closes=self.closes / size, currency=currency, volumes=volumes)
 
     def reaches(self, last: pd.Timestamp | None) -> bool:
         """Whether a download now would add no day up to ``last``."""
@@ -42,11 +59,12 @@ def yesterday(zone: str) -> pd.Timestamp:
 
 
 class Cache:
-    def __init__(self, folder: str | Path | None) -> None:
+    def __init__(self, folder: str | Path | None, repaired: bool = False) -> None:
         from platformdirs import user_cache_path
 
         root = folder or os.environ.get("ROLLFOLIO_CACHE") or user_cache_path("rollfolio")
         self._folder = Path(root) / f"yahoo-{FORMAT}"
+        self._kind = "repaired" if repaired else "symbol"
 
     def load(self, symbol: str) -> History | None:
         """None if there is no copy, or only a damaged one."""
@@ -56,10 +74,12 @@ class Cache:
                 return None
             dates = pd.DatetimeIndex(record["dates"], dtype="datetime64[us]")
             closes = pd.Series(record["closes"], dates, float)
-            yesterday(record["zone"])  # Raises for a zone that does not exist.
-            return History(
-                closes, record["currency"], record["zone"], as_date(record["through"], "through")
-            )
+            volumes = pd.Series(record["volumes"], dates, float) if "volumes" in record else None
+            zone, through = record["zone"], as_date(record["through"], "through")
+            yesterday(zone)  # Raises for a zone that does not exist.
+            mended = record.get("mended", 0)
+            history = History(closes, record["currency"], zone, through, volumes, mended)
+            return history.in_whole_units()
         except (OSError, ValueError, KeyError, TypeError):
             return None
 
@@ -71,7 +91,10 @@ class Cache:
             "through": f"{history.through:%Y-%m-%d}",
             "dates": pd.DatetimeIndex(history.closes.index).strftime("%Y-%m-%d").tolist(),
             "closes": history.closes.tolist(),
+            "mended": history.mended,
         }
+        if history.volumes is not None:
+            record["volumes"] = history.volumes.tolist()
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             with replacing(self._path(symbol)) as file:
@@ -84,4 +107,4 @@ class Cache:
 
     def _path(self, symbol: str) -> Path:
         # Windows reserves names such as PRN, which is a fund's symbol.
-        return self._folder / f"symbol-{quote(symbol, safe='')}.json"
+        return self._folder / f"{self._kind}-{quote(symbol, safe='')}.json"

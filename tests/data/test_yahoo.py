@@ -12,7 +12,7 @@ import yfinance
 
 from rollfolio.cli import main
 from rollfolio.cli.source import Source
-from rollfolio.data import DataWarning, InputError, fetch_prices, read_table
+from rollfolio.data import DataWarning, InputError, fetch_prices, fetch_volumes, read_table
 from rollfolio.data.yahoo import cache, download
 
 NEW_YORK, TOKYO, LONDON = "America/New_York", "Asia/Tokyo", "Europe/London"
@@ -25,6 +25,7 @@ LISTED = {
     "VOD.L": ("GBp", LONDON, MARCH),
     "JPYUSD=X": ("USD", LONDON, {"2024-03-04": 0.01, "2024-03-06": 0.02}),
     "GBPUSD=X": ("USD", LONDON, {"2024-03-05": 1.25}),
+    "NBK.KW": ("KWF", "Asia/Kuwait", MARCH),
     "EMPTY": ("USD", NEW_YORK, {"2024-03-04": None}),
 }
 
@@ -73,7 +74,9 @@ class Yahoo(requests.adapters.BaseAdapter):
         symbol = unquote(url.path.rpartition("/")[2])
         self.asked[symbol] += 1
         if self.troubles.get(symbol):
-            return self.troubles[symbol].pop(), "Sorry"
+            status, error = self.troubles[symbol].pop(), {"code": "Oops", "description": "Sorry"}
+            body = {"chart" if status == 500 else "finance": {"result": None, "error": error}}
+            return status, json.dumps(body) if status in (401, 500) else "Sorry"
         if symbol in self.listed:
             return 200, chart(symbol, *self.listed[symbol])
         error = {"code": "Not Found", "description": "No data found, symbol may be delisted"}
@@ -146,6 +149,75 @@ def test_a_lasting_rate_limit_stops_the_asking(yahoo):
         fetch_prices("AAA BBB")
     assert yahoo.waits == [2, 6, 20, 60]
     assert "BBB" not in yahoo.asked
+
+
+@pytest.mark.parametrize("status", [401, 500])
+@pytest.mark.parametrize("replies", [2, 6])
+def test_an_error_with_a_json_body_is_no_unknown_symbol(status, replies, yahoo):
+    yahoo.troubles["AAA"] = [status] * replies
+    assert fetch_prices("AAA")["AAA"].tolist() == [100, 110, 121]
+    assert yahoo.waits
+
+
+def test_lasting_errors_fall_back_on_the_cache_and_are_waited_for_once(yahoo, monkeypatch):
+    first = fetch_prices("AAA")
+    a_day_passes(monkeypatch)
+    yahoo.troubles = {symbol: [500] * 100 for symbol in ("AAA", "BBB", "^IDX")}
+    with pytest.warns(DataWarning, match="AAA came from the cache"):
+        assert fetch_prices("AAA").equals(first)
+    with pytest.raises(InputError, match=r"BBB, \^IDX: Yahoo answered with an error \(HTTP 500"):
+        fetch_prices("BBB ^IDX")
+    assert yahoo.waits == [2, 6, 20, 60]
+
+
+def test_after_a_rate_limit_only_symbols_without_a_copy_are_asked_for(yahoo, monkeypatch):
+    fetch_prices("AAA BBB")
+    a_day_passes(monkeypatch)
+    yahoo.troubles["AAA"], yahoo.asked = [429] * 100, Counter()
+    with pytest.warns(DataWarning, match="AAA, BBB came from the cache"):
+        assert fetch_prices("AAA BBB ^IDX").shape == (4, 3)
+    assert set(yahoo.asked) == {"AAA", "^IDX"}
+
+
+def test_a_close_that_is_still_blank_is_asked_for_again(yahoo):
+    latest = f"{cache.yesterday(NEW_YORK):%F}"
+    yahoo.listed["AAA"] = ("USD", NEW_YORK, MARCH | {latest: None})
+    assert fetch_prices("AAA")["AAA"].tolist() == [100, 110, 121]
+    yahoo.listed["AAA"] = ("USD", NEW_YORK, MARCH | {latest: 130.0})
+    assert fetch_prices("AAA")["AAA"].tolist() == [100, 110, 121, 130]
+
+
+def test_volumes_are_shares_times_raw_closes_from_the_same_download(yahoo):
+    fetch_prices("VOD.L")
+    yahoo.asked.clear()
+    assert fetch_volumes("VOD.L")["VOD.L"].tolist() == pytest.approx([400, 484, 585.64])
+    assert not yahoo.asked
+    dollars = fetch_volumes("7203.T", end="2024-03-04", currency="USD")
+    assert dollars["7203.T"].tolist() == [6000 * 6000 * 0.01]
+    assert "may show a day late" in dollars.attrs["notes"][-1]
+
+
+def test_a_cached_file_without_volumes_serves_prices_in_whole_units(yahoo, tmp_path):
+    record = {"format": 1, "currency": "KWF", "zone": "Asia/Kuwait", "through": "2024-03-06"}
+    (tmp_path / "cache/yahoo-1").mkdir(parents=True)
+    (tmp_path / "cache/yahoo-1/symbol-NBK.KW.json").write_text(
+        json.dumps(record | {"dates": ["2024-03-04"], "closes": [900.0]})
+    )
+    assert fetch_prices("NBK.KW", end="2024-03-06")["NBK.KW"].tolist() == [0.9]
+    assert not yahoo.asked
+    assert fetch_volumes("NBK.KW", end="2024-03-04")["NBK.KW"].tolist() == [40]
+    assert "They are in KWD." in fetch_prices("NBK.KW").attrs["notes"]
+
+
+def test_yfinance_mends_a_slip_of_unit_on_request(yahoo):
+    pytest.importorskip("sklearn")
+    closes = {f"{day:%F}": 50.0 + day.day % 3 for day in pd.bdate_range("2020-03-02", periods=20)}
+    yahoo.listed["AAA"] = ("USD", NEW_YORK, closes | {"2020-03-12": 5000.0})
+    assert fetch_prices("AAA")["AAA"].max() == 5000
+    mended = fetch_prices("AAA", repair=True)
+    assert mended["AAA"].tolist() == pytest.approx(list(closes.values()))
+    assert "yfinance mended some days of AAA (1)." in mended.attrs["notes"]
+    assert fetch_prices("AAA")["AAA"].max() == 5000
 
 
 def test_a_rerun_works_offline(yahoo, monkeypatch):

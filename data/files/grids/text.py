@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from ...errors import option
 from .. import limits
-from ..reading import SEPARATORS, Reading
+from ..reading import SEPARATORS, Hints, Reading
 from ..vocabulary import list_words, words
 from .grid import TEXT, UNIT, Grid, cut, matches, pc
 
@@ -53,6 +53,11 @@ def read_text(data: bytes, reading: Reading) -> Grid:
     if b'"' in data:
         return Grid(_without_quotes(lines, separator, reading), UNIT)
     return Grid(lines, separator)
+
+
+def decoded(data: bytes, name: str) -> str:
+    """Any text file that a user has saved, in whichever encoding. ``name`` is for messages."""
+    return _as_utf8(data, Reading(name, name, Hints())).decode()
 
 
 def _as_utf8(data: bytes, reading: Reading) -> bytes:
