@@ -36,13 +36,13 @@ def from_flags(texts: list[str], request: Request) -> dict[str, object]:
     short = [_short_name(text) for text in texts]
     for text, name in zip(texts, short, strict=True):
         match = SPECIFICATION.fullmatch(text)
-        if text in request.strategies:
-            name, strategy = text, request.strategies[text]
+        if text in request.defined:
+            name, strategy = text, request.defined[text]
         elif match is None:
             raise InputError(f"Cannot read --strategy {text!r}. Write name:parameter=value.")
         else:
             name = match["label"] or (name if short.count(name) == 1 else text)
-            assembly = Assembly(request, Path(), request.strategies)
+            assembly = Assembly(request, Path(), request.defined)
             parameters = parse_pairs(match["parameters"] or "")
             strategy = assembly.build(assembly.find(match["use"]), parameters)
         if name in named:
@@ -103,6 +103,10 @@ class Assembly:
         # A class may need a value for the very parameter that the grid varies.
         first = {name: axis[0] for name, axis in Grid(found, **lists).axes.items() if name in known}
         return Grid(with_parameters(found, first | values), **lists)
+
+    def covariance(self, value: object) -> object:
+        """A covariance's word, table or ``file.py:name``, as Python takes it."""
+        return self._meant(shipped("markowitz"), "covariance", value)
 
     def _meant(self, owner: object, name: str, value: object) -> object:
         """A parameter's value as Python takes it."""

@@ -4,19 +4,23 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .. import reports
+from .. import engine, reports
 from . import guard, terminal
+from .assembly import Assembly
 from .flags import DATA, MANDATE, SETTINGS, StudyFile, only, with_flags
+from .holdings import Holdings, weights_of
 from .request import Request
+from .values import parse
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from ..engine import Window
+    from ..strategies.estimates.covariance import Covariance
 
 FILES = ("frontier.csv", "frontier.html")
 HEADING = b"return,volatility,"
@@ -28,7 +32,12 @@ SHOWN = 11
 def frontier(
     request: Request,
     study: StudyFile = None,
-    covariance: Annotated[str, typer.Option(help="sample, ledoit-wolf or sparse.")] = "sample",
+    covariance: Annotated[
+        str,
+        typer.Option(help="sample, ledoit-wolf, ewma, factor, sparse, or {use=ewma,half_life=60}."),
+    ] = "sample",
+    holdings: Holdings = None,
+    cash: Annotated[float, typer.Option(metavar="MONEY", help="The cash held beside them.")] = 0.0,
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The folder for frontier.csv and frontier.html.")
     ] = Path("results/frontier"),
@@ -36,19 +45,29 @@ def frontier(
         bool, typer.Option("--overwrite", help="Use the folder whatever it holds.")
     ] = False,
 ) -> None:
-    """Write the last window's efficient frontier: table and chart."""
+    """Write the last window's efficient frontier: table and chart.
+
+    It keeps to the mandate. A cap on turnover is measured from --holdings.
+    """
     from ..data.writing import write_csv
+    from ..engine.surprises import slips
     from ..engine.todays_decision import last_window
     from ..strategies.estimates.covariance import check_covariance, prepare_covariance
 
-    check_covariance(covariance)
+    model: Any = Assembly(request, Path(), {}).covariance(parse(covariance))
+    check_covariance(model)
     settings = request.checked_settings()
     market = request.market.subset(end=settings.end)
+    held = weights_of(holdings, cash, request, market)
+    for slip in slips(engine.Settings(mandate=settings.mandate)):
+        terminal.warn(slip)
+    if held is None and settings.mandate.max_turnover is not None:
+        terminal.warn("max_turnover limits nothing without --holdings: a first purchase is exempt.")
     guard.check(out / FILES[0], overwrite, lambda path: guard.opening(path).startswith(HEADING))
     guard.check(out / FILES[1], overwrite, guard.is_our_page)
-    prepare_covariance(covariance, market, settings.mandate)
-    window = last_window(market, settings.window, settings.mandate, at_least=2)
-    table, assets = _tables(window, covariance)
+    prepare_covariance(model, market, settings.mandate)
+    window = last_window(market, settings.window, settings.mandate, held, at_least=2)
+    table, assets = _tables(window, model)
     out.mkdir(parents=True, exist_ok=True)
     reports.write_frontier(table, assets, out / FILES[1])
     write_csv(table, out / FILES[0], index=False)
@@ -56,7 +75,7 @@ def frontier(
     terminal.say(f"The chart is {out / FILES[1]}, and the weights are in {out / FILES[0]}")
 
 
-def _tables(window: Window, covariance: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _tables(window: Window, covariance: Covariance) -> tuple[pd.DataFrame, pd.DataFrame]:
     """Yearly return and volatility: of portfolios along the frontier, and of each asset."""
     import numpy as np
     import pandas as pd

@@ -1,19 +1,29 @@
 """``rollfolio orders``: from today's holdings to the next order list."""
 
+from __future__ import annotations
+
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from .. import engine
 from ..data.errors import InputError, some_of
 from . import guard, terminal
-from .flags import DATA, MANDATE, SETTINGS, STRATEGY, StudyFile, only, with_flags
+from .flags import DATA, MANDATE, SETTINGS, STRATEGY, StudyFile, with_flags
 from .holdings import Holdings, shares_of
 from .request import AMPLE, Request
 
-TERMS = ("window", "cost_bps", "fee", "lot", "band")
+if TYPE_CHECKING:
+    import pandas as pd
+
+# The settings that bear on today's orders only through a backtest that is replayed.
+OF_THE_PAST = (
+    *("rebalance", "lag", "capital", "stale_after", "delisting_haircut"),
+    *("first_decision", "management_fee_bps", "flows"),
+)
 COLUMNS = {
     "shares": ("Shares", "+,.10g"),
     "price": ("Price", ",.6g"),
@@ -25,7 +35,7 @@ COLUMNS = {
 }
 
 
-@with_flags(*STRATEGY, *only(SETTINGS, *TERMS, "end"), *MANDATE, *DATA)
+@with_flags(*STRATEGY, *SETTINGS, *MANDATE, *DATA)
 def orders(
     request: Request,
     cash: Annotated[float, typer.Option(metavar="MONEY", help="The cash held now.")],
@@ -40,21 +50,23 @@ def orders(
 ) -> None:
     """List the orders from your holdings to a strategy's targets.
 
-    They are priced at the last row of the data, and affordable there after costs and fees.
+    They are priced at the last row of the data, and affordable there after costs and fees. With
+    --start the backtest from that date is replayed first, so that the strategy decides as it would.
     """
     from ..data.writing import write_csv
 
     if request.data.get("returns"):
         raise InputError("Orders need the prices of shares, which returns lack. Give prices.")
-    strategy, settings = _one_strategy(request), _settings(request)
+    strategy, terms = _one_strategy(request), _terms(request)
     shares, whole = shares_of(holdings, request), request.market
     if out is not None:
         guard.check(out, overwrite, _lists_orders)
-    market = whole.subset(end=settings.end)
+    market = whole.subset(end=terms.pop("end", None))
     if len(market.dates) < len(whole.dates):
-        terminal.warn(f"end is {settings.end}, so these orders are not at the latest prices.")
-    terms = {name: getattr(settings, name) for name in TERMS}
-    table = engine.orders(market, strategy, shares, cash, mandate=settings.mandate, **terms)
+        last = f"{market.dates[-1]:%Y-%m-%d}"
+        terminal.warn(f"end is {request.settings['end']}, so these orders are those of {last}.")
+    with terminal.showing_warnings(engine.RunWarning):
+        table = engine.orders(market, strategy, shares, cash, **terms)
     _show(table)
     if out is not None:
         out.parent.mkdir(parents=True, exist_ok=True)
@@ -66,12 +78,13 @@ def _lists_orders(path: Path) -> bool:
     return guard.opening(path).startswith(f"asset,{','.join(COLUMNS)}\r\n".encode())
 
 
-def _one_strategy(request: Request) -> Any:
+def _one_strategy(request: Request) -> object:
     if len(request.strategies) != 1:
         choices = some_of(request.strategies) or "such as markowitz"
         raise InputError(f"Orders follow one strategy. Name it with --strategy ({choices}).")
     (strategy,) = request.strategies.values()
-    varied = request.grid.keys() & {*TERMS, *(flag.key for flag in MANDATE)}
+    replays = request.settings.get("start") is not None
+    varied = request.grid.keys() - (() if replays else OF_THE_PAST)
     if varied or isinstance(strategy, engine.Grid):
         raise InputError(
             "Orders follow one variant, not a grid. Give one value for each of its keys."
@@ -79,12 +92,23 @@ def _one_strategy(request: Request) -> Any:
     return strategy
 
 
-def _settings(request: Request) -> Any:
-    """The holdings and cash take the place of the capital, so no fee is too large for it."""
-    return replace(request, settings=request.settings | {"capital": AMPLE}).checked_settings()
+def _terms(request: Request) -> dict[str, Any]:
+    """The keywords of ``engine.orders``. With no backtest, the holdings are the capital."""
+    from ..engine.studies.plan import make_plan
+
+    settings = replace(request, settings=request.settings | {"capital": AMPLE}).checked_settings()
+    terms = request.settings | {"mandate": settings.mandate}
+    if settings.start is None:
+        terms.pop("capital", None)
+    elif request.strategies.keys() <= request.defined.keys():
+        # The study's runs begin together, on the day when the last of them can.
+        with suppress(InputError):  # That day may be still to come.
+            first = make_plan(request.market, request.defined, settings).tasks[0].settings.start
+            terms |= {"start": first, "first_decision": "start"}
+    return terms
 
 
-def _show(table: Any) -> None:
+def _show(table: pd.DataFrame) -> None:
     facts = table.attrs
     terminal.say(f"At the closes of {facts['date']:%Y-%m-%d} (decision: {facts['status']})")
     if table.empty:
@@ -96,7 +120,5 @@ def _show(table: Any) -> None:
         ]
         terminal.table(["Asset", *(heading for heading, _ in COLUMNS.values())], rows)
     terminal.say(f"Cash afterwards: {facts['cash']:,.2f}")
-    if facts["warning"]:
-        terminal.warn(facts["warning"])
     if facts["unpriced"]:
         terminal.warn(f"Not traded, for lack of a price that day: {some_of(facts['unpriced'])}.")

@@ -102,7 +102,7 @@ class Publisher:
 
     def _save(self) -> None:
         with replacing(self._record) as file:
-            json.dump(self._ours, file, indent=1)
+            json.dump(self._ours, file, indent=1, sort_keys=True)
 
     def _recorded(self) -> dict[str, str]:
         try:

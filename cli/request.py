@@ -37,6 +37,7 @@ class Request:
     Attributes:
         data: The fields of a Source, or ``sample_data``.
         top: The keys above the first table: out, jobs, scheduler, rank_by and baseline.
+        defined: The study file's strategies, even those that ``--strategy`` left out.
     """
 
     data: dict[str, Any] = field(default_factory=dict)
@@ -47,6 +48,7 @@ class Request:
     resampling: dict[str, Any] = field(default_factory=dict)
     placebos: dict[str, Any] = field(default_factory=dict)
     top: dict[str, Any] = field(default_factory=dict)
+    defined: dict[str, Any] = field(default_factory=dict)
 
     @cached_property
     def market(self) -> Market:
@@ -88,18 +90,9 @@ class Request:
         return numbers
 
     def checked_settings(self) -> Settings:
-        from ..engine.per_asset import entries
-
-        given = {**self.settings, "mandate": self.mandate}
-        settings = engine.Settings.of(given)
-        if self.data.get("returns") and (given.get("lot") or "lot" in self.grid):
+        if self.data.get("returns") and (self.settings.get("lot") or "lot" in self.grid):
             raise InputError("Lots need the prices of shares, which returns lack. Leave out lot.")
-        cap = max(entries(self.mandate.get("max_weight") or 0), default=0)
-        if 1 < cap < float("inf") and not settings.mandate.allows_shorts:
-            terminal.warn(
-                f"A max_weight of {cap:g} limits nothing. For {cap:g}%, write {cap / 100:g}."
-            )
-        return settings
+        return engine.Settings.of({**self.settings, "mandate": self.mandate})
 
     def checked_resampling(self) -> engine.Resampling | None:
         from ..engine.studies.grid import with_parameters

@@ -77,7 +77,8 @@ class _StudyFile:
             with self._at("placebos"):
                 request.checked_placebos()
         tables = {name: self._table(("strategies", name)) for name in self._table(("strategies",))}
-        request.strategies.update({name: self._strategy(name, tables) for name in tables})
+        request.defined.update({name: self._strategy(name, tables) for name in tables})
+        request.strategies.update(request.defined)
         return request
 
     def _top(self, key: str, value: Any) -> object:

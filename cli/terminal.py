@@ -8,6 +8,7 @@ from __future__ import annotations
 import logging
 import re
 import sys
+import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -134,6 +135,14 @@ def showing_log() -> Iterator[None]:
     finally:
         logger.removeHandler(handler)
         logger.setLevel(level)
+
+
+@contextmanager
+def showing_warnings(category: type[Warning]) -> Iterator[None]:
+    """Print Python's warnings as plain lines, and those of this category whatever the filters."""
+    with warnings.catch_warnings(action="always", category=category):
+        warnings.showwarning = lambda message, *_, **__: warn(str(message))
+        yield
 
 
 class _Notes(logging.Handler):

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...data.errors import InputError
 from ...data.market import Market
+from .. import surprises
 from ..run import Run
 from ..settings import Settings
 from ..simulation import Progress, schedule, simulate
@@ -40,6 +41,7 @@ class Task:
         design: Its row of ``Study.design``.
         columns: The positions of its assets in the market, or None for all.
         placebo: How its signals are scrambled, or None for the real ones.
+        remarks: What its warnings begin with.
     """
 
     name: str
@@ -48,12 +50,14 @@ class Task:
     design: Mapping[str, Any]
     columns: np.ndarray | None = None
     placebo: Placebo | None = None
+    remarks: tuple[str, ...] = ()
 
     def run(self, market: Market, progress: Progress) -> Run:
         part = market if self.columns is None else market.subset(list(market.assets[self.columns]))
         if self.placebo:
             part = self.placebo.scrambled(part.subset(end=self.settings.end))
-        return simulate(part, self.strategy, self.settings, self.name, progress, at_start=True)
+        job = part, self.strategy, self.settings, self.name, progress
+        return simulate(*job, at_start=True, remarks=self.remarks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +105,7 @@ def make_plan(
     tasks = [task for item in strategies.items() for task in _variants(*item, settings, shared)]
     window, rows = _common_schedule(market, tasks)
     if resampling is None:
-        tasks = [_starting(task, market, rows[0]) for task in tasks]
+        tasks = [_starting(task, market, window, rows[0]) for task in tasks]
     else:
         samples = draw(resampling, market.subset(end=settings.end), rows, window)
         tasks = [
@@ -175,5 +179,7 @@ def _common_schedule(market: Market, tasks: list[Task]) -> tuple[int, list[int]]
     return longest, latest
 
 
-def _starting(task: Task, market: Market, row: int) -> Task:
-    return replace(task, settings=replace(task.settings, start=market.dates[row]))
+def _starting(task: Task, market: Market, history: int, row: int) -> Task:
+    late = surprises.late_start(task.settings, market.dates, history, row)
+    settings = replace(task.settings, start=market.dates[row])
+    return replace(task, settings=settings, remarks=tuple(late))

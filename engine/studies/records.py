@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ...data.market import Market
+from .. import surprises
 from ..allocation import Chart
 from ..run import Run
 from ..settings import Settings
@@ -53,6 +54,8 @@ def run_from(record: Record, market: Market) -> Run:
     facts = dict(record)
     tables, settings = facts.pop("tables"), Settings.of(facts.pop("settings"))
     charts = {name: Chart(**chart) for name, chart in facts.pop("charts").items()}
+    if "warnings" not in facts:  # Format 1 has only the log that they are drawn from.
+        facts["warnings"] = tuple(surprises.in_log(tables["decisions"], tables["events"]))
     assets = tables["targets"].columns
     if settings.end is not None or len(assets) < len(market.assets):
         market = market.subset(assets.tolist(), end=settings.end)

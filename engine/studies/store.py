@@ -123,7 +123,7 @@ class Store:
 
     def _key(self, task: Task) -> tuple[str, str]:
         """A hash of what goes into the run, and the name of any code that it cannot vouch for."""
-        inputs = FORMAT, versions(), self._data, task.columns, task.placebo
+        inputs = FORMAT, versions(), self._data, task.columns, task.placebo, task.remarks
         try:
             return fingerprint((*inputs, task.settings, task.strategy)), ""
         except Opaque as doubt:

@@ -12,8 +12,9 @@ from typing import Any
 
 import pandas as pd
 
-from ...data.errors import InputError
+from ...data.errors import InputError, some_of
 from ...data.market import Market
+from .. import surprises
 from ..run import Run
 from ..settings import Settings
 from .folder import StoredRuns, claim, read_manifest, read_market
@@ -25,6 +26,7 @@ from .store import Store
 from .work import Failure
 from .workers import Progress, Workers
 
+MOST_WARNINGS = 10
 UNFINISHED = "The study was stopped before this run. Run it again to finish."
 
 
@@ -57,11 +59,8 @@ class Study(Mapping[str, Run]):
         return self._side_by_side(lambda run: run.value)
 
     def _side_by_side(self, of: Callable[[Run], pd.Series]) -> pd.DataFrame:
-        names = self.design.index
-        if "placebo" in self.design:
-            names = names[self.design["placebo"] == 0]
         # A copy lets go of the rest of a stored run.
-        return pd.DataFrame({name: of(self[name]).copy() for name in names}).sort_index()
+        return pd.DataFrame({name: of(self[name]).copy() for name in _real(self)}).sort_index()
 
     def __getitem__(self, name: str) -> Run:
         return self._runs[name]
@@ -132,6 +131,7 @@ def compare(
     for name, why in list(study.failures.items())[:1]:
         count = f"{len(study.failures)} of {len(plan.tasks)}"
         warnings.warn(f"{count} runs failed; see Study.failures. {name}: {why}", stacklevel=2)
+    surprises.announce(_warnings(study))
     return study
 
 
@@ -183,6 +183,24 @@ def _missing(plan: Plan, store: Store, report: Progress) -> list[Task]:
         count = f"{found} of {len(plan.tasks)}"
         logging.getLogger("rollfolio").info(f"{count} runs are in {store.folder} already.")
     return missing
+
+
+def _real(study: Study) -> list[str]:
+    """The names of the runs that are no placebos."""
+    design = study.design
+    return list(design.index[design["placebo"] == 0] if "placebo" in design else design.index)
+
+
+def _warnings(study: Study) -> list[str]:
+    """The runs' warnings, each once, after the names of those that it concerns."""
+    concerned: dict[str, list[str]] = {}
+    for name in _real(study):
+        for sentence in study[name].warnings:
+            concerned.setdefault(sentence, []).append(name)
+    said = [f"{some_of(names, 3)}: {sentence}" for sentence, names in concerned.items()]
+    if (more := len(said) - MOST_WARNINGS) > 0:
+        return [*said[:MOST_WARNINGS], f"{more} more warnings are in each Run.warnings."]
+    return said
 
 
 def _plainly(market: Market, task: Task, report: Progress) -> Run:

@@ -55,11 +55,6 @@ def test_an_end_counts_in_full(end, last):
     assert request_of(end=end).checked_settings().end == last
 
 
-def test_a_cap_in_percent_is_pointed_out(capsys):
-    Request(mandate={"max_weight": 40}).checked_settings()
-    assert "For 40%, write 0.4" in capsys.readouterr().err
-
-
 def test_a_cash_rate_from_a_file_of_returns_is_compounded_and_shown():
     market = Source("prices.csv", cash_rate="returns.csv:field=RF,returns=true").load()
     assert market.cash_rate.iloc[-1] == pytest.approx(1.0001**252 - 1)

@@ -8,6 +8,8 @@ import pytest
 from release.surface import figures, flags, public_names
 
 RECORD = json.loads(Path(__file__).with_name("55f7fac.json").read_text(encoding="utf-8"))
+# The recorded weights are an interior-point method's last iterate, which is good to about 2e-6.
+ITERATIVE = ("tracker",)
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
@@ -42,6 +44,7 @@ def test_every_command_keeps_its_flags():
 def test_a_run_on_the_sample_keeps_its_figures(name):
     then, now = RECORD["runs"][name], figures(name)
     assert now["decisions"] == then["decisions"]
-    assert now["value"] == pytest.approx(then["value"], rel=1e-8)
+    looser = 1000 if name in ITERATIVE else 1
+    assert now["value"] == pytest.approx(then["value"], rel=1e-8 * looser)
     kept = {measure: now["summary"][measure] for measure in then["summary"]}
-    assert kept == pytest.approx(then["summary"], rel=1e-7, abs=1e-10)
+    assert kept == pytest.approx(then["summary"], rel=1e-7 * looser, abs=1e-10)
