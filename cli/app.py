@@ -48,6 +48,7 @@ def _program(
 def main(arguments: Sequence[str] | None = None) -> NoReturn:
     """Run a command, by default the one that the process was given, and exit."""
     arguments = list(sys.argv[1:] if arguments is None else arguments) or ["demo"]
+    terminal.tolerate_any_encoding()
     try:
         with terminal.showing_log(), guard.watching():
             code = app(arguments, prog_name="rollfolio", standalone_mode=False)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from .. import data
+from ..data.errors import InputError
 from . import guard, terminal
 
 if TYPE_CHECKING:
@@ -27,22 +28,41 @@ def fetch(
         str | None, typer.Option(metavar="CODE", help="Convert to this currency, such as USD.")
     ] = None,
     refresh: Annotated[bool, typer.Option("--refresh", help="Do not use the cache.")] = False,
-    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file.")] = False,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the files.")] = False,
+    repair: Annotated[
+        bool, typer.Option("--repair", help="Have yfinance mend slips of unit and missed splits.")
+    ] = False,
+    volumes: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Also write the money traded to this file.")
+    ] = None,
 ) -> None:
     """Download adjusted closes from Yahoo into a CSV file."""
     from ..data.writing import write_csv
 
-    guard.check(out, overwrite)
-    table = download(tickers, since, until, currency=currency, refresh=refresh)
-    out.parent.mkdir(parents=True, exist_ok=True)
-    write_csv(table, out)
-    for note in table.attrs["notes"]:
+    if volumes and volumes.resolve() == out.resolve():
+        raise InputError(f"The prices go to {out}. Give --volumes another file.")
+    for path in filter(None, (out, volumes)):
+        guard.check(path, overwrite)
+    tables = {
+        out: download(tickers, since, until, currency=currency, refresh=refresh, repair=repair)
+    }
+    if volumes:
+        with warnings.catch_warnings(action="ignore", category=data.DataWarning):
+            tables[volumes] = data.fetch_volumes(
+                tickers, since, until, currency=currency, repair=repair
+            )
+    for path, table in tables.items():
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_csv(table, path)
+    for note in dict.fromkeys(note for table in tables.values() for note in table.attrs["notes"]):
         terminal.note(note)
-    first, last = table.index[[0, -1]]
+    first, last = tables[out].index[[0, -1]]
     terminal.say(f"The closes from {first:%Y-%m-%d} to {last:%Y-%m-%d} are in {out}")
 
 
-def download(symbols: Sequence[str], since: Any, until: Any, **options: Any) -> pd.DataFrame:
+def download(
+    symbols: Sequence[str], since: str | None, until: str | None, **options: Any
+) -> pd.DataFrame:
     """``fetch_prices`` with a progress bar. What it would warn of is in the table's notes too."""
     with terminal.progress_bars({"symbols": "Yahoo"}) as advance, warnings.catch_warnings():
         warnings.simplefilter("ignore", data.DataWarning)

@@ -84,9 +84,8 @@ class Request:
         for note in numbers.attrs["notes"]:
             if note not in self.market.notes:
                 self.market.notes += (note,)
-                (terminal.warn if note in numbers.attrs.get("warnings", ()) else terminal.note)(
-                    note
-                )
+                say = terminal.warn if note in numbers.attrs.get("warnings", ()) else terminal.note
+                say(note)
         return numbers
 
     def checked_settings(self) -> Settings:

@@ -5,6 +5,7 @@ No text is read as markup, and none can send the terminal a control character.
 
 from __future__ import annotations
 
+import io
 import logging
 import re
 import sys
@@ -31,10 +32,14 @@ def console(stderr: bool = False) -> Console:
     return Console(stderr=stderr, markup=False, emoji=False, highlight=False)
 
 
+def tolerate_any_encoding() -> None:
+    """Have the output show "?" for what its encoding lacks, as that of a file on Windows may."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")
+
+
 def printable(text: object) -> str:
-    """Also within the output's encoding, which is not always UTF-8 when it goes to a file."""
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    return CONTROL.sub(" ", str(text)).encode(encoding, "replace").decode(encoding)
+    return CONTROL.sub(" ", str(text))
 
 
 def say(text: str = "", style: str | None = None) -> None:

@@ -1,7 +1,7 @@
 """A TOML file as editors save it: its tables, and the line on which each key stands."""
 
-import codecs
 import re
+import textwrap
 import tomllib
 from collections.abc import Mapping
 from contextlib import suppress
@@ -10,16 +10,18 @@ from pathlib import Path
 from typing import Any
 
 from ..data.errors import InputError, quoted
+from ..data.files.grids.text import decoded
 from .values import MOST_DEPTH, TOO_DEEP, known_as
 
 Place = tuple[str, ...]  # The keys that lead to a value.
 
 MOST_BYTES = 2**20
+MOST_CHARACTERS = 400  # Of a message, which may quote a whole table.
 MOST_TRIES = 20  # Of lines that might hold a key. Each costs a reading of the file.
 # tomllib's time and memory grow with the square of a dotted key's length.
 LONG_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]*+')[ \t]*+){40}""")
-# What \a, \b, \f, \n, \r or \t leaves in a path, such as "data\new.csv".
-ESCAPED = re.compile(r"[\b\f\n\r\t]\S")
+# What \b, \f, \n, \r or \t leaves in a path, such as "data\new.csv".
+ESCAPED = re.compile(r"[\b\f\n\r\t][\w.]")
 BACKSLASH = (
     r"Within double quotes a backslash is an escape. Write a path as 'C:\data\prices.csv', "
     'in single quotes, or as "C:/data/prices.csv".'
@@ -42,7 +44,7 @@ class TomlText:
                 f"{path} is over the limit of {MOST_BYTES // 2**20} MB for a study file. Data go "
                 'after --prices, and numbers by asset in a file of their own: "@weights.csv".'
             )
-        self._lines = self._decoded(content).replace("\r\n", "\n").split("\n")
+        self._lines = decoded(content, str(path)).replace("\r\n", "\n").split("\n")
         self.tables = self._parsed("\n".join(self._lines))
         self._check(self.tables, (), 0)
 
@@ -56,23 +58,8 @@ class TomlText:
             place = place[:-1]
         table = place if isinstance(self.at(place), dict) and len(place) > 1 else place[:-1]
         where = f", in [{'.'.join(table)}]" if table else ""
+        message = textwrap.shorten(message, MOST_CHARACTERS, placeholder=" …")
         return InputError(f"{self._path}, line {self._line(place) + 1}{where}: {message}")
-
-    def _decoded(self, content: bytes) -> str:
-        if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-            encodings = ["utf-16"]
-        elif b"\0" in content:
-            encodings = ["utf-16-be" if content[0] == 0 else "utf-16-le"]
-        else:
-            # Japanese has runs of bytes beyond ASCII. A lone one is likelier an accented letter.
-            encodings = [
-                "utf-8-sig",
-                *["cp932"] * bool(re.search(rb"[\x81-\xfc].?[\x81-\xfc]", content)),
-            ]
-        for encoding in encodings:
-            with suppress(UnicodeDecodeError):
-                return content.decode(encoding)
-        raise InputError(f"{self._path} is not UTF-8, UTF-16 or Shift-JIS text. Save it as UTF-8.")
 
     def _parsed(self, text: str) -> dict[str, Any]:
         try:
@@ -104,9 +91,8 @@ class TomlText:
                 self._check(item, place, depth + 1)
         elif isinstance(value, int) and value.bit_length() > 63:
             raise self.error(place, "a whole number is too large. TOML's have 64 bits.")
-        elif isinstance(value, str) and ESCAPED.search(value) and re.search(r"[.:]", value):
-            if not re.search(r"separator=\t(,|$)", value):
-                raise self.error(place, f"{quoted(value)} is not what was meant. {BACKSLASH}")
+        elif isinstance(value, str) and ESCAPED.search(value):
+            raise self.error(place, f"{quoted(value)} holds a control character. {BACKSLASH}")
         elif isinstance(value, str) and "\0" in value:
             raise self.error(place, f"{quoted(value)} has a null character. Remove it.")
 

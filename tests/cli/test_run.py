@@ -225,6 +225,12 @@ def test_a_faulty_file_gets_one_line(rollfolio, market, source, message):
         ("--strategy equal-weight --grid window", "Write --grid"),
         ("--strategy equal-weight --resampling years=1", "needs a value for samples"),
         ("--strategy equal-weight --resampling 5", "Write name=value"),
+        ("--strategy equal-weight --resampling samples=100000000,years=1", "at most 100,000 runs"),
+        pytest.param(f"--grid lag={'[' * 5000}{']' * 5000}", "at most 32 deep", id="nested"),
+        pytest.param(f"--strategy equal-weight --fee {'9' * 5000}", "fee must be", id="long"),
+        ("--strategy equal-weight --placebos signals=fix", "Did you mean 'fx'?"),
+        ("--strategy equal-weight --baseline equal-weigt", "Did you mean 'equal-weight'?"),
+        ("--strategy markowitz:covariance={use=ewmaa}", "Did you mean 'ewma'?"),
         ("--strategy equal-weight --jobs 0", "jobs must be"),
         ("--strategy equal-weight --out .", "holds other things"),
         ("--strategy equal-weight --out prices.csv/x", "Not a directory"),
@@ -310,6 +316,7 @@ def test_the_audit_passes_or_fails_the_command(rollfolio, market, monkeypatch):
     assert "pip install vectorbt" in rollfolio(f"{RUN} --strategy equal-weight --audit", code=1).err
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send one process a Ctrl-C")
 def test_ctrl_c_stops_the_workers_and_keeps_what_is_done(market, tmp_path):
     (tmp_path / "slow.py").write_text("import time\ndef f(window): time.sleep(600)")
     script = Path(__file__).parents[2] / "run_backtest.py"
@@ -354,6 +361,8 @@ def test_an_output_that_is_not_utf_8_is_no_error(rollfolio, monkeypatch):
     monkeypatch.setattr(sys, "stdout", output)
     rollfolio("strategies lower-l1")
     assert b"?: a yearly rate" in output.buffer.getvalue()
+    rollfolio("run --help")
+    assert b"--impact" in output.buffer.getvalue()
 
 
 def test_help_imports_no_numerical_library():

@@ -1,10 +1,13 @@
+import random
+import re
 import runpy
 from pathlib import Path
 
 import pytest
 
-from rollfolio.cli.study_file import read_study
-from rollfolio.engine import Grid, Mandate, Resampling, compare, load_study
+from rollfolio.cli.study_file import KEYS, TOP, read_study
+from rollfolio.data import InputError
+from rollfolio.engine import Grid, Mandate, Resampling, Settings, compare, load_study
 from rollfolio.engine.studies.plan import make_plan
 from rollfolio.strategies import EqualWeight, LowerL1
 
@@ -114,6 +117,83 @@ def test_a_mistake_is_told_with_its_place(rollfolio, study, right, wrong, messag
     (line,) = rollfolio("run plans/study.toml", code=1).err.splitlines()
     assert line.startswith("Error: plans/study.toml")
     assert message in line
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp932"])
+def test_a_file_as_windows_saves_it(study, encoding):
+    text = (
+        "# 毎月の見直し\r\n[Data]\r\nPrices = '..\\prices.csv'\r\n[SETTINGS]\r\n"
+        'Rebalance = "Monthly"\r\nCost-BPS = { A0 = 5, "*" = 1 }\r\n'
+        '[Strategies."最小分散の表"]\r\nUse = "Markowitz"\r\nGrid.Target_Return = [0.1]\r\n'
+    )
+    study.write_bytes(text.encode(encoding))
+    request = read_study(study)
+    assert request.checked_settings() == Settings("monthly", cost_bps={"A0": 5, "*": 1})
+    assert request.strategies["最小分散の表"].axes == {"target_return": [0.1]}
+    assert "A7" in request.market.assets
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (r'data.prices = "C:\Users\me\prices.csv"', "in single quotes"),
+        (r'data.prices = "data\prices.csv"', "in single quotes"),
+        (r'data.prices = "files\new.csv"', r"line 1, in \[data\].*in single quotes"),
+        ("[settings]\nlag = 1\nLag = 2", "lag comes twice"),
+        ("[Settings]\n# Lag\nfee = 0\nLag = -2", r"line 4, in \[settings\]: lag must"),
+        pytest.param(f"a = {'[' * 5000}{']' * 5000}", "at most 32 deep", id="lists"),
+        pytest.param(f"a = {'[' * 50}{']' * 50}", "at most 32 deep", id="fewer lists"),
+        pytest.param(f"{'a.' * 200_000}a = 1", "at most 32 deep", id="keys"),
+        pytest.param("#\n" * 2**20, "limit of 1 MB", id="size"),
+        pytest.param("#\n" * 2**18 + "lag = 1", "line 262145: there is no key", id="lines"),
+        pytest.param(f"settings.fee = {'9' * 400}", "too large", id="digits"),
+    ],
+)
+def test_an_odd_file_gets_one_message(study, text, message):
+    study.write_text(text)
+    with pytest.raises(InputError, match=message):
+        read_study(study)
+
+
+ODD = [
+    *("true", "-1", "0", "1.5", "nan", "-inf", "1e308", '""', '"none"', '"@"', '"@../prices.csv"'),
+    *('"x.py:f"', '"a:b"', '"~nobody"', '"\\u0000"', "[]", "[[]]", "[1, 2]", '["a", 1]', "[{}]"),
+    *("{}", "{ a = 1 }", '{ use = "markowitz" }', "{ use = 1 }", '{ "*" = [1] }', "2020-06-01"),
+    *("07:32:00", "0001-01-01T00:00:00Z", '"9999"', '"equal-weight"', '"my L1"'),
+]
+
+
+def mutated(lines, keys, rng):
+    lines = list(lines)
+    for _ in range(rng.randint(1, 2)):
+        row = rng.randrange(len(lines))
+        key, _, value = lines[row].partition(" = ")
+        cut = rng.randint(0, len(lines[row]))
+        lines[row] = rng.choice(
+            [
+                *[f"{key} = {rng.choice(ODD)}" if value else key] * 4,
+                *[f"{lines[row]}\n{rng.choice(keys)} = {rng.choice(ODD)}"] * 4,
+                lines[row][:cut] + rng.choice("[]{}.,=\"'#\\é\0") + lines[row][cut + 1 :],
+                rng.choice(lines),
+                "",
+            ]
+        )
+    return "\n".join(lines)
+
+
+def test_a_mutated_file_is_read_or_refused_in_one_line(study):
+    text = STUDY + "[resampling]\nsamples = 2\nyears = 0.5\n[placebos]\ncount = 2\n"
+    rng, read = random.Random(0), 0
+    keys = [*TOP, "use", "grid", *(key for keys in KEYS.values() for key in keys)]
+    for _ in range(500):
+        study.write_text(mutated(text.splitlines(), keys, rng), encoding="utf-8")
+        try:
+            request = read_study(study)
+            request.checked_settings()
+            read += 1
+        except InputError as error:
+            assert re.fullmatch(r".{10,600}", str(error)), study.read_text(encoding="utf-8")
+    assert 25 < read < 475
 
 
 def test_the_example_file_and_script_plan_the_same_study():
