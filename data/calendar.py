@@ -2,7 +2,7 @@
 
 import re
 from datetime import datetime
-from typing import TypeVar, cast
+from typing import Literal, NamedTuple, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,8 @@ FREQUENCIES = ((1, 4, 252), (5, 9, 52), (12, 16, 26), (26, 35, 12), (85, 98, 4),
 DAYS_A_YEAR = 365.25
 # The frequency is read from so many rows at the start, lest a later row change a decision.
 OPENING_ROWS = 22
+PERIODS = {52: "week", 12: "month", 4: "quarter", 1: "year"}
+LONGEST_HOLIDAY = 15  # In days: exchanges close for up to a fortnight at the lunar new year.
 US_HOLIDAYS = 8.9  # A year has 260.9 weekdays, and 252 of them are the nominal trading days.
 
 
@@ -75,9 +77,21 @@ def days_between(dates: pd.Index) -> np.ndarray:
     return np.diff(dates.to_numpy().astype("datetime64[D]").astype(int))
 
 
+def ages(own: pd.Index, dates: pd.DatetimeIndex) -> np.ndarray:
+    """(dates,) the days since the latest of a series' own dates, and inf before its first."""
+    latest = own.searchsorted(dates, side="right") - 1
+    days = (dates.to_numpy() - own.to_numpy()[latest]) / np.timedelta64(1, "D")
+    return np.where(latest < 0, np.inf, days)
+
+
 def frequency_of(gap: float) -> int | None:
     """The periods in a year that a usual gap of so many days means."""
     return next((periods for least, most, periods in FREQUENCIES if least <= gap <= most), None)
+
+
+def longest_gap(periods_per_year: float) -> float:
+    """The most days between two rows with none missing."""
+    return max(LONGEST_HOLIDAY, 1.7 * 365 / periods_per_year)
 
 
 def infer_periods_per_year(dates: pd.DatetimeIndex) -> int:
@@ -93,6 +107,39 @@ def infer_periods_per_year(dates: pd.DatetimeIndex) -> int:
         f"The rows are usually {gap:g} days apart, which is no known frequency. "
         f"Check the dates, or set {option('periods_per_year')}."
     )
+
+
+class Dating(NamedTuple):
+    """The period that each row stands for, and the side of it that dates the row, if either."""
+
+    period: str
+    side: Literal["start", "end"] | None
+
+
+def dating(dates: pd.DatetimeIndex) -> Dating | None:
+    """How the opening rows are dated. None unless they are weeks, months, quarters or years."""
+    opening = dates[:OPENING_ROWS]
+    gap = float(np.median(days_between(opening))) if len(opening) > 1 else 0.0
+    if (period := PERIODS.get(frequency_of(gap) or 0)) is None:
+        return None
+    starts, ends = period_bounds(opening, period)
+    after, before = np.median((opening - starts).days), np.median((ends - opening).days)
+    # A week's last close is on Thursday or Friday, and a holiday may delay a year's first.
+    if after <= (0 if period == "week" else 3):
+        return Dating(period, "start")
+    return Dating(period, "end" if before <= 3 else None)
+
+
+def period_bounds(
+    dates: pd.DatetimeIndex, period: str
+) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
+    """The first and the last day of each row's period. It ends before the next row in any case."""
+    periods = dates.to_period(period[0].upper())
+    ends = periods.end_time.to_numpy().astype("datetime64[D]")
+    ends[:-1] = np.minimum(
+        ends[:-1], dates.to_numpy().astype("datetime64[D]")[1:] - np.timedelta64(1, "D")
+    )
+    return periods.start_time.as_unit("us"), pd.DatetimeIndex(ends.astype("datetime64[us]"))
 
 
 def row_years(dates: pd.DatetimeIndex) -> np.ndarray:

@@ -1,19 +1,26 @@
 """Looking for what may be wrong in a market's data. Nothing here changes them."""
 
 from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .calendar import days_between, frequency_of, longest_gap
 from .errors import some_of
 
 JUMP = 50  # A slip between pence and pounds is 100 times, give or take the day's true move.
 NEARLY_EMPTY = 5  # A day on which at most one asset in so many has a price.
+SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
+RATES = (-0.02, 0.2)  # No central bank went below −0.75%, and dollars never paid more than 20%.
 CELLS_AT_A_TIME = 2**20
 # The kinds that follow from a market's attributes, with no need of what it was made from.
 FOUND_AGAIN = (
     "jump",
+    "split",
+    "total loss",
+    "frequency",
     "stale",
     "no prices",
     "sparse",
@@ -32,6 +39,14 @@ class Finding(NamedTuple):
     message: str
 
 
+@dataclass
+class Remarks:
+    """What is said of a market's data while they are put in its form. Only findings warn."""
+
+    findings: list[Finding] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
 def as_table(findings: Iterable[Finding]) -> pd.DataFrame:
     table = pd.DataFrame(list(findings), columns=list(Finding._fields), dtype=object)
     return table.astype({"kind": "str", "date": "datetime64[us]", "message": "str"})
@@ -47,19 +62,15 @@ def check_prices(prices: pd.DataFrame, periods_per_year: float) -> Iterator[Find
         yield Finding(
             "no prices", asset, None, f"{asset} has no price at all, so it is never held."
         )
-    for row, count, usual in near_empty_days(priced):
-        message = (
-            f"On {dates[row]:%Y-%m-%d} only {count} of {usual} assets have a price. "
-            "A decision that day would see no others."
-        )
-        yield Finding("near-empty day", None, dates[row], message)
+    yield from _losses(prices)
+    yield from _stray_days(dates, priced)
     yield from _sparse(prices.columns, priced)
-    yield from _gaps(dates, periods_per_year)
+    yield from list(_new_frequency(dates)) or _gaps(dates, periods_per_year)
     yield from _duplicates(prices, priced)
 
 
 def check_moves(levels: pd.DataFrame, periods_per_year: float) -> Iterator[Finding]:
-    """Series that jump, or that stand still for a month of daily rows or six coarser ones."""
+    """Series that jump, split, or stand still for a month of daily rows or six coarser ones."""
     longest = max(6, round(periods_per_year / 12))
     dates = pd.DatetimeIndex(levels.index)
     yield from _all_gains(levels)
@@ -67,6 +78,8 @@ def check_moves(levels: pd.DataFrame, periods_per_year: float) -> Iterator[Findi
         jumps, still = (ratios > JUMP) | (ratios < 1 / JUMP), ratios == 1
         for column in np.flatnonzero(jumps.any(axis=0)):
             yield _jump(levels.iloc[:, first + column], jumps[:, column])
+        for column in np.flatnonzero(((ratios < 0.6) | (ratios > 1.8)).any(axis=0)):
+            yield from _splits(levels.iloc[:, first + column], ratios[:, column])
         for column in np.flatnonzero(still.sum(axis=0) >= longest - 1):
             rows = np.flatnonzero(~np.isnan(ratios[:, column]))
             starts, stops = stretches(still[rows, column]).T
@@ -88,14 +101,22 @@ def price_ratios(levels: pd.DataFrame) -> Iterator[tuple[int, np.ndarray]]:
         block = values[:, first : first + step]
         known = pd.DataFrame(block).ffill().to_numpy() if np.isnan(block).any() else block
         ratios = np.full(block.shape, np.nan)
-        with np.errstate(over="ignore"):
-            np.divide(block[1:], known[:-1], out=ratios[1:])
+        with np.errstate(over="ignore"):  # A total loss is no move, and nor is what follows it.
+            alive = (block[1:] != 0) & (known[:-1] != 0)
+            np.divide(block[1:], known[:-1], out=ratios[1:], where=alive)
         yield first, ratios
 
 
 def stretches(flags: np.ndarray) -> np.ndarray:
     """(stretches, 2) where each run of True starts and stops."""
     return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+
+
+def falls_to_zero(prices: np.ndarray) -> list[tuple[int, int]]:
+    """Each row where a price above 0 gives way to 0, and the row of the next such price, or T."""
+    rows = np.flatnonzero((prices >= 0) & (prices < np.inf))
+    ends = np.append(rows, len(prices))[stretches(prices[rows] == 0)]
+    return [(start, stop) for start, stop in ends.tolist() if start > rows[0]]
 
 
 def _jump(prices: pd.Series, jumps: np.ndarray) -> Finding:
@@ -107,6 +128,53 @@ def _jump(prices: pd.Series, jumps: np.ndarray) -> Finding:
         f"{again}. Check its unit, such as pence for pounds."
     )
     return Finding("jump", prices.name, date, message)
+
+
+def _splits(prices: pd.Series, ratios: np.ndarray) -> Iterator[Finding]:
+    """Moves by a simple ratio, give or take a usual day's, in a series that is otherwise calm."""
+    rows = np.flatnonzero(np.isfinite(ratios) & (ratios > 0))
+    moves = np.log(ratios[rows])
+    if len(rows) < 10:
+        return
+    usual = float(np.median(np.abs(moves)))
+    for place in np.flatnonzero(np.abs(moves) > max(0.6, 20 * usual)):
+        row, size = rows[place], np.exp(abs(moves[place]))
+        split = SPLITS[np.abs(np.log(SPLITS / size)).argmin()]
+        # Prices do halve and double, so those moves must be nearer.
+        leeway = min(0.005 + 3 * usual, 0.025) if split == 2 else min(0.02 + 4 * usual, 0.08)
+        before = prices.iloc[max(row - 4, 0) : row].dropna()  # After a halt, anything may happen.
+        if abs(np.log(size / split)) <= leeway and len(before) and size <= JUMP:
+            date = prices.index[row]
+            kind = f"{split}-for-1" if moves[place] < 0 else f"1-for-{split}"
+            message = (
+                f"{prices.name} goes from {before.iloc[-1]:.6g} to {prices.iloc[row]:.6g} on "
+                f"{date:%Y-%m-%d}, as in a {kind} split. If it was one, give adjusted prices."
+            )
+            yield Finding("split", prices.name, date, message)
+
+
+def _losses(prices: pd.DataFrame) -> Iterator[Finding]:
+    lost = prices.to_numpy() == 0
+    for column in np.flatnonzero(lost.any(axis=0)).tolist():
+        asset, date = prices.columns[column], prices.index[lost[:, column].argmax()]
+        message = (
+            f"{asset} is worth 0 on {date:%Y-%m-%d}, which is a total loss. If 0 stands for no "
+            "price, leave it blank (--missing 0)."
+        )
+        yield Finding("total loss", asset, date, message)
+
+
+def _stray_days(dates: pd.DatetimeIndex, priced: np.ndarray) -> Iterator[Finding]:
+    """Near-empty days, but for those of assets that have many: they keep another calendar."""
+    days = near_empty_days(priced)
+    seldom = priced[[row for row, *_ in days]].sum(axis=0) < 3
+    for row, count, usual in days:
+        if (priced[row] & seldom).any():
+            message = (
+                f"On {dates[row]:%Y-%m-%d} only {count} of {usual} assets have a price. "
+                "Unless the others' exchange was shut, drop that row."
+            )
+            yield Finding("near-empty day", None, dates[row], message)
 
 
 def near_empty_days(priced: np.ndarray) -> list[tuple[int, int, int]]:
@@ -136,13 +204,30 @@ def _sparse(assets: pd.Index, priced: np.ndarray) -> Iterator[Finding]:
         yield Finding("sparse", assets[column], None, message)
 
 
+def _new_frequency(dates: pd.DatetimeIndex, block: int = 9) -> Iterator[Finding]:
+    """The first stretch of rows whose usual gap means another frequency than the opening one's."""
+    days = days_between(dates)
+    if len(days) <= block:
+        return
+    usual = np.median(np.lib.stride_tricks.sliding_window_view(days, block), axis=1)
+    opening = frequency_of(usual[0])
+    others = [gap for gap in np.unique(usual) if frequency_of(gap) not in (opening, None)]
+    if opening and others:
+        start = int(np.isin(usual, others).argmax())
+        like = [frequency_of(gap) == frequency_of(usual[start]) for gap in days[start:][:block]]
+        date = dates[start + like.index(True)]
+        message = (
+            f"The usual gap between rows goes from {usual[0]:g} to {usual[start]:g} days on "
+            f"{date:%Y-%m-%d}. Windows and volatilities mix the two. Give one frequency."
+        )
+        yield Finding("frequency", None, date, message)
+
+
 def _gaps(dates: pd.DatetimeIndex, periods_per_year: float) -> Iterator[Finding]:
-    days = np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
-    # Exchanges close for up to a fortnight at the lunar new year.
-    for row in np.flatnonzero(days > max(15, 1.7 * 365 / periods_per_year))[:10]:
+    for row in np.flatnonzero(days_between(dates) > longest_gap(periods_per_year))[:10]:
         message = (
             f"There is no row between {dates[row]:%Y-%m-%d} and {dates[row + 1]:%Y-%m-%d}, "
-            "yet that counts as one period."
+            "so one return spans it all."
         )
         yield Finding("gap", None, dates[row + 1], message)
 
@@ -153,7 +238,7 @@ def _duplicates(prices: pd.DataFrame, priced: np.ndarray) -> Iterator[Finding]:
     if len(values) < 3:
         return
     starts = values[priced.argmax(axis=0), np.arange(values.shape[1])]
-    with np.errstate(over="ignore"):
+    with np.errstate(all="ignore"):
         sums = values.sum(axis=0, where=priced) / starts
     seen: dict[tuple[int, str], int] = {}
     for column in np.flatnonzero((counts > 2) & np.isfinite(sums)).tolist():
@@ -201,6 +286,18 @@ def check_coverage(
         yield Finding("not covered", None, dates[first], message)
 
 
+def check_cash_rate(rates: pd.Series) -> Iterator[Finding]:
+    """A rate that is usual in percent, and unheard of as a fraction."""
+    for rate in (rates.max(), rates.min()):
+        if rate <= RATES[0] or rate >= RATES[1]:
+            message = (
+                f"The cash rate reaches {rate:.0%} a year. For {rate:.3g}%, write "
+                f"{rate / 100:.3g}, or read its file with percent=true."
+            )
+            yield Finding("cash rate", None, None, message)
+            return
+
+
 def check_listed(listed: pd.Series, lack: str) -> Iterator[Finding]:
     """The assets that the classes or the membership leave out, given flags by asset."""
     if not listed.all():
@@ -219,7 +316,7 @@ def still_holds(
     # A late start is dated by its last row. Repairs and old values last beyond their first.
     if finding.kind == "late start":
         return start is None or finding.date >= start
-    lasting = finding.kind != "benchmark jump"
+    lasting = finding.kind not in ("benchmark jump", "benchmark split")
     return (end is None or finding.date <= end) and (
         lasting or start is None or finding.date >= start
     )

@@ -13,18 +13,25 @@ import numpy as np
 import pandas as pd
 
 from . import by_asset, calendar, checks, repairs, validation
+from .benchmark import MATCHES, Match, aligned, blended, checked_blend
 from .calendar import as_date, as_last_date, infer_periods_per_year, last_known
-from .checks import Finding
+from .checks import Finding, Remarks
 from .errors import DataWarning, InputError, suggest
-from .parameters import check_count, check_number
+from .frames import Table, as_pandas
+from .names import respelled
+from .parameters import check_choice, check_count, check_number
+
+Benchmark = pd.Series | Table | Mapping[Hashable, float]
 
 
 class Market:
-    """Everything a backtest reads.
+    """Everything a backtest reads. A polars or Arrow table will do for any DataFrame.
 
     Args:
-        prices: Adjusted prices, dates × assets. A blank is a day without a price.
-        benchmark: An index's level.
+        prices: Adjusted prices, dates × assets. A blank is a day without a price, and 0 is a total
+            loss. Rows that are all blank are dropped.
+        benchmark: An index's level, or shares of some assets, such as ``{"SPY": 0.6, "AGG": 0.4}``,
+            for a blend that is rebalanced monthly.
         indicators: Levels of economic series, dates × indicators.
         classes: Each asset's class, such as its sector.
         membership: When each asset may be held: spells (asset, start, end), both ends included
@@ -32,7 +39,17 @@ class Market:
         cash_rate: The yearly interest on cash, as a fraction: a number or a series.
         periods_per_year: Overrides what the dates imply.
         indicator_lag: Rows between an indicator's date and the day it can be used.
-        repair: Blank prices at or below zero, undo slips of 100 times, and drop near-empty days.
+        repair: Blank stray prices at or below zero, undo slips of 100 times, and drop near-empty
+            days.
+        features: By name, tables of dates × assets: signals, fundamentals or forecasts. A value
+            counts from its date until the asset's next. A Series by asset is constant.
+        feature_lag: Rows between a feature's date and the day it can be used.
+        volumes: The money traded in each row, dates × assets.
+        benchmark_weights: Weights by asset, a table of dates × assets, or ``"equal"``. By default
+            the shares of a blended benchmark.
+        match_benchmark: For weekly or coarser rows. ``"period"`` gives each the benchmark's last
+            level in its week or month, and ``"date"`` the last known on its date. ``"auto"``
+            chooses, and warns if it is not sure.
 
     The attributes of the same names lie on the rows of ``prices``, each at its last known value.
     One ``DataWarning`` tells if there are ``findings``. ``notes`` holds credits, caveats and
@@ -47,77 +64,90 @@ class Market:
 
     def __init__(
         self,
-        prices: pd.DataFrame | pd.Series,
+        prices: Table | pd.Series,
         *,
-        benchmark: pd.Series | pd.DataFrame | None = None,
-        indicators: pd.DataFrame | pd.Series | None = None,
-        classes: Mapping[Any, Any] | pd.Series | None = None,
-        membership: pd.DataFrame | None = None,
-        cash_rate: float | pd.Series = 0.0,
+        benchmark: Benchmark | None = None,
+        indicators: Table | pd.Series | None = None,
+        classes: validation.Classes | None = None,
+        membership: Table | None = None,
+        cash_rate: float | pd.Series | Table = 0.0,
         periods_per_year: float | None = None,
         indicator_lag: int = 0,
         repair: bool = False,
-        features: Mapping[str, pd.DataFrame | pd.Series] | None = None,
+        features: Mapping[str, by_asset.ByAsset] | None = None,
         feature_lag: int = 0,
-        volumes: pd.DataFrame | pd.Series | None = None,
+        volumes: by_asset.ByAsset | None = None,
         benchmark_weights: by_asset.Weights | None = None,
+        match_benchmark: Match = "auto",
     ) -> None:
         check_count("feature_lag", feature_lag, at_least=0)
         check_count("indicator_lag", indicator_lag, at_least=0)
-        self.notes = _notes(prices, benchmark, indicators, classes, membership, cash_rate)
-        self._log: list[Finding] = []  # The findings that the prices alone would not give again.
-        self.prices = self._levels(prices, "prices", repair)
-        if repair:
-            self.prices, dropped = repairs.without_near_empty_days(self.prices)
-            self._log += dropped
+        check_choice("match_benchmark", match_benchmark, MATCHES)
+        said = Remarks()
+        self.prices = _prices(prices, repair, said)
+        dates, assets = self.dates, self.assets
         self.periods_given = periods_per_year is not None
         if periods_per_year is None:
-            periods_per_year = infer_periods_per_year(self.dates)
+            periods_per_year = infer_periods_per_year(dates)
         check_number("periods_per_year", periods_per_year, above=0)
         self.periods_per_year = periods_per_year
-        self.benchmark = None if benchmark is None else self._benchmark(benchmark, repair)
-        self.indicators = (
-            None if indicators is None else self._indicators(indicators, indicator_lag)
-        )
-        self.cash_rate = self._cash_rate(cash_rate)
-        self.classes = None if classes is None else validation.classes_of(classes, self.assets)
-        self.membership = (
-            None
-            if membership is None
-            else validation.members_of(membership, self.dates, self.assets)
-        )
-        self.feature_tables, found = by_asset.features(features, self.prices, feature_lag)
-        self._log += found
-        if volumes is not None:
-            self.volumes, found = by_asset.volumes(volumes, self.prices)
-            self._log += found
-        if benchmark_weights is not None:
-            self.weight_table, found = by_asset.weights(
-                benchmark_weights, self.prices, self.membership
+        self.benchmark = self.indicators = self.classes = self.membership = None
+        if isinstance(benchmark, Mapping):
+            shares = checked_blend(benchmark, assets, said)
+            benchmark = blended(shares, self.prices, periods_per_year)
+            benchmark_weights = shares if benchmark_weights is None else benchmark_weights
+        if benchmark is not None:
+            levels = _levels(validation.numbers(benchmark, "benchmark"), "benchmark", repair, said)
+            self.benchmark, self.benchmark_quoted = aligned(
+                levels, self.prices, periods_per_year, match_benchmark, said
             )
-            self._log += found
+        if indicators is not None:
+            self.indicators = _indicators(indicators, dates, said).shift(indicator_lag)
+        self.cash_rate = _cash_rate(cash_rate, dates, said)
+        if classes is not None:
+            self.classes = validation.classes_of(classes, assets, said)
+        if membership is not None:
+            self.membership = validation.members_of(membership, dates, assets, said)
+        if features is not None:
+            self.feature_tables = by_asset.features(features, self.prices, feature_lag, said)
+        if volumes is not None:
+            self.volumes = by_asset.volumes(volumes, self.prices, said)
+        if benchmark_weights is not None:
+            self.weight_table = by_asset.weights(
+                benchmark_weights, self.prices, self.membership, said
+            )
+        given = prices, benchmark, indicators, classes, membership, cash_rate, volumes
+        read = _notes(*given, benchmark_weights, *(features or {}).values())
+        self.notes = tuple(dict.fromkeys([*read, *said.notes]))
+        self._log = said.findings  # Those that the prices alone would not give again.
         if len(self.findings):
             warnings.warn(_summary(self.findings), DataWarning, stacklevel=2)
 
     @classmethod
     def from_returns(
         cls,
-        returns: pd.DataFrame | pd.Series,
+        returns: Table | pd.Series,
         *,
-        benchmark: pd.Series | pd.DataFrame | None = None,
+        benchmark: Benchmark | None = None,
+        benchmark_level: pd.Series | Table | None = None,
         **rest: Any,
     ) -> Market:
-        """A market from simple returns, the benchmark's too, with a base row before the first."""
+        """A market from simple returns, the benchmark's too unless ``benchmark_level`` gives it.
+
+        Prices are 1 on a base row before the first return. A blank first row is that row.
+        """
+        if benchmark is not None and benchmark_level is not None:
+            raise InputError("Give benchmark, as returns, or benchmark_level, but not both.")
         table = validation.numbers(returns, "returns")
         periods = rest.get("periods_per_year") or validation.periods_of(table)
         check_number("periods_per_year", periods, above=0)
         prices = validation.compounded(table, periods, "returns")
         prices.attrs["notes"] = _notes(returns, benchmark)
-        if benchmark is not None:
+        if benchmark is not None and not isinstance(benchmark, Mapping):
             benchmark = validation.compounded(
                 validation.numbers(benchmark, "benchmark"), periods, "benchmark"
             )
-        return cls(prices, benchmark=benchmark, **rest)
+        return cls(prices, benchmark=benchmark_level if benchmark is None else benchmark, **rest)
 
     @property
     def dates(self) -> pd.DatetimeIndex:
@@ -134,10 +164,6 @@ class Market:
         return by_asset.Lookup(
             self.feature_tables, lambda name: by_asset.on_rows(self.feature_tables[name], dates)
         )
-
-    @features.setter
-    def features(self, tables: Mapping[str, pd.DataFrame]) -> None:
-        self.feature_tables = dict(tables)
 
     @property
     def benchmark_weights(self) -> pd.DataFrame | None:
@@ -190,7 +216,7 @@ class Market:
             None if start is None else as_date(start, "start"),
             None if end is None else as_last_date(end, "end"),
         )
-        columns = self.assets if assets is None else pd.Index(assets)
+        columns = self.assets if assets is None else pd.Index(respelled(assets, self.assets))
         for asset in columns.difference(self.assets, sort=False)[:1]:
             raise InputError(f"There is no asset {asset!r}. {suggest(asset, self.assets)}")
         part = copy.copy(self)
@@ -206,7 +232,9 @@ class Market:
         quoted, weights = self.benchmark_quoted, self.weight_table
         part.benchmark_quoted = None if quoted is None else quoted.loc[rows]
         part.volumes = None if self.volumes is None else self.volumes.loc[rows, columns]
-        part.weight_table = None if weights is None else by_asset.within(weights, rows, columns)
+        if weights is not None:
+            weights = by_asset.within(weights, rows, columns)
+            part.weight_table = weights if assets is None else by_asset.scaled(weights)
         part.feature_tables = {
             name: by_asset.within(table, rows, columns)
             for name, table in self.feature_tables.items()
@@ -216,68 +244,6 @@ class Market:
     def __repr__(self) -> str:
         first, last = self.dates[[0, -1]]
         return f"<Market of {len(self.assets)} assets, {first:%Y-%m-%d} to {last:%Y-%m-%d}>"
-
-    def _levels(self, given: pd.DataFrame | pd.Series, what: str, repair: bool) -> pd.DataFrame:
-        levels = validation.numbers(given, what)
-        if repair:
-            levels, changes = repairs.repaired_levels(levels)
-            self._log += changes
-        validation.check_positive(levels, what)
-        return levels
-
-    def _benchmark(self, given: pd.DataFrame | pd.Series, repair: bool) -> pd.Series:
-        levels = self._levels(given, "benchmark", repair)
-        level = validation.only_column(levels, "benchmark")
-        validation.check_overlap(level, self.dates, "benchmark")
-        # Half a period old, it gives another period's return. Daily rows allow for holidays.
-        patience = 7 if self.periods_per_year > 200 else 4 + 0.4 * (365 / self.periods_per_year - 7)
-        self._log += checks.check_coverage("The benchmark", level, self.dates, patience)
-        used = levels.loc[self.dates[0] : self.dates[-1]]
-        self._log += (
-            found._replace(kind=f"benchmark {found.kind}", asset=None)
-            for found in checks.check_moves(used, self.periods_per_year)
-        )
-        own = pd.DatetimeIndex(level.dropna().index)
-        latest = own.searchsorted(self.dates, side="right") - 1
-        age = (self.dates - own[latest]).days
-        fresh = (latest >= 0) & (age <= (0 if self.periods_per_year > 200 else patience))
-        self.benchmark_quoted = pd.Series(fresh, self.dates)
-        return last_known(level, self.dates)
-
-    def _indicators(self, given: pd.DataFrame | pd.Series, lag: int) -> pd.DataFrame:
-        levels = validation.numbers(given, "indicators")
-        validation.refuse_where(
-            np.isinf(levels.to_numpy()), levels, "indicators", "must be finite."
-        )
-        for name, level in levels.items():
-            self._check_companion(level, f"The indicator {name}")
-        return last_known(levels, self.dates).shift(lag)
-
-    def _cash_rate(self, given: float | pd.Series) -> pd.Series:
-        if isinstance(given, pd.Series | pd.DataFrame):
-            table = validation.numbers(given, "cash_rate")
-            values = table.to_numpy()
-            problem = "must be a yearly fraction above −1, such as 0.05."
-            validation.refuse_where((values <= -1) | np.isinf(values), table, "cash_rate", problem)
-            self._check_companion(validation.only_column(table, "cash_rate"), "The cash rate")
-            rates = last_known(table.iloc[:, 0], self.dates)
-        else:
-            check_number("cash_rate", given, above=-1)
-            rates = pd.Series(float(given), self.dates)
-        if rates.max() >= 0.2:  # Dollars never paid more, but 0.2 is a usual rate in percent.
-            message = (
-                f"The cash rate reaches {rates.max():.0%} a year. For 5%, write 0.05, or read "
-                "its file with percent=true."
-            )
-            self._log.append(Finding("cash rate", None, None, message))
-        return rates
-
-    def _check_companion(self, series: pd.Series, what: str) -> None:
-        """It may be coarser than the prices, so it is late only after twice its own longest gap."""
-        validation.check_overlap(series, self.dates, what)
-        gaps = np.diff(series.dropna().index.to_numpy()) / np.timedelta64(1, "D")
-        patience = max(7, 2 * gaps.max()) if len(gaps) else np.inf
-        self._log += checks.check_coverage(what, series, self.dates, patience)
 
     def _unlisted(self) -> Iterator[Finding]:
         if self.classes is not None:
@@ -293,7 +259,60 @@ class Market:
         return [found for found in log if checks.still_holds(found, rows.start, rows.stop, dropped)]
 
 
-def _notes(*tables: Any) -> tuple[str, ...]:
+def _prices(given: Table | pd.Series, repair: bool, said: Remarks) -> pd.DataFrame:
+    table = validation.without_blank_rows(validation.numbers(given, "prices"), "prices")
+    prices = _levels(table, "prices", repair, said)
+    if repair:
+        prices, dropped = repairs.without_near_empty_days(prices)
+        said.findings += dropped
+        return validation.without_blank_rows(prices, "prices")
+    return prices
+
+
+def _levels(levels: pd.DataFrame, what: str, repair: bool, said: Remarks) -> pd.DataFrame:
+    if repair:
+        levels, changes = repairs.repaired_levels(levels, losses=what == "prices")
+        said.findings += changes
+    else:
+        validation.check_positive(levels, what, losses=what == "prices")
+    return levels
+
+
+def _indicators(given: Table | pd.Series, dates: pd.DatetimeIndex, said: Remarks) -> pd.DataFrame:
+    levels = validation.numbers(given, "indicators")
+    validation.refuse_where(np.isinf(levels.to_numpy()), levels, "indicators", "must be finite.")
+    for name, level in levels.items():
+        said.findings += _coverage(level, f"The indicator {name}", dates)
+    return last_known(levels, dates)
+
+
+def _cash_rate(
+    given: float | pd.Series | Table, dates: pd.DatetimeIndex, said: Remarks
+) -> pd.Series:
+    if isinstance(rate := as_pandas(given), pd.Series | pd.DataFrame):
+        table = validation.numbers(rate, "cash_rate")
+        values = table.to_numpy()
+        problem = "must be a yearly fraction above −1, such as 0.05."
+        validation.refuse_where((values <= -1) | np.isinf(values), table, "cash_rate", problem)
+        series = validation.only_column(table, "cash_rate")
+        said.findings += _coverage(series, "The cash rate", dates)
+        rates = last_known(series, dates)
+    else:
+        check_number("cash_rate", rate, above=-1)
+        rates = pd.Series(rate, dates, float)
+    said.findings += checks.check_cash_rate(rates)
+    return rates
+
+
+def _coverage(series: pd.Series, what: str, dates: pd.DatetimeIndex) -> Iterator[Finding]:
+    """It may be coarser than the prices, so it is late only after twice its own longest gap."""
+    validation.check_overlap(series, dates, what)
+    gaps = calendar.days_between(series.dropna().index)
+    patience = max(7, 2 * gaps.max()) if len(gaps) else np.inf
+    return checks.check_coverage(what, series, dates, patience)
+
+
+def _notes(*tables: object) -> tuple[str, ...]:
     """What the readers said about these tables, each thing once."""
     said = (getattr(table, "attrs", {}).get("notes", ()) for table in tables)
     return tuple(

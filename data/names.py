@@ -36,7 +36,9 @@ def respelled(names: Iterable[Hashable], known: Iterable[Hashable]) -> list[Hash
     ``BRK-B``) or an exchange that one side leaves out (``1332``, ``1332.T``), as long as that
     pairs one name with one asset.
     """
-    names, assets = list(names), {}
+    names, known, assets = list(names), list(known), {}
+    if all(type(name) is str for name in names) and set(names) <= set(known):
+        return names
     for asset in known:
         assets.setdefault(folded(asset), []).append(asset)
     keys = {name: folded(name) for name in dict.fromkeys(names)}

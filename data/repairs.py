@@ -5,17 +5,27 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from .checks import Finding, near_empty_days, price_ratios, stretches
+from .checks import Finding, falls_to_zero, near_empty_days, price_ratios, stretches
 
 # A move is a slip of unit if 100 times leaves at most this true move, up or down.
 TRUE_MOVE = 1.5
+# A price of 0 is believed once it has stood for so long. Until then it may be a vendor's blank.
+GRACE = np.timedelta64(7, "D")
 
 
-def repaired_levels(levels: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
-    """The levels without impossible values and slips of unit, and the log of the changes."""
+def repaired_levels(levels: pd.DataFrame, losses: bool) -> tuple[pd.DataFrame, list[Finding]]:
+    """The levels without impossible values and slips of unit, and the log of the changes.
+
+    With ``losses``, a series can fall to 0.
+    """
     values = levels.to_numpy().copy()
     mended = pd.DataFrame(values, levels.index, levels.columns, copy=False)
-    return mended, [*_blank_impossible(values, mended), *_undo_slips(values, mended)]
+    lost = list(_total_losses(values, levels.index.to_numpy())) if losses else []
+    log = [*_blank_impossible(values, mended), *_undo_slips(values, mended)]
+    for row, column in lost:
+        values[row, column] = 0
+        log.append(_logged(mended, column, row, row + 1, "no price has followed a 0, so it is 0"))
+    return mended, log
 
 
 def without_near_empty_days(prices: pd.DataFrame) -> tuple[pd.DataFrame, list[Finding]]:
@@ -27,6 +37,14 @@ def without_near_empty_days(prices: pd.DataFrame) -> tuple[pd.DataFrame, list[Fi
         )
         log.append(Finding("repair", None, dates[row], message))
     return prices.drop([finding.date for finding in log]) if log else prices, log
+
+
+def _total_losses(values: np.ndarray, dates: np.ndarray) -> Iterator[tuple[int, int]]:
+    """The row and column where each fall to 0 has stood for ``GRACE``."""
+    for column in np.flatnonzero((values == 0).any(axis=0)).tolist():
+        for start, revival in falls_to_zero(values[:, column]):
+            if (row := int(dates.searchsorted(dates[start] + GRACE))) < revival:
+                yield row, column
 
 
 def _blank_impossible(values: np.ndarray, table: pd.DataFrame) -> Iterator[Finding]:

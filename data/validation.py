@@ -1,22 +1,30 @@
 """The tables that users pass to a Market, checked and put in its form."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Mapping
 
 import numpy as np
 import pandas as pd
 
 from .calendar import as_date, by_date, infer_periods_per_year, last_known, one_period_before
+from .checks import Remarks, falls_to_zero
 from .errors import InputError, option, quoted, some_of
-from .names import respelled
+from .frames import Table, as_pandas, dated
+from .names import respelled, respelling_note
+
+Classes = Mapping[Hashable, Hashable] | pd.Series | Table
+NEW_LISTING = np.timedelta64(366, "D")  # After so long, a name that has a price again is another's.
 
 
-def numbers(table: pd.DataFrame | pd.Series, what: str) -> pd.DataFrame:
+def numbers(given: Table | pd.Series, what: str) -> pd.DataFrame:
     """Floats on ascending dates, under distinct names."""
+    table = as_pandas(given)
     if isinstance(table, pd.Series):
-        table = table.to_frame(what if table.name is None else table.name)
+        table = table.to_frame(what if table.name is None else _one_name(table.name))
     if not isinstance(table, pd.DataFrame) or table.empty:
-        raise InputError(f"{what} must be a pandas table with dates for rows, and not empty.")
+        raise InputError(f"{what} must be a table with dates for rows, and not empty.")
+    table = dated(table)
+    if isinstance(table.columns, pd.MultiIndex) and table.shape[1] == 1 and what == "benchmark":
+        table = table.set_axis([_one_name(table.columns[0])], axis=1)
     if isinstance(table.columns, pd.MultiIndex):
         raise InputError(f'{what} has columns of several levels. Pass one field, as in ["Close"].')
     if table.columns.has_duplicates:
@@ -24,11 +32,26 @@ def numbers(table: pd.DataFrame | pd.Series, what: str) -> pd.DataFrame:
         raise InputError(f"{what}: {twice} names more than one column. Rename or drop one.")
     table = by_date(table, what)
     for column, dtype in enumerate(table.dtypes):
-        if dtype.kind not in "fiu":
+        if dtype.kind not in "fiub":
             table.isetitem(column, _as_floats(table.iloc[:, column], what))
     # One row-major block: the engine reads it a date at a time.
     values = np.array(table.to_numpy(dtype=float, na_value=np.nan), order="C")
     return pd.DataFrame(values, table.index, table.columns, copy=False)
+
+
+def _one_name(name: Hashable) -> Hashable:
+    """A column of a table with several levels is named by a tuple, such as ("Close", "SPY")."""
+    return " ".join(map(str, name)) if isinstance(name, tuple) else name
+
+
+def without_blank_rows(table: pd.DataFrame, what: str) -> pd.DataFrame:
+    """A row on which nothing has a value is a day that never was."""
+    blank = np.isnan(table.to_numpy()).all(axis=1)
+    if blank.all():
+        raise InputError(f"{what} has no values. Check the table's columns.")
+    if not blank.any():
+        return table
+    return pd.DataFrame(table.to_numpy()[~blank], table.index[~blank], table.columns, copy=False)
 
 
 def _as_floats(cells: pd.Series, what: str) -> np.ndarray:
@@ -55,13 +78,25 @@ def refuse_where(faulty: np.ndarray, table: pd.DataFrame, what: str, problem: st
         )
 
 
-def check_positive(table: pd.DataFrame, what: str) -> None:
-    values = table.to_numpy()
+def check_positive(table: pd.DataFrame, what: str, losses: bool = False) -> None:
+    """With ``losses`` a series may fall to 0, unless a price within the year belies it."""
+    values, dates = table.to_numpy(), table.index.to_numpy()
+    faulty = (values <= 0) | np.isinf(values)
+    if not faulty.any():
+        return
+    for column in np.flatnonzero((values == 0).any(axis=0) & losses):
+        for start, revival in falls_to_zero(values[:, column]):
+            if revival == len(dates) or dates[revival] - dates[start] > NEW_LISTING:
+                faulty[start:revival, column] &= values[start:revival, column] != 0
+    advice = f"Correct it, or set {option('repair')} to leave it blank."
+    if (values < 0).any() and np.median(np.abs(values[values < 0])) >= 1:
+        advice += " CRSP marks a midpoint of bid and ask by a minus sign: take its prices' abs()."
     if (values < 0).mean() > 0.1:
-        advice = "If these are returns, use Market.from_returns (--returns)."
-    else:
-        advice = f"Correct it, or set {option('repair')} to leave it blank."
-    refuse_where((values <= 0) | np.isinf(values), table, what, f"must be above zero. {advice}")
+        advice = f"If these are returns, use Market.from_returns (--returns). {advice}"
+    unless = ", unless it is a total loss and no price follows within a year" * bool(
+        losses and faulty.any() and values[faulty][0] == 0
+    )
+    refuse_where(faulty, table, what, f"must be above zero{unless}. {advice}")
 
 
 def only_column(table: pd.DataFrame, what: str) -> pd.Series:
@@ -86,11 +121,14 @@ def compounded(returns: pd.DataFrame, periods_per_year: float, what: str) -> pd.
     """Levels that are 1 on the row before each series' first return."""
     values = returns.to_numpy()
     problem = (
-        "a simple return must be finite and above −1. If these are in percent, divide by 100 "
-        "(--percent). For a total loss write −0.9999."
+        "a simple return must be finite and at least −1. If these are in percent, divide by 100 "
+        "(--percent)."
     )
-    refuse_where((values <= -1) | np.isinf(values), returns, what, problem)
+    refuse_where((values < -1) | np.isinf(values), returns, what, problem)
+    given, returns = returns.index, without_blank_rows(returns, what)
     base = one_period_before(returns.index.tolist()[0], periods_per_year)
+    if len(blank := given[given < returns.index[0]]):  # As pct_change() leaves one.
+        base = blank[blank <= base][-1] if blank[0] <= base else blank[-1]
     with np.errstate(over="ignore"):
         levels = (1 + returns).cumprod()
     problem = "no returns compound to that. Are they prices?"
@@ -109,16 +147,19 @@ def returns_on(levels: pd.DataFrame, rows: pd.DataFrame, periods_per_year: float
 
 
 def periods_of(table: pd.DataFrame) -> int:
-    return infer_periods_per_year(pd.DatetimeIndex(table.index))
+    return infer_periods_per_year(pd.DatetimeIndex(table.dropna(how="all").index))
 
 
-def classes_of(classes: Mapping[Any, Any] | pd.Series, assets: pd.Index) -> pd.Series:
+def classes_of(classes: Classes, assets: pd.Index, remarks: Remarks) -> pd.Series:
+    classes = as_pandas(classes, index=False)
+    if isinstance(classes, pd.DataFrame) and classes.shape[1] == 2:
+        classes = classes.set_index(classes.columns[0])
     if isinstance(classes, pd.DataFrame) and classes.shape[1] == 1:
         classes = classes.iloc[:, 0]
     if not isinstance(classes, Mapping | pd.Series):
         raise InputError("classes must be a dict or a Series that gives each asset's class.")
     given = pd.Series(classes if isinstance(classes, pd.Series) else dict(classes)).copy()
-    given.index, given.attrs = _among(given.index, assets, "classes"), {}
+    given.index, given.attrs = among(given.index, assets, "classes", remarks), {}
     given = given.loc[~pd.MultiIndex.from_arrays([given.index, given]).duplicated()]
     if given.index.has_duplicates:
         twice = some_of(given.index[given.index.duplicated()])
@@ -126,12 +167,16 @@ def classes_of(classes: Mapping[Any, Any] | pd.Series, assets: pd.Index) -> pd.S
     return given.reindex(assets)
 
 
-def members_of(table: pd.DataFrame, dates: pd.DatetimeIndex, assets: pd.Index) -> pd.DataFrame:
+def members_of(
+    given: Table, dates: pd.DatetimeIndex, assets: pd.Index, remarks: Remarks
+) -> pd.DataFrame:
     """Dates × assets, whether each is a member: from spells, or from such a table."""
+    table = as_pandas(given, index=False)
+    if isinstance(table, pd.DataFrame) and any(dtype.kind == "b" for dtype in table.dtypes):
+        table = dated(table)
     if isinstance(table, pd.DataFrame) and isinstance(table.index, pd.DatetimeIndex):
-        flags = numbers(
-            table.set_axis(_among(table.columns, assets, "membership"), axis=1).mul(1), "membership"
-        )
+        names = among(table.columns, assets, "membership", remarks)
+        flags = numbers(table.set_axis(names, axis=1), "membership")
         values = flags.to_numpy()
         refuse_where(
             (values != 0) & (values != 1) & ~np.isnan(values),
@@ -148,7 +193,7 @@ def members_of(table: pd.DataFrame, dates: pd.DatetimeIndex, assets: pd.Index) -
     members = np.zeros((len(dates), len(assets)), bool)
     if {"asset", "start", "end"} == set(table.columns):
         table = table.loc[:, ["asset", "start", "end"]]
-    columns = assets.get_indexer(_among(pd.Index(table.iloc[:, 0]), assets, "membership"))
+    columns = assets.get_indexer(among(pd.Index(table.iloc[:, 0]), assets, "membership", remarks))
     for column, (asset, *ends) in zip(columns, table.itertuples(index=False), strict=True):
         start, end = (_spell_date(day, asset) for day in ends)
         if start and end and end < start:
@@ -161,17 +206,24 @@ def members_of(table: pd.DataFrame, dates: pd.DatetimeIndex, assets: pd.Index) -
     return pd.DataFrame(members, dates, assets)
 
 
-def _spell_date(day: Any, asset: object) -> pd.Timestamp | None:
-    if pd.isna(day) or day == "":
+def _spell_date(day: Hashable, asset: object) -> pd.Timestamp | None:
+    if pd.isna(day) is True or day == "":
         return None
     if isinstance(day, pd.Timestamp):
         return day.tz_localize(None).normalize()
     return as_date(day, f"membership: each start and end of {asset}")
 
 
-def _among(names: pd.Index, assets: pd.Index, what: str) -> pd.Index:
-    """The names as the prices spell them. At least one must be there."""
-    matched = pd.Index(respelled(names, assets))
+def as_in_prices(names: pd.Index, assets: pd.Index, what: str, remarks: Remarks) -> pd.Index:
+    """The names as the prices spell them, with a note of those taken for other tickers."""
+    matched = respelled(names, assets)
+    remarks.notes += respelling_note(what, names, matched)
+    return pd.Index(matched, tupleize_cols=False)
+
+
+def among(names: pd.Index, assets: pd.Index, what: str, remarks: Remarks) -> pd.Index:
+    """As ``as_in_prices``, but at least one must be there."""
+    matched = as_in_prices(names, assets, what, remarks)
     if not matched.isin(assets).any():
         raise InputError(
             f"{what} names none of the assets. It has {some_of(names, 3) or 'no names'}, and the "

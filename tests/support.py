@@ -73,6 +73,22 @@ def random_market(rows=300, assets=8, seed=0, freq="B", **more):
     return Market(prices, **(companions | more))
 
 
+def rich_market(rows=300, assets=8, seed=0, **more):
+    """``random_market`` with monthly scores, daily betas, volumes and the benchmark's weights."""
+    plain, rng = random_market(rows, assets, seed), np.random.default_rng(seed + 2)
+
+    def drawn(low, high, step=1):
+        dates = plain.dates[::step]
+        return pd.DataFrame(rng.uniform(low, high, (len(dates), assets)), dates, plain.assets)
+
+    by_asset = {
+        "features": {"score": drawn(-0.1, 0.2, 21), "beta": drawn(0.5, 1.5)},
+        "volumes": drawn(1e6, 1e7),
+        "benchmark_weights": drawn(1, 2, 63),
+    }
+    return random_market(rows, assets, seed, **(by_asset | more))
+
+
 def scripted(*answers):
     """A strategy that gives these answers in turn, and raises those that are exceptions."""
     rest = iter(answers)
@@ -101,13 +117,27 @@ def assert_no_look_ahead(strategy, market=None, **settings):
         changed[later] *= np.cumprod(rng.normal(1, 0.02, changed[later].shape), axis=0)
         return changed
 
+    def shuffled(table):
+        """Each later row goes to other assets."""
+        if table is None:
+            return None
+        changed, later = table.copy(), table.index > cut
+        changed.loc[later] = rng.permuted(table.loc[later].to_numpy(), axis=1)
+        return changed
+
     other = Market(
         scrambled(market.prices),
         benchmark=scrambled(market.benchmark),
         indicators=scrambled(market.indicators),
         classes=market.classes,
+        membership=market.membership,
         cash_rate=scrambled(market.cash_rate),
+        features={name: shuffled(table) for name, table in market.features.items()},
+        volumes=shuffled(market.volumes),
+        benchmark_weights=shuffled(market.benchmark_weights),
     )
+    if market.weight_table is not None:  # Scaled again, they may differ in the last digit.
+        other.weight_table[:cut] = market.benchmark_weights[:cut]
     rerun = backtest(other, strategy, **settings)
     pd.testing.assert_frame_equal(run.targets[:cut], rerun.targets[:cut], check_exact=True)
     pd.testing.assert_series_equal(run.value[:cut], rerun.value[:cut], check_exact=True)

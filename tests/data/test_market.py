@@ -110,12 +110,6 @@ def test_a_benchmark_that_does_not_cover_the_dates(rows, expected, prices):
     assert found(Market(prices, benchmark=prices.mean(axis=1)[rows])) == expected
 
 
-def test_month_ends_that_just_miss_each_other_are_noticed():
-    prices = table(freq="BME", A=[1, 2, 3, 4])
-    benchmark = table(freq="ME", index=[1, 2, 3, 4])
-    assert found(Market(prices, benchmark=benchmark)) == [("not covered", None, "2024-03-29")]
-
-
 def test_other_companions_are_checked(prices):
     level = prices.mean(axis=1)
     market = Market(
@@ -218,10 +212,9 @@ def test_refusals(given, cause):
         Market(**({"prices": table(A=[1, 2])} | given))
 
 
-@pytest.mark.parametrize("loss", [-1, -2.5])
-def test_returns_at_or_below_minus_one(loss):
-    with pytest.raises(InputError, match=f"A is {loss} on 2024-01-02.* in percent"):
-        Market.from_returns(table(A=[0.1, loss]))
+def test_returns_below_minus_one():
+    with pytest.raises(InputError, match=r"A is -2.5 on 2024-01-02.* in percent"):
+        Market.from_returns(table(A=[0.1, -2.5]))
 
 
 def test_prices_passed_as_returns_are_noticed(prices):
@@ -233,3 +226,105 @@ def test_a_weekly_series_among_daily_ones_is_found():
     prices.loc[prices.index.day_of_week != 4, "B"] = np.nan
     with pytest.warns(DataWarning, match="B has a price on only 3 of the 11 rows"):
         Market(prices)
+
+
+def test_blank_rows_are_days_that_never_were(prices):
+    padded = Market(prices.asfreq("D"))
+    assert_frame_equal(padded.prices, Market(prices).prices, check_freq=False)
+    assert (padded.periods_per_year, found(padded)) == (252, [])
+
+
+@pytest.mark.parametrize("padded", [False, True])
+def test_a_blank_first_row_of_returns_is_the_base_row(padded, prices):
+    prices = prices.iloc[2:]  # From a Friday.
+    prices = prices if padded else prices.drop(prices.index[1])  # Monday is a holiday.
+    returns = prices.pct_change()
+    market = Market.from_returns(returns, benchmark=returns["A0"])
+    if padded:
+        market = Market.from_returns(returns.asfreq("D"), benchmark=returns["A0"].asfreq("D"))
+    assert_frame_equal(market.prices, prices / prices.iloc[0], check_freq=False)
+    assert market.benchmark.tolist() == market.prices["A0"].tolist()
+
+
+def test_a_price_of_zero_and_a_return_of_minus_one_are_total_losses():
+    priced = Market(table(A=[10, 11, 12, 13], B=[10, 9, 0, nan]))
+    compounded = Market.from_returns(table("2024-01-02", A=[0.1, 0.2, 0.3], B=[-0.1, -1, nan]))
+    for market in (priced, compounded):
+        assert market.prices["B"].iloc[2] == 0
+        assert found(market) == [("total loss", "B", "2024-01-03")]
+
+
+def test_a_zero_is_no_loss_before_a_listing_or_with_a_price_soon_after():
+    for belied in ([0, 5, 6], [5, 0, 6]):
+        with pytest.raises(InputError, match=r"A is 0 .*unless it is a total loss"):
+            Market(table(A=belied))
+    relisted = Market(table(freq="YE", A=[5, 0, nan, 6], B=[1, 2, 3, 4]))
+    assert found(relisted) == [("total loss", "A", "2025-12-31")]
+
+
+@pytest.mark.parametrize("later", [0, nan])
+def test_repair_believes_a_zero_that_has_stood_for_a_week(later, prices):
+    prices.iloc[50, 0], prices.iloc[51:, 0] = 0, later
+    mended = Market(prices, repair=True).prices
+    np.testing.assert_array_equal(mended.iloc[50:56, 0], [nan] * 5 + [0])
+    for rows in range(50, 58):
+        assert_frame_equal(Market(prices[:rows], repair=True).prices, mended[:rows])
+
+
+def test_negative_prices_name_their_likely_source():
+    with pytest.raises(InputError, match="CRSP marks a midpoint"):
+        Market(table(A=[12.5, -12.75, 13.26]))
+
+
+@pytest.mark.parametrize(("ratio", "words"), [(4, "4-for-1"), (2, "2-for-1"), (0.1, "1-for-10")])
+def test_an_unadjusted_split_is_found(ratio, words, prices):
+    prices.iloc[60:, 2] /= ratio
+    market = Market(prices.astype("float32"))
+    assert found(market) == [("split", "A2", "2020-03-25")]
+    assert words in market.findings["message"][0]
+
+
+def test_a_crash_is_no_split(prices):
+    prices.iloc[60:, 2] *= 0.41
+    prices.iloc[60:90, 3] = nan
+    prices.iloc[90:, 3] /= 5
+    assert found(Market(prices)) == []
+
+
+@pytest.mark.parametrize(("rate", "meant"), [(5, "0.05"), (-0.5, "-0.005"), (-0.1, "-0.001")])
+def test_a_cash_rate_in_percent_is_found(rate, meant, prices):
+    with pytest.warns(DataWarning, match=f"For {rate}%, write {meant},"):
+        Market(prices, cash_rate=rate)
+    assert found(Market(prices, cash_rate=-0.0075)) == []
+
+
+def test_another_calendar_is_no_fault(prices):
+    prices = prices.asfreq("D")
+    prices["coin"] = np.linspace(100, 200, len(prices))
+    assert found(Market(prices)) == []
+
+
+@pytest.mark.parametrize(("first", "then"), [("W-FRI", "B"), ("B", "ME")])
+def test_a_change_of_frequency_is_found(first, then):
+    early = pd.date_range(end="2021-12-31", periods=60, freq=first)
+    dates = early.union(pd.date_range("2022-01-01", periods=30, freq=then))
+    prices = pd.Series(np.linspace(100, 120, 90), dates)
+    assert found(Market(prices)) == [("frequency", None, "2021-12-31")]
+
+
+def test_tickers_of_two_vendors_match_with_a_note():
+    prices = table(**{"1332.T": [1, 2, 3], "BRK-B": [1, 3, 2]})
+    market = Market(
+        prices,
+        classes={1332: "fish", "BRK.B": "insurance"},
+        membership=spells(("1332", None, None), ("BRK.B", None, None)),
+        features={"size": {"1332": 1, "BRK.B": 2}},
+        benchmark={"1332": 0.5, "BRK.B": 0.5},
+    )
+    assert market.classes.tolist() == ["fish", "insurance"]
+    assert market.membership.all(axis=None)
+    assert market.features["size"].iloc[0].tolist() == [1, 2]
+    assert [note.partition(": took ")[2] for note in market.notes] == [
+        "1332 as 1332.T, BRK.B as BRK-B."
+    ] * 4
+    assert market.subset(["BRK.B"]).assets.tolist() == ["BRK-B"]

@@ -1,0 +1,157 @@
+"""The benchmark's level on the market's rows: given or blended, and matched by date or period."""
+
+from collections.abc import Hashable, Mapping
+from typing import Literal, get_args
+
+import numpy as np
+import pandas as pd
+
+from . import calendar, checks, validation
+from .checks import Finding, Remarks
+from .errors import InputError, option, suggest
+from .parameters import check_number
+
+Match = Literal["auto", "period", "date"]
+MATCHES = get_args(Match)
+SURE = 3.0  # Standard errors between two correlations that leave no doubt.
+LIKELY = 1.0
+
+
+def checked_blend(given: Mapping[Hashable, float], assets: pd.Index, remarks: Remarks) -> pd.Series:
+    """A blend's shares, under the names that the prices have."""
+    for name, share in given.items():
+        check_number(f"The benchmark's share of {name}", share, at_least=0)
+    names = validation.as_in_prices(pd.Index(list(given)), assets, "benchmark", remarks)
+    for name in names.difference(assets, sort=False)[:1]:
+        raise InputError(f"benchmark: there is no asset {name!r}. {suggest(name, assets)}")
+    shares = pd.Series(list(given.values()), names, float).groupby(level=0, sort=False).sum()
+    if abs(shares.sum() - 1) > 1e-3:
+        raise InputError(
+            f"The benchmark's shares add up to {shares.sum():g}. Give fractions that add up to 1, "
+            "such as 0.6 and 0.4."
+        )
+    return shares.loc[shares > 0] / shares.sum()
+
+
+def blended(shares: pd.Series, prices: pd.DataFrame, periods_per_year: float) -> pd.DataFrame:
+    """The level of a portfolio that goes back to these shares at each month's last close.
+
+    It is blank wherever a part has no price yet, or has had none for too long.
+    """
+    parts = prices.loc[:, shares.index]
+    parts = parts.loc[parts.notna().cummax().all(axis=1) & parts.notna().any(axis=1)]
+    if parts.empty:
+        raise InputError("A part of the benchmark has no price at all. Leave it out.")
+    days = parts.index.to_numpy().astype("datetime64[D]")
+    known, months = parts.ffill().to_numpy(), days.astype("datetime64[M]")
+    base = np.maximum(months.searchsorted(months) - 1, 0)  # The last row of the month before.
+    # What is meant for a part that has been lost stays in cash.
+    moves = np.divide(known, known[base], out=np.ones_like(known), where=known[base] > 0)
+    growth = moves @ shares.to_numpy()
+    carried = np.where(months[1:] != months[:-1], growth[:-1], 1.0)
+    level = np.cumprod(np.r_[1.0, carried]) * growth
+    number = days.astype(int)[:, None]
+    priced_on = np.maximum.accumulate(np.where(parts.notna(), number, number[0]), axis=0)
+    current = (number - priced_on <= _patience(periods_per_year)) | (known == 0)
+    name = " + ".join(f"{100 * share:.4g}% {asset}" for asset, share in shares.items())
+    return pd.DataFrame({name: np.where(current.all(axis=1), level, np.nan)}, parts.index)
+
+
+def aligned(
+    levels: pd.DataFrame,
+    prices: pd.DataFrame,
+    periods_per_year: float,
+    match: Match,
+    remarks: Remarks,
+) -> tuple[pd.Series, pd.Series]:
+    """The last known level on each row, and whether it is that row's own close."""
+    dates, level = pd.DatetimeIndex(prices.index), validation.only_column(levels, "benchmark")
+    validation.check_overlap(level, dates, "benchmark")
+    level = _matched(level.dropna(), prices, match, remarks)
+    patience = _patience(periods_per_year)
+    remarks.findings += checks.check_coverage("The benchmark", level, dates, patience)
+    remarks.findings += (
+        found._replace(kind=f"benchmark {found.kind}", asset=None)
+        for found in checks.check_moves(levels.loc[dates[0] : dates[-1]], periods_per_year)
+    )
+    age = calendar.ages(level.index, dates)
+    quoted = pd.Series(age <= (0 if periods_per_year > 200 else patience), dates)
+    return calendar.last_known(level, dates), quoted
+
+
+def _patience(periods_per_year: float) -> float:
+    """Half a period old, a level gives another period's return. Daily rows allow for holidays."""
+    return 7 if periods_per_year > 200 else 4 + 0.4 * (365 / periods_per_year - 7)
+
+
+def _matched(level: pd.Series, prices: pd.DataFrame, match: Match, remarks: Remarks) -> pd.Series:
+    """The level as it is dated, or on the rows of the same weeks, months, quarters or years."""
+    dates = pd.DatetimeIndex(prices.index)
+    ours, theirs = calendar.dating(dates), calendar.dating(pd.DatetimeIndex(level.index))
+    if ours is None or match == "date":
+        return level
+    alike = theirs is not None and theirs.period == ours.period
+    by_period = _by_period(level, dates, ours.period, finer=not alike)
+    their_side = theirs.side if theirs and alike else None
+    if by_period.empty:
+        return level
+    if match == "period" or (ours.side and ours.side == their_side):
+        return by_period
+    if ours.side == "start":
+        rival = calendar.last_known(level, dates)
+    elif ours.side == "end" and their_side == "start":
+        rival = by_period.reindex(dates).shift(-1)  # Never used: it is not known on the row.
+    else:
+        return level
+    evidence = _Evidence(prices, by_period.reindex(dates), rival)
+    # A level that is dated before its row can bring in nothing of the future.
+    closes = ours.side == "end" or evidence.opening() > LIKELY
+    who = "rows" if ours.side == "start" else "benchmark's rows"
+    _remark(f"The {who} are dated at the start of each {ours.period}", closes, evidence, remarks)
+    return by_period if closes else level
+
+
+def _by_period(level: pd.Series, dates: pd.DatetimeIndex, period: str, finer: bool) -> pd.Series:
+    """On each row the last level of its period. A finer series must come near the period's end."""
+    starts, ends = calendar.period_bounds(dates, period)
+    latest = level.index.searchsorted(ends, side="right") - 1
+    inside = (latest >= 0) & (level.index[latest] >= starts)
+    if finer:  # The last row's period may be unfinished.
+        inside[:-1] &= (2 * calendar.ages(level.index, ends) <= (ends - starts).days + 2)[:-1]
+    return level.iloc[latest[inside]].set_axis(dates[inside])
+
+
+class _Evidence:
+    """Which of two datings of the benchmark moves more like the assets' mean return."""
+
+    def __init__(self, prices: pd.DataFrame, one: pd.Series, other: pd.Series) -> None:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            mean = (prices / prices.shift()).mean(axis=1)
+        self._moves = np.column_stack([mean, one / one.shift(), other / other.shift()])
+        self._moves = self._moves[np.isfinite(self._moves).all(axis=1)]
+
+    def lead(self, rows: int | None = None) -> float:
+        """By how many standard errors the first correlates better, over so many opening rows."""
+        moves = self._moves[:rows]
+        if len(moves) < 4 or moves.std(axis=0).min() < 1e-12:
+            return 0.0
+        first, second = np.arctanh(np.clip(np.corrcoef(moves.T)[0, 1:], -0.9999, 0.9999))
+        return float((first - second) * np.sqrt((len(moves) - 3) / 2))
+
+    def opening(self) -> float:
+        """The lead on the fewest rows that settle it, so that later ones change no decision."""
+        leads = map(self.lead, range(6, calendar.OPENING_ROWS))
+        return next((lead for lead in leads if abs(lead) > SURE), self.lead(calendar.OPENING_ROWS))
+
+
+def _remark(fact: str, closes: bool, evidence: _Evidence, remarks: Remarks) -> None:
+    taken = "to hold its last close" if closes else "to hold that day's price"
+    if evidence.lead() * (1 if closes else -1) > SURE:
+        remarks.notes.append(f"{fact}. The returns show them {taken}.")
+        return
+    message = (
+        f"{fact}, and are taken {taken}, but the returns do not confirm it. Set "
+        f'{option("match_benchmark")} to "period" if they hold the last close, as Yahoo\'s do, or '
+        'else to "date".'
+    )
+    remarks.findings.append(Finding("benchmark periods", None, None, message))
