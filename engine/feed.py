@@ -1,7 +1,6 @@
 """Making a run's windows."""
 
 from collections.abc import Callable
-from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -31,7 +30,7 @@ class Feed:
         self._returns = np.zeros(tape.prices.shape)
         self._revealed = 0
         self._dates = tape.dates.to_numpy()
-        self._cash_rate = market.cash_rate.to_numpy()
+        self._cash_rate = market.cash_rate.tolist()
         self._periods = _periods(market, length)
 
     def length(self, row: int) -> int:
@@ -54,15 +53,15 @@ class Feed:
         values.flags.writeable = False
         source = self._source
         return Window(
-            cast(pd.Timestamp, pd.Timestamp(self._dates[row])),
-            limits.assets,
-            values,
-            limits,
-            self._periods[row],
-            float(self._cash_rate[row]),
-            state,
-            lambda: Past(*source, row, costs),
-            columns,
+            date=pd.Timestamp(self._dates[row]),
+            assets=limits.assets,
+            values=values,
+            limits=limits,
+            periods_per_year=self._periods[row],
+            cash_rate=self._cash_rate[row],
+            state=state,
+            _past=lambda: Past(*source, row, costs),
+            _columns=columns,
         )
 
     def _reveal(self, start: int, stop: int) -> np.ndarray:

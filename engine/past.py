@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data import by_asset
+from ..data.calendar import longest_gap
 from .costs import Costs
 from .settings import Settings
 from .tape import Tape
@@ -58,10 +59,19 @@ class Past:
         return self._known(tables[name], count, columns)
 
     def benchmark(self, count: int) -> np.ndarray | None:
-        level = self.tape.market.benchmark
-        if level is None:
+        """Its returns. Once it has stood for longer than any holiday, those since are unknown."""
+        market = self.tape.market
+        level, quoted = market.benchmark, market.benchmark_quoted
+        if level is None or quoted is None:
             return None
-        return self._last(self.once("benchmark", lambda: level.pct_change().to_numpy()), count)
+        returns = self._last(self.once("benchmark", lambda: level.pct_change().to_numpy()), count)
+        fresh = np.flatnonzero(self._last(quoted.to_numpy(), count) | (returns != 0))
+        since = int(fresh[-1]) + 1 if len(fresh) else 0
+        if since < count:
+            stood = self.tape.dates[self.row] - self.tape.dates[self.row - count + since]
+            if stood.days > longest_gap(market.periods_per_year):
+                returns[since:] = np.nan
+        return returns
 
     def benchmark_weights(self, columns: Columns) -> np.ndarray | None:
         table = self.tape.market.weight_table

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -18,7 +18,7 @@ from .limits import Limits
 from .past import Past
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(frozen=True, eq=False, repr=False, init=False)
 class Window:
     """The last T rows up to a decision, for the n assets that are eligible. The engine makes it.
 
@@ -42,7 +42,10 @@ class Window:
     cash_rate: float
     state: Any
     _past: Callable[[], Past]
-    _columns: np.ndarray | None = field(default=None)  # Among the market's; None for all.
+    _columns: np.ndarray | None  # Among the market's; None for all.
+
+    def __init__(self, **members: object) -> None:
+        vars(self).update(members)  # A fifth of the time that a frozen class's own would take.
 
     @cached_property
     def returns(self) -> pd.DataFrame:
@@ -164,3 +167,8 @@ class Window:
 
     def _by_asset(self, values: np.ndarray) -> pd.DataFrame:
         return pd.DataFrame(values, self._past().dates(self._rows), self.assets, copy=False)
+
+
+def past_of(window: Window) -> Past:
+    """What the window was read from, for the strategies that work with the engine itself."""
+    return window._past()
