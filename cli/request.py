@@ -25,7 +25,8 @@ if TYPE_CHECKING:
     from ..engine import Settings
 
 SAMPLE_DATA = "sample_data"
-FROM_FILE = re.compile(r"cost_bps|lot|m(in|ax)_weight|(benchmark_)?weights|budgets|table|flows")
+UNDATED = r"cost_bps|lot|m(in|ax)_weight|budgets"
+FROM_FILE = re.compile(rf"{UNDATED}|(benchmark_)?weights|table|flows")
 TABLE_FILE = re.compile(r"\.(csv|tsv|txt|xlsx?|parquet)$", re.IGNORECASE)
 AMPLE = sys.float_info.max  # A capital that any fee is smaller than.
 
@@ -71,6 +72,8 @@ class Request:
         numbers = self.by_asset(data.read_weights, value[1:], base)
         if "percent" in numbers.attrs["how"]:
             check_takes_percent(name)
+        if numbers.ndim == 2 and re.fullmatch(UNDATED, name):
+            raise InputError(f"{name} takes a number for each asset, but {value[1:]} has dates.")
         return numbers.to_dict() if numbers.ndim == 1 else numbers
 
     def by_asset(self, reader: Callable[..., Any], file: str, base: Path = Path()) -> Any:
