@@ -46,6 +46,14 @@ class Limits(Polytope):
 
         return Rulebook(mandate, market)._standing
 
+    def holding(self, held: np.ndarray, budget: float) -> Limits:
+        """With other holdings and budget. ``replace`` would take longer than a simple decision."""
+        if budget < math.inf or self.caps_turnover:
+            return replace(self, held=held, trade_budget=budget, capped_budget=budget)
+        twin = object.__new__(Limits)
+        twin.__dict__.update(self.__dict__, held=held, plain=self.plain)
+        return twin
+
     def on(self, columns: np.ndarray) -> Limits:
         """The limits on some of the assets, the others being sold."""
         sold = float(np.abs(np.delete(self.held, columns)).sum())

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from .errors import SolverFailure
+from .moves import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER, Moves
 
 EXACT = 1e-12  # Sums of weights that differ by less are equal but for rounding.
 UNSTATED = (-math.inf, 1.0)  # The net of a mandate that names none: anything short of borrowing.
@@ -39,8 +41,62 @@ class Polytope:
     def caps_turnover(self) -> bool:
         return self.trade_budget < math.inf
 
+    def within_bounds(self, x: np.ndarray | float) -> np.ndarray:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def moves(self, start: np.ndarray, at_held: bool = False, at_zero: bool = False) -> Moves:
+        """The set as moves from the start. The flags ask for kinks that no limit makes."""
+        start, kinks = self.within_bounds(start), []
+        if at_held or self.caps_turnover:
+            kinks.append(self.within_bounds(self.held))
+        if at_zero or self.max_gross < math.inf:
+            kinks.append(self.within_bounds(0.0))
+        if len(kinks) == 2:
+            kinks = [np.minimum(*kinks), np.maximum(*kinks)]
+        ends = np.array([self.lower, *kinks, self.upper]).T
+        asset, piece = (ends[:, :-1] < ends[:, 1:]).nonzero()
+        left, right = ends[asset, piece], ends[asset, piece + 1]
+        anchor = np.minimum(np.maximum(start[asset], left), right)
+
+        (least, most), total = self.net, start.sum()
+        sums: dict[int, tuple[np.ndarray | float, float]] = {}  # Each one's slopes, and its room.
+        if most < math.inf:
+            sums[MOST_NET] = 1.0, most - total
+        if -math.inf < least < most:
+            sums[LEAST_NET] = -1.0, total - least
+        for place, kink, cap in (
+            (GROSS, np.zeros(len(start)), self.max_gross),
+            (TURNOVER, self.held, self.trade_budget),
+        ):
+            if cap < math.inf:
+                slopes = np.where(left >= kink[asset], 1.0, -1.0)
+                sums[place] = slopes, cap - np.abs(start - kink).sum()
+        for i in (self.caps < math.inf).nonzero()[0]:
+            sums[ROWS + i] = self.rows[i, asset], self.caps[i] - self.rows[i] @ start
+        rows, room = np.empty((len(sums), len(asset))), np.empty(len(sums))
+        for i, limit in enumerate(sums.values()):
+            rows[i], room[i] = limit
+        radius = min(self.max_gross, self.trade_budget, most - self.lower.sum())
+        return Moves(
+            start,
+            np.ascontiguousarray(asset),
+            left,
+            anchor,
+            left - anchor,
+            right - anchor,
+            rows,
+            room,
+            np.array(list(sums), int),
+            int(least == most),
+            2.0 * radius,
+        )
+
     def feasible(self) -> bool:
         """Whether any weights are allowed."""
+        return self._feasible
+
+    @cached_property
+    def _feasible(self) -> bool:
         least = self.least_trade(enough=self.trade_budget)
         return least < math.inf and least <= self.trade_budget + EXACT
 
@@ -54,7 +110,7 @@ class Polytope:
 
         Once it is known to be at most ``enough``, any figure between the two may be returned.
         """
-        x = self._nearest_in_bounds()
+        x = self.within_bounds(self.held)
         least, most = self.net
         if self.lower.sum() > most + EXACT or self.upper.sum() < least - EXACT:
             return math.inf
@@ -65,9 +121,6 @@ class Polytope:
         if repaired is not None and (trade := float(np.abs(repaired - self.held).sum())) <= enough:
             return trade
         return replace(self, trade_budget=math.inf)._least(np.zeros(len(x)), 1.0)
-
-    def _nearest_in_bounds(self) -> np.ndarray:
-        return np.minimum(np.maximum(self.held, self.lower), self.upper)
 
     def _repaired(self, x: np.ndarray) -> np.ndarray | None:
         """Allowed weights near x, if shifting the holdings in proportion finds some.
@@ -86,39 +139,26 @@ class Polytope:
             room = np.minimum(np.abs(x), np.minimum(x - self.lower, self.upper - x))
             pull = rows[binding] * room
             shift = np.linalg.lstsq(pull @ rows[binding].T, excess[binding])[0] @ pull
-            x = np.minimum(np.maximum(x - shift, self.lower), self.upper)
+            x = self.within_bounds(x - shift)
         return None
 
     def _least(self, prices: np.ndarray, trade_price: float) -> float:
-        """The least  prices @ x + trade_price · Σ|x − held|.
-
-        Each weight is cut into pieces at 0 and at its holding. On those, all is linear.
-        """
+        """The least  prices @ x + trade_price · Σ|x − held|."""
         from scipy.optimize import linprog
 
         if (self.lower > self.upper).any():
             return math.inf
-        start, zero = self._nearest_in_bounds(), np.clip(0.0, self.lower, self.upper)
-        kinks = np.sort([self.lower, zero, start, self.upper], axis=0)
-        left, right = kinks[:-1] - start, kinks[1:] - start
-        low = np.minimum(left, 0) - np.minimum(right, 0)
-        high = np.maximum(right, 0) - np.maximum(left, 0)
-        piece, asset = np.nonzero(low < high)
-        trading = np.where(left >= 0, 1.0, -1.0)[piece, asset]
-        gross = np.where(kinks[:-1] >= 0, 1.0, -1.0)[piece, asset]
-        ones, traded = np.ones(len(asset)), np.abs(start - self.held).sum()
-        rows = np.vstack([self.rows[:, asset], ones, -ones, gross, trading])
-        net = [self.net[1] - start.sum(), start.sum() - self.net[0]]
-        sums = [self.max_gross - np.abs(start).sum(), self.trade_budget - traded]
-        room = np.concatenate([self.caps - self.rows @ start, net, sums])
-        at_start = float(prices @ start + trade_price * traded)
-        if not len(asset):
-            return at_start if room.min() >= -EXACT else math.inf
+        moves = self.moves(self.held, at_held=True)
+        at_start = float(prices @ moves.start + trade_price * np.abs(moves.start - self.held).sum())
+        rows = np.vstack([moves.rows, -moves.rows[: moves.equalities]])
+        room = np.concatenate([moves.room, -moves.room[: moves.equalities]])
+        if not len(moves.asset):
+            return at_start if room.min(initial=0) >= -EXACT else math.inf
         result = linprog(
-            prices[asset] + trade_price * trading,
-            rows[room < math.inf],
-            room[room < math.inf],
-            bounds=np.column_stack([low[piece, asset], high[piece, asset]]),
+            prices[moves.asset] + trade_price * moves.sides(self.held),
+            rows,
+            room,
+            bounds=np.column_stack([moves.low, moves.high]),
             method="highs-ds",
             options={"presolve": False, "primal_feasibility_tolerance": 1e-10},
         )

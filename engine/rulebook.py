@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..data.by_asset import on_date
 from ..data.errors import some_of
 from ..data.market import Market
 from .errors import Infeasible
@@ -49,12 +50,12 @@ class Rulebook:
         """
         mandate = self._mandate
         cap = math.inf if last_net is None or mandate.max_turnover is None else mandate.max_turnover
-        limits = replace(self._standing, held=held, trade_budget=2 * cap, capped_budget=2 * cap)
+        limits = self._standing.holding(held, 2 * cap)
         if mandate.max_active is not None:
             limits = self._near_benchmark(limits, row, eligible, mandate.max_active)
         for name, ends in mandate.exposure_limits.items():
             limits = self._exposed(limits, row, eligible, name, ends)
-        if not eligible.all():
+        if np.count_nonzero(eligible) < len(eligible):
             limits = limits.on(np.flatnonzero(eligible))
         if last_net is None or cap == math.inf or not eligible.any():
             return limits
@@ -67,8 +68,8 @@ class Rulebook:
     def _near_benchmark(
         self, limits: Limits, row: int, eligible: np.ndarray, most: float
     ) -> Limits:
-        table = self._market.benchmark_weights
-        weights = np.full(len(eligible), np.nan) if table is None else table.to_numpy()[row]
+        table, date = self._market.weight_table, self._market.dates[row]
+        weights = np.full(len(eligible), np.nan) if table is None else on_date(table, date)
         if np.isnan(weights).all():
             raise Infeasible(
                 "max_active needs benchmark_weights by this date. Extend them or start later."
@@ -88,7 +89,7 @@ class Rulebook:
         self, limits: Limits, row: int, eligible: np.ndarray, name: str, ends: Range
     ) -> Limits:
         """An asset whose exposure is unknown could break the limit unseen, so it is not held."""
-        values = self._market.features[name].to_numpy()[row]
+        values = on_date(self._market.feature_tables[name], self._market.dates[row])
         unknown = np.isnan(values) & eligible
         if unknown.any():
             if unknown[eligible].all():

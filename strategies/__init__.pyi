@@ -1,3 +1,4 @@
+from .baselines.cvar import MinimumCVaR as MinimumCVaR
 from .baselines.hierarchy import HierarchicalRiskParity as HierarchicalRiskParity
 from .baselines.risk_parity import RiskParity as RiskParity
 from .baselines.rules import EqualWeight as EqualWeight
@@ -13,6 +14,7 @@ from .markowitz import Markowitz as Markowitz
 from .markowitz import Satisficing as Satisficing
 from .markowitz import efficient_frontier as efficient_frontier
 from .markowitz import market_frontier as market_frontier
+from .mean_variance.strategy import MeanVariance as MeanVariance
 from .sparse import SparseCovariance as SparseCovariance
 from .sparse import SparseMeanVariance as SparseMeanVariance
 from .sparse import complete_covariance as complete_covariance

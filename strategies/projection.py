@@ -1,41 +1,65 @@
 """The allowed weights that lie nearest to some that are not."""
 
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from ..engine.limits import Limits
-from .solvers.goldfarb_idnani import solve_qp
+from ..engine.allocation import Allocation
+from ..engine.errors import Infeasible
+from ..engine.limits import LEEWAY, Limits
+from ..engine.window import Window
+from .solvers.problem import Problem
+from .solvers.risk import Factored
 
 
-def nearest_allowed(wanted: np.ndarray, limits: Limits) -> np.ndarray:
-    """minimise ‖x − wanted‖  subject to the limits and Σx = Σ wanted.
+def within_mandate(
+    x: np.ndarray, window: Window, message: str = "", *, invested: bool = False
+) -> Allocation:
+    """A rule's weights as an answer: scaled to the mandate's net, and moved if they break a limit.
 
-    If the limits leave no room to invest that much, the nearest x with Σx ≤ 1 serves, and the
-    rest is cash: a rule that optimises nothing has no reason to fail instead.
+    With ``invested`` the rule fails rather than leave in cash what the limits have no room for.
     """
-    n, total = len(wanted), wanted.sum()
-    if total > 1 - 1e-9:
-        limits.require_feasible()
-    rows = np.vstack([np.eye(n), limits.rows, np.ones(n)])
-    floors = np.r_[limits.lower, np.full(len(limits.caps), -np.inf)]
-    ceilings = np.r_[limits.upper, limits.caps]
-    for least, most in ((total, total), (-np.inf, 1.0)):
-        solution = solve_qp(np.eye(n), -wanted, rows, np.r_[floors, least], np.r_[ceilings, most])
-        if solution.status == "optimal":
-            if limits.breach(solution.x, slack=1e-9) is None:
-                return solution.x
-            return _within_turnover(wanted, limits, least, most)
+    limits, total = window.limits, float(x.sum())
+    if invested and limits.plain:
+        return Allocation(x, message=message)
+    limits = limits.invested() if invested else limits
+    net = min(max(total, limits.net[0]), limits.net[1])
+    if net != total and min(net, total) > 1e-9:
+        x = x * (net / total)
+    if (breach := limits.breach(x, slack=1e-12)) is None:
+        return Allocation(x, message=message)
+    moved = f"Moved to the nearest weights within the mandate, since {breach}. {message}"
+    return Allocation(nearest_allowed(x, limits), message=moved.strip())
+
+
+def nearest_allowed(wanted: np.ndarray, limits: Limits, keep_sum: bool = True) -> np.ndarray:
+    """minimise ‖x − wanted‖ within the limits. Raises Infeasible if they conflict.
+
+    With ``keep_sum`` the wanted weights are a rule, whose sense is kept as far as the limits let
+    it be: first that no other asset is bought or sold short, and then the sum of the weights.
+    """
+    from .solvers.quadratic import solve
+
+    distance = Factored(np.empty((0, len(wanted))), np.ones(len(wanted)))
+    for choice in _in_keeping(wanted, limits) if keep_sum else [limits]:
+        nearest = solve(Problem(distance, choice, wanted))
+        if nearest.status != "infeasible":
+            return nearest.x
     limits.require_feasible()
-    return _within_turnover(wanted, limits, 1.0, 1.0)
+    raise Infeasible("No portfolio meets the mandate by more than rounding. Relax it.")
 
 
-def _within_turnover(wanted: np.ndarray, limits: Limits, least: float, most: float) -> np.ndarray:
-    import cvxpy as cp
-
-    from .convex import allowed, solve
-
-    x = cp.Variable(len(wanted))
-    invested: list[Any] = [cp.sum(x) == most] if least == most else [cp.sum(x) <= most]
-    solve(cp.Problem(cp.Minimize(cp.sum_squares(x - wanted)), [*allowed(x, limits), *invested]))
-    return np.asarray(x.value)
+def _in_keeping(wanted: np.ndarray, limits: Limits) -> Iterator[Limits]:
+    """Ever wider limits that can be met, each with the sum that is nearest to the rule's."""
+    rest = limits.within_bounds(0.0)
+    kept = limits.within_bounds(limits.held) if limits.caps_turnover else rest
+    lower = np.where(wanted < 0, limits.lower, np.minimum(rest, kept))
+    upper = np.where(wanted > 0, limits.upper, np.maximum(rest, kept))
+    total, ones = min(max(wanted.sum(), limits.net[0]), limits.net[1]), np.ones(len(wanted))
+    for box in (replace(limits, lower=lower, upper=upper), replace(limits, lower=lower), limits):
+        if (exact := replace(box, net=(total, total))).feasible():
+            yield exact
+        elif box.feasible():
+            net = min(max(total, -box.highest(-ones)), box.highest(ones))
+            yield replace(box, net=(max(net - LEEWAY, box.net[0]), min(net + LEEWAY, box.net[1])))

@@ -1,32 +1,33 @@
-"""Carrying a working set of assets from one window to the next, and the region that it lies in."""
+"""Carrying a solution from one window to the next, while assets come and go."""
 
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..engine.limits import Limits
 from ..engine.window import Window
+from .solvers.problem import Solution
 from .solvers.region import Region
 
 
-class Shortlist(NamedTuple):
-    """Positions among one window's assets, and whatever else its solver wants back."""
+class Memory(NamedTuple):
+    """An optimiser's ``state``: its solution, and the assets that it is on."""
 
     assets: pd.Index
-    positions: np.ndarray | None
-    more: Any = None
+    solution: Solution
 
 
-def last_shortlist(window: Window) -> np.ndarray | None:
-    """The positions of the last decision's shortlist, if any of it is still eligible."""
-    last = window.state
-    if not isinstance(last, Shortlist) or last.positions is None:
+def last_solution(window: Window) -> Solution | None:
+    """The last decision's solution on this window's assets. Any other state means a cold start."""
+    memory = window.state
+    if not isinstance(memory, Memory):
         return None
-    if last.assets is window.assets:
-        return last.positions
-    positions = window.assets.get_indexer(last.assets[last.positions])
-    return positions[positions >= 0] if (positions >= 0).any() else None
+    if memory.assets is window.assets or memory.assets.equals(window.assets):
+        return memory.solution
+    positions = memory.assets.get_indexer(window.assets)
+    return replace(memory.solution, x=np.append(memory.solution.x, 0.0)[positions])
 
 
 def region_of(limits: Limits) -> Region:

@@ -9,9 +9,9 @@ from ...data.errors import some_of
 from ...engine.allocation import Allocation, Detail
 from ...engine.errors import Infeasible
 from ...engine.window import Window
+from ..projection import within_mandate
 from ..requirements import CONSTANT
 from ..solvers.risk import Risk
-from .rules import _within_mandate
 
 
 def risky_assets(risk: Risk, window: Window) -> tuple[np.ndarray, np.ndarray]:
@@ -28,7 +28,7 @@ def finished(
 ) -> tuple[Allocation, np.ndarray]:
     """The allowed weights nearest to x, and (n,) each asset's part of their variance."""
     note = "" if risky.all() else f"Left out as constant: {some_of(window.assets[~risky])}."
-    answer = _within_mandate(x, window, note)
+    answer = within_mandate(x, window, note, invested=True)
     parts = answer.weights * risk.times(np.arange(len(x)), answer.weights)
     volatility = math.sqrt(max(0.0, parts.sum()) * window.periods_per_year)
     return replace(answer, details={**details, "predicted volatility": volatility}), parts

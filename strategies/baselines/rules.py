@@ -4,8 +4,8 @@ Where a rule's weights would break the mandate, it holds the nearest weights tha
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -17,8 +17,10 @@ from ...engine.allocation import Allocation
 from ...engine.errors import Infeasible
 from ...engine.mandate import Mandate
 from ...engine.per_asset import by_asset
+from ...engine.polytope import UNSTATED
 from ...engine.window import Window
-from ..requirements import CONSTANT
+from ..projection import within_mandate
+from ..requirements import varying
 
 
 @dataclass(frozen=True)
@@ -27,24 +29,25 @@ class EqualWeight:
 
     def __call__(self, window: Window) -> Allocation:
         count = len(window.assets)
-        return _within_mandate(np.full(count, 1 / count), window)
+        return within_mandate(np.full(count, 1 / count), window, invested=True)
 
 
 @dataclass(frozen=True)
 class InverseVolatility:
     """Weights in proportion to 1 / volatility. An asset whose return is constant is left out."""
 
+    aim: ClassVar[str] = "volatility"
+
     def rows_needed(self, periods_per_year: float) -> int:
         return 2
 
     def __call__(self, window: Window) -> Allocation:
-        volatility = window.values.std(axis=0)
-        moves = volatility > CONSTANT
+        volatility, moves = window.values.std(axis=0), varying(window.values)
         if not moves.any():
             raise Infeasible("No asset's return varies in this window. Use a longer one.")
         inverse = np.divide(1, volatility, out=np.zeros(len(moves)), where=moves)
         note = "" if moves.all() else f"Left out as constant: {some_of(window.assets[~moves])}."
-        return _within_mandate(inverse / inverse.sum(), window, note)
+        return within_mandate(inverse / inverse.sum(), window, note, invested=True)
 
 
 @dataclass(frozen=True)
@@ -54,6 +57,8 @@ class FixedWeights:
     Attributes:
         weights: By asset. What is left of 1 is cash.
     """
+
+    needs_history: ClassVar[bool] = False
 
     weights: Mapping[Any, float]
 
@@ -76,16 +81,11 @@ class FixedWeights:
     def __call__(self, window: Window) -> Allocation:
         wanted = pd.Series(self.weights, dtype=float)
         x = wanted.reindex(window.assets, fill_value=0.0).to_numpy()
-        if x.sum() <= 1 + 1e-4 and window.limits.breach(x):
-            return _within_mandate(x / max(1.0, x.sum()), window)
-        return Allocation(wanted)
-
-
-def _within_mandate(x: np.ndarray, window: Window, message: str = "") -> Allocation:
-    breach = None if window.limits.plain else window.limits.breach(x, slack=1e-12)
-    if breach is None:
-        return Allocation(x, message=message)
-    from ..projection import nearest_allowed
-
-    moved = f"Moved to the nearest weights within the mandate, since {breach}. {message}"
-    return Allocation(nearest_allowed(x, window.limits), message=moved.strip())
+        # The engine refuses a sum above 1 that no net allows, and tells of assets not yet listed.
+        if not window.limits.breach(x) or (window.limits.net == UNSTATED and x.sum() > 1 + 1e-4):
+            return Allocation(wanted)
+        answer, absent = within_mandate(x, window), wanted[~wanted.index.isin(window.assets)]
+        weights = pd.Series(answer.weights, window.assets)
+        if len(absent) and not (absent < 0).any():
+            weights = pd.concat([weights, absent])
+        return replace(answer, weights=weights)

@@ -1,26 +1,27 @@
 """The mean lower absolute deviation model, after Konno."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from ...data.market import Market
-from ...engine.allocation import Allocation, Status
-from ...engine.limits import Limits
+from ...engine.allocation import Allocation
 from ...engine.mandate import Mandate
 from ...engine.window import Window
 from ..requirements import (
     CONSTANT,
-    FALLBACK,
     benchmark_returns,
+    cash_return,
+    caveat,
     check_rate,
+    earning,
     per_period,
-    reachable_target,
     require_benchmark,
+    require_solved,
 )
 from ..solvers.risk import mean_of
-from ..warm_start import Shortlist, last_shortlist, region_of
+from ..warm_start import Memory, last_solution
 
 NO_SHORTFALL = (
     "Some portfolio never falls short in this window, so the answer may be overfitted and one of "
@@ -30,7 +31,7 @@ NO_SHORTFALL = (
 
 @dataclass(frozen=True)
 class LowerL1:
-    """The fully invested portfolio that falls least short of a threshold, on average.
+    """The portfolio that falls least short of a threshold, on average.
 
         minimise (1/T) Σ_t max(0, α_t − r_t'x)   subject to   μ'x ≥ β,  Σx = 1,  the mandate
 
@@ -40,6 +41,8 @@ class LowerL1:
         threshold: α: a yearly rate, "benchmark" for its return on each day, or "mean" for the
             portfolio's own mean, which gives half the mean absolute deviation.
     """
+
+    aim: ClassVar[str] = "downside_deviation"
 
     target_return: float | str | None = None
     threshold: float | str = 0.0
@@ -58,63 +61,28 @@ class LowerL1:
         return 2
 
     def __call__(self, window: Window) -> Allocation:
-        from ..solvers.shortfall import least_shortfall
+        from ..solvers.shortfall import Shortfall, least_shortfall
 
-        limits, region, goal = window.limits, region_of(window.limits), None
-        returns, threshold = self._against(window)
-        if self.target_return is not None:
-            mean = mean_of(window.values)
-            goal = mean, reachable_target(self.target_return, mean, window)
-            region = region.with_rows(mean[None], np.array(goal[1:]))
-
+        limits = window.limits.invested()
+        model = Shortfall(*self._against(window, cash_return(window, limits)))
         best = least_shortfall(
-            returns, threshold, region, last_shortlist(window), _last_vertex(window)
+            model, earning(self.target_return, window, limits), last_solution(window)
         )
-        if best.status == "optimal" and not limits.breach(best.x, slack=1e-9):
-            answer = Allocation(best.x, "optimal", best.objective, best.bound)
-        else:
-            limits.require_feasible()
-            status, x = _by_cvxpy(returns, threshold, limits, goal)
-            shortfall = float(np.maximum(threshold - returns @ x, 0).mean())
-            warning = "" if best.status == "optimal" else FALLBACK
-            answer = Allocation(x, status, shortfall, warning=warning)
-        if answer.objective is not None and answer.objective < CONSTANT:
-            answer = replace(answer, warning=NO_SHORTFALL)
-        state = Shortlist(window.assets, best.start, (window.date, best.vertex))
-        return replace(answer, state=state)
+        return Allocation(
+            best.x,
+            require_solved(best, window, limits, self.target_return),
+            best.objective,
+            best.bound,
+            state=Memory(window.assets, best),
+            warning=caveat(best) or (NO_SHORTFALL if best.objective < CONSTANT else ""),
+        )
 
-    def _against(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
-        """(T, n) returns and the (T,) threshold from which they fall short."""
+    def _against(self, window: Window, cash: float) -> tuple[np.ndarray, np.ndarray]:
+        """(T, n) returns and the (T,) threshold from which they fall short, both above cash."""
         returns, rows = window.values, len(window.values)
         if self.threshold == "mean":
             return returns - mean_of(returns), np.zeros(rows)
+        returns = returns - cash if cash else returns
         if self.threshold == "benchmark":
-            return returns, benchmark_returns(window)
-        return returns, np.full(rows, per_period(self.threshold, window))
-
-
-def _last_vertex(window: Window) -> Any:
-    """The last decision's solution and basis, moved on to this window's days and assets."""
-    if window.state is None:
-        return None
-    date, vertex = window.state.more
-    if vertex is None:
-        return None
-    new_rows = np.count_nonzero(window.dates > date)
-    return vertex.moved(new_rows, window.state.assets.get_indexer(window.assets))
-
-
-def _by_cvxpy(
-    returns: np.ndarray,
-    threshold: np.ndarray,
-    limits: Limits,
-    goal: tuple[np.ndarray, float] | None,
-) -> tuple[Status, np.ndarray]:
-    import cvxpy as cp
-
-    from ..convex import allowed, earning, solve
-
-    x, scale = cp.Variable(len(limits.assets)), np.abs(returns).mean() or 1.0
-    shortfall = cp.sum(cp.pos(threshold / scale - returns / scale @ x)) / len(returns)
-    constraints = [cp.sum(x) == 1, *allowed(x, limits), *earning(x, goal)]
-    return solve(cp.Problem(cp.Minimize(shortfall), constraints)), np.asarray(x.value)
+            return returns, benchmark_returns(window) - cash
+        return returns, np.full(rows, per_period(self.threshold, window) - cash)

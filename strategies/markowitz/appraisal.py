@@ -1,12 +1,14 @@
-"""A portfolio's variance, as both strategies compute, judge and record it."""
+"""A portfolio's variance, as the mean-variance strategies judge and record it."""
 
 import math
-from typing import Any
+from functools import partial
 
 import numpy as np
 
+from ...engine.allocation import Detail
 from ...engine.window import Window
-from ..solvers.risk import Risk, mean_of
+from ..requirements import CONSTANT
+from ..solvers.risk import Risk
 from .frontier import frontier_chart
 
 # A portfolio with less than this share of its assets' variance is riskless but for rounding.
@@ -17,22 +19,16 @@ OVERFITTED = (
 )
 
 
-def variance_of(risk: Risk, x: np.ndarray) -> float:
-    held = np.flatnonzero(x)
-    return max(0.0, float(x[held] @ risk.block(held) @ x[held]))
+def is_overfitted(risk: Risk, x: np.ndarray, variance: float, window: Window) -> bool:
+    """Whether risky assets cancel exactly, which takes about as many of them as there are rows."""
+    if np.count_nonzero(x) < len(window.values) - 1:
+        return False
+    spread = float(x**2 @ risk.variances())
+    return spread > CONSTANT**2 and variance <= RISKLESS * spread
 
 
-def quadratic(risk: Risk, x: Any) -> Any:
-    import cvxpy as cp
-
-    matrix = risk.block(np.arange(x.size))
-    return cp.quad_form(x, matrix / (np.median(matrix.diagonal()) or 1.0), assume_PSD=True)
-
-
-def predictions(risk: Risk, x: np.ndarray, variance: float, window: Window) -> dict[str, Any]:
-    def chart() -> Any:
-        mean = mean_of(window.values)
-        return frontier_chart(risk, mean, window.limits, periods, (variance, float(mean @ x)))
-
-    periods = window.periods_per_year
-    return {"predicted volatility": math.sqrt(variance * periods), "efficient frontier": chart}
+def predictions(risk: Risk, x: np.ndarray, variance: float, window: Window) -> dict[str, Detail]:
+    return {
+        "predicted volatility": math.sqrt(variance * window.periods_per_year),
+        "efficient frontier": partial(frontier_chart, risk, window, x, variance),
+    }

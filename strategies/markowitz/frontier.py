@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,8 +14,9 @@ from ...data.errors import InputError
 from ...data.market import Market
 from ...engine.allocation import Chart
 from ...engine.errors import Infeasible, SolverFailure
-from ...engine.limits import Limits
+from ...engine.limits import INVESTED
 from ...engine.mandate import Mandate
+from ...engine.polytope import Polytope
 from ...engine.todays_decision import last_window
 from ...engine.window import Window
 from ..estimates.covariance import (
@@ -23,12 +26,12 @@ from ..estimates.covariance import (
     estimate,
     prepare_covariance,
 )
-from ..solvers.region import Region
+from ..requirements import cash_return
+from ..solvers.problem import Problem
 from ..solvers.risk import Dense, Risk, mean_of
-from ..warm_start import region_of
 
 if TYPE_CHECKING:
-    from ..solvers.parametric import Path
+    from .parametric import Path
 
 
 class Frontier:
@@ -41,9 +44,9 @@ class Frontier:
             If shorts have no limit, the frontier goes on past the last.
     """
 
-    def __init__(self, path: Path, mean: np.ndarray, assets: pd.Index) -> None:
-        self._path, self._assets, self._mean = path, assets, mean[path.working]
-        self.means: np.ndarray = path.corners @ self._mean
+    def __init__(self, path: Path, mean: np.ndarray, assets: pd.Index, cash: float = 0.0) -> None:
+        self._path, self._assets, self._mean = path, assets, mean[path.working] - cash
+        self.means: np.ndarray = cash + path.corners @ self._mean
         self.variances: np.ndarray = self._risk(path.corners, path.corners)
 
     @property
@@ -66,7 +69,7 @@ class Frontier:
             raise InputError("The target return must be a number.")
         beyond = np.maximum(targets - means[-1], 0)
         # A target typed as the best mean may differ from it in the last digits.
-        if not ray.any() and beyond.max(initial=0) > 1e-10 * np.abs(self._mean).max():
+        if not ray.any() and beyond.max(initial=0) > 1e-10 * np.abs(self._mean).max(initial=0):
             raise Infeasible(
                 f"No portfolio reaches a mean of {targets.max():g}; {means[-1]:g} is the most."
             )
@@ -96,7 +99,16 @@ def efficient_frontier(mean: Any, covariance: Any) -> Frontier:
     if not (n and np.isfinite(values).all()):
         raise InputError("Every asset's mean return must be a number.")
     risk = Dense(as_covariance(covariance, mean.index))
-    return _frontier(risk, values, Region.invested(np.zeros(n), np.full(n, np.inf)), mean.index)
+    none = np.zeros(n)
+    long_only = Polytope(
+        lower=none,
+        upper=none + np.inf,
+        rows=np.empty((0, n)),
+        caps=none[:0],
+        held=none,
+        net=INVESTED,
+    )
+    return _frontier(risk, values, long_only, mean.index)
 
 
 def market_frontier(
@@ -105,49 +117,58 @@ def market_frontier(
     *,
     covariance: Covariance = "sample",
     mandate: Mandate | None = None,
+    holdings: Mapping[Any, float] | pd.Series | None = None,
 ) -> Frontier:
     """The frontier on the market's last row, per period, within the mandate.
 
-    ``covariance`` is ``"sample"``, ``"ledoit-wolf"``, ``"sparse"`` or a function of a Window.
+    ``covariance`` is as for Markowitz. ``holdings`` are the weights from which ``max_turnover``
+    is measured. Without them this is a first purchase, which that cap spares.
     """
     check_covariance(covariance)
-    seen = last_window(market, window, mandate, at_least=2)
+    seen = last_window(market, window, mandate, holdings=holdings, at_least=2)
     prepare_covariance(covariance, market, mandate or Mandate())
     return frontier_of(seen, covariance)
 
 
 def frontier_of(window: Window, covariance: Covariance = "sample") -> Frontier:
-    """A window's frontier, per period, within its limits but for the cap on turnover."""
-    window.limits.require_feasible()
-    risk, _ = estimate(covariance, window)
-    return _frontier(risk, mean_of(window.values), region_of(window.limits), window.assets)
+    """A window's frontier, per period, within its limits."""
+    limits, (risk, _) = window.limits.invested(), estimate(covariance, window)
+    limits.require_feasible()
+    mean, cash = mean_of(window.values), cash_return(window, limits)
+    return _frontier(risk, mean, limits, window.assets, cash)
 
 
-def _frontier(risk: Risk, mean: np.ndarray, region: Region, assets: pd.Index) -> Frontier:
-    from ..solvers.parametric import trace
+def _frontier(
+    risk: Risk, mean: np.ndarray, limits: Polytope, assets: pd.Index, cash: float = 0.0
+) -> Frontier:
+    from ..solvers.quadratic import solve
+    from .parametric import trace
 
-    path = trace(risk, mean, region)
-    if path.status != "optimal":
+    least = solve(Problem(risk, limits))
+    path = trace(risk, mean - cash, limits, least) if least.status == "optimal" else None
+    if path is None:
         raise SolverFailure(
             "The frontier could not be proven, as happens when shorts have no limit and the "
             "covariance is singular. Bound the weights, or use the Ledoit-Wolf covariance."
         )
-    return Frontier(path, mean, assets)
+    return Frontier(path, mean, assets, cash)
 
 
-def frontier_chart(
-    risk: Risk, mean: np.ndarray, limits: Limits, periods: float, chosen: tuple[float, float]
-) -> Chart:
-    """The frontier in yearly terms, with the (variance, mean) that was chosen."""
-    from ..solvers.parametric import trace
-
-    point = math.sqrt(chosen[0] * periods), chosen[1] * periods
-    path, lines = trace(risk, mean, region_of(limits)), pd.DataFrame()
-    if path.status == "optimal":
-        frontier = Frontier(path, mean, limits.assets)
-        top = 1.5 * max(mean.max(), chosen[1]) if path.ray.any() else frontier.means[-1]
-        means = np.linspace(frontier.means[0], max(top, frontier.means[0]), 80)
-        lines = pd.DataFrame(
-            {"frontier": means * periods}, np.sqrt(frontier.variance(means) * periods)
-        )
+def frontier_chart(risk: Risk, window: Window, x: np.ndarray, variance: float) -> Chart:
+    """The frontier in yearly terms, with the portfolio that was chosen."""
+    limits, mean, periods = (
+        window.limits.invested(),
+        mean_of(window.values),
+        window.periods_per_year,
+    )
+    cash = cash_return(window, limits)
+    chosen, lines = cash + float((mean - cash) @ x), pd.DataFrame()
+    with suppress(SolverFailure):
+        frontier = _frontier(risk, mean, limits, window.assets, cash)
+        first, top = frontier.means[[0, -1]]
+        top = 1.5 * max(mean.max(), chosen) if frontier._path.ray.any() else top
+        means = np.linspace(first, max(top, first), 80)
+        volatilities = np.sqrt(frontier.variance(means) * periods)
+        lines = pd.DataFrame({"frontier": means * periods}, volatilities)
+    point = math.sqrt(variance * periods), chosen * periods
     return Chart(lines, "volatility a year", "mean return a year", point)

@@ -1,39 +1,47 @@
 """The point of the frontier that is most likely to earn a given return (§6)."""
 
-import math
 from dataclasses import KW_ONLY, dataclass, replace
 
 import numpy as np
 
 from ...data.errors import some_of
 from ...data.market import Market
-from ...engine.allocation import Allocation, Status
+from ...engine.allocation import Allocation
 from ...engine.errors import Infeasible
-from ...engine.limits import Limits, percent
+from ...engine.limits import percent
 from ...engine.mandate import Mandate
 from ...engine.window import Window
 from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
 from ..requirements import (
-    CONSTANT,
-    FALLBACK,
+    cash_return,
+    caveat,
     check_rate,
     per_period,
     require_benchmark,
+    require_solved,
+    varying,
 )
-from ..solvers.risk import Risk, mean_of
-from ..warm_start import Shortlist, last_shortlist, region_of
-from .appraisal import OVERFITTED, RISKLESS, predictions, quadratic, variance_of
+from ..riskless import without_sure_gains
+from ..solvers.risk import mean_of
+from ..warm_start import Memory, last_solution
+from .appraisal import OVERFITTED, predictions
+
+SURE_GAIN = (
+    "A riskless asset earns more than level, so that the ratio has no maximum. It is held only as "
+    "far as the mandate requires. Raise level to its rate."
+)
 
 
 @dataclass(frozen=True)
 class Satisficing:
     """The portfolio most likely to earn at least a given return, if returns are normal.
 
-        maximise (μ'x − r) / √(x'Cx)   subject to   Σx = 1,  the mandate
+        maximise (μ'x − r) / √(x'Cx)   subject to   Σx = 1 or the mandate's net,  its other limits
 
     Attributes:
         level: That return r: a yearly rate, or "benchmark" for its mean in the window.
-        covariance: "sample", "ledoit-wolf", "sparse", or a function from a Window to a matrix.
+        covariance: "sample", "ledoit-wolf", "ewma", "factor", "sparse", or a function from a
+            Window to a matrix.
     """
 
     level: float | str = 0.0
@@ -53,77 +61,44 @@ class Satisficing:
         return 2
 
     def __call__(self, window: Window) -> Allocation:
-        from ..solvers.parametric import trace
-        from ..solvers.tangency import tangency
+        from ..solvers.ratio import best_ratio
 
-        limits, message = _without_constants(window)
-        mean, level = mean_of(window.values), per_period(self.level, window)
-        _require_above(level, mean, limits, window.periods_per_year)
+        allowed, constant = window.limits.invested(), ~varying(window.values)
+        if constant.all():
+            raise Infeasible("No asset's return varies in this window. Use a longer one.")
+        cash, notes = cash_return(window, allowed), []
+        excess, level = mean_of(window.values) - cash, per_period(self.level, window) - cash
+        if level < 0 and not replace(allowed, trade_budget=np.inf).breach(0 * excess):
+            level, notes = 0.0, ["Cash alone would earn level, so its rate is taken for the level."]
+        limits = without_sure_gains(allowed, constant, excess, level)
         risk, details = estimate(self.covariance, window)
 
-        path = trace(risk, mean, region_of(limits), last_shortlist(window))
-        x, status, warning = np.zeros(len(mean)), "optimal", ""
-        peak = tangency(path, mean[path.working] - level) if path.status == "optimal" else None
-        if peak is not None:
-            x[path.working] = peak
-        if peak is None or limits.breach(x, slack=1e-9):
-            status, x = _tangency_by_cvxpy(risk, limits, mean - level)
-            warning = "" if path.status == "optimal" else FALLBACK
-
-        variance = variance_of(risk, x)
-        if variance <= RISKLESS * (x**2 @ risk.variances()):
-            status, ratio, warning = "unbounded", math.inf, OVERFITTED
-        else:
-            ratio = float(mean @ x - level) / math.sqrt(variance)
-        ever_held = path.working[path.corners.any(axis=0)]
+        peak = best_ratio(risk, limits, excess, level, guess=last_solution(window))
+        if peak.status == "no gain":
+            asked, most = (
+                (cash + r) * window.periods_per_year for r in (level, limits.highest(excess))
+            )
+            raise Infeasible(
+                f"No portfolio's mean is above the level of {percent(asked)} a year in this "
+                f"window; {percent(most)} is the most. Lower level."
+            )
+        if peak.status == "endless":
+            raise Infeasible(
+                "The ratio keeps rising with leverage, so no portfolio is best. "
+                "Give max_gross or a finite min_weight, or lower level."
+            )
+        status = require_solved(peak.solution, window, limits)
+        if (left_out := constant & (peak.x == 0)).any():
+            notes.append(f"Left out as constant: {some_of(window.assets[left_out])}.")
+        warning = caveat(peak.solution) or ("" if limits is allowed else SURE_GAIN)
+        variance = max(0.0, float(peak.x @ (risk @ peak.x)))
         return Allocation(
-            x,
-            status,
-            ratio,
-            None if status == "feasible" else ratio,
-            details | predictions(risk, x, variance, window),
-            Shortlist(window.assets, ever_held),
-            message=message,
-            warning=warning,
+            peak.x,
+            status if peak.status == "infeasible" else peak.status,
+            peak.ratio,
+            peak.bound,
+            details | predictions(risk, peak.x, variance, window),
+            Memory(window.assets, peak.solution),
+            message=" ".join(notes),
+            warning=OVERFITTED if peak.status == "unbounded" else warning,
         )
-
-
-def _without_constants(window: Window) -> tuple[Limits, str]:
-    """The limits with constant assets kept out as far as they allow, since a ratio needs risk."""
-    limits, constant = window.limits, np.ptp(window.values, axis=0) <= CONSTANT
-    if constant.all():
-        raise Infeasible("No asset's return varies in this window. Use a longer one.")
-    if not constant.any():
-        return limits, ""
-    rest = np.clip(0, limits.lower, limits.upper)
-    lower, upper = (np.where(constant, rest, ends) for ends in (limits.lower, limits.upper))
-    message = f"Left out as constant: {some_of(window.assets[constant])}."
-    return replace(limits, lower=lower, upper=upper), message
-
-
-def _require_above(level: float, mean: np.ndarray, limits: Limits, periods: float) -> None:
-    most = limits.invested().highest(mean)
-    if most <= level:
-        limits.require_feasible()
-        raise Infeasible(
-            f"No portfolio's mean is above the level of {percent(level * periods)} a year in "
-            f"this window; {percent(most * periods)} is the most. Lower level."
-        )
-
-
-def _tangency_by_cvxpy(risk: Risk, limits: Limits, excess: np.ndarray) -> tuple[Status, np.ndarray]:
-    """With y = k·x scaled to an excess return of 1, the best ratio is the least variance."""
-    import cvxpy as cp
-
-    from ..convex import allowed, solve
-
-    y, k = cp.Variable(len(excess)), cp.Variable(nonneg=True)
-    constraints = [cp.sum(y) == k, excess / np.abs(excess).max() @ y == 1, *allowed(y, limits, k)]
-    status = solve(cp.Problem(cp.Minimize(quadratic(risk, y)), constraints))
-    scaled = np.asarray(y.value)
-    if scaled.sum() < 1e-6 * np.abs(scaled).sum():
-        raise Infeasible(
-            "The ratio keeps rising with leverage, so no portfolio is best. "
-            "Bound min_weight or lower level."
-        )
-    return status, scaled / scaled.sum()

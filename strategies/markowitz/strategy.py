@@ -1,38 +1,33 @@
 """The portfolio of least variance for a given return."""
 
-from dataclasses import KW_ONLY, dataclass, replace
-
-import numpy as np
+from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
 
 from ...data.market import Market
-from ...engine.allocation import Allocation, Status
-from ...engine.limits import Limits
+from ...engine.allocation import Allocation
 from ...engine.mandate import Mandate
 from ...engine.window import Window
 from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
-from ..requirements import (
-    CONSTANT,
-    FALLBACK,
-    check_rate,
-    reachable_target,
-    require_benchmark,
-)
-from ..solvers.risk import Risk, mean_of
-from ..warm_start import Shortlist, last_shortlist, region_of
-from .appraisal import OVERFITTED, RISKLESS, predictions, quadratic, variance_of
+from ..requirements import caveat, check_rate, earning, require_benchmark, require_solved
+from ..solvers.problem import Problem
+from ..warm_start import Memory, last_solution
+from .appraisal import OVERFITTED, is_overfitted, predictions
 
 
 @dataclass(frozen=True)
 class Markowitz:
-    """The fully invested portfolio of least variance.
+    """The portfolio of least variance.
 
-        minimise x'Cx   subject to   μ'x ≥ E,  Σx = 1,  the mandate
+        minimise x'Cx   subject to   μ'x ≥ E,  Σx = 1 or the mandate's net,  its other limits
 
     Attributes:
         target_return: The least mean return E: a yearly rate, "benchmark" for its mean in the
             window, or None for none.
-        covariance: "sample", "ledoit-wolf", "sparse", or a function from a Window to a matrix.
+        covariance: "sample", "ledoit-wolf", "ewma", "factor", "sparse", or a function from a
+            Window to a matrix.
     """
+
+    aim: ClassVar[str] = "volatility"
 
     target_return: float | str | None = None
     _: KW_ONLY
@@ -52,46 +47,19 @@ class Markowitz:
         return 2
 
     def __call__(self, window: Window) -> Allocation:
-        from ..solvers.least_variance import least_variance
+        from ..solvers.quadratic import solve
 
-        limits, region = window.limits, region_of(window.limits)
-        risk, details = estimate(self.covariance, window)
-        goal = None
-        if self.target_return is not None:
-            mean = mean_of(window.values)
-            goal = mean, reachable_target(self.target_return, mean, window)
-            region = region.with_rows(mean[None], np.array(goal[1:]))
-
-        best = least_variance(risk, region, last_shortlist(window))
-        if best.status == "optimal" and not limits.breach(best.x, slack=1e-9):
-            answer = Allocation(best.x, "optimal", best.objective, best.bound)
-        else:
-            limits.require_feasible()
-            status, x = _least_variance_by_cvxpy(risk, limits, goal)
-            warning = "" if best.status == "optimal" else FALLBACK
-            answer = Allocation(x, status, variance_of(risk, x), warning=warning)
-        variance = answer.objective or 0.0
-        if _is_overfitted(risk, answer.weights, variance, window):
-            answer = replace(answer, warning=OVERFITTED)
-        details |= predictions(risk, answer.weights, variance, window)
-        return replace(answer, details=details, state=Shortlist(window.assets, best.start))
-
-
-def _is_overfitted(risk: Risk, x: np.ndarray, variance: float, window: Window) -> bool:
-    """Whether risky assets cancel exactly, which takes about as many of them as there are rows."""
-    if np.count_nonzero(x) < len(window.values) - 1:
-        return False
-    spread = float(x**2 @ risk.variances())
-    return spread > CONSTANT**2 and variance <= RISKLESS * spread
-
-
-def _least_variance_by_cvxpy(
-    risk: Risk, limits: Limits, goal: tuple[np.ndarray, float] | None
-) -> tuple[Status, np.ndarray]:
-    import cvxpy as cp
-
-    from ..convex import allowed, earning, solve
-
-    x = cp.Variable(len(limits.assets))
-    constraints = [cp.sum(x) == 1, *allowed(x, limits), *earning(x, goal)]
-    return solve(cp.Problem(cp.Minimize(quadratic(risk, x)), constraints)), np.asarray(x.value)
+        limits, (risk, details) = window.limits.invested(), estimate(self.covariance, window)
+        problem = Problem(risk, earning(self.target_return, window, limits))
+        best = solve(problem, last_solution(window))
+        status = require_solved(best, window, limits, self.target_return)
+        variance = 2 * best.objective
+        return Allocation(
+            best.x,
+            status,
+            variance,
+            None if best.bound is None else max(2 * best.bound, 0.0),
+            details | predictions(risk, best.x, variance, window),
+            Memory(window.assets, best),
+            warning=OVERFITTED if is_overfitted(risk, best.x, variance, window) else caveat(best),
+        )

@@ -92,22 +92,10 @@ class QuadraticProgram:
     def __init__(self, P: np.ndarray, A: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         self.P, self.A, self.lower, self.upper = P, A, lower, upper
         self.definite, self.ridge, self._inverse_factor = _factorise(P)
-        self._norms = np.sqrt(np.einsum("ij,ij->i", A, A))
-        self._norms[self._norms == 0] = 1
-        # Row i gives constraint i at its lower end and constraint m + i at its upper end.
-        ends = np.concatenate([lower, -upper])
-        present = np.flatnonzero(ends > -np.inf)
-        self._rows = present % max(len(A), 1)
-        self._scales = np.where(present < len(A), 1.0, -1.0) / self._norms[self._rows]
-        normals = A[self._rows] * self._scales[:, None]
-        entries = np.flatnonzero(normals)
-        self.constraints = Constraints(
-            entries.searchsorted(np.arange(len(present) + 1) * len(P)),
-            entries % len(P),
-            normals.ravel()[entries],
-            ends[present] / self._norms[self._rows],
-            (lower == upper)[self._rows],
+        parts, self._rows, self._scales, self._norms = _one_sided(
+            np.ascontiguousarray(A), np.ascontiguousarray(lower), np.ascontiguousarray(upper)
         )
+        self.constraints = Constraints(*parts)
         self.most_iterations = 50 * (len(P) + len(A))
 
     def solve(self, q: np.ndarray) -> QPSolution:
@@ -166,6 +154,38 @@ def _factorise(P: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     if failed:
         raise ValueError("P is not positive semidefinite, so the problem is not convex.")
     return definite, least, lapack.dtrtri(factor, lower=1)[0]
+
+
+@compiled
+def _one_sided(
+    A: np.ndarray, lower: np.ndarray, upper: np.ndarray
+) -> tuple[tuple[np.ndarray, ...], np.ndarray, np.ndarray, np.ndarray]:
+    """A constraint for each finite end; the row of each and its factor; and the rows' lengths."""
+    m, n = A.shape
+    norms, entries, count = np.empty(m), 0, 0
+    for i in range(m):
+        total, ends = 0.0, int(lower[i] > -math.inf) + int(upper[i] < math.inf)
+        for j in range(n):
+            total += A[i, j] * A[i, j]
+            entries += ends * (A[i, j] != 0)
+        norms[i], count = math.sqrt(total) if total else 1.0, count + ends
+    starts, columns = np.empty(count + 1, np.int64), np.empty(entries, np.int64)
+    values, b, fixed = np.empty(entries), np.empty(count), np.empty(count, np.bool_)
+    rows, scales = np.empty(count, np.int64), np.empty(count)
+    starts[0] = c = k = 0
+    for sign in (1.0, -1.0):
+        for i in range(m):
+            end = lower[i] if sign > 0 else -upper[i]
+            if end > -math.inf:
+                rows[c], scales[c] = i, sign / norms[i]
+                b[c], fixed[c] = end / norms[i], lower[i] == upper[i]
+                for j in range(n):
+                    if A[i, j] != 0:
+                        columns[k], values[k] = j, A[i, j] * scales[c]
+                        k += 1
+                c += 1
+                starts[c] = k
+    return (starts, columns, values, b, fixed), rows, scales, norms
 
 
 @compiled

@@ -1,25 +1,49 @@
-"""A covariance matrix C, as the three things that a working-set method asks of it."""
+"""A covariance matrix C, as the few things that the solvers ask of it."""
 
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
+Inverse = Callable[[np.ndarray], np.ndarray]  # Applies a matrix's inverse to some columns.
 
-class Risk(Protocol):
+# Beyond so many assets a whole matrix (72 MB) is not worth keeping.
+MOST_FORMED = 3000
+
+
+class Risk(ABC):
+    """A semidefinite C over n assets."""
+
+    @abstractmethod
     def variances(self) -> np.ndarray:
         """(n,) the diagonal."""
-        ...
 
+    @abstractmethod
     def block(self, working: np.ndarray) -> np.ndarray:
-        """(k, k) C on some assets."""
-        ...
+        """(k, k) C on some distinct assets, as a new array."""
 
+    @abstractmethod
     def times(self, working: np.ndarray, x: np.ndarray) -> np.ndarray:
         """(..., n) Cx, for portfolios x of shape (..., k) on those assets."""
-        ...
+
+    def own_variances(self) -> np.ndarray | float:
+        """A diagonal that can be taken out of C and leave it semidefinite."""
+        return 0.0
+
+    def __matmul__(self, x: np.ndarray) -> np.ndarray:
+        """(n,) Cx."""
+        held = x.nonzero()[0]
+        return self.times(held, x[held])
+
+    def inverse(self, working: np.ndarray, added: np.ndarray) -> Inverse:
+        """Of the block with (k,) added to its diagonal. Raises LinAlgError unless definite."""
+        block = self.block(working)
+        block.flat[:: len(working) + 1] += added
+        return _cholesky(block)
 
 
-class Dense:
+class Dense(Risk):
     """C given entry by entry."""
 
     def __init__(self, matrix: np.ndarray) -> None:
@@ -29,50 +53,23 @@ class Dense:
         return self._matrix.diagonal()
 
     def block(self, working: np.ndarray) -> np.ndarray:
-        return self._matrix[np.ix_(working, working)]
+        return self._matrix.take(working, axis=0).take(working, axis=1)
 
     def times(self, working: np.ndarray, x: np.ndarray) -> np.ndarray:
         return x @ self._matrix[working]
 
-
-class Sampled:
-    """C = share · Z'Z/T + ridge · I for the centred (T, n) returns Z. It is never formed."""
-
-    def __init__(self, returns: np.ndarray, share: float = 1.0, ridge: float = 0.0) -> None:
-        self._returns, self._share, self._ridge = returns, share, ridge
-        self._last: tuple[np.ndarray, np.ndarray] | None = None
-
-    def variances(self) -> np.ndarray:
-        return self._share * self._returns.var(axis=0) + self._ridge
-
-    def block(self, working: np.ndarray) -> np.ndarray:
-        centred = self._centred(working)
-        block = centred.T @ centred
-        block *= self._share / len(centred)
-        block.flat[:: len(working) + 1] += self._ridge
-        return block
-
-    def times(self, working: np.ndarray, x: np.ndarray) -> np.ndarray:
-        # Zx sums to zero over time, so the other factor need not be centred.
-        paths = (x * (self._share / len(self._returns))) @ self._centred(working).T
-        product = paths @ self._returns
-        if self._ridge:
-            product[..., working] += self._ridge * x
-        return product
-
-    def _centred(self, working: np.ndarray) -> np.ndarray:
-        if self._last is None or self._last[0] is not working:
-            columns = self._returns.take(working, axis=1)
-            columns -= mean_of(columns)
-            self._last = working, columns
-        return self._last[1]
+    def __matmul__(self, x: np.ndarray) -> np.ndarray:
+        return self._matrix @ x
 
 
-class Factored:
-    """C = F'F + diag(specific), for a (k, n) root F. It is never formed."""
+class Factored(Risk):
+    """C = F'F + diag(specific), for a (k, n) root F. With few rows in F it is never formed."""
 
     def __init__(self, root: np.ndarray, specific: np.ndarray) -> None:
         self.root, self.specific = root, specific
+
+    def own_variances(self) -> np.ndarray:
+        return self.specific
 
     def variances(self) -> np.ndarray:
         return np.einsum("ki,ki->i", self.root, self.root) + self.specific
@@ -87,6 +84,95 @@ class Factored:
         product = x @ self.root.take(working, axis=1).T @ self.root
         product[..., working] += self.specific[working] * x
         return product
+
+    def __matmul__(self, x: np.ndarray) -> np.ndarray:
+        return self.root @ x @ self.root + self.specific * x
+
+    def inverse(self, working: np.ndarray, added: np.ndarray) -> Inverse:
+        """By Woodbury's identity, where that is the smaller system."""
+        if len(working) <= len(self.root):
+            return super().inverse(working, added)
+        diagonal = (self.specific[working] + added)[:, None]
+        root = self.root.take(working, axis=1)
+        weighted = root.T / diagonal
+        inner = _cholesky(np.eye(len(root)) + root @ weighted)
+        return lambda columns: columns / diagonal - weighted @ inner(weighted.T @ columns)
+
+
+class Sampled(Risk):
+    """C = share · Z'Z/T + ridge · I for the centred (T, n) returns Z.
+
+    It is formed only once a block of a third of the assets is asked for.
+    """
+
+    def __init__(self, returns: np.ndarray, share: float = 1.0, ridge: float = 0.0) -> None:
+        self._returns, self._factor, self._ridge = returns, share / len(returns), ridge
+        self._formed: Dense | None = None
+
+    def own_variances(self) -> float:
+        return self._ridge
+
+    def variances(self) -> np.ndarray:
+        returns, rows = self._returns, len(self._returns)
+        squares = np.einsum("ti,ti->i", returns, returns)
+        spread = squares - rows * mean_of(returns) ** 2
+        # The difference has lost its digits where an asset is all but constant.
+        calm = np.flatnonzero(spread < 0.01 * squares)
+        spread[calm] = rows * returns[:, calm].var(axis=0)
+        return self._factor * spread + self._ridge
+
+    def block(self, working: np.ndarray) -> np.ndarray:
+        n = self._returns.shape[1]
+        if self._formed is None and n <= min(3 * len(working), MOST_FORMED):
+            self._formed = Dense(self._covariance(self._returns))
+        if self._formed is not None:
+            return self._formed.block(working)
+        return self._covariance(self._returns.take(working, axis=1))
+
+    def times(self, working: np.ndarray, x: np.ndarray) -> np.ndarray:
+        paths = x @ self._returns.take(working, axis=1).T
+        product = self._against(paths)
+        product[..., working] += self._ridge * x
+        return product
+
+    def __matmul__(self, x: np.ndarray) -> np.ndarray:
+        if self._formed is not None:
+            return self._formed @ x
+        product = self._against(self._returns @ x)
+        return product + self._ridge * x if self._ridge else product
+
+    def _against(self, paths: np.ndarray) -> np.ndarray:
+        """Once a portfolio's returns sum to zero over time, the assets' need not be centred."""
+        paths -= paths.sum(axis=-1, keepdims=True) / len(self._returns)
+        return (self._factor * paths) @ self._returns
+
+    def _covariance(self, columns: np.ndarray) -> np.ndarray:
+        centred = columns - mean_of(columns)
+        block = centred.T @ centred
+        block *= self._factor
+        if self._ridge:
+            block.flat[:: len(block) + 1] += self._ridge
+        return block
+
+
+def _cholesky(matrix: np.ndarray) -> Inverse:
+    """It overwrites the matrix."""
+    import scipy.linalg.lapack
+
+    lapack: Any = scipy.linalg.lapack  # Its functions are made at run time.
+    if not len(matrix):
+        return lambda columns: columns
+    factor, failed = lapack.dpotrf(matrix.T, lower=1, clean=0, overwrite_a=1)
+    if failed:
+        raise np.linalg.LinAlgError("The matrix is not positive definite.")
+    return lambda columns: lapack.dpotrs(factor, columns, lower=1)[0]
+
+
+def typical(variances: np.ndarray) -> float:
+    """A positive variance of the usual size, even if most assets are constant."""
+    ordered = np.sort(variances)
+    middle, largest = float(ordered[len(ordered) // 2]), float(ordered[-1])
+    return middle if middle > 1e-9 * largest else largest or 1.0
 
 
 def mean_of(returns: np.ndarray) -> np.ndarray:

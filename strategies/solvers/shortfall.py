@@ -1,90 +1,157 @@
-"""minimise (1/T) Σ_t max(0, α_t − r_t'x) over a region, on working sets of assets and of days.
+"""Least shortfall over the limits, by the simplex method on the moves that are worth having.
 
-Few assets are held, and most days are plainly above or below the threshold for any portfolio near
-the last one. The linear program has only the assets and days that are in doubt, and is solved again
-with more until the rest are as it assumed.
+    lower-L1:  minimise (1/T) Σ_t max(0, α_t − r_t'x)
+    CVaR:      minimise ζ + Σ_t max(0, α_t − r_t'x − ζ) / (tail · T),  over ζ too
+
+The simplex method's multipliers p, one for each day, price the moves that it has not seen. For any
+p in [0, 1], adding up to tail · T if there is a tail, p'(α − Rx) lies below the sum. So the same
+prices prove the answer.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass
-from typing import Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .region import Region, shortlist
-from .risk import mean_of
-from .shortfall_dual import NOISE, DualSolver, Vertex
+from ...engine.moves import Moves
+from ...engine.polytope import Polytope
+from .pricing import FEASIBLE, price, shortlist
+from .problem import Solution, guessed_multipliers, moves_near, placed, tidied
+from .simplex import DESCENT, SLOPE, VALUE, Tableau
+
+if TYPE_CHECKING:
+    import cvxpy as cp
 
 PROOF = 1e-8  # "Optimal" means within this share of the bound.
-RESERVES = 25  # Assets kept beside the holdings. Each slows every pivot, but may save a round.
-DOUBTFUL = 0.3  # The share of days, nearest to the threshold, that start as columns.
-FEW_DAYS = 100  # So many cost less than another round would.
+ENTRANTS = 16  # Purchases, and sales, that join in a round. Each slows every pivot.
+# The price of passing a limit, for each day, in each attempt. Its rounding reaches the multipliers.
+PENALTIES = (1e2, 1e2, 1e5, 1e8)
+# Each day's threshold is lowered by up to this share of a usual return, so that no two days tie.
+NUDGE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Optimum:
-    """Weights over all assets, a lower bound if the region is bounded, and the next start."""
+class Shortfall:
+    """(T, n) returns, their (T,) threshold, and for CVaR the share of the days that count."""
 
-    status: Literal["optimal", "unproven"]
-    x: np.ndarray
-    objective: float = np.nan
-    bound: float | None = None
-    start: np.ndarray | None = None
-    vertex: Vertex | None = None
+    returns: np.ndarray
+    threshold: np.ndarray
+    tail: float | None = None
+
+    @property
+    def days(self) -> float:
+        """By how many the sum is divided."""
+        return len(self.returns) * (self.tail or 1.0)
+
+    def level(self, shortfalls: np.ndarray) -> float:
+        """The best ζ."""
+        if self.tail is None:
+            return 0.0
+        rank = max(len(shortfalls) - 1 - int(self.days), 0)
+        return float(np.partition(shortfalls, rank)[rank])
+
+    def value(self, x: np.ndarray) -> float:
+        shortfalls = self.threshold - self.returns @ x
+        level = self.level(shortfalls)
+        return level + float(np.maximum(shortfalls - level, 0).sum()) / self.days
 
 
-def least_shortfall(
-    returns: np.ndarray,
-    threshold: np.ndarray,
-    region: Region,
-    start: np.ndarray | None = None,
-    vertex: Vertex | None = None,
-) -> Optimum:
-    """For (T, n) returns and (T,) α. The assets ``start`` and the ``vertex`` are any guesses."""
-    rows, n = returns.shape
-    if start is None:
-        start = mean_of(np.maximum(threshold[:, None] - returns, 0)).argsort()[:30]
-    # The asset that does most for each limit makes a working set that can meet them likely.
-    assets = region.working_set(np.concatenate([start, region.rows[1:].argmax(axis=1)]))
-    chosen = returns.take(assets, axis=1)
-    scale = float(np.abs(chosen).mean()) or 1.0
-    if vertex is None:
-        vertex, days = Vertex.blank(rows, len(region.floors), n), np.arange(rows)
-    else:
-        shortfalls = threshold - chosen @ vertex.x[assets]
-        vertex = vertex._replace(p=(shortfalls > 0) * 1.0)
-        days = np.union1d(_nearest(shortfalls, DOUBTFUL), np.flatnonzero(vertex.basic[:rows]))
+def least_shortfall(model: Shortfall, limits: Polytope, guess: Solution | None = None) -> Solution:
+    """The guess is any solution on the same assets, and changes only the time taken."""
+    sample = np.abs(model.returns[:: max(len(model.returns) // 16, 1)]).mean()
+    scale = float(sample or np.abs(model.returns).mean() or 1.0)
+    if (limits.lower <= limits.upper).all():
+        moves = moves_near(limits, guess)
+        d, y = np.zeros(len(moves.asset)), guessed_multipliers(moves, limits, guess) * model.days
+        for penalty in PENALTIES:  # Each starts a fresh tableau, free of the last one's rounding.
+            d, y, p = _by_simplex(model, moves, d, y, scale, penalty * len(model.returns))
+            if solution := _proven(model, limits, moves, d, y, p, scale):
+                return solution
+    from .convex import minimised
 
-    solver = DualSolver(returns, threshold, region, scale)
-    while True:
-        solved = solver.solve(assets, days, vertex)
-        if solved is None and (len(assets), len(days)) == (n, rows):
-            return Optimum("unproven", np.zeros(n))
-        if solved is None:
-            assets, days = np.arange(n), np.arange(rows)
-            continue
-        x, p, multipliers, _, _ = vertex = solved
-        shortfalls = threshold - returns @ x
-        reduced = -(p @ returns) - multipliers @ region.rows
-        entrants = region.entrants(assets, reduced, 10 * NOISE * scale)
-        misjudged = np.maximum(shortfalls, 0) - p * shortfalls > NOISE * scale
-        misjudged[days] = False
-        if not (len(entrants) or misjudged.any()):
+    return minimised(lambda x: _in_cvxpy(model, x, scale), model.value, scale, limits)
+
+
+def _by_simplex(
+    model: Shortfall, moves: Moves, start: np.ndarray, y: np.ndarray, scale: float, penalty: float
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The distances, and the multipliers of the limits and of the days."""
+    returns, days, m = model.returns, len(model.returns), len(moves.room)
+    shortfalls = model.threshold - returns @ moves.weights(start)
+    shortfalls = (shortfalls - model.level(shortfalls)) / scale
+    nudges = NUDGE * (1 + np.arange(days) * 0.618034 % 1)
+    below = np.zeros(days + m)
+    below[days : days + moves.equalities] = -penalty
+    tableau = Tableau(
+        np.concatenate([shortfalls - nudges, moves.rows @ start - moves.room]),
+        below,
+        np.concatenate([np.ones(days), np.full(m, penalty)]),
+    )
+    if model.tail is not None:
+        far, level = np.full(1, np.inf), np.concatenate([-np.ones(days), np.zeros(m)])
+        tableau.add(level[None], -far, far, np.full(1, model.days))
+
+    d, chosen, columns = start.copy(), np.zeros(len(start), bool), np.arange(0)
+    p = np.clip(0.5 + 10 * shortfalls, 0, 1)  # A first guess: days near the threshold count half.
+    for attempt in range(len(start) + 2):
+        prices = price(moves, d, y, -(p @ returns)[moves.asset])
+        known = chosen.copy()
+        shortlist(moves, d, prices.reduced, max(ENTRANTS, len(columns) // 4), chosen)
+        new = np.flatnonzero(chosen & ~known)
+        if attempt:
+            reduced, noise = prices.reduced[new], DESCENT * scale
+            rising = (reduced < -noise) & (d[new] < moves.high[new])
+            if not (rising | (reduced > noise) & (d[new] > moves.low[new])).any():
+                break
+        effects = np.concatenate(
+            [returns.take(moves.asset[new], axis=1) / -scale, moves.rows[:, new]]
+        )
+        tableau.add(effects.T, moves.low[new] - d[new], moves.high[new] - d[new], 0.0 * new)
+        columns = np.concatenate([columns, new])
+        solved = tableau.optimise()
+        gone, slopes = tableau.variables[VALUE], tableau.variables[SLOPE]
+        d[columns] = start[columns] + gone[len(gone) - len(columns) :]
+        d = np.where(
+            d < moves.low + 1e-15, moves.low, np.where(d > moves.high - 1e-15, moves.high, d)
+        )
+        p, y = slopes[:days].clip(0, 1), scale * slopes[days : days + m]
+        y[moves.equalities :] = np.maximum(y[moves.equalities :], 0)
+        if not solved:
             break
-        assets = np.concatenate([assets, entrants])
-        misjudged[days] = misjudged[_nearest(shortfalls, DOUBTFUL / 2)] = True
-        days = np.flatnonzero(misjudged)
+    return d, y, p
 
-    total = np.maximum(shortfalls, 0).sum()
-    gap = min(total, total - p @ shortfalls + region.regret(x, reduced, multipliers))
-    return Optimum(
-        "optimal" if gap <= PROOF * (total + scale) else "unproven",
-        x,
-        total / rows,
-        (total - max(gap, 0)) / rows if region.bounded else None,
-        shortlist(x, reduced, RESERVES),
-        vertex,
+
+def _proven(
+    model: Shortfall,
+    limits: Polytope,
+    moves: Moves,
+    d: np.ndarray,
+    y: np.ndarray,
+    p: np.ndarray,
+    scale: float,
+) -> Solution | None:
+    prices = price(moves, d, y, -(p @ model.returns)[moves.asset])
+    x = tidied(moves.weights(d), limits)
+    shortfalls, objective = model.threshold - model.returns @ x, model.value(x)
+    least = float(p @ shortfalls) - prices.regret
+    if model.tail is None:
+        least = max(least, 0.0)
+    else:  # Rounding keeps p from adding up exactly, and the best ζ is some day's shortfall.
+        least -= abs(p.sum() - model.days) * np.abs(shortfalls).max()
+    bound = min(least / model.days, objective)
+    allowed = PROOF * abs(objective) + 100 * NUDGE * scale
+    if prices.breach > FEASIBLE or not objective - bound <= allowed:
+        return None
+    return Solution(
+        "optimal", x, objective, bound, placed(y / model.days, moves, limits), "simplex"
     )
 
 
-def _nearest(shortfalls: np.ndarray, share: float) -> np.ndarray:
-    return np.abs(shortfalls).argsort()[: max(FEW_DAYS, int(share * len(shortfalls)))]
+def _in_cvxpy(model: Shortfall, x: cp.Variable, scale: float) -> cp.Expression:
+    import cvxpy as cp
+
+    level = 0.0 if model.tail is None else cp.Variable()
+    shortfalls = model.threshold / scale - model.returns / scale @ x
+    return cp.sum(cp.pos(shortfalls - level)) / model.days + level

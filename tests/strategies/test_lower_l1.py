@@ -6,7 +6,7 @@ from reference import HOLDINGS, MANDATES, awkward_returns, least, within
 from rollfolio.data import InputError, Market
 from rollfolio.engine import Infeasible, Mandate, allocate, backtest
 from rollfolio.strategies import LowerL1
-from rollfolio.strategies.solvers import shortfall_dual
+from rollfolio.strategies.solvers import shortfall
 from support import assert_no_look_ahead, index_tracking_set, market_of, random_market
 
 MARKET = random_market()
@@ -82,7 +82,7 @@ def test_a_target_at_the_best_mean_solves_and_one_above_fails():
 
 def test_a_fallback_is_recorded(monkeypatch):
     proven = allocate(MARKET, LowerL1())
-    monkeypatch.setitem(shortfall_dual.OPTIONS, "simplex_iteration_limit", 1)
+    monkeypatch.setattr(shortfall, "PENALTIES", ())
     answer = allocate(MARKET, LowerL1())
     assert "Clarabel" in answer.warning
     assert answer.objective == pytest.approx(proven.objective, rel=1e-7)

@@ -8,7 +8,7 @@ from reference import HOLDINGS, MANDATES, awkward_returns, least, variance, with
 from rollfolio.data import InputError, Market
 from rollfolio.engine import Infeasible, Mandate, allocate, backtest
 from rollfolio.strategies import Markowitz, Satisficing
-from rollfolio.strategies.solvers import goldfarb_idnani
+from rollfolio.strategies.solvers import quadratic
 from support import (
     assert_no_look_ahead,
     index_tracking_set,
@@ -142,7 +142,7 @@ def test_zero_variance_from_too_few_rows_is_flagged():
 @pytest.mark.parametrize("strategy", [Markowitz(), Satisficing()])
 def test_a_fallback_is_recorded(strategy, monkeypatch):
     proven = allocate(MARKET, strategy)
-    monkeypatch.setattr(goldfarb_idnani, "OUTCOMES", ("iteration limit",) * 3)
+    monkeypatch.setattr(quadratic, "_attempt", lambda *args: None)
     answer = allocate(MARKET, strategy)
     assert "Clarabel" in answer.warning
     assert answer.objective == pytest.approx(proven.objective, rel=1e-7)

@@ -1,0 +1,1 @@
+"""A user's forecasts against risk and the run's own costs."""

@@ -1,0 +1,153 @@
+"""Mean-variance with forecasts, trading only where it pays."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...data.errors import InputError, some_of
+from ...data.market import Market
+from ...data.parameters import check_number
+from ...engine.allocation import Allocation
+from ...engine.errors import Infeasible
+from ...engine.limits import Limits
+from ...engine.mandate import Mandate
+from ...engine.window import Window
+from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
+from ..requirements import FALLBACK, require_solved
+from ..solvers.problem import Problem, Solution
+from ..warm_start import Memory, last_solution
+from .forecasts import Forecast, check_forecast, doubt, expected_returns
+
+
+@dataclass(frozen=True)
+class MeanVariance:
+    """The best trade between a forecast, risk and the run's own costs.
+
+        maximise  μ'x + cash_rate · (1 − Σx) − (risk_aversion / 2) · x'Cx
+                  − holding(x) − trading(x − held) / horizon
+
+    μ and C are yearly. ``holding`` and ``trading`` are what the ledger will charge for
+    ``borrow_bps``, ``financing_bps``, ``cost_bps`` and ``impact``.
+
+    Attributes:
+        forecast: The yearly returns μ: "mean" or "shrunk" from the window, a feature's name, or a
+            function of the Window. An asset that has none is left out.
+        risk_aversion: The greater, the nearer to the least variance.
+        horizon: The years over which a trade must pay for itself.
+        covariance: "sample", "ledoit-wolf", "ewma", "factor", "sparse", or a function from a
+            Window to a matrix.
+        active: Whether risk is that of the weights less the benchmark's.
+    """
+
+    forecast: Forecast = "mean"
+    risk_aversion: float = 5.0
+    horizon: float = 0.25
+    covariance: Covariance = "sample"
+    active: bool = False
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.forecast, str) or callable(self.forecast)):
+            raise InputError(
+                'forecast must be "mean", "shrunk", a feature\'s name or a function of the Window. '
+                "Give a table of forecasts to Market as a feature."
+            )
+        check_number("risk_aversion", self.risk_aversion, above=0)
+        if self.horizon != math.inf:  # With all the time in the world, trading is free.
+            check_number("horizon", self.horizon, above=0)
+        check_covariance(self.covariance)
+        if not isinstance(self.active, bool | np.bool_):
+            raise InputError(f"active must be true or false, not {self.active!r}.")
+
+    @property
+    def aim(self) -> str:
+        return "information_ratio" if self.active else "sharpe"
+
+    def check(self, market: Market, mandate: Mandate) -> None:
+        check_forecast(self.forecast, market)
+        if self.active and market.weight_table is None:
+            raise InputError("active=True needs the benchmark's weights. Pass benchmark_weights.")
+        prepare_covariance(self.covariance, market, mandate)
+
+    def rows_needed(self, periods_per_year: float) -> int:
+        return 2
+
+    def __call__(self, window: Window) -> Allocation:
+        risk, details = estimate(self.covariance, window)
+        expected, neutral = expected_returns(self.forecast, window), self._neutral(window)
+        warning = doubt(self.forecast, expected, risk, window)
+        limits, unknown, message = window.limits.invested(), np.isnan(expected), ""
+        if unknown.any():
+            limits = _near(neutral, unknown, limits)
+            expected = np.where(unknown, expected[~unknown].mean(), expected)
+            message = f"Left out for want of a forecast: {some_of(window.assets[unknown])}."
+
+        # Divided by this, the objective is the core's, with C per period.
+        unit, costs = self.risk_aversion * window.periods_per_year, window.costs
+        toward = risk @ neutral if self.active else neutral
+        rates, impact = (price / (self.horizon * unit) for price in (costs.rates, costs.impact))
+        problem = Problem(
+            risk,
+            limits,
+            (expected - window.cash_rate) / unit + toward,
+            rates=rates if rates.any() else None,
+            impact=impact if impact.any() else None,
+            borrow=costs.borrow / unit,
+        )
+        best = _financed(problem, costs.financing / unit, last_solution(window))
+        status, x = require_solved(best, window, limits), best.x
+
+        variance = max(0.0, float((x - neutral) @ (risk @ (x - neutral)))) * window.periods_per_year
+        forecast = float(expected @ x + window.cash_rate * (1 - x.sum()))
+        paid = costs.holding(x) + costs.trading(x - limits.held) / self.horizon
+        objective = forecast - self.risk_aversion / 2 * variance - paid
+        measure = "predicted tracking error" if self.active else "predicted volatility"
+        return Allocation(
+            x,
+            status,
+            objective,
+            None if best.bound is None else objective + unit * (best.objective - best.bound),
+            details | {measure: math.sqrt(variance), "forecast return": forecast},
+            Memory(window.assets, best),
+            message=message,
+            warning=FALLBACK if best.route == "clarabel" else warning,
+        )
+
+    def _neutral(self, window: Window) -> np.ndarray:
+        """(n,) the weights that have no risk."""
+        if not self.active:
+            return np.zeros(len(window.assets))
+        if window.benchmark_weights is None:
+            raise Infeasible(
+                "active=True needs benchmark_weights by this date. Extend them or start later."
+            )
+        return window.benchmark_weights.to_numpy()
+
+
+def _near(neutral: np.ndarray, unknown: np.ndarray, limits: Limits) -> Limits:
+    """Assets without a forecast go to their neutral weights, as far as the limits let them."""
+    rest = limits.within_bounds(neutral)
+    for other in (rest, limits.within_bounds(limits.held)):
+        narrowed = replace(
+            limits,
+            lower=np.where(unknown, np.minimum(rest, other), limits.lower),
+            upper=np.where(unknown, np.maximum(rest, other), limits.upper),
+        )
+        if narrowed.feasible():
+            return narrowed
+    return limits
+
+
+def _financed(problem: Problem, financing: float, guess: Solution | None) -> Solution:
+    """With  financing · max(Σx − 1, 0)  added: first as if it had no kink."""
+    from ..solvers.quadratic import solve
+
+    limits, (least, most) = problem.limits, problem.limits.net
+    if not financing or most <= 1 or least == most or problem.gain is None:
+        return solve(problem, guess)
+    # The charge is at least financing · (Σx − 1), so an answer under that which borrows is optimal.
+    # If it does not borrow, by convexity some optimum does not either.
+    borrowing = solve(replace(problem, gain=problem.gain - financing), guess)
+    if borrowing.status in ("infeasible", "unbounded") or borrowing.x.sum() >= 1 - 1e-12:
+        return borrowing
+    return solve(replace(problem, limits=replace(limits, net=(least, 1.0))), borrowing, nearby=True)

@@ -1,0 +1,175 @@
+"""Newton's method on whole blocks of moves: the route for dense books, and for impact.
+
+Given the other weights and the multipliers, each asset's best response has a closed form. It says
+which moves are under way, and one linear system gives the optimum if those are the right ones. From
+the last window's answer, repeating the two takes a handful of steps. That is block pivoting.
+
+Block pivoting can cycle. The same step is then taken with a line search on the dual of
+
+    the problem  +  ½ Σ pull_i · (x_i − centre_i)²
+
+which is smooth and concave, so that it must converge (Li, Sun and Toh, "A highly efficient
+semismooth Newton augmented Lagrangian method for solving Lasso problems"). The pull is weakened
+until block pivoting can finish.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .goldfarb_idnani import QuadraticProgram
+from .point import Point
+from .problem import Solution
+from .risk import Inverse, typical
+
+# The least curvature that an asset is given in each line-searched stage, beside a usual variance.
+STAGES = (3e-1, 3e-2, 3e-3, 1e-4, 1e-5, 1e-6, 1e-7)
+PIVOTS, SEARCHED_STEPS = 14, 40
+# Keeps the matrices definite when assets are duplicates or limits coincide. It only shortens a
+# step, so the next one removes it.
+RIDGE = 1e-10
+
+
+class Iterate(NamedTuple):
+    """Weights w that need not be allowed, Cw, and the multipliers."""
+
+    w: np.ndarray
+    product: np.ndarray
+    y: np.ndarray
+
+
+def in_blocks(point: Point) -> Solution | None:
+    newton, iterate = Newton(point), Iterate(point.x, point.product, point.y)
+    centre = point.x
+    for stage in STAGES:
+        if solution := newton.pivot(iterate):
+            return solution
+        if stage == STAGES[2] and not point.problem.limits.feasible():
+            return None
+        iterate, centre = newton.search(iterate, centre, stage)
+    return newton.pivot(iterate)
+
+
+class Newton:
+    def __init__(self, point: Point) -> None:
+        self._start, self._problem, self._moves = point, point.problem, point.moves
+        variances = point.problem.risk.variances()
+        self._variance = typical(variances)
+        self._own = np.zeros(len(variances)) + point.problem.risk.own_variances()
+        self._ridge = RIDGE * np.maximum(variances, self._variance)
+        self._factored: tuple[np.ndarray, np.ndarray, Inverse] | None = None
+
+    def pivot(self, iterate: Iterate) -> Solution | None:
+        """Take full steps for as long as they seem to lead somewhere."""
+        pull, best, setbacks = self._pull(STAGES[0]), np.inf, 0
+        for step in range(PIVOTS):
+            point = self._start.at(self._respond(iterate, iterate.w, pull), iterate.y)
+            error = point.prices.breach + point.prices.pull / (self._variance + point.prices.size)
+            exact = point.is_settled(self._variance) and point.prices.breach < 1e-13
+            ending = exact or error > best / 2 or step == PIVOTS - 1
+            if ending and (found := point.proven(self._variance, "blocks")):
+                return found
+            setbacks += error > best
+            if setbacks > 3 or not error < 1e4:
+                break
+            best, iterate = min(best, error), self._step(point, point.x, 0 * pull)
+        return None
+
+    def search(
+        self, iterate: Iterate, centre: np.ndarray, stage: float
+    ) -> tuple[Iterate, np.ndarray]:
+        """Solve the problem with a pull toward the centre: the last iterate, and its weights."""
+        pull, x = self._pull(stage), centre
+        for _ in range(SEARCHED_STEPS):
+            point = self._start.at(self._respond(iterate, centre, pull), iterate.y)
+            x, aim = point.x, self._step(point, centre, pull)
+            # The next stage will move on anyway, so this one need not be exact.
+            error = np.abs(aim.w - x).max() + point.prices.breach
+            iterate, share = self._line_search(iterate, aim, centre, pull)
+            if not share or (share == 1 and error < 1e-12 + 1e-2 * np.abs(x - centre).max()):
+                break
+        return iterate, x
+
+    def _pull(self, stage: float) -> np.ndarray:
+        return np.maximum(stage * self._variance - self._own, 0)
+
+    def _respond(self, iterate: Iterate, centre: np.ndarray, pull: np.ndarray) -> np.ndarray:
+        """(K,) each asset's best distances, with what it shares with the others fixed at w."""
+        problem, moves, asset = self._problem, self._moves, self._moves.asset
+        force = self._own * iterate.w + pull * centre - iterate.product
+        if problem.gain is not None:
+            force += problem.gain
+        stiffness = (self._own + pull)[asset]
+        best = (force[asset] - self._start.costs - iterate.y @ moves.rows) / stiffness
+        if problem.impact is not None:  # The root of the trade solves a quadratic equation.
+            held = problem.limits.held[asset]
+            wish, drag = np.abs(best - held), 0.75 * problem.impact[asset] / stiffness
+            root = wish / np.maximum(drag + np.sqrt(drag**2 + wish), 1e-300)
+            best = held + np.copysign(root**2, best - held)
+        return moves.clipped(best - moves.anchor)
+
+    def _step(self, point: Point, centre: np.ndarray, pull: np.ndarray) -> Iterate:
+        """The optimum if the moves under way had no ends, and the others stayed at rest."""
+        problem, moves, m = self._problem, self._moves, len(point.y)
+        free = np.flatnonzero((moves.low < point.d) & (point.d < moves.high))
+        assets, rows = moves.asset[free], moves.rows.take(free, axis=1)
+        added = (pull + self._ridge)[assets]
+        if problem.impact is not None:
+            trades = np.abs(point.x - problem.limits.held)[assets]
+            added += 0.75 * problem.impact[assets] / np.sqrt(trades + 1e-40)
+        reduced = point.prices.reduced[free] + (pull * (point.x - centre))[assets]
+        solved = self._inverse(assets, added)(np.vstack([rows, reduced]).T)
+        change = self._multipliers(point, rows @ solved[:, :m], rows @ solved[:, m])
+        w = point.x.copy()
+        w[assets] -= solved[:, m] + solved[:, :m] @ change
+        y = point.y + change
+        y[moves.equalities :] = np.maximum(y[moves.equalities :], 0)
+        return Iterate(w, problem.risk @ w, y)
+
+    def _inverse(self, assets: np.ndarray, added: np.ndarray) -> Inverse:
+        last = self._factored
+        if not (last and np.array_equal(last[0], assets) and np.array_equal(last[1], added)):
+            last = self._factored = assets, added, self._problem.risk.inverse(assets, added)
+        return last[2]
+
+    def _multipliers(self, point: Point, response: np.ndarray, drift: np.ndarray) -> np.ndarray:
+        """(m,) the change that meets the rows, given how they answer to it and to the slopes."""
+        m, fixed = len(point.y), self._moves.equalities
+        damping = RIDGE * (1e-3 * response.diagonal() + 1 / (self._variance + point.prices.size))
+        response, excess = response + np.diag(damping), point.prices.excess - drift
+        if m == fixed:
+            return excess / response.diagonal()
+        units = 1 / np.sqrt(response.diagonal())
+        least = np.concatenate([np.full(fixed, -np.inf), -point.y[fixed:] / units[fixed:]])
+        # Scaled so that the answer is of order 1, since Goldfarb-Idnani's tolerance is absolute.
+        size = np.abs(np.where(least == 0, np.maximum(excess, 0), excess) * units).max() or 1.0
+        scaled = (response + response.T) / 2 * units * units[:, None]
+        program = QuadraticProgram(scaled, np.eye(m), least / size, np.full(m, np.inf))
+        active, _, _, duals = program.descend(-excess * units / size)
+        return np.where(program.multipliers(duals) > 0, -point.y, active.x * size * units)
+
+    def _line_search(
+        self, start: Iterate, aim: Iterate, centre: np.ndarray, pull: np.ndarray
+    ) -> tuple[Iterate, float]:
+        """The iterate toward the aim at which the dual has about stopped rising, and how far."""
+        moves = self._moves
+        step = Iterate(*(to - at for to, at in zip(aim, start, strict=True)))
+        shared, along = step.product - self._own * step.w, step.y @ moves.rows
+
+        def rise(share: float) -> tuple[Iterate, float]:
+            at = Iterate(*(a + share * b for a, b in zip(start, step, strict=True)))
+            d = self._respond(at, centre, pull)
+            return at, float(shared @ (moves.weights(d) - at.w) + along @ d - step.y @ moves.room)
+
+        (_, first), (end, last) = rise(0.0), rise(1.0)
+        if first <= 0 or last >= -1e-3 * first:
+            return end, 1.0
+        found, low, high = start, 0.0, 1.0
+        for _ in range(60):
+            # A limit with no move under way asks for a step of about 1 / RIDGE.
+            share = (low + high) / 2 if low else high / 4
+            at, slope = rise(share)
+            if abs(slope) <= 0.2 * first:
+                return at, share
+            found, low, high = (at, share, high) if slope > 0 else (found, low, share)
+        return found, low

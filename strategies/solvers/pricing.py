@@ -1,0 +1,128 @@
+"""Pricing every move: which ones would help, and the proof when none would.
+
+Take any multipliers y of the right sign, and a convex objective's slope along each move. The
+reduced costs are slopes + y @ rows. By convexity no allowed point is better than d by more than
+
+    regret = Σ |reduced_j| · (how far move j can go downhill)  +  y @ (room − rows @ d)
+
+That holds whichever method found d and y, so no solver has to be trusted.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...engine.moves import Moves
+from .jit import compiled, inner
+
+# A limit may be passed by this much. Rounding leaves about 1e-15, and the engine allows 1e-6.
+FEASIBLE = 1e-10
+# Where weights have no limit at all, the proof covers changes of this many times the gross.
+REACH = 100.0
+
+
+class Prices(NamedTuple):
+    """What d and y are worth.
+
+    Attributes:
+        reduced: (K,) the reduced costs.
+        excess: (m,) by how much each row passes its room.
+        pull: The largest reduced cost of a move that can go downhill.
+        breach: The most by which a limit is passed.
+        size: The largest slope, beside which the others' rounding is judged.
+    """
+
+    reduced: np.ndarray
+    excess: np.ndarray
+    pull: float
+    breach: float
+    regret: float
+    size: float
+
+
+def price(moves: Moves, d: np.ndarray, y: np.ndarray, slopes: np.ndarray) -> Prices:
+    diameter = moves.diameter
+    if diameter == math.inf:
+        diameter = REACH * max(1.0, float(np.abs(moves.weights(d)).sum()))
+    reduced, excess = slopes.copy(), -moves.room
+    found = _price(moves, d, y, diameter, reduced, excess)
+    return Prices(reduced, excess, *found)
+
+
+@compiled
+def _price(
+    moves: Moves,
+    d: np.ndarray,
+    y: np.ndarray,
+    diameter: float,
+    reduced: np.ndarray,
+    excess: np.ndarray,
+) -> tuple[float, float, float, float]:
+    rows, low, high = moves.rows, moves.low, moves.high
+    size = pull = breach = downhill = idle = 0.0
+    for slope in reduced:
+        size = max(size, abs(slope))
+    for i in range(len(y)):
+        total = excess[i]
+        for j in range(len(d)):
+            reduced[j] += y[i] * rows[i, j]
+            total += rows[i, j] * d[j]
+        excess[i], idle = total, idle - y[i] * total
+        breach = max(breach, abs(total) if i < moves.equalities else total)
+    for j in range(len(d)):
+        room = d[j] - low[j] if reduced[j] > 0 else high[j] - d[j]
+        if room != 0:
+            pull = max(pull, abs(reduced[j]))
+            downhill += abs(reduced[j]) * min(room, diameter)
+    if math.isnan(downhill + idle):
+        return math.inf, math.inf, math.inf, size
+    return pull, breach, max(min(downhill, pull * diameter) + idle, 0.0), size
+
+
+@compiled
+def shortlist(
+    moves: Moves, d: np.ndarray, reduced: np.ndarray, count: int, chosen: np.ndarray
+) -> None:
+    """Flag the moves under way, and the ``count`` best purchases and sales that could begin.
+
+    Those that would not help yet are reserves, and often save a round. An asset gets only its
+    next move, in one direction, since two would make the Hessian singular.
+    """
+    asset, low, high, n = moves.asset, moves.low, moves.high, len(moves.start)
+    next_move, prices = np.empty(2 * n, np.int64), np.empty(2 * n)  # Purchases, and then sales.
+    for i in range(2 * n):
+        prices[i] = math.inf
+    for j in range(len(d)):
+        i = asset[j]
+        if d[j] < high[j] and prices[i] == math.inf:
+            next_move[i], prices[i] = j, reduced[j]
+        if d[j] > low[j]:
+            next_move[n + i], prices[n + i] = j, -reduced[j]
+    for i in range(n):
+        if max(prices[i], prices[n + i]) < math.inf and next_move[i] <= next_move[n + i]:
+            chosen[next_move[i]] = chosen[next_move[n + i]] = True
+            prices[i] = prices[n + i] = math.inf
+    _keep_least(prices[:n], count)
+    _keep_least(prices[n:], count)
+    for i in range(n):
+        better = i if prices[i] <= prices[n + i] else n + i
+        if prices[better] < math.inf:
+            chosen[next_move[better]] = True
+
+
+@inner
+def _keep_least(values: np.ndarray, count: int) -> None:
+    """Make all but the ``count`` least values infinite."""
+    kept, size = np.empty(count + 1, np.int64), 0
+    for i in range(len(values)):
+        if values[i] < math.inf:
+            place = size
+            while place and values[kept[place - 1]] > values[i]:
+                kept[place] = kept[place - 1]
+                place -= 1
+            kept[place] = i
+            if size == count:
+                values[kept[count]] = math.inf
+            else:
+                size += 1

@@ -1,0 +1,111 @@
+"""The one problem that the strategies pose, and what is known of an answer to it."""
+
+from __future__ import annotations
+
+from dataclasses import KW_ONLY, dataclass
+from typing import Literal
+
+import numpy as np
+
+from ...engine.moves import ROWS, Moves
+from ...engine.polytope import Polytope
+from .risk import Risk
+
+Route = Literal["moves", "blocks", "simplex", "clarabel"]
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """minimise  ½x'Cx − gain'x + costs(x)  over the limits, where with t = |x − held|
+
+        costs(x) = Σ rates_i · t_i + impact_i · t_i^1.5 + borrow · max(−x_i, 0)
+
+    The arrays are (n,), and None stands for zeros. Any units will do, if all terms share them.
+    """
+
+    risk: Risk
+    limits: Polytope
+    gain: np.ndarray | None = None
+    _: KW_ONLY
+    rates: np.ndarray | None = None
+    impact: np.ndarray | None = None
+    borrow: float = 0.0
+
+    def moves(self, guess: Solution | None) -> tuple[Moves, np.ndarray]:
+        """The moves, and (K,) what a unit of each costs, its impact aside."""
+        moves = moves_near(self.limits, guess, self.rates is not None, self.borrow > 0)
+        costs = np.zeros(len(moves.asset))
+        if self.rates is not None:
+            costs += self.rates[moves.asset] * moves.sides(self.limits.held)
+        if self.borrow:
+            costs -= self.borrow * (moves.left < 0)
+        return moves, costs
+
+    def gradient(self, x: np.ndarray, product: np.ndarray) -> np.ndarray:
+        """(n,) that of the smooth terms, given Cx."""
+        gradient = product if self.gain is None else product - self.gain
+        if self.impact is None:
+            return gradient
+        change = x - self.limits.held
+        return gradient + 1.5 * self.impact * np.copysign(np.sqrt(np.abs(change)), change)
+
+    def terms(self, x: np.ndarray, product: np.ndarray) -> list[float]:
+        """What adds up to the objective, given Cx."""
+        terms = [max(0.0, float(x @ product)) / 2]
+        if self.gain is not None:
+            terms.append(-float(self.gain @ x))
+        for prices, power in ((self.rates, 1), (self.impact, 1.5)):
+            if prices is not None:
+                terms.append(float(prices @ np.abs(x - self.limits.held) ** power))
+        if self.borrow:
+            terms.append(self.borrow * float(np.maximum(-x, 0).sum()))
+        return terms
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Weights and their worth. It also serves as the guess for a problem nearby.
+
+    Attributes:
+        status: ``"optimal"`` is proven, and ``"feasible"`` is not. With ``"infeasible"`` the limits
+            conflict, with ``"unbounded"`` the objective has no least value, and x means nothing.
+        bound: No allowed weights have a lower objective.
+        multipliers: By how much the objective would fall if each limit gave way by 1, in the order
+            of ``engine.moves``. An exact net has its own, of either sign, at MOST_NET.
+    """
+
+    status: Literal["optimal", "feasible", "infeasible", "unbounded"]
+    x: np.ndarray
+    objective: float
+    bound: float | None
+    multipliers: np.ndarray
+    route: Route
+
+
+def moves_near(
+    limits: Polytope, guess: Solution | None, at_held: bool = False, at_zero: bool = False
+) -> Moves:
+    """Where trading is dear most assets stay as held. Elsewhere they stay as in the guess."""
+    stays = at_held or limits.caps_turnover
+    return limits.moves(limits.held if guess is None or stays else guess.x, at_held, at_zero)
+
+
+def guessed_multipliers(moves: Moves, limits: Polytope, guess: Solution | None) -> np.ndarray:
+    """(m,) the guess's multipliers for the rows of the moves, if it had the same limits."""
+    if guess is None or len(guess.multipliers) != ROWS + len(limits.caps):
+        return np.zeros(len(moves.room))
+    y = guess.multipliers[moves.places]
+    y[moves.equalities :] = np.maximum(y[moves.equalities :], 0)
+    return y
+
+
+def placed(y: np.ndarray, moves: Moves, limits: Polytope) -> np.ndarray:
+    """The rows' multipliers, in their places among those of all limits."""
+    multipliers = np.zeros(ROWS + len(limits.caps))
+    multipliers[moves.places] = y
+    return multipliers
+
+
+def tidied(x: np.ndarray, limits: Polytope) -> np.ndarray:
+    """The weights without what rounding left beside 0 and beyond their bounds."""
+    return limits.within_bounds(np.where(np.abs(x) < 1e-14, 0.0, x))

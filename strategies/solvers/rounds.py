@@ -1,0 +1,97 @@
+"""Goldfarb-Idnani on a few moves at a time: the route for optima at which most assets rest.
+
+An optimum leaves most assets on a kink: unheld, capped, or not traded. So each round solves the
+problem on the moves under way and the most promising others, and then prices them all. The n × n
+matrix is never formed.
+"""
+
+import numpy as np
+
+from .goldfarb_idnani import QuadraticProgram
+from .point import Point
+from .pricing import FEASIBLE, shortlist
+from .problem import Solution
+from .risk import Risk, typical
+
+# So many purchases, and so many sales, may begin in a round: twice as many as did in the last.
+FEWEST_ENTRANTS, MOST_ENTRANTS = 12, 64
+ROUNDS = 300
+# The price of passing a limit, beside the slopes. It starts low, since its rounding error reaches
+# the multipliers, and rises only if some limit is worth more.
+PENALTIES = (1e4, 1e7, 1e10)
+
+
+def in_rounds(point: Point, most_under_way: float) -> Solution | Point | None:
+    """The solution; or the point at which too many moves were under way; or None for a failure."""
+    moves, penalties = point.moves, list(PENALTIES)
+    chosen, entrants = np.zeros(len(point.d), bool), 2 * FEWEST_ENTRANTS
+    if len(moves.start) > 3 * FEWEST_ENTRANTS:  # Fewer assets all fit in one round.
+        entrants = FEWEST_ENTRANTS
+    for _ in range(ROUNDS):
+        resting = (point.d == moves.low) | (point.d == moves.high)
+        if len(resting) - np.count_nonzero(resting) > most_under_way:
+            return point
+        shortlist(moves, point.d, point.prices.reduced, entrants, chosen)
+        last, (point, variance) = point, _step(point, chosen.nonzero()[0], penalties[0])
+        settled = point.is_settled(variance)
+        # Proximal steps on a nearly singular matrix can creep for long after they are proven.
+        creeping = point.prices.pull > last.prices.pull / 2
+        if (settled or creeping) and (solution := point.proven(variance, "moves")):
+            return solution
+        moved = np.abs(point.d - last.d) > 1e-12
+        if settled and (point.prices.breach > FEASIBLE or not moved.any()):
+            del penalties[0]
+        if not penalties or not np.abs(point.x).max() < 1e6:
+            return None
+        if moved.any():  # If not, the multipliers are ambiguous until more moves pin them down.
+            chosen[:] = False
+            began = np.count_nonzero(moved & resting)
+            entrants = min(max(2 * began, FEWEST_ENTRANTS), MOST_ENTRANTS)
+    return None
+
+
+def _step(point: Point, working: np.ndarray, penalty: float) -> tuple[Point, float]:
+    """The best point on these moves, and their assets' usual variance.
+
+    If the limits are passed, one more variable s lets them stay so in part, at a high price.
+    If the Hessian is singular, its ridge is centred on the point, so the next round removes it.
+    """
+    moves, prices, k = point.moves, point.prices, len(working)
+    P, q = hessian(point.problem.risk, moves.asset[working]), point.slopes[working]
+    variance = typical(P.diagonal()) if k else 0.0
+    d, low, high = point.d[working], moves.low[working], moves.high[working]
+    rows, room, least, most = moves.rows.take(working, axis=1), -prices.excess, low - d, high - d
+    passed = np.where(moves.floors(room) == room, prices.excess, np.maximum(prices.excess, 0))
+    if prices.breach > 1e-13 or not k:
+        dear = penalty * (variance + prices.size) or 1.0
+        P, q = np.pad(P, (0, 1)), np.append(q, dear)
+        P[k, k] = dear
+        rows = np.column_stack([rows, -passed / (prices.breach or 1.0)])
+        least, most = np.append(least, 0.0), np.append(most, np.inf)
+    else:
+        room = room + passed
+    program = QuadraticProgram(
+        P,
+        np.concatenate([rows, np.eye(len(q))]),
+        np.concatenate([moves.floors(room), least]),
+        np.concatenate([room, most]),
+    )
+    active, status, _, duals = program.descend(q)
+    if status != "optimal":
+        raise np.linalg.LinAlgError(f"Goldfarb-Idnani ended as {status}.")
+    multipliers, m = program.multipliers(duals), len(room)
+    d += active.x[:k]
+    ends = multipliers[m : m + k]
+    distances = point.d.copy()
+    distances[working] = np.where(
+        (ends > 0) | (d < low + 1e-15), low, np.where((ends < 0) | (d > high - 1e-15), high, d)
+    )
+    return point.at(distances, -multipliers[:m]), variance
+
+
+def hessian(risk: Risk, assets: np.ndarray) -> np.ndarray:
+    """(k, k) C on some moves, given their assets in order. Several may be one asset's."""
+    if (assets[1:] > assets[:-1]).all():
+        return risk.block(assets)
+    distinct, positions = np.unique(assets, return_inverse=True)
+    return risk.block(distinct)[np.ix_(positions, positions)]
