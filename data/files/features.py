@@ -1,13 +1,14 @@
 """Features: signals, fundamentals and forecasts, by date and asset."""
 
 from collections.abc import Hashable, Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..errors import some_of
-from ..names import folded, respelled
+from ..names import respelled
 from . import limits
 from .cells.decimals import decimal_mark
 from .cells.numbers import holds_number, is_missing
@@ -20,17 +21,20 @@ from .dated.panel import Column, Panel
 from .grids.containers import File, begin
 from .grids.formats import read_grid
 from .grids.grid import Grid
+from .lists.as_of import as_row, day_of
 from .lists.entries import entries, some
 from .lists.finding import find_list, has_dates
 from .lists.listing import Listing
 from .reading import Hint, Hints, Reading
 from .vocabulary import words
 
-Features = dict[str, pd.DataFrame | pd.Series]
+Feature = pd.DataFrame | pd.Series
 SAMPLE_ROWS = 1000
 
 
-def read_features(path: str | Path, assets: Iterable[Hashable] = (), **hints: Hint) -> Features:
+def read_features(
+    path: str | Path, assets: Iterable[Hashable] = (), **hints: Hint
+) -> dict[str, Feature]:
     """Features by name, as ``Market(features=…)`` takes them.
 
     A wide table is one feature, named after its file. A long table gives one for each column of
@@ -42,30 +46,43 @@ def read_features(path: str | Path, assets: Iterable[Hashable] = (), **hints: Hi
         hints: Those of ``read_table``. ``field`` takes one column alone.
     """
     files, whole = begin(path, Hints.of(hints))
-    known, parts, readings = pd.Index(list(assets)), {}, []
+    known, readings = pd.Index(list(assets)), []
+    parts: dict[str, list[Feature]] = {}
     for file in files:
         grid, reading = read_grid(file, whole.hints, has_dated_numbers)
         readings.append(reading)
-        if len(files) == 1 and not has_dates(listing := find_list(grid, reading, words.VALUE)):
-            return _constants(some(entries(listing)))
-        for name, table in _dated(grid, reading, file, whole, known):
-            parts.setdefault(name, []).append(table)
+        listing = find_list(grid, replace(reading, how={}), words.VALUE)
+        if has_dates(listing):
+            found = _dated(grid, reading, file, whole, known)
+        else:
+            found = _listed(replace(listing, reading=reading), one_of_many=len(files) > 1)
+        for name, part in found:
+            parts.setdefault(name, []).append(part)
     sum_up(readings, whole)
-    tables = {name: side_by_side(own, whole) for name, own in parts.items()}
-    if empty := [name for name, table in tables.items() if table.isna().all(axis=None)]:
-        if len(empty) == len(tables):
+    features = {name: _joined(name, own, whole) for name, own in parts.items()}
+    if empty := [name for name, each in features.items() if np.isnan(each.to_numpy()).all()]:
+        if len(empty) == len(features):
             raise whole.error(f"there are no values under {some_of(empty)}.")
         whole.notes.append(f"Left out {some_of(empty)}, where there are no values.")
-    return {name: whole.account_for(table) for name, table in tables.items() if name not in empty}
+    return {name: whole.account_for(each) for name, each in features.items() if name not in empty}
+
+
+def _joined(name: str, parts: list[Feature], whole: Reading) -> Feature:
+    tables = [part for part in parts if isinstance(part, pd.DataFrame)]
+    if len(parts) > max(1, len(tables)):
+        raise whole.error(
+            f"{name} comes twice without a date. Rename one, or put a date in each file's name."
+        )
+    return side_by_side(tables, whole) if tables else parts[0]
 
 
 def _dated(
     grid: Grid, reading: Reading, file: File, whole: Reading, assets: pd.Index
-) -> Iterator[tuple[str, pd.DataFrame]]:
-    """Each feature in one file, or this file's part of it."""
+) -> Iterator[tuple[str, Feature]]:
+    """Each feature in a dated table, or this file's part of it."""
     of_asset = bool(file.partition.name) or respelled([reading.stem], assets)[0] in assets
     of_period = file.partition.is_part or spelled(reading.stem) is not None
-    for panel in read_panels(grid, reading):
+    for panel in (_by_levels(each, assets) for each in read_panels(grid, reading)):
         if not panel.has_fields and not of_asset:
             yield whole.stem if of_period else reading.stem, panel.table(choose_columns(panel, ()))
             continue
@@ -77,16 +94,24 @@ def _dated(
             yield label, table if panel.has_fields else table.set_axis([reading.stem], axis=1)
 
 
+def _by_levels(panel: Panel, assets: pd.Index) -> Panel:
+    """Under two rows of names, the assets are those that the market knows, or else the lower."""
+    if not panel.levels:
+        return panel
+    fields, series = sorted(
+        panel.levels, key=lambda level: assets.isin(respelled(level, assets)).sum()
+    )
+    places = (column.place for column in panel.columns)
+    return replace(panel, columns=list(map(Column, places, fields, series)), has_fields=True)
+
+
 def _by_field(panel: Panel) -> dict[str, list[Column]]:
     """The columns of each field that holds numbers."""
     reading, fields = panel.reading, {}
     if reading.hints.field is not None:
         taken = choose_columns(panel, ())
         return {taken[0].label: taken}
-    numeric = _numeric(
-        panel.grid, panel.rows, panel.labels, [c.place for c in panel.columns], reading
-    )
-    for column in (panel.columns[at] for at in numeric):
+    for column in _numeric(panel.columns, panel.grid, panel.rows, reading):
         fields.setdefault(column.label, []).append(column)
     for label, own in fields.items():
         if panel.assets and len(own) > 1:
@@ -94,45 +119,36 @@ def _by_field(panel: Panel) -> dict[str, list[Column]]:
     return fields
 
 
-def _constants(listing: Listing) -> Features:
-    grid, rows, reading = listing.grid, listing.rows, listing.reading
-    if reading.hints.field is not None:
-        columns = [reading.pick("field", listing.labels)]
-    else:
-        others = listing.others()
-        labels = [listing.labels[at] for at in others]
-        columns = [others[at] for at in _numeric(grid, rows, labels, others, reading)]
-    features: Features = {}
+def _listed(listing: Listing, one_of_many: bool) -> Iterator[tuple[str, Feature]]:
+    """Each column of a list. Among several files, one with a date is a row of a table."""
+    listing = some(entries(listing))
+    reading, day = listing.reading, day_of(listing) if one_of_many else None
+    places = listing.others() if reading.hints.field is None else [listing.value_column(())]
+    columns = [Column(place, listing.labels[place]) for place in places]
+    if reading.hints.field is None:
+        columns = _numeric(columns, listing.grid, listing.rows, reading)
     for column in columns:
-        label = listing.labels[column]
-        name = reading.stem if len(columns) == 1 and not listing.has_header else label
-        if folded(name) in map(folded, features):
-            raise reading.error(f"{name} names more than one column. Rename or drop one.")
-        features[name] = listing.by_asset(pd.Series(listing.numbers(column), name=name))
-    return {name: reading.account_for(values) for name, values in features.items()}
+        name = column.label if listing.has_header or len(columns) > 1 else reading.stem
+        values = listing.by_asset(pd.Series(listing.numbers(column.place), name=name))
+        yield name, values if day is None else as_row(values, day)
 
 
-def _numeric(
-    grid: Grid, rows: np.ndarray, labels: list[str], places: list[int], reading: Reading
-) -> list[int]:
-    """The positions of the columns that hold numbers, and not text, dates or an asset's codes."""
+def _numeric(columns: list[Column], grid: Grid, rows: np.ndarray, reading: Reading) -> list[Column]:
+    """The columns that hold numbers, and not text, dates or an asset's codes."""
     sample = rows[:: max(1, len(rows) // SAMPLE_ROWS)]
 
-    def is_numeric(label: str, place: int) -> bool:
-        cells = [
-            cell
-            for cell in grid.cells(sample, [place]).unique().to_pylist()
-            if not is_missing(cell)
-        ]
-        named = words.says(label, words.ASSET, words.DATE)
+    def is_numeric(column: Column) -> bool:
+        texts = grid.cells(sample, [column.place]).unique().to_pylist()
+        cells = [cell for cell in texts if not is_missing(cell)]
+        named = words.says(column.label, words.ASSET, words.DATE)
         return not named and 2 * sum(map(holds_number, cells)) >= len(cells)
 
-    kept = [at for at, pair in enumerate(zip(labels, places, strict=True)) if is_numeric(*pair)]
+    kept = list(filter(is_numeric, columns))
+    labels = dict.fromkeys(column.label for column in columns)
     if not kept:
         raise reading.error(f"there are no numbers under {some_of(labels) or 'any name'}.")
-    if others := [label for at, label in enumerate(labels) if at not in kept]:
-        reading.notes.append(
-            f"Left out {some_of(dict.fromkeys(others), 12)}: text, dates or codes."
-        )
-    decimal_mark(grid, rows, [places[at] for at in kept], reading)  # Any column may show it.
+    taken = {column.label for column in kept}
+    if others := [label for label in labels if label not in taken]:
+        reading.notes.append(f"Left out {some_of(others, 12)}: text, dates or codes.")
+    decimal_mark(grid, rows, [column.place for column in kept], reading)  # Any may show it.
     return kept

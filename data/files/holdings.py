@@ -7,12 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..errors import quoted
 from .grids.containers import only_file
 from .lists.entries import entries
 from .lists.finding import find_list, has_dates, open_list
 from .lists.listing import Listing
 from .lists.sections import tables_of_positions
-from .lists.securities import added_up, securities
+from .lists.securities import added_up, is_statement, securities
 from .reading import Hint, Hints
 from .vocabulary import list_words, words
 
@@ -56,12 +57,26 @@ def _shares(table: Listing, assets: list[Hashable]) -> pd.Series:
     shares, label = table.amounts(column), table.labels[column]
     if reading.hints.field is None and ("percent" in reading.how or words.says(label, *NO_SHARES)):
         raise reading.error(f"{label} is no number of shares. Add a column named shares.")
-    side = table.column(list_words.SIDE)
-    owed = np.array([words.says(cell, list_words.SHORT) for cell in table.texts(side)])
-    if side is not None and (shares[owed] > 0).any():
-        reading.notes.append(f"Took the signs from {table.labels[side]}.")
     names = [name if name in assets else _code(name) for name in table.names]
-    return pd.Series(np.where(owed, -np.abs(shares), shares), names)
+    return pd.Series(np.where(_are_short(table), -np.abs(shares), shares), names)
+
+
+def _are_short(table: Listing) -> np.ndarray:
+    """(rows,) which a column of words marks as short positions or as sales."""
+    reading, side = table.reading, table.column(list_words.SIDE)
+    if side is None and not is_statement(table):  # Beside positions, Sell is only advice.
+        side = table.column(list_words.ACTION)
+    cells = table.texts(side)
+    short = np.array([words.says(cell, list_words.SHORT) for cell in cells])
+    known = short | [words.says(cell, list_words.LONG) for cell in cells]
+    if side is None or not known.any():
+        return short
+    for at in np.flatnonzero(~known & np.array(cells, bool))[:1]:
+        problem = f"{quoted(cells[at])} is neither long nor short. Give the shares signs instead."
+        raise reading.error(problem, table.grid.place(table.rows[at]))
+    if short.any():
+        reading.notes.append(f"Took the signs from {table.labels[side]}.")
+    return short
 
 
 def _code(name: str) -> str:

@@ -1,24 +1,20 @@
 """Weights: a list typed by hand, a fund's holdings, or a dated table."""
 
-import re
 from collections.abc import Hashable, Iterable
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from ..errors import option, some_of
 from ..names import respelled
-from .cells.dates import parse_dates
 from .cells.numbers import holds_number, is_missing
-from .cells.spellings import is_date, spelled
-from .dated.blocks import TOP_ROWS
+from .cells.spellings import is_date
 from .dated.fields import best_table
 from .dated.folders import read_dated, side_by_side, sum_up
 from .dated.panel import Panel
 from .grids.containers import File, begin
-from .grids.grid import TEXT
+from .lists.as_of import as_row, day_in_column, day_of
 from .lists.entries import entries, some
 from .lists.finding import find_list, has_dates, open_list
 from .lists.listing import Listing
@@ -27,7 +23,6 @@ from .reading import Hint, Hints, Reading
 from .vocabulary import list_words, words
 
 AMOUNT = (*words.WEIGHT, *list_words.SHARES)
-DATE_IN_A_NAME = re.compile(r"(?<!\d)\d{4}([-_.]?\d\d){1,2}(?!\d)")
 MUCH = 0.1  # of a fund. Cash and margins are a few percent.
 
 
@@ -56,7 +51,7 @@ def read_weights(
         sum_up([reading for _, reading in days], whole)
     else:
         weights, reading = _listed_weights(first, known), first.reading
-        if day := _day_in_column(first):
+        if day := day_in_column(first):
             reading.notes.append(f"These are the weights of {day}, which no earlier date knew.")
         return reading.account_for(weights.set_axis(reading.respelled(weights.index, known)))
     names = whole.respelled(table.columns, known).rename(None)
@@ -80,21 +75,11 @@ def _is_history(listing: Listing) -> bool:
     cells = listing.grid.row(listing.rows[0])
     texts = sum(not (holds_number(cell) or is_missing(cell) or is_date(cell)) for cell in cells)
     described = texts + holds_number(listing.names[0]) > 2 or is_statement(listing)
-    return not (described and _day_in_column(listing))
-
-
-def _day_in_column(listing: Listing) -> str:
-    """The date as written, if a column gives the same one for every row."""
-    column = listing.column(words.DATE)
-    cells = (
-        [] if column is None else listing.grid.cells(listing.rows, [column]).unique().to_pylist()
-    )
-    days = list(filter(spelled, cells))
-    return days[0] if len(days) == 1 else ""
+    return not (described and day_in_column(listing))
 
 
 def _listed_weights(listing: Listing, assets: list[Hashable]) -> pd.Series:
-    whole = listing = some(entries(listing))
+    listing = some(entries(listing))
     reading, column = listing.reading, listing.value_column(AMOUNT)
     if assets or is_statement(listing):
         listing = some(securities(listing, column, assets))
@@ -107,31 +92,24 @@ def _listed_weights(listing: Listing, assets: list[Hashable]) -> pd.Series:
             f"Took {label}, but numbers of shares are no weights. For weights by value, set "
             f"{option('field')} to {listing.labels[value]}."
         )
-    elif weights.abs().sum() < (1 - MUCH) * np.nansum(np.abs(whole.numbers(column))):
-        reading.doubt(f"Over {MUCH:.0%} of {label} is in cash or derivatives, and was left out.")
+    elif words.says(label, words.WEIGHT) and (share := _share_of_whole(weights)) < 1 - MUCH:
+        reading.doubt(f"The securities under {label} add up to only {share:.0%} of the whole.")
     return added_up(weights.set_axis(told_apart(listing)), reading)
 
 
+def _share_of_whole(weights: pd.Series) -> float:
+    """Their sum, be they fractions or in percent."""
+    gross = float(weights.abs().sum())
+    return gross / 100 if gross > 5 else gross
+
+
 def _on_its_day(listing: Listing, assets: list[Hashable]) -> pd.DataFrame:
-    """One of a folder's lists, dated by a column, a title or the file's name."""
-    reading = listing.reading
-    named = DATE_IN_A_NAME.search(reading.stem)
-    day = (
-        _day_in_column(listing) or _day_in_title(listing) or (named and named[0].replace("_", "-"))
-    )
-    if not day:
-        raise reading.error("it is one of several lists, and has no date. Put one in its name.")
-    days = parse_dates(pa.array([day], TEXT), reading, lambda _: "its date")
-    weights = _listed_weights(listing, assets)
-    dates = pd.DatetimeIndex(days.astype("datetime64[us]"), name="date")
-    return pd.DataFrame([weights.to_numpy()], dates, weights.index)
-
-
-def _day_in_title(listing: Listing) -> str:
-    rows = listing.grid.filled_rows[:TOP_ROWS]
-    titles = (" ".join(listing.grid.row(row)) for row in rows[rows < listing.rows[0]])
-    found = (list_words.AS_OF.search(title) for title in titles)
-    return next(filter(is_date, (each["date"].strip() for each in found if each)), "")
+    day = day_of(listing)
+    if day is None:
+        raise listing.reading.error(
+            "it is one of several lists, with no date. Put one in its name."
+        )
+    return as_row(_listed_weights(listing, assets), day)
 
 
 def _dated_weights(panel: Panel) -> pd.DataFrame:
@@ -143,7 +121,8 @@ def _only_assets(table: pd.DataFrame, assets: list[Hashable], reading: Reading) 
     sums, others = table.sum(axis=1), []
     for name, spelling in zip(table.columns, respelled(table.columns, assets), strict=True):
         is_sum = words.says(name, list_words.TOTAL) and np.allclose(2 * table[name], sums, 0.01)
-        if (is_sum or (assets and words.says(name, list_words.CASH))) and spelling not in assets:
+        is_cash = assets and words.says(name, list_words.CASH, list_words.CURRENCY)
+        if (is_sum or is_cash or not words.key(name)) and spelling not in assets:
             others.append(name)
     if others:
         reading.notes.append(f"Left out {some_of(others)}: totals or cash.")

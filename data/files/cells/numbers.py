@@ -1,7 +1,7 @@
 """Cells as numbers. One decimal mark holds for a whole table, and every cell must fit it."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -21,6 +21,9 @@ MISSING = (
 CURRENCY = rf"[a-z]{{0,2}}\$|[€£¥₹₩円元원\\]|kr\.?|{CURRENCIES}"  # Shift-JIS writes ¥ as \.
 MINUS = "[-−–▲△]"
 START_OF_A_NUMBER = re.compile(rf"([-+−–▲△(.,\s]|{CURRENCY})*\d")
+
+# Patterns in the cells, and what to read in their place.
+Rewrites = Mapping[str, str | Callable[[re.Match[str]], str]]
 
 
 def looks_numeric(cell: str) -> bool:
@@ -45,13 +48,12 @@ def parse_numbers(
     reading: Reading,
     *,
     percent: bool = False,
-    rewrites: Mapping[str, str] | None = None,
+    rewrites: Rewrites | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """(rows, columns) floats, and (columns,) flags for those that hold only words.
 
     Args:
         percent: Whether the columns are in percent, even if the user has not said so.
-        rewrites: Patterns in the cells, and what to read in their place.
     """
     missing = (*reading.hints.missing, *reading.publisher.missing)
     parser = _Parser(decimal_mark(grid, rows, columns, reading), missing, rewrites or {})
@@ -92,7 +94,7 @@ def parse_numbers(
 class _Parser:
     mark: str
     missing: Sequence[str]
-    rewrites: Mapping[str, str]
+    rewrites: Rewrites
     currencies: set[str] = field(default_factory=set)
 
     def read(
@@ -106,7 +108,9 @@ class _Parser:
             cells = pc.utf8_normalize(cells, "NFKC")
         cells = pc.utf8_lower(cells)
         for pattern, replacement in self.rewrites.items():
-            cells = pc.replace_substring_regex(cells, pattern, replacement)
+            found = matches(cells, pattern)
+            new = [re.sub(pattern, replacement, cell) for cell in cells.filter(found).to_pylist()]
+            cells = pc.replace_with_mask(cells, pa.array(found), pa.array(new, TEXT))
         own_marks = pa.array([mark.strip().lower() for mark in self.missing], TEXT)
         blank = pc.or_(
             pc.match_substring_regex(cells, f"^({MISSING})$"), pc.is_in(cells, own_marks)

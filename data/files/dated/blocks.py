@@ -214,6 +214,10 @@ def _title(grid: Grid, block: Block) -> str:
     return " ".join(" ".join(grid.row(block.above[-2])).split())
 
 
+def note_stray(grid: Grid, row: int, cell: str, reading: Reading) -> None:
+    reading.notes.append(f"Left out {quoted(cell)}, beside the table on {grid.place(row)}.")
+
+
 def note_left_out(grid: Grid, rows: np.ndarray, reading: Reading) -> None:
     if len(rows):
         first = quoted(" ".join(filter(None, grid.row(rows[0]))))

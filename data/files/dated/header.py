@@ -14,7 +14,7 @@ from ..cells.numbers import looks_numeric
 from ..grids.grid import Grid, matches
 from ..reading import Reading
 from ..vocabulary import words
-from .blocks import LEFT_COLUMNS, MOST_HEADER_ROWS, TOP_ROWS, Block, beside, undated
+from .blocks import LEFT_COLUMNS, MOST_HEADER_ROWS, TOP_ROWS, Block, beside, note_stray, undated
 
 # AAA.Close, AAA Adj Close and ('AAA', 'Close'), then the same with the field first.
 JOINTS = (
@@ -32,22 +32,24 @@ class Header:
         labels: What the main row of the header calls each.
         names: The series that each belongs to. Blank where the file holds one, and names none.
         fields: What each holds of its series. Empty if every series has just one column.
+        levels: Two rows of unknown names that tell the columns apart only together, if any do.
     """
 
     columns: list[int]
     labels: list[str]
     names: list[str]
     fields: list[str]
+    levels: Sequence[list[str]] = ()
 
     def without(self, positions: Sequence[int]) -> "Header":
         if not positions:
             return self
         kept = [at for at in range(len(self.columns)) if at not in positions]
-        labels, names, fields = (
+        labels, names, fields, *levels = (
             [cells[at] for at in kept] if cells else []
-            for cells in (self.labels, self.names, self.fields)
+            for cells in (self.labels, self.names, self.fields, *self.levels)
         )
-        return Header([self.columns[at] for at in kept], labels, names, fields)
+        return Header([self.columns[at] for at in kept], labels, names, fields, levels)
 
 
 def read_header(grid: Grid, block: Block, date_column: int, reading: Reading) -> Header:
@@ -67,6 +69,7 @@ def read_header(grid: Grid, block: Block, date_column: int, reading: Reading) ->
         for column, label in enumerate(rows[main])
         if column != date_column and not _is_filler(grid, block, column, label, date_column)
     ]
+    columns = _without_strays(grid, block, rows, columns, date_column, reading)
     if not columns:
         raise reading.error("it has dates, but no column of values.")
     levels = [[row[column] for column in columns] for row in rows]
@@ -79,7 +82,7 @@ def read_header(grid: Grid, block: Block, date_column: int, reading: Reading) ->
         if not name and not field:
             raise _unnamed(grid, block, column, reading)
     _check_widths(grid, block, max([*columns, date_column]) + 1, grid.widths[places[main]], reading)
-    return Header(columns, levels[main], names, fields)
+    return Header(columns, levels[main], names, fields, () if fields else _crossed(levels))
 
 
 def _header_rows(grid: Grid, block: Block, date_column: int, reading: Reading) -> list[int]:
@@ -116,10 +119,10 @@ def _over_its_columns(
 def _main_row(rows: list[list[str]], date_column: int) -> int | None:
     """The row that names the columns, among rows of groups, units and titles."""
 
-    def merit(position: int) -> tuple[bool, int, bool, int]:
+    def merit(position: int) -> tuple[bool, int, int, int]:
         label, cells = rows[position][date_column], beside(rows[position], date_column)
         different = len({cell for cell in cells if not words.says(cell, words.UNIT)})
-        return words.says(label, words.DATE), different, words.says(label, words.ASSET), position
+        return words.says(label, words.DATE), different, words.merit(label, words.ASSET), position
 
     filled = [position for position, row in enumerate(rows) if beside(row, date_column)]
     return max(filled, key=merit, default=None)
@@ -166,7 +169,8 @@ def _is_filler(grid: Grid, block: Block, column: int, label: str, date_column: i
         return True
     if "_" in label and words.says(label, words.FLAG):
         return True
-    if not unnamed and not (column < LEFT_COLUMNS and words.says(label, words.ROW_NUMBER)):
+    leads = column < date_column and not words.says(label, words.ASSET, words.DATE)
+    if not (unnamed or leads or (column < LEFT_COLUMNS and words.says(label, words.ROW_NUMBER))):
         return False
     cells = grid.cells(block.rows[:1000], [column])
     if not matches(cells, r"^(0|[1-9]\d{0,8})(\.0)?$").all():
@@ -178,6 +182,26 @@ def _is_filler(grid: Grid, block: Block, column: int, label: str, date_column: i
     if label:  # An "Index" of 100, 101 and 102 is a series.
         return unnamed or (counting and numbers.min() <= 1 and grid.widths[block.rows[0]] > 2)
     return counting
+
+
+def _without_strays(
+    grid: Grid,
+    block: Block,
+    header: list[list[str]],
+    columns: list[int],
+    date_column: int,
+    reading: Reading,
+) -> list[int]:
+    """The columns, but for any without a name that a blank one sets apart from the table."""
+    if not columns or any(row[columns[-1]] for row in header):
+        return columns
+    last = max([date_column, *(at for at in columns if any(row[at] for row in header))])
+    if last + 1 in columns:
+        return columns
+    for column in (at for at in columns if at > last):
+        row = _first_filled(grid, block, column) or 0
+        note_stray(grid, row, grid.row(row)[column], reading)
+    return [at for at in columns if at <= last]
 
 
 def _names_and_fields(
@@ -232,6 +256,12 @@ def _split_labels(labels: list[str]) -> tuple[list[str], list[str]]:
             if len(set(fields)) > 1 or words.says(fields[0], words.PLAIN_FIELDS):
                 return [name for name, _ in parts], fields
     return labels, []
+
+
+def _crossed(levels: list[list[str]]) -> list[list[str]]:
+    rows = [spread(level) for level in levels if any(level)][-2:]
+    repeating = len(rows) == 2 and all(len(set(row)) < len(row) for row in rows)
+    return rows if repeating and len(set(zip(*rows, strict=True))) == len(rows[0]) else []
 
 
 def _told_apart(levels: list[list[str]], main: int) -> list[str]:

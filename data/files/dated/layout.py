@@ -3,6 +3,7 @@
 import datetime
 import re
 from collections.abc import Iterator
+from itertools import dropwhile
 
 import numpy as np
 import pandas as pd
@@ -62,11 +63,13 @@ def dated_rows(
 
 
 def dates_run_across(grid: Grid) -> bool:
-    """Whether one of the first rows has only dates after its first cell."""
+    """Whether one of the first rows has only dates after its first cell, or after a header's
+    words for the assets and their descriptions."""
     corner = grid.cells(grid.filled_rows[:10], range(7)).to_pylist()
     for start in range(0, len(corner), 7):
-        cells = list(filter(None, corner[start + 1 : start + 7]))
-        least = 2 if words.says(corner[start], words.ASSET) and not start else 3
+        cells, least = list(filter(None, corner[start + 1 : start + 7])), 3
+        if not start and words.says(corner[0], words.ASSET):
+            cells, least = list(dropwhile(lambda cell: not spelled(cell), cells)), 2
         if len({spelled(cell) for cell in cells if is_date(cell)}) == len(cells) >= least:
             return True
     return False
@@ -86,7 +89,9 @@ def _panel(grid: Grid, date_column: int, name: str, reading: Reading) -> Panel:
     reading.how["layout"] = WIDE
     parts = zip(header.columns, header.fields or header.labels, header.names, strict=True)
     columns = [Column(place, label, series or name) for place, label, series in parts]
-    return Panel(grid, reading, rows, dates, date_of, columns, bool(header.fields))
+    return Panel(
+        grid, reading, rows, dates, date_of, columns, bool(header.fields), None, header.levels
+    )
 
 
 def _dates_again(

@@ -1,7 +1,7 @@
 """A dated table whose layout is known, and whose columns can be taken as dates × series."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...errors import option, some_of
 from .. import limits
-from ..cells.numbers import parse_numbers
+from ..cells.numbers import Rewrites, parse_numbers
 from ..grids.grid import Grid
 from ..reading import Reading
 from ..vocabulary import words
@@ -51,6 +51,7 @@ class Panel:
         date_of: (rows,) which of the dates each row has.
         has_fields: Whether the columns' labels name fields, and not series.
         assets: None unless the table is long.
+        levels: As in ``Header``.
     """
 
     grid: Grid
@@ -61,6 +62,7 @@ class Panel:
     columns: list[Column]
     has_fields: bool
     assets: Assets | None = None
+    levels: Sequence[list[str]] = ()
 
     @property
     def labels(self) -> list[str]:
@@ -78,9 +80,7 @@ class Panel:
         groups = self.by_series() if self.has_fields else []
         return [own[at] for own in groups for at in words.best([c.label for c in own], kind)[:1]]
 
-    def table(
-        self, columns: Sequence[Column], rewrites: Mapping[str, str] | None = None
-    ) -> pd.DataFrame:
+    def table(self, columns: Sequence[Column], rewrites: Rewrites | None = None) -> pd.DataFrame:
         """Dates × series, from a column for each series, or from one column of a long table."""
         if self.assets is None:
             names, values = self._wide(columns, rewrites)
@@ -89,7 +89,7 @@ class Panel:
         return pd.DataFrame(values, self.dates, pd.Index(names), copy=False)
 
     def _wide(
-        self, columns: Sequence[Column], rewrites: Mapping[str, str] | None
+        self, columns: Sequence[Column], rewrites: Rewrites | None
     ) -> tuple[list[str], np.ndarray]:
         reading, names = self.reading, [column.series for column in columns]
         if twice := [name for name, count in Counter(names).items() if count > 1]:
@@ -99,8 +99,9 @@ class Panel:
             words.in_percent(label) and words.says(label, words.RETURN, words.WEIGHT)
             for label in {column.label for column in columns}
         )
+        called = [columns[0].label] if self.has_fields and len(columns) == 1 else names
         values, wordy = parse_numbers(
-            self.grid, self.rows, places, names, reading, percent=percent, rewrites=rewrites
+            self.grid, self.rows, places, called, reading, percent=percent, rewrites=rewrites
         )
         if wordy.all():
             raise reading.error(f"there are no numbers under {some_of(names)}.")
@@ -113,9 +114,7 @@ class Panel:
             raise self._two_values(names[clash[2]], *clash[:2])
         return names, table
 
-    def _long(
-        self, column: Column, assets: Assets, rewrites: Mapping[str, str] | None
-    ) -> np.ndarray:
+    def _long(self, column: Column, assets: Assets, rewrites: Rewrites | None) -> np.ndarray:
         reading, label, count = self.reading, column.label, len(assets.names)
         limits.check_cells(reading.name, len(self.dates), count)
         some = np.arange(len(self.rows)) if column.only is None else np.flatnonzero(column.only)

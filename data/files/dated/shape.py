@@ -1,6 +1,7 @@
 """Telling one asset's fields from several assets by their numbers, where no name is known."""
 
-from itertools import permutations
+from itertools import combinations, permutations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,10 +9,31 @@ import pandas as pd
 from ...errors import option, some_of
 from ..reading import Reading
 
-MOST_COLUMNS, LAST_ROWS = 24, 250
+MOST_COLUMNS, FEW_COLUMNS = 24, 6
+LAST_ROWS, MANY_ROWS = 250, 30
 WIDEST_BAR = 0.3  # log(high / low), which even a month seldom passes
 # A day's range is about twice its move. Separate assets that stay in order are much further apart.
 RANGE_IN_MOVES = 8
+
+
+class Bar(NamedTuple):
+    """A high, a low, and the columns that always lie between them.
+
+    Attributes:
+        tight: Whether its range is no more than a few moves.
+        lively: Whether a column jumps about within the range, as a close does.
+    """
+
+    high: int
+    low: int
+    inside: list[int]
+    tight: bool
+    lively: bool
+
+    @property
+    def is_classic(self) -> bool:
+        """Whether the high stands next to the low, with an open and a close nearby."""
+        return abs(self.high - self.low) == 1 and 2 <= len(self.inside) <= 4
 
 
 def check_shape(table: pd.DataFrame, reading: Reading) -> None:
@@ -19,54 +41,87 @@ def check_shape(table: pd.DataFrame, reading: Reading) -> None:
     if not 2 <= table.shape[1] <= MOST_COLUMNS:
         return
     values = table.to_numpy()[-LAST_ROWS:]
+    signs = _changes(values, table.columns)
     usable = (values > 0).mean(axis=0) > 0.8
     names, values = table.columns[usable], values[:, usable]
     values = values[(values > 0).all(axis=1)]
-    if len(values) < 3 or len(names) < 2:
-        return
-    logs = np.log(values)
-    moves = np.abs(np.diff(logs, axis=0)).mean(axis=0)
-    high, low, *inside = _bar(logs, moves) or (None, None)
-    crossing = any(
-        (logs[:, a] > logs[:, b]).any() and (logs[:, a] < logs[:, b]).any()
-        for a, b in permutations(inside, 2)
-    )
-    volumes = names[_volumes(values, moves, moves[inside[0]] if inside else None)]
-    if not crossing and not len(volumes):
-        return
-    signs = [f"{names[high]} and {names[low]} enclose {some_of(names[inside])}"] if inside else []
-    signs += [f"{name} moves like a volume" for name in volumes[:1]]
+    certain = False
+    if len(values) > 2 and len(names) > 1:
+        more, certain = _bar_and_volume(values, names)
+        signs += more or _twins(values, names)
     message = (
         f"look like one asset's fields: {', and '.join(signs)}. Set {option('field')} to the "
         f"close, or {option('wide')} if each column is a series of its own."
     )
-    if crossing and len(volumes):
+    if certain:
         raise reading.error(f"its columns {message}")
-    reading.doubt(f"Took each column for a series, but they {message}")
+    if signs:
+        reading.doubt(f"Took each column for a series, but they {message}")
 
 
-def _bar(logs: np.ndarray, moves: np.ndarray) -> list[int]:
-    """A high, a low, and the columns that always lie between them. Empty if there are none."""
+def _bar_and_volume(values: np.ndarray, names: pd.Index) -> tuple[list[str], bool]:
+    """The signs of them, and whether they leave no doubt."""
+    logs, size = np.log(values), np.median(values, axis=0)
+    moves, whole = np.abs(np.diff(logs, axis=0)).mean(axis=0), (values % 1 == 0).all(axis=0)
+    bar = _bar(logs, moves)
+    price = bar.inside[0] if bar else moves.argmin()
+    restless = moves > max(0.05, 3 * moves[price])
+    large = size > 200 * size[price]
+    if bar:
+        volume = names[restless & (size >= 100) & (whole | large)]
+        near = abs(bar.high - bar.low) == 1
+        lively = bar.lively and (len(values) >= MANY_ROWS or (near and len(bar.inside) <= 4))
+        counted = len(volume) > 0 or (whole & (size > 20 * size[price])).any()
+        if (bar.tight and lively) or (bar.is_classic and (bar.tight or counted)):
+            signs = [f"{names[bar.high]} and {names[bar.low]} enclose {some_of(names[bar.inside])}"]
+            signs += [f"{name} moves like a volume" for name in volume[:1]]
+            return signs, bar.is_classic and bar.tight and len(volume) > 0
+    wild = (moves > 0.2) & (moves > 8 * moves[price]) & (size >= 1000) & (len(values) > 4)
+    few = len(names) <= FEW_COLUMNS and moves[price] > 0
+    volume = names[few & whole & restless & (wild | (large & (len(names) <= 3)))]
+    return [f"{name} moves like a volume" for name in volume[:1]], False
+
+
+def _bar(logs: np.ndarray, moves: np.ndarray) -> Bar | None:
     gaps = logs[:, :, None] - logs[:, None, :]
     above = (gaps >= 0).mean(axis=0) >= 0.98  # Vendors' bars have a few faults.
-    ranges = gaps.mean(axis=0)
-    narrow = (ranges > 0) & (ranges < np.minimum(WIDEST_BAR, RANGE_IN_MOVES * moves))
-    bars = [
-        [
-            high,
-            low,
-            *(at for at in np.flatnonzero(above[high] & above[:, low]) if at not in (high, low)),
-        ]
-        for high, low in np.argwhere(above & narrow).tolist()
-    ]
-    return max((bar for bar in bars if len(bar) > 2), key=len, default=[])
+    ranges, bars = gaps.mean(axis=0), []
+    for high, low in np.argwhere(above & (ranges > 0) & (ranges < WIDEST_BAR)).tolist():
+        between = np.flatnonzero(above[high] & above[:, low]).tolist()
+        inside = [at for at in between if at not in (high, low)]
+        rebased = gaps[0, high, low] == 0 and len(logs) < 2 * MANY_ROWS  # All begin at 100.
+        if inside and not rebased:
+            places = gaps[:, inside, low] / np.maximum(gaps[:, [high], low], 1e-9)
+            lively = np.abs(np.diff(places.clip(0, 1), axis=0)).mean(axis=0).max() > 0.15
+            tight = ranges[high, low] < RANGE_IN_MOVES * moves[inside].min()
+            bars.append(Bar(high, low, inside, bool(tight), bool(lively)))
+    return max(bars, key=lambda bar: (bar.tight, bar.is_classic, len(bar.inside)), default=None)
 
 
-def _volumes(values: np.ndarray, moves: np.ndarray, move_of_bar: float | None) -> np.ndarray:
-    """(columns,) which are large, and far more restless than the price. Without a bar to go by,
-    they must be whole numbers too, with few other columns beside them."""
-    size, whole = np.median(values, axis=0), (values == values.round()).all(axis=0)
-    if move_of_bar is not None:
-        return (moves > 2 * move_of_bar) & (size >= 100) & (whole | (moves > 10 * move_of_bar))
-    few = len(moves) <= 6 and len(values) > 3
-    return few & whole & (size >= 1000) & (moves > max(0.05, 3 * moves.min())) & (moves.min() > 0)
+def _changes(values: np.ndarray, names: pd.Index) -> list[str]:
+    """The sign of a column that is another's change from the row before."""
+    steps = np.diff(values, axis=0)
+    if len(steps) < 3 or len(names) > 2 * FEW_COLUMNS:
+        return []
+    varied = np.fmax.reduce(steps) > np.fmin.reduce(steps)
+    for level, change in permutations(range(len(names)), 2):
+        if varied[level] and np.allclose(steps[:, level], values[1:, change], 1e-6, 0):
+            return [f"{names[change]} is the change of {names[level]}"]
+    return []
+
+
+def _twins(values: np.ndarray, names: pd.Index) -> list[str]:
+    """The sign of a price with and without its dividends: equal returns, but for a few days."""
+    if len(names) > FEW_COLUMNS:
+        return []
+    returns = np.diff(np.log(values), axis=0)
+    # What rounding can do to a return.
+    slack = np.where((values % 1 == 0).all(axis=0), 1, 0.01) / values.min(axis=0)
+    for one, other in combinations(range(len(names)), 2):
+        apart, rounding = np.abs(returns[:, one] - returns[:, other]), slack[[one, other]].sum()
+        same = apart <= rounding
+        if same.mean() > 0.7 and apart.max() > 10 * rounding:
+            shared = returns[same, one]
+            if np.median(np.abs(shared)) > 10 * rounding and np.ptp(shared) > 1e-6:
+                return [f"{names[one]} and {names[other]} move alike but for a few days"]
+    return []

@@ -18,6 +18,11 @@ from .series import mid_prices, returns_of
 EVENTS = (words.DIVIDEND, words.CAPITAL_GAIN, words.SPLIT, words.PRICE_STEP)
 FACTORS = (words.TIMES_FACTOR, words.OVER_FACTOR)
 CLEAR_SPLIT = np.log(1.2)  # A smaller one cannot be told from a day's move.
+RATIOS = {  # 3:2, 3/2 and 3-for-2
+    r"^(\d{1,9}(?:\.\d+)?) ?(?::|/|-?for-?) ?([1-9]\d{0,8})$": lambda found: (
+        f"{float(found[1]) / int(found[2])}"
+    )
+}
 YFINANCE_HISTORY = {"open", "high", "low", "close", "volume", "dividends", "stocksplits"}
 
 
@@ -46,7 +51,9 @@ def _shares_held(panel: Panel, closes: pd.DataFrame) -> pd.DataFrame:
 
     def column(kind: words.Words) -> pd.DataFrame:
         found = panel.find(kind)
-        table = panel.table(found).reindex(columns=closes.columns) if found else closes * np.nan
+        table = (
+            panel.table(found, RATIOS).reindex(columns=closes.columns) if found else closes * np.nan
+        )
         for row, series in np.argwhere(table.to_numpy() < 0)[:1]:
             raise panel.reading.error(
                 f"{found[0].label} of {closes.columns[series]} is negative on "

@@ -2,8 +2,8 @@
 
 import re
 
-from ...errors import quoted
 from ..cells.numbers import looks_numeric
+from ..dated.blocks import note_stray
 from ..vocabulary import list_words, words
 from .listing import Listing
 
@@ -51,7 +51,8 @@ def _reason(cells: list[str], name: str, listing: Listing) -> str:
     if listing.has_header and cells[:2] == listing.labels[:2] and name in listing.labels:
         return REMARK
     # Only at the end is a bare "Total" no company.
-    if any(map(_is_total, [name] if name else filled[:3])) and words.key(name) != "total":
+    marks = [cell for cell in (name, cells[0]) if words.key(cell) != "total"] if name else filled
+    if any(map(_is_total, marks[:3])):
         return TOTAL
     if not listing.is_detailed or (TICKER.fullmatch(name) and len(cells) > 1):
         return ""
@@ -75,5 +76,5 @@ def _check(row: int, cells: list[str], name: str, listing: Listing) -> None:
         problem = f"it has more than {width} cells. Quote any text that holds the separator."
         raise reading.error(problem, place)
     named = max((at for at, label in enumerate(listing.labels) if label), default=width)
-    for cell in filter(None, cells[max(named + 1, 2) :]):
-        reading.notes.append(f"Left out {quoted(cell)}, which stands beside the table on {place}.")
+    for cell in filter(None, cells[named + 2 :]):
+        note_stray(listing.grid, row, cell, reading)

@@ -8,7 +8,7 @@ from ...errors import option
 from ...names import folded
 from ..cells.numbers import looks_numeric
 from ..cells.spellings import is_date, spelled
-from ..dated.blocks import LEFT_COLUMNS, TOP_ROWS, rows_from_header
+from ..dated.blocks import LEFT_COLUMNS, MOST_HEADER_ROWS, TOP_ROWS, rows_from_header
 from ..dated.layout import dates_run_across
 from ..grids.containers import File
 from ..grids.formats import read_grid
@@ -51,7 +51,12 @@ def has_dates(listing: Listing) -> bool:
     labels, cells = listing.labels, listing.grid.row(listing.rows[0])
     named = listing.reading.hints.date_column is not None or words.best(labels, words.DATE)
     in_corner = not labels[0] and len(labels) > 2 and spelled(cells[0])
-    dated = any(map(is_date, cells[:LEFT_COLUMNS])) or dates_run_across(listing.grid)
+    below = listing.grid.cells(listing.rows[:MOST_HEADER_ROWS], [0]).to_pylist()
+    dated = (
+        sum(map(is_date, below)) > 1
+        or any(map(is_date, cells[:LEFT_COLUMNS]))
+        or dates_run_across(listing.grid)
+    )
     return bool(named or in_corner or dated)
 
 

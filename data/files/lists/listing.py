@@ -17,7 +17,7 @@ from ..vocabulary import words
 
 MOST_COLUMNS, MOST_NAMED = 200, 50
 DETAILED = 4  # With this many columns, a list was written by a fund or a broker, not by hand.
-TOO_SMALL_TO_PRINT = {r"^< ?0[.,]0*1 ?": "0"}
+AMOUNTS = {r"^< ?0[.,]0*1 ?": "0", r"(\d) ?(?:株|口|股|주|stk?\.?)$": r"\1"}  # <0.01% and 100株
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class Listing:
         values, _ = parse_numbers(
             *(self.grid, self.rows, [column], [label], self.reading),
             percent=words.in_percent(label),
-            rewrites=TOO_SMALL_TO_PRINT,
+            rewrites=AMOUNTS,
         )
         return values[:, 0]
 

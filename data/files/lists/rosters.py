@@ -25,6 +25,8 @@ from ..vocabulary.list_words import JOINS, LEAVES
 
 SAMPLE_ROWS = 50
 BETWEEN_NAMES, AROUND_NAMES = r"[,;|、\n]", " []{}'\""  # A list may be printed as Python does.
+MEANT_AS_DATE = r"^\d+[-/.]\w+[-/.]\w+$"
+SIGNS = {"+": "add", "1": "add", "+1": "add", "-": "remove", "-1": "remove"}
 TICKERS_AND_SPACES = r"^([A-Z0-9.^/-]+( +|$))*$"
 
 
@@ -64,9 +66,11 @@ class Roster:
         if dates_run_across(grid):
             grid = grid.transposed()
         column, rows = find_date_column(grid, reading), rows_from_header(grid, reading)
-        dated = rows[:0] if column is None else rows[are_dates(grid.cells(rows, [column]))]
-        dated = dated[grid.widths[dated] > 1]
-        if column is None or not len(dated):
+        if column is None:
+            return None
+        cells = grid.cells(rows, [column])
+        dated = rows[(are_dates(cells) | matches(cells, MEANT_AS_DATE)) & (grid.widths[rows] > 1)]
+        if not len(dated):
             return None
         labels = _labels(grid, rows[rows < dated[0]], int(grid.widths[dated].max()))
         if _has_spells([grid.row(row) for row in dated[:SAMPLE_ROWS]], labels, column):
@@ -77,6 +81,8 @@ class Roster:
         labels[column] = ""
         counts = column > 0 and words.says(labels[0], words.ROW_NUMBER)
         columns = [at for at in range(counts, len(labels)) if at != column]
+        while len(columns) > 1 and not labels[columns[-1]] and _is_blank(grid, rows, columns[-1]):
+            columns.pop()
         return cls(grid, reading, rows, days, labels, columns)
 
     def changes(self) -> list[Change]:
@@ -145,24 +151,30 @@ class Roster:
         spellings = first_spellings([tidy(text) for text in texts])
         names = {name: at for at, name in enumerate(dict.fromkeys(spellings.values()))}
         assets = np.array([names[spellings[tidy(text)]] for text in texts])[which]
-        given = np.array([text == "NA" or not is_missing(text) for text in texts])[which]
+        given = np.array([text.upper() == "NA" or not is_missing(text) for text in texts])[which]
         return Mentions(list(names), rows[given], assets[given])
 
     def _action_column(self) -> int | None:
         def says_action(column: int) -> bool:
-            cells = self.grid.cells(self.rows[:SAMPLE_ROWS], [column]).to_pylist()
-            return 2 * sum(words.says(cell, JOINS, LEAVES) for cell in cells) > len(cells)
+            texts, which = self._words(column)
+            return np.array([words.says(text, JOINS, LEAVES) for text in texts])[which].mean() > 0.5
 
         return next(filter(says_action, self.columns[:20]), None)
 
     def _flags(self, column: int, yes: words.Words, no: words.Words, either: str) -> np.ndarray:
         """(rows,) whether the column says the one word or the other."""
-        texts, which = distinct(self.grid.cells(self.rows, [column]))
+        texts, which = self._words(column)
         for at, text in enumerate(texts):
             if not words.says(text, yes, no):
                 place = self.grid.place(self.rows[(which == at).argmax()])
                 raise self.reading.error(f"{quoted(text)} is neither {either}.", place)
         return np.array([words.says(text, yes) for text in texts])[which]
+
+    def _words(self, column: int) -> tuple[list[str], np.ndarray]:
+        """Like ``distinct``, with words for a column of plus and minus."""
+        texts, which = distinct(self.grid.cells(self.rows, [column]))
+        signed = set(texts) <= set(SIGNS) and set(texts) & {"+", "+1", "-1"}
+        return [SIGNS[text] for text in texts] if signed else texts, which
 
     def _has_flags(self) -> bool:
         """Whether there is a column for each asset, which says if it is a member."""
@@ -182,6 +194,10 @@ def _labels(grid: Grid, above: np.ndarray, width: int) -> list[str]:
         pairs = zip_longest(spread(upper[0]), labels, fillvalue="")
         labels = [" ".join(dict.fromkeys(pair)) for pair in pairs]
     return labels + [""] * (width - len(labels))
+
+
+def _is_blank(grid: Grid, rows: np.ndarray, column: int) -> bool:
+    return not matches(grid.cells(rows, [column]), ".").any()
 
 
 def _has_spells(table: list[list[str]], labels: list[str], column: int) -> bool:

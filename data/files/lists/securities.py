@@ -38,7 +38,7 @@ def securities(listing: Listing, amount: int, assets: Collection[Hashable]) -> L
             ticker = SHORT_TICKER.fullmatch(name) and has_amount and not priced
             if list_words.MONEY.search(f"{description} {kind}") or not (is_priced or ticker):
                 return CASH
-        if name.endswith(list_words.CASH_MARK):
+        if list_words.NO_SECURITY_SYMBOL.fullmatch(name) and not is_priced:
             return CASH
         if words.says(kind, list_words.NO_SECURITY) and not is_priced:
             return CASH

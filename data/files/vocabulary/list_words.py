@@ -12,7 +12,7 @@ CLASS = ranked(
 )
 SHARES = ranked(
     "shares(held)? quantity qty units position holdings? (保有)?(株数|数量)",
-    """qtyquantity (number|no)ofshares sharequantity sharesparvalue stück(zahl|e|nominale)?
+    """qtyquantity (number|no)ofshares sharequantity sharesparvalue stück(zahl|e|nom(inale?)?)?
     anzahl bestand nominale 保有口数 残高数量 建株数 (持仓|持股|证券)数量 (보유|잔고)?수량""",
     "amount aantal quantité cantidad antal",
 )
@@ -21,10 +21,12 @@ MARKET_VALUE = ranked(
     (時価)?評価額\w? 市值 평가금액"""
 )
 DESCRIPTION = ranked(
-    "(security|investment|holding|company|fund)?(name|description) company holdings? 銘柄名?称?"
+    """(security|investment|holding|company|fund)?(name|description) bezeichnung company holdings?
+    銘柄名?称?"""
 )
 SECURITY_TYPE = ranked("(asset|security|instrument)(class|type|category) sector anlageklasse")
-SIDE = ranked("side longshort buysell action transactiontype 売買建? 売買区分 建区分")
+SIDE = ranked("side longshort 売買建? 売買区分 建区分")
+ACTION = ranked("buysell action transactiontype")
 # A table of trades or accruals has shares too, but they are not held.
 OF_TRADES = ranked(
     "transactiontype action buysell proceeds (settlement|ex|pay)date datetime 約定日 受渡日"
@@ -38,7 +40,9 @@ END = ranked(
     "(mbr)?enddt 剔除日期 편출일",
 )
 MEMBERS = ranked("members tickers symbols constituents? components? 構成銘柄")
-IS_MEMBER = ranked("(is|in)(member|index|universe|constituent) membership(flag)? flag included")
+IS_MEMBER = ranked(
+    "(is|in)?member (is|in)(index|universe|constituent) membership(flag)? flag included"
+)
 HEADINGS = (ASSET, DATE, FIELDS, WEIGHT, CLASS, SHARES, MARKET_VALUE, DESCRIPTION)
 
 # What cells say.
@@ -52,7 +56,8 @@ LEAVES = ranked(
 )
 STILL_OPEN = ranked("present current now open active ongoing 現在")
 TOTAL = ranked(
-    r"(grand|sub|account|portfolio|positions)?totals? sum summe gesamt \w*合計 (総|小)?計 합계"
+    r"""(grand|sub|account|portfolio|positions)?totals? sum summe gesamt(summe|wert)? depotwert
+    \w*合計 (総|小)?計 합계"""
 )
 CASH = ranked(
     r"""(futures)?cash((and)?cash(investments|equivalents)|balance|andother|andmoneymarket)?
@@ -64,8 +69,10 @@ NO_SECURITY = ranked(  # as a type of security
     \w*options?(onfutures)? derivatives? barmittel geldmarkt"""
 )
 MONEY = re.compile(r"cash|currency|money|dollar|\beuro\b|\byen\b|pound|franc\b|kron[ae]", re.I)
-CASH_MARK = "**"  # After the fund in which Fidelity keeps an account's cash.
+# The fund that keeps an account's cash, as Fidelity marks it, and an option's symbol.
+NO_SECURITY_SYMBOL = re.compile(r".*\*\*|-?[A-Z.]{1,6} *\d{6}[CP][\d.]+")
 SHORT = ranked("short sell sold sld 売 売[建付]")
+LONG = ranked("long buy bought bot reinvest\\w* 買 買[建付] 現物")
 YES = ranked("10* true yes y x wahr")
 NO = ranked("|0+ false no n nan? falsch")
 AS_OF = re.compile(r"(as (of|at)|stand|per|基準日)\W+(?P<date>.+)", re.I)

@@ -64,7 +64,7 @@ FIELD_NAME = ranked("field feature factor signal metric item variable indicator 
 ADJUSTED = ranked(
     r"""adj(usted|ustment)?(c|close|closing|last)?(price)? (close|price)adj(usted)?
     tot(al)?returnindex\w* (調整後|調整済み?|修正)終値 終値調整値? 分配金再投資基準価額""",
-    r"""\w*再投資後?\w*基準価[額格] 基準価[額格]\w*再投資\w* (累積投資|修正)基準価額 adj(usted)?nav
+    r"""\w*再投資\w* (累積投資|修正)基準価額 adj(usted)?nav
     reinvestednav [前后]?复权(收盘价?|(单位)?净值) close[qh]fq 수정(주가|종가|기준가격?)""",
 )
 CLOSE = ranked(
@@ -72,7 +72,8 @@ CLOSE = ranked(
     dernier cierre último 終値 基準価額 收盘价?""",
     """종가 기준가격? 基準価格 单位净值 收盤價? (unit)?nav navper(share|unit) netassetvalue
     rücknahmepreis anteilswert zamkni[eę]cie chiusura fechamento slotkoers stängningskurs
-    закрытие kapanış clspric trdprc1 (dly|mth)prc prcc[dm]""",
+    закрытие цена kapanış şimdi ultimo laatste ostatnio terakhir 현재가 clspric
+    trdprc1 (dly|mth)prc prcc[dm]""",
     "prices? prc settle kurs 価格 株価",
     "obsvalue",
 )
@@ -111,18 +112,20 @@ OTHER_FIELD = ranked(
     prev(ious)?close dividends?(amount)? (stock)?splits?(coefficient)? capitalgains openint
     marketcap erster eröffnung hoch tief volumen umsatz stücke
     始値 高値 安値 出来高 売買高 売買代金 前日比 純資産総額 分配金""",
-    r"""(开盘|開盤|最高|最低)[价價]? 成交[量额額] 振幅 涨跌额 换手率 累计净值 [시고저]가 대비
+    r"""(开盘|開盤|最高|最低)[价價]? 成交[量额額] 振幅 涨跌额 换手率 累计净值 [시고저]가 (전일)?대비
     거래량 거래대금 (상장)?시가총액 순자산\w* 分配金\w+ 純資産\w* 受益権口数 otwarcie najwy[zż]szy
     najni[zż]szy wolumen ouverture plus(haut|bas) apert?ura abertura m[aá]xim[oa] m[ií]nim[oa]
-    massimo minimo открытие объ[её]м ausgabepreis ausschüttung fondsvolumen sharesoutstanding
+    massimo minimo откр макс(имум)? мин(имум)? açılış yüksek düşük hac(im)? eröffn ouv
+    hoog laag pembukaan tertinggi terendah 과표기준가 설정액
+    открытие объ[её]м ausgabepreis ausschüttung fondsvolumen sharesoutstanding
     (total)?netassets navchange marketprice premiumdiscount exdividends? distributions? accumnav
     preclose adjfactor shrout dlretx? retx cfacpr bidlo askhi obs(status|conf) unitmult decimals
     refarea timeformat""",
 )
-FIELDS = (*PRICE, *RETURN, *OTHER_FIELD)
+FIELDS = (*PRICE, *RETURN, *OTHER_FIELD, *DIVIDEND, *SPLIT)
 # The fields that are known even with no other beside them. A lone "NAV" is a series' name.
 PLAIN_FIELDS = (ADJUSTED[0], CLOSE[0], CLOSE[2], RETURN[0], OTHER_FIELD[0])
-FIELDS_THAT_ARE_TICKERS = {"NAV", "LOW", "OPEN", "BID"}
+FIELDS_THAT_ARE_TICKERS = {"NAV", "LOW", "OPEN", "BID", "DIV"}
 
 VALUE = ranked("value nav level obsvalue")
 WEIGHT = ranked(
@@ -144,6 +147,11 @@ def says(name: str, *kinds: Words) -> bool:
     """Whether the name is a word of one of these kinds."""
     bare = key(name)
     return any(pattern.fullmatch(bare) for kind in kinds for pattern in kind)
+
+
+def merit(name: str, kind: Words) -> int:
+    """0 if the name is not of this kind, and else more the earlier its pattern is."""
+    return next((len(kind) - at for at, each in enumerate(kind) if each.fullmatch(key(name))), 0)
 
 
 def best(names: Sequence[str], kind: Words) -> list[int]:

@@ -1,5 +1,6 @@
 """Damaged files give a table or our own error. ROLLFOLIO_FUZZ=100 makes this 100 times as long."""
 
+import contextlib
 import gzip
 import io
 import os
@@ -12,17 +13,22 @@ import numpy as np
 import pytest
 
 from rollfolio import data
-from rollfolio.data import read_holdings
 
 ROUNDS = 300 * int(os.environ.get("ROLLFOLIO_FUZZ", "1"))
 READERS = [data.read_table] * 5 + [data.read_classes, data.read_weights, data.read_membership]
-READERS += [read_holdings]
+READERS += [data.read_holdings, data.read_features, data.read_volumes, data.read_flows]
 LISTS = [
     b"AAA,7203\n0.6,0.4\n",
     b"Symbol,Quantity\nAAA,10\n\nNISA\nSymbol,Quantity\nAAA,5\nCash,--\n",
     b"ticker,name,sector\nAAA,A,Cars\n7203,B,Banks\n",
     b"Code;Weight (%)\nAAA;25,5\nBBB;74,5\nTotal;100\n",
     b"ticker,start,end\nAAA,2020-01-31,\nBBB,13/02/2019,14/03/2021\n",
+    b"Date,Close,Dividend,Split,Volume\n2024-03-11,90,1,,1.2K\n2024-03-12,45,,2:1,0\n",
+    b"date,ticker,factor,value\n2024-01-31,A,value,0\n2024-01-31,B,size,2.5\n",
+    b",value,value,size,size\n,A,B,A,B\n2024-01-31,0,2.5,1,3\n2024-02-29,-1.5,,2,4\n",
+    b"Date,Type,Amount\n2024-01-31,Deposit,10\n2024-02-29,Withdrawal,5\n",
+    b"Ticker,2020-01-15,2020-03-18\n7203,1,1\nB,1,\n",
+    b"date,ticker,action\n2020-01-15,A,add\n2020-01-15,B,remove\n",
     b"This file was created by X\n\nOne\n,A,B\n202311,1,-999\n202312,2,3\n\nTwo\n,A,B\n2023,1,2\n",
 ]
 PIECES = [
@@ -43,6 +49,8 @@ HINTS = {
     "missing": [["0", "AAA"], -1],
     "returns": [True],
     "percent": [True],
+    "total_return": [True],
+    "wide": [True],
 }
 
 
@@ -77,6 +85,18 @@ def damaged_inside(workbook, rng):
     return result.getvalue()
 
 
+def readers_of(sample, save, known={}):  # noqa: B006
+    """The readers that take the sample while it is whole, and so get furthest into it."""
+
+    def takes(reader):
+        with contextlib.suppress(data.InputError):
+            return reader(save(sample, "whole.csv")) is not None
+
+    if sample not in known:
+        known[sample] = list(filter(takes, dict.fromkeys(READERS))) or READERS
+    return known[sample]
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_only_our_own_errors(seed, layouts, clean, save):
     rng = random.Random(seed)
@@ -86,7 +106,8 @@ def test_only_our_own_errors(seed, layouts, clean, save):
     for _ in range(ROUNDS):
         sample = rng.choice(samples)
         damage = damaged_inside if sample.startswith(b"PK") and rng.random() < 0.7 else damaged
-        path, reader = save(damage(sample, rng)), rng.choice(READERS)
+        path = save(damage(sample, rng))
+        reader = rng.choice(READERS if rng.random() < 0.4 else readers_of(sample, save))
         hints = {
             name: rng.choice(HINTS[name])
             for name in rng.sample(list(HINTS), rng.choice([0, 0, 1, 2]))

@@ -1,0 +1,6 @@
+import pytest
+
+
+@pytest.fixture
+def vendors(layouts):
+    return layouts / "vendors"
