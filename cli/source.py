@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ..data import Market
+    from ..data.benchmark import Match
 
 
 @dataclass(frozen=True)
@@ -77,7 +78,7 @@ class Source:
     returns: bool = False
     percent: bool = False
     benchmark: str | Path | Mapping[str, float] | None = None
-    match_benchmark: str | None = None
+    match_benchmark: Match = "auto"
     benchmark_weights: str | Path | Mapping[str, float] | None = None
     indicators: Sequence[str | Path] = ()
     indicator_lag: int = 0
@@ -125,15 +126,14 @@ class Source:
     def _market(self, table: pd.DataFrame) -> Market:
         import pandas as pd
 
-        blend = self._shares(self.benchmark)
-        benchmark = blend or (None if self.benchmark is None else self._benchmark(table))
+        benchmark = self._benchmark(table)
         indicators = [self._indicator(str(name), table) for name in self.indicators]
         cash_rate = self._cash_rate(table)
         assets = self._assets(table)
         make = data.Market.from_returns if self.returns else data.Market
         market = make(
             assets,
-            benchmark=benchmark,
+            **benchmark,
             indicators=pd.concat(indicators, axis=1, sort=True) if indicators else None,
             classes=self._read(data.read_classes, self.classes),
             membership=self._read(data.read_membership, self.membership),
@@ -145,7 +145,7 @@ class Source:
             feature_lag=self.feature_lag,
             volumes=self._volumes(assets),
             benchmark_weights=self._benchmark_weights(assets.columns),
-            **({"match_benchmark": self.match_benchmark} if self.match_benchmark else {}),
+            match_benchmark=self.match_benchmark,
         )
         notes = [note for each in indicators for note in each.attrs.get("notes", ())]
         market.notes = tuple(dict.fromkeys([*market.notes, *notes]))
@@ -183,10 +183,12 @@ class Source:
                 raise InputError(f"No column is left as an asset. Set {option('assets')}.")
         return table if names == list(table.columns) else table.loc[:, names].dropna(how="all")
 
-    def _benchmark(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Levels beside prices and returns beside returns, whichever its own file holds."""
+    def _benchmark(self, table: pd.DataFrame) -> dict[str, Any]:
+        """The market's keyword for it. Its own file may hold returns beside prices, or levels."""
         from ..data import validation
 
+        if self.benchmark is None or self._shares(self.benchmark) is not None:
+            return {"benchmark": self._shares(self.benchmark)}
         name = str(self.benchmark)
         returns = file_and_hints(name)[1].get("returns", self.returns)
         kind = {"returns": returns, "percent": returns and self.percent}
@@ -201,14 +203,9 @@ class Source:
                 "The benchmark Mkt-RF is net of cash, which flatters every strategy. Add RF to it."
             )
             series.attrs["notes"] = (*series.attrs.get("notes", ()), note)
-        if returns == self.returns:
-            return series
-        if returns:
-            return validation.compounded(series, validation.periods_of(series), "benchmark")
-        validation.check_positive(series, "benchmark")
-        return validation.returns_on(
-            series, table, self.periods_per_year or validation.periods_of(table)
-        )
+        if returns and not self.returns:
+            series = validation.compounded(series, validation.periods_of(series), "benchmark")
+        return {"benchmark_level" if self.returns and not returns else "benchmark": series}
 
     def _shares(self, given: object) -> Mapping[str, float] | None:
         """Numbers by asset, if that is what was given. JPY=X is a symbol, and a=1.csv a file."""

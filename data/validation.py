@@ -138,14 +138,6 @@ def compounded(returns: pd.DataFrame, periods_per_year: float, what: str) -> pd.
     return levels.mask(starts, 1.0)
 
 
-def returns_on(levels: pd.DataFrame, rows: pd.DataFrame, periods_per_year: float) -> pd.DataFrame:
-    """The returns of levels, which may be finer, over the periods that end on another's rows."""
-    dates = pd.DatetimeIndex(rows.index)
-    dates = dates.insert(0, one_period_before(dates.tolist()[0], periods_per_year))
-    last = levels.index.tolist()[-1] + pd.Timedelta(days=4)  # A month may end on a weekend.
-    return last_known(levels, pd.DatetimeIndex(dates[dates <= last])).pct_change().iloc[1:]
-
-
 def periods_of(table: pd.DataFrame) -> int:
     return infer_periods_per_year(pd.DatetimeIndex(table.dropna(how="all").index))
 

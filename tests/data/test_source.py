@@ -53,7 +53,7 @@ def test_a_benchmark_may_be_levels_beside_returns_or_the_reverse(save):
     )
     returns = save("Month,A\n202401,10\n202402,-10\n", "b.csv")
     market = Source(returns, returns=True, percent=True, benchmark=f"{levels}:returns=false").load()
-    np.testing.assert_allclose(market.benchmark, [1, 1.1, 0.99])
+    np.testing.assert_allclose(market.benchmark, [100, 110, 99])
     market = Source(
         levels, benchmark=f"{returns}:returns=true,percent=true", periods_per_year=12
     ).load()
