@@ -116,10 +116,14 @@ class Market:
             self.weight_table = by_asset.weights(
                 benchmark_weights, self.prices, self.membership, said
             )
-        given = prices, benchmark, indicators, classes, membership, cash_rate, volumes
-        read = _notes(*given, benchmark_weights, *(features or {}).values())
-        self.notes = tuple(dict.fromkeys([*read, *said.notes]))
-        self._log = said.findings  # Those that the prices alone would not give again.
+        given = [prices, benchmark, indicators, classes, membership, cash_rate, volumes]
+        given += [benchmark_weights, *(features or {}).values()]
+        doubts, notes = _from_readers("warnings", given), _from_readers("notes", given)
+        self.notes = tuple(
+            note for note in dict.fromkeys([*notes, *said.notes]) if note not in doubts
+        )
+        # The findings that the prices alone would not give again.
+        self._log = [*(Finding("reading", None, None, doubt) for doubt in doubts), *said.findings]
         if len(self.findings):
             warnings.warn(_summary(self.findings), DataWarning, stacklevel=2)
 
@@ -142,7 +146,8 @@ class Market:
         periods = rest.get("periods_per_year") or validation.periods_of(table)
         check_number("periods_per_year", periods, above=0)
         prices = validation.compounded(table, periods, "returns")
-        prices.attrs["notes"] = _notes(returns, benchmark)
+        for kind in ("notes", "warnings"):
+            prices.attrs[kind] = _from_readers(kind, [returns, benchmark])
         if benchmark is not None and not isinstance(benchmark, Mapping):
             benchmark = validation.compounded(
                 validation.numbers(benchmark, "benchmark"), periods, "benchmark"
@@ -312,9 +317,9 @@ def _coverage(series: pd.Series, what: str, dates: pd.DatetimeIndex) -> Iterator
     return checks.check_coverage(what, series, dates, patience)
 
 
-def _notes(*tables: object) -> tuple[str, ...]:
-    """What the readers said about these tables, each thing once."""
-    said = (getattr(table, "attrs", {}).get("notes", ()) for table in tables)
+def _from_readers(kind: str, tables: Sequence[object]) -> tuple[str, ...]:
+    """The notes or the warnings that the readers left on these tables, each once."""
+    said = (getattr(table, "attrs", {}).get(kind, ()) for table in tables)
     return tuple(
         dict.fromkeys(note for notes in said if isinstance(notes, tuple) for note in notes)
     )

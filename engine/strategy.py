@@ -17,6 +17,7 @@ from typing import Any
 from ..data.errors import InputError
 from ..data.market import Market
 from .estimators import Estimated
+from .mandate import Mandate
 from .settings import Settings
 from .window import Window
 
@@ -55,9 +56,20 @@ def short_name(strategy: Strategy) -> str:
 def prepare(strategy: Strategy, market: Market, settings: Settings) -> int:
     """Let the strategy refuse the job, and return the length of its windows."""
     settings.mandate.check(market)
-    if isinstance(strategy, partial):
-        strategy = strategy.func
-    if check := getattr(strategy, "check", None):
-        check(market, settings.mandate)
-    needed = getattr(strategy, "rows_needed", None)
-    return max(settings.history(market), needed(market.periods_per_year) if needed else 0)
+    check_job(strategy, market, settings.mandate)
+    return max(settings.history(market), rows_needed_by(strategy, market.periods_per_year))
+
+
+def check_job(strategy: object, market: Market, mandate: Mandate) -> None:
+    """Call the strategy's ``check``, if it has one."""
+    if check := getattr(_unwrapped(strategy), "check", None):
+        check(market, mandate)
+
+
+def rows_needed_by(strategy: object, periods_per_year: float) -> int:
+    needed = getattr(_unwrapped(strategy), "rows_needed", None)
+    return needed(periods_per_year) if needed else 0
+
+
+def _unwrapped(strategy: object) -> object:
+    return strategy.func if isinstance(strategy, partial) else strategy

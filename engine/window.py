@@ -16,6 +16,7 @@ from .allocation import Allocation
 from .costs import Costs
 from .limits import Limits
 from .past import Past
+from .settings import Settings
 
 
 @dataclass(frozen=True, eq=False, repr=False, init=False)
@@ -126,6 +127,11 @@ class Window:
         """(T,) the rows' dates."""
         return self._past().dates(len(self.values))
 
+    @property
+    def positions(self) -> np.ndarray:
+        """(n,) where ``assets`` are among the market's."""
+        return np.arange(len(self.assets)) if self._columns is None else self._columns
+
     def hold(self) -> Allocation:
         """The answer "do not trade": no order is made, at any lag. The state is kept."""
         return Allocation(self.limits.held.copy(), "held", state=self.state)
@@ -144,7 +150,7 @@ class Window:
         """As ``subset``, by position."""
         values, limits = self.values.take(positions, axis=1), self.limits.on(positions)
         values.flags.writeable = False
-        columns = positions if self._columns is None else self._columns[positions]
+        columns = self.positions[positions]
         return replace(self, assets=limits.assets, values=values, limits=limits, _columns=columns)
 
     def with_state(self, state: object) -> Window:
@@ -156,6 +162,11 @@ class Window:
         asked, length = self._past().settings.window, len(self.values)
         keep = min(length, max(asked, rows)) if isinstance(asked, int) else length
         return self if keep == length else replace(self, values=self.values[length - keep :])
+
+    def under(self, settings: Settings) -> Window:
+        """The same window in a run on other terms, which ``for_needs`` then goes by."""
+        past = replace(self._past(), settings=settings)
+        return replace(self, _past=lambda: past)
 
     def __repr__(self) -> str:
         return f"<Window of {len(self.values)} rows × {len(self.assets)} to {self.date:%Y-%m-%d}>"

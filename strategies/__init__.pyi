@@ -4,6 +4,11 @@ from .baselines.risk_parity import RiskParity as RiskParity
 from .baselines.rules import EqualWeight as EqualWeight
 from .baselines.rules import FixedWeights as FixedWeights
 from .baselines.rules import InverseVolatility as InverseVolatility
+from .baselines.targets import TargetWeights as TargetWeights
+from .composition.blend import Blend as Blend
+from .composition.top import Top as Top
+from .composition.tuned import Tuned as Tuned
+from .composition.volatility_target import VolatilityTarget as VolatilityTarget
 from .estimates.weighted import EWMA as EWMA
 from .estimates.weighted import Factor as Factor
 from .information_ratio import InformationRatioGA as InformationRatioGA

@@ -1,0 +1,1 @@
+"""Strategies made of strategies. They nest, and each obeys the mandate as a whole."""

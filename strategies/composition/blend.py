@@ -1,0 +1,159 @@
+"""Several strategies side by side, each with a share of the money."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...data.errors import InputError
+from ...data.market import Market
+from ...data.parameters import check_number
+from ...engine.allocation import Allocation
+from ...engine.answers import ROUNDING
+from ...engine.errors import Infeasible, SolverFailure
+from ...engine.limits import INVESTED, Limits
+from ...engine.mandate import Mandate
+from ...engine.polytope import UNSTATED
+from ...engine.strategy import Strategy, as_strategy, short_name
+from ...engine.window import Window, past_of
+from .parts import Composition, consult, for_part, obeying, reweighted, sentences, unlevered
+
+
+class Sleeves(NamedTuple):
+    """The parts' last answers: (parts, n) weights in these assets, and a state each."""
+
+    assets: pd.Index
+    weights: np.ndarray
+    states: tuple[object, ...]
+
+
+@dataclass(frozen=True)
+class Blend(Composition):
+    """The weighted sum of several strategies' answers.
+
+    Each part sees its own holdings. One that fails keeps them, and the decision warns.
+
+    Attributes:
+        parts: Pairs of a strategy and its share. What the shares leave of 1 is cash.
+    """
+
+    parts: Sequence[tuple[Strategy, float]]
+
+    def __post_init__(self) -> None:
+        try:
+            parts = tuple((strategy, share) for strategy, share in self.parts)
+        except (TypeError, ValueError):
+            parts = ()
+        if not parts:
+            raise InputError("Give Blend a list of pairs, such as [(core, 0.8), (satellite, 0.2)].")
+        for strategy, share in parts:
+            what = f"The share of {short_name(as_strategy(strategy))} (0.6 is 60%)"
+            check_number(what, share, at_least=0, at_most=5)
+        if not any(share for _, share in parts):
+            raise InputError("Blend has no share above 0. Give at least one.")
+        object.__setattr__(self, "parts", parts)
+
+    def members(self) -> list[Strategy]:
+        """A part with no share is never asked."""
+        return [as_strategy(strategy) for strategy, share in self.parts if share]
+
+    def check(self, market: Market, mandate: Mandate) -> None:
+        total, most = self._shares().sum(), (mandate.net_range or INVESTED)[1]
+        if total > most * (1 + ROUNDING) and not mandate.allows_shorts:
+            raise InputError(
+                f"The shares of Blend add up to {total:g}. Give fractions that add up to at most "
+                f"{most:g}, or allow borrowing with the mandate's net."
+            )
+        super().check(market, mandate)
+
+    def __call__(self, window: Window) -> Allocation:
+        members, shares, last = self.members(), self._shares(), window.state
+        if isinstance(last, Sleeves) and len(last.states) == len(members):
+            holdings, states = _own_holdings(last, shares, window), last.states
+        else:
+            holdings, states = (
+                [window.limits.held / shares.sum()] * len(shares),
+                [None] * len(shares),
+            )
+        answers, failures = [], []
+        for part, share, held, state in zip(members, shares, holdings, states, strict=True):
+            limits = for_part(_own_limits(window.limits, held, share, shares.sum()))
+            try:
+                answers.append(consult(part, replace(window, limits=limits, state=state)))
+            except (Infeasible, SolverFailure) as failure:
+                failures.append(failure)
+                if len(failures) == len(members) or past_of(window).settings.on_failure == "raise":
+                    raise
+                kept = f"It failed, and keeps what it holds. {failure}"
+                answers.append(Allocation(held, "held", state=state, warning=kept))
+        return obeying(_sum(answers, _names(members), shares, window), window)
+
+    def _shares(self) -> np.ndarray:
+        return np.array([share for _, share in self.parts if share], float)
+
+
+def _own_holdings(last: Sleeves, shares: np.ndarray, window: Window) -> np.ndarray:
+    """(parts, n) each part's weights now, as fractions of its own value.
+
+    What each holding has gained or lost since, cash included, falls to the parts in proportion to
+    what they asked for.
+    """
+    places = last.assets.get_indexer(window.assets)
+    asked = np.column_stack([last.weights[:, places] * (places >= 0), 1 - last.weights.sum(axis=1)])
+    held, spare = np.append(window.limits.held, 1 - window.limits.held.sum()), 1 - shares.sum()
+    meant, claimed = shares @ asked, shares @ np.abs(asked)
+    meant[-1] += spare
+    claimed[-1] += abs(spare)
+    evenly = np.full(asked.shape, 1 / shares.sum())
+    own = asked + (held - meant) * np.divide(
+        np.abs(asked), claimed, out=evenly, where=claimed > 1e-9
+    )
+    value = own.sum(axis=1, keepdims=True)
+    return np.divide(own, value, out=np.zeros(own.shape), where=value > 1e-9)[:, :-1]
+
+
+def _own_limits(limits: Limits, held: np.ndarray, share: float, total: float) -> Limits:
+    """What a part must meet for the whole to be able to, whatever long weights the rest hold.
+
+    Short sales, the net and the gross say what kind of book to build, so each part gets them whole.
+    """
+    rest, lever, (least, most) = total - share, max(total, 1.0), limits.net
+    spread = 1.0 if limits.net == UNSTATED else total if least == most else lever
+    net = least / spread, most / spread
+    floors = np.maximum(limits.lower - rest, 0) / share
+    return replace(
+        limits,
+        lower=np.where(limits.lower < 0, limits.lower / lever, floors),
+        upper=np.where(limits.upper < 0, limits.upper / lever, limits.upper / share),
+        caps=(limits.caps - rest * limits.rows.min(axis=1, initial=0)) / share,
+        net=unlevered(net) if total > 1 + ROUNDING else net,
+        max_gross=limits.max_gross / spread,
+        held=held,
+        trade_budget=limits.trade_budget / share,
+        capped_budget=limits.capped_budget / share,
+    )
+
+
+def _names(members: list[Strategy]) -> list[str]:
+    """What the log calls the parts. Namesakes are numbered."""
+    names = [short_name(part) for part in members]
+    return [f"{name} {i}" if names.count(name) > 1 else name for i, name in enumerate(names, 1)]
+
+
+def _sum(
+    answers: list[Allocation], names: list[str], shares: np.ndarray, window: Window
+) -> Allocation:
+    """The blend claims no optimum, and passes on a part's lack of one."""
+    weights, statuses = np.array([it.weights for it in answers]), {it.status for it in answers}
+    doubts = [status for status in ("unbounded", "feasible") if status in statuses]
+    named = [(name, reweighted(it, it.weights)) for name, it in zip(names, answers, strict=True)]
+    return Allocation(
+        shares @ weights,
+        "held" if statuses == {"held"} else doubts[0] if doubts else "ok",
+        details={f"{name}: {key}": it for name, said in named for key, it in said.details.items()},
+        state=Sleeves(window.assets, weights, tuple(it.state for it in answers)),
+        message=sentences(*(f"{name}: {it.message}" for name, it in named if it.message)),
+        warning=sentences(*(f"{name}: {it.warning}" for name, it in named if it.warning)),
+    )

@@ -1,0 +1,119 @@
+"""What compositions share: the needs of their parts, asking one, and the last step."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from functools import reduce
+
+import numpy as np
+import pandas as pd
+
+from ...data.errors import some_of
+from ...data.market import Market
+from ...engine.allocation import Allocation
+from ...engine.answers import DUST, ROUNDING, BadAnswer, _checked, _spread
+from ...engine.limits import INVESTED, Limits
+from ...engine.mandate import Mandate
+from ...engine.polytope import UNSTATED
+from ...engine.strategy import Strategy, as_strategy, check_job, rows_needed_by, short_name
+from ...engine.window import Window, past_of
+from ..projection import within_mandate
+
+
+class Composition(ABC):
+    """A strategy that needs of the engine whatever its parts do."""
+
+    @abstractmethod
+    def members(self) -> list[Strategy]:
+        """Its parts."""
+
+    @property
+    def needs_history(self) -> bool:
+        return any(getattr(part, "needs_history", True) for part in self.members())
+
+    @property
+    def decision_dates(self) -> pd.Index | None:
+        own = (getattr(part, "decision_dates", None) for part in self.members())
+        dates = [pd.DatetimeIndex(list(each)) for each in own if each is not None]
+        return reduce(pd.Index.union, dates) if dates else None
+
+    @property
+    def aim(self) -> str:
+        aims = {getattr(part, "aim", "sharpe") for part in self.members()}
+        return aims.pop() if len(aims) == 1 else "sharpe"
+
+    def rows_needed(self, periods_per_year: float) -> int:
+        return max(rows_needed_by(part, periods_per_year) for part in self.members())
+
+    def check(self, market: Market, mandate: Mandate) -> None:
+        for part in self.members():
+            check_job(part, market, mandate)
+
+
+def consult(part: object, window: Window) -> Allocation:
+    """A part's answer on the rows that it would see alone, as an array over the window's assets.
+
+    It is not held to the limits, which bind the whole. Weights in other assets stay in cash.
+    """
+    strategy, past = as_strategy(part), past_of(window)
+    said = strategy(window.for_needs(rows_needed_by(strategy, past.tape.market.periods_per_year)))
+    inside = np.zeros(len(past.tape.assets), bool)
+    inside[window.positions] = True
+    try:
+        answer = _checked(said) if isinstance(said, Allocation) else Allocation(said)
+        if answer.status == "held":
+            return replace(answer, weights=window.limits.held.copy())
+        labelled = answer.weights
+        if not hasattr(labelled, "keys") and np.shape(labelled) == window.assets.shape:
+            labelled = pd.Series(np.asarray(labelled), window.assets)
+        weights = _spread(labelled, past.tape.assets, inside, len(window.assets))
+        most = max(1.0, window.limits.net[1], (past.settings.mandate.net_range or INVESTED)[1])
+        if not weights.sum() <= most * (1 + ROUNDING):
+            raise BadAnswer(f"the weights add up to {weights.sum():.6g}. Scale them to {most:g}")
+    except BadAnswer as error:
+        raise BadAnswer(f"in {short_name(strategy)}, {error}") from None
+    weights[np.abs(weights) < DUST] = 0
+    outside = past.tape.assets[(weights != 0) & ~inside]
+    lost = f"The weight in {some_of(outside)} stays in cash, since it is not on offer."
+    warning = sentences(answer.warning, lost if len(outside) else "")
+    return replace(answer, weights=weights[window.positions], warning=warning)
+
+
+def for_part(limits: Limits) -> Limits:
+    """Without the cap on turnover, if that would keep a part from being invested at all.
+
+    The part then says where it wants to be, and the whole goes as far as the cap allows.
+    """
+    invested = replace(limits, net=INVESTED) if limits.net == UNSTATED else limits
+    if limits.caps_turnover and not invested.feasible():
+        return replace(limits, trade_budget=math.inf, capped_budget=math.inf)
+    return limits
+
+
+def unlevered(net: tuple[float, float]) -> tuple[float, float]:
+    """The net for a part when the whole sets the leverage: a range is for the whole to use."""
+    least, most = net
+    return UNSTATED if least < most and least <= 1 <= most else net
+
+
+def reweighted(answer: Allocation, x: np.ndarray) -> Allocation:
+    """The answer with other weights, and without the claims that were about its own."""
+    details = {name: it for name, it in answer.details.items() if "predicted" not in str(name)}
+    status = "ok" if answer.status == "optimal" else answer.status
+    return replace(answer, weights=x, status=status, objective=None, bound=None, details=details)
+
+
+def obeying(answer: Allocation, window: Window) -> Allocation:
+    """The answer itself, or the nearest weights to it that the mandate allows."""
+    x, most = answer.weights, window.limits.net[1]
+    if 0 < most < x.sum() <= most * (1 + ROUNDING):
+        x = x * most / x.sum()
+    if answer.status == "held" or window.limits.breach(x) is None:
+        return replace(answer, weights=x)
+    moved = within_mandate(x, window, answer.message)
+    warning = sentences(answer.warning, moved.warning)
+    return replace(reweighted(answer, moved.weights), message=moved.message, warning=warning)
+
+
+def sentences(*remarks: str | None) -> str:
+    return " ".join(remark for remark in remarks if remark)

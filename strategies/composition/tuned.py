@@ -1,0 +1,208 @@
+"""Parameters chosen walk-forward, from what each variant had earned by then."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...data.calendar import DAYS_A_YEAR
+from ...data.errors import InputError
+from ...data.market import Market
+from ...data.parameters import check_choice, check_count, check_number
+from ...engine import simulation
+from ...engine.allocation import Allocation, Chart, Detail
+from ...engine.limits import Limits
+from ...engine.mandate import Mandate
+from ...engine.polytope import UNSTATED
+from ...engine.rulebook import Rulebook
+from ...engine.settings import Settings
+from ...engine.strategy import Strategy, as_strategy, check_job, short_name
+from ...engine.studies import grid as grids
+from ...engine.studies.grid import Grid
+from ...engine.window import Window, past_of
+from ..requirements import require_benchmark
+from .parts import Composition, consult, for_part, obeying, sentences
+from .records import RELATIVE, SCORES, Record
+
+AIMS = ("volatility", "downside_deviation", "cvar", *RELATIVE)
+
+
+class Variant(NamedTuple):
+    """One point of the grid. ``terms`` are its window and limits, where the grid varies them."""
+
+    name: str
+    strategy: Strategy
+    terms: dict[str, Any]
+
+
+@dataclass(frozen=True, repr=False)
+class OnPaper(Composition):
+    """A variant as it would be followed: moved within the mandate, if it breaks it."""
+
+    strategy: Strategy
+
+    def members(self) -> list[Strategy]:
+        return [self.strategy]
+
+    def __call__(self, window: Window) -> Allocation:
+        return obeying(consult(self.strategy, window), window)
+
+    def __repr__(self) -> str:
+        return "a variant on paper"
+
+
+class Followed(NamedTuple):
+    """The variant that made the last decision, and its state."""
+
+    name: str
+    state: object
+
+
+@dataclass(frozen=True)
+class Tuned(Composition):
+    """Follows the variant of a grid whose own record, after costs, was best in the last years.
+
+    Each variant runs once on paper, on the run's terms, and never ahead of the decision. The
+    choice is recorded in the details, as ``chosen``.
+
+    Attributes:
+        grid: A ``Grid`` over a strategy's parameters, the window or limits of the mandate.
+        by: A column of the summary, such as ``"sharpe"``, ``"cagr"``, ``"volatility"`` or
+            ``"tracking_error"``, or a function of a Series of returns that is higher for better.
+        years: How much of the record counts. Until there is any, the first variant is followed.
+    """
+
+    grid: Grid
+    by: str | Callable[[pd.Series], float] = "sharpe"
+    years: float = 3
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.grid, Grid):
+            raise InputError("Give Tuned a Grid, such as Grid(Markowitz(), window=[126, 252]).")
+        if not callable(self.by):
+            check_choice("by", self.by, SCORES)
+        check_number("years", self.years, above=0, at_most=200)
+        self.members()
+
+    @cached_property
+    def _variants(self) -> list[Variant]:
+        base, axes = self.grid.strategy, self.grid.axes
+        own = [name for name in axes if name in grids.parameters_of(base)]
+        for name in (name for name in axes if name not in (*own, "window", *grids.LIMITS)):
+            raise InputError(
+                f"Tuned cannot vary {name}, since every variant trades on the run's terms. "
+                "Vary it in a study's grid."
+            )
+        variants = []
+        for choice in grids.combinations(axes):
+            terms = {name: value for name, value in choice.items() if name not in own}
+            check_count("Each window of Tuned", terms.get("window", 0), at_least=0)
+            strategy = as_strategy(
+                grids.with_parameters(base, {name: choice[name] for name in own})
+            )
+            variants.append(Variant(grids.spelled(choice) or short_name(strategy), strategy, terms))
+        return variants
+
+    def members(self) -> list[Strategy]:
+        return [variant.strategy for variant in self._variants]
+
+    @property
+    def aim(self) -> str:
+        return self.by if isinstance(self.by, str) and self.by in AIMS else "sharpe"
+
+    def rows_needed(self, periods_per_year: float) -> int:
+        windows = (variant.terms.get("window", 0) for variant in self._variants)
+        return max(super().rows_needed(periods_per_year), *windows)
+
+    def check(self, market: Market, mandate: Mandate) -> None:
+        if self.by in RELATIVE:
+            require_benchmark(market, f"Tuned by {self.by}")
+        for variant in self._variants:
+            own = grids.with_settings(Settings(mandate=mandate), variant.terms).mandate
+            own.check(market)
+            check_job(variant.strategy, market, own)
+
+    def __call__(self, window: Window) -> Allocation:
+        past = past_of(window)
+        on_paper = past.once((Tuned, id(self)), partial(self._start, window))
+        records = [run.returns_to(past.row) for run in on_paper]
+        scores = np.array([self._score(returns, window) for returns in records])
+        variant = self._variants[int(np.nan_to_num(scores, nan=-np.inf).argmax())]
+        last = window.state
+        state = last.state if isinstance(last, Followed) and last.name == variant.name else None
+        answer = consult(variant.strategy, _on_its_terms(variant, window).with_state(state))
+        details: dict[str, Detail] = {**answer.details, "chosen": variant.name}
+        unproven = "No variant has a record yet, so the first is followed."
+        if known := not np.isnan(scores).all():
+            names = [each.name for each in self._variants]
+            details["The variants' records"] = partial(_chart, names, records, window)
+        message = sentences("" if known else unproven, answer.message)
+        state = Followed(variant.name, answer.state)
+        return obeying(replace(answer, details=details, state=state, message=message), window)
+
+    def _start(self, window: Window) -> list[simulation.Simulation]:
+        """The runs on paper. They begin together, a year before the first record that counts."""
+        past = past_of(window)
+        market, settings = past.tape.market, past.settings
+        first = max(
+            self.rows_needed(market.periods_per_year),
+            settings.history(market),
+            int(market.dates.searchsorted(_years_before(window.date, self.years + 1))),
+            int(market.cash_rate.notna().argmax()),
+        )
+        net = None if window.limits.net == UNSTATED else window.limits.net  # As a part is told.
+        shared = {"start": market.dates[first], "flows": 0.0, "on_failure": "hold", "net": net}
+        return [
+            simulation.start(
+                market, OnPaper(strategy), grids.with_settings(settings, shared | terms)
+            )
+            for _, strategy, terms in self._variants
+        ]
+
+    def _score(self, returns: np.ndarray | None, window: Window) -> float:
+        """NaN for a variant that is ruined, or has next to no record."""
+        past = past_of(window)
+        since = past.tape.dates.searchsorted(_years_before(window.date, self.years), side="right")
+        count = 0 if returns is None else min(len(returns), max(past.row + 1 - int(since), 2))
+        if returns is None or count < 2:
+            return np.nan
+        if callable(self.by):
+            return float(self.by(pd.Series(returns[-count:], past.dates(count))))
+        benchmark = past.benchmark(count) if self.by in RELATIVE else None
+        benchmark = np.zeros(count) if benchmark is None else benchmark
+        return SCORES[self.by](Record(returns[-count:], past.cash_returns(count), benchmark))
+
+
+def _years_before(date: pd.Timestamp, years: float) -> pd.Timestamp:
+    return date - pd.DateOffset(years=int(years), days=round(years % 1 * DAYS_A_YEAR))
+
+
+def _on_its_terms(variant: Variant, window: Window) -> Window:
+    """The window with the variant's own length and limits."""
+    if not variant.terms:
+        return window
+    settings = grids.with_settings(past_of(window).settings, variant.terms)
+    if variant.terms.keys() - {"window"}:
+        window = replace(window, limits=for_part(_limits(settings.mandate, window)))
+    return window.under(settings)
+
+
+def _limits(mandate: Mandate, window: Window) -> Limits:
+    past, held = past_of(window), window.limits.held
+    everyone, spread = np.ones(len(past.tape.assets), bool), np.zeros(len(past.tape.assets))
+    spread[window.positions] = held
+    last_net = float(held.sum()) if held.any() else None
+    rulebook = Rulebook(mandate, past.tape.market)
+    return rulebook.limits(past.row, everyone, spread, last_net).on(window.positions)
+
+
+def _chart(names: list[str], records: list[np.ndarray | None], window: Window) -> Chart:
+    lines = {
+        name: pd.Series(np.cumprod(1 + returns), past_of(window).dates(len(returns)))
+        for name, returns in zip(names, records, strict=True)
+        if returns is not None and len(returns)
+    }
+    return Chart(pd.DataFrame(lines), "Date", "Growth of 1 on paper, after costs")
