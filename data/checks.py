@@ -131,21 +131,22 @@ def _jump(prices: pd.Series, jumps: np.ndarray) -> Finding:
 
 
 def _splits(prices: pd.Series, ratios: np.ndarray) -> Iterator[Finding]:
-    """Moves by a simple ratio, give or take a usual day's, in a series that is otherwise calm."""
+    """Moves by a simple ratio, give or take a usual one, amid calm rows. A crash stirs them up."""
     rows = np.flatnonzero(np.isfinite(ratios) & (ratios > 0))
-    moves = np.log(ratios[rows])
+    sizes = np.abs(np.log(ratios[rows]))
     if len(rows) < 10:
         return
-    usual = float(np.median(np.abs(moves)))
-    for place in np.flatnonzero(np.abs(moves) > max(0.6, 20 * usual)):
-        row, size = rows[place], np.exp(abs(moves[place]))
-        split = SPLITS[np.abs(np.log(SPLITS / size)).argmin()]
+    for place in np.flatnonzero((sizes > 0.6) & (sizes <= np.log(JUMP))):
+        row, size = rows[place], sizes[place]
+        around = np.r_[sizes[max(place - 5, 0) : place], sizes[place + 1 : place + 6]].mean()
+        split = SPLITS[np.abs(np.log(SPLITS) - size).argmin()]
         # Prices do halve and double, so those moves must be nearer.
-        leeway = min(0.005 + 3 * usual, 0.025) if split == 2 else min(0.02 + 4 * usual, 0.08)
+        leeway = min(0.02 + 4 * around, 0.035 if split == 2 else 0.08)
         before = prices.iloc[max(row - 4, 0) : row].dropna()  # After a halt, anything may happen.
-        if abs(np.log(size / split)) <= leeway and len(before) and size <= JUMP:
+        calm = around < min(size / 20, 0.07)
+        if calm and abs(size - np.log(split)) <= leeway and len(before):
             date = prices.index[row]
-            kind = f"{split}-for-1" if moves[place] < 0 else f"1-for-{split}"
+            kind = f"{split}-for-1" if ratios[row] < 1 else f"1-for-{split}"
             message = (
                 f"{prices.name} goes from {before.iloc[-1]:.6g} to {prices.iloc[row]:.6g} on "
                 f"{date:%Y-%m-%d}, as in a {kind} split. If it was one, give adjusted prices."
