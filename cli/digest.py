@@ -3,38 +3,47 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections import defaultdict
 from typing import TYPE_CHECKING
 
-from .. import reports
 from . import terminal
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..engine import Run, Study
+    from ..engine import Study
 
-MEASURES = (
-    *("cagr", "volatility", "sharpe", "max_drawdown", "turnover"),
-    *("tracking_error", "failed"),
-)
 MOST_ROWS = 25
 MOST_REMARKS = 10
 
 
-def show(study: Study) -> None:
-    summary = reports.summary(study)
+def show(study: Study, rank_by: str | None = None) -> None:
+    """The main measures, then the placebos and the warnings. Reads each run once."""
+    from ..reports.numbers import aims, incidents, placebos, summary
+    from ..reports.words import among_placebos
+
+    design = study.design.loc[list(summary.named(study))]
+    real = design.loc[~placebos.is_placebo(design)].drop(columns="placebo", errors="ignore")
+    rows, aim, warnings = {}, {}, defaultdict(list)
+    for name, run in study.items():
+        rows[name] = summary.measure(run)
+        if name in real.index:
+            aim[name] = aims.aim_of(run)
+            for sentence in run.warnings:
+                warnings[sentence].append(name)
+    table = summary.as_table(rows)
+    aims.check_rank(rank_by, study.market.benchmark is not None)
     terminal.say()
-    _comparison(summary, study.design)
+    rank = rank_by or aims.shared_aim(aim.values())
+    _comparison(table.loc[real.index], real, rank, in_order=rank_by is not None)
     terminal.say()
-    # Only these runs are read again. One that holds nothing has no volatility.
-    doubtful = "failed > 0 or warned > 0 or status != 'complete' or volatility < 1e-12"
-    names = list(summary.query(doubtful).index)
-    for name in names[:MOST_REMARKS]:
-        for remark in _remarks(study[name]):
-            terminal.warn(f"{name}: {remark}")
-    if len(names) > MOST_REMARKS:
-        terminal.warn(f"{len(names) - MOST_REMARKS} more runs have such remarks; see the report.")
+    for name, standing in placebos.standings(design, table, aim).head(MOST_REMARKS).iterrows():
+        terminal.say(among_placebos(str(name), standing))
+    remarks = list(incidents.alike(warnings, len(real)))
+    for who, sentence in remarks[:MOST_REMARKS]:
+        terminal.warn(f"{who}: {sentence}")
+    if len(remarks) > MOST_REMARKS:
+        terminal.warn(f"There are {len(remarks) - MOST_REMARKS} more warnings; see the report.")
 
 
 def show_failures(study: Study) -> None:
@@ -44,19 +53,24 @@ def show_failures(study: Study) -> None:
         terminal.complain(f"{more} more runs are missing; the report lists them.")
 
 
-def _comparison(summary: pd.DataFrame, design: pd.DataFrame) -> None:
+def _comparison(summary: pd.DataFrame, design: pd.DataFrame, rank: str, in_order: bool) -> None:
     from ..reports.glossary import TERMS
+    from ..reports.numbers.aims import ranked
+    from ..reports.numbers.study import variant_names
+    from ..reports.numbers.summary import LEADING
+    from ..reports.words import noun
 
-    figures = summary.filter(MEASURES)
+    flows = not summary["money_weighted_return"].equals(summary["cagr"])
+    extra = ["money_weighted_return"] if flows else []
+    figures = summary.filter(dict.fromkeys([*LEADING, "tracking_error", rank, *extra, "failed"]))
     if "sample" in design:
         terminal.say(f"Medians over {design['sample'].nunique()} samples; failures are summed.")
-        # A run's name ends with its sample, as in "markowitz (window=126, sample=3)".
-        names = figures.index.str.replace(r" \(sample=\d+\)$|, sample=\d+(?=\)$)", "", regex=True)
-        variants = figures.groupby(names, sort=False)
+        variants = figures.groupby(variant_names(design), sort=False)
         figures = variants.median().assign(failed=variants["failed"].sum())
     if len(figures) > MOST_ROWS:
-        terminal.say(f"The {MOST_ROWS} highest Sharpe ratios of {len(figures)}, with hindsight.")
-        figures = figures.sort_values("sharpe", ascending=False).head(MOST_ROWS)
+        terminal.say(f"The best {MOST_ROWS} of {len(figures)} by {noun(rank)}, with hindsight.")
+    if in_order or len(figures) > MOST_ROWS:
+        figures = ranked(figures, rank).head(MOST_ROWS)
     terms = [TERMS[column] for column in figures.columns]
     rows = [
         [name, *(_figure(x, term.format) for x, term in zip(row, terms, strict=True))]
@@ -67,16 +81,3 @@ def _comparison(summary: pd.DataFrame, design: pd.DataFrame) -> None:
 
 def _figure(value: float, form: str) -> str:
     return "" if math.isnan(value) else format(value, form)
-
-
-def _remarks(run: Run) -> Iterator[str]:
-    decisions = run.decisions
-    failed = decisions.loc[decisions["status"] == "failed", "message"]
-    warned = decisions.loc[decisions["warning"].fillna("") != "", "warning"]
-    for what, texts in (("failed, and the holdings stayed", failed), ("gave a warning", warned)):
-        if len(texts):
-            first = f"The first, on {texts.index[0]:%Y-%m-%d}: {texts.iloc[0]}"
-            yield f"{len(texts)} of {len(decisions)} decisions {what}. {first}"
-    grave = run.events.loc[run.events["kind"].isin(["bankrupt", "unaffordable"])]
-    for date, kind, _, message in grave.drop_duplicates("kind").itertuples(index=False):
-        yield f"{kind} on {date:%Y-%m-%d}. {message}"

@@ -105,7 +105,7 @@ def report(
     read_manifest(folder)  # Claiming comes second, since it would make the folder.
     with claim(folder):
         study = engine.load_study(folder)
-        digest.show(study)
+        digest.show(study, options.get("rank_by"))
         terminal.say(f"The report is {Publisher(folder, overwrite).publish(study, options)}")
     _conclude(study, audit)
 
@@ -138,7 +138,7 @@ def _carry_out(
             groups = {task.name: task.design["strategy"] for task in plan.tasks}
             with terminal.progress_bars(groups) as advance:
                 study = conduct(plan, workers, store, advance)
-            digest.show(study)
+            digest.show(study, options.get("rank_by"))
             if store.is_described:
                 terminal.say(f"The report is {publisher.publish(study, options, workers.jobs)}")
     except KeyboardInterrupt:

@@ -44,7 +44,7 @@ def styles(study: StudyNumbers) -> dict[str, Style]:
     drawn = [name for name in study.design.index if name in study.drawn]
     found = {name: nth_style(number) for number, name in enumerate(drawn)}
     if study.benchmark is not None:
-        found[str(study.benchmark.name)] = Style(GREY, "dot", "diamond")
+        found[study.benchmark_name] = Style(GREY, "dot", "diamond")
     return found
 
 
@@ -184,6 +184,23 @@ def through_time(
     style = styles(study)
     lines = [of_strategy(n, line(n, each, style[n])) for n, each in series.items() if len(each)]
     return figure(lines[::-1], DATES, y, legend={"traceorder": "reversed"}, **layout)
+
+
+def bars(parts: pd.Series) -> Figure | None:
+    """A bar a name, blue above 0 and orange below, with its figure at its end."""
+    values = parts.to_numpy(dtype=float)
+    if not (np.abs(values) > 1e-9).any():
+        return None
+    trace = {"type": "bar", "orientation": "h", "x": values, "y": np.arange(len(values))}
+    trace |= {"marker": {"color": np.where(values < 0, ORANGE, BLUE).tolist()}, "width": 0.6}
+    trace |= {"texttemplate": "%{x:,.1%}", "textposition": "outside", "cliponaxis": False}
+    trace |= {"hoverinfo": "x+y", "constraintext": "none", "textfont": {"size": 11}}
+    ends = np.array([values.min(initial=0), values.max(initial=0)])
+    x = axis(
+        format=",.2%", showgrid=True, range=(ends + 0.2 * np.ptp(ends) * np.sign(ends)).tolist()
+    )
+    layout = {"height": rows_height(len(values)), "hovermode": "closest"}
+    return figure([trace], x, names_axis(parts.index), **layout)
 
 
 def heat(z: np.ndarray, top: float) -> dict[str, Any]:

@@ -21,23 +21,40 @@ Kind = TypeVar("Kind", Figure, Table)
 PANELS = {panel.name: panel for section in SECTIONS for panel in section.panels}
 
 
-def figure(results: Results, name: str, *choices: str, baseline: str | None = None) -> go.Figure:
+def figure(
+    results: Results,
+    name: str,
+    *choices: str,
+    baseline: str | None = None,
+    rank_by: str | None = None,
+) -> go.Figure:
     """A figure of the report, as a plotly Figure: ``figure(study, "weights", "1/N", "Classes")``.
 
     ``choices`` pick among its views, by their labels on the page. Each defaults to the first.
     """
     import plotly.graph_objects as go
 
-    found = _find(Figure, StudyNumbers(results, baseline), name, choices)
+    found = _find(Figure, StudyNumbers(results, baseline, rank_by), name, choices)
     return go.Figure(found.data, found.layout | {"template": "none"})
 
 
-def table(results: Results, name: str, *choices: str, baseline: str | None = None) -> pd.DataFrame:
+def table(
+    results: Results,
+    name: str,
+    *choices: str,
+    baseline: str | None = None,
+    rank_by: str | None = None,
+) -> pd.DataFrame:
     """A table of the report, unrounded: ``table(study, "worst_drawdowns", "1/N")``.
 
     ``choices`` pick among its views, by their labels on the page. Each defaults to the first.
+    Of a table of months or years, ``attrs["unfinished"]`` lists the cells that cover only a part.
     """
-    return _find(Table, StudyNumbers(results, baseline), name, choices).frame
+    found = _find(Table, StudyNumbers(results, baseline, rank_by), name, choices)
+    if found.unfinished is not None:
+        cells = found.unfinished.stack()
+        found.frame.attrs["unfinished"] = cells.index[cells.to_numpy()].tolist()
+    return found.frame
 
 
 def _find(kind: type[Kind], study: StudyNumbers, name: str, choices: tuple[str, ...]) -> Kind:

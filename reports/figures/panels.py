@@ -1,6 +1,6 @@
 """What the report is made of: sections of panels, each showing figures or tables."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
@@ -25,14 +25,16 @@ class Table:
     Attributes:
         shade: For each cell, how strongly to tint it: from −1, orange, to 1, blue.
         numbered: Head the columns by number, since they repeat the names of the rows.
-        formats: By column, a format that overrides the glossary's.
+        formats: By column, a format that overrides the glossary's, or one for each row.
+        unfinished: For each cell, whether it covers only a part of its month or year.
     """
 
     frame: pd.DataFrame
     format: str = ""
     shade: pd.DataFrame | None = None
     numbered: bool = False
-    formats: Mapping[str, str] = field(default_factory=dict)
+    formats: Mapping[str, str | Sequence[str]] = field(default_factory=dict)
+    unfinished: pd.DataFrame | None = None
 
 
 View: TypeAlias = Figure | Table | Mapping[str, "View | None"]

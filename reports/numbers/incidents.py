@@ -1,6 +1,8 @@
 """What went wrong in a run, and how well its solver did, in a few rows."""
 
-from collections.abc import Iterator
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -8,8 +10,10 @@ import pandas as pd
 from ...data.errors import some_of
 from ...engine.run import Run
 
-STATUSES = ("optimal", "feasible", "ok", "unbounded", "failed")
+STATUSES = ("optimal", "feasible", "ok", "held", "unbounded", "failed")
 NO_OPTIMUM = "The objective has no finite optimum on this window."
+NUMBER = r"[-−]?\d[\d.,e+-]*"
+MOST_APART = 2  # More warnings of one kind than this are told by the first.
 MOST_MESSAGES = 4  # Of one kind in one run. Any others are counted with the last.
 
 
@@ -39,12 +43,25 @@ def incidents(run: Run) -> Iterator[dict[str, Any]]:
         yield from _grouped(str(kind), about + events.loc[:, "message"])
 
 
+def alike(warnings: Mapping[str, Sequence[str]], everyone: int) -> Iterator[tuple[str, str]]:
+    """Who and what, given who gave each sentence. Many that begin alike become one."""
+    kinds: dict[str, list[str]] = defaultdict(list)
+    for sentence in warnings:
+        kinds[re.split(r"[.:] ", re.sub(NUMBER, "", sentence))[0]].append(sentence)
+    for sentences in kinds.values():
+        for some in [sentences] if len(sentences) > MOST_APART else [[one] for one in sentences]:
+            names = dict.fromkeys(name for sentence in some for name in warnings[sentence])
+            who = "All" if len(names) == everyone > 1 else some_of(names, 3)
+            example = f"For one, {warnings[some[0]][0]}: " if len(some) > 1 < len(names) else ""
+            yield who, example + some[0]
+
+
 def _grouped(kind: str, messages: pd.Series) -> Iterator[dict[str, Any]]:
     """Messages that differ only in their numbers are one incident, shown by the first."""
     if messages.empty:
         return
-    shapes = pd.factorize(messages.str.replace(r"[-−]?\d[\d.,e+-]*", "", regex=True))[0]
-    for _, alike in messages.groupby(shapes.clip(max=MOST_MESSAGES - 1)):
-        first, last = alike.index[[0, -1]]
-        when = {"count": len(alike), "first": first, "last": last}
-        yield {"kind": kind, **when, "message": alike.iloc[0]}
+    shapes = pd.factorize(messages.str.replace(NUMBER, "", regex=True))[0]
+    for _, same in messages.groupby(shapes.clip(max=MOST_MESSAGES - 1)):
+        first, last = same.index[[0, -1]]
+        when = {"count": len(same), "first": first, "last": last}
+        yield {"kind": kind, **when, "message": same.iloc[0]}

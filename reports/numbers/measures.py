@@ -30,16 +30,14 @@ def of_returns(returns: np.ndarray, cash: np.ndarray, periods: float) -> dict[st
         "calmar": ratio(growth_rate, worst),
         "downside_deviation": downside * sqrt(periods),
         "value_at_risk": 0 - float(np.quantile(returns, TAIL)),
-        "cvar": 0 - float(np.sort(returns)[: int((len(returns) - 1) * TAIL) + 1].mean()),
+        "cvar": 0 - float(np.sort(returns)[: tail_rows(len(returns))].mean()),
     }
 
 
 def against(
     returns: np.ndarray, benchmark: np.ndarray, cash: np.ndarray, periods: float
 ) -> dict[str, float]:
-    """The measures that need a benchmark, on the rows where it has a return."""
-    known = ~np.isnan(benchmark)
-    returns, benchmark, cash = returns[known], benchmark[known], cash[known]
+    """The measures that need a benchmark, given its returns over the same periods."""
     if len(returns) < 2:
         return {}
     ours, theirs, active = returns - cash, benchmark - cash, returns - benchmark
@@ -51,6 +49,7 @@ def against(
         "information_ratio": sharpe(active, periods),
         "up_capture": _capture(returns, benchmark, benchmark > 0),
         "down_capture": _capture(returns, benchmark, benchmark < 0),
+        "tracking_difference": cagr(returns, periods) - cagr(benchmark, periods),
     }
 
 
@@ -69,6 +68,25 @@ def cagr(returns: np.ndarray, periods: float) -> float:
     return _compounded(float(np.prod(1 + returns)), periods / len(returns))
 
 
+def money_weighted(paid: np.ndarray, years: np.ndarray, final: float, guess: float) -> float:
+    """The yearly rate r at which Σ paid · (1 + r)^years = final. A withdrawal is paid below 0.
+
+    Withdrawals can allow several such rates. This is the one nearest to ``guess``.
+    """
+    from scipy.optimize import brentq
+
+    def surplus(log_rate: float) -> float:
+        exponents = np.r_[years * log_rate, 0]
+        return float(np.r_[paid, -final] @ np.exp(exponents - exponents.max()))
+
+    middle = float(np.log1p(np.clip(guess, -0.99, 99)))
+    for reach in 2.0 ** np.arange(-10, 9):
+        for end in (middle - reach, middle + reach):
+            if surplus(middle) * surplus(end) < 0 or surplus(middle) == 0:
+                return float(np.expm1(brentq(surplus, middle, end, xtol=1e-14)))
+    return -1.0 if final == 0 else nan
+
+
 def sharpe(excess: np.ndarray, periods: float) -> float:
     return ratio(excess.mean(), spread(excess)) * sqrt(periods)
 
@@ -76,6 +94,11 @@ def sharpe(excess: np.ndarray, periods: float) -> float:
 def spread(returns: np.ndarray) -> float:
     """The standard deviation, with n − 1 degrees of freedom."""
     return float(returns.std(ddof=1)) if len(returns) > 1 else nan
+
+
+def tail_rows(rows: int) -> int:
+    """How many returns lie at or below the value at risk."""
+    return int((rows - 1) * TAIL) + 1
 
 
 def ratio(reward: float, risk: float) -> float:

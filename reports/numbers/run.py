@@ -4,15 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...engine.allocation import Chart
 from ...engine.run import Run
-from .measures import FLAT
-from .summary import benchmark_returns, concentration, rebalances
+from .active import Active, active
+from .attribution import Gains, class_members
+from .forecasts import forecasts
+from .summary import concentration, rebalances
+from .track import Track
 
 MOST_ROWS = 20  # Assets or classes in one chart. The others are added up.
 MOST_COLUMNS = 300  # Dates in a map of weights, about three pixels each.
@@ -23,14 +25,20 @@ class RunNumbers:
     """One run, in detail.
 
     Attributes:
-        rows: For each return: net, gross, benchmark, and as shares of the value before
-            trading, what was ``traded`` and the ``costs`` paid for it.
+        traded: (n,) for each return, what was traded, as a share of the value before trading.
+        paid: (n,) what that cost, as a share of the same.
         weights: By "Assets" and by "Classes": dates × the largest of them.
         risk: By the same two: the mean ``weight`` and the ``risk_share`` of the largest.
-        forecasts: By kind of risk: for each decision, what was ``predicted`` and ``realised``.
+        gains: By the same two: the largest parts of the total return.
+        sources: The total return as a sum: "long", "short", "cash" and each kind of cost.
+        sides: By date, the first two of those so far.
+        exposure: By date, the sums of the "long" and of the "short" weights.
+        account: By date, the ``value`` and the money ``paid_in`` so far. None without flows.
     """
 
-    rows: pd.DataFrame
+    gross: Track
+    traded: np.ndarray
+    paid: np.ndarray
     turnover: pd.Series
     concentration: pd.DataFrame
     decisions: pd.DataFrame
@@ -38,67 +46,71 @@ class RunNumbers:
     charts: dict[str, Chart]
     weights: dict[str, pd.DataFrame]
     risk: dict[str, pd.DataFrame]
+    gains: dict[str, pd.Series]
+    sources: pd.Series
+    sides: pd.DataFrame
+    exposure: pd.DataFrame
+    account: pd.DataFrame | None
+    active: Active | None
     forecasts: dict[str, pd.DataFrame]
 
     @classmethod
     def of(cls, run: Run) -> RunNumbers:
-        rows, held = _rows(run), run.weights
-        held = held.iloc[held.to_numpy().any(axis=1).argmax() :]  # From the first purchase.
-        shares = pd.DataFrame({"weight": held.mean(), "risk_share": risk_shares(run, held)})
-        groups: dict[str, Any] = {"Assets": (held, shares)}
+        gains, dates = Gains.of(run), pd.DatetimeIndex(run.accounts.index)
+        held = pd.DataFrame(gains.weights, dates, gains.names, copy=False)
+        held = held.iloc[gains.weights.any(axis=1).argmax() :]  # From the first purchase.
+        shares = pd.DataFrame({"weight": held.mean(), "risk_share": gains.risk_shares()})
+        groups = {"Assets": (held, shares, gains.by_asset())}
         if run.market.classes is not None:
-            classes = run.market.classes.astype(object).fillna("No class").astype(str)
-            members = pd.get_dummies(classes, dtype=float)
-            groups["Classes"] = (held @ members, members.T @ shares)
-        cash = 1 - held.to_numpy().sum(axis=1)
+            members = class_members(run.market)
+            groups["Classes"] = (held @ members, members.T @ shares, gains.by_asset() @ members)
+        net, short = held.to_numpy().sum(axis=1), held.to_numpy().clip(max=0).sum(axis=1)
+        gross, sides = Track(run.market, dates, run.gross_returns.to_numpy()), gains.sides()
+        traded, paid = _trading(run)
         return cls(
-            rows=rows,
+            gross=gross,
+            traded=traded,
+            paid=paid,
             turnover=rebalances(run),
             concentration=pd.DataFrame(concentration(run.targets), run.targets.index),
             decisions=run.decisions,
             details=run.details,
             charts=run.charts,
-            weights={by: _weight_map(group[0], cash) for by, group in groups.items()},
-            risk={
-                by: largest(group[1], group[1].abs().sum(axis=1)) for by, group in groups.items()
-            },
-            forecasts=_forecasts(run, rows),
+            weights={by: _weight_map(x, 1 - net) for by, (x, _, _) in groups.items()},
+            risk={by: largest(x, x.abs().sum(axis=1)) for by, (_, x, _) in groups.items()},
+            gains={by: largest_parts(x) for by, (_, _, x) in groups.items()},
+            sources=pd.Series({side: x[-1] for side, x in sides.items()} | dict(gains.by_source())),
+            sides=pd.DataFrame(sides, dates),
+            exposure=pd.DataFrame({"long": net - short, "short": short}, held.index),
+            account=_account(run),
+            active=active(run, gains),
+            forecasts=forecasts(run, gross),
         )
 
-    def repricer(self) -> Callable[[float], np.ndarray]:
-        """Gives the returns had the same trades cost so many basis points, and no fixed fee."""
-        net, traded, costs = self.rows[["net", "traded", "costs"]].to_numpy().T
-        free = (1 + net) / (1 - costs)
-        return lambda bps: free * np.maximum(1 - bps / 10_000 * traded, 0) - 1
+    def repricer(self, net: Track) -> Callable[[float], np.ndarray]:
+        """Gives the returns had the same trades cost so many basis points, and nothing else."""
+        free = (1 + net.returns) / (1 - self.paid)
+        return lambda bps: free * np.maximum(1 - bps / 10_000 * self.traded, 0) - 1
 
 
-def risk_shares(run: Run, held: pd.DataFrame) -> pd.Series:
-    """Each asset's part in the variance that the holdings had: cov(its gain, all gains) / var."""
-    prices = run.market.prices.ffill().loc[held.index].to_numpy()
-    gains = np.nan_to_num(held.to_numpy()[:-1] * (prices[1:] / prices[:-1] - 1))
-    total = gains.sum(axis=1)
-    if len(total) < 2 or total.std() < FLAT:
-        return pd.Series(0.0, held.columns)
-    total -= total.mean()
-    return pd.Series(total @ gains / (total @ total), held.columns)
-
-
-def _rows(run: Run) -> pd.DataFrame:
+def _trading(run: Run) -> tuple[np.ndarray, np.ndarray]:
     value, costs = run.accounts[["value", "costs"]].to_numpy().T
     paid = np.divide(costs, value + costs, out=np.zeros(len(value)), where=value > 0)
     traded = 2 * run.turnover.reindex(run.value.index, fill_value=0.0).to_numpy()
     # At lag 0 the first purchase precedes the first return, which is measured from the capital.
     paid[1], traded[1] = 1 - (1 - paid[0]) * (1 - paid[1]), traded[0] + traded[1]
-    dates = run.returns.index
-    benchmark = benchmark_returns(run.market, dates)
-    columns = {
-        "net": run.returns,
-        "gross": run.gross_returns,
-        "benchmark": np.nan if benchmark is None else benchmark,
-        "traded": traded[1:],
-        "costs": paid[1:],
-    }
-    return pd.DataFrame(columns, dates)
+    return traded[1:], paid[1:]
+
+
+def _account(run: Run) -> pd.DataFrame | None:
+    paid_in = run.settings.capital + run.flows.cumsum()
+    return pd.DataFrame({"value": run.value, "paid_in": paid_in}) if run.flows.any() else None
+
+
+def largest_parts(parts: pd.Series) -> pd.Series:
+    """The greatest in size, from the highest to the lowest, then the sum of the others."""
+    kept = largest(parts.to_frame(), parts.abs()).iloc[:, 0]
+    return pd.concat([kept.iloc[:MOST_ROWS].sort_values(ascending=False), kept.iloc[MOST_ROWS:]])
 
 
 def largest(table: pd.DataFrame, sizes: pd.Series) -> pd.DataFrame:
@@ -120,21 +132,3 @@ def _weight_map(held: pd.DataFrame, cash: np.ndarray) -> pd.DataFrame:
     starts = np.arange(0, len(values), -(-len(values) // MOST_COLUMNS))
     high, low = np.maximum.reduceat(values, starts), np.minimum.reduceat(values, starts)
     return pd.DataFrame(np.where(high >= -low, high, low), held.index[starts], table.columns)
-
-
-def _forecasts(run: Run, rows: pd.DataFrame) -> dict[str, pd.DataFrame]:
-    """Each prediction beside the risk on the rows from its fill to the next."""
-    decided, found = run.targets.index, {}
-    fills = run.value.index.get_indexer(decided) + (run.settings.lag or 0)
-    in_force = np.searchsorted(fills, np.arange(len(rows)), side="right") - 1
-    series = {"volatility": rows["gross"], "tracking error": rows["gross"] - rows["benchmark"]}
-    for kind, returns in series.items():
-        if f"predicted {kind}" not in run.details:
-            continue
-        predicted = pd.to_numeric(run.details.loc[decided, f"predicted {kind}"], errors="coerce")
-        variance = pd.Series(((returns - returns.mean()) ** 2).groupby(in_force).mean())
-        realised = np.sqrt(variance.reindex(range(len(decided))) * run.market.periods_per_year)
-        both = pd.DataFrame({"predicted": predicted, "realised": np.asarray(realised)}).dropna()
-        if len(both):
-            found[kind] = both
-    return found

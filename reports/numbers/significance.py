@@ -1,117 +1,198 @@
-"""The statistical tests of a study, by strategy name and in yearly units."""
+"""Every statistical test of a study, corrected together."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from math import sqrt
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from . import bootstrap
+from . import overfitting
+from .aims import sign
+from .bootstrap import FEWEST_ROWS, LEVEL, Bootstrap, step_down
+from .difference import METHODS, resampled, testable_dates
 from .measures import FLAT, spread
+from .track import Track, shared_dates
 
-MOST_PAIRED = 13  # Up to this many series, every pair is tested. More pairs would cost power.
+MOST_PAIRED = 13  # Up to this many series, every pair may be tested. More pairs would cost power.
 FEWEST_VARIANTS = 8  # With fewer, ranks are too coarse to give a probability of overfitting.
+
+Pair = tuple[str, str]
+
+
+class Test(NamedTuple):
+    """One measure of some series, on the dates that they share."""
+
+    measure: str
+    names: list[str]
+    pairs: list[Pair]
+    result: Bootstrap
+
+
+class Selection(NamedTuple):
+    """Whether the best Sharpe ratio is only the luckiest.
+
+    Attributes:
+        hurdle: The Sharpe ratio that the best of the trials would reach with no skill.
+        deflated: By strategy, the confidence that its own is truly above that.
+        ranks: See ``overfitting.winners_ranks``. None with few variants or rows.
+    """
+
+    hurdle: float
+    deflated: pd.Series
+    ranks: np.ndarray | None
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """What the tests found on the dates that all strategies share.
+    """What the tests found. Each has the dates that all strategies share, and any that involves
+    the benchmark only those that it covers too.
 
     Attributes:
-        sharpes: A row a strategy, then the benchmark: sharpe, sharpe_low, sharpe_high and
-            deflated_sharpe.
-        differences: By (strategy, against), each pair both ways round: difference, margin,
-            p_alone and p_corrected.
-        hurdle: The Sharpe ratio that the best of the trials would reach with no skill.
-        ranks: See ``bootstrap.winners_ranks``. None with few variants or rows.
+        levels: By (measure, strategy): value, low and high.
+        differences: By (measure, strategy, against), each pair both ways round: ours, theirs,
+            difference, low, high, p_alone, p_corrected, and the finding in a word.
     """
 
-    dates: pd.Index
-    block: int
-    sharpes: pd.DataFrame
+    dates: pd.DatetimeIndex
+    levels: pd.DataFrame
     differences: pd.DataFrame
-    hurdle: float
-    ranks: np.ndarray | None
-
-    @property
-    def strategies(self) -> pd.Index:
-        """Those that were tested, without the benchmark."""
-        return self.sharpes.dropna(subset="deflated_sharpe").index
+    selection: Selection | None
 
     @property
     def comparisons(self) -> int:
         return len(self.differences) // 2
 
-    def against(self, other: object) -> pd.DataFrame:
-        """Each strategy's difference from this one, and the finding in a word."""
-        rows = self.differences.loc[self.differences.index.get_level_values("against") == other]
-        rows = rows.droplevel("against").sort_values("difference", ascending=False)
-        side = np.where(rows["difference"] > 0, "better", "worse")
-        clear = rows["p_corrected"] < bootstrap.LEVEL
-        return rows.assign(finding=np.where(clear, side, "no evidence"))
+    def of(self, measure: str) -> pd.DataFrame:
+        """The levels of one measure, by strategy."""
+        return _where(self.levels, "measure", measure)
+
+    def between(self, measure: str) -> pd.DataFrame:
+        """The differences in one measure, by (strategy, against)."""
+        return _where(self.differences, "measure", measure)
+
+    def against(self, measure: str, other: str) -> pd.DataFrame:
+        """Each strategy's difference from this one, the best first."""
+        rows = _where(self.between(measure), "against", other)
+        return rows.sort_values("difference", ascending=sign(measure) < 0)
 
 
 def weigh(
-    excess: Mapping[str, pd.Series],
-    benchmark: pd.Series | None,
+    tracks: Mapping[str, Track],
+    benchmark: Mapping[str, Track],
     baseline: str,
+    measures: Mapping[str, bool],
     trials: int,
-    periods: float,
 ) -> Evidence | None:
-    """Test returns over cash. None if the rows are too few, or no strategy took any risk."""
-    table = pd.DataFrame(dict(excess)).dropna()
-    table = table.loc[:, table.std() > FLAT]
-    if len(table) < bootstrap.FEWEST_ROWS or table.empty:
+    """Test each strategy against the baseline and the benchmark. None if nothing can be tested.
+
+    Args:
+        benchmark: Its one track by name, or nothing.
+        measures: For each, whether to test every other pair too.
+    """
+    if not tracks or len(dates := shared_dates(tracks.values())) <= FEWEST_ROWS:
         return None
-    strategies, references = table.to_numpy(), [baseline]
-    if benchmark is not None and spread(benchmark.loc[table.index].to_numpy()) > FLAT:
-        table = table.join(benchmark)
-        references.append(str(benchmark.name))
-    names, yearly = table.columns.rename("strategy"), sqrt(periods)
-    pairs = _pairs(len(names), np.flatnonzero(names.isin(references)).tolist())
-    test = bootstrap.bootstrap(np.ascontiguousarray(table), pairs)
-
-    count = strategies.shape[1]
-    scatter = test.sharpe[:count].std(ddof=1) if count > 1 else 1 / sqrt(len(table))
-    hurdle = bootstrap.best_by_luck(trials, scatter)
-    deflated = [bootstrap.deflated_sharpe(column, hurdle) for column in strategies.T]
-    sharpes = {
-        "sharpe": test.sharpe * yearly,
-        "sharpe_low": (test.sharpe - test.margin) * yearly,
-        "sharpe_high": (test.sharpe + test.margin) * yearly,
-        "deflated_sharpe": pd.Series(deflated, names[:count]),
-    }
-    many = count >= FEWEST_VARIANTS and len(table) >= 3 * bootstrap.SLICES
-    return Evidence(
-        dates=table.index,
-        block=test.block,
-        sharpes=pd.DataFrame(sharpes, names),
-        differences=_both_ways(test, names, pairs, yearly),
-        hurdle=hurdle * yearly,
-        ranks=bootstrap.winners_ranks(strategies) if many else None,
-    )
+    tracks = {name: track.on(dates) for name, track in tracks.items()}
+    risky = {name: track for name, track in tracks.items() if spread(track.excess) > FLAT}
+    tests = [
+        test
+        for measure, every_pair in measures.items()
+        if measure in METHODS and (field := risky if measure == "sharpe" else tracks)
+        for test in _tests(measure, field, benchmark, baseline, every_pair)
+    ]
+    if not tests:
+        return None
+    levels = pd.concat(map(_levels, tests))
+    levels = levels.loc[~levels.index.duplicated()]
+    return Evidence(dates, levels, _differences(tests), _selection(risky, trials))
 
 
-def _pairs(count: int, references: list[int]) -> np.ndarray:
-    """(k, 2) every pair, or with many series each against the references, once."""
-    if count <= MOST_PAIRED:
-        pairs = list(combinations(range(count), 2))
-    else:
-        pairs = [(i, j) for j in references for i in range(count) if i < j or i not in references]
-    return np.array(pairs, dtype=int).reshape(-1, 2)
+def corrected(results: Sequence[Bootstrap], measures: Sequence[str]) -> np.ndarray:
+    """The p-values of all these tests' differences, allowing for each other.
+
+    The t of a risk has far longer tails than that of a mean, and would decide the whole
+    correction. So each measure's are first scaled to give it an equal share of the false alarms.
+    """
+    observed = np.concatenate([result.observed for result in results])
+    null = np.hstack([result.null for result in results])
+    kinds = np.repeat(measures, [len(result.observed) for result in results])
+    for kind in set(kinds):
+        bar = np.quantile(null[:, kinds == kind].max(axis=1), 1 - LEVEL / len(set(kinds))) or 1
+        observed[kinds == kind] /= bar
+        null[:, kinds == kind] /= bar
+    return step_down(observed, null)
 
 
-def _both_ways(
-    test: bootstrap.Bootstrap, names: pd.Index, pairs: np.ndarray, yearly: float
-) -> pd.DataFrame:
-    left, right = np.vstack([pairs, pairs[:, ::-1]]).T
-    columns = {
-        "difference": np.r_[test.difference, -test.difference] * yearly,
-        "margin": np.tile(test.difference_margin, 2) * yearly,
-        "p_alone": np.tile(test.p_alone, 2),
-        "p_corrected": np.tile(test.p_corrected, 2),
-    }
-    index = pd.MultiIndex.from_arrays([names[left], names[right]], names=["strategy", "against"])
-    return pd.DataFrame(columns, index)
+def _tests(
+    measure: str,
+    tracks: Mapping[str, Track],
+    benchmark: Mapping[str, Track],
+    baseline: str,
+    every_pair: bool,
+) -> Iterator[Test]:
+    """One test of them all; or two, if the benchmark lacks dates that the strategies have."""
+    flat = measure == "sharpe" and not all(spread(t.excess) > FLAT for t in benchmark.values())
+    if flat or measure == "tracking_error":  # Nothing can track the benchmark closer than itself.
+        benchmark = {}
+    every = {**tracks, **benchmark}
+    pairs = _pairs(list(every), [baseline, *benchmark], every_pair)
+    groups = [(every, pairs)]
+    if len({len(testable_dates([*group.values()], measure)) for group in (tracks, every)}) > 1:
+        own = [pair for pair in pairs if benchmark.keys().isdisjoint(pair)]
+        groups = [(tracks, own), (every, [pair for pair in pairs if pair not in own])]
+    for group, some in groups:
+        if len(dates := testable_dates([*group.values()], measure)) > FEWEST_ROWS:
+            place = {name: number for number, name in enumerate(group)}
+            places = np.array([[place[a], place[b]] for a, b in some], int).reshape(-1, 2)
+            result = resampled([track.on(dates) for track in group.values()], measure, places)
+            yield Test(measure, list(group), some, result)
+
+
+def _pairs(names: list[str], references: list[str], every_pair: bool) -> list[Pair]:
+    if every_pair and len(names) <= MOST_PAIRED:
+        return list(combinations(names, 2))
+    references = [name for name in references if name in names]
+    return [(a, b) for k, b in enumerate(references) for a in names if a not in references[: k + 1]]
+
+
+def _levels(test: Test) -> pd.DataFrame:
+    index = pd.MultiIndex.from_product([[test.measure], test.names], names=["measure", "strategy"])
+    columns = np.vstack([test.result.value, test.result.value_interval]).T
+    return pd.DataFrame(columns, index, pd.Index(["value", "low", "high"]))
+
+
+def _differences(tests: list[Test]) -> pd.DataFrame:
+    p_corrected = iter(corrected([t.result for t in tests], [t.measure for t in tests]).tolist())
+    rows = []
+    for measure, names, pairs, result in tests:
+        value = dict(zip(names, result.value.tolist(), strict=True))
+        found = zip(pairs, result.difference, *result.interval, result.p_alone, strict=True)
+        for (a, b), gap, low, high, p_alone in found:
+            p = next(p_corrected)
+            sides = ("better", "worse")[:: 1 if gap * sign(measure) > 0 else -1]
+            ours, theirs = sides if p < LEVEL else ("no evidence",) * 2
+            rows.append((measure, a, b, value[a], value[b], gap, low, high, p_alone, p, ours))
+            rows.append((measure, b, a, value[b], value[a], -gap, -high, -low, p_alone, p, theirs))
+    keys = ["measure", "strategy", "against"]
+    numbers = ["ours", "theirs", "difference", "low", "high", "p_alone", "p_corrected"]
+    return pd.DataFrame(rows, columns=[*keys, *numbers, "finding"]).set_index(keys)
+
+
+def _selection(tracks: Mapping[str, Track], trials: int) -> Selection | None:
+    if not tracks:
+        return None
+    excess = np.column_stack([track.excess for track in tracks.values()])
+    (rows, count), periods = excess.shape, next(iter(tracks.values())).periods
+    sharpes = excess.mean(axis=0) / excess.std(axis=0, ddof=1)
+    hurdle = overfitting.best_by_luck(trials, sharpes.std(ddof=1) if count > 1 else 1 / sqrt(rows))
+    deflated = [overfitting.deflated_sharpe(column, hurdle) for column in excess.T]
+    many = count >= FEWEST_VARIANTS and rows >= 3 * overfitting.SLICES
+    ranks = overfitting.winners_ranks(excess) if many else None
+    return Selection(hurdle * sqrt(periods), pd.Series(deflated, list(tracks)), ranks)
+
+
+def _where(table: pd.DataFrame, level: str, label: str) -> pd.DataFrame:
+    """The rows with this label, if any, without that level."""
+    return table.loc[table.index.get_level_values(level) == label].droplevel(level)

@@ -13,80 +13,90 @@ from ...data.errors import InputError, suggest
 from ...engine.run import Run
 from ...engine.studies.grid import spelled
 from ...engine.studies.study import Study
-from . import measures
+from .aims import USUAL, aim_of, check_rank, ranked, shared_aim
 from .incidents import incidents, solver_record
+from .placebos import is_placebo, placebos_of, standings
 from .run import RunNumbers
+from .samples import ruin_last
 from .significance import Evidence, weigh
-from .summary import (
-    Results,
-    as_table,
-    benchmark_returns,
-    cash_returns,
-    measure,
-    named,
-    ruin_last,
-)
+from .summary import LEADING, Results, as_table, measure, named
+from .track import Track
 
 MOST_DRAWN = 30  # Up to this many strategies, every one is drawn.
-BEST_DRAWN = 9  # Of more, the baseline and the best by Sharpe ratio: as many as there are colours.
+BEST_DRAWN = 9  # Of more, the baseline and the best: as many as there are colours.
 
 
 class StudyNumbers:
     """A study without its runs. A *variant* is a strategy at one point of a grid.
 
     A resampled study has a run of each variant in each sample. Then ``overall`` and ``samples``
-    describe them all, and what needs one set of dates describes the first sample.
+    describe them all, and what needs one set of dates describes the first sample. Placebos are no
+    variants: only ``placebos`` and ``placebo_values`` tell of them.
 
     Attributes:
         design: A row a variant: its ``strategy`` and what a grid varied.
-        table: The summary of each variant, the highest Sharpe ratio first.
+        aims: By variant, the measure that it is for.
+        rank: The measure that orders them: the one asked for, or their shared aim.
+        table: The summary of each variant, the best first.
         overall: The same, or its medians over the samples.
         samples: The summary by (sample, variant), with ``assets``, ``start`` and ``end``; or None.
-        excess: Each variant's returns over cash.
+        tracks: Each variant's returns.
         drawn: The variants that are drawn, in the order of ``table``.
         baseline: The variant that others are held against: the first, unless one is named.
         settings: For each setting, the values that it took.
+        warnings: For each sentence of ``Run.warnings``, the variants that gave it.
+        placebos: See ``placebos.standings``.
+        placebo_values: For each of its rows, what the placebos scored.
     """
 
-    def __init__(self, results: Results, baseline: str | None = None) -> None:
+    def __init__(
+        self, results: Results, baseline: str | None = None, rank_by: str | None = None
+    ) -> None:
         runs = named(results)
         if isinstance(results, Run):
             results = Study(
                 results.market, runs, pd.DataFrame({"strategy": [*runs]}, [*runs]), 1, {}
             )
-        self.market, self.periods = results.market, results.market.periods_per_year
+        check_rank(rank_by, results.market.benchmark is not None)
+        self.market, self.rank_by = results.market, rank_by
         self.trials, self.failures = results.trials, results.failures
-        self._design = results.design.loc[list(runs)]
-        self._variants = _variant_names(self._design)
+        design = results.design.loc[list(runs)]
+        self._design = design.loc[~is_placebo(design)].drop(columns="placebo", errors="ignore")
+        if self._design.empty:
+            raise InputError("Only placebos finished, so there is no run to report on.")
+        self._variants = variant_names(self._design)
         self.design = self._design.drop(columns="sample", errors="ignore").rename(self._variants)
         self.design = self.design.loc[~self.design.index.duplicated()]
         self.baseline = str(self.design.index[0] if baseline is None else baseline)
         if self.baseline not in self.design.index:
             advice = suggest(baseline, self.design.index)
             raise InputError(f"baseline: there is no strategy {baseline!r}. {advice}")
-        self._visit(runs)
+        self._place_among_placebos(runs, design, self._visit(runs))
 
-    def _visit(self, runs: Mapping[str, Run]) -> None:
+    def _visit(self, runs: Mapping[str, Run]) -> pd.DataFrame:
+        """Reads the real runs, and returns their summary."""
         shown = self._in_first_sample()
         draw_all = len(shown) <= MOST_DRAWN
         rows, solves, found, drawn = {}, {}, [], {}
-        self.excess: dict[str, pd.Series] = {}
+        self.tracks: dict[str, Track] = {}
+        self.aims: dict[str, str] = {}
         self.descriptions: dict[str, str] = {}
         self.settings: dict[str, list[Any]] = defaultdict(list)
-        for name, run in runs.items():
-            variant, dates = self._variants[name], run.value.index
+        self.warnings: dict[str, list[str]] = defaultdict(list)
+        for name, variant in self._variants.items():
+            run = runs[name]
+            dates = run.accounts.index
             extent = {"assets": len(run.market.assets), "start": dates[0], "end": dates[-1]}
             rows[name] = measure(run) | extent
             where = {"sample": self._design.at[name, "sample"]} if "sample" in self._design else {}
             found += [{"strategy": variant, **where, **incident} for incident in incidents(run)]
-            self.descriptions[variant] = run.strategy
-            self._note_settings(run)
+            self._note(variant, run)
             if name in shown:
-                solves[variant] = solver_record(run)
-                self.excess[variant] = run.returns - cash_returns(run.market, run.returns.index)
+                solves[variant], self.tracks[variant] = solver_record(run), Track.of(run)
                 if draw_all:
                     drawn[variant] = RunNumbers.of(run)
-        self._tabulate(as_table(rows), shown)
+        self.rank = self.rank_by or shared_aim(self.aims.values())
+        self._tabulate(every := as_table(rows), shown)
         self.solves = pd.DataFrame.from_dict(solves, "index").reindex(self.table.index)
         self.incidents = pd.DataFrame(found)
         if not draw_all:
@@ -94,6 +104,17 @@ class StudyNumbers:
             chosen = [name for name in shown if self._variants[name] in [self.baseline, *best]]
             drawn = {self._variants[name]: RunNumbers.of(runs[name]) for name in chosen}
         self.drawn = {name: drawn[name] for name in self.table.index if name in drawn}
+        return every
+
+    def _place_among_placebos(
+        self, runs: Mapping[str, Run], design: pd.DataFrame, real: pd.DataFrame
+    ) -> None:
+        families = placebos_of(design)
+        fakes = {name: measure(runs[name]) for names in families.values() for name in names}
+        every = pd.concat([real, as_table(fakes)]) if fakes else real
+        aims = {name: self.aims[self._variants[name]] for name in families}
+        self.placebos = standings(design, every, aims)
+        self.placebo_values = {name: every.loc[families[name], aim] for name, aim in aims.items()}
 
     def _in_first_sample(self) -> pd.Index:
         """The runs of the first sample on which the baseline finished."""
@@ -102,7 +123,10 @@ class StudyNumbers:
         first = next(name for name, variant in self._variants.items() if variant == self.baseline)
         return self._design.index[self._design["sample"] == self._design.at[first, "sample"]]
 
-    def _note_settings(self, run: Run) -> None:
+    def _note(self, variant: str, run: Run) -> None:
+        self.descriptions[variant], self.aims[variant] = run.strategy, aim_of(run)
+        for sentence in run.warnings:
+            self.warnings[sentence].append(variant)
         for field in fields(run.settings):
             value, seen = getattr(run.settings, field.name), self.settings[field.name]
             if value not in seen:
@@ -110,77 +134,90 @@ class StudyNumbers:
 
     def _tabulate(self, every: pd.DataFrame, shown: pd.Index) -> None:
         self.start, self.end = every["start"].min(), every["end"].max()
-        self.overall = self.table = _ranked(every.loc[shown].rename(self._variants))
+        self.overall = self.table = ranked(every.loc[shown].rename(self._variants), self.rank)
         self.samples: pd.DataFrame | None = None
         if "sample" in self._design:
             keys = [self._design["sample"], every.rename(self._variants).index]
             self.samples = every.set_axis(pd.MultiIndex.from_arrays(keys))
             medians = ruin_last(self.samples).groupby("strategy").median(numeric_only=True)
-            self.overall = _ranked(medians.replace(-np.inf, np.nan))
+            self.overall = ranked(medians.replace(-np.inf, np.nan), self.rank)
+
+    @property
+    def measures(self) -> list[str]:
+        """The main columns of the summary, the one that ranks first."""
+        return list(dict.fromkeys([self.rank, *LEADING]))
+
+    @property
+    def has_flows(self) -> bool:
+        return any(run.account is not None for run in self.drawn.values())
 
     @cached_property
-    def dates(self) -> pd.DatetimeIndex:
-        """From the first decision of any variant to the last row of any."""
+    def longest(self) -> Track:
+        """No return at all, from the first decision of any variant to the last row of any."""
         first, last = self.table["start"].min(), self.table["end"].max()
-        return pd.DatetimeIndex(self.market.prices.loc[first:last].index)
+        dates = pd.DatetimeIndex(self.market.prices.loc[first:last].index)
+        return Track(self.market, dates, np.zeros(len(dates) - 1))
+
+    @property
+    def benchmark(self) -> Track | None:
+        return self.longest.benchmark
 
     @cached_property
-    def benchmark(self) -> pd.Series | None:
-        """Its returns, under a name that no strategy has. They begin when it does."""
-        returns = benchmark_returns(self.market, self.dates[1:])
-        if returns is None or np.isnan(returns).all():
-            return None
+    def benchmark_name(self) -> str:
+        """A name that no strategy has."""
         name = str(getattr(self.market.benchmark, "name", "benchmark"))
         while name in self.design.index:
             name += " (index)"
-        return pd.Series(returns, self.dates[1:], name=name).dropna()
+        return name
+
+    @property
+    def benchmark_is_short(self) -> bool:
+        """Whether it lacks more than a holiday at either end of the strategies' dates."""
+        if self.benchmark is None:
+            return False
+        lacking = abs(self.longest.dates[[0, -1]] - self.benchmark.dates[[0, -1]])
+        return lacking.max().days > 7
 
     @property
     def references(self) -> dict[str, str]:
         """The names of the "Baseline", unless it is alone, and of the "Benchmark", if any."""
         baseline = {"Baseline": self.baseline} if len(self.design) > 1 else {}
-        return baseline | (
-            {} if self.benchmark is None else {"Benchmark": str(self.benchmark.name)}
-        )
+        return baseline | dict.fromkeys(["Benchmark"] * len(self._index), self.benchmark_name)
+
+    @property
+    def _index(self) -> dict[str, Track]:
+        return {} if self.benchmark is None else {self.benchmark_name: self.benchmark}
 
     def with_benchmark(self, columns: Iterable[str]) -> pd.DataFrame:
         """These columns of ``table``, with a last row for the benchmark."""
-        if self.benchmark is None:
-            return self.table.reindex(columns=list(columns))
-        cash = cash_returns(self.market, self.benchmark.index)
-        row = measures.of_returns(self.benchmark.to_numpy(), cash, self.periods)
-        both = pd.concat([self.table, as_table({str(self.benchmark.name): row})])
-        return both.reindex(columns=list(columns))
+        rows = [as_table({name: track.measures()}) for name, track in self._index.items()]
+        return pd.concat([self.table, *rows]).reindex(columns=list(columns))
 
-    @cached_property
-    def net(self) -> dict[str, pd.Series]:
-        return self.returns("net")
+    @property
+    def net(self) -> dict[str, Track]:
+        """All that is drawn, the benchmark last."""
+        return {name: self.tracks[name] for name in self.drawn} | self._index
 
-    def returns(self, kind: str) -> dict[str, pd.Series]:
-        """The "net" or "gross" returns of all that is drawn, the benchmark last."""
-        drawn = {name: run.rows.loc[:, kind] for name, run in self.drawn.items()}
-        if self.benchmark is not None:
-            drawn[str(self.benchmark.name)] = self.benchmark
-        return drawn
-
-    def with_start(self, returns: pd.Series) -> pd.Index:
-        """The dates of the returns, after the date on which the first began."""
-        first = int(self.dates.searchsorted(returns.index.to_numpy()[0]))
-        return self.dates[first - 1 : first + len(returns)]
+    @property
+    def gross(self) -> dict[str, Track]:
+        return {name: run.gross for name, run in self.drawn.items()} | self._index
 
     @cached_property
     def evidence(self) -> Evidence | None:
-        """The statistical tests. A bankrupt run ends early, so it takes no part."""
-        whole = self.table.loc[self.table["status"] != "bankrupt"].index
-        series = {name: self.excess[name] for name in whole}
-        index = self.benchmark
-        if index is not None and len(index) == len(self.dates) - 1:
-            index = (index - cash_returns(self.market, index.index)).rename(index.name)
-            return weigh(series, index, self.baseline, self.trials, self.periods)
-        return weigh(series, None, self.baseline, self.trials, self.periods)
+        """The tests of the Sharpe ratio, of the measure that ranks, and of every aim.
+
+        A run that ended early, bankrupt or emptied, would cut all the others short.
+        """
+        lasted = (self.table["status"] != "bankrupt") & (
+            self.table["end"] == self.table["end"].max()
+        )
+        tracks = {name: self.tracks[name] for name in self.table.index[lasted]}
+        leading = (USUAL, self.rank)
+        measures = {key: key in leading for key in (*leading, *self.aims.values())}
+        return weigh(tracks, self._index, self.baseline, measures, self.trials)
 
 
-def _variant_names(design: pd.DataFrame) -> dict[str, str]:
+def variant_names(design: pd.DataFrame) -> dict[str, str]:
     """For each run, its name without its sample."""
     if "sample" not in design:
         return {name: str(name) for name in design.index}
@@ -189,9 +226,3 @@ def _variant_names(design: pd.DataFrame) -> dict[str, str]:
         varied = spelled(row.drop("strategy").dropna().to_dict())
         names[name] = f"{row['strategy']} ({varied})" if varied else str(row["strategy"])
     return names
-
-
-def _ranked(table: pd.DataFrame) -> pd.DataFrame:
-    """The highest Sharpe ratio first, but whatever lost everything last."""
-    sharpe = table["sharpe"].fillna(-np.inf).to_numpy()
-    return table.iloc[np.lexsort([-sharpe, table["max_drawdown"].to_numpy() >= 1])]

@@ -7,17 +7,19 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import InputError
-from ...data.market import Market
 from ...engine.run import Run
 from ...engine.studies.study import Study
 from . import measures
+from .track import Track
 
 Results = Run | Study
 
 LEADING = ["cagr", "volatility", "sharpe", "max_drawdown", "turnover"]
-SWITCHED = sorted(LEADING, key=lambda key: key != "sharpe")  # The verdict rests on the first.
 OF_THE_MEAN = ["sharpe", "sortino", "alpha", "information_ratio"]
-RELATIVE = ["alpha", "beta", "tracking_error", "information_ratio", "up_capture", "down_capture"]
+RELATIVE = [
+    *("alpha", "beta", "tracking_error", "information_ratio"),
+    *("up_capture", "down_capture", "tracking_difference"),
+]
 
 
 def summary(results: Results) -> pd.DataFrame:
@@ -47,15 +49,13 @@ def as_table(rows: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
 
 def measure(run: Run) -> dict[str, Any]:
     """One row of the summary."""
-    market, returns = run.market, run.returns.to_numpy()
-    periods, cash = market.periods_per_year, cash_returns(market, run.returns.index)
-    row: dict[str, Any] = measures.of_returns(returns, cash, periods)
-    benchmark = benchmark_returns(market, run.returns.index)
-    if benchmark is not None:
-        row |= dict.fromkeys(RELATIVE, np.nan) | measures.against(returns, benchmark, cash, periods)
+    track = Track.of(run)
+    row: dict[str, Any] = track.measures()
+    if run.market.benchmark is not None:
+        row |= dict.fromkeys(RELATIVE, np.nan) | track.against_benchmark()
     if run.status == "bankrupt":  # Its mean return may be high, though nothing is left.
         row |= {key: np.nan for key in OF_THE_MEAN if key in row}
-    gross = measures.cagr(run.gross_returns.to_numpy(), periods)
+    gross = measures.cagr(run.gross_returns.to_numpy(), track.periods)
     return row | {
         "turnover": run.yearly_turnover,
         "turnover_per_rebalance": rebalances(run).mean(),
@@ -66,12 +66,17 @@ def measure(run: Run) -> dict[str, Any]:
         "failed": np.count_nonzero(run.decisions["status"].to_numpy() == "failed"),
         "warned": np.count_nonzero(run.decisions["warning"].to_numpy(na_value="") != ""),
         "status": run.status,
+        "money_weighted_return": _money_weighted(run, row["cagr"]),
     }
 
 
-def ruin_last(table: pd.DataFrame) -> pd.DataFrame:
-    """For medians and quantiles: a bankrupt run's Sharpe ratio as the worst, not as missing."""
-    return table.assign(sharpe=table["sharpe"].mask(table["status"] == "bankrupt", -np.inf))
+def _money_weighted(run: Run, cagr: float) -> float:
+    paid, first = run.flows.to_numpy(copy=True), run.accounts.index[0]
+    if not paid.any():
+        return cagr
+    paid[0] += run.settings.capital
+    elapsed = run.market.row_years[run.market.dates.searchsorted(first) :][: len(paid)].cumsum()
+    return measures.money_weighted(paid, elapsed[-1] - elapsed, run.value.iloc[-1], cagr)
 
 
 def rebalances(run: Run) -> pd.Series:
@@ -89,14 +94,3 @@ def concentration(targets: pd.DataFrame) -> dict[str, np.ndarray]:
         "effective_holdings": sizes.sum(axis=1) ** 2 / np.where(squares > 0, squares, 1),
         "largest_weight": sizes.max(axis=1),
     }
-
-
-def cash_returns(market: Market, dates: pd.Index) -> np.ndarray:
-    return market.cash_returns.reindex(dates).to_numpy()
-
-
-def benchmark_returns(market: Market, dates: pd.Index) -> np.ndarray | None:
-    """NaN before the benchmark's first return."""
-    if market.benchmark is None:
-        return None
-    return market.benchmark.pct_change().reindex(dates).to_numpy()

@@ -9,8 +9,8 @@ from ..figures import drawing
 from ..figures.drawing import BLUE, GREY, Style, axis
 from ..figures.panels import Figure, Table
 from ..numbers.run import largest
+from ..words import counted
 from .document import Document, Placed
-from .verdict import counted
 
 MOST_LABELLED = 40  # More assets than this are named only under the pointer.
 
@@ -42,7 +42,7 @@ def write_frontier(table: pd.DataFrame, assets: pd.DataFrame, path: str | Path) 
         facts={},
         headline=f"From a return of {low:.1%} at a volatility of {calm:.1%}, "
         f"to {high:.1%} at {wild:.1%}.",
-        belief="These are the best portfolios in hindsight. A backtest shows what they do next.",
+        lines=["These are the best portfolios in hindsight. A backtest shows what they do next."],
     )
 
 

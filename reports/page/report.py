@@ -7,6 +7,7 @@ from ..figures.sections import SECTIONS
 from ..numbers.study import StudyNumbers
 from ..numbers.summary import Results
 from . import facts
+from .alarms import alarms
 from .document import Document, Placed
 from .verdict import verdict
 
@@ -14,12 +15,17 @@ MOST_AT_FIRST = 12  # With more strategies than this, the charts open on the bes
 AT_FIRST = 6
 
 
-def write_html(results: Results, path: str | Path, *, baseline: str | None = None) -> None:
+def write_html(
+    results: Results, path: str | Path, *, baseline: str | None = None, rank_by: str | None = None
+) -> None:
     """Write the report of a Run or a Study: one file that needs no network.
 
-    ``baseline`` names the strategy that the others are tested against. By default, the first.
+    Args:
+        baseline: The strategy that the others are tested against. By default, the first.
+        rank_by: The column of ``summary`` that orders the page. By default the aim that the
+            strategies share, and else the Sharpe ratio.
     """
-    study = StudyNumbers(results, baseline)
+    study = StudyNumbers(results, baseline, rank_by)
     document = Document(drawing.styles(study), _tags(study), _hidden_at_first(study))
     for section in SECTIONS:
         panels = [
@@ -31,14 +37,14 @@ def write_html(results: Results, path: str | Path, *, baseline: str | None = Non
         partial = study.samples is not None and not section.spans_samples
         note = "First sample only" if partial else ""
         document.add(section.name, section.title, panels, lead, note)
-    headline, belief = verdict(study)
+    headline, lines = verdict(study)
     document.write(
         Path(path),
         title=facts.title(study),
         facts=facts.facts(study),
         headline=headline,
-        belief=belief,
-        alarms=list(facts.alarms(study)),
+        lines=lines,
+        alarms=list(alarms(study)),
         notes=study.market.notes,
     )
 

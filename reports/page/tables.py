@@ -2,6 +2,7 @@
 
 from base64 import b64encode
 from datetime import date
+from itertools import repeat
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -12,9 +13,12 @@ from markupsafe import Markup, escape
 from ...data.writing import escaped
 from ..figures.panels import Table
 from ..glossary import Term, term
+from ..words import number
 
 MOST_ROWS = 300  # On the page. The CSV file has them all.
 LONG = 40  # Words of more characters than this may wrap.
+ANSWERS = ("done", "finding")  # The columns whose words are coloured.
+TONES = {"yes": "good", "better": "good", "worse": "bad", "no, worse": "bad", "no, bankrupt": "bad"}
 
 
 class Sheet(NamedTuple):
@@ -30,14 +34,20 @@ class Sheet(NamedTuple):
 def sheet(table: Table) -> Sheet:
     frame = table.frame.iloc[:MOST_ROWS]
     shades = np.zeros(frame.shape) if table.shade is None else table.shade.fillna(0).to_numpy()
+    partial = (
+        np.zeros(frame.shape, bool) if table.unfinished is None else table.unfinished.to_numpy()
+    )
     headings, columns = [], []
     for place, (name, values) in enumerate(frame.items()):
-        heading = _heading(table, name, place)
-        kind = _alignment(values)
+        heading, kind = _heading(table, name, place), _alignment(values)
         headings.append((heading, kind))
-        cells = zip(values.tolist(), shades[:, place].tolist(), strict=False)
-        bare = table.shade is not None
-        columns.append([_cell(value, heading.format, kind, shade, bare) for value, shade in cells])
+        forms = table.formats.get(str(name), heading.format)
+        forms = repeat(forms) if isinstance(forms, str) else forms
+        marks = [f"{kind} unfinished" if part else kind for part in partial[:, place].tolist()]
+        if name in ANSWERS:
+            marks = [f"{kind} {TONES.get(word, '')}" for word in values]
+        cells = zip(values.tolist(), forms, marks, shades[:, place].tolist(), strict=False)
+        columns.append([_cell(*cell, bare=table.shade is not None) for cell in cells])
     labels = [_shown(label, "") for label in frame.index]
     return Sheet(
         corner=term(frame.index.name or "").label,
@@ -55,7 +65,7 @@ def _heading(table: Table, name: object, place: int) -> Term:
         return Term(str(place + 1), table.format, str(name))
     if table.format:
         return Term(str(name), table.format)
-    return term(name)._replace(format=table.formats.get(str(name), term(name).format))
+    return term(name)
 
 
 def _alignment(values: pd.Series) -> str:
@@ -67,12 +77,16 @@ def _alignment(values: pd.Series) -> str:
 def _cell(value: Any, format: str, kind: str, shade: float, bare: bool) -> str:
     """A dense, shaded table drops its percent signs."""
     shown = _shown(value, format)
-    attributes = f' class="{kind}"' if kind else ""
+    if bare:
+        shown = shown.removesuffix("%")
+    if "unfinished" in kind:
+        shown += "*"
+    attributes = f' class="{kind.strip()}"' if kind else ""
     if isinstance(value, Real) and shown:
         attributes += f' data-value="{value:.9g}"'
     if shade:
         attributes += f' style="--{"more" if shade > 0 else "less"}:{min(abs(shade), 1):.2f}"'
-    return f"<td{attributes}>{escape(shown.removesuffix('%') if bare else shown)}</td>"
+    return f"<td{attributes}>{escape(shown)}</td>"
 
 
 def _shown(value: Any, form: str) -> str:
@@ -82,8 +96,7 @@ def _shown(value: Any, form: str) -> str:
         return f"{value:%Y-%m-%d}"
     if not form or not isinstance(value, Real):
         return str(value)
-    sign = "+" if form.startswith("+") else ""
-    return format(float(value), f"{sign}z{form.removeprefix('+')}").replace("-", "−")
+    return number(float(value), form)
 
 
 def _csv(frame: pd.DataFrame) -> str:

@@ -1,148 +1,174 @@
 """The outcome in plain sentences."""
 
-import numpy as np
+from collections.abc import Iterator
+
 import pandas as pd
 
 from ...data.errors import some_of
-from ..numbers import bootstrap
-from ..numbers.significance import Evidence
+from ..numbers.aims import sign
+from ..numbers.bootstrap import LEVEL
+from ..numbers.difference import METHODS
+from ..numbers.outcomes import outcomes
+from ..numbers.samples import tally
 from ..numbers.study import StudyNumbers
+from ..words import a_noun, among_placebos, amount, called, counted, noun, p_value
 
-HIGHER_IS_BETTER = ("cagr", "sharpe")
+MOST_PLACEBO_LINES = 2
+TOO_SHORT = "The run is too short to tell that from luck."
 
 
-def verdict(study: StudyNumbers) -> tuple[str, str]:
-    """Who leads, and whether to believe it."""
-    leader, sharpe = str(study.overall.index[0]), study.overall["sharpe"].iloc[0]
+def verdict(study: StudyNumbers) -> tuple[str, list[str]]:
+    """A headline, and the lines under it.
+
+    Strategies that share an aim are in a race, and the headline names its leader. Of strategies
+    with different aims it tells how many met their own.
+    """
+    leader, belief = _on_leader(study)
+    done, how = _on_aims(study)
+    if not done:
+        lines = [leader, belief]
+    elif study.rank_by:
+        lines = [leader, belief, f"{done} {how}"]
+    else:
+        lines = [done, how, f"{leader} {belief}"]
+    return lines[0], [line.strip() for line in [*lines[1:], *_on_placebos(study)] if line]
+
+
+def _on_aims(study: StudyNumbers) -> tuple[str, str]:
+    """Nothing if the ranking tells it all."""
+    if study.samples is not None or set(study.aims.values()) == {study.rank}:
+        return "", ""
+    table = outcomes(study)
+    table = table.loc[table.index != study.baseline]
+    if table.empty or study.evidence is None:
+        return "", ""
+    met = table.loc[table["done"] == "yes"]
+    if len(table) == 1:
+        name, row = str(table.index[0]), table.iloc[0]
+        figures = f"{amount(row.get('ours'), row['aim'])} against "
+        figures += f"{amount(row.get('theirs'), row['aim'])} for {study.baseline}"
+        did = "did" if len(met) else "was not shown to do"
+        belief = _on_pair(study, row["aim"], name, study.baseline)
+        return f"{name} {did} its job: {a_noun(row['aim'])} of {figures}.", belief
+    gains = [
+        f"{'Higher' if sign(str(aim)) > 0 else 'Lower'} {noun(str(aim))}: {some_of(rows.index)}."
+        for aim, rows in met.groupby("aim", sort=False)
+    ]
+    who = f"{len(met) or 'None'} of {len(table):,} strategies"
+    return f"{who} beat {study.baseline} at their own aim, beyond luck.", " ".join(gains)
+
+
+def _on_leader(study: StudyNumbers) -> tuple[str, str]:
+    """Who leads by the measure that ranks, and whether to believe it."""
+    rank, leader = study.rank, str(study.overall.index[0])
+    value = study.overall[rank].iloc[0]
     if study.overall["max_drawdown"].iloc[0] >= 1:
         return f"{leader if len(study.overall) == 1 else 'Every strategy'} went bankrupt.", ""
-    if pd.isna(sharpe):
-        return "There is no Sharpe ratio to compare.", "That needs returns that vary."
+    if pd.isna(value):
+        return f"There is no {noun(rank)} to compare.", "That needs returns that vary."
     if study.samples is not None:
         return _across_samples(study, study.samples, leader)
-    rival, role = _rival(study, leader)
-    has = "has the highest Sharpe ratio," if len(study.table) > 1 else "has a Sharpe ratio of"
-    headline = f"{leader} {has} {_number(sharpe)}"
-    if rival is None:
-        return f"{headline}.", _alone(study, leader)
-    theirs = study.with_benchmark(["sharpe"]).at[rival, "sharpe"]
-    if rival in study.table.index and study.table.at[rival, "status"] == "bankrupt":
-        return f"{headline}, and {rival} went bankrupt.", " ".join(_on_field(study, role))
-    belief = [_on_pair(study.evidence, leader, rival), *_on_field(study, role)]
-    whom = role if role == _called(rival) else f"{role}, {rival}"
-    return f"{headline}, against {_number(theirs)} for {whom}.", " ".join(belief).strip()
+    has = f"{_best(rank)} {noun(rank)}," if len(study.table) > 1 else f"{a_noun(rank)} of"
+    headline = f"{leader} has {has} {amount(value, rank)}"
+    if len(study.table) == 1:
+        return _alone(study, leader, headline)
+    rival, role = study.baseline, "the baseline"
+    if leader == rival:
+        rival, role = str(study.table.index[1]), "the runner-up"
+    if study.table.at[rival, "status"] == "bankrupt":
+        return f"{headline}, and {rival} went bankrupt.", _on_benchmark(study)
+    theirs = amount(study.table.at[rival, rank], rank)
+    belief = f"{_on_pair(study, rank, leader, rival)} {_on_benchmark(study)}"
+    return f"{headline}, against {theirs} for {role}, {rival}.", belief
 
 
-def on_luck(study: StudyNumbers) -> str:
-    """What was tested, and what the tests of the whole field say."""
-    evidence = study.evidence
-    if evidence is None:
-        return f"Nothing was tested. That takes {bootstrap.FEWEST_ROWS} returns that vary."
-    first, last = evidence.dates[[0, -1]]
-    sentences = [_against(evidence, other) for other in study.references.values()]
-    if evidence.ranks is not None:
-        chance = bootstrap.overfitting(evidence.ranks)
-        reading = "often misleads" if chance >= 0.25 else "usually holds up"
-        sentences.append(
-            f"The probability of backtest overfitting is {chance:.0%}, so picking the past winner "
-            f"{reading}."
+def _alone(study: StudyNumbers, name: str, headline: str) -> tuple[str, str]:
+    """One strategy: against the benchmark if that has the measure, and else by its interval."""
+    rank, index = study.rank, study.tracks[name].benchmark
+    if index is not None and pd.notna(theirs := index.measures().get(rank)):
+        rival = study.benchmark_name
+        whom = "the benchmark" if rival == "benchmark" else f"the benchmark, {rival}"
+        if study.benchmark_is_short:
+            ours = amount(study.tracks[name].on(index.dates).measures()[rank], rank)
+            headline += f". On the dates that both cover it has {ours}"
+        belief = _on_pair(study, rank, name, rival)
+        return f"{headline}, against {amount(theirs, rank)} for {whom}.", belief
+    if study.evidence is None or name not in study.evidence.of(rank).index:
+        return f"{headline}.", TOO_SHORT if rank in METHODS else ""
+    low, high = study.evidence.of(rank).loc[name, ["low", "high"]]
+    belief = f"Its 95% confidence interval runs from {amount(low, rank)} to {amount(high, rank)}"
+    if sign(rank) > 0:
+        belief += (
+            ", so there is no evidence that it is not 0" if low <= 0 <= high else ", clear of 0"
         )
-    sentences.append(
-        f"The tests make {bootstrap.DRAWS:,} draws, in blocks of {evidence.block}, from the "
-        f"{len(evidence.dates):,} returns of {first:%Y-%m-%d} to {last:%Y-%m-%d}."
-    )
-    if left_out := study.table.index.difference(evidence.sharpes.index).tolist():
-        sentences.append(f"Left out as bankrupt or without risk: {some_of(left_out)}.")
-    return " ".join(filter(None, sentences))
+    return f"{headline}.", f"{belief}."
 
 
-def tally(samples: pd.DataFrame, key: str, baseline: str) -> pd.DataFrame:
-    """By strategy: how often it beat the baseline on a measure, and how often all. Ruin loses."""
-    signed = samples[key] * (1 if key in HIGHER_IS_BETTER else -1)
-    scores = signed.mask(samples["status"] == "bankrupt", -np.inf).unstack("strategy")
-    lead = scores.sub(scores[baseline], axis=0)
-    wins = ((lead > 0) + (lead == 0) / 2).where(lead.notna()).mean().drop(baseline)
-    best = scores.eq(scores.max(axis=1), axis=0).mean()
-    return pd.DataFrame({"samples": lead.count(), "wins": wins, "best": best})
-
-
-def counted(count: int, noun: str, plural: str = "") -> str:
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
-
-
-def _rival(study: StudyNumbers, leader: str) -> tuple[str | None, str]:
-    if leader != study.baseline:
-        return study.baseline, "the baseline"
-    if len(study.table) > 1:
-        return str(study.table.index[1]), "the runner-up"
-    return study.references.get("Benchmark"), "the benchmark"
-
-
-def _on_pair(evidence: Evidence | None, leader: str, rival: str) -> str:
+def _on_pair(study: StudyNumbers, measure: str, name: str, rival: str) -> str:
+    evidence = study.evidence
+    if measure not in METHODS:
+        return f"There is no test of whether a difference in {noun(measure)} is luck."
     if evidence is None:
-        return "The run is too short to tell that from luck."
-    if (leader, rival) not in evidence.differences.index:
+        return TOO_SHORT
+    if (measure, name, rival) not in evidence.differences.index:
         return "The two cannot be tested against each other."
-    p = evidence.differences.at[(leader, rival), "p_corrected"]
-    test = "p < 0.001" if p < 0.001 else "p > 0.99" if p > 0.99 else f"p = {p:.2g}"
+    p = evidence.differences.at[(measure, name, rival), "p_corrected"]
+    test = p_value(p)
     if evidence.comparisons > 1:
         test += f", allowing for {evidence.comparisons:,} comparisons"
-    if p < bootstrap.LEVEL:
+    if p < LEVEL:
         return f"That difference is unlikely to be luck ({test})."
     return f"There is no evidence of a difference between the two: it could well be luck ({test})."
 
 
-def _on_field(study: StudyNumbers, role: str) -> list[str]:
-    if study.evidence is None or study.benchmark is None or role == "the benchmark":
-        return []
-    return [_against(study.evidence, str(study.benchmark.name))]
-
-
-def _against(evidence: Evidence, other: str) -> str:
-    findings = evidence.against(other)["finding"]
-    findings = findings.loc[findings.index.isin(evidence.strategies)]
+def _on_benchmark(study: StudyNumbers) -> str:
+    if study.evidence is None:
+        return ""
+    findings = study.evidence.against(study.rank, study.benchmark_name)["finding"]
     if findings.empty:
         return ""
+    other = called(study.benchmark_name)
     counts = {side: int((findings == side).sum()) for side in ("better", "worse")}
     clear = [f"{n:,} {'is' if n == 1 else 'are'} {side}" for side, n in counts.items() if n]
     if not clear:
-        return f"Against {_called(other)} there is no evidence of a difference for any strategy."
+        return f"Against {other} there is no evidence of a difference for any strategy."
     tested = counted(len(findings), "strategy", "strategies")
-    return f"Of {tested} tested against {_called(other)}, {' and '.join(clear)} beyond luck."
+    return f"Of {tested} tested against {other}, {' and '.join(clear)} beyond luck."
 
 
-def _alone(study: StudyNumbers, leader: str) -> str:
-    if study.evidence is None:
-        return "The run is too short to tell that from luck."
-    low, high = study.evidence.sharpes.loc[leader, ["sharpe_low", "sharpe_high"]]
-    reading = (
-        "so there is no evidence that it differs from cash" if low <= 0 <= high else "clear of 0"
-    )
-    return f"Its 95% confidence interval runs from {_number(low)} to {_number(high)}, {reading}."
+def _on_placebos(study: StudyNumbers) -> Iterator[str]:
+    table = study.placebos
+    if table.empty:
+        return
+    users = table.loc[table["finding"] != "ignores them"]
+    if users.empty:
+        yield "No strategy makes use of the signals that its placebos scrambled."
+    elif len(users) > MOST_PLACEBO_LINES:
+        passed = int((users["finding"] == "better").sum())
+        yield (
+            f"{passed:,} of {len(users):,} runs beat their placebos at the 5% level, as one in "
+            "twenty would by luck."
+        )
+    else:
+        yield from (among_placebos(str(name), row) for name, row in users.iterrows())
 
 
 def _across_samples(study: StudyNumbers, samples: pd.DataFrame, leader: str) -> tuple[str, str]:
-    sharpe, count = (
-        study.overall.loc[:, "sharpe"],
-        samples.index.get_level_values("sample").nunique(),
-    )
+    rank, medians = study.rank, study.overall.loc[:, study.rank]
     caution = "Samples share assets and dates, so they are not independent trials."
-    over = f"over {counted(count, 'sample')}"
-    if len(sharpe) == 1:
-        return f"{leader} has a median Sharpe ratio of {_number(sharpe[leader])} {over}.", caution
-    rival = study.baseline if leader != study.baseline else str(sharpe.index[1])
-    record = tally(samples, "sharpe", rival).loc[leader]
+    over = f"over {counted(samples.index.get_level_values('sample').nunique(), 'sample')}"
+    ours = amount(medians[leader], rank)
+    if len(medians) == 1:
+        return f"{leader} has a median {noun(rank)} of {ours} {over}.", caution
+    rival = study.baseline if leader != study.baseline else str(medians.index[1])
+    record = tally(samples, rank, rival).loc[leader]
     return (
-        f"{leader} has the highest median Sharpe ratio {over}, {_number(sharpe[leader])}, "
-        f"against {_number(sharpe[rival])} for {rival}.",
+        f"{leader} has {_best(rank)} median {noun(rank)} {over}, {ours}, "
+        f"against {amount(medians[rival], rank)} for {rival}.",
         f"It beat {rival} in {record['wins']:.0%} of the samples, and was the best of all in "
         f"{record['best']:.0%}. {caution}",
     )
 
 
-def _called(name: str) -> str:
-    return "the benchmark" if name == "benchmark" else name
-
-
-def _number(value: float) -> str:
-    return "none" if pd.isna(value) else f"{value:z.2f}".replace("-", "−")
+def _best(measure: str) -> str:
+    return "the highest" if sign(measure) > 0 else "the lowest"

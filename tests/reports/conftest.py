@@ -1,16 +1,33 @@
 """Small studies of every shape that a report must cope with."""
 
+import html
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from rollfolio.data import DataWarning, Market
 from rollfolio.engine import Allocation, Chart, Grid, Infeasible, Resampling, compare
+from rollfolio.reports import write_html
 from rollfolio.strategies import EqualWeight, InverseVolatility
 from support import random_market
 
 MARKUP = '<a href="#x">a&b</a></script><img src=x onerror="document.title=1">'
 JAPANESE = "最小分散ポートフォリオ"
+
+
+@pytest.fixture
+def words(tmp_path):
+    """Gives the text of a report, without its tags and scripts."""
+
+    def read(results, **options):
+        write_html(results, tmp_path / "report.html", **options)
+        body = (tmp_path / "report.html").read_text("utf-8").partition("<main>")[2]
+        plain = re.sub("<[^>]*>", " ", body.partition("</main>")[0])
+        return " ".join(html.unescape(plain).split())
+
+    return read
 
 
 def momentum(window, names=3, skip=0):
@@ -74,3 +91,30 @@ def resampled():
     strategies = {"1/N": EqualWeight(), "momentum": Grid(momentum, names=[2, 4])}
     samples = Resampling(8, assets=5, years=1)
     return compare(random_market(700), strategies, resampling=samples, window=60)
+
+
+def extended(window):
+    """130/30 on the scores, which it says are its choice. It aims to beat the benchmark."""
+    order = window.features["score"].iloc[-1].sort_values().index
+    weights = {order[-1]: 0.7, order[-2]: 0.6, order[0]: -0.3}
+    return Allocation(weights, details={"chosen": order[-1], "predicted tracking error": 0.1})
+
+
+extended.aim = "information_ratio"
+
+
+@pytest.fixture(scope="session")
+def rich():
+    """Shorts, flows, benchmark weights, placebos, and a benchmark that ends early."""
+    base = random_market(500)
+    scores = base.prices.pct_change(40).iloc[40::60]
+    with pytest.warns(DataWarning):
+        market = random_market(
+            500,
+            benchmark=base.benchmark[:400],
+            benchmark_weights="equal",
+            features={"score": scores},
+        )
+    settings = {"window": 60, "cost_bps": 10, "borrow_bps": 50, "flows": 0.05}
+    strategies = {"1/N": EqualWeight(), "130/30": extended}
+    return compare(market, strategies, placebos=2, mandate={"min_weight": -1}, **settings)

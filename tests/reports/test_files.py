@@ -1,6 +1,5 @@
 """The page's words and size, the CSV files, and the notebook's view."""
 
-import html
 import re
 import weakref
 from collections import Counter
@@ -19,19 +18,6 @@ from rollfolio.reports import summary, write_html, write_tables
 from rollfolio.reports.figures.lookup import PANELS
 from rollfolio.strategies import EqualWeight
 from support import random_market, table
-
-
-@pytest.fixture
-def words(tmp_path):
-    """Gives the text of a report, without its tags and scripts."""
-
-    def read(results, **options):
-        write_html(results, tmp_path / "report.html", **options)
-        body = (tmp_path / "report.html").read_text("utf-8").partition("<main>")[2]
-        plain = re.sub("<[^>]*>", " ", body.partition("</main>")[0])
-        return " ".join(html.unescape(plain).split())
-
-    return read
 
 
 class OnDisk(Mapping):
@@ -57,11 +43,12 @@ class OnDisk(Mapping):
 def test_the_page_opens_with_what_was_run_and_the_answer(plain, words):
     text = words(plain)
     assert text.startswith(
-        "3 strategies on 8 assets Dates 2020-03-31 to 2022-09-07 Data daily, 252 a year "
+        "3 strategies on 8 assets Dates 2020-03-31 to 2022-09-07 Data daily, 261 a year "
         "Rebalance monthly Window 60 rows Lag 1 row Costs 10 bp Cash earns 2% "
-        f"{summary(plain)['sharpe'].idxmax()} has the highest Sharpe ratio"
     )
+    assert f"{summary(plain)['sharpe'].idxmax()} has the highest Sharpe ratio" in text
     assert "no evidence of a difference between the two" in text
+    assert re.search(r"\d\* .* Unfinished", text)
 
 
 def test_a_real_edge_is_called_one(words):
@@ -74,16 +61,14 @@ def test_a_real_edge_is_called_one(words):
 
 def test_every_kind_of_trouble_is_above_the_table(unruly, words):
     study = replace(unruly, failures={"lost": "A worker died."})
-    top = words(study).partition("Comparison")[0]
+    top = words(study).partition("Did each do its job?")[0]
     for alarm in (
         "1 run did not finish. lost: A worker died.",
-        "Bankrupt 1 run of =cmd()",
-        "3 decisions of <a",
+        *(sentence for run in unruly.values() for sentence in run.warnings),
         "The target is 31% too high.",
-        "Overfitted",
+        "Overfitted 3 decisions of <a",
         "Fell back on the last weights.",
-        "Delisted",
-        "The checks found",
+        unruly.market.findings["message"].iloc[0],
     ):
         assert alarm in top
 
@@ -97,8 +82,12 @@ def test_every_kind_of_trouble_is_above_the_table(unruly, words):
         (lambda: Market(table(A=[5] * 40), benchmark=table(B=[2] * 40)), {}, "no Sharpe ratio"),
         (lambda: random_market(10), {}, "too short to tell that from luck"),
         (lambda: random_market(40, freq="YE", benchmark=None), {}, "Its 95% confidence interval"),
-        (lambda: random_market(60, benchmark=random_market(60).benchmark[30:]), {}, "begin only"),
-        (lambda: random_market(60), {"cost_bps": {"*": 5}, "lot": 100}, "Nothing bought"),
+        (
+            lambda: random_market(60, benchmark=random_market(60).benchmark[30:]),
+            {},
+            "It covers only 2020-02-12",
+        ),
+        (lambda: random_market(60), {"cost_bps": {"*": 5}, "lot": 100}, "lot"),
     ],
 )
 def test_a_thin_run_still_gets_a_page(words, market, settings, said):

@@ -7,11 +7,10 @@ import pytest
 from rollfolio.data import InputError, Market, sample_market
 from rollfolio.engine import backtest
 from rollfolio.reports import summary
+from rollfolio.reports import table as reported
 from rollfolio.reports.numbers.measures import episodes
 from rollfolio.strategies import EqualWeight, InverseVolatility
-from support import table
-
-pytestmark = pytest.mark.filterwarnings("ignore::rollfolio.data.DataWarning")
+from support import random_market, table
 
 
 def held(market, **settings):
@@ -33,7 +32,7 @@ def test_a_gap_hides_no_drawdown():
 
 
 @pytest.mark.parametrize(
-    ("returns", "freq", "cagr"), [([0.005] * 52, "W-FRI", 0.296), ([0.01] * 12, "ME", 0.127)]
+    ("returns", "freq", "cagr"), [([0.005] * 52, "W-FRI", 0.297), ([0.01] * 12, "ME", 0.127)]
 )
 def test_cagr_follows_the_frequency(returns, freq, cagr):
     row = held(from_returns(returns, freq))
@@ -52,9 +51,8 @@ def test_the_warm_up_is_no_part_of_cagr():
 
 
 def test_cash_earns_its_yearly_rate_and_has_no_sharpe_ratio():
-    market = from_returns([0.01, -0.01] * 20, cash_rate=0.01)
+    market = from_returns([0.01, -0.01] * 200, cash_rate=0.01)
     run = backtest(market, lambda window: {}, rebalance=5, window=0)
-    assert run.returns.to_numpy() == pytest.approx(0.0000395, abs=5e-8)
     row = summary(run).iloc[0]
     assert row["cagr"] == pytest.approx(0.01)
     assert row[["sharpe", "sortino", "calmar"]].isna().all()
@@ -74,6 +72,92 @@ def test_a_late_benchmark_is_compared_on_its_own_rows():
     prices = table(A=[100, 50, 100, 110, 99, 108.9])
     row = held(Market(prices, benchmark=prices["A"].iloc[2:]))
     assert row[["beta", "tracking_error", "up_capture"]].tolist() == pytest.approx([1, 0, 1])
+
+
+def test_an_early_ending_or_coarser_benchmark_is_met_on_its_own_periods():
+    prices = random_market(600, 1).prices
+    index = prices["A0"]
+    for theirs in (index.iloc[:350], index.iloc[::5], index.drop(index.index[7::40])):
+        row = held(Market(prices, benchmark=theirs))
+        found = row[["alpha", "beta", "tracking_error", "tracking_difference"]].tolist()
+        assert found == pytest.approx([0, 1, 0, 0], abs=1e-9)
+
+
+def test_tracking_error_is_yearly_whatever_the_benchmarks_periods():
+    market = random_market(1000, 1)
+    weekly = market.benchmark.iloc[::5]
+    active = market.prices["A0"].iloc[::5].pct_change() - weekly.pct_change()
+    row = held(Market(market.prices, benchmark=weekly))
+    assert row["tracking_error"] == pytest.approx(active.std() * np.sqrt(365.25 / 7))
+
+
+WEEKDAYS = pd.bdate_range("2020-01-01", "2023-12-29")
+CALENDARS = {
+    "weekdays": WEEKDAYS,
+    "six days": pd.bdate_range("2020", "2024", freq="C", weekmask="Mon Tue Wed Thu Fri Sat"),
+    "245 days": WEEKDAYS.delete(np.arange(8, len(WEEKDAYS), 16)),
+    "weekly, then daily": pd.date_range("2016", "2020", freq="W-FRI").append(WEEKDAYS),
+}
+
+
+@pytest.mark.parametrize("dates", CALENDARS.values(), ids=CALENDARS)
+def test_yearly_figures_follow_the_calendar(dates):
+    years = (dates - dates[0]).days.to_numpy() / 365.25
+    assert held(Market(pd.Series(1.1**years, dates)))["cagr"] == pytest.approx(0.1, abs=1e-9)
+
+    steps = 0.2 * np.sqrt(np.diff(years)) * (-1) ** np.arange(len(years) - 1)
+    market = Market(pd.Series(np.r_[1, np.cumprod(1 + steps)], dates), cash_rate=0.05)
+    assert held(market)["volatility"] == pytest.approx(0.2, rel=2e-3)
+    in_cash = backtest(market, lambda window: {}, window=0)
+    assert summary(in_cash)["cagr"].item() == pytest.approx(0.05, abs=1e-9)
+
+
+def test_a_row_three_days_into_a_month_is_no_whole_month():
+    dates = [*pd.date_range("2019-12-31", periods=13, freq="ME"), pd.Timestamp("2021-01-03")]
+    market = Market(pd.Series(1.01 ** np.r_[0:13, 12], dates))
+    run = backtest(market, EqualWeight(), "once", window=0)
+    assert summary(run)["cagr"].item() == pytest.approx(0.126, abs=5e-4)
+    assert reported(run, "months").attrs["unfinished"] == [(2021, "Jan"), (2021, "Year")]
+    assert reported(run, "years").attrs["unfinished"] == [("EqualWeight", "2021")]
+
+
+@pytest.mark.parametrize(
+    ("start", "end", "freq", "unfinished"),
+    [
+        ("2020-12-31", "2022-12-30", "B", []),  # The 31st was a Saturday.
+        ("2020-12-31", "2022-12-30", "D", [(2022, "Dec"), (2022, "Year")]),
+        ("2021-03-10", "2022-06-30", "B", [(2021, "Mar"), (2021, "Year"), (2022, "Year")]),
+        ("2019-12-27", "2020-12-25", "W-FRI", []),
+        ("2019-12-27", "2020-12-18", "W-FRI", [(2020, "Dec"), (2020, "Year")]),
+        ("2019-12-01", "2021-12-01", "MS", []),
+        ("2019-12-31", "2021-11-30", "ME", [(2021, "Year")]),
+    ],
+)
+def test_only_unfinished_periods_are_marked(start, end, freq, unfinished):
+    dates = pd.date_range(start, end, freq=freq)
+    run = backtest(Market(pd.Series(np.linspace(1, 2, len(dates)), dates)), EqualWeight(), 9999, 0)
+    assert reported(run, "months").attrs["unfinished"] == unfinished
+
+
+def test_flows_move_only_the_money_weighted_return():
+    market = random_market(700)
+    flows = {"2020-06-15": 2.0, "2021-03-01": -0.5, "2022-01-03": 1.0}
+    still, moved = (backtest(market, EqualWeight(), 1, 0, 0, flows=x) for x in (0, flows))
+    same = ["cagr", "volatility", "sharpe", "max_drawdown", "total_return", "beta"]
+    pd.testing.assert_frame_equal(summary(moved)[same], summary(still)[same])
+    assert summary(still)["money_weighted_return"].item() == summary(still)["cagr"].item()
+
+    rate, end = summary(moved)["money_weighted_return"].item(), market.dates[-1]
+    paid = {"2020-01-01": 1.0, **flows}.items()
+    grown = sum(x * (1 + rate) ** ((end - pd.Timestamp(day)).days / 365.25) for day, x in paid)
+    assert grown == pytest.approx(moved.value.iloc[-1], rel=1e-10)
+
+
+def test_an_emptied_account_has_lost_nothing():
+    market = from_returns([0.01] * 24, "ME")
+    row = held(market, flows={"2024-12-31": -5})
+    assert row[["status", "max_drawdown"]].tolist() == ["emptied", 0]
+    assert row[["cagr", "money_weighted_return"]].tolist() == pytest.approx([1.01**12 - 1] * 2)
 
 
 def test_costs_show_as_drag():
@@ -106,7 +190,7 @@ def test_real_returns_agree_with_empyrical():
     import empyrical as peer
 
     sample = sample_market()
-    market = Market(sample.prices, benchmark=sample.benchmark, cash_rate=0.02)
+    market = Market(sample.prices, benchmark=sample.benchmark, cash_rate=0.02, periods_per_year=252)
     run = backtest(market, InverseVolatility(), cost_bps=10, start="2007-01-01")
     returns, cash = run.returns, 1.02 ** (1 / 252) - 1
     index = market.benchmark.pct_change().loc[returns.index]

@@ -27,11 +27,11 @@ def leaves(view):
     return [] if view is None else [view]
 
 
-def test_every_figure_passes_the_validators_that_the_page_skips(unruly, gridded, resampled):
+def test_every_figure_passes_the_validators_that_the_page_skips(unruly, gridded, resampled, rich):
     import plotly.graph_objects as go
 
     seen = set()
-    for digest in map(StudyNumbers, (unruly, gridded, resampled)):
+    for digest in map(StudyNumbers, (unruly, gridded, resampled, rich)):
         for name in PANELS.keys() - seen:
             views = leaves(PANELS[name].view(digest))
             seen |= {name} if views else set()
@@ -56,9 +56,9 @@ def test_a_strategy_keeps_its_colour(plain):
 
 
 def test_the_rolling_sharpe_ratio_is_over_cash(plain):
-    excess = plain["1/N"].returns.iloc[-252:] - (1.02 ** (1 / 252) - 1)
+    excess = (plain["1/N"].returns - plain.market.cash_returns).iloc[-261:]  # Every weekday.
     last = trace(figure(plain, "rolling_sharpe"), "1/N").y[-1]
-    assert last == pytest.approx(excess.mean() / excess.std() * np.sqrt(252))
+    assert last == pytest.approx(excess.mean() / excess.std() * np.sqrt(260.9), rel=1e-3)
 
 
 def test_months_compound_to_years_and_years_to_the_total(plain):

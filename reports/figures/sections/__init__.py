@@ -1,8 +1,26 @@
-"""The report's sections, in the order of the page. Each module holds the panels of one."""
+"""The report's sections, in the order of the page. Each module holds the panels of one.
 
-from . import appendix, grids, luck, overview, performance, risk, samples, solves, trading
+To add a panel, write a function of ``StudyNumbers`` under ``@SECTION.panel`` in one of them.
+"""
+
+from . import (
+    appendix,
+    benchmark,
+    gains,
+    grids,
+    luck,
+    overview,
+    performance,
+    risk,
+    samples,
+    solves,
+    trading,
+)
 
 SECTIONS = tuple(
     module.SECTION
-    for module in (overview, samples, grids, performance, risk, trading, luck, solves, appendix)
+    for module in (
+        *(overview, samples, grids, performance, benchmark, gains),
+        *(risk, trading, luck, solves, appendix),
+    )
 )

@@ -5,7 +5,6 @@ import pandas as pd
 
 from ...glossary import TERMS, Term
 from ...numbers.study import StudyNumbers
-from ...numbers.summary import SWITCHED
 from .. import drawing
 from ..drawing import BLUE, INK, PALE, Style, axis
 from ..panels import Figure, Section, View
@@ -24,7 +23,7 @@ MOST_LABELLED = 80  # A map with more cells has no room for their numbers.
 def grid(study: StudyNumbers) -> View | None:
     if study.design["strategy"].is_unique:
         return None
-    return {TERMS[key].label: _charts(study, key) for key in SWITCHED}
+    return {TERMS[key].label: _charts(study, key) for key in study.measures}
 
 
 def _charts(study: StudyNumbers, key: str) -> View:

@@ -3,30 +3,94 @@
 import numpy as np
 import pandas as pd
 
+from ....data.errors import some_of
+from ...glossary import TERMS
 from ...numbers import bootstrap
-from ...numbers.significance import MOST_PAIRED
+from ...numbers.overfitting import SLICES, probability
+from ...numbers.significance import MOST_PAIRED, Evidence, Selection
 from ...numbers.study import StudyNumbers
-from ...page.verdict import on_luck
+from ...words import noun
 from .. import drawing
-from ..drawing import BLUE, ORANGE, PALE, axis
-from ..panels import Section, Table, View
+from ..drawing import BLUE, ORANGE, PALE, Style, axis
+from ..panels import Figure, Section, Table, View
 
-SECTION = Section(
-    "luck",
-    "Is it luck?",
-    lead=on_luck,
+FOUND = ["p_alone", "p_corrected", "finding"]
+
+
+def _lead(study: StudyNumbers) -> str:
+    evidence = study.evidence
+    if evidence is None:
+        return f"Nothing was tested. That takes {bootstrap.FEWEST_ROWS} returns that vary."
+    first, last = evidence.dates[[0, -1]]
+    sentences = [
+        f"The tests make {bootstrap.DRAWS:,} draws from the {len(evidence.dates) - 1:,} returns of "
+        f"{first:%Y-%m-%d} to {last:%Y-%m-%d}."
+    ]
+    if evidence.comparisons > 1:
+        measures = some_of(map(noun, evidence.differences.index.unique("measure")), 7)
+        sentences.append(f"All {evidence.comparisons:,} are corrected together: {measures}.")
+    if left_out := study.table.index.difference(evidence.of("sharpe").index).tolist():
+        sentences.append(f"Left out as ended early or without risk: {some_of(left_out)}.")
+    if evidence.selection and evidence.selection.ranks is not None:
+        chance = probability(evidence.selection.ranks)
+        reading = "often misleads" if chance >= 0.25 else "usually holds up"
+        sentences.append(
+            f"The probability of backtest overfitting is {chance:.0%}, so picking the highest "
+            f"past Sharpe ratio {reading}."
+        )
+    return " ".join(sentences)
+
+
+SECTION = Section("luck", "Is it luck?", lead=_lead)
+
+
+@SECTION.panel(
+    "Against placebos",
+    "The same strategy on scrambled indicators and features, judged by its aim.",
+    half=True,
 )
+def placebos(study: StudyNumbers) -> View | None:
+    table = study.placebos
+    if table.empty:
+        return None
+    forms = [TERMS[aim].format for aim in table["aim"]]
+    table = table.assign(aim=[TERMS[aim].label for aim in table["aim"]])
+    return Table(table, formats={"ours": forms, "placebo_median": forms})
+
+
+@SECTION.panel("Where the real run falls", "A pale dot a placebo.", switch="strategy", half=True)
+def placebo_spread(study: StudyNumbers) -> View:
+    rows = study.placebos.head(MOST_PAIRED).iterrows()
+    return {
+        str(name): _among(study.placebo_values[str(name)], row["ours"], row["aim"])
+        for name, row in rows
+        if row["finding"] != "ignores them"
+    }
+
+
+def _among(placebos: pd.Series, real: float, aim: str) -> Figure:
+    heights = np.arange(len(placebos)) * 0.618 % 1  # Golden steps spread the dots evenly.
+    marks = [
+        drawing.dots("Placebos", placebos, heights, Style(PALE)) | {"hoverinfo": "x"},
+        drawing.dots("Real", [real], [0.5], Style(BLUE, symbol="diamond"), 14) | {"hoverinfo": "x"},
+    ]
+    x = axis(TERMS[aim].label, TERMS[aim].format, showgrid=True)
+    return drawing.figure(marks, x, {"visible": False}, height=180, hovermode="closest")
+
+
+def _selection(study: StudyNumbers) -> Selection | None:
+    return study.evidence and study.evidence.selection
 
 
 @SECTION.panel("Sharpe ratios", "With 95% confidence intervals.", half=True)
 def sharpe_intervals(study: StudyNumbers) -> View | None:
     if study.evidence is None:
         return None
-    table, style, marks = study.evidence.sharpes, drawing.styles(study), []
+    table, style, marks = study.evidence.of("sharpe"), drawing.styles(study), []
     table = table.loc[table.index.isin(list(style))]
     for place, (name, row) in enumerate(table.iterrows()):
-        mark = drawing.dots(name, [row["sharpe"]], [place], style[str(name)], 9)
-        bar = {"type": "constant", "value": row["sharpe_high"] - row["sharpe"], "width": 0}
+        mark = drawing.dots(name, [row["value"]], [place], style[str(name)], 9)
+        bar = {"type": "constant", "value": row["high"] - row["value"], "width": 0}
         marks.append(mark | {"error_x": bar | {"color": style[str(name)].colour}, "hoverinfo": "x"})
     x = axis(format=".2f", showgrid=True, rangemode="tozero")
     layout = {
@@ -38,55 +102,91 @@ def sharpe_intervals(study: StudyNumbers) -> View | None:
 
 
 def _about_deflation(study: StudyNumbers) -> str:
-    if study.evidence is None or study.trials < 2:
+    if (selection := _selection(study)) is None or study.trials < 2:
         return "With one trial, the deflated ratio is the confidence that it is above 0."
-    return f"The best of {study.trials:,} trials would reach {study.evidence.hurdle:.2f} by luck."
+    return f"The best of {study.trials:,} trials would reach {selection.hurdle:.2f} by luck."
 
 
 @SECTION.panel("Intervals and deflation", _about_deflation, half=True)
 def sharpe_confidence(study: StudyNumbers) -> View | None:
-    return study.evidence and Table(study.evidence.sharpes)
+    if study.evidence is None or study.evidence.selection is None:
+        return None
+    table = study.evidence.of("sharpe").set_axis(["sharpe", "sharpe_low", "sharpe_high"], axis=1)
+    return Table(table.assign(deflated_sharpe=study.evidence.selection.deflated))
 
 
 @SECTION.panel(
-    "Is the difference real?",
-    "Each Sharpe ratio against that of the baseline or the benchmark.",
+    "Differences in Sharpe ratio",
+    "Each against that of the baseline or the benchmark.",
     switch="against",
-    half=True,
 )
 def differences(study: StudyNumbers) -> View | None:
-    if study.evidence is None:
+    if (evidence := study.evidence) is None:
         return None
-    return {role: Table(study.evidence.against(name)) for role, name in study.references.items()}
+
+    def table(other: str) -> Table:
+        rows = evidence.against("sharpe", other)
+        rows = rows.assign(margin=rows["high"] - rows["difference"])
+        return Table(rows.loc[:, ["difference", "margin", *FOUND]])
+
+    return {role: table(name) for role, name in study.references.items()}
+
+
+@SECTION.panel(
+    "Differences in the aims",
+    "Every strategy by each of the other aims, and by the measure that ranks.",
+    switch="tested",
+)
+def aim_differences(study: StudyNumbers) -> View | None:
+    if (evidence := study.evidence) is None:
+        return None
+
+    def table(measure: str, other: str) -> Table:
+        rows = evidence.against(measure, other).loc[:, ["difference", "low", "high", *FOUND]]
+        signed = f"+{TERMS[measure].format}"
+        return Table(rows, formats=dict.fromkeys(["difference", "low", "high"], signed))
+
+    measures = evidence.differences.index.unique("measure").drop("sharpe", errors="ignore")
+    return {
+        TERMS[key].label: {role: table(key, name) for role, name in study.references.items()}
+        for key in measures
+    }
 
 
 @SECTION.panel(
     "Every pair",
     "Corrected p-values. Blue: the row is better beyond luck. Orange: it is worse.",
+    switch="tested",
 )
 def pairs(study: StudyNumbers) -> View | None:
-    evidence = study.evidence
-    if evidence is None or not 2 < len(evidence.sharpes) <= MOST_PAIRED:
+    if (evidence := study.evidence) is None:
         return None
-    names = evidence.sharpes.index
-    p, difference = (
-        evidence.differences.loc[:, column].unstack().reindex(index=names, columns=list(names))
-        for column in ("p_corrected", "difference")
+    return {TERMS[key].label: _pairs(evidence, key) for key in ("sharpe", study.rank)}
+
+
+def _pairs(evidence: Evidence, measure: str) -> Table | None:
+    names = evidence.of(measure).index
+    if not 2 < len(names) <= MOST_PAIRED:
+        return None
+    rows = evidence.between(measure)
+    tint = rows["finding"].map({"better": 0.7, "worse": -0.7})
+    p, shade = (
+        x.unstack().reindex(index=names, columns=list(names)) for x in (rows["p_corrected"], tint)
     )
-    return Table(p, ".3f", (p < bootstrap.LEVEL) * np.sign(difference) * 0.7, numbered=True)
+    return Table(p, ".3f", shade, numbered=True)
 
 
 @SECTION.panel(
     "Does the winner keep winning?",
-    f"History is cut into {bootstrap.SLICES} slices. For every way to pick half of them: where "
+    f"History is cut into {SLICES} slices. For every way to pick half of them: where "
     "the best strategy on that half ranks on the other. The orange share is the probability of "
     "backtest overfitting.",
     half=True,
 )
 def overfitting(study: StudyNumbers) -> View | None:
-    if study.evidence is None or study.evidence.ranks is None:
+    if (selection := _selection(study)) is None or selection.ranks is None:
         return None
-    ranks, count = study.evidence.ranks, len(study.evidence.strategies)
+    ranks, count = selection.ranks, len(selection.deflated)
     bins = count if count <= 60 else 20
     # Rank r of n is r / (n + 1). Moved to (r − ½) / n, each has a bin to itself if n is small.
     shares, edges = np.histogram((ranks * (count + 1) - 0.5) / count, bins, (0, 1))

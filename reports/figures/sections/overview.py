@@ -1,12 +1,14 @@
-"""The first screen: the table, and growth or the spread over samples."""
+"""The first screen: the aims, the table, and growth or the spread over samples."""
 
 import numpy as np
 import pandas as pd
 
 from ...glossary import TERMS
-from ...numbers import measures
+from ...numbers.outcomes import outcomes
 from ...numbers.study import StudyNumbers
-from ...numbers.summary import LEADING, SWITCHED
+from ...numbers.summary import LEADING
+from ...numbers.track import Track
+from ...words import called, noun
 from .. import drawing
 from ..drawing import PALE, Style, axis
 from ..panels import Figure, Section, Table, View
@@ -17,22 +19,53 @@ HEIGHT = 350
 MOST_BOXES = 30
 
 
+def _about_aims(study: StudyNumbers) -> str:
+    if study.samples is not None:
+        return f"Medians over the samples, against those of {study.baseline}."
+    roles = list(study.references.values())
+    whom = f"Against {called(roles[0])}"
+    if len(roles) > 1:
+        whom += f", which is itself held against {called(roles[1])}"
+    return f"{whom}. “Yes” means beyond luck, after allowing for every test on this page."
+
+
+@SECTION.panel("Did each do its job?", _about_aims)
+def aims(study: StudyNumbers) -> View | None:
+    table = outcomes(study)
+    if table.empty:
+        return None
+    forms = [TERMS[aim].format for aim in table["aim"]]
+    signed = [f"+{form}" for form in forms]
+    formats = {"ours": forms, "theirs": forms} | dict.fromkeys(
+        ["difference", "low", "high"], signed
+    )
+    table["aim"] = [TERMS[aim].label for aim in table["aim"]]
+    return Table(table.drop(columns="against"), formats=formats)
+
+
 def _about_table(study: StudyNumbers) -> str:
-    if study.samples is None:
-        return "After costs. Click a heading to sort."
-    return "Medians over the samples, after costs. Click a heading to sort."
+    medians = "After costs" if study.samples is None else "Medians over the samples, after costs"
+    return f"{medians}, in order of {noun(study.rank)}. Click a heading to sort."
 
 
 @SECTION.panel("Comparison", _about_table, half=True)
 def comparison(study: StudyNumbers) -> View:
+    first = [] if study.rank in LEADING else [study.rank]
+    if study.rank == "tracking_error":
+        first.append("tracking_difference")
+    columns = [*first, *LEADING]
+    if study.has_flows:
+        columns = list(dict.fromkeys([*columns, "money_weighted_return"]))
     if study.samples is None:
-        return Table(study.with_benchmark(LEADING))
-    return Table(study.overall.loc[:, LEADING])
+        return Table(study.with_benchmark(columns))
+    return Table(study.overall.loc[:, columns])
 
 
 def _about_growth(study: StudyNumbers) -> str:
     if len(study.drawn) < len(study.table):
         return f"Log scale. Charts show the baseline and the best {len(study.drawn) - 1}."
+    if study.has_flows:
+        return "Money paid in or taken out does not move it. Log scale."
     return "On a log scale, equal slopes are equal rates."
 
 
@@ -40,14 +73,11 @@ def _about_growth(study: StudyNumbers) -> str:
 def growth(study: StudyNumbers) -> View | None:
     if study.samples is not None:
         return None
-    return {"Net": _growth_of(study, "net"), "Gross": _growth_of(study, "gross")}
+    return {"Net": _growth_of(study, study.net), "Gross": _growth_of(study, study.gross)}
 
 
-def _growth_of(study: StudyNumbers, kind: str) -> Figure:
-    levels = {
-        name: pd.Series(measures.growth(returns.to_numpy()), study.with_start(returns))
-        for name, returns in study.returns(kind).items()
-    }
+def _growth_of(study: StudyNumbers, tracks: dict[str, Track]) -> Figure:
+    levels = {name: track.growth for name, track in tracks.items()}
     y = drawing.log_axis(np.concatenate(list(levels.values())), ",.2f")
     return drawing.through_time(study, levels, y, height=HEIGHT)
 
@@ -61,7 +91,7 @@ def _growth_of(study: StudyNumbers, kind: str) -> Figure:
 def spread(study: StudyNumbers) -> View | None:
     if study.samples is None:
         return None
-    return {TERMS[key].label: _boxes(study, study.samples.loc[:, key]) for key in SWITCHED}
+    return {TERMS[key].label: _boxes(study, study.samples.loc[:, key]) for key in study.measures}
 
 
 def _boxes(study: StudyNumbers, values: pd.Series) -> Figure:

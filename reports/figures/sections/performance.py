@@ -1,42 +1,43 @@
 """How much each strategy earned, when, and against the benchmark."""
 
 import calendar
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from math import sqrt
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...numbers.calendar import by_period
 from ...numbers.measures import FLAT
 from ...numbers.run import RunNumbers
 from ...numbers.study import StudyNumbers
-from ...numbers.summary import RELATIVE, cash_returns
+from ...numbers.summary import RELATIVE
+from ...numbers.track import Track
 from .. import drawing
-from ..drawing import PALE, Style, axis
+from ..drawing import DATES, GREY, PALE, PER_DECISION, Style, axis
 from ..panels import Section, Table, View, for_each
 
-SECTION = Section(
-    "performance",
-    "Performance",
-)
+SECTION = Section("performance", "Performance")
 
 
-def rolling_rows(study: StudyNumbers) -> int:
-    """A year of weekly or daily rows. Coarser rows need three years, and at least ten."""
-    return round(study.periods if study.periods > 50 else max(10, 3 * study.periods))
+def rolling_years(study: StudyNumbers) -> float:
+    """A year of weekly or daily rows. Coarser rows need three years, and at least ten rows."""
+    periods = study.longest.periods
+    return 1 if periods > 50 else max(10 / periods, 3)
 
 
-def _sharpe_rows(study: StudyNumbers) -> int:
+def _sharpe_years(study: StudyNumbers) -> float:
     """One year's Sharpe ratio is mostly noise, so take three where the history can spare them."""
-    three = round(3 * study.periods)
-    return max(rolling_rows(study), three if len(study.dates) > 3 * three else 0)
+    spare = len(study.longest.dates) > 9 * study.longest.periods
+    return max(rolling_years(study), 3 if spare else 0)
 
 
-def about_rolling(study: StudyNumbers, rows: Callable[[StudyNumbers], int] = rolling_rows) -> str:
-    years = rows(study) / study.periods
-    return f"Over the {'year' if round(years) == 1 else f'{years:.0f} years'} up to each date."
+def about_rolling(
+    study: StudyNumbers, span: Callable[[StudyNumbers], float] = rolling_years
+) -> str:
+    years = round(span(study))
+    return f"Over the {'year' if years == 1 else f'{years} years'} up to each date."
 
 
 @SECTION.panel("Return against risk", "After costs. Up and to the left is better.", half=True)
@@ -60,14 +61,15 @@ def return_and_risk(study: StudyNumbers) -> View | None:
     return drawing.figure(marks, x, y, hovermode="closest")
 
 
-@SECTION.panel("Rolling Sharpe ratio", partial(about_rolling, rows=_sharpe_rows), half=True)
+@SECTION.panel("Rolling Sharpe ratio", partial(about_rolling, span=_sharpe_years), half=True)
 def rolling_sharpe(study: StudyNumbers) -> View:
-    lines, rows = {}, _sharpe_rows(study)
-    for name, returns in study.net.items():
-        window: Any = (returns - cash_returns(study.market, returns.index)).rolling(rows)
+    lines = {}
+    for name, track in study.net.items():
+        rows = max(2, round(_sharpe_years(study) * track.periods))
+        window = pd.Series(track.excess, track.dates[1:]).rolling(rows)
         # A rolling variance keeps a trace of rows long gone, so look at the range for flatness.
         spread = window.std().where(window.max() - window.min() > FLAT)
-        lines[name] = (window.mean() / spread * sqrt(study.periods)).iloc[rows - 1 :]
+        lines[name] = (window.mean() / spread * sqrt(track.periods)).iloc[rows - 1 :]
     return drawing.through_time(study, lines, axis(format=".2f"))
 
 
@@ -78,32 +80,59 @@ def returns(study: StudyNumbers) -> View:
 
 
 @SECTION.panel(
-    "Calendar years", "Returns in percent, after costs. The first and last may be part years."
+    "The account", "Its value, beside all that was paid in less what was taken out.", "strategy"
 )
+def account(study: StudyNumbers) -> View:
+    style = drawing.styles(study)
+
+    def chart(name: str, run: RunNumbers) -> View | None:
+        if run.account is None:
+            return None
+        value = drawing.line("Value", run.account.loc[:, "value"], Style(style[name].colour))
+        paid = drawing.line("Paid in", run.account.loc[:, "paid_in"], Style(GREY), PER_DECISION)
+        return drawing.figure([value, paid], DATES, axis(format=",.2f", rangemode="tozero"))
+
+    return for_each(study, chart)
+
+
+@SECTION.panel("Calendar years", "Returns in percent, after costs.")
 def years(study: StudyNumbers) -> View:
-    by_name = {name: _compounded(each, "Y") for name, each in study.net.items()}
-    table = pd.DataFrame(by_name).sort_index().T.rename(columns=str).rename_axis("strategy")
-    return Table(table.rename_axis(columns=None), ".1%", table / _strong(table))
+    return year_table({name: by_period(track, "Y") for name, track in study.net.items()})
+
+
+def year_table(years: Mapping[str, pd.DataFrame]) -> Table:
+    """Strategies × years, from what ``by_period`` gives for each."""
+    every = pd.concat(years, axis=1).sort_index().rename(index=str).T
+    table, unfinished = (
+        every.xs(key, level=1).rename_axis(index="strategy", columns=None)
+        for key in ("return", "unfinished")
+    )
+    table = table.astype(float)
+    return Table(table, ".1%", table / _strong(table), unfinished=unfinished.eq(True))
 
 
 @SECTION.panel("Months", "Returns in percent, after costs.", switch="strategy")
 def months(study: StudyNumbers) -> View | None:
-    return for_each(study, _months) if study.periods >= 12 else None
+    if study.market.periods_per_year < 12:
+        return None
+    return for_each(study, lambda name, _: _months(study.tracks[name]))
 
 
-def _months(name: str, run: RunNumbers) -> Table:
-    net = run.rows.loc[:, "net"]
-    monthly = _compounded(net, "M")
-    months = pd.PeriodIndex(monthly.index)
-    keys = pd.MultiIndex.from_arrays([months.year, months.month], names=["year", None])
-    table = monthly.set_axis(keys).unstack().reindex(columns=range(1, 13))
-    table = table.set_axis(calendar.month_abbr[1:], axis=1)
-    shade = (table / _strong(table)).assign(Year=0.0)
-    return Table(table.assign(Year=_compounded(net, "Y").to_numpy()), ".1%", shade)
+def _months(track: Track) -> Table:
+    monthly, yearly = by_period(track, "M"), by_period(track, "Y")
+    months, years = pd.PeriodIndex(monthly.index), pd.PeriodIndex(yearly.index).year
 
+    def laid_out(key: str, blank: object) -> pd.DataFrame:
+        cells = np.full((len(years), 13), blank)
+        cells[years.searchsorted(months.year), months.month - 1] = monthly[key]
+        cells[:, -1] = yearly[key]
+        return pd.DataFrame(
+            cells, years.rename("year"), pd.Index([*calendar.month_abbr[1:], "Year"])
+        )
 
-def _compounded(returns: pd.Series, period: str) -> pd.Series:
-    return (1 + returns).groupby(pd.DatetimeIndex(returns.index).to_period(period)).prod() - 1
+    table = laid_out("return", np.nan)
+    shade = (table / _strong(table.iloc[:, :-1])).assign(Year=0.0)
+    return Table(table, ".1%", shade, unfinished=laid_out("unfinished", False))
 
 
 def _strong(table: pd.DataFrame) -> float:

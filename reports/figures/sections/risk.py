@@ -6,17 +6,15 @@ import numpy as np
 import pandas as pd
 
 from ...numbers import measures
-from ...numbers.run import MOST_ROWS, RunNumbers
+from ...numbers.forecasts import accuracy
+from ...numbers.run import MOST_ROWS
 from ...numbers.study import StudyNumbers
 from .. import drawing
 from ..drawing import DATES, PALE, PER_DECISION, Style, axis
 from ..panels import Figure, Section, Table, View, for_each
-from .performance import about_rolling, rolling_rows
+from .performance import about_rolling, rolling_years
 
-SECTION = Section(
-    "risk",
-    "Risk",
-)
+SECTION = Section("risk", "Risk")
 
 WORST = 5
 MEASURES = "volatility downside_deviation value_at_risk cvar max_drawdown sortino calmar"
@@ -25,8 +23,8 @@ MEASURES = "volatility downside_deviation value_at_risk cvar max_drawdown sortin
 @SECTION.panel("Drawdown", "The fall from the highest value so far.")
 def drawdown(study: StudyNumbers) -> View:
     lost = {
-        name: pd.Series(-measures.drawdown(returns.to_numpy()), study.with_start(returns))
-        for name, returns in study.net.items()
+        name: pd.Series(-measures.drawdown(track.returns), track.dates)
+        for name, track in study.net.items()
     }
     fell = any(each.any() for each in lost.values())  # Or else plotly would show −100% to 100%.
     return drawing.through_time(
@@ -36,10 +34,10 @@ def drawdown(study: StudyNumbers) -> View:
 
 @SECTION.panel("Rolling volatility", about_rolling, half=True)
 def rolling_volatility(study: StudyNumbers) -> View:
-    lines = {
-        name: pd.Series(returns.rolling(rolling_rows(study)).std()).dropna() * sqrt(study.periods)
-        for name, returns in study.net.items()
-    }
+    lines = {}
+    for name, track in study.net.items():
+        window = track.series.rolling(max(2, round(rolling_years(study) * track.periods)))
+        lines[name] = pd.Series(window.std()).dropna() * sqrt(track.periods)
     return drawing.through_time(study, lines, axis(format=".1%", rangemode="tozero"), height=240)
 
 
@@ -54,15 +52,13 @@ def risk_measures(study: StudyNumbers) -> View:
     "Worst drawdowns", "A blank recovery is still to come.", switch="strategy", half=True
 )
 def worst_drawdowns(study: StudyNumbers) -> View:
-    return {
-        name: _episodes(returns, study.with_start(returns)) for name, returns in study.net.items()
-    }
+    return {name: _episodes(track.returns, track.dates) for name, track in study.net.items()}
 
 
-def _episodes(returns: pd.Series, dates: pd.Index) -> Table:
+def _episodes(returns: np.ndarray, dates: pd.Index) -> Table:
     rows = [
         (dates[peak], depth, dates[trough], pd.NaT if recovery is None else dates[recovery])
-        for depth, peak, trough, recovery in measures.episodes(returns.to_numpy(), WORST)
+        for depth, peak, trough, recovery in measures.episodes(returns, WORST)
     ]
     table = pd.DataFrame(rows, columns=["peak", "depth", "trough", "recovery"])
     peak, trough, recovery = (pd.to_datetime(table[key]) for key in ("peak", "trough", "recovery"))
@@ -106,53 +102,52 @@ def _bars(shares: pd.DataFrame, style: Style) -> Figure | None:
 
 @SECTION.panel("Correlation", "Of returns after costs, on the dates that each pair shares.")
 def correlation(study: StudyNumbers) -> View | None:
-    returns = pd.DataFrame(study.net)
-    table = returns.loc[:, returns.std() > measures.FLAT].corr().rename_axis("strategy")
+    tracks = {n: t for n, t in study.net.items() if measures.spread(t.returns) > measures.FLAT}
+    table = pd.DataFrame({name: t.series for name, t in tracks.items()}).corr()
+    if (index := tracks.get(study.benchmark_name)) is not None:  # Its periods may be longer.
+        matched = {n: t.on(t.benchmark.dates).series for n, t in tracks.items() if t.benchmark}
+        with_it = pd.DataFrame(matched).corrwith(index.series)
+        table.loc[study.benchmark_name] = table[study.benchmark_name] = with_it
+    table = table.rename_axis("strategy")
     # Portfolios of the same assets are all highly correlated; the cube spreads them out.
     return Table(table, ".2f", table**3 * 0.7, numbered=True) if len(table) > 1 else None
 
 
 @SECTION.panel(
     "Predicted and realised risk",
-    "Optimisers tend to underrate their own risk: a ratio above 1.",
-    half=True,
+    "Optimisers underrate their own risk: a ratio above 1. The calibrated figure corrects each "
+    "prediction by the run's misses until then.",
 )
 def forecast_accuracy(study: StudyNumbers) -> View | None:
     rows = [
-        {"strategy": name, "risk": kind, **dict(both.pow(2).mean() ** 0.5)}
+        {"strategy": name, "risk": kind, **accuracy(table)}
         for name, run in study.drawn.items()
-        for kind, both in run.forecasts.items()
+        for kind, table in run.forecasts.items()
     ]
-    if not rows:
-        return None
-    table = pd.DataFrame(rows).set_index("strategy")
-    predicted = table["predicted"].where(table["predicted"] > measures.FLAT)
-    return Table(table.assign(realised_to_predicted=table["realised"] / predicted))
+    return Table(pd.DataFrame(rows).set_index("strategy")) if rows else None
 
 
-@SECTION.panel(
-    "Each prediction", "Against the risk until the next fill.", switch="strategy", half=True
-)
+@SECTION.panel("Each prediction", "Against the risk until the next fill.", switch="strategy")
 def forecasts(study: StudyNumbers) -> View:
     style = drawing.styles(study)
 
-    def charts(name: str, run: RunNumbers) -> View:
-        return {
-            kind.capitalize(): drawing.figure(
-                [
-                    drawing.line("Realised", both.loc[:, "realised"], Style(PALE), PER_DECISION),
-                    drawing.line(
-                        "Predicted",
-                        both.loc[:, "predicted"],
-                        Style(style[name].colour),
-                        PER_DECISION,
-                    ),
-                ],
-                DATES,
-                axis(format=".1%", rangemode="tozero"),
-                height=260,
-            )
-            for kind, both in run.forecasts.items()
+    def chart(table: pd.DataFrame, colour: str) -> Figure:
+        looks = {
+            "realised": Style(PALE),
+            "predicted": Style(colour, "dot"),
+            "calibrated": Style(colour),
         }
+        lines = [
+            drawing.line(key.title(), values, look, PER_DECISION)
+            for key, look in looks.items()
+            if len(values := table.loc[:, key].dropna())
+        ]
+        return drawing.figure(lines, DATES, axis(format=".1%", rangemode="tozero"), height=260)
 
-    return for_each(study, charts)
+    return for_each(
+        study,
+        lambda name, run: {
+            kind.capitalize(): chart(table, style[name].colour)
+            for kind, table in run.forecasts.items()
+        },
+    )

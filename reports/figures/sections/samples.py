@@ -4,9 +4,10 @@ import numpy as np
 import pandas as pd
 
 from ...glossary import TERMS
+from ...numbers.aims import ranked
+from ...numbers.samples import ruin_last, tally
 from ...numbers.study import StudyNumbers
-from ...numbers.summary import SWITCHED, ruin_last
-from ...page.verdict import tally
+from ...words import noun
 from ..panels import Section, Table, View
 
 SECTION = Section("samples", "Samples", spans_samples=True)
@@ -16,14 +17,14 @@ SECTION = Section("samples", "Samples", spans_samples=True)
     "Sample by sample",
     lambda study: (
         f"Against {study.baseline}, on the same assets and dates. Lower counts as better for "
-        "volatility, drawdown and turnover."
+        "risks and turnover."
     ),
     switch="measure",
 )
 def wins(study: StudyNumbers) -> View | None:
     if study.samples is None:
         return None
-    return {TERMS[key].label: _wins(study, study.samples, key) for key in SWITCHED}
+    return {TERMS[key].label: _wins(study, study.samples, key) for key in study.measures}
 
 
 def _wins(study: StudyNumbers, samples: pd.DataFrame, key: str) -> Table:
@@ -35,13 +36,13 @@ def _wins(study: StudyNumbers, samples: pd.DataFrame, key: str) -> Table:
 
 
 @SECTION.panel(
-    "The samples", "What each drew, and which strategy had the highest Sharpe ratio on it."
+    "The samples", lambda study: f"What each drew, and who had the best {noun(study.rank)} on it."
 )
 def sample_list(study: StudyNumbers) -> View | None:
     if study.samples is None:
         return None
     groups = study.samples.groupby("sample")
     extent = groups.agg({"assets": "max", "start": "min", "end": "max"})
-    ranked = study.samples.sort_values("sharpe", ascending=False).reset_index("strategy")
-    best = ranked.loc[~ranked.index.duplicated(), ["sharpe", "strategy"]]
+    runs = ranked(study.samples, study.rank).reset_index("strategy")
+    best = runs.loc[~runs.index.duplicated(), [study.rank, "strategy"]]
     return Table(extent.join(best.rename(columns={"strategy": "leader"})))

@@ -14,19 +14,18 @@ from .. import drawing
 from ..drawing import BLUE, DATES, GREY, INK, ORANGE, PALE, PER_DECISION, Style, axis
 from ..panels import Figure, Section, Table, View, for_each
 
-SECTION = Section(
-    "solves",
-    "Solves",
-)
+SECTION = Section("solves", "Solves")
 
 MARKS = {
     "optimal": Style(BLUE),
     "feasible": Style(GREY, symbol="circle-open"),
     "ok": Style(PALE),
+    "held": Style(PALE, symbol="circle-open"),
     "unbounded": Style(ORANGE, symbol="triangle-up"),
     "failed": Style(ORANGE, symbol="x"),
 }
 TOLERANCE = 1e-6  # A smaller gap is a solver's rounding, which a chart would blow up.
+CHOSEN = "chosen"  # The detail under which a strategy records a choice among variants.
 MOST_CHARTS = 16
 MOST_WORDS = 8
 MOST_LINES = 24
@@ -41,11 +40,35 @@ def statuses(study: StudyNumbers) -> View:
     return Table(table.drop(columns=[status for status in STATUSES if not any(table[status])]))
 
 
+@SECTION.panel("Warnings", "All that the runs had to say, in full.")
+def warnings(study: StudyNumbers) -> View:
+    rows = [(name, said) for said, names in study.warnings.items() for name in dict.fromkeys(names)]
+    return Table(pd.DataFrame(rows, columns=["strategy", "warning"]).set_index("strategy"))
+
+
 @SECTION.panel(
-    "Failures, warnings and events", "Messages that differ only in their numbers share a row."
+    "Decisions in trouble, and events", "Messages that differ only in their numbers share a row."
 )
 def incidents(study: StudyNumbers) -> View | None:
     return None if study.incidents.empty else Table(study.incidents.set_index("strategy"))
+
+
+@SECTION.panel(
+    "What was chosen, and when",
+    "A row for each stretch of decisions that made the same choice.",
+    switch="strategy",
+)
+def choices(study: StudyNumbers) -> View:
+    return for_each(study, _choices)
+
+
+def _choices(name: str, run: RunNumbers) -> Table | None:
+    if CHOSEN not in run.details:
+        return None
+    chosen = run.details.loc[:, CHOSEN].dropna().astype(str).rename_axis("date").reset_index()
+    spells = chosen.groupby((chosen[CHOSEN] != chosen[CHOSEN].shift()).cumsum())
+    columns = {"first": ("date", "first"), "last": ("date", "last"), "decisions": ("date", "size")}
+    return Table(spells.agg(**columns, chosen=(CHOSEN, "first")).set_index("first"))
 
 
 @SECTION.panel(

@@ -1,6 +1,7 @@
 """What each strategy held, how much it traded, and what cost would undo it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,15 +10,12 @@ import pandas as pd
 from ...numbers import measures
 from ...numbers.run import MOST_ROWS, RunNumbers
 from ...numbers.study import StudyNumbers
-from ...numbers.summary import cash_returns
+from ...numbers.track import Track
 from .. import drawing
 from ..drawing import DATES, PALE, PER_DECISION, Style, axis
 from ..panels import Figure, Section, Table, View, for_each
 
-SECTION = Section(
-    "trading",
-    "Turnover",
-)
+SECTION = Section("trading", "Turnover")
 
 COST_LEVELS = np.array([0, 2, 5, 10, 15, 20, 30, 40, 50, 75, 100], dtype=float)
 DEAREST = 1000.0  # No break-even is sought above this many basis points.
@@ -69,22 +67,32 @@ def break_even(study: StudyNumbers) -> View | None:
         return None
 
     def table(label: str) -> Table:
-        theirs = _score(study, rival, label)
         names = pd.Index([name for name in study.drawn if name != rival], name="strategy")
-        rows = [_crossing(_score(study, name, label), theirs) for name in names]
+        rows = [_crossing(*_rivals(study, name, rival, label)) for name in names]
         return Table(pd.DataFrame(rows, names, ["break_even_bps", "ahead"]))
 
     return {"CAGR": table("CAGR"), "Sharpe": table("Sharpe")}
 
 
-def _score(study: StudyNumbers, name: str, label: str) -> Score:
-    returns = study.net[name]
-    run = study.drawn.get(name)  # The benchmark has none, and pays no costs.
-    at_cost = run.repricer() if run else lambda _: returns.to_numpy()
+def _rivals(study: StudyNumbers, name: str, rival: str, label: str) -> tuple[Score, Score]:
+    """The benchmark is met on its own dates, and pays no costs."""
+    if rival in study.drawn or (index := study.tracks[name].benchmark) is None:
+        return _score(study, name, label), _score(study, rival, label)
+    return _score(study, name, label, index), lambda _: _measured(index.returns, index, label)
+
+
+def _score(study: StudyNumbers, name: str, label: str, like: Track | None = None) -> Score:
+    track = study.tracks[name]
+    at_cost, like = study.drawn[name].repricer(track), like or track
+    return lambda bps: _measured(
+        replace(track, returns=at_cost(bps)).on(like.dates).returns, like, label
+    )
+
+
+def _measured(returns: np.ndarray, like: Track, label: str) -> float:
     if label == "CAGR":
-        return lambda bps: measures.cagr(at_cost(bps), study.periods)
-    cash = cash_returns(study.market, returns.index)
-    return lambda bps: measures.sharpe(at_cost(bps) - cash, study.periods)
+        return measures.cagr(returns, like.periods)
+    return measures.sharpe(returns - like.cash, like.periods)
 
 
 def _crossing(ours: Score, theirs: Score) -> tuple[float, str]:

@@ -1,0 +1,93 @@
+"""Where the return came from."""
+
+import pandas as pd
+
+from ...numbers.regression import regression
+from ...numbers.run import RunNumbers
+from ...numbers.study import StudyNumbers
+from .. import drawing
+from ..drawing import BLUE, DATES, GREY, INK, ORANGE, PER_DECISION, Style, axis
+from ..panels import Section, Table, View, for_each
+
+SECTION = Section("gains", "Attribution")
+
+DUST = 1e-9
+LEVERED = 1.001  # A fully invested book's fees take its cash a hair below 0.
+
+
+@SECTION.panel(
+    "What the total return is made of",
+    "Gains and costs as shares of the starting capital. Each row adds up exactly.",
+)
+def sources(study: StudyNumbers) -> View:
+    table = pd.DataFrame({name: run.sources for name, run in study.drawn.items()}).T.fillna(0.0)
+    table = table.loc[:, (table.abs() > DUST).any() | (table.columns == "long")]
+    if "short" not in table:
+        table = table.rename(columns={"long": "holdings"})
+    if table.shape[1] == 1:
+        return {}
+    table = table.rename(columns=lambda name: f"from_{name}").rename_axis("strategy")
+    return Table(table.assign(total_return=study.table["total_return"]))
+
+
+@SECTION.panel(
+    "Who earned it", "Each holding's part of the total return, before costs.", switch="strategy"
+)
+def contributions(study: StudyNumbers) -> View:
+    return for_each(study, lambda _, run: {by: drawing.bars(x) for by, x in run.gains.items()})
+
+
+@SECTION.panel(
+    "Long, short and borrowed",
+    "Exposures are shares of the value. A side's gains are its part of the total return so far.",
+    switch="strategy",
+)
+def exposure(study: StudyNumbers) -> View:
+    return for_each(study, _exposure)
+
+
+def _exposure(name: str, run: RunNumbers) -> View | None:
+    long, short = run.exposure.loc[:, "long"], run.exposure.loc[:, "short"]
+    if not short.any() and not (long > LEVERED).any():
+        return None
+    style = {"Gross": Style(INK), "Long": Style(BLUE), "Net": Style(GREY), "Short": Style(ORANGE)}
+
+    def chart(lines: dict[str, pd.Series]) -> View:
+        traces = [drawing.line(key, x, style[key], PER_DECISION) for key, x in lines.items()]
+        y = axis(format=".1%", rangemode="tozero")
+        return drawing.figure(traces, DATES, y, height=280, showlegend=True)
+
+    if not short.any():
+        return {"Exposure": chart({"Gross": long})}
+    return {
+        "Exposure": chart(
+            {"Gross": long - short, "Long": long, "Net": long + short, "Short": short}
+        ),
+        "Gains of each side": chart({str(side).title(): x for side, x in run.sides.items()}),
+    }
+
+
+@SECTION.panel(
+    "What it moved with",
+    "The return over cash, regressed on the moves of the same period. The intervals allow for "
+    "storms and autocorrelation.",
+    switch="strategy",
+)
+def factors(study: StudyNumbers) -> View:
+    def table(name: str, run: RunNumbers) -> View | None:
+        fit = regression(study.tracks[name], study.references.get("Benchmark"))
+        if fit is None:
+            return None
+        title = f"They explain {fit.explained:.0%} of the variance of {fit.rows:,} returns"
+        forms = [
+            ".2%",
+            *[
+                ",.3g" if abs(x) > 1e3 or 0 < abs(x) < 1e-3 else ".3f"
+                for x in fit.terms["coefficient"].iloc[1:]
+            ],
+        ]
+        return {
+            title: Table(fit.terms, formats=dict.fromkeys(["coefficient", "low", "high"], forms))
+        }
+
+    return for_each(study, table)

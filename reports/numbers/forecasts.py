@@ -1,0 +1,77 @@
+"""The risk that a strategy predicted, what its earlier misses made of that, and what came."""
+
+import numpy as np
+import pandas as pd
+
+from ...engine.run import Run
+from .estimators import divided
+from .measures import FLAT
+from .track import Track
+
+FEWEST_MISSES = 20  # A standard deviation from fewer returns is out by more than a sixth.
+
+
+def forecasts(run: Run, gross: Track) -> dict[str, pd.DataFrame]:
+    """By kind of risk, a row a decision: ``predicted``, ``calibrated`` and ``realised``."""
+    tracks = {"volatility": gross}
+    if "predicted tracking error" in run.details and (index := gross.benchmark) is not None:
+        active = gross.on(index.dates).returns - index.returns
+        tracks["tracking error"] = Track(gross.market, index.dates, active)
+    found = {}
+    for kind, track in tracks.items():
+        if f"predicted {kind}" in run.details:
+            said = run.details.loc[run.targets.index, f"predicted {kind}"]
+            table = _compared(pd.Series(pd.to_numeric(said, errors="coerce")), track, run)
+            if table["realised"].notna().any():
+                found[kind] = table
+    return found
+
+
+def _compared(predicted: pd.Series, track: Track, run: Run) -> pd.DataFrame:
+    """A prediction is in force from its decision's fill to the next."""
+    dates, said = run.market.dates, predicted.to_numpy(dtype=float)
+    decided, rows = dates.searchsorted(predicted.index), dates.searchsorted(track.dates)
+    in_force = np.searchsorted(decided + (run.settings.lag or 0), rows[:-1], side="right") - 1
+    squares = pd.Series((track.returns - track.returns.mean()) ** 2).groupby(in_force).mean()
+    realised = np.sqrt(squares.reindex(range(len(said))).to_numpy() * track.periods)
+
+    years = np.diff(run.market.row_years.cumsum()[rows])
+    expected = np.r_[said, np.nan][in_force] * np.sqrt(years)
+    factor = miss_so_far(track.returns, expected)[np.searchsorted(rows[1:], decided, side="right")]
+    columns = {"predicted": said, "calibrated": said * factor, "realised": realised}
+    return pd.DataFrame(columns, predicted.index).dropna(subset="predicted")
+
+
+def miss_so_far(returns: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """(n + 1,) realised over predicted risk in the first 0, 1, … n returns. NaN until enough.
+
+    ``expected`` is each return's predicted standard deviation, or NaN if there was none.
+    """
+    known = ~np.isnan(expected)
+    terms = np.where(known, [np.ones(len(returns)), returns, returns**2, expected**2], 0)
+    count, total, squares, predicted = np.pad(terms.cumsum(axis=1), ((0, 0), (1, 0)))
+    spread = np.maximum(squares - divided(total**2, count), 0) * divided(count, count - 1)
+    enough = (count >= FEWEST_MISSES) & (predicted > FLAT)
+    return np.where(enough, np.sqrt(divided(spread, predicted)), np.nan)
+
+
+def accuracy(table: pd.DataFrame) -> dict[str, float]:
+    """Root mean squares over the decisions, their ratios, and the latest calibrated figure."""
+
+    def typical(rows: pd.DataFrame, column: str) -> float:
+        return float(np.sqrt(rows[column].pow(2).mean()))
+
+    def ratio(rows: pd.DataFrame, column: str) -> float:
+        said = typical(rows, column)
+        return typical(rows, "realised") / said if said > FLAT else np.nan
+
+    ended = table.dropna(subset="realised")
+    calibrated = ended.dropna(subset="calibrated")
+    return {
+        "predicted": typical(ended, "predicted"),
+        "realised": typical(ended, "realised"),
+        "realised_to_predicted": ratio(ended, "predicted"),
+        "calibrated": typical(calibrated, "calibrated"),
+        "realised_to_calibrated": ratio(calibrated, "calibrated"),
+        "latest_calibrated": table["calibrated"].iloc[-1],
+    }

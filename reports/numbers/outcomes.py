@@ -1,0 +1,71 @@
+"""Did each strategy do its own job, and what did that cost?"""
+
+import pandas as pd
+
+from .aims import sign
+from .samples import tally
+from .study import StudyNumbers
+from .summary import RELATIVE
+
+NUMBERS = ["ours", "theirs", "difference", "low", "high", "p_corrected"]
+
+
+def outcomes(study: StudyNumbers) -> pd.DataFrame:
+    """A row a strategy: its aim against the baseline's, or the baseline's against the benchmark's.
+
+    ``done`` answers in a word. Of a resampled study the figures are medians, and there is no test.
+    """
+    row = _tested if study.samples is None else _across_samples
+    rows = {name: row(study, name, study.aims[name]) for name in study.overall.index}
+    columns = ["aim", "done", "against", *NUMBERS, "wins", "extra_cagr", "extra_turnover"]
+    table = pd.DataFrame([row for row in rows.values() if row], columns=columns)
+    names = pd.Index([name for name, row in rows.items() if row], name="strategy")
+    return table.set_axis(names).dropna(axis=1, how="all")
+
+
+def _tested(study: StudyNumbers, name: str, aim: str) -> dict[str, object]:
+    ours, evidence = study.table.loc[name], study.evidence
+    if name != study.baseline:
+        rival, theirs = study.baseline, study.table.loc[study.baseline]
+        row = _gaps(ours, theirs, aim)
+    elif (index := study.tracks[name].benchmark) is not None:
+        # The benchmark's relative measures are 0, and it trades nothing.
+        rival, matched = study.benchmark_name, study.tracks[name].on(index.dates)
+        theirs = pd.Series(dict.fromkeys([*RELATIVE, "turnover"], 0.0) | index.measures())
+        row = _gaps(pd.Series(ours.to_dict() | matched.measures()), theirs, aim)
+    else:
+        return {}
+    row = {"aim": aim, "against": rival, **row}
+    if ours["status"] == "bankrupt":
+        return row | {"done": "no, bankrupt"}
+    if evidence and (aim, name, rival) in evidence.differences.index:
+        test = evidence.differences.loc[(aim, name, rival)]
+        doubt = "could be luck" if test["difference"] * sign(aim) > 0 else "no"
+        done = {"better": "yes", "worse": "no, worse"}.get(test["finding"], doubt)
+        return row | dict(test[NUMBERS]) | {"done": done}
+    if rival == study.benchmark_name and aim == "tracking_error":  # There is no bar to pass.
+        levels = evidence.of(aim) if evidence else pd.DataFrame()
+        ends = dict(levels.loc[name, ["low", "high"]]) if name in levels.index else {}
+        return row | ends | {"done": "sets the bar" if len(study.table) > 1 else "no rival"}
+    return row | {"done": "untested"}
+
+
+def _across_samples(study: StudyNumbers, name: str, aim: str) -> dict[str, object]:
+    if study.samples is None or name == study.baseline:
+        return {}
+    gaps = _gaps(study.overall.loc[name], study.overall.loc[study.baseline], aim)
+    wins = tally(
+        study.samples.loc[pd.IndexSlice[:, [name, study.baseline]], :], aim, study.baseline
+    )
+    return {"aim": aim, "against": study.baseline, **gaps, "wins": wins.at[name, "wins"]}
+
+
+def _gaps(ours: pd.Series, theirs: pd.Series, aim: str) -> dict[str, object]:
+    theirs = theirs.reindex(ours.index)
+    return {
+        "ours": ours[aim],
+        "theirs": theirs[aim],
+        "difference": ours[aim] - theirs[aim],
+        "extra_cagr": ours["cagr"] - theirs["cagr"],
+        "extra_turnover": ours["turnover"] - theirs["turnover"],
+    }

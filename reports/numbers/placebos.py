@@ -1,0 +1,55 @@
+"""Where a run falls among its placebos: the same strategy on scrambled indicators and features."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from .aims import scores
+from .bootstrap import LEVEL
+
+TIE = 1e-10
+
+
+def is_placebo(design: pd.DataFrame) -> pd.Series:
+    return design.reindex(columns=["placebo"]).loc[:, "placebo"] > 0
+
+
+def placebos_of(design: pd.DataFrame) -> dict[str, pd.Index]:
+    """For each real run that has any, the names of its placebos."""
+    if "placebo" not in design:
+        return {}
+    fake, alike = is_placebo(design), design.drop(columns="placebo").map(repr)
+    groups = alike.groupby(list(alike.columns), sort=False).groups.values()
+    families = ((names[~fake[names].to_numpy()], names[fake[names].to_numpy()]) for names in groups)
+    return {real[0]: rest for real, rest in families if len(real) and len(rest)}
+
+
+def standings(design: pd.DataFrame, summary: pd.DataFrame, aims: Mapping[str, str]) -> pd.DataFrame:
+    """A row a real run that has placebos, judged by its aim.
+
+    If the signal is worthless the real run is one more placebo, as likely at any rank. So its rank
+    over the number of runs is an exact p-value.
+    """
+    rows = {}
+    for name, placebos in placebos_of(design).items():
+        aim = aims[name]
+        score = scores(summary, aim).fillna(-np.inf)
+        beaten = int((score[placebos] < score[name] - TIE).sum())
+        p = 1 - beaten / (len(placebos) + 1)
+        if np.allclose(score[placebos], score[name], rtol=0, atol=TIE):
+            finding = "ignores them"
+        elif 1 / (len(placebos) + 1) > LEVEL:
+            finding = "too few placebos"
+        else:
+            finding = "better" if p < LEVEL + TIE else "no evidence"
+        rows[name] = {
+            "aim": aim,
+            "finding": finding,
+            "ours": summary.at[name, aim],
+            "placebo_median": summary.loc[placebos, aim].median(),
+            "placebos": len(placebos),
+            "beaten": beaten,
+            "p_placebo": p,
+        }
+    return pd.DataFrame.from_dict(rows, "index").rename_axis("strategy")

@@ -1,0 +1,112 @@
+"""How a record moved with the benchmark and the market's indicators, with honest errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from .bootstrap import FEWEST_ROWS, LEVEL
+from .measures import FLAT, spread
+from .track import Track
+
+ROWS_A_TERM = 10
+ALPHA = "Alpha, a year"
+
+
+class Fit(NamedTuple):
+    """``terms`` has a row each: coefficient, low, high and p_value. ``explained`` is R²."""
+
+    terms: pd.DataFrame
+    explained: float
+    rows: int
+
+
+def regression(track: Track, benchmark: str | None) -> Fit | None:
+    """The return over cash on the benchmark's, if it is named, and on each indicator's move."""
+    if track.market.indicators is None:
+        return None
+    levels = track.market.indicators.loc[track.dates].dropna(axis=1, how="all").dropna()
+    index = track.benchmark if benchmark else None
+    if index is not None:
+        levels = levels.loc[levels.index.isin(index.dates)]
+    totals = dict(_running_total(name, level) for name, level in levels.items())
+    dates = _slowest_dates(pd.DataFrame(totals, levels.index))
+    if len(dates) <= FEWEST_ROWS:
+        return None
+    ours = track.on(dates)
+    columns = {ALPHA: np.full(len(ours.returns), 1 / ours.periods)}
+    if index is not None:
+        columns[f"{benchmark}, over cash"] = index.on(dates).excess
+    columns |= {name: np.diff(total.loc[dates]) for name, total in totals.items()}
+    design = _independent(pd.DataFrame(columns))
+    if design.columns.intersection(list(totals)).empty or spread(ours.excess) <= FLAT:
+        return None
+    return (
+        least_squares(design, ours.excess) if len(design) >= ROWS_A_TERM * design.shape[1] else None
+    )
+
+
+def least_squares(design: pd.DataFrame, y: np.ndarray) -> Fit:
+    """Errors that allow for storms and autocorrelation, by the equally weighted cosines of
+    Lazarus, Lewis, Stock and Watson, "HAR Inference: Recommendations for Practice".
+
+    Each row's influence is projected on the ν = 0.4 T^⅔ slowest cosines. The projections are
+    nearly independent, so their mean square is a variance with ν degrees of freedom.
+    """
+    from scipy.fft import dct
+    from scipy.special import stdtr, stdtrit
+
+    X, rows = design.to_numpy(), len(design)
+    inverse = np.linalg.pinv(X).T
+    coefficients = y @ inverse
+    residuals = y - X @ coefficients
+    # The fit passes close to an outlier of the regressors, whose residual is then too small.
+    leverage = np.minimum((X * inverse).sum(axis=1), 0.99)
+    freedom = round(0.4 * rows ** (2 / 3))
+    waves = np.asarray(dct(inverse * (residuals / (1 - leverage))[:, None], axis=0, norm="ortho"))
+    error = np.sqrt(rows * np.mean(waves[1 : freedom + 1] ** 2, axis=0))
+    margin = stdtrit(freedom, 1 - LEVEL / 2) * error
+    t = np.abs(coefficients) / np.maximum(error, 1e-9)  # A perfect fit's zeros are rounding error.
+    terms = {
+        "coefficient": coefficients,
+        "low": coefficients - margin,
+        "high": coefficients + margin,
+        "p_value": 2 * stdtr(freedom, -t),
+    }
+    explained = 1 - float(residuals.var() / y.var())
+    return Fit(pd.DataFrame(terms, design.columns.rename("term")), explained, rows)
+
+
+def _running_total(name: object, level: pd.Series) -> tuple[str, pd.Series]:
+    """A series whose differences are the indicator's moves, under a name that says which moves.
+
+    A factor's returns change sign and have little memory. They are moves already.
+    """
+    fresh = level.where(level.diff() != 0)
+    values = fresh.dropna().to_numpy()
+    signed = len(values) > 1 and values.min() < 0 < values.max()
+    if signed and np.diff(values).var() > values.var():  # An autocorrelation below a half.
+        return f"{name}, as given", fresh.fillna(0).cumsum()
+    if (values > 0).all():
+        return f"{name}, relative change", (level / level.shift() - 1).fillna(0).cumsum()
+    return f"{name}, change", level
+
+
+def _slowest_dates(totals: pd.DataFrame) -> pd.DatetimeIndex:
+    """Every date, unless an indicator comes less often, such as monthly: then those of its news."""
+    news = totals.diff() != 0
+    counts = news.sum()
+    slow = counts[(counts > FEWEST_ROWS) & (counts < len(totals) / 2)]
+    return pd.DatetimeIndex(totals.index[news[slow.idxmin()]] if len(slow) else totals.index)
+
+
+def _independent(design: pd.DataFrame) -> pd.DataFrame:
+    """Without each column that those before it explain, such as one that never moves."""
+    X = design.to_numpy()
+    kept: list[int] = []
+    for place in range(X.shape[1]):
+        column = X[:, place]
+        left = column - X[:, kept] @ np.linalg.lstsq(X[:, kept], column)[0]
+        if np.linalg.norm(left) > 1e-6 * np.linalg.norm(column):
+            kept.append(place)
+    return design.iloc[:, kept]

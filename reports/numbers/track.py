@@ -1,0 +1,106 @@
+"""Returns with their dates, and putting two such records on the same periods."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property, reduce
+
+import numpy as np
+import pandas as pd
+
+from ...data.market import Market
+from ...engine.run import Run
+from . import measures
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A track record: (n,) ``returns``, from each of (n + 1,) of the market's dates to the next.
+
+    The dates may skip rows, as those of a weekly index do beside daily prices.
+    """
+
+    market: Market
+    dates: pd.DatetimeIndex
+    returns: np.ndarray
+
+    @classmethod
+    def of(cls, run: Run) -> Track:
+        return cls(run.market, pd.DatetimeIndex(run.accounts.index), run.returns.to_numpy())
+
+    @cached_property
+    def _rows(self) -> np.ndarray:
+        return self.market.dates.to_numpy().searchsorted(self.dates.to_numpy())
+
+    @cached_property
+    def periods(self) -> float:
+        """How many of these returns make a year of the calendar."""
+        spanned = int(self._rows[-1] - self._rows[0])
+        return self.market.rows_per_year(self.dates) * (len(self.returns) / max(spanned, 1))
+
+    @cached_property
+    def cash(self) -> np.ndarray:
+        """(n,) what cash earned over the same periods."""
+        return _between(self.market.cash_returns.to_numpy()[1:], self._rows)
+
+    @property
+    def excess(self) -> np.ndarray:
+        return self.returns - self.cash
+
+    @property
+    def series(self) -> pd.Series:
+        """Each return under the date on which it ends."""
+        return pd.Series(self.returns, self.dates[1:])
+
+    @property
+    def growth(self) -> pd.Series:
+        return pd.Series(measures.growth(self.returns), self.dates)
+
+    @cached_property
+    def benchmark(self) -> Track | None:
+        """The benchmark on those of the dates that have a close of its own. None without two."""
+        level, quoted = self.market.benchmark, self.market.benchmark_quoted
+        if level is None or quoted is None:
+            return None
+        kept = quoted.to_numpy()[self._rows]
+        closes = level.to_numpy()[self._rows[kept]]
+        if len(closes) < 2:
+            return None
+        return Track(self.market, self.dates[kept], closes[1:] / closes[:-1] - 1)
+
+    def on(self, dates: pd.DatetimeIndex) -> Track:
+        """The record from each of some of its dates to the next of them."""
+        if len(dates) == len(self.dates):
+            return self
+        places = self.dates.to_numpy().searchsorted(dates.to_numpy())
+        return Track(self.market, dates, _between(self.returns, places))
+
+    def measures(self) -> dict[str, float]:
+        """Those that need no benchmark."""
+        return measures.of_returns(self.returns, self.cash, self.periods)
+
+    def against_benchmark(self) -> dict[str, float]:
+        """The others, on the benchmark's periods."""
+        theirs = self.benchmark
+        if theirs is None:
+            return {}
+        ours = self.on(theirs.dates)
+        return measures.against(ours.returns, theirs.returns, ours.cash, ours.periods)
+
+
+def shared_dates(tracks: Iterable[Track]) -> pd.DatetimeIndex:
+    """The dates that all have."""
+    return reduce(
+        lambda a, b: a if a.equals(b) else a[a.isin(b)], (track.dates for track in tracks)
+    )
+
+
+def _between(returns: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The returns compounded from each place up to the next."""
+    if len(places) < 2:
+        return returns[:0]
+    spanned = returns[places[0] : places[-1]]
+    if len(spanned) == len(places) - 1:
+        return spanned
+    return np.multiply.reduceat(1 + spanned, places[:-1] - places[0]) - 1

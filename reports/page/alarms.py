@@ -1,0 +1,42 @@
+"""What went wrong, for the top of the page."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from ...data.errors import some_of
+from ..numbers.incidents import alike
+from ..numbers.study import StudyNumbers
+from ..words import counted
+
+
+class Alarm(NamedTuple):
+    """``panel`` names the panel with the particulars."""
+
+    label: str
+    text: str
+    panel: str
+
+
+def alarms(study: StudyNumbers) -> Iterator[Alarm]:
+    if study.failures:
+        name, why = next(iter(study.failures.items()))
+        missing = counted(len(study.failures), "run")
+        yield Alarm("Missing", f"{missing} did not finish. {name}: {why}", "failures")
+    for who, sentence in alike(study.warnings, len(study.design)):
+        yield Alarm(who, sentence, "warnings")
+    if len(study.incidents) and len(rows := study.incidents.query("kind == 'overfitted'")):
+        who = (
+            f"{counted(rows['count'].sum(), 'decision')} of {some_of(rows['strategy'].unique(), 3)}"
+        )
+        yield Alarm("Overfitted", f"{who} had no finite optimum.", "incidents")
+    for _, messages in study.market.findings.groupby("kind", sort=False)["message"]:
+        more = f" And {len(messages) - 1:,} more of the kind." if len(messages) > 1 else ""
+        yield Alarm("Data", messages.iloc[0] + more, "findings")
+    if len(study.longest.dates) < 0.9 * study.longest.periods:
+        returns = counted(len(study.longest.returns), "return")
+        yield Alarm("Short", f"Yearly figures are scaled up from only {returns}.", "comparison")
+    if study.benchmark is not None and study.benchmark_is_short:
+        first, last = study.benchmark.dates[[0, -1]]
+        covers = f"It covers only {first:%Y-%m-%d} to {last:%Y-%m-%d}"
+        text = f"{covers}. Its own figures, and whatever is compared with it, use those dates."
+        yield Alarm("Benchmark", text, "shared_dates")

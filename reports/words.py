@@ -1,0 +1,61 @@
+"""Numbers and measures as a sentence has them."""
+
+import pandas as pd
+
+from .glossary import term
+
+NOUNS = {
+    "sharpe": "Sharpe ratio",
+    "sortino": "Sortino ratio",
+    "calmar": "Calmar ratio",
+    "cagr": "CAGR",
+    "gross_cagr": "gross CAGR",
+    "cvar": "CVaR",
+    "value_at_risk": "VaR",
+    "max_drawdown": "maximum drawdown",
+}
+
+
+def noun(measure: str) -> str:
+    return NOUNS.get(measure) or term(measure).label.lower()
+
+
+def a_noun(measure: str) -> str:
+    name = noun(measure)
+    return f"{'an' if name[0] in 'aeiou' else 'a'} {name}"
+
+
+def number(value: float, form: str) -> str:
+    """In a format of the glossary, with a real minus sign, and never as minus zero."""
+    sign = "+" if form.startswith("+") else ""
+    return format(float(value), f"{sign}z{form.removeprefix('+')}").replace("-", "−")
+
+
+def amount(value: float, measure: str) -> str:
+    return "none" if pd.isna(value) else number(value, term(measure).format)
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def p_value(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else "p > 0.99" if p > 0.99 else f"p = {p:.2g}"
+
+
+def called(name: str) -> str:
+    return "the benchmark" if name == "benchmark" else name
+
+
+def among_placebos(name: str, standing: pd.Series) -> str:
+    """A row of ``placebos.standings`` in a sentence."""
+    if standing["finding"] == "ignores them":
+        return f"{name} did exactly the same on scrambled signals, so it makes no use of them."
+    count = counted(standing["placebos"], "placebo")
+    record = f"{name} beat {standing['beaten']:,} of its {count} in {noun(standing['aim'])}"
+    reading = {
+        "better": "its signals are worth more than noise",
+        "no evidence": "there is no evidence that its signals are worth more than noise",
+        "too few placebos": "a finding takes 19 placebos or more",
+    }
+    return f"{record} ({p_value(standing['p_placebo'])}): {reading[standing['finding']]}."

@@ -1,0 +1,124 @@
+"""Each strategy judged by its aim, the order of the page, and placebos."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from rollfolio.data import InputError, Market
+from rollfolio.engine import backtest, compare
+from rollfolio.reports import difference, summary, table
+from rollfolio.reports.numbers.incidents import alike
+from rollfolio.reports.numbers.placebos import standings
+from rollfolio.strategies import EqualWeight
+from support import random_market
+
+
+def holding(aim, **weights):
+    def strategy(window):
+        return weights
+
+    strategy.aim = aim
+    return strategy
+
+
+def even(share):
+    return {f"A{i}": share / 8 for i in range(8)}
+
+
+@pytest.fixture(scope="module")
+def mixed():
+    strategies = {
+        "1/N": EqualWeight(),
+        "calm": holding("volatility", **even(0.6)),
+        "wild": holding("cvar", A0=1),
+        "odd": holding("happiness", A1=0.5, A2=0.5),
+    }
+    return compare(random_market(700), strategies, window=0, cost_bps=5)
+
+
+@pytest.fixture(scope="module")
+def trackers():
+    books = {"loose": {"A0": 1}, "close": even(1), "fair": {"A0": 0.3, "A1": 0.3, "A2": 0.4}}
+    strategies = {name: holding("tracking_error", **weights) for name, weights in books.items()}
+    return compare(random_market(700), strategies, window=0)
+
+
+def test_each_is_judged_by_its_own_aim(mixed, words):
+    aims, rows = table(mixed, "aims"), summary(mixed)
+    assert aims.loc[["calm", "wild", "odd"], "aim"].tolist() == ["Volatility", "CVaR 95%", "Sharpe"]
+    assert aims.loc[["calm", "wild"], "done"].tolist() == ["yes", "no, worse"]
+    alone, calm = difference(mixed["calm"], mixed["1/N"], "volatility"), aims.loc["calm"]
+    assert calm[["difference", "low", "high"]].tolist() == pytest.approx([alone[0], *alone[1]])
+    assert calm["p_corrected"] >= alone.p_value
+    cost = rows.loc["calm", ["cagr", "turnover"]] - rows.loc["1/N", ["cagr", "turnover"]]
+    assert calm[["extra_cagr", "extra_turnover"]].tolist() == pytest.approx(cost.tolist())
+    said = "1 of 3 strategies beat 1/N at their own aim, beyond luck. Lower volatility: calm."
+    assert said in words(mixed)
+
+
+def test_a_shared_aim_orders_the_page(trackers, words):
+    comparison = table(trackers, "comparison")
+    assert list(comparison.index[:3]) == ["close", "fair", "loose"]
+    assert list(comparison.columns[:2]) == ["tracking_error", "tracking_difference"]
+    assert "close has the lowest tracking error" in words(trackers)
+    assert table(trackers, "aims")["done"].tolist() == ["yes", "yes", "sets the bar"]
+
+
+def test_rank_by_orders_the_page(mixed, words):
+    for measure, ascending in (("volatility", True), ("max_drawdown", True), ("cagr", False)):
+        expected = summary(mixed)[measure].sort_values(ascending=ascending).index
+        assert list(table(mixed, "comparison", rank_by=measure).index[:-1]) == list(expected)
+    assert "calm has the lowest maximum drawdown" in words(mixed, rank_by="max_drawdown")
+    with pytest.raises(InputError, match="Did you mean 'volatility'"):
+        words(mixed, rank_by="volatilty")
+    with pytest.raises(InputError, match="needs a benchmark"):
+        words(backtest(Market(mixed.market.prices), EqualWeight()), rank_by="tracking_error")
+
+
+def test_a_short_benchmark_is_tested_on_its_own_dates(words):
+    prices = random_market(700, 1).prices
+    market = Market(prices, benchmark=prices["A0"].iloc[:400].rename("index"))
+    run = backtest(market, EqualWeight(), 9999, 0, 0)
+    row = table(run, "aims").iloc[0]
+    assert row[["difference", "extra_cagr", "p_corrected"]].tolist() == pytest.approx([0, 0, 1])
+    ours, theirs = table(run, "shared_dates").to_numpy()
+    assert ours == pytest.approx(theirs)
+    assert table(run, "correlation").to_numpy() == pytest.approx(1)
+    sharpe = f"{theirs[2]:.2f}".replace("-", "−")
+    assert f"On the dates that both cover it has {sharpe}, against {sharpe}" in words(run)
+
+
+def test_placebos_are_in_no_other_table(rich):
+    assert list(table(rich, "statuses").index.sort_values()) == ["1/N", "130/30"]
+    found = table(rich, "placebos")["finding"].to_dict()
+    assert found == {"1/N": "ignores them", "130/30": "too few placebos"}
+
+
+@pytest.mark.parametrize(("real", "p", "finding"), [(0.5, 0.05, "better"), (1, 0.1, "no evidence")])
+def test_the_real_run_must_beat_all_of_19_placebos(real, p, finding):
+    design = pd.DataFrame({"strategy": "s", "placebo": range(20)}).rename(index=str)
+    rows = design.assign(volatility=np.r_[real, 1:20], max_drawdown=0.1)
+    found = standings(design, rows, {"0": "volatility"}).loc["0"]
+    assert (found["p_placebo"], found["finding"]) == (pytest.approx(p), finding)
+
+
+def test_a_choice_is_shown_as_spells(rich):
+    chosen, spells = rich["130/30"].details["chosen"], table(rich, "choices")
+    assert spells["chosen"].repeat(spells["decisions"]).tolist() == chosen.tolist()
+    assert spells.index.tolist() == chosen.index[chosen != chosen.shift()].tolist()
+
+
+def test_warnings_of_a_kind_are_told_once():
+    said = {f"{n} of 9 decisions failed. The first: no.": [f"s{n}"] for n in range(5)}
+    assert list(alike(said | {"A fee looks odd.": [*"abcde"]}, 5)) == [
+        ("All", "For one, s0: 0 of 9 decisions failed. The first: no."),
+        ("All", "A fee looks odd."),
+    ]
+
+
+def test_a_clean_run_has_no_alarm_and_a_warning_is_on_top(plain, words):
+    run = replace(plain["1/N"], warnings=("Half of it stayed in <cash>.",))
+    assert "Half of it stayed in <cash>." in words(run).partition("Did each")[0]
+    assert "Warnings" not in words(plain)

@@ -1,0 +1,97 @@
+"""``difference`` on runs, and the test of each measure by seeded simulation."""
+
+import runpy
+from itertools import combinations
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from rollfolio.data import InputError, Market, sample_market
+from rollfolio.engine import backtest, compare
+from rollfolio.reports import difference, summary
+from rollfolio.reports.numbers.bootstrap import bootstrap
+from rollfolio.reports.numbers.difference import METHODS
+from rollfolio.reports.numbers.estimators import spread
+from rollfolio.reports.numbers.significance import corrected
+from rollfolio.strategies import EqualWeight, Markowitz
+from support import ROOT, random_market
+
+example = SimpleNamespace(**runpy.run_path(str(ROOT / "examples" / "false_alarms.py")))
+
+
+@pytest.mark.parametrize("measure", METHODS)
+def test_the_estimate_is_the_summarys_and_the_interval_agrees_with_the_p_value(plain, measure):
+    column = summary(plain)[measure]
+    for a, b in combinations(plain, 2):
+        found, mirrored = (
+            difference(plain[a], plain[b], measure),
+            difference(plain[b], plain[a], measure),
+        )
+        low, high = found.interval
+        assert found.estimate == pytest.approx(column[a] - column[b], rel=1e-9)
+        assert low < found.estimate < high
+        assert (low <= 0 <= high) == (found.p_value > 0.05)
+        assert (*mirrored.interval, mirrored.p_value) == pytest.approx((-high, -low, found.p_value))
+    assert difference(plain[a], plain[a], measure) == (0, (0, 0), 1)
+
+
+def test_minimum_variance_is_calmer_than_equal_weights_far_beyond_luck():
+    study = compare(sample_market(), {"least": Markowitz(), "1/N": EqualWeight()}, start="2004")
+    assert difference(study["least"], study["1/N"], "volatility").p_value < 0.005
+    assert difference(study["least"], study["1/N"], "sharpe").p_value > 0.3
+
+
+def test_runs_are_compared_on_the_dates_that_both_cover():
+    market = random_market()
+    early, late = (backtest(market, EqualWeight(), 1, 0, 0, start=x) for x in (None, "2020-06"))
+    assert difference(early, late, "cagr").estimate == pytest.approx(0, abs=1e-12)
+
+
+def test_cash_has_less_risk_but_no_sharpe_ratio(plain):
+    cash = backtest(random_market(700), lambda window: {}, window=60)
+    assert np.isnan(difference(cash, plain["1/N"]).estimate)
+    found = difference(plain["1/N"], cash, "volatility")
+    assert found.p_value < 0.001
+    assert found.interval == pytest.approx(found.estimate * np.array([0.94, 1.06]), rel=0.04)
+
+
+def test_what_cannot_be_tested_is_refused(plain, unruly):
+    run = plain["1/N"]
+    blind = backtest(Market(plain.market.prices), EqualWeight())
+    short = backtest(plain.market, EqualWeight(), start="2022-08")
+    for other, measure, message in [
+        (run, "volatilty", "Did you mean 'volatility'"),
+        (plain, "cagr", "takes two runs"),
+        (blind, "tracking_error", "needs a benchmark"),
+        (short, "cvar", "share 5 returns, and a test needs 30"),
+        (unruly["=cmd()"], "cagr", "went bankrupt"),
+    ]:
+        with pytest.raises(InputError, match=message):
+            difference(run, other, measure)
+
+
+@pytest.mark.parametrize("measure", METHODS)
+def test_false_alarms_are_rare_and_a_planted_difference_is_found(measure):
+    # Over 150 simulations, a share near 5% has a standard error of 1.8 points.
+    false, found = example.rates(measure, times=150, rows=1260, periods=252)
+    assert 0.005 < false < 0.1
+    assert found > (0.3 if measure == "tracking_error" else 0.7)  # Its storms are not shared.
+
+
+def test_the_interval_of_a_difference_in_risk_holds_the_truth():
+    truth, inside = -0.25 * np.hypot(0.15, 0.05), []
+    for _, returns in example.worlds(200, 2520, 252):
+        low, high = bootstrap(spread(returns * [0.75, 1], 252), example.PAIR, 199).interval
+        inside.append(low <= truth <= high)
+    assert 0.88 < np.mean(inside) < 0.99
+
+
+def test_measures_are_corrected_together():
+    pairs, alone, together = np.array([[1, 0], [2, 0], [3, 0]]), [], []
+    for index, returns in example.worlds(120, 1260, 252, count=4):
+        tests = [example.tested(index, returns, key, 252, pairs) for key in METHODS]
+        alone.append(min(test.p_alone.min() for test in tests))
+        together.append(corrected(tests, list(METHODS)).min())
+    assert np.mean(np.array(alone) <= 0.05) > 0.25
+    assert 0 < np.mean(np.array(together) <= 0.05) < 0.1
