@@ -5,10 +5,11 @@ numbers differ, so their ratios agree only as two runs of one GA do.
 """
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
-from .datasets import index_tracking_set
+from .datasets import index_tracking_set, standard_panel
 from .harness import Options, Row, measure
 
 POPULATION, ELITE = 100, 80
@@ -35,6 +36,82 @@ def rows(options: Options) -> Iterator[Row]:
     yield Row(
         job, ours, "Clarabel", theirs, f"fits differ by {abs(ours.answer - theirs.answer):.0e}"
     )
+    ours, theirs = (
+        measure(_capped, options),
+        measure(_capped_by_cvxpy, options, repeats=1, warm=False),
+    )
+    job = (
+        f"Information ratio, exact, turnover capped at 5%: {len(ours.answer)} decisions, 447 assets"
+    )
+    differ = np.abs(np.divide(ours.answer, theirs.answer) - 1).max()
+    yield Row(job, ours, "cvxpy, Clarabel", theirs, f"ratios differ by {differ:.0e}")
+    for number in (1,) if options.quick else (1, 5, 6):
+        ours = measure(_ten_names, options, number, repeats=1)
+        yield Row(
+            f"Information ratio, 10 of {ours.answer[0]} (set {number})",
+            ours,
+            agreement=ours.answer[1],
+        )
+
+
+def _capped_windows(options: Options) -> tuple[Any, list[Any]]:
+    """The exact method, and the windows of its own monthly run after the first purchase.
+
+    The benchmark is the panel's mean price.
+    """
+    import rollfolio as rf
+
+    strategy, windows, prices = rf.InformationRatioGA("exact"), [], standard_panel(options)
+
+    def recorded(window: rf.Window) -> rf.Allocation:
+        windows.append(window)
+        return strategy(window)
+
+    market, start = (
+        rf.Market(prices, benchmark=prices.mean(axis=1)),
+        "2021-03" if options.quick else "2020-07",
+    )
+    rf.backtest(market, recorded, window=756, start=start, mandate=rf.Mandate(max_turnover=0.05))
+    return strategy, windows[1:]
+
+
+def _capped(options: Options) -> Callable[[], list[float]]:
+    strategy, windows = _capped_windows(options)
+    return lambda: [strategy(window).objective for window in windows]
+
+
+def _capped_by_cvxpy(options: Options) -> Callable[[], list[float]]:
+    """Charnes and Cooper's form: the least variance of a multiple of the weights, at mean 1."""
+    import cvxpy as cp
+
+    def best(window: Any) -> float:
+        active, limits = 100 * (window.values - window.benchmark.to_numpy()[:, None]), window.limits
+        y, total = cp.Variable(active.shape[1], nonneg=True), cp.Variable()
+        rules = [active.mean(axis=0) @ y == 1, cp.sum(y) == total]
+        rules += [cp.norm1(y - total * limits.held) <= total * limits.trade_budget]
+        variance = cp.quad_form(y, cp.psd_wrap(np.cov(active.T, bias=True)))
+        cp.Problem(cp.Minimize(variance), rules).solve(solver=cp.CLARABEL, max_threads=1)
+        return _ratio(active, np.asarray(y.value))
+
+    windows = _capped_windows(options)[1]
+    return lambda: [best(window) for window in windows]
+
+
+def _ten_names(options: Options, number: int) -> Callable[[], tuple[int, str]]:
+    import rollfolio as rf
+
+    prices, index = index_tracking_set(options, number)
+    market, strategy = (
+        rf.Market(prices, benchmark=index),
+        rf.InformationRatioGA("exact", max_names=10),
+    )
+
+    def job() -> tuple[int, str]:
+        found = rf.allocate(market, strategy, len(prices) - 1)
+        proof = "proven" if found.status == "optimal" else f"gap {found.gap:.1%}"
+        return prices.shape[1], f"ratio {found.objective:.4f}, {proof}"
+
+    return job
 
 
 def _active_returns(options: Options, number: int) -> np.ndarray:
@@ -132,10 +209,10 @@ def _fit(active: np.ndarray, y: np.ndarray) -> float:
 
 
 def _exact(active: np.ndarray) -> Callable[[], float]:
-    from rollfolio.strategies.information_ratio.exact import maximise
+    from rollfolio.strategies.information_ratio.exact import on_simplex
     from rollfolio.strategies.information_ratio.problem import Problem
 
-    return lambda: _fit(active, maximise(Problem.of(active)).x)
+    return lambda: _fit(active, on_simplex(Problem.of(active)).x)
 
 
 def _clarabel(active: np.ndarray) -> Callable[[], float]:
@@ -143,7 +220,9 @@ def _clarabel(active: np.ndarray) -> Callable[[], float]:
 
     def job() -> float:
         y, scaled = cp.Variable(active.shape[1], nonneg=True), active / active.std(axis=0)
-        cp.Problem(cp.Minimize(cp.sum_squares(scaled @ y - 1))).solve(solver=cp.CLARABEL)
+        cp.Problem(cp.Minimize(cp.sum_squares(scaled @ y - 1))).solve(
+            solver=cp.CLARABEL, max_threads=1
+        )
         return _fit(scaled, np.asarray(y.value))
 
     return job

@@ -46,6 +46,7 @@ def rows(options: Options) -> Iterator[Row]:
     for assets in (60, 80, 100):
         yield _alone(options, Job(6, assets, assets // 3), method="exact", max_nodes=2_000_000)
     yield _against_scip(options, Job(6, 457, 25), seconds=60)
+    yield _alone(options, Job(6, 457, 25), time_limit=5)
     yield _alone(options, Job(7, 1319, 90))
 
 
@@ -59,7 +60,8 @@ def _against_scip(options: Options, job: Job, seconds: float) -> Row:
 
 def _alone(options: Options, job: Job, **settings: Any) -> Row:
     ours = measure(_decision, options, job, settings, repeats=1)
-    return Row(_title(job), ours, agreement=str(ours.answer))
+    limit = f", at most {settings['time_limit']} s" if "time_limit" in settings else ""
+    return Row(_title(job) + limit, ours, agreement=str(ours.answer))
 
 
 def _any_limit(options: Options, number: int, assets: int) -> Row:

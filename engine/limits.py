@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -39,12 +39,6 @@ class Limits(Polytope):
     labels: tuple[str, ...] = ()
     capped_budget: float = math.inf
     remark: str = ""
-
-    @classmethod
-    def of(cls, mandate: Any, market: Any) -> Limits:
-        from .rulebook import Rulebook
-
-        return Rulebook(mandate, market)._standing
 
     def holding(self, held: np.ndarray, budget: float) -> Limits:
         """With other holdings and budget. ``replace`` would take longer than a simple decision."""

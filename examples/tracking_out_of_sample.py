@@ -6,16 +6,14 @@ FOLDER holds files named indtrack1.txt, indtrack2.txt and so on. Each tracker se
 level and the first half of the weeks. Its shares are then held, untouched, for the second half.
 """
 
+import argparse
 import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from rollfolio.data import Market
-from rollfolio.engine import backtest
-from rollfolio.reports import summary
-from rollfolio.strategies import RobustTracker
+import rollfolio as rf
 
 
 def read_set(path):
@@ -23,22 +21,22 @@ def read_set(path):
     _, weeks, *numbers = path.read_text().split()
     levels = np.array(numbers, dtype=float).reshape(-1, int(weeks) + 1).T
     table = pd.DataFrame(levels, pd.date_range("1992-03-06", periods=len(levels), freq="W-FRI"))
-    return Market(table.iloc[:, 1:], benchmark=table[0])
+    return rf.Market(table.iloc[:, 1:], benchmark=table[0])
 
 
 def tracking_errors(market, names):
     """The yearly tracking error of each tracker over the second half."""
     half = len(market.dates) // 2
     trackers = {
-        "plain": RobustTracker(names, eta=0, mean_radius=0),
-        "robust, κ = 1/√T": RobustTracker(names, mean_radius=half**-0.5),
-        "robust, κ = 1": RobustTracker(names),
+        "plain": rf.RobustTracker(names, eta=0, mean_radius=0),
+        "robust, κ = 1/√T": rf.RobustTracker(names, mean_radius=half**-0.5),
+        "robust, κ = 1": rf.RobustTracker(names),
     }
     runs = {
-        label: backtest(market, tracker, rebalance=[market.dates[half]], window=half)
+        label: rf.backtest(market, tracker, rebalance=[market.dates[half]], window=half)
         for label, tracker in trackers.items()
     }
-    return {label: summary(run)["tracking_error"].item() for label, run in runs.items()}
+    return {label: rf.summary(run)["tracking_error"].item() for label, run in runs.items()}
 
 
 def main(folder):
@@ -54,4 +52,6 @@ def main(folder):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1]) if len(sys.argv) == 2 else sys.exit(__doc__)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", help="holds indtrack1.txt, indtrack2.txt and so on")
+    main(parser.parse_args().folder)

@@ -1,5 +1,6 @@
 """The exact optimum, which the paper does without.
 
+Within limits, or with a charge, it is the shared ratio solver's. The paper's own problem is easier.
 The ratio does not change when x is scaled, so drop Σx = 1 and let y be any multiple of x:
 
     minimise  y'Cy + (1 − m'y)²   over y ≥ 0
@@ -9,15 +10,21 @@ ratio. Without shrinkage this is the least-squares fit of the active returns to 
 is 0, some portfolio beats the benchmark by the same amount in every period: the ratio is unbounded.
 """
 
-from __future__ import annotations
-
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import nnls
 
-from .problem import UNBOUNDED, Problem
+from ...engine.errors import Infeasible
+from ...engine.limits import Limits
+from ..solvers.problem import Problem as Quadratic
+from ..solvers.problem import Solution
+from ..solvers.quadratic import solve
+from ..solvers.ratio import best_ratio
+from ..solvers.risk import Factored
+from .problem import NO_GAIN, NO_RISK, UNBOUNDED, Problem, is_simplex
 
 # At the optimum no asset's ascent exceeds this share of the terms that it is the difference of.
 STATIONARY = 1e-8
@@ -25,27 +32,44 @@ STATIONARY = 1e-8
 DAMPING = 1e-14
 
 
-@dataclass(frozen=True, eq=False)
-class Optimum:
-    """Weights, their ratio (infinite if unbounded), and whether none is proven higher."""
+class Optimum(NamedTuple):
+    """Weights, a proven limit on the ratio or None, and the shared solver's last solution."""
 
     x: np.ndarray
-    ratio: float
-    proven: bool
-
-    @classmethod
-    def along(cls, y: np.ndarray, problem: Problem, proven: bool) -> Optimum:
-        """The portfolio of which y is a multiple."""
-        x = np.maximum(y, 0)
-        x /= x.sum()
-        ratio = problem.ratio(x)
-        return cls(x, math.inf, True) if ratio > UNBOUNDED else cls(x, ratio, proven)
+    bound: float | None
+    solution: Solution | None = None
 
 
-def maximise(problem: Problem) -> Optimum:
-    """The optimum on the simplex. Some mean must be positive."""
-    best = _verified(best_multiple(problem), problem)
-    if best.proven:
+def maximise(problem: Problem, limits: Limits) -> Optimum | None:
+    """The optimum, or None if no allowed portfolio has a gain."""
+    if is_simplex(problem, limits):
+        return on_simplex(problem)
+    risk = Factored(np.ascontiguousarray(problem.loadings.T), problem.specific)
+    rates = problem.charge if problem.charge.any() else None
+    peak = best_ratio(risk, limits, problem.mean, problem.sunk, rates)
+    if peak.status == "endless":
+        raise Infeasible(
+            "The ratio keeps rising with leverage. Give max_gross or a finite min_weight."
+        )
+    if peak.status in ("infeasible", "no gain") or problem.gain(peak.x) <= NO_GAIN:
+        return None
+    if peak.status == "unbounded":  # What risk is left is in proportion to t, so cut that.
+        t = peak.t / 1000
+        calmer = solve(
+            Quadratic(risk, limits, t * problem.mean, rates=t * problem.charge), peak.solution
+        )
+        return Optimum(
+            max(peak.x, calmer.x, key=problem.ratio) if calmer.status == "optimal" else peak.x,
+            math.inf,
+            peak.solution,
+        )
+    return Optimum(peak.x, peak.bound, peak.solution)
+
+
+def on_simplex(problem: Problem) -> Optimum | None:
+    if problem.mean.max() <= NO_GAIN:
+        return None
+    if (best := _verified(best_multiple(problem), problem)).bound is not None:
         return best
     # If a portfolio is the benchmark itself, any amount of it can be added to y, and rounding may
     # add so much that the rest is lost. A trace of risk on every asset prevents that.
@@ -54,21 +78,19 @@ def maximise(problem: Problem) -> Optimum:
 
 
 def _verified(y: np.ndarray, problem: Problem) -> Optimum:
-    """Check the optimality conditions.
-
-    If no ascent is positive at x, then m'z ≤ ratio(x) · z'Cx / √(x'Cx) for every z ≥ 0, and by
-    Cauchy and Schwarz no z has a higher ratio.
-    """
-    best = Optimum.along(y, problem, proven=False)
-    size = np.abs(problem.mean) + best.ratio * np.sqrt(problem.variances)
-    stationary = (problem.ascent(best.x) <= STATIONARY * size).all()
-    return replace(best, proven=best.proven or bool(stationary))
+    """If m ≤ ρ Cx / √(x'Cx) at x's ratio ρ, then by Cauchy and Schwarz no z ≥ 0 has a higher."""
+    x = y / y.sum()
+    if (ratio := problem.ratio(x)) > UNBOUNDED:
+        return Optimum(x, math.inf)
+    ascent = problem.mean - ratio / max(problem.tracking_error(x), NO_RISK) * problem.covariances(x)
+    size = np.abs(problem.mean) + ratio * np.sqrt(problem.variances)
+    return Optimum(x, ratio if (ascent <= STATIONARY * size).all() else None)
 
 
 def best_multiple(problem: Problem) -> np.ndarray:
-    """(n,) y, by non-negative least squares. It is 0 if no mean is positive."""
+    """(n,) y, by non-negative least squares."""
     system = np.vstack([problem.root().T, problem.mean])
-    norms = np.sqrt(problem.variances + problem.mean**2)
+    norms = np.sqrt(problem.variances + problem.mean**2) + NO_RISK
     target = np.zeros(len(system))
     target[-1] = 1
     return nnls(system / norms, target, maxiter=50 * len(problem))[0] / norms

@@ -7,6 +7,7 @@ import numpy as np
 
 from .operators import UNROLL, run_generations
 from .problem import Problem, Search, spread
+from .selection import select
 
 # The dynamic GA's figures in section 4.
 GENERATIONS_A_RUN = 100
@@ -56,23 +57,35 @@ def evolve(problem: Problem, breeding: Breeding, start: np.ndarray | None = None
 
 
 def evolve_dynamically(problem: Problem, breeding: Breeding) -> Search:
-    """Alternate short runs that add assets to a set and drop assets from it.
+    """From the best single asset, alternate short runs that add assets and drop them.
 
-    A run on the assets outside the set adds those with at least 0.8 of its largest weight. A run
-    on the set gives a portfolio, and drops those with less than 0.1 of its largest weight. The
-    answer is the best such portfolio, and the progress is that of the runs on the set.
+    A run on the assets outside the set weighs them. Of those that may be admitted, it adds the
+    ones with at least 0.8 of the largest weight. A run on the set then gives a portfolio, and drops
+    those with less than 0.1 of its largest weight. The answer is the best such portfolio, and the
+    progress is that of the runs on the set.
     """
     rounds = max(1, round(breeding.generations / (2 * GENERATIONS_A_RUN)))
     run = replace(breeding, generations=max(1, breeding.generations // (2 * rounds)))
-    in_set = np.zeros(len(problem), dtype=bool)
-    portfolios, progress = [], []
+    first = select(problem, 1)
+    portfolios, progress, in_set = [first.x], [first.progress], first.x > 0
     for _ in range(rounds):
-        if len(outside := np.flatnonzero(~in_set)):
-            x = evolve(problem.on(outside), run).x
-            in_set[outside] = x >= ADDING_BOUNDARY * x.max()
+        outside = np.flatnonzero(~in_set)
+        if not (admissible := _admissible(problem, portfolios[-1])[outside]).any():
+            break
+        x = evolve(problem.on(outside), run).x * admissible
+        in_set[outside] = admissible & (x >= ADDING_BOUNDARY * x.max())
         members = np.flatnonzero(in_set)
         found = evolve(problem.on(members), run)
         in_set[members] = found.x >= DROPPING_BOUNDARY * found.x.max()
         portfolios.append(spread(found.x, members, len(problem)))
         progress.append(found.progress)
     return Search(max(portfolios, key=problem.ratio), np.maximum.accumulate(np.hstack(progress)))
+
+
+def _admissible(problem: Problem, x: np.ndarray) -> np.ndarray:
+    """(n,) the paper's looser rule: some mix with the portfolio has a higher ratio than the asset.
+
+    That is selection's rule less y_b > 0, by which the mix must beat the portfolio too.
+    """
+    y_a = problem.gain(x) * problem.variances - problem.covariances(x) * problem.mean
+    return (problem.mean > 0) & (y_a > 0)

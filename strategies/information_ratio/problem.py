@@ -1,19 +1,24 @@
-"""The problem that every search solves, equations (1) and (2):
+"""The problem that every search solves, equations (1) and (2), with a charge on trades:
 
-    maximise  m'x / √(x'Cx)   over x ≥ 0, Σx = 1
+    maximise  gain(x) / √(x'Cx)  within the limits,  gain(x) = m'x − Σ charge_i |x_i − held_i|
 
-m and C are the mean and covariance of the active returns, the assets' less the benchmark's.
+m and C are the mean and covariance of the active returns, the assets' less the benchmark's. The
+paper has no charge, and its limits are the simplex: x ≥ 0 and Σx = 1.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from ...engine.limits import Limits
+
 # A tracking error below this is rounding. As a floor it makes 0 / 0 a ratio of 0.
 NO_RISK = 1e-12
+NO_GAIN = 1e-14  # A mean active return below this is the rounding error of 0.
 # An infinite ratio comes out of a solver as 1e8 or more, and no finite one comes near this.
 UNBOUNDED = 1e6
 
@@ -26,19 +31,24 @@ class Problem:
         mean: (n,) m.
         loadings: (n, r), a row an asset. At first r is the number of periods T.
         specific: (n,) the variance that shrinkage has moved to the diagonal.
+        sunk: The charge for selling the assets that are no longer here.
     """
 
     mean: np.ndarray
     loadings: np.ndarray
     specific: np.ndarray
+    charge: np.ndarray
+    held: np.ndarray
+    sunk: float = 0.0
 
     @classmethod
     def of(cls, active: np.ndarray, shrinkage: float = 0.0) -> Problem:
         """From (T, n) active returns, with every correlation multiplied by 1 − shrinkage."""
-        mean = active.mean(axis=0)
-        loadings = np.ascontiguousarray((active - mean).T) / np.sqrt(len(active))
-        variance = np.einsum("it,it->i", loadings, loadings)
-        return cls(mean, loadings * np.sqrt(1 - shrinkage), shrinkage * variance)
+        mean, none = active.mean(axis=0), np.zeros(active.shape[1])
+        loadings = (active - mean).T
+        specific = shrinkage * active.var(axis=0) if shrinkage else none
+        loadings *= np.sqrt((1 - shrinkage) / len(active))
+        return cls(mean, loadings, specific, none, none)
 
     def __len__(self) -> int:
         return len(self.mean)
@@ -56,13 +66,11 @@ class Problem:
         exposure = x @ self.loadings
         return float(np.sqrt(exposure @ exposure + self.specific @ x**2))
 
-    def ratio(self, x: np.ndarray) -> float:
-        return float(self.mean @ x) / max(self.tracking_error(x), NO_RISK)
+    def gain(self, x: np.ndarray) -> float:
+        return float(self.mean @ x - self.charge @ np.abs(x - self.held)) - self.sunk
 
-    def ascent(self, x: np.ndarray) -> np.ndarray:
-        """(n,) the gradient of the ratio at x, times the tracking error. Orthogonal to x."""
-        price_of_risk = self.ratio(x) / max(self.tracking_error(x), NO_RISK)
-        return self.mean - price_of_risk * self.covariances(x)
+    def ratio(self, x: np.ndarray) -> float:
+        return self.gain(x) / max(self.tracking_error(x), NO_RISK)
 
     def root(self) -> np.ndarray:
         """R with C = RR', a row an asset."""
@@ -71,31 +79,45 @@ class Problem:
         return np.hstack([self.loadings, np.diag(np.sqrt(self.specific))])
 
     def on(self, assets: np.ndarray) -> Problem:
-        """The problem on some of the assets."""
-        return Problem(self.mean[assets], self.loadings[assets], self.specific[assets])
+        """The problem on some of the assets, the others being sold."""
+        sales = self.charge * np.abs(self.held)
+        sales[assets] = 0
+        parts = self.mean, self.loadings, self.specific, self.charge, self.held
+        return Problem(*(part[assets] for part in parts), sunk=self.sunk + float(sales.sum()))
 
     def mixing(self, portfolios: np.ndarray) -> Problem:
-        """The problem whose k assets are the rows of (k, n) ``portfolios``."""
-        return Problem(portfolios @ self.mean, portfolios @ self.root(), np.zeros(len(portfolios)))
+        """The problem whose k assets are the rows of (k, n) ``portfolios``.
+
+        A mix bears each part's charge, which is never less than what its own trades cost.
+        """
+        gains, none = np.array([self.gain(x) for x in portfolios]), np.zeros(len(portfolios))
+        return Problem(gains, portfolios @ self.root(), none, none, none)
+
+    def with_last_as_rest(self) -> Problem:
+        """The last asset holds 1 − Σx of the others, once its own weight is pinned at 1."""
+        last = np.arange(len(self)) == len(self) - 1
+        loadings = np.column_stack([self.loadings, np.sqrt(self.specific * last)])
+        mean = self.mean - self.mean[-1] * ~last
+        loadings[:-1] -= loadings[-1]
+        return replace(self, mean=mean, loadings=loadings, specific=self.specific * ~last)
 
     def compressed(self) -> Problem:
         """The same problem with r at most n, for work that costs r a step."""
         if self.loadings.shape[1] <= len(self):
             return self
-        return Problem(self.mean, np.transpose(np.linalg.qr(self.loadings.T, "r")), self.specific)
+        return replace(self, loadings=np.transpose(np.linalg.qr(self.loadings.T, "r")))
 
 
-@dataclass(frozen=True, eq=False)
-class Search:
-    """Where a search ended.
-
-    Attributes:
-        x: (n,) the best weights found.
-        progress: The ratio at the start, and after each step or generation.
-    """
+class Search(NamedTuple):
+    """The best weights found, and the ratio at the start and after each step or generation."""
 
     x: np.ndarray
-    progress: np.ndarray
+    progress: np.ndarray = np.empty(0)
+
+
+def is_simplex(problem: Problem, limits: Limits) -> bool:
+    """Whether this is the paper's own problem."""
+    return limits.plain and not (problem.sunk or problem.charge.any())
 
 
 def spread(values: np.ndarray, assets: np.ndarray, count: int) -> np.ndarray:

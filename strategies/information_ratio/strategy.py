@@ -1,10 +1,11 @@
-"""The parameters, what they cannot be combined with, and what a decision records."""
+"""The strategy: from a window to the searches' problem, and from their answer to an Allocation."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -13,22 +14,23 @@ from ...data.errors import InputError, some_of
 from ...data.market import Market
 from ...data.parameters import check_choice, check_count, check_number
 from ...engine.allocation import Allocation, Chart, Detail
+from ...engine.answers import DUST
 from ...engine.errors import Infeasible
-from ...engine.limits import Limits
+from ...engine.limits import INVESTED, Limits
 from ...engine.mandate import Mandate
 from ...engine.window import Window
 from ..requirements import (
-    CONSTANT,
     benchmark_returns,
     require_benchmark,
-    require_long_only,
     require_room,
+    too_few_names,
+    varying,
 )
-from .problem import Problem, spread
+from ..riskless import without_sure_gains
+from ..solvers.subsets.problem import Effort
+from .problem import Problem, is_simplex, spread
 
 METHODS = ("seeded", "selection", "plain", "dynamic", "exact")
-# A mean active return below this is the rounding error of 0.
-NO_GAIN = 1e-14
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,7 @@ class InformationRatioGA:
 
     After Orito, Kurazumi, Yamamoto and Tsujimura, "Usefulness of GA with Initial Solutions Given
     by Bordered Hessian in Portfolio Optimization Problems". A decision's objective is its ratio
-    per period, and its bound is the exact optimum.
+    per period, and no allowed portfolio has a ratio above its bound.
 
     Attributes:
         method: "seeded" selects assets by the bordered Hessian and runs the GA on them;
@@ -46,13 +48,20 @@ class InformationRatioGA:
         seeds: With "seeded", the individuals that start at the selection's weights: a number, or
             "all". The others start at random.
         seed: Fixes the random numbers.
-        max_names: The most assets to hold. The GA then searches over which, with exact weights.
+        max_names: The most assets to hold. A search over names, with exact weights, then takes the
+            GA's place, and "exact" goes on to prove its answer.
         shrinkage: From 0 to 1, the share taken off every correlation of the active returns.
             Any amount keeps the ratio bounded when there are more assets than rows.
         mutation: "scaled" draws a gene from U(0, 2/n) for n genes, and "paper" from U(0, 1).
         population: Individuals in a generation.
-        generations: By default 1,000, or 100 with max_names.
+        generations: By default 1,000.
+        horizon: The years over which a trade must earn back the run's ``cost_bps``. None ignores
+            costs.
+        max_nodes: The most nodes that "exact" may visit in a decision with max_names.
+        time_limit: Or the most seconds. Results then depend on the machine.
     """
+
+    aim: ClassVar[str] = "information_ratio"
 
     method: str = "seeded"
     seeds: int | str = 1
@@ -63,6 +72,9 @@ class InformationRatioGA:
     mutation: str = "scaled"
     population: int = 100
     generations: int | None = None
+    horizon: float | None = None
+    max_nodes: int | None = None
+    time_limit: float | None = None
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
@@ -79,94 +91,115 @@ class InformationRatioGA:
                     f"seeds is {self.seeds}, but the population is {self.population}. "
                     'Use fewer, or "all".'
                 )
-        if self.generations is not None:
-            check_count("generations", self.generations)
-        if self.max_names is not None:
-            check_count("max_names", self.max_names)
-            if self.method in ("dynamic", "exact"):
-                raise InputError(
-                    f'method="{self.method}" cannot keep to max_names. Use method="seeded", '
-                    "which searches over the names and gives each set its exact weights."
-                )
+        for name in ("generations", "max_names", "max_nodes"):
+            if getattr(self, name) is not None:
+                check_count(name, getattr(self, name))
+        for name in ("horizon", "time_limit"):
+            if getattr(self, name) is not None:
+                check_number(name, getattr(self, name), above=0)
+        if (self.max_nodes or self.time_limit) and not (self.max_names and self.method == "exact"):
+            raise InputError('max_nodes and time_limit need max_names and method="exact".')
 
     def rows_needed(self, periods_per_year: float) -> int:
         return 2
 
     def check(self, market: Market, mandate: Mandate) -> None:
         require_benchmark(market, "InformationRatioGA")
-        require_long_only(mandate, "InformationRatioGA")
-        if mandate.max_turnover is None and Limits.of(mandate, market).plain:
-            return
-        if self.max_names is None:
-            if self.method in ("plain", "dynamic"):
-                raise InputError(
-                    f'method="{self.method}" cannot keep to a mandate. '
-                    'Use method="seeded", "selection" or "exact".'
-                )
-        elif mandate.max_turnover is not None:
-            raise InputError(
-                "InformationRatioGA cannot keep to both max_names and max_turnover. Drop one of "
-                "them: either works with bounds and class limits."
-            )
-        elif self.method == "selection":
-            raise InputError(
-                'method="selection" cannot keep to both max_names and a mandate. '
-                'Use method="seeded".'
-            )
 
     def __call__(self, window: Window) -> Allocation:
-        from .search import search
+        from .genetic import Breeding
+        from .routes import TooFewNames, solve
 
-        problem = Problem.of(window.values - benchmark_returns(window)[:, None], self.shrinkage)
-        kept, limits, message = _without_riskless(problem, window.limits)
-        problem = problem.on(kept)
-        _require_outperformance(problem, limits, self.max_names, message)
-        outcome = search(problem, limits, self)
-        x, bound = outcome.x, outcome.bound
-        risk = problem.tracking_error(x) * math.sqrt(window.periods_per_year)
-        details: dict[str, Detail] = {"names": int((x > 0).sum()), "predicted tracking error": risk}
+        effort, limits = Effort.of(self.max_nodes, self.time_limit), window.limits.invested()
+        require_room(limits, self.max_names)
+        active = window.values - benchmark_returns(window)[:, None]
+        problem, limits = self._problem(window, active, limits)
+        size, stand_ins = len(problem), len(problem) - len(window.assets)
+        riskless = np.append(~varying(active), np.zeros(stand_ins, bool))
+        problem, limits, kept, message = _without_riskless(problem, limits, riskless)
+        seeds = self.population if isinstance(self.seeds, str) else self.seeds
+        breeding = Breeding(
+            np.random.default_rng(self.seed),
+            self.population,
+            self.generations or 1000,
+            seeds,
+            scaled_mutation=self.mutation == "scaled",
+        )
+        names = self.max_names and self.max_names + stand_ins
+        try:
+            outcome = solve(problem, limits, self.method, breeding, names, effort)
+        except TooFewNames:
+            raise too_few_names(limits, self.max_names or 0) from None
+        if outcome is None:
+            who = "No asset" if is_simplex(problem, limits) else "No portfolio within the mandate"
+            net = " after costs" if problem.charge.any() else ""
+            raise Infeasible(
+                f"{who} beats the benchmark in this window{net}, and maximising a negative ratio "
+                "would reward risk. Use more assets or another window. "
+                f"{message}".strip()
+            )
+        x = spread(outcome.x, kept, size)[: size - stand_ins]
+        x[np.abs(x) < DUST] = 0  # A GA never gives exactly 0.
+        risk = problem.tracking_error(outcome.x) * math.sqrt(window.periods_per_year)
+        details: dict[str, Detail] = {
+            "names": int((x != 0).sum()),
+            "predicted tracking error": risk,
+        }
         if len(outcome.progress) > 1:
             step = "Selection step" if self.method == "selection" else "Generation"
-            details["search progress"] = partial(_progress_chart, outcome.progress, bound, step)
+            chart = partial(_progress_chart, outcome.progress, outcome.bound, step)
+            details["search progress"] = chart
         return Allocation(
-            spread(x, kept, len(window.assets)),
+            x if stand_ins else x / x.sum(),
             outcome.status,
             outcome.ratio,
-            bound,
+            outcome.bound,
             details,
             message=message,
             warning=outcome.warning,
         )
 
-
-def _without_riskless(problem: Problem, limits: Limits) -> tuple[np.ndarray, Limits, str]:
-    """The assets to choose from, their limits, and a note of any with no tracking error.
-
-    Those have no ratio. They are left out, or held at their min_weight if they have one.
-    """
-    riskless = problem.variances <= CONSTANT**2
-    if not riskless.any():
-        return np.arange(len(problem)), limits, ""
-    kept = np.flatnonzero(~riskless | (limits.lower > 0))
-    pinned = replace(limits, upper=np.where(riskless, limits.lower, limits.upper))
-    held = ", but for any min_weight" if limits.lower[riskless].any() else ""
-    note = f"Left out for having no tracking error{held}: {some_of(limits.assets[riskless])}."
-    return kept, pinned.on(kept), note
-
-
-def _require_outperformance(
-    problem: Problem, limits: Limits, max_names: int | None, note: str
-) -> None:
-    """Raise Infeasible unless some portfolio within the limits has a positive ratio."""
-    if not len(problem):
-        raise Infeasible(f"{note} No asset remains. Use a longer window or another benchmark.")
-    require_room(limits, max_names)
-    if limits.invested().highest(problem.mean) <= NO_GAIN:
-        who = "No asset" if limits.plain else "No portfolio within the mandate"
-        raise Infeasible(
-            f"{who} beats the benchmark in this window, and maximising a negative ratio would "
-            f"reward risk. Use more assets or another window. {note}".strip()
+    def _problem(
+        self, window: Window, active: np.ndarray, limits: Limits
+    ) -> tuple[Problem, Limits]:
+        """Unless Σx = 1, cash is one more asset. Pinned at 1, it uses up no limit."""
+        charge = np.zeros(len(limits.held))
+        if self.horizon is not None:
+            charge = window.costs.rates / (self.horizon * window.periods_per_year)
+        if limits.net == INVESTED:
+            problem = Problem.of(active, self.shrinkage)
+            return replace(problem, charge=charge, held=limits.held), limits
+        cash = window.cash_returns.to_numpy() - benchmark_returns(window)
+        problem = Problem.of(np.column_stack([active, cash]), self.shrinkage).with_last_as_rest()
+        limits = replace(
+            limits,
+            **{name: np.append(getattr(limits, name), 1.0) for name in ("lower", "upper", "held")},
+            assets=pd.Index([*limits.assets, "cash"], tupleize_cols=False),
+            rows=np.pad(limits.rows, ((0, 0), (0, 1))),
+            net=(limits.net[0] + 1, limits.net[1] + 1),
+            max_gross=limits.max_gross + 1,
         )
+        return replace(problem, charge=np.append(charge, 0.0), held=limits.held), limits
+
+
+def _without_riskless(
+    problem: Problem, limits: Limits, riskless: np.ndarray
+) -> tuple[Problem, Limits, np.ndarray, str]:
+    """The problem and the limits on the assets to choose from, their positions, and a note.
+
+    An asset without tracking error has no ratio, and in the paper's problem no use. Within limits
+    it may hold what the others cannot.
+    """
+    kept = np.arange(len(problem))
+    names = some_of(limits.assets[riskless]) if riskless.any() else ""
+    if names and is_simplex(problem, limits):
+        note, kept = f"Left out for having no tracking error: {names}.", kept[~riskless]
+        if not len(kept):
+            raise Infeasible(f"{note} No asset remains. Use a longer window or another benchmark.")
+        return problem.on(kept), limits.on(kept), kept, note
+    narrowed = without_sure_gains(limits, riskless, problem.mean, 0.0)
+    note = f"Held only as far as the mandate requires, for having no tracking error: {names}."
+    return problem, narrowed, kept, "" if narrowed is limits else note
 
 
 def _progress_chart(progress: np.ndarray, bound: float | None, step: str) -> Chart:

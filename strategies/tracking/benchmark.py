@@ -1,21 +1,18 @@
 """The benchmark's weights ψ: given once or by date, equal, the market's, or estimated."""
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...data.calendar import by_date
+from ...data.by_asset import Weights
 from ...data.errors import InputError, some_of, suggest
 from ...data.market import Market
-from ...data.parameters import check_choice, check_number
+from ...data.names import respelled
 from ...engine.errors import Infeasible, SolverFailure
 from ...engine.limits import percent
 from ...engine.window import Window
 from ..requirements import benchmark_returns
-
-BenchmarkWeights = Mapping[Any, float] | pd.Series | pd.DataFrame | str | None
 
 
 class Target(NamedTuple):
@@ -26,53 +23,7 @@ class Target(NamedTuple):
     estimated: bool = False
 
 
-def checked_weights(weights: Any) -> BenchmarkWeights:
-    """The weights as None, "equal", a dict or a table with ascending dates, copied."""
-    if weights is None:
-        return None
-    if isinstance(weights, str):
-        check_choice("benchmark_weights", weights, ["equal"])
-        return weights
-    if isinstance(weights, pd.DataFrame):
-        return _checked_table(weights)
-    if not isinstance(weights, Mapping | pd.Series):
-        raise InputError(
-            'benchmark_weights must be weights by asset, a table of dates × assets, or "equal".'
-        )
-    _refuse_repeats(pd.Index(weights.keys()))
-    for asset, weight in weights.items():
-        check_number(f"The benchmark weight of {asset}", weight, at_least=0)
-    if not any(weight for _, weight in weights.items()):
-        raise InputError("benchmark_weights has no weight above 0. Give at least one.")
-    return {asset: float(weight) for asset, weight in weights.items()}
-
-
-def _checked_table(table: pd.DataFrame) -> pd.DataFrame:
-    _refuse_repeats(table.columns)
-    if table.empty:
-        raise InputError("benchmark_weights is an empty table. Give it a row of weights.")
-    for asset in table.columns.difference(table.select_dtypes("number").columns, sort=False)[:1]:
-        raise InputError(
-            f"benchmark_weights: the column {asset} holds more than numbers. Correct it."
-        )
-    table = by_date(table, "benchmark_weights").astype(float).fillna(0.0)
-    values = table.to_numpy()
-    for row, column in np.argwhere((values < 0) | np.isinf(values))[:1]:
-        place = f"{table.columns[column]} on {table.index[row]:%Y-%m-%d}"
-        check_number(f"The benchmark weight of {place}", float(values[row, column]), at_least=0)
-    for row in np.flatnonzero(values.sum(axis=1) == 0)[:1]:
-        date = table.index[row]
-        raise InputError(f"benchmark_weights has no weight on {date:%Y-%m-%d}. Drop that row.")
-    return table
-
-
-def _refuse_repeats(assets: pd.Index) -> None:
-    if assets.has_duplicates:
-        twice = some_of(assets[assets.duplicated()])
-        raise InputError(f"benchmark_weights names {twice} more than once. Keep one.")
-
-
-def check_against(weights: BenchmarkWeights, market: Market) -> None:
+def check_against(weights: Weights | None, market: Market) -> None:
     """Refuse a missing benchmark, and weights on assets that the market lacks."""
     if weights is None and market.benchmark is None and market.weight_table is None:
         raise InputError(
@@ -81,13 +32,15 @@ def check_against(weights: BenchmarkWeights, market: Market) -> None:
         )
     if weights is None or isinstance(weights, str):
         return
-    for asset in pd.Index(weights.keys()).difference(market.assets, sort=False)[:1]:
+    for asset in pd.Index(respelled(weights.keys(), market.assets)).difference(
+        market.assets, sort=False
+    )[:1]:
         raise InputError(
             f"benchmark_weights: there is no asset {asset!r}. {suggest(asset, market.assets)}"
         )
 
 
-def target_in(weights: BenchmarkWeights, window: Window) -> Target:
+def target_in(weights: Weights | None, window: Window) -> Target:
     """ψ on the window's date, scaled to sum to 1 over the eligible assets.
 
     The tracker's own weights come first, then the market's, then an estimate from its level.
@@ -100,6 +53,7 @@ def target_in(weights: BenchmarkWeights, window: Window) -> Target:
         return Target(window.benchmark_weights.to_numpy(), _left_out(window.benchmark_left_out))
     known = _last_row(weights, window.date) if isinstance(weights, pd.DataFrame) else weights
     known = pd.Series(known, dtype=float)
+    known = known.groupby(respelled(known.index, window.assets), sort=False).sum()
     eligible = known.reindex(window.assets, fill_value=0.0).to_numpy()
     if not eligible.any():
         raise Infeasible("No asset of the benchmark is eligible. Use a shorter window.")

@@ -19,8 +19,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...engine.limits import Limits
-from ..solvers.risk import Factored, Risk, Sampled
-from ..solvers.subsets.problem import typical
+from ..solvers.risk import Risk, Sampled
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +31,7 @@ class Problem:
         mean: (n,) μ.
         radius: κG^−½, the half-axes of the ellipsoid of means: (n,) if G is diagonal, else (n, n).
         covariance: (n, n) the worst covariance, Σ / (1 − η).
-        specific: (n,) the part of its diagonal that a factor model sets apart.
+        specific: (n,) the part of its diagonal that the model sets apart.
         unit: Turns an objective back into squared returns.
         rows: The number of returns behind the estimates.
     """
@@ -73,7 +72,7 @@ class Problem:
             returns.mean(axis=0),
             mean_radius * axes,
             covariance / (1 - eta),
-            risk.specific / (1 - eta) if isinstance(risk, Factored) else np.zeros(n),
+            np.broadcast_to(risk.own_variances(), n) / (1 - eta),
             np.broadcast_to(charge, n),
             limits,
             min(max_names or n, n),
@@ -110,5 +109,7 @@ class Problem:
 
 
 def unit_of(returns: np.ndarray) -> float:
-    """A typical asset's variance, or what can stand for it if none moves."""
-    return typical(returns.var(axis=0)) or float(np.mean(returns**2)) or 1.0
+    """The median variance of the assets that move, so that no wild series sets the scale."""
+    variances = returns.var(axis=0)
+    moving = variances[variances > 1e-24]  # Below that is the rounding error of a constant return.
+    return float(np.median(moving) if len(moving) else np.mean(returns**2)) or 1.0

@@ -114,7 +114,8 @@ def _search_and_prove(problem: Problem, subsets: Subsets, effort: Effort) -> Sol
         whole = weigh(problem, np.arange(problem.size), problem.limits)
         if whole.bound < math.inf and (settled := best.solution(whole.bound)).status == "optimal":
             return settled
-    return prove(Tree(subsets, best.objective), best, effort)
+    tree = Tree(subsets, best.objective)
+    return prove([tree], tree.explore, best, effort)
 
 
 def _regressions(problem: Problem, subsets: Subsets) -> Iterator[tuple[np.ndarray, np.ndarray]]:

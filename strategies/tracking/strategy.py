@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from ...data.by_asset import Weights, checked_weights
 from ...data.errors import InputError
 from ...data.market import Market
 from ...data.parameters import check_choice, check_count, check_number
@@ -18,7 +19,7 @@ from ...engine.window import Window
 from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
 from ..requirements import require_room, too_few_names
 from ..solvers.subsets.problem import NEGLIGIBLE, Effort
-from .benchmark import BenchmarkWeights, Target, check_against, checked_weights, target_in
+from .benchmark import Target, check_against, target_in
 from .ellipsoid import Precision, axes_in, checked_precision
 from .problem import Problem
 
@@ -61,7 +62,7 @@ class RobustTracker:
     aim: ClassVar[str] = "tracking_error"
 
     max_names: int | None
-    benchmark_weights: BenchmarkWeights = None
+    benchmark_weights: Weights | None = None
     eta: float = 0.5
     mean_radius: float = 1.0
     method: str = "auto"
@@ -78,7 +79,8 @@ class RobustTracker:
         for name in ("max_names", "max_nodes", "depth"):
             if getattr(self, name) is not None:
                 check_count(name, getattr(self, name))
-        object.__setattr__(self, "benchmark_weights", checked_weights(self.benchmark_weights))
+        if self.benchmark_weights is not None:
+            object.__setattr__(self, "benchmark_weights", checked_weights(self.benchmark_weights))
         object.__setattr__(self, "mean_precision", checked_precision(self.mean_precision))
         check_number("eta", self.eta, at_least=0, below=1)
         check_number("mean_radius", self.mean_radius, at_least=0)

@@ -141,11 +141,7 @@ def test_assets_named_by_numbers_are_not_taken_for_positions(strategy):
     ids=["caps", "fixed weights", "classes", "turnover", "no turnover", "shorts"],
 )
 def test_a_mandate_is_kept_or_refused_before_the_run(strategy, mandate):
-    few_names = isinstance(strategy, InformationRatioGA) and strategy.max_names
-    long_only = isinstance(strategy, KernelAllocation | InformationRatioGA)
-    if (mandate.allows_shorts and long_only) or (
-        mandate.max_turnover is not None and (strategy is KERNEL or few_names)
-    ):
+    if strategy is KERNEL and (mandate.allows_shorts or mandate.max_turnover is not None):
         with pytest.raises(InputError, match="cannot"):
             strategy.check(MARKET, mandate)
         return

@@ -10,13 +10,14 @@ Douglas-Rachford splitting solves it roughly, at one eigendecomposition a step. 
 until P ⪰ 0 holds, so the split is valid wherever the iteration stops.
 """
 
+from itertools import count
+
 import numpy as np
 from scipy.linalg import eigh
 
 from .problem import Effort, Subsets
 from .relaxation import OVERRELAXATION
 
-ITERATIONS = 120
 # The scale of Y's corner and the splitting's ρ, found by trial. They affect only the speed.
 CORNER, STIFFNESS = 0.5, 2.0
 
@@ -24,9 +25,9 @@ CORNER, STIFFNESS = 0.5, 2.0
 def split_by_pairs(
     problem: Subsets, weight: float, effort: Effort
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """D and N for q with this weight on its slope, or None. Σx must be fixed, and above 0."""
-    n, net, long = problem.size, problem.limits.net[0], problem.limits.lower >= 0
-    if not problem.fixes_net or net <= 0 or not long.all():
+    """D and N for q with this weight on its slope, or None. Its effort counts steps as nodes."""
+    n, net, long = problem.size, problem.limits.net[0], problem.limits.lower.min() >= 0
+    if not (problem.fixes_net and net > 0 and long):
         return None
     # On weights that add up to 1, a linear term is a quadratic one: C is q less its constant.
     pull = (problem.matrix @ problem.centre - weight * problem.slope / 2) / net
@@ -53,8 +54,7 @@ def _dual(cost: np.ndarray, scale: np.ndarray, names: int, effort: Effort) -> np
     face /= np.linalg.norm(face)
     stiffness = STIFFNESS * names * np.sqrt(n) * np.median(np.abs(cost.diagonal()))
     state, step, price = np.zeros_like(cost), cost / stiffness, 1e-3
-    reserve = min(0.2 * effort.seconds_left, 1e9)  # For the split to be checked, and used.
-    for _ in range(ITERATIONS):
+    for taken in count(1):
         wanted = state - step
         point = np.maximum(wanted, 0)
         x, squares, price = _perspective(point[0, 1:], wanted.diagonal()[1:], corner * names, price)
@@ -66,7 +66,7 @@ def _dual(cost: np.ndarray, scale: np.ndarray, names: int, effort: Effort) -> np
         root = vectors[:, values > 0] * np.sqrt(values[values > 0])
         nearest = root @ root.T
         state += OVERRELAXATION * (nearest - point)
-        if effort.seconds_left <= reserve:
+        if effort.spent(taken):
             break
     return cost - stiffness * (nearest - mirrored)
 

@@ -227,9 +227,3 @@ def better(first: Fit, second: Fit) -> Fit:
 def cutoff(objective: float, gap: float = PROOF_GAP) -> float:
     """The bound that proves an answer with this objective."""
     return min(objective * (1 - gap), objective - NEGLIGIBLE)
-
-
-def typical(variances: np.ndarray) -> float:
-    """The median over the assets that move, so that one wild series does not set the scale."""
-    moving = variances[variances > 1e-24]  # Below that is the rounding error of a constant return.
-    return float(np.median(moving)) if len(moving) else 0.0

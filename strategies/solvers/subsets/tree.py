@@ -13,14 +13,14 @@ import numpy as np
 
 from ..jit import compiled, inner
 from .diagonal import largest_diagonal
-from .pairs import ITERATIONS, split_by_pairs
+from .pairs import split_by_pairs
 from .problem import Effort, Fit, Kink, Solution, Subsets, better, cutoff
 from .relaxation import FREE, IN, NAME, OUT, RIDGE, Relaxation, Work, relaxation_of, tighten
 
 AT_NODE = (20, 2e-3)  # Past this patience, splitting a node raises its bound sooner.
 AT_ROOT = (300, 1e-5)  # In a large problem, the root's bound is the one reported.
 LEAF_NODES = 100  # An exact solve takes about as long as this many nodes, and counts as them.
-PAIR_NODES = 30 * ITERATIONS  # And so does the search for pairs, at any size.
+PAIR_STEPS, PAIR_NODES = 120, 3600  # The search for pairwise terms, and what it counts as.
 BATCH = 2000  # Nodes between looks at the clock and at Ctrl-C, for up to 100 assets.
 LARGEST_TUNED = 400  # Assets. Tuning the diagonal takes O(n³), and gains little with more.
 # Up to so many assets a tree may finish. Its deep nodes gain more from D than from N, so only
@@ -82,7 +82,11 @@ class Tree:
                 self._model = before
 
     def explore(
-        self, best: Fit, effort: Effort, enough: Callable[[float], float], weight: float = 1.0
+        self,
+        best: Fit,
+        effort: Effort,
+        enough: Callable[[float], float] = cutoff,
+        weight: float = 1.0,
     ) -> tuple[Fit, float, int]:
         """Look for better names, wherever q may be below ``enough(best.objective)``.
 
@@ -133,22 +137,22 @@ def ample_nodes(size: int) -> int:
     return 2 * usual_nodes(size) + PAIR_NODES
 
 
-# One pass of a tree: the best fit, a bound on the objective of all others, and the nodes visited.
-Attempt = Callable[[Tree, Fit, Effort], tuple[Fit, float, int]]
+# Gives the best fit, a bound on the objective of all others, and the nodes visited.
+Attempt = Callable[[Fit, Effort], tuple[Fit, float, int]]
 
 
-def _in_one_pass(tree: Tree, best: Fit, effort: Effort) -> tuple[Fit, float, int]:
-    return tree.explore(best, effort, cutoff)
-
-
-def prove(tree: Tree, best: Fit, effort: Effort, attempt: Attempt = _in_one_pass) -> Solution:
-    """Prove ``best`` or improve on it. If the usual nodes fail, start again from a better root."""
-    usual = usual_nodes(tree.problem.size)
-    ample = effort.nodes >= ample_nodes(tree.problem.size)
-    best, bound, nodes = attempt(tree, best, replace(effort, nodes=usual) if ample else effort)
+def prove(trees: list[Tree], attempt: Attempt, best: Fit, effort: Effort) -> Solution:
+    """Prove ``best`` or improve on it. If the usual nodes fail, start again from better roots."""
+    size = trees[0].problem.size
+    ample = effort.nodes >= ample_nodes(size)
+    best, bound, nodes = attempt(
+        best, replace(effort, nodes=usual_nodes(size)) if ample else effort
+    )
     if ample and bound < cutoff(best.objective) and effort.seconds_left:
-        tree.strengthen(effort)
-        best, higher, more = attempt(tree, best, effort.less(nodes + PAIR_NODES))
+        seconds = 0.7 * effort.seconds_left / len(trees)  # The rest is for the splits to be used.
+        for tree in trees:
+            tree.strengthen(Effort.of(PAIR_STEPS / len(trees), seconds))
+        best, higher, more = attempt(best, effort.less(nodes + PAIR_NODES))
         bound, nodes = max(bound, higher), nodes + PAIR_NODES + more
     return best.solution(bound, nodes)
 

@@ -1,20 +1,16 @@
 """Selection, the GA, the exact optimum and the search over names, against independent answers."""
 
-from itertools import combinations
-
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.optimize import minimize_scalar
 
-from rollfolio.data import sample_market
 from rollfolio.engine import Mandate, allocate
 from rollfolio.strategies import InformationRatioGA
-from rollfolio.strategies.information_ratio.exact import maximise
 from rollfolio.strategies.information_ratio.problem import Problem
 from rollfolio.strategies.information_ratio.selection import select
-from support import index_tracking_set, random_market, random_returns
+from support import index_tracking_set, market_of, random_market, random_returns
 
 VARIANTS = [
     {"method": "plain"},
@@ -60,16 +56,6 @@ def best_by_cvxpy(market, rows, mandate=None, shrinkage=0.0, columns=slice(None)
     if mandate.max_turnover:
         constraints.append(cp.norm1(y - total / len(assets)) <= 2 * mandate.max_turnover * total)
     return cp.Problem(cp.Maximize(active.mean(axis=0) @ y), constraints).solve(cp.CLARABEL)
-
-
-def best_by_enumeration(active, names):
-    """The optimum solves Cy = m on its own names, so try every set of up to so many."""
-    mean, covariance, best = active.mean(axis=0), np.cov(active.T, bias=True), 0.0
-    for count in range(1, names + 1):
-        sets = np.array(list(combinations(range(len(mean)), count)))
-        y = np.linalg.solve(covariance[sets[:, :, None], sets[:, None]], mean[sets, None])[..., 0]
-        best = max(best, (y * mean[sets]).sum(axis=1)[(y > 0).all(axis=1)].max(initial=0))
-    return np.sqrt(best)
 
 
 @pytest.mark.parametrize(
@@ -162,9 +148,7 @@ def test_the_dynamic_ga_holds_fewer_assets_than_the_plain_one():
     assert dynamic.objective > allocate(market, InformationRatioGA(max_names=1), 120).objective
 
 
-@pytest.mark.parametrize(
-    "variant", [{}, {"method": "plain"}, {"method": "dynamic"}, {"method": "plain", "max_names": 9}]
-)
+@pytest.mark.parametrize("variant", [{}, {"method": "plain"}, {"method": "dynamic"}])
 def test_one_seed_gives_one_answer(variant):
     market = random_market(100, 60)
     first, again, other = (
@@ -175,39 +159,17 @@ def test_one_seed_gives_one_answer(variant):
     assert not first.equals(other)
 
 
-@pytest.mark.parametrize(("year", "names"), [(2005, 1), (2008, 2), (2011, 3), (2014, 5), (2020, 6)])
-def test_max_names_finds_what_enumeration_finds_among_twenty_assets(year, names):
-    market = sample_market().subset(end=f"{year}-06-30")
-    best = best_by_enumeration(active_returns(market, 252), names)
-    for method in ("seeded", "plain"):
-        found = allocate(market, InformationRatioGA(method, max_names=names), 252)
-        assert found.objective == pytest.approx(best, rel=1e-10)
-        assert (found.weights > 0).sum() <= names
-        assert found.status == "feasible"
-
-
-def test_max_names_that_does_not_bind_is_optimal():
-    found = allocate(random_market(), InformationRatioGA(max_names=8), 100)
-    assert found.status == "optimal"
-    assert found.objective == pytest.approx(best_by_cvxpy(random_market(), 100), rel=1e-6)
-
-
-@pytest.mark.parametrize("mandate", [Mandate(max_weight=0.25), Mandate(0, 0.4, CLASSES)])
-def test_max_names_within_a_mandate_finds_what_enumeration_finds(mandate):
-    market = random_market(100, 7, seed=2)
-    sets = combinations(range(7), 4)
-    best = max(best_by_cvxpy(market, 100, mandate, columns=list(each)) for each in sets)
-    found = allocate(market, InformationRatioGA(max_names=4, generations=10), 100, mandate=mandate)
-    assert found.objective == pytest.approx(best, rel=1e-6)
-    assert (found.weights > 0).sum() <= 4
-
-
-def test_max_names_keeps_an_asset_that_must_be_held():
-    market, strategy = random_market(100, 12), InformationRatioGA(max_names=3, generations=10)
-    shunned = allocate(market, InformationRatioGA("exact"), 100).weights.idxmin()
-    found = allocate(market, strategy, 100, mandate=Mandate(min_weight={shunned: 0.1}))
-    assert found.weights[shunned] == pytest.approx(0.1)
-    assert (found.weights > 0).sum() == 3
+def test_the_dynamic_ga_admits_no_asset_that_the_papers_rule_refuses():
+    """An asset of negative mean is a fine hedge here, and the plain GA holds much of it."""
+    noise = random_returns(100, 3)
+    noise -= noise.mean(axis=0)
+    active = np.c_[noise[:, 0] + 0.003, noise[:, 1] + 0.002, noise[:, 2] / 5 - noise[:, 0] - 1e-4]
+    market = market_of(active, benchmark=pd.Series(0.0, pd.bdate_range("2020-01-01", periods=100)))
+    dynamic, plain = (allocate(market, InformationRatioGA(m), 100) for m in ("dynamic", "plain"))
+    assert dynamic.weights["A2"] == 0 < dynamic.weights["A1"]
+    assert plain.weights["A2"] > 0.3
+    assert 'below the best ratio, which method="exact" reaches' in dynamic.warning
+    assert not plain.warning
 
 
 @pytest.mark.parametrize("shrinkage", [0, 0.4])
@@ -228,13 +190,7 @@ def test_a_mandate_is_honoured_inside_the_optimisation(mandate, shrinkage):
     assert [exact.objective, seeded.bound] == pytest.approx([optimum, optimum], rel=1e-6)
     assert 0.98 * optimum < selection.objective <= seeded.objective * (1 + 1e-12)
     assert 0.998 * optimum < seeded.objective <= optimum * (1 + 1e-6)
-
-
-@pytest.mark.parametrize("assets", [2, 3, 10])
-def test_a_benchmark_made_of_the_assets_has_an_optimum(assets):
-    """Equal weights then have the ratio 0 / 0, and adding them to any answer changes nothing."""
-    for seed in range(30):
-        returns = random_returns(12, assets, seed)
-        active = (1 + returns) - (1 + returns.mean(axis=1, keepdims=True))
-        found, best = maximise(Problem.of(active)), best_by_enumeration(active, assets - 1)
-        assert (found.proven, found.ratio) == (True, pytest.approx(best, rel=1e-7))
+    for method in ("plain", "dynamic"):
+        strategy = InformationRatioGA(method, shrinkage=shrinkage, generations=200)
+        found = allocate(market, strategy, 120, mandate=mandate, holdings=held)
+        assert 0.8 * optimum < found.objective <= optimum * (1 + 1e-6)

@@ -13,12 +13,12 @@ from rollfolio.engine import Infeasible, Mandate, allocate, backtest, compare
 from rollfolio.reports import write_html
 from rollfolio.strategies import InformationRatioGA
 from rollfolio.strategies.information_ratio import exact
-from rollfolio.strategies.solvers import goldfarb_idnani
+from rollfolio.strategies.solvers import quadratic
 from support import assert_no_look_ahead, random_market, random_returns
 
 METHODS = ["seeded", "selection", "plain", "dynamic", "exact"]
 EVERY_KIND = [InformationRatioGA(method, generations=40) for method in METHODS]
-EVERY_KIND.append(InformationRatioGA(max_names=3, generations=5))
+EVERY_KIND += [InformationRatioGA(method, max_names=3) for method in ("seeded", "exact")]
 BENCHMARK = random_returns(80, 1, seed=7)[:, 0]
 
 
@@ -77,7 +77,7 @@ def test_an_unbounded_ratio_is_flagged_and_shrinkage_cures_it(method):
     assert (found.objective == np.inf) == (method == "exact")
     cured = allocate(market, replace(strategy, shrinkage=0.01), 20)
     assert cured.bound < 100
-    assert not cured.warning
+    assert "Overfitted" not in cured.warning
 
 
 @pytest.mark.parametrize("mandate", [None, Mandate(max_weight=0.1), Mandate(max_turnover=0.7)])
@@ -86,7 +86,7 @@ def test_an_unbounded_optimum_beats_the_benchmark_by_a_constant(mandate):
     held = pd.Series(1 / 80, market.assets)
     found = allocate(market, InformationRatioGA("exact"), 20, mandate=mandate, holdings=held)
     active = (market.prices.pct_change() @ found.weights - market.benchmark.pct_change())[1:]
-    assert found.status == "unbounded"
+    assert (found.status, found.objective) == ("unbounded", np.inf)
     assert active.min() > 0
     assert np.ptp(active) < 1e-8
 
@@ -168,19 +168,52 @@ def test_a_mandate_that_cannot_be_met_says_why(names, mandate, words):
         allocate(market, InformationRatioGA(max_names=names), 80, mandate=mandate)
 
 
-@pytest.mark.parametrize(
-    ("parameters", "mandate", "words"),
-    [
-        ({"method": "plain"}, Mandate(max_weight=0.3), 'Use method="seeded", "selection" or'),
-        ({"method": "dynamic"}, Mandate(max_turnover=0.3), "cannot keep to a mandate"),
-        ({"max_names": 4}, Mandate(max_turnover=0.3), "both max_names and max_turnover"),
-        ({"method": "selection", "max_names": 4}, Mandate(max_weight=0.3), 'Use method="seeded"'),
-        ({}, Mandate(min_weight=-0.1), "cannot sell short"),
-    ],
-)
-def test_what_a_method_cannot_express_is_refused_before_the_run(parameters, mandate, words):
-    with pytest.raises(InputError, match=words):
-        InformationRatioGA(**parameters).check(random_market(), mandate)
+@pytest.mark.parametrize("strategy", EVERY_KIND[:5])
+def test_an_index_fund_holds_what_the_capped_stocks_cannot(strategy):
+    stocks = with_means(*np.linspace(-1, 2, 20))
+    mandate = Mandate(max_weight={"A0": 1.0, "*": 0.02})
+    found = allocate(ahead_by(np.c_[np.zeros(80), stocks]), strategy, 80, mandate=mandate)
+    alone = allocate(ahead_by(stocks), InformationRatioGA("exact"), 80)
+    assert found.weights["A0"] >= 0.6
+    assert found.bound == pytest.approx(alone.objective)
+    if strategy.method == "exact":
+        assert (found.status, found.weights[1:].max()) == ("optimal", pytest.approx(0.02))
+
+
+@pytest.mark.parametrize("strategy", EVERY_KIND)
+def test_knowing_the_costs_cuts_the_turnover(strategy):
+    market = random_market(400, 10)
+    blind, aware = (
+        backtest(market, replace(strategy, horizon=horizon), window=150, cost_bps=50)
+        for horizon in (None, 0.1)
+    )
+    assert aware.turnover.iloc[1:].sum() < 0.8 * blind.turnover.iloc[1:].sum()
+
+
+def test_costs_are_spread_over_the_horizon():
+    market = random_market(150, 10)
+    run = backtest(market, InformationRatioGA("exact", horizon=0.5), window=120, cost_bps=20)
+    date, x = run.targets.index[0], run.targets.iloc[0]
+    active = (market.prices.pct_change() @ x - market.benchmark.pct_change())[:date][-120:]
+    net = (active.mean() - 0.002 / 126) / active.std(ddof=0)
+    assert run.decisions["objective"].iloc[0] == pytest.approx(net)
+
+
+@pytest.mark.parametrize("names", [None, 3])
+@pytest.mark.parametrize("net", [0.8, (0.5, 1.0)])
+def test_cash_counts_in_the_active_return(net, names):
+    market = random_market(120, 6, cash_rate=0.03)
+    found = allocate(
+        market, InformationRatioGA("exact", max_names=names), 120, mandate=Mandate(net=net)
+    )
+    x = found.weights
+    earned = market.prices.pct_change() @ x + (1 - x.sum()) * market.cash_returns
+    active = (earned - market.benchmark.pct_change())[1:]
+    assert (found.status, found.objective) == (
+        "optimal",
+        pytest.approx(active.mean() / active.std(ddof=0)),
+    )
+    assert found.details["names"] == np.count_nonzero(x) <= (names or 6)
 
 
 def test_a_missing_benchmark_is_refused():
@@ -201,7 +234,8 @@ def test_a_missing_benchmark_is_refused():
         ({"population": 1}, "population must be"),
         ({"generations": 0}, "generations must be"),
         ({"max_names": 0}, "max_names must be"),
-        ({"method": "exact", "max_names": 5}, "cannot keep to max_names"),
+        ({"horizon": 0}, "horizon must be"),
+        ({"time_limit": 5}, 'need max_names and method="exact"'),
     ],
 )
 def test_bad_parameters_are_named(parameters, words):
@@ -218,16 +252,14 @@ def test_a_wrong_exact_answer_is_never_called_optimal(monkeypatch):
 
 def test_a_fallback_to_clarabel_is_shown(monkeypatch):
     job = random_market(), InformationRatioGA("exact"), 100
-    fast, solve = allocate(*job, mandate=Mandate(max_weight=0.2)), goldfarb_idnani.solve_qp
-    monkeypatch.setattr(
-        goldfarb_idnani, "solve_qp", lambda *parts: replace(solve(*parts), status="inaccurate")
-    )
+    fast = allocate(*job, mandate=Mandate(max_weight=0.2))
+    monkeypatch.setattr(quadratic, "_by_own_routes", lambda *_: None)
     slow = allocate(*job, mandate=Mandate(max_weight=0.2))
     assert "Clarabel" in slow.warning
     assert slow.objective == pytest.approx(fast.objective)
 
 
-def test_an_answer_a_hair_above_clarabels_optimum_keeps_its_bound():
+def test_an_answer_a_hair_above_the_optimum_keeps_its_bound():
     market, rng = random_market(150, 3, 74), np.random.default_rng(0)
     mandate = Mandate(max_weight=0.4, max_turnover=0.4)
     for held in rng.dirichlet(np.ones(3), 12):
@@ -252,5 +284,6 @@ def test_the_example_makes_its_tables(tmp_path, capsys):
     )[101:191]
     assert table.loc["Made up 1", "in"].max() == pytest.approx(best.objective)
     assert table["out", "exact"]["Made up 1"] == pytest.approx(later.mean() / later.std(ddof=0))
+    assert example["overlaps"](sets)["overlap"].between(0.5, 1).all()
     example["show"]("Title", table, "{in:.3f}")
     assert f"| {best.objective:.3f} |\n| Made up 2" in capsys.readouterr().out

@@ -35,7 +35,7 @@ def test_what_the_pairs_leave_is_semidefinite_along_every_allowed_move(rows):
     subsets = subsets_of(
         Problem.of(random_returns(rows, 30), np.full(30, 1 / 30), limits_on(30), 6)
     )
-    diagonal, pairs = split_by_pairs(subsets, 1.0, Effort())
+    diagonal, pairs = split_by_pairs(subsets, 1.0, Effort(120))
     moves = np.diff(np.eye(30))
     assert np.linalg.eigvalsh(moves.T @ (subsets.matrix - np.diag(diagonal) - pairs) @ moves)[0] > 0
     assert pairs.min() == 0 < pairs.max()

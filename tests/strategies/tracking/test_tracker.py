@@ -169,7 +169,7 @@ def test_an_index_that_the_assets_can_replicate_is_found_from_its_level(rows, as
 
 def test_weights_are_matched_by_name_and_scaled():
     first = decide(RobustTracker(3, WEIGHTS))
-    second = decide(RobustTracker(3, (WEIGHTS[::-1] / 36).to_dict()))
+    second = decide(RobustTracker(3, (WEIGHTS[::-1] / 36).rename(str.lower).to_dict()))
     np.testing.assert_allclose(first.weights, second.weights, atol=1e-7)
 
 
@@ -220,7 +220,7 @@ def test_the_penalty_is_yearly_and_by_unit_of_turnover():
     assert 252 * allocation.objective == pytest.approx(yearly)
 
 
-@pytest.mark.parametrize("bps", [0])
+@pytest.mark.parametrize("bps", [0, 50])
 def test_costs_as_a_penalty_are_those_of_the_run(bps):
     derived, typed = (
         backtest(MARKET, RobustTracker(3, turnover_penalty=penalty), window=40, cost_bps=bps)
@@ -339,13 +339,13 @@ def dated(**columns):
         ({"benchmark_weights": {"A0": np.nan}}, "weight of A0 must be"),
         ({"benchmark_weights": {"A0": 0}}, "no weight above 0"),
         ({"benchmark_weights": pd.Series([1, 1], ["A0", "A0"])}, "A0 more than once"),
-        ({"benchmark_weights": {"a1": 1}}, "no asset 'a1'. Did you mean 'A1'"),
+        ({"benchmark_weights": {"A11": 1}}, "no asset 'A11'. Did you mean 'A1'"),
         ({"benchmark_weights": dated(B=[1])}, "no asset 'B'"),
-        ({"benchmark_weights": dated(A0=[-1])}, "A0 on 2020-01-01 must be"),
-        ({"benchmark_weights": dated(A0=["high"])}, "column A0 holds more than numbers"),
+        ({"benchmark_weights": dated(A0=[-1])}, "A0 is -1 on 2020-01-01"),
+        ({"benchmark_weights": dated(A0=["high"])}, "A0 is 'high' on 2020-01-01"),
         ({"benchmark_weights": dated(A0=[0])}, "no weight on 2020-01-01"),
         ({"benchmark_weights": pd.DataFrame({"A0": [1]})}, "not dates"),
-        ({"benchmark_weights": pd.DataFrame()}, "empty table"),
+        ({"benchmark_weights": pd.DataFrame()}, "not empty"),
     ],
 )
 def test_bad_parameters_are_refused(parameters, words):

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from few_names import allowed, limits_on, random_limits
-from rollfolio.strategies.solvers.subsets.problem import Effort, cutoff
+from rollfolio.strategies.solvers.subsets.problem import Effort
 from rollfolio.strategies.solvers.subsets.tree import Tree
 from rollfolio.strategies.tracking.problem import Problem
 from rollfolio.strategies.tracking.routes import solve, subsets_of
@@ -119,8 +119,8 @@ def test_the_tree_finds_the_optimum_when_given_the_runner_up(seed):
     for start, by_pairs in product(worse[:1] + worse[-1:], [False, True]):
         tree = Tree(subsets, start.objective)
         if by_pairs:
-            tree.strengthen(Effort())
-        found, bound, _ = tree.explore(start, Effort(), cutoff)
+            tree.strengthen(Effort(60))
+        found, bound, _ = tree.explore(start, Effort())
         assert_agrees(found.solution(bound), fits[0].solution(fits[0].bound), rel=1e-6)
 
 

@@ -1,0 +1,129 @@
+"""The highest ratio with few names, which the paper leaves as future work.
+
+The objective to minimise is 1/ρ², for the ratio ρ. The tree bounds a quadratic with a weight w:
+
+    φ(w) = the least  x'Cx − w · gain(x)  over the allowed x
+
+A portfolio scores −w²ρ²/4 at w = 2x'Cx / gain(x), so no ratio exceeds ρ if φ(w) ≥ −w²ρ²/4 for
+every w. φ is concave, so it lies above its chords, and a pass of the tree at a few w is enough.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from ...engine.errors import Infeasible
+from ...engine.limits import Limits
+from ...engine.moves import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER
+from ..solvers.risk import typical
+from ..solvers.subsets.problem import Effort, Fit, Prices, Solution, Subsets, cutoff
+from ..solvers.subsets.search import search
+from ..solvers.subsets.tree import PROVABLE, Tree, ample_nodes, prove, usual_nodes
+from .exact import maximise, on_simplex
+from .problem import Problem, is_simplex, spread
+
+STEP = 1.2  # Each w is this many times the last. A pass then looks 0.4% below the best ratio.
+LEAST = 0.25  # The least w, as a share of the best portfolio's. Below it is one pass at w = 0.
+SPLITS = (0.2, 0.6)  # A split of C is strong only near the w that it was made for, so take two.
+MOST_PAIRED = 600  # Assets. With more, pairwise terms take too long unless the user gives time.
+
+
+def best_names(
+    problem: Problem, limits: Limits, most: int, guess: np.ndarray, seed: int, effort: Effort | None
+) -> Solution:
+    """Search, from the holdings and the guess's largest names. With an ``effort``, prove too."""
+    n, subsets = len(problem), _subsets_of(problem, limits, most)
+    mean = -subsets.slope
+    regression = subsets.matrix + np.outer(mean, mean), mean  # The fit of the returns to 1.
+    best = search(subsets, [regression], effort or Effort(0), [guess], seed)
+    if best.weights is None:
+        return best.solution(best.bound)
+    if effort is None or cutoff(best.objective) <= 0:
+        return best.solution(0.0)
+    if effort == Effort():
+        ample = ample_nodes(n) * (10 if n <= PROVABLE else 1)
+        effort = Effort(ample if n <= MOST_PAIRED else usual_nodes(n))
+    variance = float(best.weights @ subsets.matrix @ best.weights)
+    middle = 2 * math.sqrt(variance * best.objective)
+    trees = [Tree(subsets, variance * (1 - 2 * share), share * middle) for share in SPLITS]
+    return prove(trees, partial(_at_every_weight, trees, middle), best, effort)
+
+
+def _subsets_of(problem: Problem, limits: Limits, most: int) -> Subsets:
+    n, unit = len(problem), math.sqrt(typical(problem.variances))
+    returns = {name: getattr(problem, name) / unit for name in ("mean", "loadings", "charge")}
+    scaled = replace(problem, **returns, specific=problem.specific / unit**2).compressed()
+    known: dict[bytes, Fit] = {}  # Passes at neighbouring w meet the same sets.
+
+    def weigh(names: np.ndarray, limits: Limits) -> Fit:
+        if (key := names.tobytes()) not in known:
+            known[key] = _weigh(scaled, names, limits)
+        return known[key]
+
+    return Subsets(
+        limits=limits,
+        max_names=most,
+        weigh=weigh,
+        matrix=scaled.loadings @ scaled.loadings.T + np.diag(scaled.specific),
+        diagonal=scaled.specific,
+        rank=n + 1 if problem.specific.any() else problem.loadings.shape[1],
+        centre=np.zeros(n),
+        slope=-scaled.mean,
+        charge=scaled.charge,
+    )
+
+
+def _weigh(problem: Problem, names: np.ndarray, limits: Limits) -> Fit:
+    if not len(names):
+        return Fit(names, math.inf)
+    part = problem.on(names)
+    try:
+        best = on_simplex(part) if is_simplex(problem, limits) else maximise(part, limits.on(names))
+    except Infeasible:  # These names have no best weights, so no proof can pass them by.
+        return Fit(names, 0.0)
+    if best is None:
+        return Fit(names, math.inf)
+    x, ratio = spread(best.x, names, len(problem)), part.ratio(best.x)
+    w = 2 * part.tracking_error(best.x) / ratio
+    y = 2 * best.solution.multipliers if best.solution else np.zeros(ROWS)
+    slopes = 2 * problem.covariances(x) - w * problem.mean + y[ROWS:] @ limits.rows
+    prices = Prices(slopes + y[MOST_NET] - y[LEAST_NET], w * problem.charge + y[TURNOVER], y[GROSS])
+    return Fit(names, (best.bound or math.inf) ** -2, ratio**-2, x, prices)
+
+
+def _at_every_weight(
+    trees: list[Tree], middle: float, best: Fit, effort: Effort
+) -> tuple[Fit, float, int]:
+    """Passes from the best portfolio's w outwards. No better one lies beyond 2 · max gain / ρ²."""
+    subsets = trees[0].problem
+    steepest = min(subsets.limits.highest(-subsets.slope), float(subsets.highest(-subsets.slope)))
+    first, last = np.log([LEAST, 2 * steepest * best.objective / middle]) / math.log(STEP)
+    grid = [middle * STEP**k for k in sorted(range(int(first), math.ceil(last) + 1), key=abs)]
+    # Two neighbours' chord clears the parabola if their reaches meet. 2% is for rounding.
+    reaches = {w: 1.02 * w * (STEP - 1) / (STEP + 1) for w in grid} | {0.0: min(grid)}
+    bounds, nodes = {}, 0
+    for w, reach in reaches.items():
+        enough = partial(_enough, reach**2 - w**2)
+        tree = max(trees, key=lambda tree: tree.explore(best, Effort(0), enough, w)[1])
+        best, bounds[w], visited = tree.explore(best, effort.less(nodes), enough, w)
+        nodes += visited
+    highest = _highest_square(*np.transpose(sorted(bounds.items())), steepest)
+    return best, min(1 / max(highest, 1e-300), cutoff(best.objective)), nodes
+
+
+def _enough(squares: float, objective: float) -> float:
+    return squares / (4 * max(cutoff(objective), 1e-100))
+
+
+def _highest_square(w: np.ndarray, bounds: np.ndarray, steepest: float) -> float:
+    """The most that −4φ(w)/w² can be, if φ is above these chords and falls no faster after."""
+    if bounds[0] <= 0:
+        return math.inf
+    falls = np.append(-np.diff(bounds) / np.diff(w), steepest)
+    heights = bounds + falls * w
+    # On the chord φ = height − fall · w, the peak is at w = 2 · height / fall, or else at an end.
+    peaks = np.clip(2 * heights / np.maximum(falls, 1e-100), w, np.append(w[1:], np.inf))
+    inside, ends = (falls * peaks - heights) / peaks**2, -bounds[1:] / w[1:] ** 2
+    return 4 * float(max(inside.max(), ends.max()))
