@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,7 @@ from .reading import Hint, Hints, Reading
 from .vocabulary import words
 
 Feature = pd.DataFrame | pd.Series
-SAMPLE_ROWS = 1000
+SAMPLE_CELLS = 20_000
 
 
 def read_features(
@@ -135,15 +136,15 @@ def _listed(listing: Listing, one_of_many: bool) -> Iterator[tuple[str, Feature]
 
 def _numeric(columns: list[Column], grid: Grid, rows: np.ndarray, reading: Reading) -> list[Column]:
     """The columns that hold numbers, and not text, dates or an asset's codes."""
-    sample = rows[:: max(1, len(rows) // SAMPLE_ROWS)]
+    sample = rows[:: max(1, len(rows) * len(columns) // SAMPLE_CELLS)]
+    texts = grid.by_column(sample, [column.place for column in columns])
 
-    def is_numeric(column: Column) -> bool:
-        texts = grid.cells(sample, [column.place]).unique().to_pylist()
-        cells = [cell for cell in texts if not is_missing(cell)]
+    def is_numeric(column: Column, texts: list[str]) -> bool:
+        cells = [cell for cell in set(texts) if not is_missing(cell)]
         named = words.says(column.label, words.ASSET, words.DATE)
         return not named and 2 * sum(map(holds_number, cells)) >= len(cells)
 
-    kept = list(filter(is_numeric, columns))
+    kept = list(compress(columns, map(is_numeric, columns, texts)))
     labels = dict.fromkeys(column.label for column in columns)
     if not kept:
         raise reading.error(f"there are no numbers under {some_of(labels) or 'any name'}.")

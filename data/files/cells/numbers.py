@@ -128,6 +128,7 @@ class _Parser:
             cells, rf"{CURRENCY}|^\+|[ '’%){OTHER_MARK[self.mark]}]", ""
         )
         digits = pc.replace_substring_regex(digits, rf"^(\(|{MINUS})", "-")
+        digits = pc.replace_substring_regex(digits, "^(.*)-$", r"-\1")  # As banks write it.
         _cast(pc.replace_substring(digits, ",", "."), pa.array(skipped), values)
 
 
@@ -149,7 +150,9 @@ def _number_pattern(mark: str) -> str:
     whole = rf"\d+|[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}}"
     digits = rf"(({whole})([{mark}]\d*)?|[{mark}]\d+)(e[-+]?\d+)?"
     before, after = f"(({CURRENCY}) ?)?", f"( ?({CURRENCY}|%))?"
-    signed = rf"(\+|{MINUS})? ?{before}{digits}|{before}{MINUS}{digits}"
+    signed = (
+        rf"(\+|{MINUS})? ?{before}{digits}|{before}{MINUS}{digits}|{before}({whole})[{mark}]\d+-"
+    )
     return rf"^(({signed}){after}|{before}\({before}{digits}{after}\))$"
 
 

@@ -41,7 +41,7 @@ SPELLINGS = tuple(
     for spelling in (
         rf"{YEAR}[-/.年년 ] ?{MONTH}[-/.月월 ] ?{DAY}[日일.]?",
         r"(?P<a>\d\d?)[-/.年] ?(?P<b>\d\d?)[-/.月] ?(?P<c>\d\d|\d{4}|\d)日?",
-        r"(?P<year>(1[789]|20|21)\d\d|9999)(?P<month>[01]\d)(?P<day>[0-3]\d)",
+        r"(?P<year>(1[789]|20|21)\d\d|9999)(?P<month>[01]\d)(?P<day>[0-3]\d)(\.0)?",
         rf"(?P<republic>1[0-4]\d)[/年]{MONTH}[/月]{DAY}日?",
         rf"{YEAR}[-/年년m] ?{MONTH}[月월]?",
         rf"{MONTH}[-/]{YEAR}",

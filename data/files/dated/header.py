@@ -198,7 +198,7 @@ def _without_strays(
     last = max([date_column, *(at for at in columns if any(row[at] for row in header))])
     if last + 1 in columns:
         return columns
-    for column in (at for at in columns if at > last):
+    for column in [at for at in columns if at > last][:LEFT_COLUMNS]:
         row = _first_filled(grid, block, column) or 0
         note_stray(grid, row, grid.row(row)[column], reading)
     return [at for at in columns if at <= last]

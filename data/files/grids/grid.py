@@ -96,6 +96,11 @@ class Grid:
         numbers[:, np.asarray(columns) >= self.stored.shape[1]] = np.nan
         return pc.coalesce(pa.array(numbers.ravel(), from_pandas=True).cast(TEXT), cells)
 
+    def by_column(self, rows: np.ndarray, columns: Sequence[int]) -> list[list[str]]:
+        """Like ``cells``, as a list for each column."""
+        cells = self.cells(rows, columns).to_pylist() if len(columns) else []
+        return [cells[at :: len(columns)] for at in range(len(columns))]
+
     def text(self, rows: np.ndarray, columns: Sequence[int] | np.ndarray) -> pa.Array:
         """Like ``cells``, but exactly as written, and for one of the ``parts`` at a time."""
         columns = np.asarray(columns)

@@ -54,6 +54,8 @@ def _reason(cells: list[str], name: str, listing: Listing) -> str:
     marks = [cell for cell in (name, cells[0]) if words.key(cell) != "total"] if name else filled
     if any(map(_is_total, marks[:3])):
         return TOTAL
+    if not name and len(listing.labels) > 2 and any(cells[listing.asset :][:1]):
+        return NAMELESS  # A dash says that there is none.
     if not listing.is_detailed or (TICKER.fullmatch(name) and len(cells) > 1):
         return ""
     short = len(cells) < len(listing.labels) - 1 and not any(map(looks_numeric, cells))

@@ -92,13 +92,10 @@ class Listing:
 
     def filled_columns(self) -> list[int]:
         """The columns that hold something other than the row numbers of pandas or R."""
-        filled = []
-        for column, label in enumerate(self.labels[:MOST_COLUMNS]):
-            cells = self.grid.cells(self.rows[:TOP_ROWS], [column]).to_pylist()
-            first = column == 0 and len(self.labels) > 2 and words.says(label, words.ROW_NUMBER)
-            if any(cells) and not (first and cells[0] in ("0", "1")):
-                filled.append(column)
-        return filled
+        columns = self.grid.by_column(self.rows[:TOP_ROWS], range(len(self.labels[:MOST_COLUMNS])))
+        counts = len(columns) > 2 and words.says(self.labels[0], words.ROW_NUMBER)
+        counts = counts and columns[0][0] in ("0", "1")
+        return [at for at in range(counts, len(columns)) if any(columns[at])]
 
     def others(self) -> list[int]:
         """The columns that hold something, but for the names and any stray cells."""

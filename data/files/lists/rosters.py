@@ -21,7 +21,8 @@ from ..dated.long_tables import first_spellings
 from ..grids.grid import Grid, distinct, matches, pc
 from ..reading import Reading
 from ..vocabulary import list_words, words
-from ..vocabulary.list_words import JOINS, LEAVES
+from ..vocabulary.list_words import JOINS, LEAVES, NO, YES
+from ..vocabulary.words import Words
 
 SAMPLE_ROWS = 50
 BETWEEN_NAMES, AROUND_NAMES = r"[,;|、\n]", " []{}'\""  # A list may be printed as Python does.
@@ -66,7 +67,7 @@ class Roster:
         if dates_run_across(grid):
             grid = grid.transposed()
         column, rows = find_date_column(grid, reading), rows_from_header(grid, reading)
-        if column is None:
+        if column is None or grid.widths.max() < 2:
             return None
         cells = grid.cells(rows, [column])
         dated = rows[(are_dates(cells) | matches(cells, MEANT_AS_DATE)) & (grid.widths[rows] > 1)]
@@ -81,9 +82,11 @@ class Roster:
         labels[column] = ""
         counts = column > 0 and words.says(labels[0], words.ROW_NUMBER)
         columns = [at for at in range(counts, len(labels)) if at != column]
-        while len(columns) > 1 and not labels[columns[-1]] and _is_blank(grid, rows, columns[-1]):
-            columns.pop()
-        return cls(grid, reading, rows, days, labels, columns)
+        if not columns:
+            return None
+        filled = matches(grid.cells(rows, columns), ".").reshape(len(rows), -1).any(axis=0)
+        columns = [at for at, used in zip(columns, filled, strict=True) if used or labels[at]]
+        return cls(grid, reading, rows, days, labels, columns) if columns else None
 
     def changes(self) -> list[Change]:
         reading, labels = self.reading, self.labels
@@ -94,7 +97,7 @@ class Roster:
             sides = ((words.best(labels, kind)[:1], kind is JOINS) for kind in (JOINS, LEAVES))
             return self._log([(self._mentions(side, lists=True), joins) for side, joins in sides])
         if (action := self._action_column()) is not None:
-            joins = self._flags(action, JOINS, LEAVES, "an addition nor a removal")
+            joins = self._flags([action], JOINS, LEAVES, "an addition nor a removal")
             found = self._mentions(named or [at for at in self.columns if at != action][:1], True)
             return self._log([(_among(found, joins == side), side) for side in (True, False)])
         if self._has_flags():
@@ -103,7 +106,7 @@ class Roster:
         ragged = one_a_date and not any(labels[at] for at in self.columns if at not in named)
         found = self._mentions(named if named and not ragged else self.columns, lists=one_a_date)
         for flag in words.best(labels, list_words.IS_MEMBER)[:1]:
-            found = _among(found, self._flags(flag, list_words.YES, list_words.NO, "1 nor 0"))
+            found = _among(found, self._flags([flag]))
         return self._lists(found)
 
     def _log(self, sides: list[tuple[Mentions, bool]]) -> list[Change]:
@@ -156,35 +159,37 @@ class Roster:
 
     def _action_column(self) -> int | None:
         def says_action(column: int) -> bool:
-            texts, which = self._words(column)
+            texts, which = self._words([column])
             return np.array([words.says(text, JOINS, LEAVES) for text in texts])[which].mean() > 0.5
 
         return next(filter(says_action, self.columns[:20]), None)
 
-    def _flags(self, column: int, yes: words.Words, no: words.Words, either: str) -> np.ndarray:
-        """(rows,) whether the column says the one word or the other."""
-        texts, which = self._words(column)
+    def _flags(
+        self, columns: list[int], yes: Words = YES, no: Words = NO, either: str = "1 nor 0"
+    ) -> np.ndarray:
+        """(rows × columns,) whether each cell says the one word or the other."""
+        texts, which = self._words(columns)
         for at, text in enumerate(texts):
             if not words.says(text, yes, no):
-                place = self.grid.place(self.rows[(which == at).argmax()])
+                place = self.grid.place(self.rows[(which == at).argmax() // len(columns)])
                 raise self.reading.error(f"{quoted(text)} is neither {either}.", place)
         return np.array([words.says(text, yes) for text in texts])[which]
 
-    def _words(self, column: int) -> tuple[list[str], np.ndarray]:
+    def _words(self, columns: list[int]) -> tuple[list[str], np.ndarray]:
         """Like ``distinct``, with words for a column of plus and minus."""
-        texts, which = distinct(self.grid.cells(self.rows, [column]))
+        texts, which = distinct(self.grid.cells(self.rows, columns))
         signed = set(texts) <= set(SIGNS) and set(texts) & {"+", "+1", "-1"}
         return [SIGNS[text] for text in texts] if signed else texts, which
 
     def _has_flags(self) -> bool:
         """Whether there is a column for each asset, which says if it is a member."""
         cells: pa.Array = self.grid.cells(self.rows[:SAMPLE_ROWS], self.columns).unique()
-        flags = (words.says(cell, list_words.YES, list_words.NO) for cell in cells.to_pylist())
+        flags = (words.says(cell, YES, NO) for cell in cells.to_pylist())
         return all(self.labels[at] for at in self.columns) and all(flags)
 
     def _flagged(self) -> Mentions:
-        flags = [self._flags(at, list_words.YES, list_words.NO, "1 nor 0") for at in self.columns]
-        return Mentions([self.labels[at] for at in self.columns], *np.nonzero(np.transpose(flags)))
+        flags = self._flags(self.columns).reshape(len(self.rows), -1)
+        return Mentions([self.labels[at] for at in self.columns], *np.nonzero(flags))
 
 
 def _labels(grid: Grid, above: np.ndarray, width: int) -> list[str]:
@@ -194,10 +199,6 @@ def _labels(grid: Grid, above: np.ndarray, width: int) -> list[str]:
         pairs = zip_longest(spread(upper[0]), labels, fillvalue="")
         labels = [" ".join(dict.fromkeys(pair)) for pair in pairs]
     return labels + [""] * (width - len(labels))
-
-
-def _is_blank(grid: Grid, rows: np.ndarray, column: int) -> bool:
-    return not matches(grid.cells(rows, [column]), ".").any()
 
 
 def _has_spells(table: list[list[str]], labels: list[str], column: int) -> bool:

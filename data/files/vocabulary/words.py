@@ -64,17 +64,18 @@ FIELD_NAME = ranked("field feature factor signal metric item variable indicator 
 ADJUSTED = ranked(
     r"""adj(usted|ustment)?(c|close|closing|last)?(price)? (close|price)adj(usted)?
     tot(al)?returnindex\w* (調整後|調整済み?|修正)終値 終値調整値? 分配金再投資基準価額""",
-    r"""\w*再投資\w* (累積投資|修正)基準価額 adj(usted)?nav
+    r"""(税引[前後]|課税前)?(分配金)?再投資\w* 基準価[額格]\w*再投資\w*
+    (累積投資|修正)基準価額 adj(usted)?nav
     reinvestednav [前后]?复权(收盘价?|(单位)?净值) close[qh]fq 수정(주가|종가|기준가격?)""",
 )
 CLOSE = ranked(
     """(px|unadjusted)?(close|closing|last)(last|price)? schluss(kurs)? letzter zuletzt clôture
     dernier cierre último 終値 基準価額 收盘价?""",
+    "prices? prc settle kurs 価格 株価",
     """종가 기준가격? 基準価格 单位净值 收盤價? (unit)?nav navper(share|unit) netassetvalue
     rücknahmepreis anteilswert zamkni[eę]cie chiusura fechamento slotkoers stängningskurs
     закрытие цена kapanış şimdi ultimo laatste ostatnio terakhir 현재가 clspric
     trdprc1 (dly|mth)prc prcc[dm]""",
-    "prices? prc settle kurs 価格 株価",
     "obsvalue",
 )
 PRICE = (*ADJUSTED, *CLOSE)
@@ -124,7 +125,7 @@ OTHER_FIELD = ranked(
 )
 FIELDS = (*PRICE, *RETURN, *OTHER_FIELD, *DIVIDEND, *SPLIT)
 # The fields that are known even with no other beside them. A lone "NAV" is a series' name.
-PLAIN_FIELDS = (ADJUSTED[0], CLOSE[0], CLOSE[2], RETURN[0], OTHER_FIELD[0])
+PLAIN_FIELDS = (ADJUSTED[0], *CLOSE[:2], RETURN[0], OTHER_FIELD[0])
 FIELDS_THAT_ARE_TICKERS = {"NAV", "LOW", "OPEN", "BID", "DIV"}
 
 VALUE = ranked("value nav level obsvalue")

@@ -127,6 +127,7 @@ def test_target_weights_from_a_spreadsheet(text, save):
         "date,amount\n2024-01-31,600\n2024-01-31,400\n2024-02-29,-250.5\n",
         "2024-01-31,1000\n2024-02-29,-250.5\n",
         'Date,Note,Flow,Balance\n2024-02-29,car,($250.50),1\n2024-01-31,pay,"$1,000.00",2\n',
+        "Datum;Betrag\n31.01.2024;1.000,00\n29.02.2024;250,50-\n",
         "Date,Deposit,Withdrawal\n2024-01-31,1000,\n2024-02-29,,250.5\n",
         "Datum;Art;Betrag\n31.01.2024;Einzahlung;1.000,00\n29.02.2024;Auszahlung;250,50\n",
     ],

@@ -203,6 +203,7 @@ ONE_CLOSE = {
     "row numbers from R": ('"","X","Date","A"', '"1{n}",1{n},{day},{c}', "ascii"),
     "row numbers from readr": ("...1,Date,A", "{n},{day},{c}", "ascii"),
     "row numbers after a filter": ("Date,Unnamed: 0,A", "{day},{v},{c}", "ascii"),
+    "dates saved as floats": ("date,A", "{ymd}.0,{c}", "ascii"),
     "the date in parts too": ("Date,Year,Month,A", "{day},2024,3,{c}", "ascii"),
     "a stray cell": ("Date,A,,\n2024-03-08,,,Average", "{day},{c},,", "ascii"),
 }
