@@ -7,20 +7,25 @@ where g_it = base_i + ⟨w_i, φ_i(x_it)⟩. The base is 0 unless a mandate forb
 """
 
 import math
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from ...data.errors import InputError, some_of
 from ...data.parameters import check_choice, check_number
 from ...engine.errors import Infeasible, SolverFailure
+from ...engine.limits import Limits
 from ...engine.threads import one_thread
 from ..requirements import finite_table
-from .codomain import Codomain
+from .allowed import as_rows, within
 from .function import AllocationFunction
-from .kernels import Kernel, KernelFunction
-from .samples import Samples, check_assets, chosen
+from .kernels import Kernel, Kind
+from .samples import Choice, Samples, check_assets, chosen, for_each
+
+# A sample whose Gaussian kernel with all the others adds up to less has no neighbour.
+ALONE = 0.01
 
 
 class OutOfReach(Infeasible):
@@ -50,32 +55,35 @@ class Model:
         check_number("tau", self.tau, above=0)
         check_choice("solver", self.solver, ("structured", "clarabel"))
 
-    def fit(self, samples: Samples, codomain: Codomain, target: float) -> AllocationFunction:
+    def fit(self, samples: Samples, limits: Limits, target: float) -> AllocationFunction:
         from .problem import Problem
         from .proof import solve
 
         # An asset whose bounds meet has nothing to learn.
-        base, free = codomain.base, codomain.lower < codomain.upper
-        reads = [columns for columns, learns in zip(samples.reads, free, strict=True) if learns]
-        distinct = {columns: k for k, columns in enumerate(dict.fromkeys(reads))}
-        fitted = [self.kernel.fitted(samples.inputs, list(columns)) for columns in distinct]
-        features_of = np.full(len(free), -1)
-        features_of[free] = [distinct[columns] for columns in reads]
+        base, free = within(np.zeros(len(limits.lower)), limits), limits.lower < limits.upper
+        kinds = for_each("kernel", self.kernel.kind, samples.assets)
+        # Assets with one kernel and the same inputs share a matrix. A kernel need not be hashable.
+        keys = {i: (kinds.index(kinds[i]), samples.reads[i]) for i in np.flatnonzero(free)}
+        distinct = {key: k for k, key in enumerate(dict.fromkeys(keys.values()))}
+        fitted = [self.kernel.fitted(kinds[i], samples.inputs, list(mine)) for i, mine in distinct]
+        kernel_of = np.full(len(free), -1)
+        kernel_of[free] = [distinct[key] for key in keys.values()]
+        upper, rows, caps = as_rows(limits)
         excess = samples.labels - samples.cash[:, None]
         earned = samples.cash + excess @ base
-        binding = codomain.rows[:, free].any(axis=1)
+        binding = rows[:, free].any(axis=1)
         problem = Problem(
             grams=[gram for _, gram in fitted],
-            gram_of=features_of[free],
+            gram_of=kernel_of[free],
             excess=np.ascontiguousarray(excess.T[free]),
             floor=samples.threshold - earned,
             target=target - earned.mean(),
             tau=self.tau,
             cost=self.cost,
-            lower=(codomain.lower - base)[free],
-            upper=(codomain.upper - base)[free],
-            limits=codomain.rows[binding][:, free],
-            caps=np.maximum(codomain.caps - codomain.rows @ base, 0)[binding],
+            lower=(limits.lower - base)[free],
+            upper=(upper - base)[free],
+            limits=rows[binding][:, free],
+            caps=np.maximum(caps - rows @ base, 0)[binding],
         )
         with one_thread():
             solution = solve(problem, reference=self.solver == "clarabel")
@@ -90,8 +98,10 @@ class Model:
         coefficients = np.zeros(excess.T.shape)
         coefficients[free] = solution.coefficients
         proven = (solution.status, solution.objective, solution.bound, mean_return, self.tau)
-        features = [features for features, _ in fitted]
-        return AllocationFunction(*proven, samples, codomain, features, features_of, coefficients)
+        narrow = any(k.width and np.median(gram.sum(axis=0)) < 1 + ALONE for k, gram in fitted)
+        kernels = [kernel for kernel, _ in fitted]
+        parts = samples, limits, base, kernels, kernel_of, coefficients
+        return AllocationFunction(*proven, narrow, *parts)
 
 
 def _out_of_reach(target: float, most: float) -> OutOfReach:
@@ -104,16 +114,16 @@ def _out_of_reach(target: float, most: float) -> OutOfReach:
 
 
 def fit_allocation_function(
-    inputs: Any,
-    labels: Any,
+    inputs: ArrayLike,
+    labels: ArrayLike,
     target: float,
     tau: float = 0.05,
     *,
-    threshold: Any = 0.0,
-    cash: Any = 0.0,
+    threshold: ArrayLike = 0.0,
+    cash: ArrayLike = 0.0,
     cost: float = 0.0,
-    columns: Any = None,
-    kernel: str | KernelFunction = "gaussian",
+    columns: Choice = None,
+    kernel: Kind | Mapping[Hashable, Kind] = "gaussian",
     width: float | str = "norm",
     degree: int = 2,
     offset: float = 1.0,
@@ -146,6 +156,7 @@ def fit_allocation_function(
     if x.columns.has_duplicates or r.columns.has_duplicates:
         raise InputError("inputs and labels must each have columns with different names.")
     check_assets("columns", columns, r.columns)
+    check_assets("kernel", kernel, r.columns)
     reads = chosen("columns", columns, x.columns, r.columns)
     rates = _by_sample("cash", cash, len(x)), _by_sample("threshold", threshold, len(x))
     samples = Samples(x.columns, r.columns, reads, x.to_numpy(), r.to_numpy(), *rates)
@@ -154,13 +165,17 @@ def fit_allocation_function(
             f"inputs: {some_of(constant)} is constant, so no weight can depend on it. "
             "Give an input that varies."
         )
-    return model.fit(samples, Codomain.long_only(r.shape[1]), target)
+    zero, no_rows = np.zeros(r.shape[1]), np.empty((0, r.shape[1]))
+    long_only = Limits(
+        assets=r.columns, lower=zero, upper=zero + np.inf, rows=no_rows, caps=zero[:0], held=zero
+    )
+    return model.fit(samples, long_only, target)
 
 
-def _by_sample(what: str, rate: Any, count: int) -> np.ndarray:
+def _by_sample(what: str, rate: ArrayLike, count: int) -> np.ndarray:
     if np.ndim(rate) == 0:
         check_number(what, rate)
-        return np.full(count, float(rate))
+        return np.full(count, rate, float)
     table = finite_table(what, rate)
     if table.shape != (count, 1):
         raise InputError(f"{what} must be one number, or one for each of the {count} samples.")

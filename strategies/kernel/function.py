@@ -1,15 +1,18 @@
 """A fitted allocation function: its weights at any input, and its chart."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ...data.errors import InputError, some_of, suggest
 from ...engine.allocation import Chart
-from .codomain import Codomain
-from .kernels import Features
+from ...engine.limits import Limits
+from .allowed import within
+from .kernels import FittedKernel
 from .samples import Samples
 
 CHART_POINTS = 61
@@ -26,6 +29,7 @@ class AllocationFunction:
         bound: The dual objective (4.7). No function of this kernel has a lower objective.
         mean_return: A period, on the training samples.
         tau: The penalty that it was fitted with.
+        narrow: Whether some Gaussian kernel finds most samples unlike every other.
     """
 
     status: Literal["optimal", "feasible"]
@@ -33,10 +37,12 @@ class AllocationFunction:
     bound: float
     mean_return: float
     tau: float
+    narrow: bool
     _samples: Samples
-    _codomain: Codomain
-    _features: list[Features]
-    _features_of: np.ndarray
+    _limits: Limits
+    _base: np.ndarray
+    _kernels: list[FittedKernel]
+    _kernel_of: np.ndarray
     _coefficients: np.ndarray
 
     @property
@@ -52,23 +58,23 @@ class AllocationFunction:
     @property
     def width(self) -> float | None:
         """The Gaussian kernel's σ², if there is one for all assets."""
-        return self._features[0].width if len(self._features) == 1 else None
+        return self._kernels[0].width if len(self._kernels) == 1 else None
 
-    def __call__(self, x: Any) -> Any:
+    def __call__(self, x: ArrayLike) -> Any:
         """(n,) weights for a (d,) input, or (m, n) for (m, d). Labelled in, labelled out."""
         inputs, assets = self._as_inputs(x), self._samples.assets
         table = inputs.reshape(-1, len(self._samples.names))
-        g = np.tile(self._codomain.base, (len(table), 1))
-        for k, features in enumerate(self._features):
-            mine = self._features_of == k
-            g[:, mine] += features(table) @ self._coefficients[mine].T
-        weights = np.reshape([self._codomain.within(row) for row in g], g.shape)
+        g = np.tile(self._base, (len(table), 1))
+        for k, kernel in enumerate(self._kernels):
+            mine = self._kernel_of == k
+            g[:, mine] += kernel(table) @ self._coefficients[mine].T
+        weights = np.reshape([within(row, self._limits) for row in g], g.shape)
         one = inputs.ndim < 2 and len(table) == 1
         if isinstance(x, pd.Series | pd.DataFrame):
             return pd.Series(weights[0], assets) if one else pd.DataFrame(weights, x.index, assets)
         return weights[0] if one else weights
 
-    def chart(self, name: Any = None) -> Chart:
+    def chart(self, name: Hashable = None) -> Chart:
         """The weights as one input (by default the first) crosses its training range.
 
         The other inputs stay at their medians.
@@ -89,7 +95,7 @@ class AllocationFunction:
         lines.append((100 - weights.sum(axis=1)).rename("cash"))
         return Chart(pd.concat(lines, axis=1), str(name), "Weight, %")
 
-    def _as_inputs(self, x: Any) -> np.ndarray:
+    def _as_inputs(self, x: ArrayLike) -> np.ndarray:
         names = self._samples.names
         wanted = f"Give finite numbers for the {len(names)} inputs: {some_of(names)}."
         # Labels are matched by name, unless the function was fitted without any.

@@ -1,67 +1,49 @@
-"""Reading a window in periods: weeks if its rows are days, and otherwise its rows."""
+"""From a window to inputs and labels: (5.1) and (5.2)."""
 
-import math
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ...data.by_asset import no_feature
 from ...data.errors import InputError, some_of
 from ...data.market import Market
 from ...engine.errors import Infeasible
 from ...engine.window import Window
 from .kernels import varies
-from .samples import Samples, check_assets, chosen
+from .periods import period_ends
+from .samples import Choice, Samples, check_assets, chosen
 
+Reads = list[tuple[int, ...]]
 TRANSFORMS = {"changes": "change", "differences": "difference", "levels": "level"}
-WEEK = np.timedelta64(7, "D")
-NO_INDICATORS = (
+NO_INPUTS = (
     "KernelAllocation needs indicators, such as an exchange rate. "
-    "Pass them to Market, or use --indicators."
+    "Pass them to Market, or use --indicators. Or name some of the assets' features."
 )
-
-
-def is_daily(rows_per_year: float) -> bool:
-    return rows_per_year > 200
-
-
-def periods_per_year(rows_per_year: float) -> float:
-    return 52 if is_daily(rows_per_year) else rows_per_year
-
-
-def rows_per_period(rows_per_year: float) -> int:
-    """The most rows that a period holds."""
-    return math.ceil(rows_per_year * 7 / 366) if is_daily(rows_per_year) else 1
-
-
-def periods_since(date: pd.Timestamp, window: Window) -> float:
-    """The periods from an earlier decision to this one, and infinity if it is out of sight."""
-    if is_daily(window.periods_per_year):
-        # Calendar weeks, so that a Thursday before a holiday counts as much as a Friday.
-        return ((window.date - date).days + date.day_of_week) // 7
-    later = _indicators(window).index.to_numpy() > date.to_datetime64()
-    return math.inf if later.all() else int(later.sum())
 
 
 @dataclass(frozen=True)
 class Reader:
     """How inputs and labels are made. ``KernelAllocation`` explains the fields."""
 
-    indicators: Any
+    indicators: Choice | Sequence[Choice]
+    features: Sequence[str]
     transform: str
     lags: int
     horizon: int
     history: int
 
     def check(self, market: Market) -> None:
-        """Refuse indicators that could serve on no date."""
-        if market.indicators is None:
-            raise InputError(NO_INDICATORS)
-        check_assets("indicators", self.indicators, market.assets)
-        used, _ = self._choice(market.indicators.columns, market.assets)
-        for name, levels in market.indicators.iloc[:, used].items():
+        """Refuse inputs that could serve on no date."""
+        for name in self.features:
+            if name not in market.features:
+                raise InputError(no_feature(name, market.features))
+        table = self._table(market.indicators, market.dates)
+        for choice in self._choices(table.columns):
+            check_assets("indicators", choice, market.assets)
+        for name, levels in table.iloc[:, self._reads(table.columns, market.assets)[0]].items():
             known = levels.dropna()
             if known.empty:
                 raise InputError(f"{name} has no value on the prices' dates. Check its dates.")
@@ -77,21 +59,29 @@ class Reader:
                         "change. Set transform to 'differences' or 'levels'."
                     )
 
-    def latest(self, window: Window) -> np.ndarray:
-        """(d,) the input on the decision date."""
-        table, ends = _indicators(window), _period_ends(window, self.lags)
-        used, _ = self._choice(table.columns, window.assets)
-        return self._inputs(table.to_numpy()[ends][:, used])[0]
+    def latest(self, window: Window, trained: Samples) -> tuple[np.ndarray, pd.Index]:
+        """(d,) the input on the decision date, and the names of the features unknown on it.
 
-    def samples(self, window: Window, threshold: float | np.ndarray) -> Samples:
-        """Every input in the history whose label is complete, and known in full.
-
-        ``threshold`` is a rate for one period, or a return for each of the window's rows.
+        Those count as their means in training, as does a feature that stood still there.
         """
-        table, ends = _indicators(window), _period_ends(window, self.history)
-        used, reads = self._choice(table.columns, window.assets)
-        inputs = self._inputs(table.to_numpy()[ends][:, used])[: -self.horizon]
-        names, after = self._names(table.columns[used]), ends[self.lags :]
+        x = self._inputs(window, period_ends(window, self.lags))[1][0]
+        own = np.arange(len(x)) >= len(x) - trained.own
+        learned = own & varies(trained.inputs)
+        unknown = learned & np.isnan(x)
+        means = trained.inputs.mean(axis=0)
+        return np.where(own & ~learned | unknown, means, x), trained.names[unknown]
+
+    def samples(
+        self, window: Window, threshold: float | np.ndarray
+    ) -> tuple[dict[str, Samples], pd.Index]:
+        """Every input in the history whose label is complete, for each choice of indicators.
+
+        ``threshold`` is a rate for one period, or a return for each of the window's rows. Also
+        returns the names of the features with gaps.
+        """
+        ends, n = period_ends(window, self.history), len(window.assets)
+        (names, inputs), after = self._inputs(window, ends), ends[self.lags :]
+        inputs, own = inputs[: -self.horizon], n * len(self.features)
         floor = (
             self._labels(threshold, after)
             if isinstance(threshold, np.ndarray)
@@ -99,34 +89,82 @@ class Reader:
         )
         labels = self._labels(window.values, after)
         cash = self._labels(window.cash_returns.to_numpy(), after)
-        samples = Samples(names, window.assets, reads, inputs, labels, cash, floor)
-        known = np.isfinite(inputs.sum(axis=1) + cash + floor)
-        self._require_enough(samples, known)
-        return samples[known]
+        samples = self._known(Samples(names, window.assets, [], inputs, labels, cash, floor, own))
+        gaps = np.isnan(samples.inputs)
+        samples = replace(samples, inputs=_filled(samples.inputs))
+
+        indicators = self._table(window.indicators, window.dates).columns
+        used, choices = self._reads(indicators, window.assets)
+        columns = np.arange(len(names) - own).reshape(-1, self.lags)
+        columns = dict(zip(used, columns.tolist(), strict=True))
+        features = np.arange(len(names) - own, len(names)).reshape(-1, n).T.tolist()
+        options = {}
+        for label, reads in choices.items():
+            shared = ([column for k in mine for column in columns[k]] for mine in reads)
+            both = [(*a, *b) for a, b in zip(shared, features, strict=True)]
+            if not len(constant := (option := replace(samples, reads=both)).constant_inputs()):
+                options[label] = option
+        if not options:
+            raise Infeasible(
+                f"In this window no weight can depend on {some_of(constant)}: it is constant. "
+                "Use a longer history or another indicator."
+            )
+        return options, names[gaps.any(axis=0)]
 
     @property
     def full_count(self) -> int:
         """The samples in a whole history."""
         return self.history - self.lags - self.horizon + 1
 
-    def _choice(self, names: pd.Index, assets: pd.Index) -> tuple[list[int], list[tuple[int, ...]]]:
-        """The indicators that these assets use, and each asset's columns among their inputs."""
-        reads, lags = chosen("indicators", self.indicators, names, assets), self.lags
-        used = sorted(set().union(*reads))
-        inputs = {k: range(place * lags, (place + 1) * lags) for place, k in enumerate(used)}
-        return used, [tuple(column for k in mine for column in inputs[k]) for mine in reads]
+    @property
+    def chooses(self) -> bool:
+        """Whether ``indicators`` leaves a choice to validation."""
+        if isinstance(self.indicators, list | tuple):
+            return any(isinstance(entry, list | Mapping) for entry in self.indicators)
+        return isinstance(self.indicators, str) and self.indicators == "auto"
 
-    def _inputs(self, levels: np.ndarray) -> np.ndarray:
-        """An input on each of ``levels[lags:]``: indicator by indicator, the latest value first."""
+    def _table(self, indicators: pd.DataFrame | None, dates: pd.Index) -> pd.DataFrame:
+        if indicators is None and not self.features:
+            raise InputError(NO_INPUTS)
+        return pd.DataFrame(index=dates, dtype=float) if indicators is None else indicators
+
+    def _choices(self, names: pd.Index) -> Sequence[Choice]:
+        """What validation chooses among. "auto" is all together, each alone, or only features."""
+        if self.chooses and isinstance(self.indicators, list | tuple):
+            return self.indicators
+        if self.chooses and "auto" not in names:
+            return [None, *([name] for name in names), *[[]] * bool(self.features)]
+        return [self.indicators]
+
+    def _reads(self, names: pd.Index, assets: pd.Index) -> tuple[list[int], dict[str, Reads]]:
+        """The indicators that any choice uses and, by each choice in words, those of each asset."""
+        choices = {}
+        for choice in self._choices(names):
+            reads = chosen("indicators", choice, names, assets, may_be_empty=bool(self.features))
+            label = (
+                choice if isinstance(choice, Mapping) else ", ".join(map(str, names[[*reads[0]]]))
+            )
+            choices[str(label) or "none"] = reads
+        return sorted({k for reads in choices.values() for mine in reads for k in mine}), choices
+
+    def _inputs(self, window: Window, ends: np.ndarray) -> tuple[pd.Index, np.ndarray]:
+        """The names, and an input on each of ``ends[lags:]``.
+
+        Indicator by indicator, the latest value first, and then each feature asset by asset.
+        """
+        table = self._table(window.indicators, window.dates)
+        used, _ = self._reads(table.columns, window.assets)
+        levels = table.to_numpy(dtype=float)[ends][:, used]
         series = levels[1:] if self.transform == "levels" else np.diff(levels, axis=0)
         if self.transform == "changes":
             series = series / levels[:-1]
         lagged = sliding_window_view(series, self.lags, axis=0)[..., ::-1]
-        return lagged.reshape(len(lagged), -1)
-
-    def _names(self, indicators: pd.Index) -> pd.Index:
+        rows = ends[self.lags :] - len(window.values)  # From the end: features have a base row too.
+        own = [window.features[name].to_numpy()[rows] for name in self.features]
         word, lags = TRANSFORMS[self.transform], ["", *(f", lag {k}" for k in range(1, self.lags))]
-        return pd.Index([f"{name} {word}{lag}" for name in indicators for lag in lags])
+        names = [f"{name} {word}{lag}" for name in table.columns[used] for lag in lags]
+        names += [f"{name} of {asset}" for name in self.features for asset in window.assets]
+        return pd.Index(names), np.hstack([lagged.reshape(len(lagged), -1), *own])
 
     def _labels(self, returns: np.ndarray, ends: np.ndarray) -> np.ndarray:
         """(5.2): after each of ``ends``, the mean return of the next ``horizon`` periods."""
@@ -134,39 +172,25 @@ class Reader:
         growth[np.diff(ends) == 0] = 1  # A week in which the exchange was closed.
         return sliding_window_view(growth - 1, self.horizon, axis=0).mean(axis=-1)
 
-    def _require_enough(self, samples: Samples, known: np.ndarray) -> None:
+    def _known(self, samples: Samples) -> Samples:
+        """Those from the time when every series had begun, and each feature for some asset."""
+        shared, n = len(samples.names) - samples.own, len(samples.assets)
+        series = {"the cash rate": samples.cash, "the benchmark": samples.threshold}
+        series |= dict(zip(samples.names[:shared], samples.inputs.T, strict=False))
+        by_feature = samples.inputs.T[shared:].reshape(-1, n, len(samples))
+        series |= dict(zip(self.features, np.fmax.reduce(by_feature, axis=1), strict=True))
+        known = np.isfinite(np.sum(list(series.values()), axis=0))
         if 2 * known.sum() < self.full_count:
-            series = {"the cash rate": samples.cash, "the benchmark": samples.threshold}
-            series |= dict(zip(samples.names, samples.inputs.T, strict=True))
             latest = max(series, key=lambda name: np.isnan(series[name]).sum())
             raise Infeasible(
                 f"Only {known.sum()} of {self.full_count} samples are known, since {latest} begins "
                 "late, and a fit needs half. Extend it, start later or shorten history."
             )
-        if len(constant := samples[known].constant_inputs()):
-            raise Infeasible(
-                f"In this window no weight can depend on {some_of(constant)}: it is constant. "
-                "Use a longer history or another indicator."
-            )
+        return samples[known]
 
 
-def _indicators(window: Window) -> pd.DataFrame:
-    if window.indicators is None:
-        raise InputError(NO_INDICATORS)
-    return window.indicators
-
-
-def _period_ends(window: Window, periods: int) -> np.ndarray:
-    """The rows that bound the last so many periods. Weeks end on the decision's weekday."""
-    back = np.arange(periods, -1, -1)
-    dates = _indicators(window).index.to_numpy()
-    if is_daily(window.periods_per_year):
-        ends = dates.searchsorted(dates[-1] - back * WEEK, side="right") - 1
-    else:
-        ends = len(dates) - 1 - back
-    if ends[0] < 0:
-        raise Infeasible(
-            f"The window's {len(dates)} rows span less than {periods} periods. Use a longer one, "
-            f"or set periods_per_year if a year has more than {window.periods_per_year:g} rows."
-        )
-    return ends
+def _filled(inputs: np.ndarray) -> np.ndarray:
+    """A gap takes its column's mean. A column that is mostly gaps teaches nothing, and is all 0."""
+    known = np.isfinite(inputs)
+    means = np.nansum(inputs, axis=0) / np.maximum(known.sum(axis=0), 1)
+    return np.where(known, inputs, means) * (known.mean(axis=0) >= 0.5)

@@ -88,9 +88,11 @@ def _factors(problem: Problem) -> np.ndarray:
     factors = []
     for gram in problem.grams:
         values, vectors = np.linalg.eigh(gram)
-        factors.append((vectors * np.sqrt(values * (values > NOISE * values[-1])))[:, ::-1])
-    stacked = np.array(factors)
-    stacked = stacked[..., stacked.any(axis=(0, 1))]
+        kept = values > NOISE * values[-1]
+        factors.append((vectors[:, kept] * np.sqrt(values[kept]))[:, ::-1])
+    stacked = np.zeros((len(factors), len(factors[0]), max(F.shape[1] for F in factors)))
+    for padded, F in zip(stacked, factors, strict=True):
+        padded[:, : F.shape[1]] = F
     return stacked if len(stacked) == 1 else stacked[problem.gram_of]
 
 

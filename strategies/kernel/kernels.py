@@ -1,6 +1,6 @@
 """The kernels (2.3) and (2.4), and how a choice of kernel is fitted to training inputs."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -10,6 +10,8 @@ from ...data.errors import InputError
 from ...data.parameters import check_choice, check_count, check_number
 
 KernelFunction = Callable[[np.ndarray, np.ndarray], np.ndarray]  # (m, d), (T, d) → (m, T)
+
+Kind = str | KernelFunction
 
 WIDTHS = ("norm", "median")
 # A spread below this share of an input's size is the rounding error of a constant.
@@ -40,7 +42,7 @@ def polynomial(x: np.ndarray, z: np.ndarray, offset: float, degree: int) -> np.n
 
 
 @dataclass(frozen=True, eq=False)
-class Features:
+class FittedKernel:
     """A kernel between any input and the T training inputs, on some of the columns.
 
     Attributes:
@@ -77,7 +79,7 @@ class Kernel:
     ``stretch`` multiplies the width, which lets validation try multiples of the median.
     """
 
-    kind: str | KernelFunction
+    kind: Kind | Mapping[Hashable, Kind]
     width: float | str
     degree: int
     offset: float
@@ -85,44 +87,48 @@ class Kernel:
     stretch: float = 1.0
 
     def __post_init__(self) -> None:
-        if not callable(self.kind):
-            check_choice("kernel", self.kind, ("gaussian", "polynomial"))
+        kinds = list(self.kind.values()) if isinstance(self.kind, Mapping) else [self.kind]
+        for kind in kinds:
+            if not callable(kind):
+                check_choice("kernel", kind, ("gaussian", "polynomial"))
         if isinstance(self.width, str):
             check_choice("width", self.width, WIDTHS)
         else:
             check_number("width", self.width, above=0)
         check_count("degree", self.degree)
         check_number("offset", self.offset, at_least=0)
-        if self.kind != "gaussian" and self.width != "norm":
+        if "gaussian" not in kinds and self.width != "norm":
             raise InputError("Only the Gaussian kernel has a width. Leave width out.")
-        if self.kind != "polynomial" and (self.degree, self.offset) != (2, 1.0):
+        if "polynomial" not in kinds and (self.degree, self.offset) != (2, 1.0):
             raise InputError("Only the polynomial kernel has degree and offset. Leave them out.")
         if not isinstance(self.standardise, bool):
             raise InputError(f"standardise must be true or false, not {self.standardise!r}.")
 
-    def fitted(self, inputs: np.ndarray, columns: list[int]) -> tuple[Features, np.ndarray]:
-        """The kernel on these columns of (T, d) training inputs, and its (T, T) matrix there."""
+    def fitted(
+        self, kind: Kind, inputs: np.ndarray, columns: list[int]
+    ) -> tuple[FittedKernel, np.ndarray]:
+        """One of its kinds on these columns of (T, d) training inputs, and its matrix there."""
         x, centre, scale, width = inputs[:, columns], 0.0, 1.0, None
         if self.standardise:  # A constant column teaches nothing, so it is ignored for good.
             centre, scale = x.mean(axis=0), np.where(varies(x), x.std(axis=0), np.inf)
             x = (x - centre) / scale
-        if callable(self.kind):
-            function = self.kind
-        elif self.kind == "polynomial":
+        if callable(kind):
+            function = kind
+        elif kind == "polynomial":
             function = partial(polynomial, offset=self.offset, degree=self.degree)
         else:
             width = self.stretch * self._width(x)
             function = partial(gaussian, width=width)
-        features = Features(columns, centre, scale, x, function, width)
-        gram = features(inputs)
-        return features, _checked(gram) if callable(self.kind) else gram
+        fitted = FittedKernel(columns, centre, scale, x, function, width)
+        return fitted, _checked(fitted(inputs)) if callable(kind) else fitted(inputs)
 
     def _width(self, x: np.ndarray) -> float:
+        """Any width serves for inputs that never change."""
         if self.width == "norm":
-            return float(np.linalg.norm(x, axis=1).mean())
+            return float(np.linalg.norm(x, axis=1).mean()) or 1.0
         if self.width == "median":  # Among distinct inputs: a slow indicator repeats itself.
             distances = squared_distances(x, x)
-            return float(np.median(distances[distances > 0]))
+            return float(np.median(distances[distances > 0])) if distances.any() else 1.0
         return float(self.width)
 
 

@@ -1,40 +1,36 @@
 """The allocation function as a strategy: fitted now and then, and evaluated at each decision."""
 
-import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from functools import partial
-from typing import Any
+from typing import ClassVar
 
+import numpy as np
 import pandas as pd
 
-from ...data.errors import InputError
+from ...data.errors import InputError, some_of
 from ...data.market import Market
 from ...data.parameters import check_choice, check_count, check_number
 from ...engine.allocation import Allocation, Detail
 from ...engine.errors import Infeasible, SolverFailure
-from ...engine.limits import percent
+from ...engine.limits import Limits, percent
 from ...engine.mandate import Mandate
 from ...engine.window import Window
-from ..requirements import check_rate, require_benchmark, require_long_only
-from .codomain import Codomain
+from ..projection import nearest_allowed
+from ..requirements import check_rate, require_benchmark
+from .allowed import standing
 from .fitting import Model, OutOfReach, rounded_down
 from .function import AllocationFunction
-from .history import TRANSFORMS, Reader, periods_per_year, periods_since, rows_per_period
-from .kernels import WIDTHS, Kernel, KernelFunction
-from .samples import Samples
+from .history import TRANSFORMS, Reader
+from .kernels import WIDTHS, Kernel, Kind
+from .periods import periods_per_year, periods_since, rows_per_period
+from .record import doubts, record
+from .samples import Choice, Samples, check_assets
 from .validation import fit_best
 
 # What "auto" tries: τ around the paper's, and widths from the median to the nearly linear.
 AUTO_TAUS = (0.005, 0.05, 0.5)
 AUTO_STRETCHES = (1.0, 4.0, 16.0)
 FEWEST_SAMPLES = 8
-MOST_CHARTS = 4
-ALL_CASH = "Cash alone meets the target and the threshold. Raise target_return to invest."
-NOT_VALIDATED = (
-    "tau and width are not validated: no candidate could be fitted to both the training part and "
-    "the whole window. Lower target_return."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +38,14 @@ class Fitted:
     """What one decision passes to the next: the function, and when a fit was last tried.
 
     Attributes:
+        owner: The strategy that made it. No other takes it up.
         age: The periods from that try to ``date``.
         failure: A warning, if that try failed.
     """
 
+    owner: object
     function: AllocationFunction
-    assets: pd.Index
+    samples: Samples
     details: Mapping[str, Detail]
     warning: str
     date: pd.Timestamp
@@ -71,7 +69,7 @@ class KernelAllocation:
         refit_every: The periods between fits. A change in the eligible assets also brings one.
             If a scheduled refit fails, the last function serves until the next, with a warning.
         kernel: ``"gaussian"``, ``"polynomial"``, or a function from (m, d) and (T, d) inputs to
-            their (m, T) kernel values.
+            their (m, T) kernel values. Or a dict of these by asset, with ``"*"`` for the rest.
         width: The Gaussian kernel's σ²: ``"norm"`` for the inputs' mean norm, ``"median"`` for
             their median squared distance, or a number. With a list, or ``"auto"``, validation
             chooses.
@@ -79,13 +77,16 @@ class KernelAllocation:
         offset: Its c.
         standardise: Whether each input is first given mean 0 and variance 1.
         indicators: Which to use: a name, a list, or a dict of these by asset with ``"*"`` for
-            the rest. By default all assets use all.
+            the rest. By default all assets use all. With a list of lists, or ``"auto"``,
+            validation chooses.
         transform: Their relative ``"changes"`` over a period, ``"differences"`` or ``"levels"``.
         threshold: The floor below which a return is a shortfall: a yearly rate, ``"cash"`` or
             ``"benchmark"``.
         cost_bps: The trading cost that the fit allows for, in basis points. What a backtest
             charges is set apart from this.
         solver: ``"structured"``, or ``"clarabel"`` for the paper's dual, which is far slower.
+        features: Names of the market's features. Each asset's function also reads its own latest
+            value of each, as it stands.
     """
 
     target_return: float = 0.13
@@ -94,17 +95,19 @@ class KernelAllocation:
     horizon: int = 4
     history: int = 260
     refit_every: int = 52
-    kernel: str | KernelFunction = "gaussian"
+    kernel: Kind | Mapping[Hashable, Kind] = "gaussian"
     _: KW_ONLY
     width: float | str | Sequence[float | str] = "norm"
     degree: int = 2
     offset: float = 1.0
     standardise: bool = False
-    indicators: Any = None
+    indicators: Choice | Sequence[Choice] = None
     transform: str = "changes"
     threshold: float | str = 0.0
     cost_bps: float = 0.0
     solver: str = "structured"
+    features: str | Sequence[str] = ()
+    aim: ClassVar[str] = "downside_deviation"
 
     def __post_init__(self) -> None:
         check_rate("target_return", self.target_return)
@@ -113,6 +116,12 @@ class KernelAllocation:
         check_choice("transform", self.transform, TRANSFORMS)
         for name in ("lags", "horizon", "history", "refit_every"):
             check_count(name, getattr(self, name))
+        features = self.features if pd.api.types.is_list_like(self.features) else [self.features]
+        if not all(isinstance(name, str) for name in features):
+            raise InputError(
+                "features must list names of the market's features, such as ['value']."
+            )
+        object.__setattr__(self, "features", tuple(dict.fromkeys(features)))
         for name in ("tau", "width"):
             if pd.api.types.is_list_like(values := getattr(self, name)):
                 if not len(values):
@@ -121,7 +130,8 @@ class KernelAllocation:
             elif isinstance(values, str):
                 check_choice(name, values, ("auto",) if name == "tau" else ("auto", *WIDTHS))
         # Validation also needs the gap, and as many samples again to judge by.
-        needed = FEWEST_SAMPLES if len(self._models()) == 1 else 2 * (FEWEST_SAMPLES + self.horizon)
+        validates = len(self._models()) > 1 or self._reader.chooses
+        needed = 2 * (FEWEST_SAMPLES + self.horizon) if validates else FEWEST_SAMPLES
         if (lacking := needed - self._reader.full_count) > 0:
             raise InputError(
                 f"A history of {self.history} periods is too short for lags={self.lags} and "
@@ -133,12 +143,9 @@ class KernelAllocation:
         return self.history * rows_per_period(periods_per_year) + 1
 
     def check(self, market: Market, mandate: Mandate) -> None:
-        require_long_only(mandate, "KernelAllocation")
-        if mandate.max_turnover is not None:
-            raise InputError(
-                "KernelAllocation cannot cap turnover, since its function does not see the "
-                "holdings. Drop max_turnover, and give the strategy cost_bps to make it trade less."
-            )
+        if mandate.net_range and mandate.net_range[1] <= 0:
+            raise InputError("KernelAllocation is long-only, so its net must be above 0.")
+        check_assets("kernel", self.kernel, market.assets)
         if self.threshold == "benchmark":
             require_benchmark(market, "KernelAllocation(threshold='benchmark')")
         self._reader.check(market)
@@ -153,25 +160,34 @@ class KernelAllocation:
     def __call__(self, window: Window) -> Allocation:
         fitted, refitted = self._in_force(window)
         function = fitted.function
-        weights = function(self._reader.latest(window))
+        inputs, unknown = self._reader.latest(window, fitted.samples)
+        weights, status, message = function(inputs), function.status, ""
+        # The cap on turnover is no part of the fit, and other limits may have moved since.
+        if breach := window.limits.breach(weights, slack=1e-9):
+            weights = nearest_allowed(weights, window.limits.long_only(), keep_sum=False)
+            status = "feasible"
+            message = f"Moved to the nearest weights within the mandate, since {breach}."
+        gaps = f"Unknown today, so taken at its mean: {some_of(unknown)}." if len(unknown) else ""
         return Allocation(
             weights,
-            function.status,
+            status,
             function.objective,
             function.bound,
             {"refitted": refitted, "invested": float(weights.sum()), **fitted.details},
             fitted,
-            warning=f"{fitted.failure} {fitted.warning}".strip(),
+            message=message,
+            warning=" ".join(filter(None, [fitted.failure, fitted.warning, gaps])),
         )
 
     @property
     def _reader(self) -> Reader:
-        return Reader(self.indicators, self.transform, self.lags, self.horizon, self.history)
+        inputs = self.indicators, self.features, self.transform
+        return Reader(*inputs, self.lags, self.horizon, self.history)
 
     def _models(self) -> list[Model]:
         """The candidates: every τ with every width."""
 
-        def kernel(width: Any, stretch: float = 1.0) -> Kernel:
+        def kernel(width: float | str, stretch: float = 1.0) -> Kernel:
             return Kernel(self.kernel, width, self.degree, self.offset, self.standardise, stretch)
 
         if self.width == "auto":
@@ -184,7 +200,8 @@ class KernelAllocation:
     def _in_force(self, window: Window) -> tuple[Fitted, bool]:
         """Today's function, and whether it is new. One that cannot be replaced serves on."""
         last = window.state
-        if last is None or not last.assets.equals(window.assets):
+        known = isinstance(last, Fitted) and last.owner == self
+        if not (known and last.samples.assets.equals(window.assets)):
             return self._refitted(window), True
         age = last.age + periods_since(last.date, window)
         if age < self.refit_every:
@@ -196,42 +213,33 @@ class KernelAllocation:
             return replace(last, date=window.date, age=0, failure=failure), False
 
     def _refitted(self, window: Window) -> Fitted:
-        samples = self._reader.samples(window, self._floor(window))
-        codomain, count = Codomain.of(window.limits), self._reader.full_count
-        function, score = self._fit(samples, codomain, periods_per_year(window.periods_per_year))
-        details: dict[str, Detail] = {"samples": len(samples), "tau": function.tau}
-        if function.width is not None:
-            details["width"] = function.width
-        warnings = []
-        if score == -math.inf:
-            warnings.append(NOT_VALIDATED)
-        elif score is not None:
-            details["validation score"] = score
-        if len(samples) < 0.9 * count:
-            warnings.append(f"Fitted on {len(samples)} of {count} samples: a series begins late.")
-        if function.objective == 0 and not codomain.base.any():
-            warnings.append(ALL_CASH)
-        for name in samples.names[:: self.lags][:MOST_CHARTS]:
-            details[f"weights against {name}"] = partial(function.chart, name)
-        return Fitted(function, window.assets, details, " ".join(warnings), window.date)
+        options, gaps = self._reader.samples(window, self._floor(window))
+        limits, count = standing(window.limits), self._reader.full_count
+        function, choice, score = self._fit(options, limits, window.periods_per_year)
+        samples = options[choice]
+        details = record(function, self._reader, samples, choice, score)
+        warning = doubts(function, count, samples, gaps, score)
+        return Fitted(self, function, samples, details, warning, window.date)
 
     def _fit(
-        self, samples: Samples, codomain: Codomain, periods: float
-    ) -> tuple[AllocationFunction, float | None]:
-        """The function, and its validation score if there was a choice."""
-        models, target = self._models(), self.target_return / periods
+        self, options: Mapping[str, Samples], limits: Limits, rows_per_year: float
+    ) -> tuple[AllocationFunction, str, float | None]:
+        """The function, its indicators, and its validation score if there was a choice."""
+        periods, models = periods_per_year(rows_per_year), self._models()
+        candidates = [(model, samples) for samples in options.values() for model in models]
         try:
-            if len(models) == 1:
-                return models[0].fit(samples, codomain, target), None
-            return fit_best(models, samples, codomain, target, self.horizon)
+            function, k, score = fit_best(
+                candidates, limits, self.target_return / periods, self.horizon
+            )
         except OutOfReach as error:
             raise Infeasible(
                 f"No function of this kernel reaches {percent(self.target_return)} a year in this "
                 f"window; {percent(rounded_down(error.most * periods))} is the most. "
                 "Lower target_return."
             ) from None
+        return function, list(options)[k // len(models)], score
 
-    def _floor(self, window: Window) -> Any:
+    def _floor(self, window: Window) -> float | np.ndarray:
         if self.threshold == "cash":
             return window.cash_returns.to_numpy()
         if self.threshold == "benchmark" and window.benchmark is not None:
@@ -239,5 +247,5 @@ class KernelAllocation:
         return float(self.threshold) / periods_per_year(window.periods_per_year)
 
 
-def _listed(value: Any) -> tuple[Any, ...]:
+def _listed(value: object) -> tuple:
     return value if isinstance(value, tuple) else (value,)

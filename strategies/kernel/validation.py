@@ -1,11 +1,12 @@
-"""Choosing τ and the kernel's width inside the window."""
+"""Choosing τ, the kernel's width and the indicators inside the window."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 
 from ...engine.errors import Infeasible, SolverFailure
-from .codomain import Codomain
+from ...engine.limits import Limits
 from .fitting import Model
 from .function import AllocationFunction
 from .samples import Samples
@@ -35,24 +36,25 @@ def score(weights: np.ndarray, samples: Samples, cost: float, target: float) -> 
 
 
 def fit_best(
-    models: Sequence[Model], samples: Samples, codomain: Codomain, target: float, horizon: int
-) -> tuple[AllocationFunction, float]:
-    """Fit to all samples the model that validates best, or the next best if that one cannot be.
+    candidates: Sequence[tuple[Model, Samples]], limits: Limits, target: float, horizon: int
+) -> tuple[AllocationFunction, int, float | None]:
+    """Fit to all samples the candidate that validates best, or the next best if that one cannot be.
 
-    Also returns its score, which is −inf if it could not be fitted to the training part.
+    Also returns its position and its score: −inf if it could not be fitted to the training part,
+    and None if it had no rival.
     """
-    training, validation = split(samples, horizon)
-    scores = np.full(len(models), -np.inf)
-    for k, model in enumerate(models if training.constant_inputs().empty else ()):
-        try:
-            function = model.fit(training, codomain, target)
-        except (Infeasible, SolverFailure):
-            continue
-        scores[k] = score(function(validation.inputs), validation, model.cost, target)
+    scores = np.full(len(candidates), -np.inf)
+    for k, (model, samples) in enumerate(candidates if len(candidates) > 1 else ()):
+        training, validation = split(samples, horizon)
+        with suppress(Infeasible, SolverFailure):
+            if training.constant_inputs().empty:
+                weights = model.fit(training, limits, target)(validation.inputs)
+                scores[k] = score(weights, validation, model.cost, target)
     failures = []
     for k in np.argsort(-scores, kind="stable").tolist():
+        model, samples = candidates[k]
         try:
-            return models[k].fit(samples, codomain, target), float(scores[k])
+            return model.fit(samples, limits, target), k, scores[k] if len(scores) > 1 else None
         except (Infeasible, SolverFailure) as failure:
             failures.append(failure)
     raise max(failures, key=lambda failure: getattr(failure, "most", -np.inf))

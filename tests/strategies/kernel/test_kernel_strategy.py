@@ -2,38 +2,16 @@
 
 from dataclasses import replace
 
-import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
+from kernel_markets import SMALL, planted, weekly
 
 from rollfolio.data import InputError, Market, sample_market
 from rollfolio.engine import Infeasible, Mandate, allocate, backtest, compare
 from rollfolio.strategies import KernelAllocation, LowerL1, fit_allocation_function
-from rollfolio.strategies.kernel.codomain import Codomain
 from rollfolio.strategies.kernel.validation import score, split
 from support import assert_no_look_ahead, published, random_market
-
-SMALL = KernelAllocation(0.03, lags=2, horizon=2, history=30, refit_every=8)
-
-
-def weekly(returns, indicators, **more):
-    """A market whose indicators have one row more than its returns."""
-    dates = pd.date_range("2015-01-02", periods=len(returns) + 1, freq="W-FRI")
-    growth = np.vstack([np.ones(returns.shape[1]), 1 + returns]).cumprod(axis=0)
-    prices = pd.DataFrame(growth, dates).add_prefix("A")
-    return Market(prices, indicators=pd.DataFrame(indicators, dates), **more)
-
-
-def planted(rows=60, assets=4, seed=0, strength=1.0, **more):
-    """A0 gains in the week after fx rises, and A1 in the week after it falls."""
-    rng = np.random.default_rng(seed)
-    changes = rng.normal(0, 0.015, rows + 1)
-    returns = rng.normal(0.003, 0.012, (rows, assets))
-    returns[:, :2] += strength * changes[:-1, None] * [1, -1]
-    series = {"fx": 100 * np.cumprod(1 + changes), "rate": 2 + rng.normal(0, 0.1, rows + 1)}
-    classes = {f"A{i}": "XY"[i % 2] for i in range(assets)}
-    return weekly(returns, series, **{"classes": classes} | more)
 
 
 def with_indicators(market, indicators, **more):
@@ -178,81 +156,6 @@ def test_a_choice_that_could_not_be_validated_says_so():
     market = weekly(returns, planted(31).indicators.to_dict("list"))
     answer = allocate(market, replace(SMALL, tau=[0.05, 0.5], horizon=1, target_return=0.4), 0)
     assert "not validated" in answer.warning and "validation score" not in answer.details
-
-
-MANDATES = [
-    Mandate(max_weight=0.15),
-    Mandate(min_weight={"A2": 0.1, "*": 0.02}, max_weight={"A2": 0.1, "A3": 0.02, "*": 0.5}),
-    Mandate(class_limits={"X": 0.1}),
-    Mandate(max_weight={"A0": 0, "*": 0.4}, class_limits={"X": (0.2, 0.3), "Y": (0.1, 0.5)}),
-    Mandate(class_limits={"X": (0.6, 0.6), "Y": (0.4, 0.4)}),
-]
-
-
-@pytest.mark.parametrize("mandate", MANDATES)
-def test_a_mandate_binds_inside_the_fit_as_in_cvxpy(mandate):
-    market = planted()
-    strategy = KernelAllocation(0.12, lags=1, horizon=1, history=30, indicators="fx", width=1e-3)
-    x = market.indicators["fx"].pct_change().to_numpy()[-30:-1]
-    labels = market.prices.pct_change().to_numpy()[-29:]
-    values, vectors = np.linalg.eigh(np.exp(-((x[:, None] - x) ** 2) / 1e-3))
-
-    def allowed(g):
-        limits = [cp.sum(g, axis=1) <= 1]
-        for i, asset in enumerate(market.assets):
-            least, most = (
-                ends.get(asset, ends["*"]) if isinstance(ends, dict) else ends
-                for ends in (mandate.min_weight, mandate.max_weight)
-            )
-            limits += [g[:, i] >= least, g[:, i] <= min(most, 1)]
-        for name, (least, most) in mandate.class_limits.items():
-            total = g @ market.classes.eq(name).to_numpy(float)
-            limits += [total >= max(least, 0), total <= most]
-        return limits
-
-    base, w = cp.Variable((1, 4)), cp.Variable((29, 4))
-    cp.Problem(cp.Minimize(cp.norm(base, "fro")), allowed(base)).solve(cp.CLARABEL)
-    g = base.value.round(4).repeat(29, axis=0) + vectors * np.sqrt(values.clip(0)) @ w
-    earned = cp.sum(cp.multiply(labels, g), axis=1)
-    objective = cp.Minimize(0.05 * cp.sum_squares(w) + cp.sum(cp.neg(earned)))
-    best = cp.Problem(objective, [*allowed(g), cp.mean(earned) >= 0.12 / 52]).solve(cp.CLARABEL)
-
-    answer = allocate(market, strategy, 0, mandate=mandate)
-    assert answer.status == "optimal"
-    assert answer.objective == pytest.approx(best, rel=1e-5)
-    assert answer.objective != pytest.approx(allocate(market, strategy, 0).objective, rel=1e-3)
-    np.testing.assert_allclose(answer.state.function(x), g.value, atol=1e-3)
-    anywhere = cp.Constant(answer.state.function(np.linspace(-0.15, 0.15, 200)))
-    assert max(np.max(limit.violation()) for limit in allowed(anywhere)) < 1e-9
-
-
-def test_weights_are_brought_within_the_limits():
-    budget = Codomain(np.array([0.1, 0, 0]), np.array([1, 0.6, 1]), np.ones((1, 3)), np.ones(1))
-    # Cut to 0.1, 0.6 and 0.6, and what lies above the least weights is then scaled.
-    np.testing.assert_allclose(budget.within(np.array([-1, 2, 0.6])), [0.1, 0.45, 0.45])
-    classes = replace(budget, rows=np.array([[1, 1, 1], [0, 1, 1.0]]), caps=np.array([1, 0.5]))
-    np.testing.assert_allclose(classes.within(np.array([0.2, 0.5, 0.2])), [0.2, 0.4, 0.1])
-
-
-def test_a_mandate_that_fixes_every_weight():
-    mandate = Mandate(min_weight=0.2, max_weight=0.2)
-    assert allocate(planted(), SMALL, 0, mandate=mandate).weights.tolist() == [0.2] * 4
-    with pytest.raises(Infeasible, match="is the most"):
-        allocate(planted(), replace(SMALL, target_return=2), 0, mandate=mandate)
-
-
-@pytest.mark.parametrize(
-    ("mandate", "error", "words"),
-    [
-        (Mandate(min_weight=-0.1), InputError, "cannot sell short"),
-        (Mandate(max_turnover=0.2), InputError, "cannot cap turnover"),
-        (Mandate(min_weight=0.3), Infeasible, "add up to 120%"),
-        (Mandate(max_weight=0.1, class_limits={"X": (0.3, 1)}), Infeasible, "30% in X, max_weight"),
-    ],
-)
-def test_mandates_that_cannot_be_honoured(mandate, error, words):
-    with pytest.raises(error, match=words):
-        allocate(planted(), SMALL, 0, mandate=mandate)
 
 
 @pytest.mark.parametrize("kernel", ["gaussian", "polynomial"])
