@@ -10,14 +10,14 @@ from ...engine.allocation import Allocation, Detail
 from ...engine.errors import Infeasible
 from ...engine.window import Window
 from ..projection import within_mandate
-from ..requirements import CONSTANT
+from ..requirements import CONSTANT, varying
 from ..solvers.risk import Risk
 
 
 def risky_assets(risk: Risk, window: Window) -> tuple[np.ndarray, np.ndarray]:
     """(n,) flags and variances. Shrinkage lends a constant asset a variance, and does not count."""
     variances = risk.variances()
-    risky = (variances > CONSTANT**2) & (window.values.std(axis=0) > CONSTANT)
+    risky = (variances > CONSTANT**2) & varying(window.values)
     if not risky.any():
         raise Infeasible("No asset's return varies in this window. Use a longer one.")
     return risky, variances
@@ -29,6 +29,6 @@ def finished(
     """The allowed weights nearest to x, and (n,) each asset's part of their variance."""
     note = "" if risky.all() else f"Left out as constant: {some_of(window.assets[~risky])}."
     answer = within_mandate(x, window, note, invested=True)
-    parts = answer.weights * risk.times(np.arange(len(x)), answer.weights)
+    parts = answer.weights * (risk @ answer.weights)
     volatility = math.sqrt(max(0.0, parts.sum()) * window.periods_per_year)
     return replace(answer, details={**details, "predicted volatility": volatility}), parts

@@ -71,7 +71,7 @@ class RiskParity:
             raise Infeasible("No asset with a budget is eligible and varies. Give others a budget.")
         budgets /= budgets.sum()
         x = np.zeros(len(budgets))
-        x[held] = budgeted(risk, held, budgets[held], variances[held])
+        x[held] = _budgeted(risk, held, budgets, variances)
         answer, parts = finished(x, risky, risk, details, window)
         errors = np.abs(parts / (parts.sum() or 1.0) - budgets)
         return replace(
@@ -81,7 +81,7 @@ class RiskParity:
         )
 
 
-def budgeted(
+def _budgeted(
     risk: Risk, held: np.ndarray, budgets: np.ndarray, variances: np.ndarray
 ) -> np.ndarray:
     """Weights that sum to 1 on the ``held`` assets, in proportion to the y that solves
@@ -93,8 +93,10 @@ def budgeted(
     """
 
     def times(y: np.ndarray) -> np.ndarray:
-        return risk.times(held, y)[held]
+        whole[held] = y
+        return (risk @ whole)[held]
 
+    whole, budgets, variances = np.zeros(len(budgets)), budgets[held], variances[held]
     y = np.sqrt(budgets / variances)
     for _ in range(MAX_STEPS):
         Cy = times(y)
