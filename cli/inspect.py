@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -17,8 +17,8 @@ from .request import Request
 if TYPE_CHECKING:
     import pandas as pd
 
-KINDS = ("table", "classes", "weights", "holdings", "membership")
-MOST_ROWS = 20
+KINDS = ("table", "features", "volumes", "weights", "flows", "classes", "holdings", "membership")
+MOST_SERIES, MOST_LISTED = 20, 50
 
 
 @with_flags(*only(DATA, *HINTS, "returns", "percent", "periods_per_year"))
@@ -36,42 +36,51 @@ def inspect(
     path, own = file_and_hints(file)
     hints = request.data | own
     periods = hints.pop("periods_per_year", None)
-    reader = getattr(data, f"read_{kind}")
-    table: Any = reader(path, **hints)
-    terminal.say(str(path), "bold")
+    with warnings.catch_warnings(action="ignore", category=data.DataWarning):  # All is shown.
+        found = getattr(data, f"read_{kind}")(path, **hints)
+        tables = found if isinstance(found, dict) else {"": found}
+        terminal.say(str(path), "bold")
+        _show_account(next(iter(tables.values())))
+        for name, table in tables.items():
+            terminal.say()
+            if name:
+                terminal.say(name, "bold")
+            (_show_series if table.index.name == "date" else _show_list)(table)
+        if kind == "table":
+            _show_checks(tables[""], hints.get("returns", False), periods)
+
+
+def _show_account(table: pd.Series | pd.DataFrame) -> None:
     for topic, answer in table.attrs["how"].items():
         terminal.say(f"  {topic}: {answer}")
     for note in table.attrs["notes"]:
-        terminal.say(note)
-    terminal.say()
-    if table.index.name != "date":
-        _show_list(table)
-        return
-    _show_series(table)
-    if kind == "table":
-        _show_checks(table, hints.get("returns", False), periods)
+        terminal.say(note, "yellow" if note in table.attrs.get("warnings", ()) else None)
 
 
 def _show_list(table: pd.Series | pd.DataFrame) -> None:
     frame = table.reset_index(drop=table.ndim == 2)
-    terminal.say(f"{len(frame):,} rows")
-    rows = frame.head(MOST_ROWS).astype(str).fillna("").to_numpy().tolist()
+    shown = frame.head(MOST_LISTED)
+    terminal.say(f"{len(frame):,} rows" + f", the first {MOST_LISTED}" * (len(shown) < len(frame)))
+    rows = shown.astype(str).mask(shown.isna(), "").to_numpy().tolist()
     terminal.table([str(name).capitalize() for name in frame.columns], rows)
 
 
-def _show_series(table: pd.DataFrame) -> None:
+def _show_series(table: pd.Series | pd.DataFrame) -> None:
+    import pandas as pd
+
+    table = pd.DataFrame(table)
     first, last = table.index[[0, -1]]
     terminal.say(
         f"{table.shape[1]:,} series on {len(table):,} dates, {first:%Y-%m-%d} to {last:%Y-%m-%d}"
     )
     headings = ["Series", "Values", "First date", "First value", "Last date", "Last value"]
-    shown = table.iloc[:, :MOST_ROWS]
+    shown = table.iloc[:, :MOST_SERIES]
     terminal.table(headings, [_describe(series.dropna()) for _, series in shown.items()])
-    if table.shape[1] > MOST_ROWS:
-        terminal.say(f"Also {some_of(table.columns[MOST_ROWS:])}.")
+    if table.shape[1] > MOST_SERIES:
+        terminal.say(f"Also {some_of(table.columns[MOST_SERIES:])}.")
 
 
-def _describe(series: pd.Series) -> list[Any]:
+def _describe(series: pd.Series) -> list[object]:
     ends = series.iloc[[0, -1]].items() if len(series) else ()
     cells = [text for date, value in ends for text in (f"{date:%Y-%m-%d}", f"{value:.10g}")]
     return [series.name, f"{len(series):,}", *cells]
@@ -79,11 +88,10 @@ def _describe(series: pd.Series) -> list[Any]:
 
 def _show_checks(table: pd.DataFrame, returns: bool, periods: float | None) -> None:
     terminal.say()
+    table.attrs = {}  # What the reader said has been shown.
     make = data.Market.from_returns if returns else data.Market
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", data.DataWarning)
-            market = make(table, periods_per_year=periods)
+        market = make(table, periods_per_year=periods)
     except InputError as error:
         terminal.say(f"A run would refuse this: {error}", "yellow")
         return

@@ -91,11 +91,11 @@ def test_refusals(text, cause, save):
         read_membership(save(text))
 
 
-@pytest.mark.filterwarnings("ignore::rollfolio.data.DataWarning")
 def test_lists_and_their_log_give_the_flags_that_they_were_made_from(save):
     rng = np.random.default_rng(0)
     dates = pd.bdate_range("2020-01-01", periods=40, name="date")
     flags = pd.DataFrame(rng.random((40, 8)) < 0.7, dates).add_prefix("S")
+    prices = pd.DataFrame(rng.uniform(99, 101, flags.shape), dates, flags.columns)
     before = flags.shift(fill_value=False)
 
     def names(table):
@@ -103,5 +103,5 @@ def test_lists_and_their_log_give_the_flags_that_they_were_made_from(save):
 
     log = pd.DataFrame({"added": names(flags & ~before), "removed": names(before & ~flags)})
     for table in (names(flags).rename("tickers"), log):
-        market = Market(flags + 1.0, membership=read_membership(save(table.to_csv())))
+        market = Market(prices, membership=read_membership(save(table.to_csv())))
         np.testing.assert_array_equal(market.membership, flags)
