@@ -1,7 +1,8 @@
 """Asking a strategy, and checking what it answers."""
 
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from typing import NamedTuple, get_args
 
@@ -9,11 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ..data.errors import InputError, some_of, suggest
+from ..data.names import respelled
 from .allocation import Allocation, Status
 from .errors import Infeasible
 from .limits import SLACK, Limits
 from .polytope import UNSTATED
 from .strategy import Strategy
+from .tape import Tape
 from .window import Window
 
 DUST = 1e-8  # Solvers leave weights this small where they mean 0.
@@ -41,9 +44,7 @@ class BadAnswer(Exception):
     """Why weights cannot be traded, before the strategy's name and the date are added."""
 
 
-def ask(
-    strategy: Strategy, name: str, window: Window, assets: pd.Index, eligible: np.ndarray
-) -> Answer:
+def ask(strategy: Strategy, name: str, window: Window, tape: Tape, eligible: np.ndarray) -> Answer:
     """The strategy's answer. Any exception leaves with the name and the date on it."""
     try:
         if not window.values.shape[1]:
@@ -51,12 +52,8 @@ def ask(
                 "No asset is eligible: none has a recent price and nine tenths of the window's. "
                 "Use a shorter window or a later start."
             )
-        said = strategy(window)
-        allocation = _checked(said) if isinstance(said, Allocation) else Allocation(said)
-        if allocation.status == "held":
-            held = _spread(window.limits.held, assets, eligible, len(window.assets))
-            return Answer(allocation, held, float(held.sum()))
-        return _tradable(allocation, window, assets, eligible)
+        answer = read_answer(strategy(window), window, tape, eligible)
+        return answer if answer.allocation.status == "held" else _tradable(answer, window, eligible)
     except BadAnswer as error:
         raise InputError(f"{name} on {window.date:%Y-%m-%d}: {error}.") from None
     except InputError as error:
@@ -65,6 +62,22 @@ def ask(
     except Exception as error:
         error.add_note(f"Raised by {name} on {window.date:%Y-%m-%d}.")
         raise
+
+
+def read_answer(said: object, window: Window, tape: Tape, columns: np.ndarray) -> Answer:
+    """What a strategy returned, as finite weights that may yet break the limits.
+
+    ``columns`` picks the window's assets out of the market's, by flags or by position.
+    """
+    allocation = _checked(said) if isinstance(said, Allocation) else Allocation(said)
+    weights = window.limits.held if allocation.status == "held" else allocation.weights
+    targets = _spread(weights, tape, columns, window.values.shape[1])
+    if not math.isfinite(net := float(np.add.reduce(targets))):
+        i = int(np.isfinite(targets).argmin())
+        raise BadAnswer(
+            f"the weight of {tape.assets[i]} is {targets[i]}. Give 0 to leave an asset out"
+        )
+    return Answer(allocation, targets, net)
 
 
 def without(targets: np.ndarray, dropped: np.ndarray, most: float) -> np.ndarray:
@@ -89,15 +102,15 @@ def _checked(allocation: Allocation) -> Allocation:
     return allocation
 
 
-def _tradable(
-    allocation: Allocation, window: Window, assets: pd.Index, eligible: np.ndarray
-) -> Answer:
+def _tradable(answer: Answer, window: Window, eligible: np.ndarray) -> Answer:
+    allocation, targets, net, refused = answer
     limits, (rows, count) = window.limits, window.values.shape
-    targets = _spread(allocation.weights, assets, eligible, count)
     least = targets[targets.argmin()]  # A third of the time of ``min``.
     if least < DUST:
         targets[np.abs(targets) < DUST] = 0
-    net, refused = _net(targets, assets, limits.net), None
+        net = float(np.add.reduce(targets))
+    if net > limits.net[1]:
+        net = _scaled_back(targets, net, limits.net)
     if count < len(eligible) and targets[~eligible].any():
         refused, targets = targets * ~eligible, without(targets, ~eligible, limits.net[1])
         net, limits = float(targets.sum()), replace(limits, net=(-math.inf, limits.net[1]))
@@ -108,48 +121,47 @@ def _tradable(
     return Answer(allocation, targets, net, refused)
 
 
-def _spread(weights: object, assets: pd.Index, eligible: np.ndarray, count: int) -> np.ndarray:
+def _spread(weights: object, tape: Tape, picked: np.ndarray, count: int) -> np.ndarray:
     """A copy of the weights over all assets, from labels or from the window's order."""
-    columns = eligible
-    if not isinstance(weights, np.ndarray):
-        weights = pd.Series(weights) if isinstance(weights, Mapping) else weights
-        if isinstance(weights, pd.Series):
-            columns, count = _columns(weights.index, assets), len(weights)
+    columns = picked
+    if isinstance(weights, pd.Series):
+        columns, weights = _columns(weights.index.tolist(), tape), weights.to_numpy()
+    elif isinstance(weights, Mapping):
+        columns, weights = _columns(list(weights), tape), list(weights.values())
     try:
         values = np.array(weights, dtype=float)
     except (TypeError, ValueError):
         raise BadAnswer("the weights must be numbers, in a Series, a dict or an array") from None
-    if values.shape != (count,):
+    if values.shape != (count if columns is picked else len(columns),):
         got = "None" if weights is None else f"an array of shape {values.shape}"
         raise BadAnswer(f"it returned {got}. Return a weight for each of the {count} assets")
-    if columns is eligible and count == len(eligible):
+    if columns is tape.everyone:
         return values
-    targets = np.zeros(len(eligible))
+    targets = np.zeros(len(tape.everyone))
     targets[columns] = values
     return targets
 
 
-def _columns(names: pd.Index, assets: pd.Index) -> np.ndarray:
-    if names.has_duplicates:
-        raise BadAnswer(f"{names[names.duplicated()][0]} has two weights. Give it one")
-    columns = assets.get_indexer(names)
-    if (columns < 0).any():
-        unknown = names.tolist()[int(columns.argmin())]
-        raise BadAnswer(f"there is no asset {unknown!r} ({suggest(unknown, assets)})")
-    return columns
+def _columns(names: list[Hashable], tape: Tape) -> list[int]:
+    places = tape.places
+    if not places.keys() >= set(names):
+        spelled = respelled(names, places)
+        names = [name if name in places else own for name, own in zip(names, spelled, strict=True)]
+        for unknown in (name for name in names if name not in places):
+            raise BadAnswer(f"there is no asset {unknown!r} ({suggest(unknown, places)})")
+    if len(set(names)) < len(names):
+        raise BadAnswer(f"{Counter(names).most_common(1)[0][0]} has two weights. Give it one")
+    return [places[name] for name in names]
 
 
-def _net(targets: np.ndarray, assets: pd.Index, allowed: tuple[float, float]) -> float:
-    """The sum of the targets, which are scaled back if only rounding made it too large."""
-    net, most = float(np.add.reduce(targets)), allowed[1]
-    if not math.isfinite(net):
-        i = int(np.isfinite(targets).argmin())
-        raise BadAnswer(f"the weight of {assets[i]} is {targets[i]}. Give 0 to leave an asset out")
-    if 0 < most < net <= most * (1 + ROUNDING):
+def _scaled_back(targets: np.ndarray, net: float, allowed: tuple[float, float]) -> float:
+    """Mend a sum that only rounding made too large, and return the sum."""
+    most = allowed[1]
+    if most > 0 and net <= most * (1 + ROUNDING):
         if net > most * (1 + 1e-15):
             targets /= net / most
         return most
-    if net > most and allowed == UNSTATED:
+    if allowed == UNSTATED:
         raise BadAnswer(
             f"the weights add up to {net:.6g}. Scale them to at most 1, or allow borrowing "
             "with the mandate's net"

@@ -1,6 +1,7 @@
 """From target weights to orders that the portfolio can pay for."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -69,10 +70,8 @@ class Broker:
         self._value = cash + float(self._held.sum())
         self._noise = NOISE * abs(self._value)
         self._most = np.where(priced, np.inf if terms.most is None else terms.most, 0.0)
-        if terms.most is not None:
-            finite = np.isfinite(self._most)
-            whole = round_down(np.where(finite, self._most, 0) / self._prices, terms.lots)
-            self._most = np.where(finite, whole * self._prices, np.inf)
+        if terms.most is not None and terms.in_lots:
+            self._most = round_down(self._most / self._prices, terms.lots) * self._prices
 
     def plan(self, targets: np.ndarray, open_to: np.ndarray, band: float, in_cash: float) -> Plan:
         """The orders that bring the weights after costs to the targets, as far as may be.
@@ -80,39 +79,35 @@ class Broker:
         Only assets that are ``open_to`` trading move, and the cash falls below 0 no further than
         its own target, ``in_cash``. The money for an order that must wait is kept for it.
         """
+        terms, held = self._terms, self._held
         moving = open_to & self._worth_trading(targets * self._value, band)
-        nothing = np.zeros(len(targets))
-        if self._value <= 0 or not (moving.any() or band):
-            return Plan(nothing, nothing, nothing > 0, 0.0)
-        if band:
-            moving, wanted, after = self._around_band(targets, moving, open_to, band)
+        spared = open_to & ~moving
+        if band and spared.any() and not self._cash_bears(targets, spared, band, in_cash):
+            wanted, after = self._around_band(targets, moving, spared)
         else:
-            after = self._after_costs(lambda value: targets * value, moving)
-            wanted = targets * after
+            after = self._after_costs(targets, moving)
+            wanted = np.where(moving, targets * after, held)
+            if band:
+                in_cash = min(in_cash, 1 - wanted.sum() / after) if after else 0.0
         if after <= 0:  # The costs alone would take everything.
+            nothing = np.zeros(len(targets))
             return Plan(nothing, nothing, nothing > 0, self._value)
-        meant = in_cash * after
-        purse = self._cash - min(meant, 0.0)
-        if not band and self._terms.least_fee:
+        purse = self._cash - min(in_cash * after, 0.0)
+        if terms.least_fee and not band and spared.any():
             wanted = self._shrunk(wanted, moving, purse)
-        change = (
-            np.where(np.abs(wanted - self._held) > self._noise, wanted - self._held, 0) * moving
-        )
-        change = np.where(moving & (wanted == 0), -self._held, change)
-        today = np.clip(change, -self._most, self._most)
-        unfilled = change - today
-        funded = self._within(today, purse, exits=wanted == 0)
-        orders = np.where(funded == -self._held, -self._shares, funded / self._prices)
-        orders[(np.abs(funded) <= self._noise) & (wanted != 0)] = 0
-        missed = 0.0
-        if self._terms.lots.any():
-            purse -= max(float(unfilled.sum()), 0.0)
-            orders = self._rounded(orders, purse, max(meant, 0.0))
+
+        exits, change = wanted == 0, wanted - held
+        change[(np.abs(change) <= self._noise) & ~exits] = 0
+        today = self._today(change)
+        funded = self._within(today, purse, exits)
+        orders = np.where((funded == -held) & self._priced, -self._shares, funded / self._prices)
+        missed = 0.0 if band else float(np.abs(targets * after - held) @ spared) / 2
+        if terms.in_lots:
+            purse -= max(float((change - today).sum()), 0.0)
+            orders = self._rounded(orders, purse, max(in_cash * after, 0.0))
             astray = funded - orders * self._prices
-            missed = max(astray.clip(min=0).sum(), -astray.clip(max=0).sum())
-        if not band:
-            missed += np.abs(wanted - self._held)[open_to & ~moving].sum() / 2
-        return Plan(orders + 0.0, unfilled, today - funded > self._noise, float(missed))
+            missed += float(np.abs(astray).sum() + abs(astray.sum())) / 2
+        return Plan(orders + 0.0, change - today, today - funded > self._noise, missed)
 
     def _worth_trading(self, wanted: np.ndarray, band: float) -> np.ndarray:
         """Entries and exits always trade. Other holdings must be off target by the band."""
@@ -123,89 +118,103 @@ class Broker:
         needed = enters_or_leaves | (change >= max(band, NOISE) * self._value)
         return needed & (change > self._terms.least_fee)
 
-    def _cost(self, wanted: np.ndarray, moving: np.ndarray) -> float:
-        """What today's part of the way to these holdings costs."""
-        today = np.clip(wanted - self._held, -self._most, self._most) * moving
-        return float(self._terms.charges(today, moving & (self._most > 0)).total.sum())
+    def _today(self, change: np.ndarray) -> np.ndarray:
+        """As much of each change, in money, as this row can fill."""
+        return np.minimum(np.maximum(change, -self._most), self._most)
 
-    def _after_costs(self, wanted: Callable[[float], np.ndarray], moving: np.ndarray) -> float:
-        """The value that is left once the holdings ``wanted`` at that value are paid for."""
-        return _largest(lambda v: v + self._cost(wanted(v), moving) - self._value, self._value)
+    def _cost(self, change: np.ndarray, moving: np.ndarray) -> float:
+        """What today's part of these changes costs."""
+        return self._terms.cost(self._today(change) * moving, moving & (self._most > 0))
+
+    def _after_costs(self, targets: np.ndarray, moving: np.ndarray) -> float:
+        """The value that is left once the moving assets have been brought to their targets."""
+        terms, held, value = self._terms, self._held, self._value
+        if terms.most is None and not terms.min_fee:
+            trading = moving & self._priced
+            funds = value - terms.fee * np.count_nonzero(trading)
+            return value_after_costs(targets, held, terms.costs.rates * trading, funds)
+        return _largest(lambda v: v + self._cost(targets * v - held, moving) - value, value)
+
+    def _cash_bears(
+        self, targets: np.ndarray, spared: np.ndarray, band: float, in_cash: float
+    ) -> bool:
+        """Cash that the targets ask for has a band too, of at most its own size."""
+        left = float((targets - self._held / self._value) @ spared)
+        return abs(in_cash) > 10 * NOISE and abs(left) <= min(band, abs(in_cash))
 
     def _around_band(
-        self, targets: np.ndarray, moving: np.ndarray, open_to: np.ndarray, band: float
-    ) -> tuple[np.ndarray, np.ndarray, float]:
-        """Who moves, to what, and the value then, when some holdings are inside the band.
+        self, targets: np.ndarray, moving: np.ndarray, spared: np.ndarray
+    ) -> tuple[np.ndarray, float]:
+        """The holdings wanted and the value then, when some holdings are inside the band.
 
         What those leave over or short goes to the ones furthest from their targets, each as far
-        as its target. Cash that the targets ask for has a band too, of at most its own size.
+        as its target.
         """
-        held, value = self._held, self._value
-        spared = open_to & ~moving
-        slack = min(band, abs(1 - targets.sum())) * value
-        left = float((targets * value - held)[spared].sum())
-        if abs(left) <= slack and slack > self._noise:
-            after = self._after_costs(lambda v: targets * v, moving)
-            return moving, targets * after, after
+        held, value, least = self._held, self._value, max(self._terms.least_fee, self._noise)
+        gaps = ((targets - held / value) * spared).round(10)
+        lowest_first, highest_first = (np.lexsort((self._terms.ranks, g)) for g in (-gaps, gaps))
 
         def balanced(after: float) -> np.ndarray:
             gaps = (targets * after - held) * spared
-            side = np.sign(gaps.sum())
-            room = np.maximum(side * gaps, 0)
-            order = np.lexsort((self._terms.ranks, -(room / value).round(10)))
-            taken = np.zeros(len(room))
-            taken[order] = np.diff(np.minimum(room[order].cumsum(), abs(gaps.sum())), prepend=0)
-            taken[taken <= max(self._terms.least_fee, self._noise)] = 0
-            return np.where(spared, held + side * taken, targets * after)
+            over = float(gaps.sum())
+            order, side = (lowest_first, 1.0) if over > 0 else (highest_first, -1.0)
+            room, taken = np.maximum(side * gaps[order], 0), np.zeros(len(gaps))
+            taken[order] = np.minimum(room, abs(over) - (room.cumsum() - room))
+            return np.where(moving, targets * after, held + side * taken * (taken > least))
 
         def excess(after: float) -> float:
-            wanted = balanced(after)
-            return after + self._cost(wanted, moving | (spared & (wanted != held))) - value
+            change = balanced(after) - held
+            return after + self._cost(change, np.abs(change) > self._noise) - value
 
         after = _largest(excess, value)
-        wanted = balanced(after)
-        return moving | (spared & (wanted != held)), wanted, after
+        return balanced(after), after
 
     def _shrunk(self, wanted: np.ndarray, moving: np.ndarray, purse: float) -> np.ndarray:
         """Scale the long positions down to the purse. A smaller short would free no cash."""
-        longs, shorts = np.maximum(wanted, 0), np.minimum(wanted, 0)
+        longs = np.maximum(wanted, 0) * moving
 
         def excess(scale: float) -> float:
-            scaled = shorts + scale * longs
-            return (scaled - self._held)[moving].sum() + self._cost(scaled, moving) - purse
+            change = wanted - (1 - scale) * longs - self._held
+            return float(change.sum()) + self._cost(change, moving) - purse
 
-        if not longs[moving].any() or excess(1.0) <= self._noise:
+        if not longs.any() or excess(1.0) <= self._noise:
             return wanted
-        return shorts + longs * _largest(excess, 1.0)
+        return wanted - (1 - _largest(excess, 1.0)) * longs
 
     def _within(self, values: np.ndarray, purse: float, exits: np.ndarray) -> np.ndarray:
         """Cut purchases together until the purse covers them: last of all, those that are exits."""
         terms = self._terms
         if terms.least_fee:  # No sale that would not pay its own fee.
             values = np.where((values < 0) & (terms.bills(values) >= 0), 0.0, values)
-        for cut in ((values > 0) & ~exits, values > 0):
-
-            def excess(scale: float, cut: np.ndarray = cut, full: np.ndarray = values) -> float:
-                return terms.bills(np.where(cut, scale * full, full), full != 0).sum() - purse
-
-            if excess(1.0) <= self._noise:
+        for spare_exits in (True, False):
+            if values.sum() + terms.cost(values, values != 0) <= purse + self._noise:
                 break
-            values = np.where(cut, _largest(excess, 1.0) * values, values)
+            values = self._cut(values, (values > 0) & ~(exits & spare_exits), purse)
         return values
+
+    def _cut(self, values: np.ndarray, cut: np.ndarray, purse: float) -> np.ndarray:
+        def excess(scale: float) -> float:
+            scaled = np.where(cut, scale * values, values)
+            return float(scaled.sum()) + self._terms.cost(scaled, values != 0) - purse
+
+        scaled = np.where(cut, _largest(excess, 1.0) * values, values)
+        return np.where(cut & (scaled <= max(self._terms.least_fee, self._noise)), 0.0, scaled)
 
     def _rounded(self, ideal: np.ndarray, purse: float, reserve: float) -> np.ndarray:
         """Whole lots. An odd lot that cannot be sold may leave the purchases less to spend."""
         terms, prices = self._terms, self._prices
         orders = in_lots(ideal, self._shares, prices, terms, purse, reserve, self._value)
         values = orders * prices
-        funded = self._within(
-            values, max(purse, terms.bills(ideal * prices).sum()), ideal == -self._shares
-        )
+        purse = max(purse, float(terms.bills(ideal * prices).sum()))
+        funded = self._within(values, purse, exits=ideal == -self._shares)
+        if funded is values:
+            return orders
         return np.where(funded == values, orders, round_down(funded / prices, terms.lots))
 
 
 def _largest(excess: Callable[[float], float], most: float) -> float:
     """The x from 0 to ``most`` at which a rising ``excess`` reaches 0, or the nearer end."""
+    excess = cache(excess)  # The search below begins by asking for both ends again.
     if (over := excess(most)) <= 0:
         return most
     step = min(2 * over, most)  # Costs are small, so the root is nearly always this near.

@@ -24,11 +24,19 @@ class Decider:
     def __init__(
         self, tape: Tape, settings: Settings, strategy: Strategy, name: str, length: int
     ) -> None:
-        self._tape, self._strategy, self.name, self.length = tape, strategy, name, length
+        self._tape, self._strategy, self.name, self._length = tape, strategy, name, length
         self._feed = Feed(tape, length, settings)
         self._rulebook = Rulebook(settings.mandate, tape.market)
         self.tariff = Tariff(tape, settings)
         self._state: object = None
+
+    def eligible(self, row: int) -> np.ndarray:
+        """(n,) flags of the assets that the strategy may choose from."""
+        return self._tape.eligible(row, self._feed.length(row))
+
+    def passed_over(self, row: int, eligible: np.ndarray) -> np.ndarray:
+        """(n,) the assets that are old enough to be eligible, but lack too much of the window."""
+        return self._tape.seasoned(row, self._length) & ~eligible
 
     def window(
         self, row: int, eligible: np.ndarray, held: np.ndarray, value: float, last_net: float | None
@@ -39,6 +47,6 @@ class Decider:
         return self._feed.window(row, eligible, limits, self._state, costs)
 
     def answer(self, window: Window, eligible: np.ndarray) -> Answer:
-        answer = ask(self._strategy, self.name, window, self._tape.assets, eligible)
+        answer = ask(self._strategy, self.name, window, self._tape, eligible)
         self._state = answer.allocation.state
         return answer

@@ -100,17 +100,18 @@ class Desk:
         band = order.terms.band if order.blocked is None else 0.0
         plan = broker.plan(scale * order.targets, order.open_to, band, 1 - order.targets.sum())
         waiting = plan.unfilled != 0
-        if plan.orders.any() or not waiting.any():
+        waits = bool(waiting.any())
+        if not waits or plan.orders.any():
             ledger.trade(plan.orders, order.terms, order.decided, order.reason)
-        if not order.told:
+        if not order.told and waits:
             self._tell_of_waiting(plan.unfilled / before, priced)
-        if not waiting.any() or ledger.value <= 0:
+        if not waits or ledger.value <= 0:
             self.order = None
         elif plan.orders.any() or order.blocked is not None:  # Else it is still as it was placed.
             order.open_to, order.blocked = waiting | plan.unfunded, waiting
             order.share = self._pot(order) / (scale * ledger.value)
         order.told = True
-        self._tell_of_missed(order, plan.missed / before, bool(waiting.any()))
+        self._tell_of_missed(order, plan.missed / before, waits)
 
     def pay(self, amount: float, fill_follows: bool) -> None:
         """Take a flow. What the cash cannot cover is raised by selling some of everything."""
@@ -167,7 +168,9 @@ class Desk:
         if self.order or ledger.cash + (orders * ledger.prices)[replaced].sum() < floor:
             self._refit(mix, Reason.resumption)
         elif replaced.any():
-            self.order = Order(mix, -1, Reason.resumption, self._tariff.on(ledger.row), replaced)
+            self.order = Order(
+                mix, ledger.row, Reason.resumption, self._tariff.on(ledger.row), replaced
+            )
 
     def close(self) -> None:
         """Say what must be said at the end of the run."""
@@ -196,7 +199,7 @@ class Desk:
         if order := self.order:
             order.open_to, order.blocked, order.share = self._tape.everyone, None, 0.0
         else:
-            self._place(mix, -1, reason, self._tariff.on(self._ledger.row))
+            self._place(mix, self._ledger.row, reason, self._tariff.on(self._ledger.row))
 
     def _end_idling(self) -> None:
         ledger, dates = self._ledger, self._tape.dates
@@ -218,10 +221,10 @@ class Desk:
 
     def _scale(self, order: Order) -> float:
         """The portfolio that the open targets are shares of, over the one that there is."""
-        levered = order.targets.min() < 0 or order.targets.sum() > 1 + NOISE
-        if levered or order.share <= NOISE or (pot := self._pot(order)) <= 0:
+        if order.share <= NOISE or (pot := self._pot(order)) <= 0:
             return 1.0
-        return pot / order.share / self._ledger.value
+        levered = order.targets.min() < 0 or order.targets.sum() > 1 + NOISE
+        return 1.0 if levered else pot / order.share / self._ledger.value
 
     def _takes_all(self, amount: float) -> bool:
         """If a withdrawal needs all that selling out would bring, sell out and pay that."""
@@ -229,7 +232,7 @@ class Desk:
         proceeds = ledger.cash - float(terms.bills(-ledger.shares * ledger.prices).sum())
         if amount < proceeds * (1 - NOISE):
             return False
-        ledger.trade(-ledger.shares, terms, -1, Reason.flow)
+        ledger.trade(-ledger.shares, terms, ledger.row, Reason.flow)
         paid = max(ledger.value, 0.0)
         ledger.pay_in(-paid)
         message = f"A withdrawal of {amount:,.6g} emptied the account, which paid {paid:,.6g}."
@@ -246,7 +249,7 @@ class Desk:
 
     def _tell_of_missed(self, order: Order, missed: float, waiting: bool) -> None:
         ledger = self._ledger
-        if order.targets.any() and not (ledger.shares.any() or waiting):
+        if not (waiting or ledger.shares.any()) and order.targets.any():
             advice = "The capital pays for no lot or fee, so nothing is held. Raise capital."
             self._journal.event(ledger.row, "unaffordable", advice)
         elif missed > MATERIAL and ledger.value > 0:

@@ -25,9 +25,12 @@ class Feed:
 
     def __init__(self, tape: Tape, length: int, settings: Settings) -> None:
         market = tape.market
-        self._tape, self._length, self._expanding = tape, length, settings.window == "expanding"
+        self._tape, self._length = tape, length
+        self._expanding = settings.window == "expanding" and length > 0
         self._source = tape, settings, {}
         self._returns = np.zeros(tape.prices.shape)
+        self._shown = self._returns.view()
+        self._shown.flags.writeable = False
         self._revealed = 0
         self._dates = tape.dates.to_numpy()
         self._cash_rate = market.cash_rate.tolist()
@@ -47,10 +50,10 @@ class Feed:
     ) -> Window:
         """The window that ends on ``row``. The flags and the costs are over all assets."""
         values, columns = self._reveal(row + 1 - self.length(row), row + 1), None
-        if len(limits.assets) < len(eligible):
+        if len(limits.held) < len(eligible):
             columns = np.flatnonzero(eligible)
             values = values.take(columns, axis=1)
-        values.flags.writeable = False
+            values.flags.writeable = False
         source = self._source
         return Window(
             date=pd.Timestamp(self._dates[row]),
@@ -69,11 +72,12 @@ class Feed:
         first, prices = max(start, self._revealed), self._tape.prices
         if first < stop:
             fresh = self._returns[first:stop]
-            with np.errstate(divide="ignore", invalid="ignore"):  # After a total loss.
-                np.divide(prices[first:stop], prices[first - 1 : stop - 1], out=fresh)
+            before = prices[first - 1 : stop - 1]
+            # Nothing is eligible while its window holds a price of 0.
+            np.divide(prices[first:stop], before, out=fresh, where=self._tape.whole or before > 0)
             fresh -= 1
             self._revealed = stop
-        return self._returns[start:stop]
+        return self._shown[start:stop]
 
 
 def _periods(market: Market, length: int) -> list[float]:

@@ -6,7 +6,7 @@ import pandas as pd
 from .broker import value_after_costs
 from .settings import Settings
 from .tape import Tape
-from .terms import NOISE, Terms
+from .terms import NOISE, Charges, Terms
 from .trades import Batch, Reason
 
 ACCOUNTS = (
@@ -56,7 +56,9 @@ class Ledger:
             holdings = np.vecdot(self._marks[rows], self.shares)
             self._cashes[rows] = cash = self._accrue(rows, holdings) if self._accrues else self.cash
             self._values[rows] = values = holdings + cash
-            self.row = row if values.min() > 0 else rows.start + int((values <= 0).argmax())
+            self.row = (
+                row if values[values.argmin()] > 0 else rows.start + int((values <= 0).argmax())
+            )
             self.prices = self._marks[self.row]
             self.cash, self.value = self._cashes.item(self.row), self._values.item(self.row)
 
@@ -83,13 +85,15 @@ class Ledger:
     def trade(self, orders: np.ndarray, terms: Terms, decided: int, reason: Reason) -> None:
         """Buy and sell these shares at the row's prices, and pay for it."""
         values = orders * self.prices
-        charges = terms.charges(values)
-        for kind, paid in charges._asdict().items():
-            self.accounts[kind][self.row] += paid.sum()
+        bill = float(values.sum())
+        for kind, each in zip(Charges._fields, terms.charges(values), strict=True):
+            paid = float(each.sum())
+            self.accounts[kind][self.row] += paid
+            bill += paid
         batch = Batch(
             self.row, decided, reason, self.shares + orders, self.value, terms, exact=True
         )
-        self._settle(batch, float(values.sum() + charges.total.sum()))
+        self._settle(batch, bill)
 
     def transfer(self, orders: np.ndarray, prices: np.ndarray, reason: Reason) -> None:
         """Swap shares for cash outside the market, at the given prices and free of charge."""

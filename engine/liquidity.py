@@ -83,7 +83,7 @@ class Liquidity:
     def _volatility(self, row: int) -> np.ndarray:
         first = max(row - MEMORY, 0)
         prices = self._tape.marks[first : row + 1]
-        known = self._tape.priced[first + 1 : row + 1] & (prices[:-1] > 0)
+        known = self._tape.has_return(slice(first + 1, row + 1))
         growth = np.divide(prices[1:], prices[:-1], out=np.ones(known.shape), where=known)
         return np.sqrt(_mean((growth - _mean(growth, known)) ** 2, known))
 

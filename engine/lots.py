@@ -43,9 +43,15 @@ def in_lots(
     open_to = (remainders > 0) & ((kept > 0) | (shares + orders + lots <= 0))
     open_to &= (remainders >= 0.5) | (overshoot <= MATERIAL * value)
     candidates = np.flatnonzero(open_to)
-    spare = purse - bills.sum() + NOISE * value
-    for i in candidates[np.lexsort((terms.ranks[candidates], -remainders[candidates]))].tolist():
-        if extra[i] <= (spare if remainders[i] >= 0.5 else spare - reserve):
-            orders[i] += lots[i]
-            spare -= extra[i]
+    spare = float(purse - bills.sum()) + NOISE * value
+    queue = candidates[np.lexsort((terms.ranks[candidates], -remainders[candidates]))]
+    needs = extra[queue] + reserve * (remainders[queue] < 0.5)
+    raised = []
+    for column, price, needed in zip(
+        *(a.tolist() for a in (queue, extra[queue], needs)), strict=True
+    ):
+        if needed <= spare:
+            raised.append(column)
+            spare -= price
+    orders[raised] += lots[raised]
     return orders

@@ -31,7 +31,6 @@ from .strategy import Strategy, as_strategy, describe, prepare, short_name
 from .tape import Tape
 from .threads import one_thread
 from .trades import positions_table, trades_table, turnover_series
-from .window import Window
 
 Progress = Callable[[int, int], object]  # Called with the decisions done, and their number.
 
@@ -157,7 +156,7 @@ class Simulation:
         self._pending: dict[int, Answer | None] = {}  # By row decided. None is within ``drift``.
         self._days = deque(days(tape, setup.settings, rows))
         self._net = 0.0
-        self._patchy: set[int] = set()
+        self._passed = ~tape.everyone  # Those passed over at the last decision, and told of then.
 
     @property
     def last_net(self) -> float | None:
@@ -215,7 +214,7 @@ class Simulation:
 
     def _decide(self, row: int) -> None:
         ledger, decider, journal = self.ledger, self.decider, self._journal
-        eligible, held = self.tape.eligible(row, decider.length), ledger.weights()
+        eligible, held = decider.eligible(row), ledger.weights()
         started = perf_counter()
         try:
             window = decider.window(row, eligible, held, ledger.value, self.last_net)
@@ -237,30 +236,28 @@ class Simulation:
             allocation, self._pending[row] = replace(allocation, message=said.strip()), None
         else:
             self._pending[row], self._net = answer, answer.net
-            if eligible is not self.tape.everyone or window.limits.caps_turnover:
-                self._note_departures(row, window, answer, eligible, held)
+            if window.limits.caps_turnover:
+                self._note_turnover(row, window.limits.over_cap(targets[eligible]))
+            if window.values.shape[1] < len(eligible):
+                self._note_ineligible(row, answer, eligible, held)
         journal.decision(row, allocation, seconds, targets)
 
-    def _note_departures(
-        self, row: int, window: Window, answer: Answer, eligible: np.ndarray, held: np.ndarray
-    ) -> None:
-        """Record where the targets are not simply the strategy's free choice within the mandate."""
-        journal = self._journal
-        if excess := window.limits.over_cap(answer.targets[eligible]):
+    def _note_turnover(self, row: int, excess: float) -> None:
+        if excess:
             message = f"The other limits took {percent(excess)} more turnover than max_turnover."
-            journal.event(row, "over the cap", message, excess)
-        if len(window.assets) < len(eligible):
-            journal.events(row, "exit", held * ~eligible, "No longer eligible, so its target is 0.")
+            self._journal.event(row, "over the cap", message, excess)
+
+    def _note_ineligible(
+        self, row: int, answer: Answer, eligible: np.ndarray, held: np.ndarray
+    ) -> None:
+        note = partial(self._journal.events, row)
+        note("exit", held * ~eligible, "No longer eligible, so its target is 0.")
         if answer.refused is not None:
-            journal.events(
-                row, "ineligible", answer.refused, "Not eligible; its weight stays in cash."
-            )
-        patchy = set(self.tape.patchy(row, self.decider.length).tolist())
-        if new := list(patchy - self._patchy):
-            share = np.zeros(len(eligible))
-            share[new] = 1 / (len(window.assets) + len(patchy))
-            journal.events(row, "gaps", share, "Left out, since its window lacks too many prices.")
-        self._patchy = patchy
+            note("ineligible", answer.refused, "Not eligible; its weight stays in cash.")
+        passed = self.decider.passed_over(row, eligible)
+        equal_share = 1 / np.count_nonzero(passed | eligible)
+        note("gaps", equal_share * (passed & ~self._passed), "It lacks too much of the window.")
+        self._passed = passed
 
     def record(self, remarks: Iterable[str] = ()) -> Run:
         """The run as it was played. Its larger tables are made when they are first used."""

@@ -1,5 +1,6 @@
 """A market as the arrays that a run reads, a row a date."""
 
+from collections.abc import Hashable
 from functools import cached_property
 
 import numpy as np
@@ -53,30 +54,29 @@ class Tape:
         """(T, n) ``prices`` to value shares with. Nobody holds an asset before it has one."""
         return self.prices if self.whole else np.nan_to_num(self.prices)
 
+    @cached_property
+    def places(self) -> dict[Hashable, int]:
+        """Each asset's column. For a few names a dict is a hundred times quicker than an Index."""
+        return {asset: column for column, asset in enumerate(self.assets.tolist())}
+
     def eligible(self, row: int, window: int) -> np.ndarray:
-        """(n,) the members that are alive, were listed when the window began, and lack little."""
-        if self.whole:
-            return self.everyone if self._members is None else self._members[row]
-        eligible = self.alive(row)
-        eligible[self._gappy] &= self._listed(row, window) & self._dense(row, window)
+        """(n,) the ``seasoned`` assets that lack few of the window's prices."""
+        eligible = self.seasoned(row, window)
+        if not self.whole:
+            eligible[self._gappy] &= self._dense(row, window)
         return eligible
 
-    def alive(self, row: int) -> np.ndarray:
-        """(n,) the members that have a price above 0, or had one before a closure began."""
-        alive = self.everyone.copy() if self._members is None else self._members[row].copy()
-        if not self.whole:
-            last = self._last[row]
-            silence = self._working[row + 1] - self._working[last + 1]
-            recent = (last >= 0) & (silence <= min(self._closure, self._stale_after))
-            alive[self._gappy] &= recent & (self.prices[row, self._gappy] > 0)
-        return alive
-
-    def patchy(self, row: int, window: int) -> np.ndarray:
-        """The assets that only the gaps in their window keep from being eligible."""
+    def seasoned(self, row: int, window: int) -> np.ndarray:
+        """(n,) the members that were listed when the window began, and are open or only closed."""
+        members = self.everyone if self._members is None else self._members[row]
         if self.whole:
-            return self._gappy
-        old = self.alive(row)[self._gappy] & self._listed(row, window)
-        return self._gappy[old & ~self._dense(row, window)]
+            return members
+        last, seasoned = self._last[row], members.copy()
+        silence = self._working[row + 1] - self._working[last + 1]
+        recent = (last >= 0) & (silence <= min(self._closure, self._stale_after))
+        alive = recent & (self.prices[row, self._gappy] > 0)
+        seasoned[self._gappy] &= alive & self._listed(row, window)
+        return seasoned
 
     def halts(self) -> tuple[ByRow, ByRow]:
         """By row, the assets that stop, and those that are quoted again within a year.
@@ -97,10 +97,18 @@ class Tape:
             stopped[self._gappy] = self._silent[row] | (self.prices[row, self._gappy] == 0)
         return stopped
 
+    def has_return(self, rows: slice) -> np.ndarray:
+        """(rows, n) where an asset is priced, and not for the first time since it was listed."""
+        if self.whole:
+            return self.priced[rows]
+        known = self.priced[rows].copy()
+        known[:, self._gappy] &= ~self._forgotten[rows]
+        return known
+
     def table(self, rows: ByRow) -> pd.DataFrame:
         """(n,) arrays by row, as dates × assets."""
-        values = np.reshape(list(rows.values()), (len(rows), len(self.assets)))
-        return pd.DataFrame(values, self.dates[list(rows)], self.assets, copy=False)
+        values = np.array(list(rows.values())).reshape(len(rows), len(self.assets))
+        return pd.DataFrame(values, self.dates[np.fromiter(rows, int)], self.assets, copy=False)
 
     def _listed(self, row: int, window: int) -> np.ndarray:
         """Over the assets with gaps: whether the listing of today is as old as the window."""

@@ -40,12 +40,13 @@ class Terms:
     """The settings of the same names, over a market's assets.
 
     Attributes:
+        ranks: (n,) the names' places in order. They settle ties, so that no column's place does.
         costs: The costs of a portfolio worth 1, so that a change of weight is an amount of money.
         lots: (n,), and 0 where fractions are allowed.
         most: (n,) the money that one row can fill, or None if volumes do not matter.
     """
 
-    assets: pd.Index
+    ranks: np.ndarray
     costs: Costs
     lots: np.ndarray
     fee: float
@@ -62,40 +63,48 @@ class Terms:
             settings.financing_bps / 10_000,
         )
         lots = by_asset("lot", settings.lot, assets, None)
-        return cls(assets, costs, lots, settings.fee, settings.min_fee, settings.band)
+        ranks = np.array([str(name) for name in assets.tolist()]).argsort().argsort()
+        return cls(ranks, costs, lots, settings.fee, settings.min_fee, settings.band)
 
     @cached_property
     def proportional(self) -> bool:
         """Whether an order of any size is filled, at a cost in proportion to it."""
-        return not (self.least_fee or self.band or self.lots.any()) and self.most is None
+        return not (self.least_fee or self.band or self.in_lots) and self.most is None
+
+    @cached_property
+    def in_lots(self) -> bool:
+        return bool(self.lots.any())
 
     @cached_property
     def free(self) -> bool:
         return self.proportional and not self.costs.rates.any()
 
-    @cached_property
-    def ranks(self) -> np.ndarray:
-        """(n,) the names' places in order. They settle ties, so that no column's place does."""
-        return np.array([str(name) for name in self.assets.tolist()]).argsort().argsort()
-
     @property
     def least_fee(self) -> float:
         return max(self.fee, self.min_fee)
 
-    def charges(self, values: np.ndarray, sent: np.ndarray | None = None) -> Charges:
-        """The costs of orders of these values. Those ``sent`` pay a fee even if they are 0."""
+    def charges(self, values: np.ndarray) -> Charges:
+        """The costs of orders of these values."""
         commission, nothing = self.costs.commissions(values), np.zeros(values.shape)
-        fee = nothing
-        if self.least_fee:
-            sent = values != 0 if sent is None else sent
-            fee = np.maximum(self.fee, self.min_fee - commission) * sent
-        return Charges(
-            commission, fee, nothing if self.most is None else self.costs.impacts(values)
-        )
+        fee = self._fees(commission) * (values != 0) if self.least_fee else nothing
+        impact = nothing if self.most is None else self.costs.impacts(values)
+        return Charges(commission, fee, impact)
 
-    def bills(self, values: np.ndarray, sent: np.ndarray | None = None) -> np.ndarray:
+    def cost(self, values: np.ndarray, sent: np.ndarray) -> float:
+        """The sum of the same. An order that is ``sent`` pays its fee even if its value is 0."""
+        paid = self.costs.commissions(values)
+        if self.least_fee:
+            paid += self._fees(paid) * sent
+        if self.most is not None:
+            paid += self.costs.impacts(values)
+        return float(paid.sum())
+
+    def bills(self, values: np.ndarray) -> np.ndarray:
         """(n,) the cash that each order takes, or brings if negative."""
-        return values + self.charges(values, sent).total
+        return values + self.charges(values).total
+
+    def _fees(self, commission: np.ndarray) -> np.ndarray | float:
+        return np.maximum(self.fee, self.min_fee - commission) if self.min_fee else self.fee
 
 
 class Tariff:

@@ -10,7 +10,6 @@ from ..data.errors import InputError
 from ..data.market import Market
 from . import surprises
 from .allocation import Allocation
-from .decider import Decider
 from .limits import percent
 from .mandate import Mandate
 from .per_asset import PerAsset, amounts
@@ -18,7 +17,6 @@ from .rebalancing import Date
 from .settings import Lookback, Settings
 from .simulation import Setup, Simulation
 from .strategy import as_strategy, short_name
-from .tape import Tape
 from .threads import one_thread
 from .window import Window
 
@@ -45,7 +43,7 @@ def allocate(
     today = Today(Setup.of(market, as_strategy(strategy), settings))
     held = None if holdings is None else amounts("holdings", holdings, market.assets)
     allocation = today.decide(held)
-    surprises.announce(filter(None, [allocation.warning, *today.slips]))
+    surprises.announce(filter(None, [allocation.warning, *surprises.slips(settings)]))
     return allocation
 
 
@@ -71,40 +69,36 @@ class Account(NamedTuple):
     last_net: float | None
 
 
-class Today:
-    """A strategy on the market's last row, having been through its backtest if that has a start."""
+class Today(Simulation):
+    """A run that stops short of a decision on the last row. Without ``start`` it begins there."""
 
     def __init__(self, setup: Setup) -> None:
-        market, strategy, settings, _, length = setup
-        self.row, name = len(market.dates) - 1, short_name(strategy)
-        if length > self.row:
+        self.row = len(setup.market.dates) - 1
+        if setup.length > self.row:
             raise InputError(
-                f"The prices give {self.row} returns, but the decision needs {length}. "
+                f"The prices give {self.row} returns, but the decision needs {setup.length}. "
                 "Use a shorter window or more data."
             )
-        self.slips = list(surprises.slips(settings))
-        if rows := [] if settings.start is None else setup.rows(needed=False):
-            self._replay(Simulation(setup, rows, name))
-        else:
-            self.tape = Tape(market, settings.stale_after)
-            self.decider = Decider(self.tape, settings, strategy, name, length)
-            self._account = Account(np.zeros(len(market.assets)), settings.capital, None)
-        self._eligible = self.tape.eligible(self.row, length)
-
-    def _replay(self, simulation: Simulation) -> None:
+        earlier = [] if setup.settings.start is None else setup.rows(needed=False)
+        super().__init__(setup, [*earlier, self.row], short_name(setup.strategy))
+        self._eligible = self.decider.eligible(self.row)
+        self._account: Account | None = None
         with one_thread():
-            simulation.play()
-        self.tape, self.decider, ledger = simulation.tape, simulation.decider, simulation.ledger
-        if ledger.value <= 0:
-            raise InputError(
-                f"The backtest from start has nothing left on "
-                f"{self.tape.dates[ledger.row]:%Y-%m-%d}, so it decides nothing today. Start later."
-            )
-        self._account = Account(ledger.weights(), ledger.value, simulation.last_net)
+            self.play()
+
+    def _decide(self, row: int) -> None:
+        if row < self.row:
+            super()._decide(row)
+        else:
+            self._account = Account(self.ledger.weights(), self.ledger.value, self.last_net)
 
     def window(self, held: np.ndarray | None = None, value: float | None = None) -> Window:
         """What the strategy sees. The weights and the value replace the backtest's."""
-        account = self._account
+        if (account := self._account) is None:
+            raise InputError(
+                "The backtest from start has nothing left on "
+                f"{self.tape.dates[self.ledger.row]:%Y-%m-%d}, so it decides no more. Start later."
+            )
         if held is not None:
             net = float(held.sum()) if account.last_net is None else account.last_net
             account = Account(held, value or account.value, net if held.any() else None)

@@ -20,7 +20,7 @@ class Batch(NamedTuple):
     """The trades made at one time.
 
     Attributes:
-        decided: The decision's row, and −1 if there was none.
+        decided: The row of the decision, flow or resumption behind them. −1 for a transfer.
         shares: (n,) the holdings after them.
         value: The portfolio's before them.
         terms: What they cost, and None if nothing.

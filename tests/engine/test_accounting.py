@@ -1,9 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
 
-from rollfolio.data import Market
-from rollfolio.engine import Mandate, backtest
+from rollfolio.data import Market, sample_market
+from rollfolio.engine import Allocation, Mandate, RunWarning, backtest
 from rollfolio.strategies import EqualWeight, FixedWeights
 from support import random_market, scripted, table
 
@@ -145,3 +147,65 @@ def test_cash_never_goes_negative(seed):
     assert run.positions.min(axis=None) >= 0
     if terms["lot"]:
         assert (run.positions % terms["lot"] == 0).all(axis=None)
+
+
+def test_a_band_leaves_no_cash():
+    run = backtest(sample_market(), EqualWeight(), band=0.05, cost_bps=10)
+    assert (run.accounts["cash"][1:] == 0).all()
+    assert len(run.trades) < len(run.decisions)
+
+
+@pytest.mark.parametrize("net", [1, 1.5])
+def test_an_exit_inside_the_band_is_made_and_funded(net):
+    answers = scripted({"A": net + 0.3, "B": -0.3}, {"A": net})
+    mandate = Mandate(min_weight=-1, net=net)
+    run = every_row(table(A=[10] * 3, B=[10] * 3), answers, band=0.4, mandate=mandate)
+    assert run.weights["B"].iloc[-1] == 0
+    assert net > 1 or run.accounts["cash"].iloc[-1] == 0
+
+
+def test_spare_cash_buys_the_lots_that_come_nearest():
+    prices = table(A=[2000] * 2, B=[3000] * 2, C=[3000] * 2, D=[3000] * 2)
+    with pytest.warns(RunWarning, match="left 20.0% in cash"):
+        run = every_row(prices, EqualWeight(), capital=1e6, lot=100)
+    assert run.weights.iloc[-1].tolist() == pytest.approx([0.2, 0.3, 0.3, 0])
+
+
+@pytest.mark.parametrize("lag", [0, 1, 3])
+def test_to_hold_makes_no_order(lag):
+    def buy_and_hold(window):
+        return window.hold() if window.state else Allocation([0.5, 0.5], state=True)
+
+    run = backtest(random_market(30, 2), buy_and_hold, 1, 0, lag, 10)
+    assert len(run.trades) == 2
+    assert set(run.decisions["status"][1:]) == {"held"}
+
+
+def test_drift_rebalances_in_full_or_not_at_all():
+    prices = table(A=[10, 11, 12, 13, 13, 13], B=[10] * 6, C=[10] * 6)
+    run = every_row(prices, FixedWeights({"A": 0.6, "B": 0.39, "C": 0.01}), drift=0.05)
+    assert run.trades["filled"].value_counts().to_dict() == dict.fromkeys(prices.index[[0, 3]], 3)
+
+
+def test_a_levered_book_pays_for_its_loan():
+    market = Market(table(A=[10, 11]), cash_rate=1.001**365.25 - 1)
+    terms = {"financing_bps": 365.25, "mandate": {"net": 1.5}}
+    run = backtest(market, lambda window: [1.5], 1, 0, 0, **terms)
+    assert run.accounts.iloc[1][["interest", "financing"]].tolist() == pytest.approx([-5e-4, 5e-5])
+    assert run.value.iloc[-1] == pytest.approx(1.15 - 5.5e-4)
+
+
+def test_the_least_fee_tops_up_the_commission():
+    prices, weights = table(A=[10, 10], B=[10, 10]), FixedWeights({"A": 0.8, "B": 0.1})
+    run = every_row(prices, weights, capital=10_013, cost_bps=10, min_fee=5)
+    assert run.trades[["value", "commission", "fee", "cost"]].to_numpy() == pytest.approx(
+        np.array([[8000, 8, 0, 8], [1000, 1, 4, 5]])
+    )
+
+
+def test_a_run_stored_with_four_accounts_still_tells_its_charges_and_interest():
+    run = backtest(random_market(cash_rate=0.05), FixedWeights({"A0": 0.5}), 5, 0, cost_bps=10)
+    old = replace(run, accounts=run.accounts[["value", "cash", "costs", "borrowing"]])
+    pd.testing.assert_frame_equal(old.charges, run.charges)
+    pd.testing.assert_series_equal(old.interest, run.interest, atol=1e-14)
+    pd.testing.assert_series_equal(old.returns, run.returns)

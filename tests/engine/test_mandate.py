@@ -1,6 +1,6 @@
 import pytest
 
-from rollfolio.data import InputError, Market
+from rollfolio.data import InputError, Market, sample_market
 from rollfolio.engine import Infeasible, Mandate, allocate, backtest
 from rollfolio.strategies import EqualWeight, LowerL1, Markowitz, Satisficing
 from support import random_market, scripted, table
@@ -74,3 +74,17 @@ def test_the_cap_does_not_trap_the_cash_of_a_delisting():
     run = backtest(market, EqualWeight(), 3, 0, 0, stale_after=1, mandate={"max_turnover": 0.1})
     assert run.turnover.tolist() == pytest.approx([0.5, 0.25, 0])
     assert run.events["kind"].tolist() == ["delisting", "over the cap"]
+
+
+def test_a_cap_on_turnover_gives_way_to_the_other_limits():
+    mandate = Mandate(max_weight=0.08, max_turnover=0.01)
+    run = backtest(sample_market(), Markowitz(), "quarterly", start="2012-01-01", mandate=mandate)
+    assert "failed" not in set(run.decisions["status"])
+    assert run.targets.max(axis=None) <= 0.08 + 1e-9
+    held = run.weights.loc[run.targets.index]
+    excess = ((run.targets - held).abs().sum(axis=1) / 2 - 0.01)[1:]
+    passed = run.events.set_index("date").query("kind == 'over the cap'")["weight"]
+    assert passed.to_dict() == pytest.approx(excess[excess > 1e-6].to_dict())
+    # The least that restores the caps is what lies above them.
+    above = (held - 0.08).clip(lower=0).sum(axis=1)[passed.index]
+    assert (passed + 0.01).tolist() == pytest.approx(above.tolist(), abs=1e-7)

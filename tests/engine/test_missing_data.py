@@ -3,7 +3,7 @@ import pytest
 from numpy import nan
 
 from rollfolio.data import Market
-from rollfolio.engine import Mandate, allocate, backtest
+from rollfolio.engine import Mandate, RunWarning, allocate, backtest
 from rollfolio.reports import summary
 from rollfolio.strategies import EqualWeight, FixedWeights
 from support import scripted, table
@@ -109,3 +109,44 @@ def test_a_refused_short_sale_pays_for_nothing():
     answer = scripted({"A": 1.5, "B": -0.3, "C": -0.2})
     decided = allocate(market, answer, 0, mandate=Mandate(min_weight=-1))
     assert decided.weights.to_dict() == pytest.approx({"A": 1.2, "C": -0.2})
+
+
+def halted(rows, then, **settings):
+    prices = table(A=[10] * (rows + 12), B=[10, 10] + [nan] * rows + [then] * 10)
+    return backtest(Market(prices), EqualWeight(), **{"window": 0, "lag": 0, **settings})
+
+
+@pytest.mark.parametrize("haircut", [0, 0.3])
+@pytest.mark.parametrize("rebalance", ["once", 20])
+@pytest.mark.parametrize(("then", "value"), [(2, 0.6), (30, 2), (0, 0.5)])
+def test_a_halt_is_no_free_exit(then, value, rebalance, haircut):
+    terms = {"rebalance": rebalance, "delisting_haircut": haircut}
+    run, gone = halted(30, then, **terms), halted(30, nan, **terms)
+    assert run.value.iloc[-1] == pytest.approx(value)
+    assert run.accounts["cash"].min() >= 0
+    pd.testing.assert_frame_equal(run.accounts[:32], gone.accounts[:32], check_exact=True)
+
+
+def test_after_a_year_a_name_is_a_new_listing():
+    assert halted(255, 2, rebalance="once").value.iloc[-1] == pytest.approx(0.6)
+    assert halted(265, 2, rebalance="once").value.iloc[-1] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("rebalance", ["once", "daily"])
+@pytest.mark.parametrize("after", [0, nan, 10])
+def test_a_price_of_0_is_a_total_loss(after, rebalance):
+    market = Market(table(A=[10] * 6, B=[10, 10, 0] + [after] * 3))
+    with pytest.warns(RunWarning, match="price of 0: B"):
+        run = backtest(market, EqualWeight(), rebalance, 0, 0)
+    assert run.value.tolist() == pytest.approx([1, 1, 0.5, 0.5, 0.5, 0.5])
+
+
+def test_a_rule_that_needs_no_history_buys_an_asset_once_it_lists():
+    def halves(window):
+        return {"A": 0.5, "B": 0.5}
+
+    halves.needs_history = False
+    market = Market(table(A=[10] * 40, B=[nan] * 25 + [10] * 15))
+    with pytest.warns(RunWarning, match="stayed in cash.*B, on 2 dates.* 50.0%"):
+        run = backtest(market, halves, 5, 15)
+    assert run.targets["B"].tolist() == [0, 0, 0.5, 0.5, 0.5]
