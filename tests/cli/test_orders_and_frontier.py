@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rollfolio.engine import load_study
 from support import table
 
 ORDERS = "orders --prices two.csv --window 0 --lot 1"
@@ -82,3 +83,51 @@ def test_a_frontier_file_of_the_users_is_not_replaced(rollfolio, market):
     Path("frontier.csv").write_text("mine")
     assert "--overwrite" in rollfolio(f"{FRONTIER} --out .", code=1).errors[0]
     assert Path("frontier.csv").read_text() == "mine"
+
+
+COUNTER = """\
+from rollfolio import Allocation
+
+def f(window):
+    count = (window.state or 0) + 1
+    return Allocation({"A0": count / 100}, state=count)
+
+def slow(window):
+    return {}
+
+slow.rows_needed = lambda periods: 130
+"""
+
+
+def test_orders_with_a_start_are_those_of_the_studys_run(rollfolio, market):
+    """The study starts late for the sake of its other strategy, and the orders must know."""
+    Path("mine.py").write_text(COUNTER)
+    Path("s.toml").write_text(
+        '[data]\nprices = "prices.csv"\n[settings]\nwindow = 20\nstart = 2020-03-01\n'
+        '[strategies.f]\nuse = "mine.py:f"\n[strategies.slow]\nuse = "mine.py:slow"\n'
+    )
+    rollfolio("run s.toml --out out")
+    rollfolio("orders s.toml --strategy f --end 2020-12-31 --cash 100 --out o.csv")
+    tested = load_study("out")["f"].targets.loc["2020-12-31", "A0"]
+    assert pd.read_csv("o.csv")["target"].item() == tested == 0.06
+    alone = "orders --prices prices.csv --window 20 --strategy mine.py:f --cash 100 --out o.csv"
+    for more, weight in (("", 0.01), ("--start 2020-03-01 --end 2020-12-31", 0.1)):
+        rollfolio(f"{alone} {more}")
+        assert pd.read_csv("o.csv")["target"].item() == weight
+
+
+def test_orders_take_the_costs_and_tell_of_a_slip_once(rollfolio, two):
+    result = rollfolio(
+        f"{ORDERS} --strategy equal-weight --cash 1010 --min-fee 5 --max-weight 60 --out o.csv"
+    )
+    assert pd.read_csv("o.csv")["cost"].tolist() == [5, 5]
+    assert result.err.count("looks like percent") == 1
+
+
+def test_the_frontier_keeps_a_cap_on_turnover_from_the_holdings(rollfolio, market):
+    limits = "--max-turnover 0.2 --covariance {use=ewma,half_life=30} --out f"
+    assert "without --holdings" in rollfolio(f"{FRONTIER} {limits}").err
+    rollfolio(f"{FRONTIER} {limits} --holdings A0=3,A1=1")
+    money = market.prices.iloc[-1] * [3, 1, 0, 0, 0, 0, 0, 0]
+    trades = pd.read_csv("f/frontier.csv")[market.assets] - money / money.sum()
+    assert trades.abs().sum(axis=1).max() / 2 == pytest.approx(0.2)

@@ -11,6 +11,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import rollfolio as rf
 from rollfolio import strategies
 from rollfolio.cli import assembly, catalogue, flags
 from rollfolio.cli.request import Request
@@ -110,6 +111,43 @@ def test_data_flags_reach_the_market(rollfolio, market):
     assert run.market.classes.tolist() == ["X", "Y", "Z"]
     assert run.market.cash_rate.eq(0.02).all()
     assert run.market.indicators["fx"].iloc[1] == pytest.approx(market.indicators["fx"].iloc[0])
+
+
+def test_data_by_asset_and_flows_reach_a_stored_run_in_a_worker(rollfolio, market):
+    scores = market.prices.pct_change(20).iloc[20::20] / 10
+    scores.to_csv("scores.csv")
+    (shares := market.prices * 0 + 1e4).to_csv("shares.csv")
+    Path("beta.csv").write_text("asset,beta\n" + "".join(f"a{i},{i / 4}\n" for i in range(8)))
+    Path("flows.csv").write_text("date,amount\n2020-06-15,5e4\n2020-09-15,-2e4\n")
+    rollfolio(
+        "run --prices prices.csv --indicators fx,index --benchmark A0=60%,A1=40% --window 60 "
+        "--features alpha=scores.csv --features beta.csv --feature-lag 1 --capital 1e6 --impact 1 "
+        "--volumes shares.csv:shares=true --benchmark-weights equal --max-active 0.1 --jobs 2 "
+        "--flows @flows.csv --exposure-limits beta=[0.8,0.9] --rebalance 2W --out out "
+        "--strategy mean-variance:forecast=alpha,covariance={use=factor,factors=2}"
+    )
+    features = {"alpha": scores, "beta": pd.Series(range(8), market.assets) / 4}
+    same = rf.Market(
+        market.prices,
+        benchmark={"A0": 0.6, "A1": 0.4},
+        features=features,
+        feature_lag=1,
+        volumes=shares * market.prices,
+        benchmark_weights="equal",
+    )
+    expected = backtest(
+        *(same, rf.MeanVariance("alpha", covariance=rf.Factor(factors=2)), "2W", 60),
+        capital=1e6,
+        impact=1,
+        flows={"2020-06-15": 5e4, "2020-09-15": -2e4},
+        mandate=Mandate(max_active=0.1, exposure_limits={"beta": (0.8, 0.9)}),
+    )
+    (run,) = load_study("out").values()
+    pd.testing.assert_frame_equal(run.accounts, expected.accounts, check_freq=False, atol=1e-4)
+    pd.testing.assert_series_equal(run.market.benchmark, same.benchmark, check_freq=False)
+    assert run.charges["impact"].sum() > 0
+    assert run.flows.sum() == 3e4
+    assert list(run.market.features) == ["alpha", "beta"]
 
 
 def test_tickers_are_downloaded(rollfolio, market, monkeypatch):

@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from rollfolio.engine import Allocation, Chart, Grid, Resampling, compare
+from rollfolio.engine import Allocation, Chart, Grid, Mandate, Resampling, compare
 from rollfolio.strategies import LowerL1
 from support import random_market
 
@@ -16,12 +16,18 @@ def momentum(window, top=3):
 @pytest.fixture(scope="session")
 def job():
     """The arguments of a study with a grid of each kind and samples: 12 runs."""
+    prices = random_market().prices
     return {
-        "market": random_market(),
+        "market": random_market(
+            features={"size": prices.iloc[::20]}, volumes=prices * 1e3, benchmark_weights="equal"
+        ),
         "strategies": {"lower": LowerL1(), "momentum": Grid(momentum, top=[2, 3])},
         "grid": {"window": [40, 60]},
         "resampling": Resampling(2, assets=6, years=0.5),
         "cost_bps": 10,
+        "impact": 1.0,
+        "flows": 0.01,
+        "mandate": Mandate(max_active=0.4, exposure_limits={"size": 1e3}),
     }
 
 
@@ -48,6 +54,11 @@ def assert_same_study():
         same_table(a.decisions.drop(columns="seconds"), b.decisions.drop(columns="seconds"))
         for name in ("prices", "benchmark", "indicators", "classes", "membership", "cash_rate"):
             same_table(getattr(a.market, name), getattr(b.market, name))
+        for name in ("volumes", "benchmark_weights", "benchmark_quoted"):
+            same_table(getattr(a.market, name), getattr(b.market, name))
+        assert list(a.market.features) == list(b.market.features)
+        for name, feature in a.market.features.items():
+            same_table(feature, b.market.features[name])
         assert (a.aim, a.warnings) == (b.aim, b.warnings)
         assert a.charts.keys() == b.charts.keys()
         for name, chart in a.charts.items():
