@@ -26,7 +26,7 @@ SPECIFICATION = re.compile(
 )
 # Parameters of the shipped classes: those that take strategies, and those that take names of data.
 OF_STRATEGIES = ("strategy", "then", "grid", "parts")
-OF_NAMES = ("indicators", "features", "graph")
+OF_NAMES = ("indicators", "features", "graph", "by", "forecast")
 MOST_PARTS = 64
 
 
@@ -147,7 +147,9 @@ class Assembly:
             raise InputError(f"A strategy may have at most {MOST_PARTS} parts, and not be its own.")
         parameters = known_keys(table, ["use"])
         if not isinstance(use := parameters.pop("use", None), str):
-            raise InputError('Say which strategy a part is, as in {use = "markowitz"}.')
+            raise InputError(
+                'Say which strategy a part is, as in {use = "markowitz", grid.window = [126, 252]}.'
+            )
         return self.build(self.find(use, among), parameters)
 
 

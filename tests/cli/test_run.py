@@ -1,6 +1,7 @@
 import dataclasses
 import errno
 import io
+import json
 import os
 import signal
 import subprocess
@@ -321,6 +322,19 @@ def test_report_redraws_a_folder_without_the_data(rollfolio, market):
     assert "equal-weight" in Path("out/report.html").read_text("utf-8")
     assert "holds no study" in rollfolio("report elsewhere", code=1).errors[0]
     assert not Path("elsewhere").exists()
+
+
+def test_rank_by_and_baseline_reach_the_report(rollfolio, market, monkeypatch):
+    def write_html(study, path, **options):
+        path.write_text(json.dumps(options))
+
+    monkeypatch.setattr("rollfolio.reports.write_html", write_html)
+    both = f"{RUN} --strategy equal-weight --strategy inverse-volatility"
+    assert "Did you mean 'volatility'?" in rollfolio(f"{both} --rank-by volatilty", code=1).err
+    assert not Path("out").exists()
+    rollfolio(f"{both} --rank-by volatility --baseline inverse-volatility", page=True)
+    options = json.loads(Path("out/report.html").read_text())
+    assert options == {"rank_by": "volatility", "baseline": "inverse-volatility"}
 
 
 def test_a_second_job_writes_the_same_tables(rollfolio, market, monkeypatch):

@@ -27,7 +27,7 @@ def job():
         "cost_bps": 10,
         "impact": 1.0,
         "flows": 0.01,
-        "mandate": Mandate(max_active=0.4, exposure_limits={"size": 1e3}),
+        "mandate": Mandate(max_active=0.9, exposure_limits={"size": 1e3}),
     }
 
 

@@ -28,7 +28,8 @@ def progress(name, share):
         os.kill(os.getpid(), signal.SIGKILL)
 
 grid = {"window": range(10, 22)}
-compare(random_market(), {"s": tilted}, grid=grid, folder="out", jobs=2, progress=progress)
+job = {"grid": grid, "folder": "out", "jobs": 2, "progress": progress}
+compare(random_market(), {"s": tilted}, **job, resume=True)
 """
 
 
@@ -36,6 +37,7 @@ def test_two_jobs_give_the_numbers_of_one(job, serial, assert_same_study):
     assert_same_study(compare(**job, jobs=2), serial)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGKILL")
 def test_a_killed_study_resumes_to_the_same_numbers(tmp_path, assert_same_study):
     (tmp_path / "script.py").write_text(SCRIPT)
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
