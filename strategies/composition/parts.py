@@ -11,7 +11,7 @@ import pandas as pd
 from ...data.errors import some_of
 from ...data.market import Market
 from ...engine.allocation import Allocation
-from ...engine.answers import DUST, ROUNDING, BadAnswer, _checked, _spread
+from ...engine.answers import DUST, ROUNDING, BadAnswer, read_answer
 from ...engine.limits import INVESTED, Limits
 from ...engine.mandate import Mandate
 from ...engine.polytope import UNSTATED
@@ -60,13 +60,9 @@ def consult(part: object, window: Window) -> Allocation:
     inside = np.zeros(len(past.tape.assets), bool)
     inside[window.positions] = True
     try:
-        answer = _checked(said) if isinstance(said, Allocation) else Allocation(said)
+        answer, weights, *_ = read_answer(said, window, past.tape, window.positions)
         if answer.status == "held":
             return replace(answer, weights=window.limits.held.copy())
-        labelled = answer.weights
-        if not hasattr(labelled, "keys") and np.shape(labelled) == window.assets.shape:
-            labelled = pd.Series(np.asarray(labelled), window.assets)
-        weights = _spread(labelled, past.tape.assets, inside, len(window.assets))
         most = max(1.0, window.limits.net[1], (past.settings.mandate.net_range or INVESTED)[1])
         if not weights.sum() <= most * (1 + ROUNDING):
             raise BadAnswer(f"the weights add up to {weights.sum():.6g}. Scale them to {most:g}")
