@@ -131,6 +131,35 @@ def test_a_binding_mandate_gives_the_nearest_weights_and_no_claim(kind):
     assert "nearest" in answer.message
 
 
+@both
+def test_every_limit_at_once_is_kept_with_no_short_sale(kind):
+    plain = random_market(200, 9)
+    beta, index = (pd.Series(x, plain.assets) for x in (np.linspace(0.5, 1.5, 9), 1 / 9))
+    more = {"classes": plain.classes, "features": {"beta": beta}, "benchmark_weights": index}
+    limits = {"net": 1.2, "max_gross": 1.5, "max_active": 0.13, "exposure_limits": {"beta": 1.0}}
+    mandate = Mandate(-0.1, 0.3, {"X": 0.25}, 0.03, **limits)
+    run = backtest(Market(plain.prices, **more), kind(), window=60, mandate=mandate)
+    x = run.targets
+    assert "failed" not in set(run.decisions["status"]) and x.min(axis=None) >= 0
+    assert x.sum(axis=1).to_numpy() == pytest.approx(1.2)
+    assert (x @ beta).to_numpy() == pytest.approx(1.0)
+    assert (x @ plain.classes.eq("X")).max() < 0.25 + 1e-9
+    assert (x - index).abs().max(axis=None) < 0.13 + 1e-9
+
+
+def test_a_net_scales_the_weights_and_keeps_the_shares():
+    returns = random_returns(60, 5)
+    full, part = (decide(RiskParity(), returns, mandate=Mandate(net=net)) for net in (1, 0.4))
+    assert part.status == "optimal"
+    assert part.weights.to_numpy() == pytest.approx(0.4 * full.weights.to_numpy())
+
+
+@both
+def test_a_deposit_in_single_precision_is_left_out(kind):
+    prices = random_market(100, 3).prices.assign(deposit=100 * 1.0001 ** np.arange(101))
+    assert allocate(Market(prices.astype("float32")), kind(), 100).weights["deposit"] == 0
+
+
 def test_budgets_are_shared_among_the_assets_that_are_listed():
     prices = random_market(200, 4).prices.copy()
     prices.iloc[:150, 0] = np.nan

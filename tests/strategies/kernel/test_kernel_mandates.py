@@ -57,9 +57,7 @@ def test_a_mandate_binds_inside_the_fit_as_in_cvxpy(mandate):
         return limits
 
     base, w = cp.Variable((1, 4)), cp.Variable((29, 4))
-    cp.Problem(cp.Minimize(cp.norm(base, "fro")), allowed(base)).solve(
-        cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-12, tol_feas=1e-12
-    )
+    cp.Problem(cp.Minimize(cp.sum_squares(base)), allowed(base)).solve(cp.OSQP, polishing=True)
     g = base.value.round(7).repeat(29, axis=0) + vectors * np.sqrt(values.clip(0)) @ w
     earned = cp.sum(cp.multiply(labels, g), axis=1)
     objective = cp.Minimize(0.05 * cp.sum_squares(w) + cp.sum(cp.neg(earned)))
