@@ -79,7 +79,7 @@ STUDY = [
     Flag("resampling", "resampling", "samples=N,...", "Repeat on random samples: "
          "samples=20,assets=10,years=5,seed=0."),
     Flag("placebos", "placebos", "N", "Run again so many times on scrambled indicators and "
-         "features: 19, or count=19,signals=[value],strategies=[kernel],seed=0."),
+         "features: 19, or count=19,signals=value,seed=0."),
     Flag("top", "jobs", "N", "The number of processes."),
     Flag("top", "scheduler", "ADDRESS", "Run on the workers of this Dask scheduler."),
 ]

@@ -36,6 +36,9 @@ Overwrite = Annotated[
         "--overwrite", help="Use the folder whatever it holds, and make every run afresh."
     ),
 ]
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Go on where it stopped. Your code must be as it was.")
+]
 Audit = Annotated[
     bool, typer.Option("--audit", help="Have vectorbt replay the trades and check our values.")
 ]
@@ -43,7 +46,7 @@ Audit = Annotated[
 
 @with_flags(*only(STUDY, "jobs"), *REPORT)
 def demo(
-    request: Request, out: Out = None, overwrite: Overwrite = False, audit: Audit = False
+    request: Request, out: Out = None, overwrite: Overwrite = False, resume: Resume = False, audit: Audit = False
 ) -> None:
     """Compare the papers' strategies on the sample prices.
 
@@ -55,7 +58,7 @@ def demo(
         settings={"rebalance": "monthly", "cost_bps": 10},
         strategies=assembly.from_flags(DEMO, request),
     )
-    _conclude(_carry_out(request, out or Path("results/demo"), overwrite, audit), audit)
+    _conclude(_carry_out(request, out or Path("results/demo"), overwrite, audit, resume), audit)
 
 
 @with_flags(*STRATEGY, *SETTINGS, *MANDATE, *STUDY, *REPORT, *DATA)
@@ -64,12 +67,7 @@ def run(
     study: StudyFile = None,
     out: Out = None,
     overwrite: Overwrite = False,
-    resume: Annotated[
-        bool,
-        typer.Option(
-            "--resume", help="Go on where it stopped, trusting that your code is as then."
-        ),
-    ] = False,
+    resume: Resume = False,
     audit: Audit = False,
 ) -> None:
     """Backtest strategies on your data, from flags or a study file.
@@ -111,12 +109,12 @@ def report(
 
 
 def prune(folder: Folder) -> None:
-    """Delete the stored runs that a result folder's study does not use."""
+    """Delete the stored runs that a folder's study does not use."""
     terminal.say(f"{engine.prune_study(folder) / 1e6:,.2f} MB were freed in {folder}")
 
 
 def _carry_out(
-    request: Request, folder: Path, overwrite: bool, audit: bool, resume: bool = False
+    request: Request, folder: Path, overwrite: bool, audit: bool, resume: bool
 ) -> Study:
     """As ``compare`` does, but the folder stays claimed until the report is in it."""
     from ..engine.studies.folder import claim
@@ -142,7 +140,7 @@ def _carry_out(
             if store.is_described:
                 terminal.say(f"The report is {publisher.publish(study, options, workers.jobs)}")
     except KeyboardInterrupt:
-        terminal.warn("Stopped. The finished runs are kept; for the rest, add --resume to `run`.")
+        terminal.warn("Stopped. The finished runs are kept; run this again with --resume.")
         raise
     return study
 

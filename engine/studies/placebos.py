@@ -99,8 +99,10 @@ class Placebo:
 
     def _feature(self, table: pd.DataFrame, market: Market, order: np.ndarray) -> pd.DataFrame:
         """Swapped among the assets if it tells many of them apart, and else moved in time."""
+        if len(table) < 2:  # It holds for assets that are listed later, too.
+            return _swapped(table, np.ones(table.shape, bool), order)
         differs = (table.max(axis=1) > table.min(axis=1)).any()
-        if len(table) < 2 or (differs and table.count(axis=1).max() >= ENOUGH_ASSETS):
+        if differs and table.count(axis=1).max() >= ENOUGH_ASSETS:
             listed = market.prices.ffill(limit=5).notna().reindex(table.index, method="bfill")
             return _swapped(table, listed.to_numpy(dtype=bool), order)
         return _moved(by_asset.on_rows(table, market.dates), self.turn)
