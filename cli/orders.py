@@ -19,9 +19,9 @@ from .request import AMPLE, Request
 if TYPE_CHECKING:
     import pandas as pd
 
-# The settings that bear on today's orders only through a backtest that is replayed.
-OF_THE_PAST = (
-    *("rebalance", "lag", "capital", "stale_after", "delisting_haircut"),
+# Settings that bear on today's orders only through a replayed backtest, or a strategy's shorts.
+REMOTE = (
+    *("rebalance", "lag", "capital", "borrow_bps", "stale_after", "delisting_haircut"),
     *("first_decision", "management_fee_bps", "flows"),
 )
 COLUMNS = {
@@ -83,12 +83,12 @@ def _one_strategy(request: Request) -> object:
         choices = some_of(request.strategies) or "such as markowitz"
         raise InputError(f"Orders follow one strategy. Name it with --strategy ({choices}).")
     (strategy,) = request.strategies.values()
-    replays = request.settings.get("start") is not None
-    varied = request.grid.keys() - (() if replays else OF_THE_PAST)
-    if varied or isinstance(strategy, engine.Grid):
+    if request.grid.keys() - REMOTE or isinstance(strategy, engine.Grid):
         raise InputError(
             "Orders follow one variant, not a grid. Give one value for each of its keys."
         )
+    if request.grid and (request.settings.get("start") or "borrow_bps" in request.grid):
+        terminal.warn(f"The grid of {some_of(request.grid)} is left out. Choose a value by flag.")
     return strategy
 
 
