@@ -52,7 +52,7 @@ class TargetWeights:
         table, _ = self._matched(market.assets)
         least = table.min()
         FixedWeights(least.where(least < 0, table.max())).check(market, mandate)
-        totals, most = table.sum(axis=1), _most(mandate)
+        totals, most = table.sum(axis=1), greatest_net(mandate)
         for date, total in totals.loc[totals > most * ROUNDED].head(1).items():
             raise InputError(
                 f"The weights of {date:%Y-%m-%d} add up to {total:.6g}. Give fractions that add up "
@@ -74,7 +74,7 @@ class TargetWeights:
             early = f"The weights begin on {table.index[0]:%Y-%m-%d}. Until then nothing is traded."
             return replace(window.hold(), warning=f'{early} Set start, or rebalance="signal".')
         weights = table.iloc[row]
-        if (excess := weights.sum() / _most(past.settings.mandate)) > 1 + 1e-9:
+        if (excess := weights.sum() / greatest_net(past.settings.mandate)) > 1 + 1e-9:
             notes = [*notes, f"The weights add up to {weights.sum():.6g}, and are scaled back."]
             weights = weights / excess
         answer = FixedWeights(weights.loc[weights != 0])(window)
@@ -99,5 +99,6 @@ class TargetWeights:
         return table.set_axis(names, axis=1), respelling_note("weights", table.columns, names)
 
 
-def _most(mandate: Mandate) -> float:
+def greatest_net(mandate: Mandate) -> float:
+    """Weights that add up to more than this are a slip, and no mandate should mend them."""
     return max(1.0, (mandate.net_range or INVESTED)[1])

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import reduce
 
@@ -17,6 +18,7 @@ from ...engine.mandate import Mandate
 from ...engine.polytope import UNSTATED
 from ...engine.strategy import Strategy, as_strategy, check_job, rows_needed_by, short_name
 from ...engine.window import Window, past_of
+from ..baselines.targets import greatest_net
 from ..projection import within_mandate
 
 
@@ -57,22 +59,30 @@ def consult(part: object, window: Window) -> Allocation:
     """
     strategy, past = as_strategy(part), past_of(window)
     said = strategy(window.for_needs(rows_needed_by(strategy, past.tape.market.periods_per_year)))
-    inside = np.zeros(len(past.tape.assets), bool)
-    inside[window.positions] = True
     try:
         answer, weights, *_ = read_answer(said, window, past.tape, window.positions)
         if answer.status == "held":
             return replace(answer, weights=window.limits.held.copy())
-        most = max(1.0, window.limits.net[1], (past.settings.mandate.net_range or INVESTED)[1])
-        if not weights.sum() <= most * (1 + ROUNDING):
-            raise BadAnswer(f"the weights add up to {weights.sum():.6g}. Scale them to {most:g}")
+        x, outside = _weights(answer.weights, window)
     except BadAnswer as error:
         raise BadAnswer(f"in {short_name(strategy)}, {error}") from None
-    weights[np.abs(weights) < DUST] = 0
-    outside = past.tape.assets[(weights != 0) & ~inside]
-    lost = f"The weight in {some_of(outside)} stays in cash, since it is not on offer."
-    warning = sentences(answer.warning, lost if len(outside) else "")
-    return replace(answer, weights=weights[window.positions], warning=warning)
+    lost = f"The weight in {some_of(outside)} stays in cash, since it cannot be held here."
+    return replace(answer, weights=x, warning=sentences(answer.warning, lost if outside else ""))
+
+
+def _weights(given: object, window: Window) -> tuple[np.ndarray, list[Hashable]]:
+    """(n,) a part's weights in the window's assets, and the other assets that it wants."""
+    past, labelled = past_of(window), isinstance(given, Mapping | pd.Series)
+    assets = past.tape.assets if labelled else window.assets
+    x = _spread(given, assets, np.ones(len(assets), bool), len(window.assets))
+    most = max(window.limits.net[1], greatest_net(past.settings.mandate))
+    if not -math.inf < x.sum() <= most * (1 + ROUNDING):
+        raise BadAnswer(f"the weights add up to {x.sum():.6g}. Give numbers, of {most:g} at most")
+    x[np.abs(x) < DUST] = 0
+    if not labelled:
+        return x, []
+    inside, x[window.positions] = x[window.positions], 0
+    return inside, assets[x != 0].tolist() if x.any() else []
 
 
 def for_part(limits: Limits) -> Limits:

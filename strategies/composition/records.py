@@ -11,7 +11,7 @@ class Record(NamedTuple):
 
     returns: np.ndarray
     cash: np.ndarray
-    benchmark: np.ndarray
+    benchmark: np.ndarray | None
 
     @property
     def excess(self) -> np.ndarray:
@@ -19,7 +19,9 @@ class Record(NamedTuple):
 
     @property
     def active(self) -> np.ndarray:
-        return (self.returns - self.benchmark)[~np.isnan(self.benchmark)]
+        """Over the rows that the benchmark covers."""
+        active = self.returns - (np.nan if self.benchmark is None else self.benchmark)
+        return active[~np.isnan(active)]
 
 
 def _spread(returns: np.ndarray) -> float:

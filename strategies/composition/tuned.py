@@ -1,6 +1,6 @@
 """Parameters chosen walk-forward, from what each variant had earned by then."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -16,6 +16,7 @@ from ...engine import simulation
 from ...engine.allocation import Allocation, Chart, Detail
 from ...engine.limits import Limits
 from ...engine.mandate import Mandate
+from ...engine.past import Past
 from ...engine.polytope import UNSTATED
 from ...engine.rulebook import Rulebook
 from ...engine.settings import Settings
@@ -129,7 +130,7 @@ class Tuned(Composition):
         past = past_of(window)
         on_paper = past.once((Tuned, id(self)), partial(self._start, window))
         records = [run.returns_to(past.row) for run in on_paper]
-        scores = np.array([self._score(returns, window) for returns in records])
+        scores = self._scores(records, past)
         variant = self._variants[int(np.nan_to_num(scores, nan=-np.inf).argmax())]
         last = window.state
         state = last.state if isinstance(last, Followed) and last.name == variant.name else None
@@ -162,18 +163,22 @@ class Tuned(Composition):
             for _, strategy, terms in self._variants
         ]
 
-    def _score(self, returns: np.ndarray | None, window: Window) -> float:
-        """NaN for a variant that is ruined, or has next to no record."""
-        past = past_of(window)
-        since = past.tape.dates.searchsorted(_years_before(window.date, self.years), side="right")
-        count = 0 if returns is None else min(len(returns), max(past.row + 1 - int(since), 2))
-        if returns is None or count < 2:
-            return np.nan
-        if callable(self.by):
-            return float(self.by(pd.Series(returns[-count:], past.dates(count))))
+    def _scores(self, records: Sequence[np.ndarray | None], past: Past) -> np.ndarray:
+        """Over the rows that all have. NaN for a variant that is ruined, or has no record yet."""
+        dates, scores = past.tape.dates, np.full(len(records), np.nan)
+        known = {i: it for i, it in enumerate(records) if it is not None and len(it) > 1}
+        if not known:
+            return scores
+        since = int(dates.searchsorted(_years_before(dates[past.row], self.years), side="right"))
+        count = min(max(past.row + 1 - since, 2), *map(len, known.values()))
+        cash = past.cash_returns(count)
         benchmark = past.benchmark(count) if self.by in RELATIVE else None
-        benchmark = np.zeros(count) if benchmark is None else benchmark
-        return SCORES[self.by](Record(returns[-count:], past.cash_returns(count), benchmark))
+        for i, returns in known.items():
+            if callable(self.by):
+                scores[i] = self.by(pd.Series(returns[-count:], past.dates(count)))
+            else:
+                scores[i] = SCORES[self.by](Record(returns[-count:], cash, benchmark))
+        return scores
 
 
 def _years_before(date: pd.Timestamp, years: float) -> pd.Timestamp:
