@@ -1,6 +1,6 @@
 """The benchmark's level on the market's rows: given or blended, and matched by date or period."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from typing import Literal, get_args
 
 import numpy as np
@@ -24,7 +24,7 @@ def checked_blend(given: Mapping[Hashable, float], assets: pd.Index, remarks: Re
     names = validation.as_in_prices(pd.Index(list(given)), assets, "benchmark", remarks)
     for name in names.difference(assets, sort=False)[:1]:
         raise InputError(f"benchmark: there is no asset {name!r}. {suggest(name, assets)}")
-    shares = pd.Series(list(given.values()), names, float).groupby(level=0, sort=False).sum()
+    shares = pd.Series(list(given.values()), names, float)
     if abs(shares.sum() - 1) > 1e-3:
         raise InputError(
             f"The benchmark's shares add up to {shares.sum():g}. Give fractions that add up to 1, "
@@ -57,6 +57,11 @@ def blended(shares: pd.Series, prices: pd.DataFrame, periods_per_year: float) ->
     return pd.DataFrame({name: np.where(current.all(axis=1), level, np.nan)}, parts.index)
 
 
+def check_level(levels: pd.DataFrame, periods_per_year: float) -> Iterator[Finding]:
+    for found in checks.check_moves(levels, periods_per_year):
+        yield found._replace(kind=f"benchmark {found.kind}", asset=None)
+
+
 def aligned(
     levels: pd.DataFrame,
     prices: pd.DataFrame,
@@ -70,10 +75,6 @@ def aligned(
     level = _matched(level.dropna(), prices, match, remarks)
     patience = _patience(periods_per_year)
     remarks.findings += checks.check_coverage("The benchmark", level, dates, patience)
-    remarks.findings += (
-        found._replace(kind=f"benchmark {found.kind}", asset=None)
-        for found in checks.check_moves(levels.loc[dates[0] : dates[-1]], periods_per_year)
-    )
     age = calendar.ages(level.index, dates)
     quoted = pd.Series(age <= (0 if periods_per_year > 200 else patience), dates)
     return calendar.last_known(level, dates), quoted
@@ -100,7 +101,7 @@ def _matched(level: pd.Series, prices: pd.DataFrame, match: Match, remarks: Rema
     if ours.side == "start":
         rival = calendar.last_known(level, dates)
     elif ours.side == "end" and their_side == "start":
-        rival = by_period.reindex(dates).shift(-1)  # Never used: it is not known on the row.
+        rival = pd.Series(by_period, dates).shift(-1)  # Never used: it is not known on the row.
     else:
         return level
     evidence = _Evidence(prices, by_period.reindex(dates), rival)
@@ -117,7 +118,8 @@ def _by_period(level: pd.Series, dates: pd.DatetimeIndex, period: str, finer: bo
     latest = level.index.searchsorted(ends, side="right") - 1
     inside = (latest >= 0) & (level.index[latest] >= starts)
     if finer:  # The last row's period may be unfinished.
-        inside[:-1] &= (2 * calendar.ages(level.index, ends) <= (ends - starts).days + 2)[:-1]
+        near = 2 * calendar.ages(level.index, ends) <= calendar.days_from(starts, ends) + 2
+        inside[:-1] &= near[:-1]
     return level.iloc[latest[inside]].set_axis(dates[inside])
 
 

@@ -136,10 +136,11 @@ def _summed(table: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.DataFrame:
 
 def checked_weights(given: Weights) -> Literal["equal"] | dict[Hashable, float] | pd.DataFrame:
     """A copy of a benchmark's weights: "equal", a dict, or a table on ascending dates."""
-    what, given = "benchmark_weights", as_pandas(given)
+    what = "benchmark_weights"
     if isinstance(given, str):
         check_choice(what, given, ["equal"])
         return "equal"
+    given = as_pandas(given)
     if not isinstance(given, Mapping | pd.Series | pd.DataFrame):
         raise InputError(f'{what} must be weights by asset, a table of dates × assets, or "equal".')
     if (names := pd.Index(given.keys())).has_duplicates:

@@ -77,11 +77,14 @@ def days_between(dates: pd.Index) -> np.ndarray:
     return np.diff(dates.to_numpy().astype("datetime64[D]").astype(int))
 
 
+def days_from(starts: pd.Index, ends: pd.Index) -> np.ndarray:
+    return (ends.to_numpy() - starts.to_numpy()) / np.timedelta64(1, "D")
+
+
 def ages(own: pd.Index, dates: pd.DatetimeIndex) -> np.ndarray:
     """(dates,) the days since the latest of a series' own dates, and inf before its first."""
     latest = own.searchsorted(dates, side="right") - 1
-    days = (dates.to_numpy() - own.to_numpy()[latest]) / np.timedelta64(1, "D")
-    return np.where(latest < 0, np.inf, days)
+    return np.where(latest < 0, np.inf, days_from(own.take(latest), dates))
 
 
 def frequency_of(gap: float) -> int | None:
@@ -123,7 +126,7 @@ def dating(dates: pd.DatetimeIndex) -> Dating | None:
     if (period := PERIODS.get(frequency_of(gap) or 0)) is None:
         return None
     starts, ends = period_bounds(opening, period)
-    after, before = np.median((opening - starts).days), np.median((ends - opening).days)
+    after, before = np.median(days_from(starts, opening)), np.median(days_from(opening, ends))
     # A week's last close is on Thursday or Friday, and a holiday may delay a year's first.
     if after <= (0 if period == "week" else 3):
         return Dating(period, "start")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .calendar import days_between, frequency_of, longest_gap
+from .calendar import ages, days_between, frequency_of, longest_gap
 from .errors import some_of
 
 JUMP = 50  # A slip between pence and pounds is 100 times, give or take the day's true move.
@@ -275,8 +275,7 @@ def check_coverage(
             f"{what} has no value up to {dates[early - 1]:%Y-%m-%d}, for the first {early} rows."
         )
         yield Finding("late start", None, dates[early - 1], message)
-    age = (dates[early:] - own[latest[early:]]) / pd.Timedelta(days=1)
-    old = early + np.flatnonzero(age > patience)
+    old = early + np.flatnonzero(ages(own, dates[early:]) > patience)
     if len(old):
         first, ended = old[0], latest[old[0]] == len(own) - 1
         how = "ends on" if ended else "is behind the prices, first after"

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from . import by_asset, calendar, checks, repairs, validation
-from .benchmark import MATCHES, Match, aligned, blended, checked_blend
+from .benchmark import MATCHES, Match, aligned, blended, check_level, checked_blend
 from .calendar import as_date, as_last_date, infer_periods_per_year, last_known
 from .checks import Finding, Remarks
 from .errors import DataWarning, InputError, suggest
@@ -92,12 +92,15 @@ class Market:
         check_number("periods_per_year", periods_per_year, above=0)
         self.periods_per_year = periods_per_year
         self.benchmark = self.indicators = self.classes = self.membership = None
-        if isinstance(benchmark, Mapping):
-            shares = checked_blend(benchmark, assets, said)
-            benchmark = blended(shares, self.prices, periods_per_year)
-            benchmark_weights = shares if benchmark_weights is None else benchmark_weights
         if benchmark is not None:
-            levels = _levels(validation.numbers(benchmark, "benchmark"), "benchmark", repair, said)
+            if isinstance(benchmark, Mapping):
+                shares = checked_blend(benchmark, assets, said)
+                levels = blended(shares, self.prices, periods_per_year)
+                benchmark_weights = shares if benchmark_weights is None else benchmark_weights
+            else:
+                levels = validation.numbers(benchmark, "benchmark")
+                levels = _levels(levels, "benchmark", repair, said)
+                said.findings += check_level(levels.loc[dates[0] : dates[-1]], periods_per_year)
             self.benchmark, self.benchmark_quoted = aligned(
                 levels, self.prices, periods_per_year, match_benchmark, said
             )
@@ -179,7 +182,12 @@ class Market:
     @cached_property
     def benchmark_quoted(self) -> pd.Series | None:
         """Whether the benchmark has a close of its own for each row."""
-        return None if self.benchmark is None else self.benchmark.notna()
+        # Reached only by a market from an old result folder, whose findings tell of an early end.
+        if (level := self.benchmark) is None:
+            return None
+        if not self.findings["message"].str.startswith("The benchmark ends on").any():
+            return level.notna()
+        return level.notna() & level.shift().ne(level.iloc[-1]).iloc[::-1].cummax().iloc[::-1]
 
     @cached_property
     def row_years(self) -> np.ndarray:

@@ -24,7 +24,7 @@ def numbers(given: Table | pd.Series, what: str) -> pd.DataFrame:
         raise InputError(f"{what} must be a table with dates for rows, and not empty.")
     table = dated(table)
     if isinstance(table.columns, pd.MultiIndex) and table.shape[1] == 1 and what == "benchmark":
-        table = table.set_axis([_one_name(table.columns[0])], axis=1)
+        table = table.set_axis([_one_name(next(iter(table.columns)))], axis=1)
     if isinstance(table.columns, pd.MultiIndex):
         raise InputError(f'{what} has columns of several levels. Pass one field, as in ["Close"].')
     if table.columns.has_duplicates:
@@ -51,7 +51,9 @@ def without_blank_rows(table: pd.DataFrame, what: str) -> pd.DataFrame:
         raise InputError(f"{what} has no values. Check the table's columns.")
     if not blank.any():
         return table
-    return pd.DataFrame(table.to_numpy()[~blank], table.index[~blank], table.columns, copy=False)
+    return pd.DataFrame(
+        table.to_numpy()[~blank], table.index[np.flatnonzero(~blank)], table.columns, copy=False
+    )
 
 
 def _as_floats(cells: pd.Series, what: str) -> np.ndarray:
@@ -164,7 +166,7 @@ def members_of(
 ) -> pd.DataFrame:
     """Dates × assets, whether each is a member: from spells, or from such a table."""
     table = as_pandas(given, index=False)
-    if isinstance(table, pd.DataFrame) and any(dtype.kind == "b" for dtype in table.dtypes):
+    if isinstance(table, pd.DataFrame) and _has_flags(dated(table)):
         table = dated(table)
     if isinstance(table, pd.DataFrame) and isinstance(table.index, pd.DatetimeIndex):
         names = among(table.columns, assets, "membership", remarks)
@@ -196,6 +198,12 @@ def members_of(
         if column >= 0:
             members[dates.slice_indexer(start, end), column] = True
     return pd.DataFrame(members, dates, assets)
+
+
+def _has_flags(table: pd.DataFrame) -> bool:
+    """Whether it is dated, and no list of spells: those name their assets."""
+    cells = table.head().to_numpy(dtype=object).ravel()
+    return isinstance(table.index, pd.DatetimeIndex) and {*cells[pd.notna(cells)]} <= {0, 1}
 
 
 def _spell_date(day: Hashable, asset: object) -> pd.Timestamp | None:

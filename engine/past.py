@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data import by_asset
-from ..data.calendar import longest_gap
+from ..data.calendar import days_between, longest_gap
 from .costs import Costs
 from .settings import Settings
 from .tape import Tape
@@ -68,8 +68,8 @@ class Past:
         fresh = np.flatnonzero(self._last(quoted.to_numpy(), count) | (returns != 0))
         since = int(fresh[-1]) + 1 if len(fresh) else 0
         if since < count:
-            stood = self.tape.dates[self.row] - self.tape.dates[self.row - count + since]
-            if stood.days > longest_gap(market.periods_per_year):
+            silence = days_between(self.dates(count - since + 1)).sum()
+            if silence > longest_gap(market.periods_per_year):
                 returns[since:] = np.nan
         return returns
 

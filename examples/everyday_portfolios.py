@@ -5,7 +5,7 @@ from pathlib import Path
 
 import rollfolio as rf
 
-TERMS = {"start": "2018-01-01", "cost_bps": 10}
+TERMS = {"start": "2018-01-01", "first_decision": "start", "cost_bps": 10}
 
 
 def savings_plan(market):
@@ -30,7 +30,7 @@ def core_and_satellite(market):
     return rf.backtest(market, strategy, "quarterly", **TERMS)
 
 
-def last_year(market, spreadsheet=Path(__file__).with_name("weights_2022.csv")):
+def last_year(market, spreadsheet):
     """Weights from a spreadsheet, traded on its own dates."""
     strategy = rf.TargetWeights(rf.read_weights(spreadsheet))
     return rf.backtest(market, strategy, rebalance="signal", cost_bps=10)
@@ -42,7 +42,7 @@ def main():
         "savings plan": savings_plan(market),
         "calm winners": calm_winners(market, n=10),  # 50 would suit the S&P 500.
         "core and satellite": core_and_satellite(market),
-        "last year": last_year(market),
+        "last year": last_year(market, Path(__file__).with_name("weights_2022.csv")),
     }
     for name, run in runs.items():
         figures = rf.summary(run).iloc[0]

@@ -51,7 +51,7 @@ class TargetWeights:
     def check(self, market: Market, mandate: Mandate) -> None:
         table, _ = self._matched(market.assets)
         least = table.min()
-        FixedWeights(least.where(least < 0, table.max())).check(market, mandate)
+        FixedWeights(least.where(least < 0, table.max()).to_dict()).check(market, mandate)
         totals, most = table.sum(axis=1), greatest_net(mandate)
         for date, total in totals.loc[totals > most * ROUNDED].head(1).items():
             raise InputError(
@@ -69,7 +69,7 @@ class TargetWeights:
         table, notes = past.once(
             (TargetWeights, id(self)), partial(self._matched, past.tape.assets)
         )
-        row = int(table.index.searchsorted(window.date, side="right")) - 1
+        row = int(table.index.searchsorted(window.date.to_datetime64(), side="right")) - 1
         if row < 0:
             early = f"The weights begin on {table.index[0]:%Y-%m-%d}. Until then nothing is traded."
             return replace(window.hold(), warning=f'{early} Set start, or rebalance="signal".')
@@ -77,7 +77,7 @@ class TargetWeights:
         if (excess := weights.sum() / greatest_net(past.settings.mandate)) > 1 + 1e-9:
             notes = [*notes, f"The weights add up to {weights.sum():.6g}, and are scaled back."]
             weights = weights / excess
-        answer = FixedWeights(weights.loc[weights != 0])(window)
+        answer = FixedWeights(weights.loc[weights != 0].to_dict())(window)
         return replace(answer, message=" ".join([*notes, answer.message]).strip())
 
     def __repr__(self) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from ...data.errors import InputError
 from ...data.market import Market
 from ...data.parameters import check_number
-from ...engine.allocation import Allocation
+from ...engine.allocation import Allocation, Status
 from ...engine.answers import ROUNDING
 from ...engine.errors import Infeasible, SolverFailure
 from ...engine.limits import INVESTED, Limits
@@ -147,7 +147,7 @@ def _sum(
 ) -> Allocation:
     """The blend claims no optimum, and passes on a part's lack of one."""
     weights, statuses = np.array([it.weights for it in answers]), {it.status for it in answers}
-    doubts = [status for status in ("unbounded", "feasible") if status in statuses]
+    doubts: list[Status] = [doubt for doubt in ("unbounded", "feasible") if doubt in statuses]
     named = [(name, reweighted(it, it.weights)) for name, it in zip(names, answers, strict=True)]
     return Allocation(
         shares @ weights,

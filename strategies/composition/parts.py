@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import reduce
 
@@ -59,30 +58,20 @@ def consult(part: object, window: Window) -> Allocation:
     """
     strategy, past = as_strategy(part), past_of(window)
     said = strategy(window.for_needs(rows_needed_by(strategy, past.tape.market.periods_per_year)))
+    most = max(window.limits.net[1], greatest_net(past.settings.mandate))
     try:
-        answer, weights, *_ = read_answer(said, window, past.tape, window.positions)
-        if answer.status == "held":
-            return replace(answer, weights=window.limits.held.copy())
-        x, outside = _weights(answer.weights, window)
+        answer, weights, net, _ = read_answer(said, window, past.tape, window.positions)
+        if net > most * (1 + ROUNDING) and answer.status != "held":
+            raise BadAnswer(f"the weights add up to {net:.6g}. Scale them to at most {most:g}")
     except BadAnswer as error:
         raise BadAnswer(f"in {short_name(strategy)}, {error}") from None
-    lost = f"The weight in {some_of(outside)} stays in cash, since it cannot be held here."
-    return replace(answer, weights=x, warning=sentences(answer.warning, lost if outside else ""))
-
-
-def _weights(given: object, window: Window) -> tuple[np.ndarray, list[Hashable]]:
-    """(n,) a part's weights in the window's assets, and the other assets that it wants."""
-    past, labelled = past_of(window), isinstance(given, Mapping | pd.Series)
-    assets = past.tape.assets if labelled else window.assets
-    x = _spread(given, assets, np.ones(len(assets), bool), len(window.assets))
-    most = max(window.limits.net[1], greatest_net(past.settings.mandate))
-    if not -math.inf < x.sum() <= most * (1 + ROUNDING):
-        raise BadAnswer(f"the weights add up to {x.sum():.6g}. Give numbers, of {most:g} at most")
-    x[np.abs(x) < DUST] = 0
-    if not labelled:
-        return x, []
-    inside, x[window.positions] = x[window.positions], 0
-    return inside, assets[x != 0].tolist() if x.any() else []
+    weights[np.abs(weights) < DUST] = 0
+    x, warning = weights[window.positions], answer.warning
+    if np.count_nonzero(x) < np.count_nonzero(weights):
+        outside = past.tape.assets[weights != 0].difference(window.assets, sort=False)
+        lost = f"The weight in {some_of(outside)} stays in cash, since it cannot be held here."
+        warning = sentences(warning, lost)
+    return replace(answer, weights=x, warning=warning)
 
 
 def for_part(limits: Limits) -> Limits:

@@ -151,7 +151,7 @@ class Tuned(Composition):
         first = max(
             self.rows_needed(market.periods_per_year),
             settings.history(market),
-            int(market.dates.searchsorted(_years_before(window.date, self.years + 1))),
+            _first_row_within(self.years + 1, past),
             int(market.cash_rate.notna().argmax()),
         )
         net = None if window.limits.net == UNSTATED else window.limits.net  # As a part is told.
@@ -165,11 +165,11 @@ class Tuned(Composition):
 
     def _scores(self, records: Sequence[np.ndarray | None], past: Past) -> np.ndarray:
         """Over the rows that all have. NaN for a variant that is ruined, or has no record yet."""
-        dates, scores = past.tape.dates, np.full(len(records), np.nan)
+        scores = np.full(len(records), np.nan)
         known = {i: it for i, it in enumerate(records) if it is not None and len(it) > 1}
         if not known:
             return scores
-        since = int(dates.searchsorted(_years_before(dates[past.row], self.years), side="right"))
+        since = _first_row_within(self.years, past)
         count = min(max(past.row + 1 - since, 2), *map(len, known.values()))
         cash = past.cash_returns(count)
         benchmark = past.benchmark(count) if self.by in RELATIVE else None
@@ -181,8 +181,10 @@ class Tuned(Composition):
         return scores
 
 
-def _years_before(date: pd.Timestamp, years: float) -> pd.Timestamp:
-    return date - pd.DateOffset(years=int(years), days=round(years % 1 * DAYS_A_YEAR))
+def _first_row_within(years: float, past: Past) -> int:
+    dates = past.tape.dates.to_numpy()
+    back = pd.DateOffset(years=int(years), days=round(years % 1 * DAYS_A_YEAR))
+    return int(dates.searchsorted(np.datetime64(pd.Timestamp(dates[past.row]) - back), "right"))
 
 
 def _on_its_terms(variant: Variant, window: Window) -> Window:

@@ -131,3 +131,10 @@ def test_a_benchmark_may_be_named_by_a_tuple():
     for benchmark in (fields, fields["Close", "index"]):
         level = Market(table(A=[1, 2, 3]), benchmark=benchmark).benchmark
         assert (level.name, level.tolist()) == ("Close index", [4, 5, 6])
+
+
+def test_a_market_stored_without_its_quoted_rows_knows_where_the_benchmark_ends():
+    market, stored = Market(DAILY, benchmark=INDEX[5:900]), Market.__new__(Market)
+    vars(stored).update(vars(market))
+    del stored.benchmark_quoted
+    assert stored.benchmark_quoted.tolist() == market.benchmark_quoted.tolist()

@@ -42,8 +42,8 @@ def test_every_table_of_a_market(foreign):
         assert_series_equal(getattr(market, name), getattr(MARKET, name), check_names=False)
     assert_frame_equal(market.features["score"], MARKET.features["score"])
     assert market.membership.sum().tolist() == [66, 0, 0]
-    again = Market(MARKET.prices, membership=foreign(market.membership))
-    assert_frame_equal(again.membership, market.membership)
+    for flags in (market.membership, market.membership.astype(int)):
+        assert_frame_equal(Market(MARKET.prices, membership=foreign(flags)).membership, flags == 1)
 
 
 def test_returns_with_dates_as_text(foreign):

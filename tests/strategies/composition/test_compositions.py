@@ -138,3 +138,5 @@ def test_they_come_back_from_a_store_of_samples(tmp_path):
     for name, run in study.items():
         again = rf.backtest(stored[name].market, strategies[name.split()[0]], window=60)
         np.testing.assert_allclose(again.value, run.value)
+    for name in ("volumes", "benchmark_weights"):
+        pd.testing.assert_frame_equal(getattr(stored.market, name), getattr(MARKET, name))
