@@ -45,8 +45,30 @@ class Window:
     _past: Callable[[], Past]
     _columns: np.ndarray | None  # Among the market's; None for all.
 
-    def __init__(self, **members: object) -> None:
-        vars(self).update(members)  # A fifth of the time that a frozen class's own would take.
+    def __init__(
+        self,
+        date: pd.Timestamp,
+        assets: pd.Index,
+        values: np.ndarray,
+        limits: Limits,
+        periods_per_year: float,
+        cash_rate: float,
+        state: object,
+        _past: Callable[[], Past],
+        _columns: np.ndarray | None = None,
+    ) -> None:
+        # One update takes a fraction of the time of a frozen class's nine assignments.
+        vars(self).update(
+            date=date,
+            assets=assets,
+            values=values,
+            limits=limits,
+            periods_per_year=periods_per_year,
+            cash_rate=cash_rate,
+            state=state,
+            _past=_past,
+            _columns=_columns,
+        )
 
     @cached_property
     def returns(self) -> pd.DataFrame:
