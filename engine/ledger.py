@@ -1,7 +1,6 @@
 """The books of one run: shares, cash, and one method for each kind of fact that changes them."""
 
 import numpy as np
-import pandas as pd
 
 from .broker import value_after_costs
 from .settings import Settings
@@ -25,8 +24,7 @@ class Ledger:
     """
 
     def __init__(self, tape: Tape, settings: Settings, first: int) -> None:
-        self._dates, self._marks, self._whole = tape.dates, tape.marks, tape.whole
-        market = tape.market
+        self._marks, self._whole, market = tape.marks, tape.whole, tape.market
         self.accounts = dict(zip(ACCOUNTS, np.zeros((len(ACCOUNTS), len(tape.dates))), strict=True))
         self._values, self._cashes = self.accounts["value"], self.accounts["cash"]
         self._interest = market.cash_returns.to_numpy()
@@ -100,13 +98,11 @@ class Ledger:
         batch = Batch(self.row, -1, reason, self.shares + orders, self.value, None, prices, True)
         self._settle(batch, float(orders @ prices))
 
-    def table(self) -> pd.DataFrame:
+    def columns(self) -> dict[str, np.ndarray]:
         """The accounts so far. Nobody loses more than everything."""
-        books, rows = self.accounts, slice(self.first, self.row + 1)
-        books["costs"] = books["commission"] + books["fee"] + books["impact"]
-        books["value"] = np.maximum(self._values, 0)
-        values = np.array([books[name][rows] for name in ACCOUNTS]).T
-        return pd.DataFrame(values, self._dates[rows], list(ACCOUNTS), copy=False)
+        books = {name: each[self.first : self.row + 1] for name, each in self.accounts.items()}
+        costs = books["commission"] + books["fee"] + books["impact"]
+        return books | {"value": np.maximum(books["value"], 0), "costs": costs}
 
     def _settle(self, batch: Batch, bill: float) -> None:
         self.batches.append(batch)

@@ -90,4 +90,6 @@ class Liquidity:
 
 def _mean(values: np.ndarray, known: np.ndarray) -> np.ndarray:
     """Each column's mean over its known cells, and 0 if it has none."""
+    if len(known) and known.all():
+        return values.mean(axis=0)
     return values.sum(axis=0, where=known) / np.maximum(known.sum(axis=0), 1)

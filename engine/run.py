@@ -171,12 +171,12 @@ class Run:
         return notebook.as_html({self.strategy: self})
 
 
-def time_weighted(accounts: pd.DataFrame, capital: float) -> np.ndarray:
+def time_weighted(accounts: pd.DataFrame | Mapping[str, np.ndarray], capital: float) -> np.ndarray:
     """The growth of 1. A flow comes at the close, and shares in that day's trading costs."""
-    value = accounts["value"].to_numpy()
-    if "flows" not in accounts or not (flows := accounts["flows"].to_numpy()).any():
+    value = np.asarray(accounts["value"])
+    if "flows" not in accounts or not (flows := np.asarray(accounts["flows"])).any():
         return value / capital
-    costs = accounts["costs"].to_numpy()
+    costs = np.asarray(accounts["costs"])
     kept = np.divide(value, value + costs, out=np.ones(len(value)), where=(flows > 0) & (value > 0))
     earned = np.where(flows > 0, (value + costs - flows) * kept, value - flows)
     return np.cumprod(earned.clip(min=0) / np.r_[capital, value[:-1]])

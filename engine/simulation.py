@@ -8,6 +8,7 @@ from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..data.errors import InputError
 from ..data.market import Market
@@ -184,7 +185,7 @@ class Simulation:
             return None
         if not self._journal.targets:
             return np.empty(0)
-        growth = time_weighted(self.ledger.table(), self._settings.capital)
+        growth = time_weighted(self.ledger.columns(), self._settings.capital)
         return growth[1:] / np.r_[1.0, growth[1:-1]] - 1
 
     def _wait(self, until: int) -> None:
@@ -218,7 +219,6 @@ class Simulation:
         started = perf_counter()
         try:
             window = decider.window(row, eligible, held, ledger.value, self.last_net)
-            started = perf_counter()
             answer = decider.answer(window, eligible)
         except (Infeasible, SolverFailure) as failure:
             if self._settings.on_failure == "raise":
@@ -284,7 +284,7 @@ class Simulation:
             settings=setup.settings,
             strategy=describe(setup.strategy),
             status="complete" if ledger.value > 0 else ending,
-            accounts=ledger.table(),
+            accounts=pd.DataFrame(ledger.columns(), tape.dates[ledger.first : ledger.row + 1]),
             targets=journal.targets_table,
             positions=partial(positions_table, tape, ledger.batches, ledger.first),
             trades=partial(trades_table, tape, ledger.batches),

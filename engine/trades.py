@@ -48,29 +48,28 @@ class Block(NamedTuple):
 
 def trades_table(tape: Tape, batches: list[Batch]) -> pd.DataFrame:
     """A row an order."""
-    parts = {name: [np.empty(0)] for name in ("shares", "price", *Charges._fields)}
-    places, counts = [np.empty(0, np.int32)], [np.empty(0, int)]
+    counted = (np.count_nonzero(block.orders, axis=1) for block in _blocks(tape, batches))
+    sizes = np.concatenate([np.empty(0, int), *counted])
+    # Counted first and then filled in, so that a long run never holds its trades twice.
+    shares, prices, *paid = (np.zeros(sizes.sum()) for _ in range(2 + len(Charges._fields)))
+    places, charges, at = np.empty(sizes.sum(), np.int32), Charges(*paid), slice(0, 0)
     for block in _blocks(tape, batches):
         made, terms = block.orders != 0, block.batches[0].terms
-        counts.append(made.sum(axis=1))
-        places.append(np.broadcast_to(np.arange(made.shape[1], dtype=np.int32), made.shape)[made])
-        parts["shares"].append(block.orders[made])
-        parts["price"].append(block.prices[made])
-        if terms is None or terms.free:
-            charges = [np.broadcast_to(0.0, counts[-1].sum())] * len(Charges._fields)
-        else:
-            charges = [each[made] for each in terms.charges(block.orders * block.prices)]
-        for name, charge in zip(Charges._fields, charges, strict=True):
-            parts[name].append(charge)
-    # One column at a time, so that a long run never holds two copies of them all.
-    shares, prices, *paid = (np.concatenate(parts.pop(name)) for name in list(parts))
-    sizes, charges = np.concatenate(counts), Charges(*paid)
+        at = slice(at.stop, at.stop + np.count_nonzero(made))
+        shares[at], prices[at], places[at] = (
+            block.orders[made],
+            block.prices[made],
+            made.nonzero()[1],
+        )
+        if terms and not terms.free:
+            for column, each in zip(paid, terms.charges(block.orders * block.prices), strict=True):
+                column[at] = each[made]
     dates = np.append(tape.dates.to_numpy(), np.datetime64("NaT", "us"))  # For row −1.
     reasons = np.array([batch.reason for batch in batches], np.int8).repeat(sizes)
     table = {
         "decided": dates[[batch.decided for batch in batches]].repeat(sizes),
         "filled": dates[[batch.row for batch in batches]].repeat(sizes),
-        "asset": tape.assets.take(np.concatenate(places)),
+        "asset": tape.assets.take(places),
         "shares": shares,
         "price": prices,
         "value": shares * prices,
