@@ -65,7 +65,10 @@ def read_features(
         if len(empty) == len(features):
             raise whole.error(f"there are no values under {some_of(empty)}.")
         whole.notes.append(f"Left out {some_of(empty)}, where there are no values.")
-    return {name: whole.account_for(each) for name, each in features.items() if name not in empty}
+    account = whole.account_for(pd.Series()).attrs  # So that it warns once for all.
+    for feature in features.values():
+        feature.attrs = account
+    return {name: feature for name, feature in features.items() if name not in empty}
 
 
 def _joined(name: str, parts: list[Feature], whole: Reading) -> Feature:

@@ -85,7 +85,7 @@ def _at_prices(counts: pd.DataFrame, prices: pd.DataFrame | None, panel: Panel) 
     if panel.find(words.VOLUME) and not (counts % 1 > 0).any(axis=None):
         panel.reading.doubt(
             "Took the volumes as money traded, since no close is beside them. If they count "
-            "shares, multiply them by the prices."
+            "shares, give the prices too (FILE:shares=true)."
         )
     elif not (counts % 1 > 0).any(axis=None):
         panel.reading.notes.append("Took the volumes as money traded, not as numbers of shares.")

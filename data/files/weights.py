@@ -72,9 +72,12 @@ def _is_history(listing: Listing) -> bool:
         return True
     if listing.column(words.DATE) is None:
         return not is_statement(listing)
+    if is_statement(listing):
+        names = listing.grid.cells(listing.rows, [listing.asset])
+        return not day_in_column(listing) and len(names.unique()) < 0.9 * len(names)
     cells = listing.grid.row(listing.rows[0])
     texts = sum(not (holds_number(cell) or is_missing(cell) or is_date(cell)) for cell in cells)
-    described = texts + holds_number(listing.names[0]) > 2 or is_statement(listing)
+    described = texts + holds_number("".join(cells[listing.asset :][:1])) > 2
     return not (described and day_in_column(listing))
 
 
@@ -94,7 +97,7 @@ def _listed_weights(listing: Listing, assets: list[Hashable]) -> pd.Series:
         )
     elif words.says(label, words.WEIGHT) and (share := _share_of_whole(weights)) < 1 - MUCH:
         reading.doubt(f"The securities under {label} add up to only {share:.0%} of the whole.")
-    return added_up(weights.set_axis(told_apart(listing)), reading)
+    return added_up(weights.set_axis(pd.Index(told_apart(listing))), reading)
 
 
 def _share_of_whole(weights: pd.Series) -> float:

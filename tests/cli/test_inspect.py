@@ -10,7 +10,7 @@ from rollfolio.cli import main
     [
         ("features", "date,ticker,x,y\n2024-01-31,A,1,2\n", "y 1 series on 1 dates"),
         ("features", "ticker,beta\nA,1.25\n", "A 1.25"),
-        ("volumes", "Date,Close,Volume\n2024-01-31,2.5,100\n", "2024-01-31 250"),
+        ("volumes", "Date,Close,Volume\n2024-01-31,2.5,100\n", "file 1 2024-01-31 250"),
         ("flows", "date,amount\n2024-01-31,-50\n", "flow 1 2024-01-31 -50"),
         ("holdings", "Symbol,Quantity\nA,4.5\nCash,9\n", "line 3 ('Cash')"),
         ("membership", "date,add,remove\n2024-01-31,A,B\n", "A 2024-01-31 B 2024-01-30"),

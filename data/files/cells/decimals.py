@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...errors import option, quoted
-from ..grids.grid import Grid, matches
+from ..grids.grid import Grid, matches, pc
 from ..reading import DECIMALS, Reading
 
 OTHER_MARK = {".": ",", ",": "."}
@@ -23,6 +23,8 @@ def decimal_mark(grid: Grid, rows: np.ndarray, columns: Sequence[int], reading: 
     unclear: dict[str, tuple[str, int]] = {}
     for part in grid.parts(rows):
         cells = grid.text(rows[part], columns)
+        if not pc.max(pc.binary_length(cells)).as_py():  # The file stores numbers, not text.
+            continue
         votes = {mark: matches(cells, _proof_pattern(mark)).sum() for mark in ".,"}
         if any(votes.values()):
             mark = max(votes, key=lambda mark: votes[mark])

@@ -180,7 +180,7 @@ def _is_filler(grid: Grid, block: Block, column: int, label: str, date_column: i
     if column < date_column:
         return unnamed or counting
     if label:  # An "Index" of 100, 101 and 102 is a series.
-        return unnamed or (counting and numbers.min() <= 1 and grid.widths[block.rows[0]] > 2)
+        return unnamed or bool(counting and numbers.min() <= 1 and grid.widths[block.rows[0]] > 2)
     return counting
 
 

@@ -1,17 +1,19 @@
 """Terminals write each series beside dates of its own: Date, AAA, Date, BBB."""
 
+import re
+
 import numpy as np
 
 from ...names import folded, tidy
 from ..cells.numbers import holds_number, is_missing
 from ..cells.spellings import is_date, spelled
-from ..grids.grid import Grid, matches
+from ..grids.grid import Grid
 from ..reading import Reading
 from ..vocabulary import words
 from .blocks import TOP_ROWS, rows_from_header
 
-DATE_LABEL = r"(?i)^(dates?|datum|timestamp|日付|日期)($|[^\pL_])"
-NO_PLAIN_NUMBER = r"\d[^\d,.]|\..*\."
+DATE_LABEL = re.compile(r"(dates?|datum|timestamp|日付|日期)(?![^\W\d])", re.I)
+NO_PLAIN_NUMBER = re.compile(r"\d[^\d,.]|\.[^.]*\.")
 
 
 def split_pairs(grid: Grid, date_column: int, reading: Reading) -> list[tuple[Grid, str]]:
@@ -20,13 +22,11 @@ def split_pairs(grid: Grid, date_column: int, reading: Reading) -> list[tuple[Gr
     first = _first_dated(grid, top, date_column)
     if not first or reading.hints.asset_column is not None:
         return []
-    both = grid.cells(top[first - 1 : first + 1], range(grid.widths[top[first]]))
-    labels, cells = both[: len(both) // 2], both[len(both) // 2 :]
-    named = matches(labels, DATE_LABEL)
-    likely = np.flatnonzero(named | matches(cells, NO_PLAIN_NUMBER))
-    if not (likely > date_column + 1).any():
-        return []
-    labels, cells = labels.to_pylist(), [*cells.to_pylist(), ""]
+    cells = [*grid.row(top[first]), ""]
+    labels = (grid.row(top[first - 1]) + [""] * len(cells))[: len(cells)]
+    named = [DATE_LABEL.match(label) is not None for label in labels]
+    later = range(date_column + 2, len(cells) - 1)
+    likely = [at for at in later if named[at] or NO_PLAIN_NUMBER.search(cells[at])]
 
     def starts_a_pair(column: int) -> bool:
         dated = spelled(cells[column]) if named[column] else is_date(cells[column])
@@ -35,7 +35,7 @@ def split_pairs(grid: Grid, date_column: int, reading: Reading) -> list[tuple[Gr
         valued = holds_number(cells[column + 1]) or is_missing(cells[column + 1])
         return bool(dated) and (named[column] or alike or titled) and valued
 
-    starts = [date_column, *filter(starts_a_pair, likely[likely > date_column + 1].tolist())]
+    starts = [date_column, *filter(starts_a_pair, likely)]
     if len(starts) == 1 or words.best(labels[:200], words.ASSET):
         return []
     return [
@@ -47,7 +47,7 @@ def split_pairs(grid: Grid, date_column: int, reading: Reading) -> list[tuple[Gr
 def _first_dated(grid: Grid, top: np.ndarray, date_column: int) -> int | None:
     """The position of the first row with a date and a number after it."""
     for position, row in enumerate(top):
-        date, value = grid.cells(np.array([row]), [date_column, date_column + 1]).to_pylist()
+        date, value = [*grid.row(row)[date_column:], "", ""][:2]
         if spelled(date) and holds_number(value):
             return position
     return None

@@ -117,7 +117,7 @@ class Panel:
     def _long(self, column: Column, assets: Assets, rewrites: Rewrites | None) -> np.ndarray:
         reading, label, count = self.reading, column.label, len(assets.names)
         limits.check_cells(reading.name, len(self.dates), count)
-        some = np.arange(len(self.rows)) if column.only is None else np.flatnonzero(column.only)
+        some = slice(None) if column.only is None else column.only
         values, wordy = parse_numbers(
             *(self.grid, self.rows[some], [column.place], [label], reading),
             percent=words.in_percent(label),
@@ -128,7 +128,7 @@ class Panel:
         cell_of = (self.date_of * count + assets.of_row)[some]
         table = _merged(values, cell_of, len(self.dates) * count)
         if clash := _first_clash(values, table, cell_of):
-            first, second = some[list(clash[:2])]
+            first, second = np.arange(len(self.rows))[some][list(clash[:2])]
             raise self._two_values(assets.names[assets.of_row[first]], first, second)
         return table.reshape(len(self.dates), count)
 

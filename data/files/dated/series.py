@@ -23,6 +23,11 @@ def prices_of(panel: Panel) -> pd.DataFrame:
                 f"{taken[0].label} leaves out splits, dividends and delistings. Set "
                 f"{option('returns')} to read the returns beside it, which have them."
             )
+    elif words.says(taken[0].label, words.CLOSE) and panel.find((*words.DIVIDEND, *words.SPLIT)):
+        reading.notes.append(
+            f"If {taken[0].label} is raw, set {option('total_return')} to count the dividends and "
+            "splits beside it."
+        )
     return table
 
 

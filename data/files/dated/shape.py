@@ -1,6 +1,6 @@
 """Telling one asset's fields from several assets by their numbers, where no name is known."""
 
-from itertools import combinations, permutations
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from ...errors import option, some_of
 from ..reading import Reading
 
 MOST_COLUMNS, FEW_COLUMNS = 24, 6
-LAST_ROWS, MANY_ROWS = 250, 30
+LAST_ROWS, MANY_ROWS = 100, 60  # In fewer rows, separate assets may form a bar by chance.
 WIDEST_BAR = 0.3  # log(high / low), which even a month seldom passes
 # A day's range is about twice its move. Separate assets that stay in order are much further apart.
 RANGE_IN_MOVES = 8
@@ -64,6 +64,8 @@ def _bar_and_volume(values: np.ndarray, names: pd.Index) -> tuple[list[str], boo
     logs, size = np.log(values), np.median(values, axis=0)
     moves, whole = np.abs(np.diff(logs, axis=0)).mean(axis=0), (values % 1 == 0).all(axis=0)
     bar = _bar(logs, moves)
+    if bar and len(values) < MANY_ROWS and _strangers(bar, logs, moves) > 2:
+        bar = None
     price = bar.inside[0] if bar else moves.argmin()
     restless = moves > max(0.05, 3 * moves[price])
     large = size > 200 * size[price]
@@ -75,7 +77,7 @@ def _bar_and_volume(values: np.ndarray, names: pd.Index) -> tuple[list[str], boo
         if (bar.tight and lively) or (bar.is_classic and (bar.tight or counted)):
             signs = [f"{names[bar.high]} and {names[bar.low]} enclose {some_of(names[bar.inside])}"]
             signs += [f"{name} moves like a volume" for name in volume[:1]]
-            return signs, bar.is_classic and bar.tight and len(volume) > 0
+            return signs, bar.is_classic and bar.tight and bool((restless & large).any())
     wild = (moves > 0.2) & (moves > 8 * moves[price]) & (size >= 1000) & (len(values) > 4)
     few = len(names) <= FEW_COLUMNS and moves[price] > 0
     volume = names[few & whole & restless & (wild | (large & (len(names) <= 3)))]
@@ -83,31 +85,40 @@ def _bar_and_volume(values: np.ndarray, names: pd.Index) -> tuple[list[str], boo
 
 
 def _bar(logs: np.ndarray, moves: np.ndarray) -> Bar | None:
-    gaps = logs[:, :, None] - logs[:, None, :]
-    above = (gaps >= 0).mean(axis=0) >= 0.98  # Vendors' bars have a few faults.
-    ranges, bars = gaps.mean(axis=0), []
-    for high, low in np.argwhere(above & (ranges > 0) & (ranges < WIDEST_BAR)).tolist():
+    # Vendors' bars have a few faults.
+    above = (logs[:, :, None] >= logs[:, None, :]).sum(axis=0) >= 0.98 * len(logs)
+    level, bars = logs.mean(axis=0), []
+    ranges = level[:, None] - level
+    enclosing = above.astype(int) @ above > 2  # The two themselves count.
+    for high, low in np.argwhere(above & enclosing & (ranges > 0) & (ranges < WIDEST_BAR)).tolist():
         between = np.flatnonzero(above[high] & above[:, low]).tolist()
         inside = [at for at in between if at not in (high, low)]
-        rebased = gaps[0, high, low] == 0 and len(logs) < 2 * MANY_ROWS  # All begin at 100.
-        if inside and not rebased:
-            places = gaps[:, inside, low] / np.maximum(gaps[:, [high], low], 1e-9)
+        rebased = logs[0, high] == logs[0, low] and len(logs) < MANY_ROWS  # All begin at 100.
+        if not rebased:
+            heights = logs - logs[:, [low]]
+            places = heights[:, inside] / np.maximum(heights[:, [high]], 1e-9)
             lively = np.abs(np.diff(places.clip(0, 1), axis=0)).mean(axis=0).max() > 0.15
             tight = ranges[high, low] < RANGE_IN_MOVES * moves[inside].min()
             bars.append(Bar(high, low, inside, bool(tight), bool(lively)))
     return max(bars, key=lambda bar: (bar.tight, bar.is_classic, len(bar.inside)), default=None)
 
 
+def _strangers(bar: Bar, logs: np.ndarray, moves: np.ndarray) -> int:
+    """How many other columns move like prices, but not with the bar as an adjusted close does."""
+    steps, move = np.diff(logs, axis=0), moves[bar.inside].max()
+    apart = np.abs(steps[:, :, None] - steps[:, None, bar.inside]).mean(axis=0).min(axis=1)
+    strange = (moves > 0) & (moves < 3 * move) & (apart > 0.3 * move)
+    return int(np.delete(strange, [bar.high, bar.low]).sum())
+
+
 def _changes(values: np.ndarray, names: pd.Index) -> list[str]:
     """The sign of a column that is another's change from the row before."""
-    steps = np.diff(values, axis=0)
-    if len(steps) < 3 or len(names) > 2 * FEW_COLUMNS:
+    steps = np.diff(values[-10:], axis=0)
+    if len(steps) < 3:
         return []
-    varied = np.fmax.reduce(steps) > np.fmin.reduce(steps)
-    for level, change in permutations(range(len(names)), 2):
-        if varied[level] and np.allclose(steps[:, level], values[1:, change], 1e-6, 0):
-            return [f"{names[change]} is the change of {names[level]}"]
-    return []
+    same = np.isclose(steps[:, :, None], values[-len(steps) :, None], 1e-6, 0).all(axis=0)
+    pairs = np.argwhere(same & (np.ptp(steps, axis=0) > 0)[:, None])
+    return [f"{names[change]} is the change of {names[level]}" for level, change in pairs[:1]]
 
 
 def _twins(values: np.ndarray, names: pd.Index) -> list[str]:

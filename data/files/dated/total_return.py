@@ -84,7 +84,7 @@ def _not_yet_applied(splits: pd.DataFrame, closes: pd.DataFrame, panel: Panel) -
             "Give each split as new shares for one old: 2 where the price halves."
         )
     applied = share.median() < 0.5
-    applied |= share.count().eq(0) & ("stocksplits" in map(words.key, panel.labels))
+    applied |= ~telling.any(axis=0) & ("stocksplits" in map(words.key, panel.labels))
     if (passed := applied & splits.ne(1).any()).any():
         panel.reading.notes.append(
             f"The closes of {some_of(closes.columns[passed])} have their splits in them already."

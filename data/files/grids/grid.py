@@ -60,7 +60,16 @@ class Grid:
     @cached_property
     def filled_rows(self) -> np.ndarray:
         """The rows that are not blank."""
-        filled = ~matches(self.lines, rf"^[\s\p{{Z}}\x{ord(self.separator):02x}]*$")
+        data, starts = _buffers(self.lines)
+        filled = np.diff(starts) > 0
+        first = data[starts[:-1][filled]]
+        # Most rows begin with a digit or a letter, and the pattern is slow to compile.
+        unsure = np.flatnonzero(filled)[
+            (first < ord("0")) | (first > ord("z")) | (first == ord(";"))
+        ]
+        if len(unsure):
+            blank = rf"^[\s\p{{Z}}\x{ord(self.separator):02x}]*$"
+            filled[unsure] = ~matches(self.lines.take(unsure), blank)
         if self.stored is not None:
             filled |= ~np.isnan(self.stored).all(axis=1)
         return np.flatnonzero(filled)

@@ -50,9 +50,10 @@ def _reason(cells: list[str], name: str, listing: Listing) -> str:
     filled = list(filter(None, cells))
     if listing.has_header and cells[:2] == listing.labels[:2] and name in listing.labels:
         return REMARK
-    # Only at the end is a bare "Total" no company.
-    marks = [cell for cell in (name, cells[0]) if words.key(cell) != "total"] if name else filled
-    if any(map(_is_total, marks[:3])):
+    # In a row as full as the others, a bare "Total" may be the company.
+    full = name and 3 * len(filled) > 2 * len(listing.labels)
+    marks = (name, cells[0]) if name else filled[:3]
+    if any(_is_total(mark) and not (full and words.key(mark) == "total") for mark in marks):
         return TOTAL
     if not name and len(listing.labels) > 2 and any(cells[listing.asset :][:1]):
         return NAMELESS  # A dash says that there is none.

@@ -84,8 +84,8 @@ class Roster:
         columns = [at for at in range(counts, len(labels)) if at != column]
         if not columns:
             return None
-        filled = matches(grid.cells(rows, columns), ".").reshape(len(rows), -1).any(axis=0)
-        columns = [at for at, used in zip(columns, filled, strict=True) if used or labels[at]]
+        filled = matches(grid.cells(rows, columns), ".").reshape(len(rows), -1)
+        columns = [at for at, own in zip(columns, filled.T, strict=True) if own.any() or labels[at]]
         return cls(grid, reading, rows, days, labels, columns) if columns else None
 
     def changes(self) -> list[Change]:
@@ -118,7 +118,7 @@ class Roster:
         return [
             Change(names[found.names[asset]], day, joins)
             for found, joins in sides
-            for asset, day in zip(found.assets, self.days[found.rows], strict=True)
+            for asset, day in zip(found.assets, list(self.days[found.rows]), strict=True)
         ]
 
     def _lists(self, found: Mentions) -> list[Change]:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection, Hashable
 
+import numpy as np
 import pandas as pd
 
 from ...errors import some_of
@@ -72,4 +73,5 @@ def added_up(amounts: pd.Series, reading: Reading) -> pd.Series:
         return amounts
     twice = some_of(amounts.index[keys.duplicated()].unique())
     reading.notes.append(f"Added up the rows of {twice}.")
-    return amounts.groupby(keys, sort=False).sum().set_axis(amounts.index[~keys.duplicated()])
+    sums = np.bincount(keys.factorize()[0], amounts.to_numpy())
+    return pd.Series(sums, amounts.index[~keys.duplicated()], name=amounts.name)

@@ -104,6 +104,12 @@ ALDER,AAA,000000AA2,0.25,IT,2500
 20240329,000999,样本,AAA,甲,60
 20240329,000999,样本,BBB,乙,39
 """,
+    "bonds": """Name,Asset Class,Market Value,Weight (%),CUSIP,Maturity,Effective Date
+ALDER 4%,Fixed Income,600,60,AAA,"May 15, 2030","May 15, 2020"
+BIRCH 5%,Fixed Income,390,39,BBB,"Jun 15, 2031","Jun 15, 2021"
+""",
+    "totals by sector": "Ticker,Name,Sector,Weight\nAAA,Total,Oil,0.6\nTotal,,,0.6\n"
+    "BBB,Birch,Food,0.39\nTotal,,,0.39\n",
     "a total far to the right": "ticker,weight\nAAA,0.6,,0.99\nBBB,0.39\n",
 }
 

@@ -56,6 +56,23 @@ def test_periods(name, first, step, expected, vendors):
     assert table.iloc[:, 0].tolist() == expected
 
 
+def test_a_wide_table_of_months_under_titles_of_several_lines(save):
+    header = (
+        ",,,,,,,,,,,,Cyclically,,Cyclically,,,,\n"
+        ",,,,Consumer,,,,,Real,,Real,Price,,Total Return Price,,,Monthly,Real\n"
+        ",S&P,,,Price,,Long,,,Total,,TR,Earnings,,Earnings,,Excess,Total,Total\n"
+        ",Comp.,Dividend,Earnings,Index,Date,Interest,Real,Real,Return,Real,Scaled,Ratio,,Ratio,,"
+        "CAPE,Bond,Bond\n"
+        "Date,P,D,E,CPI,Fraction,Rate GS10,Price,Dividend,Price,Earnings,Earnings,CAPE,,TR CAPE,,"
+        "Yield,Returns,Returns\n"
+    )
+    row = "{},{},0.2,0.4,12.4,1871.7,5.3,109.5,6.3,109.5,9.8,9.8,NA,,NA,,,1.1,1.2\n"
+    months = {"1871.09": 4.8, "1871.1": 4.5, "1871.11": 4.6}
+    table = read_table(save(header + "".join(map(row.format, months, months.values()))))
+    assert days(table) == ["1871-09-30", "1871-10-31", "1871-11-30"]
+    assert table["P"].tolist() == [4.8, 4.5, 4.6]
+
+
 def test_crsp(vendors):
     assert values(read_table(vendors / "crsp_delisting.csv", returns=True)) == {
         "90001": [0.01, 0.05, -0.3],
@@ -65,8 +82,8 @@ def test_crsp(vendors):
     coded = read_table(vendors / "crsp_return_codes.csv", returns=True)
     assert values(coded) == {"90001": [0.01, 0.05, 0.1], "90002": [-0.04]}
     with pytest.warns(DataWarning, match="PRC leaves out splits"):
-        prices = read_table(vendors / "crsp_negative_prices.csv")
-    assert Market(prices).prices["90002"].tolist() == [12.5, 12.75, 13.26]
+        market = Market(read_table(vendors / "crsp_negative_prices.csv"))
+    assert market.prices["90002"].tolist() == [12.5, 12.75, 13.26]
 
 
 def test_each_series_beside_its_own_dates(vendors):
