@@ -86,7 +86,10 @@ class Limits(Polytope):
         closed = replace(self, lower=np.maximum(self.lower, floor))
         if not self.caps_turnover or closed.feasible():
             return closed
-        return replace(self, lower=np.maximum(self.lower, np.minimum(floor, self.held)))
+        closing = replace(self, lower=np.maximum(self.lower, np.minimum(floor, self.held)))
+        # The budget may be just enough to restore the other limits by selling short.
+        needed = not closing.feasible() and closing.least_trade() < math.inf
+        return self if needed else closing
 
     def with_row(self, row: np.ndarray, cap: float, label: str) -> Limits:
         """With ``row @ x ≤ cap`` as well."""

@@ -52,6 +52,10 @@ class Moves(NamedTuple):
     def clipped(self, d: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(d, self.low), self.high)
 
+    def under_way(self, d: np.ndarray) -> np.ndarray:
+        """(K,) which moves are at neither of their ends."""
+        return (self.low < d) & (d < self.high)
+
     def sides(self, kink: np.ndarray) -> np.ndarray:
         """(K,) the slope of |x − kink| on each move."""
         return np.where(self.left >= kink[self.asset], 1.0, -1.0)

@@ -115,7 +115,8 @@ def earning(rate: float | str | None, window: Window, limits: Limits) -> Limits:
     cash = cash_return(window, limits)
     excess, target = mean_of(window.values) - cash, per_period(rate, window) - cash
     scale = float(np.abs(excess).max()) or 1.0
-    return limits.with_row(-excess / scale, -target / scale, "target_return")
+    # A target typed as the best mean may differ from it in the last digits.
+    return limits.with_row(-excess / scale, 1e-14 - target / scale, "target_return")
 
 
 def require_solved(

@@ -79,13 +79,10 @@ class FixedWeights:
                 )
 
     def __call__(self, window: Window) -> Allocation:
-        wanted = pd.Series(self.weights, dtype=float)
-        x = wanted.reindex(window.assets, fill_value=0.0).to_numpy()
+        limits, wanted = window.limits, dict(self.weights)
+        x = np.array([wanted.get(asset, 0.0) for asset in window.assets.tolist()])
         # The engine refuses a sum above 1 that no net allows, and tells of assets not yet listed.
-        if not window.limits.breach(x) or (window.limits.net == UNSTATED and x.sum() > 1 + 1e-4):
+        if not limits.breach(x) or (limits.net == UNSTATED and x.sum() > 1 + 1e-4):
             return Allocation(wanted)
-        answer, absent = within_mandate(x, window), wanted[~wanted.index.isin(window.assets)]
-        weights = pd.Series(answer.weights, window.assets)
-        if len(absent) and not (absent < 0).any():
-            weights = pd.concat([weights, absent])
-        return replace(answer, weights=weights)
+        answer = within_mandate(x, window)
+        return replace(answer, weights=wanted | dict(zip(window.assets, answer.weights, strict=True)))

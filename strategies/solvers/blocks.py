@@ -25,9 +25,9 @@ from .risk import Inverse, typical
 # The least curvature that an asset is given in each line-searched stage, beside a usual variance.
 STAGES = (3e-1, 3e-2, 3e-3, 1e-4, 1e-5, 1e-6, 1e-7)
 PIVOTS, SEARCHED_STEPS = 14, 40
-# Keeps the matrices definite when assets are duplicates or limits coincide. It only shortens a
-# step, so the next one removes it.
-RIDGE = 1e-10
+# Keeps the matrix definite when assets are duplicates. It only shortens a step, so the next one
+# removes it. The second serves once near duplicates are seen to creep.
+RIDGES = (1e-10, 1e-14)
 
 
 class Iterate(NamedTuple):
@@ -56,14 +56,20 @@ class Newton:
         variances = point.problem.risk.variances()
         self._variance = typical(variances)
         self._own = np.zeros(len(variances)) + point.problem.risk.own_variances()
-        self._ridge = RIDGE * np.maximum(variances, self._variance)
+        self._scales, self._ridge = np.maximum(variances, self._variance), RIDGES[0]
         self._factored: tuple[np.ndarray, np.ndarray, Inverse] | None = None
 
     def pivot(self, iterate: Iterate) -> Solution | None:
         """Take full steps for as long as they seem to lead somewhere."""
         pull, best, setbacks = self._pull(STAGES[0]), np.inf, 0
+        moves, free = self._moves, np.zeros(0, bool)
         for step in range(PIVOTS):
-            point = self._start.at(self._respond(iterate, iterate.w, pull), iterate.y)
+            d, last = self._respond(iterate, iterate.w, pull), free
+            free = moves.under_way(d)
+            steady = self._problem.impact is None and np.array_equal(free, last)
+            if steady:  # The step was exact, and a response would only magnify its rounding.
+                d[free] = moves.distances(iterate.w)[free]
+            point = self._start.at(d, iterate.y)
             error = point.prices.breach + point.prices.pull / (self._variance + point.prices.size)
             exact = point.is_settled(self._variance) and point.prices.breach < 1e-13
             ending = exact or error > best / 2 or step == PIVOTS - 1
@@ -72,17 +78,18 @@ class Newton:
             setbacks += error > best
             if setbacks > 3 or not error < 1e4:
                 break
-            best, iterate = min(best, error), self._step(point, point.x, 0 * pull)
+            self._ridge = RIDGES[1] if steady and best / 10 < error < 1e-6 else self._ridge
+            best, iterate = min(best, error), self._step(point, point.x, 0 * pull, 1.0)
         return None
 
     def search(
         self, iterate: Iterate, centre: np.ndarray, stage: float
     ) -> tuple[Iterate, np.ndarray]:
         """Solve the problem with a pull toward the centre: the last iterate, and its weights."""
-        pull, x = self._pull(stage), centre
+        pull, x, self._ridge = self._pull(stage), centre, RIDGES[0]
         for _ in range(SEARCHED_STEPS):
             point = self._start.at(self._respond(iterate, centre, pull), iterate.y)
-            x, aim = point.x, self._step(point, centre, pull)
+            x, aim = point.x, self._step(point, centre, pull, 30.0)
             # The next stage will move on anyway, so this one need not be exact.
             error = np.abs(aim.w - x).max() + point.prices.breach
             iterate, share = self._line_search(iterate, aim, centre, pull)
@@ -108,18 +115,18 @@ class Newton:
             best = held + np.copysign(root**2, best - held)
         return moves.clipped(best - moves.anchor)
 
-    def _step(self, point: Point, centre: np.ndarray, pull: np.ndarray) -> Iterate:
+    def _step(self, point: Point, centre: np.ndarray, pull: np.ndarray, stride: float) -> Iterate:
         """The optimum if the moves under way had no ends, and the others stayed at rest."""
         problem, moves, m = self._problem, self._moves, len(point.y)
-        free = np.flatnonzero((moves.low < point.d) & (point.d < moves.high))
+        free = np.flatnonzero(moves.under_way(point.d))
         assets, rows = moves.asset[free], moves.rows.take(free, axis=1)
-        added = (pull + self._ridge)[assets]
+        added = (pull + self._ridge * self._scales)[assets]
         if problem.impact is not None:
             trades = np.abs(point.x - problem.limits.held)[assets]
             added += 0.75 * problem.impact[assets] / np.sqrt(trades + 1e-40)
         reduced = point.prices.reduced[free] + (pull * (point.x - centre))[assets]
         solved = self._inverse(assets, added)(np.vstack([rows, reduced]).T)
-        change = self._multipliers(point, rows @ solved[:, :m], rows @ solved[:, m])
+        change = self._multipliers(point, rows @ solved[:, :m], rows @ solved[:, m], stride)
         w = point.x.copy()
         w[assets] -= solved[:, m] + solved[:, :m] @ change
         y = point.y + change
@@ -132,10 +139,15 @@ class Newton:
             last = self._factored = assets, added, self._problem.risk.inverse(assets, added)
         return last[2]
 
-    def _multipliers(self, point: Point, response: np.ndarray, drift: np.ndarray) -> np.ndarray:
-        """(m,) the change that meets the rows, given how they answer to it and to the slopes."""
+    def _multipliers(self, point: Point, response: np.ndarray, drift: np.ndarray, stride: float) -> np.ndarray:
+        """(m,) the change that meets the rows, given how they answer to it and to the slopes.
+
+        A row with no move under way does not answer at all. Its multiplier then moves by about
+        ``stride`` times the slopes, and the damping that sees to that fades with the error.
+        """
         m, fixed = len(point.y), self._moves.equalities
-        damping = RIDGE * (1e-3 * response.diagonal() + 1 / (self._variance + point.prices.size))
+        error = max(point.prices.breach, np.abs(point.prices.excess[point.y > 0]).max(initial=1e-12))
+        damping = 1e-13 * response.diagonal() + error / stride / (self._variance + point.prices.size)
         response, excess = response + np.diag(damping), point.prices.excess - drift
         if m == fixed:
             return excess / response.diagonal()
@@ -162,14 +174,15 @@ class Newton:
             return at, float(shared @ (moves.weights(d) - at.w) + along @ d - step.y @ moves.room)
 
         (_, first), (end, last) = rise(0.0), rise(1.0)
-        if first <= 0 or last >= -1e-3 * first:
+        # Where limits leave almost no room the dual levels off, and must not be followed far.
+        level = 1e-3 * first
+        if first <= 0 or last > level or (last > -0.1 * first and rise(0.5)[1] > level):
             return end, 1.0
         found, low, high = start, 0.0, 1.0
         for _ in range(60):
-            # A limit with no move under way asks for a step of about 1 / RIDGE.
             share = (low + high) / 2 if low else high / 4
             at, slope = rise(share)
-            if abs(slope) <= 0.2 * first:
+            if level < slope <= 0.1 * first:
                 return at, share
-            found, low, high = (at, share, high) if slope > 0 else (found, low, share)
+            found, low, high = (at, share, high) if slope > level else (found, low, share)
         return found, low

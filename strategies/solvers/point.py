@@ -31,18 +31,17 @@ class Point:
 
     def is_settled(self, variance: float) -> bool:
         """Whether no move would help but for rounding, given an asset's usual variance."""
-        terms = self._size(variance) + np.abs(self.y).max(initial=0)
-        return self.prices.pull <= NOISE * terms
+        return self.prices.pull <= NOISE * (variance * max(1.0, self.prices.gross) + self.prices.terms)
 
     def proven(self, variance: float, route: Route) -> Solution | None:
         """The solution, if this is it."""
         limits, regret = self.problem.limits, self.prices.regret
         terms = self.problem.terms(self.x, self.product)
-        allowed = PROOF * sum(map(abs, terms)) + 1000 * NOISE * self._size(variance)
+        # The variance of huge long and short weights is itself known only to its second term.
+        noise = NOISE * (1000 * (variance + self.prices.size) + variance * self.prices.gross**2)
+        allowed = PROOF * sum(map(abs, terms)) + noise
         if self.prices.breach > FEASIBLE or not regret <= allowed:
             return None
         x, multipliers = tidied(self.x, limits), placed(self.y, self.moves, limits)
-        return Solution("optimal", x, sum(terms), sum(terms) - regret, multipliers, route)
-
-    def _size(self, variance: float) -> float:
-        return variance + self.prices.size
+        objective, free = sum(terms), int(np.count_nonzero(self.moves.under_way(self.d)))
+        return Solution("optimal", x, objective, objective - regret, multipliers, route, free)

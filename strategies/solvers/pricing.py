@@ -19,7 +19,7 @@ from .jit import compiled, inner
 # A limit may be passed by this much. Rounding leaves about 1e-15, and the engine allows 1e-6.
 FEASIBLE = 1e-10
 # Where weights have no limit at all, the proof covers changes of this many times the gross.
-REACH = 100.0
+REACH = 10.0
 
 
 class Prices(NamedTuple):
@@ -30,7 +30,8 @@ class Prices(NamedTuple):
         excess: (m,) by how much each row passes its room.
         pull: The largest reduced cost of a move that can go downhill.
         breach: The most by which a limit is passed.
-        size: The largest slope, beside which the others' rounding is judged.
+        size, terms, gross: What rounding is judged beside: the largest slope, that plus the
+            largest multiplier, and the sizes of the start and the distances added up.
     """
 
     reduced: np.ndarray
@@ -39,45 +40,42 @@ class Prices(NamedTuple):
     breach: float
     regret: float
     size: float
+    terms: float
+    gross: float
 
 
 def price(moves: Moves, d: np.ndarray, y: np.ndarray, slopes: np.ndarray) -> Prices:
-    diameter = moves.diameter
-    if diameter == math.inf:
-        diameter = REACH * max(1.0, float(np.abs(moves.weights(d)).sum()))
     reduced, excess = slopes.copy(), -moves.room
-    found = _price(moves, d, y, diameter, reduced, excess)
-    return Prices(reduced, excess, *found)
+    return Prices(reduced, excess, *_price(moves, d, y, reduced, excess))
 
 
 @compiled
 def _price(
-    moves: Moves,
-    d: np.ndarray,
-    y: np.ndarray,
-    diameter: float,
-    reduced: np.ndarray,
-    excess: np.ndarray,
-) -> tuple[float, float, float, float]:
+    moves: Moves, d: np.ndarray, y: np.ndarray, reduced: np.ndarray, excess: np.ndarray
+) -> tuple[float, float, float, float, float, float]:
     rows, low, high = moves.rows, moves.low, moves.high
-    size = pull = breach = downhill = idle = 0.0
-    for slope in reduced:
-        size = max(size, abs(slope))
+    size = largest = gross = pull = breach = downhill = idle = 0.0
+    for weight in moves.start:
+        gross += abs(weight)
+    for j in range(len(d)):
+        size, gross = max(size, abs(reduced[j])), gross + abs(d[j])
+    diameter = moves.diameter if moves.diameter < math.inf else REACH * max(1.0, gross)
     for i in range(len(y)):
         total = excess[i]
         for j in range(len(d)):
             reduced[j] += y[i] * rows[i, j]
             total += rows[i, j] * d[j]
-        excess[i], idle = total, idle - y[i] * total
+        excess[i], idle, largest = total, idle - y[i] * total, max(largest, abs(y[i]))
         breach = max(breach, abs(total) if i < moves.equalities else total)
     for j in range(len(d)):
         room = d[j] - low[j] if reduced[j] > 0 else high[j] - d[j]
         if room != 0:
             pull = max(pull, abs(reduced[j]))
             downhill += abs(reduced[j]) * min(room, diameter)
+    regret = max(min(downhill, pull * diameter) + idle, 0.0)
     if math.isnan(downhill + idle):
-        return math.inf, math.inf, math.inf, size
-    return pull, breach, max(min(downhill, pull * diameter) + idle, 0.0), size
+        pull = breach = regret = math.inf
+    return pull, breach, regret, size, size + largest, gross
 
 
 @compiled

@@ -11,7 +11,7 @@ from ...engine.moves import ROWS, Moves
 from ...engine.polytope import Polytope
 from .risk import Risk
 
-Route = Literal["moves", "blocks", "simplex", "clarabel"]
+Route = Literal["rounds", "blocks", "simplex", "clarabel"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +72,7 @@ class Solution:
         bound: No allowed weights have a lower objective.
         multipliers: By how much the objective would fall if each limit gave way by 1, in the order
             of ``engine.moves``. An exact net has its own, of either sign, at MOST_NET.
+        under_way: How many assets are on no kink, which tells the best route for the next window.
     """
 
     status: Literal["optimal", "feasible", "infeasible", "unbounded"]
@@ -80,6 +81,7 @@ class Solution:
     bound: float | None
     multipliers: np.ndarray
     route: Route
+    under_way: int = 0
 
 
 def moves_near(

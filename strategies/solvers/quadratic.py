@@ -26,7 +26,7 @@ def solve(problem: Problem, guess: Solution | None = None, *, nearby: bool = Fal
         point = Point(problem, moves, costs, d, guessed_multipliers(moves, problem.limits, guess))
         # Numbers overflow when a route diverges. It then fails, and the next one is tried.
         with np.errstate(all="ignore"):
-            if solution := _by_own_routes(point, guess is not None and guess.route == "blocks"):
+            if solution := _by_own_routes(point, guess is not None and guess.under_way > DENSE):
                 return solution
     from .convex import by_clarabel
 

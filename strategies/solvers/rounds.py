@@ -28,15 +28,15 @@ def in_rounds(point: Point, most_under_way: float) -> Solution | Point | None:
     if len(moves.start) > 3 * FEWEST_ENTRANTS:  # Fewer assets all fit in one round.
         entrants = FEWEST_ENTRANTS
     for _ in range(ROUNDS):
-        resting = (point.d == moves.low) | (point.d == moves.high)
-        if len(resting) - np.count_nonzero(resting) > most_under_way:
+        under_way = moves.under_way(point.d)
+        if np.count_nonzero(under_way) > most_under_way:
             return point
         shortlist(moves, point.d, point.prices.reduced, entrants, chosen)
         last, (point, variance) = point, _step(point, chosen.nonzero()[0], penalties[0])
         settled = point.is_settled(variance)
         # Proximal steps on a nearly singular matrix can creep for long after they are proven.
         creeping = point.prices.pull > last.prices.pull / 2
-        if (settled or creeping) and (solution := point.proven(variance, "moves")):
+        if (settled or creeping) and (solution := point.proven(variance, "rounds")):
             return solution
         moved = np.abs(point.d - last.d) > 1e-12
         if settled and (point.prices.breach > FEASIBLE or not moved.any()):
@@ -45,7 +45,7 @@ def in_rounds(point: Point, most_under_way: float) -> Solution | Point | None:
             return None
         if moved.any():  # If not, the multipliers are ambiguous until more moves pin them down.
             chosen[:] = False
-            began = np.count_nonzero(moved & resting)
+            began = np.count_nonzero(moved & ~under_way)
             entrants = min(max(2 * began, FEWEST_ENTRANTS), MOST_ENTRANTS)
     return None
 
