@@ -1,7 +1,7 @@
 """The benchmark's level on the market's rows: given or blended, and matched by date or period."""
 
 from collections.abc import Hashable, Iterator, Mapping
-from typing import Literal, get_args
+from typing import Literal, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -101,7 +101,9 @@ def _matched(level: pd.Series, prices: pd.DataFrame, match: Match, remarks: Rema
     if ours.side == "start":
         rival = calendar.last_known(level, dates)
     elif ours.side == "end" and their_side == "start":
-        rival = pd.Series(by_period, dates).shift(-1)  # Never used: it is not known on the row.
+        rival = cast(
+            pd.Series, by_period.reindex(dates).shift(-1)
+        )  # Never used: it is not known on the row.
     else:
         return level
     evidence = _Evidence(prices, by_period.reindex(dates), rival)

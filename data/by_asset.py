@@ -88,7 +88,7 @@ def within(table: pd.DataFrame, rows: slice, columns: pd.Index) -> pd.DataFrame:
 def features(
     given: Mapping[str, ByAsset], prices: pd.DataFrame, lag: int, remarks: Remarks
 ) -> dict[str, pd.DataFrame]:
-    """Each feature's table of changes. In a blank, the asset's last value stands."""
+    """Each feature's table of changes."""
     if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
         raise InputError('features must be tables by name, such as {"value": table}.')
     tables = {}
@@ -97,9 +97,37 @@ def features(
         table = _table(feature, prices, what, remarks)
         validation.refuse_where(np.isinf(table.to_numpy()), table, what, "must be finite.")
         remarks.findings += _check_cover(table, prices, what)
-        remarks.findings += _check_ends(table.reindex(columns=prices.columns), prices, what)
-        tables[name] = _changes(table.ffill(), prices, 0 if _is_constant(feature) else lag)
+        table = table.loc[table.notna().any(axis=1)]
+        standing = _standing(table, prices, what, remarks)
+        if len(table) > 1:
+            last = standing.iloc[-1].dropna().index.intersection(prices.columns)
+            remarks.findings += _check_ends(table.loc[:, last], prices.loc[:, last], what)
+        tables[name] = _changes(standing, prices, 0 if _is_constant(feature) else lag)
     return tables
+
+
+def _standing(
+    table: pd.DataFrame, prices: pd.DataFrame, what: str, remarks: Remarks
+) -> pd.DataFrame:
+    """The values in force after each row.
+
+    A row that has at least half of the assets of the row before replaces it, blanks and all. Any
+    other, such as one company's filing, only adds to what is known. So does the blank of an asset
+    whose market is shut.
+    """
+    blank = table.isna()
+    if not blank.any(axis=None):
+        return table
+    shut = prices.isna().reindex(index=table.index, columns=table.columns, fill_value=False)
+    has = (~blank).astype("float32").mask(blank & shut).ffill().to_numpy() == 1
+    replaces = 2 * (has[:-1] & has[1:]).sum(axis=1) >= has[:-1].sum(axis=1)
+    if not replaces.all():
+        remarks.notes.append(
+            f"{what} has rows for different assets, so a value stands until the asset's next."
+        )
+    withdrawn = np.vstack([np.zeros_like(has[:1]), has[:-1] & ~has[1:] & replaces[:, None]])
+    filled = table.mask(withdrawn, np.inf).ffill()
+    return filled.mask(np.isinf(filled))
 
 
 def volumes(given: ByAsset, prices: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
@@ -222,7 +250,7 @@ def _table(given: ByAsset, prices: pd.DataFrame, what: str, remarks: Remarks) ->
 
 def _changes(table: pd.DataFrame, prices: pd.DataFrame, lag: int = 0) -> pd.DataFrame:
     rows = prices.index.searchsorted(table.index) + lag
-    last = (rows < len(prices)) & np.r_[rows[1:] != rows[:-1], True]
+    last = (rows < len(prices)) & (np.diff(rows, append=-1) != 0)
     changes = table.loc[last].reindex(columns=prices.columns)
     # One block, so that a decision reads it without a copy.
     values = np.ascontiguousarray(changes.to_numpy(dtype=float))

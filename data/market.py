@@ -41,8 +41,8 @@ class Market:
         indicator_lag: Rows between an indicator's date and the day it can be used.
         repair: Blank stray prices at or below zero, undo slips of 100 times, and drop near-empty
             days.
-        features: By name, tables of dates × assets: signals, fundamentals or forecasts. A value
-            counts from its date until the asset's next. A Series by asset is constant.
+        features: By name, tables of dates × assets: signals, fundamentals or forecasts. A row
+            counts from its date until the next. A Series by asset is constant.
         feature_lag: Rows between a feature's date and the day it can be used.
         volumes: The money traded in each row, dates × assets.
         benchmark_weights: Weights by asset, a table of dates × assets, or ``"equal"``. By default

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -184,7 +184,8 @@ class Tuned(Composition):
 def _first_row_within(years: float, past: Past) -> int:
     dates = past.tape.dates.to_numpy()
     back = pd.DateOffset(years=int(years), days=round(years % 1 * DAYS_A_YEAR))
-    return int(dates.searchsorted(np.datetime64(pd.Timestamp(dates[past.row]) - back), "right"))
+    since = cast(pd.Timestamp, pd.Timestamp(dates[past.row])) - back
+    return int(dates.searchsorted(since.to_datetime64(), side="right"))
 
 
 def _on_its_terms(variant: Variant, window: Window) -> Window:

@@ -23,11 +23,36 @@ def kinds(market):
     return market.findings["kind"].tolist()
 
 
-def test_a_value_counts_from_its_date_until_the_assets_next():
+def test_a_row_counts_from_its_date_until_the_next():
     scores = dated({"2023-12-01": [1, 2], "2024-01-06": [3, nan], "2024-01-10": [5, 6]})
-    market = Market(PRICES, features={"score": scores[["B", "A"]]})
-    assert_array_equal(market.features["score"], [[1, 2], [1, 2], [3, 2], [3, 2], [5, 6]])
-    assert kinds(market) == []
+    for given in (scores[["B", "A"]], scores.asfreq("D"), scores.stack().dropna()):
+        market = Market(PRICES, features={"score": given})
+        assert_array_equal(market.features["score"], [[1, 2], [1, 2], [3, nan], [3, nan], [5, 6]])
+        assert (kinds(market), market.notes) == ([], ())
+
+
+def test_filings_on_different_days_add_up():
+    filed = dated({"2024-01-04": [1, nan], "2024-01-05": [nan, 2], "2024-01-09": [3, nan]})
+    market = Market(PRICES, features={"book": filed})
+    assert_array_equal(market.features["book"], [[1, nan], [1, 2], [1, 2], [3, 2], [3, 2]])
+    assert "stands until the asset's next" in market.notes[0]
+
+
+def test_a_holiday_withdraws_no_value():
+    prices = PRICES.astype(float)
+    prices.iloc[2, 1] = nan
+    assert_array_equal(Market(prices, features={"p": prices}).features["p"], prices.ffill())
+
+
+@pytest.mark.parametrize("share", [0.1, 0.5, 0.9, 1])
+def test_no_value_depends_on_later_rows(share):
+    rng, whole = np.random.default_rng(0), random_market(40, 5).prices
+    prices = whole.mask(rng.random(whole.shape) < 0.1)
+    scores = whole.mask(rng.random(whole.shape) < share)
+    known = Market(prices, features={"f": scores}).features["f"]
+    for rows in (5, 17, 30):
+        cut = Market(prices[:rows], features={"f": scores[:rows]})
+        assert_frame_equal(cut.features["f"], known[:rows])
 
 
 def test_the_lag_counts_rows_and_spares_a_constant():
@@ -45,7 +70,7 @@ def test_a_feature_that_does_not_fit_the_prices_is_found():
     assert kinds(Market(prices, features={"f": late})) == ["late start"]
     assert kinds(Market(prices[:20], features={"f": late})) == ["late start"]
     assert kinds(Market(prices, features={"f": renamed})) == ["other assets", "no values"]
-    assert "ends early for A1" in Market(prices, features={"f": ended}).findings["message"][0]
+    assert "ends early for A0" in Market(prices, features={"f": prices[:60]}).findings["message"][0]
     assert kinds(Market(ended, features={"f": ended, "monthly": prices[::21]})) == []
 
 
