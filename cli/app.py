@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from .. import __version__  # pyright: ignore[reportAttributeAccessIssue]
+from .. import __version__  # pyright: ignore[reportMissingImports]
 from ..data.errors import InputError
 from ..engine.errors import Infeasible, SolverFailure
 from . import guard, terminal

@@ -22,7 +22,7 @@ COVARIANCES = {"ewma": "EWMA", "factor": "Factor", "sparse": "SparseCovariance"}
 # Every other public class, by its name in lower case with hyphens: MinimumCVaR is minimum-cvar.
 SHIPPED = {
     SHORT.get(name, re.sub(r"(?<=[a-z])(?=[A-Z].)", "-", name).lower()): name
-    for name in public.__all__
+    for name in dir(public)
     if name[0].isupper() and name not in COVARIANCES.values()
 }
 

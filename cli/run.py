@@ -172,7 +172,7 @@ def _audit(study: Study) -> None:
     terminal.note("Replaying the trades in vectorbt, which takes a while to start.")
     worst = 0.0
     for name, run in study.items():
-        difference = disagreement(run)
+        difference = disagreement(run)  # pyright: ignore[reportArgumentType]
         if not difference <= TOLERANCE:
             raise InputError(
                 f"The audit failed: vectorbt's value of {name} differs from ours by "

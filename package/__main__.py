@@ -1,6 +1,6 @@
 """``python -m rollfolio``: the command line."""
 
-from rollfolio.cli import main
+from .cli import main  # pyright: ignore[reportMissingImports]
 
 if __name__ == "__main__":
     main()

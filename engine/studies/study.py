@@ -81,7 +81,7 @@ class Study(Mapping[str, Run]):
     def _repr_html_(self) -> str:
         from ..notebook import as_html
 
-        return as_html(self)
+        return as_html(self)  # pyright: ignore[reportArgumentType]
 
 
 def compare(
@@ -188,7 +188,7 @@ def _missing(plan: Plan, store: Store, report: Progress) -> list[Task]:
 def _real(study: Study) -> list[str]:
     """The names of the runs that are no placebos."""
     design = study.design
-    return list(design.index[design["placebo"] == 0] if "placebo" in design else design.index)
+    return list((design.loc[design["placebo"] == 0] if "placebo" in design else design).index)
 
 
 def _warnings(study: Study) -> list[str]:
