@@ -23,7 +23,7 @@ from ..solvers.problem import Problem as Quadratic
 from ..solvers.problem import Solution
 from ..solvers.quadratic import solve
 from ..solvers.ratio import best_ratio
-from ..solvers.risk import Factored
+from ..solvers.risk import Dense, Factored
 from .problem import NO_GAIN, NO_RISK, UNBOUNDED, Problem, is_simplex
 
 # At the optimum no asset's ascent exceeds this share of the terms that it is the difference of.
@@ -40,13 +40,16 @@ class Optimum(NamedTuple):
     solution: Solution | None = None
 
 
-def maximise(problem: Problem, limits: Limits) -> Optimum | None:
+def maximise(problem: Problem, limits: Limits, guess: Solution | None = None) -> Optimum | None:
     """The optimum, or None if no allowed portfolio has a gain."""
     if is_simplex(problem, limits):
         return on_simplex(problem)
-    risk = Factored(np.ascontiguousarray(problem.loadings.T), problem.specific)
+    if len(problem) <= 2 * problem.loadings.shape[1]:  # The optimum holds too many to do without C.
+        risk = Dense(problem.covariance())
+    else:
+        risk = Factored(np.ascontiguousarray(problem.loadings.T), problem.specific)
     rates = problem.charge if problem.charge.any() else None
-    peak = best_ratio(risk, limits, problem.mean, problem.sunk, rates)
+    peak = best_ratio(risk, limits, problem.mean, problem.sunk, rates, guess)
     if peak.status == "endless":
         raise Infeasible(
             "The ratio keeps rising with leverage. Give max_gross or a finite min_weight."
@@ -90,7 +93,7 @@ def _verified(y: np.ndarray, problem: Problem) -> Optimum:
 def best_multiple(problem: Problem) -> np.ndarray:
     """(n,) y, by non-negative least squares."""
     system = np.vstack([problem.root().T, problem.mean])
-    norms = np.sqrt(problem.variances + problem.mean**2) + NO_RISK
+    norms = np.maximum(np.sqrt(problem.variances + problem.mean**2), NO_RISK)
     target = np.zeros(len(system))
     target[-1] = 1
     return nnls(system / norms, target, maxiter=50 * len(problem))[0] / norms

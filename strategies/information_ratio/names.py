@@ -66,7 +66,7 @@ def _subsets_of(problem: Problem, limits: Limits, most: int) -> Subsets:
         limits=limits,
         max_names=most,
         weigh=weigh,
-        matrix=scaled.loadings @ scaled.loadings.T + np.diag(scaled.specific),
+        matrix=scaled.covariance(),
         diagonal=scaled.specific,
         rank=n + 1 if problem.specific.any() else problem.loadings.shape[1],
         centre=np.zeros(n),

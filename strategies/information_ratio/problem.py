@@ -25,7 +25,7 @@ UNBOUNDED = 1e6
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """C is never formed: it is ``loadings @ loadings.T + diag(specific)``.
+    """C is ``loadings @ loadings.T + diag(specific)``.
 
     Attributes:
         mean: (n,) m.
@@ -45,9 +45,10 @@ class Problem:
     def of(cls, active: np.ndarray, shrinkage: float = 0.0) -> Problem:
         """From (T, n) active returns, with every correlation multiplied by 1 − shrinkage."""
         mean, none = active.mean(axis=0), np.zeros(active.shape[1])
-        loadings = (active - mean).T
-        specific = shrinkage * active.var(axis=0) if shrinkage else none
-        loadings *= np.sqrt((1 - shrinkage) / len(active))
+        loadings = np.subtract(active.T, mean[:, None], order="C")
+        loadings /= np.sqrt(len(active))
+        specific = shrinkage * np.einsum("it,it->i", loadings, loadings)
+        loadings *= np.sqrt(1 - shrinkage)
         return cls(mean, loadings, specific, none, none)
 
     def __len__(self) -> int:
@@ -57,6 +58,12 @@ class Problem:
     def variances(self) -> np.ndarray:
         """(n,) the diagonal of C."""
         return np.einsum("it,it->i", self.loadings, self.loadings) + self.specific
+
+    def covariance(self) -> np.ndarray:
+        """(n, n) C."""
+        matrix = self.loadings @ self.loadings.T
+        matrix.flat[:: len(self) + 1] += self.specific
+        return matrix
 
     def covariances(self, x: np.ndarray) -> np.ndarray:
         """(n,) Cx, each asset's covariance with the portfolio x."""

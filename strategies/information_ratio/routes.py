@@ -11,7 +11,7 @@ from ...engine.limits import Limits
 from ..requirements import FALLBACK
 from ..solvers.ratio import PROOF
 from ..solvers.subsets.problem import PROOF_GAP, Effort
-from .exact import Optimum, maximise
+from .exact import Optimum
 from .genetic import Breeding, evolve, evolve_dynamically
 from .problem import UNBOUNDED, Problem, Search, is_simplex, spread
 from .selection import select
@@ -47,14 +47,13 @@ class Outcome(NamedTuple):
 def solve(
     problem: Problem,
     limits: Limits,
+    optimum: Optimum,
     method: str,
     breeding: Breeding,
     names: int | None,
     effort: Effort,
 ) -> Outcome | None:
-    """Run the method. None if no allowed portfolio has a gain."""
-    if (optimum := maximise(problem, limits)) is None:
-        return None
+    """Run the method, given the optimum on all names. None if no few of them have a gain."""
     found, bound = Search(optimum.x), optimum.bound
     gap = OPTIMAL_GAP if optimum.solution is None else PROOF
     if method == "selection" and is_simplex(problem, limits):

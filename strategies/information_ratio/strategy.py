@@ -28,6 +28,7 @@ from ..requirements import (
 )
 from ..riskless import without_sure_gains
 from ..solvers.subsets.problem import Effort
+from ..warm_start import Memory, last_solution
 from .problem import Problem, is_simplex, spread
 
 METHODS = ("seeded", "selection", "plain", "dynamic", "exact")
@@ -107,6 +108,7 @@ class InformationRatioGA:
         require_benchmark(market, "InformationRatioGA")
 
     def __call__(self, window: Window) -> Allocation:
+        from .exact import maximise
         from .genetic import Breeding
         from .routes import TooFewNames, solve
 
@@ -126,11 +128,14 @@ class InformationRatioGA:
             scaled_mutation=self.mutation == "scaled",
         )
         names = self.max_names and self.max_names + stand_ins
+        optimum = maximise(problem, limits, None if stand_ins else last_solution(window))
         try:
-            outcome = solve(problem, limits, self.method, breeding, names, effort)
+            outcome = optimum and solve(
+                problem, limits, optimum, self.method, breeding, names, effort
+            )
         except TooFewNames:
             raise too_few_names(limits, self.max_names or 0) from None
-        if outcome is None:
+        if optimum is None or outcome is None:
             who = "No asset" if is_simplex(problem, limits) else "No portfolio within the mandate"
             net = " after costs" if problem.charge.any() else ""
             raise Infeasible(
@@ -155,6 +160,7 @@ class InformationRatioGA:
             outcome.ratio,
             outcome.bound,
             details,
+            Memory(window.assets, optimum.solution) if optimum.solution and not stand_ins else None,
             message=message,
             warning=outcome.warning,
         )

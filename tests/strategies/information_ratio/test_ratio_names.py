@@ -12,7 +12,7 @@ from rollfolio.data import sample_market
 from rollfolio.engine import Mandate, allocate
 from rollfolio.strategies import InformationRatioGA
 from rollfolio.strategies.information_ratio import names as few
-from rollfolio.strategies.information_ratio.exact import on_simplex
+from rollfolio.strategies.information_ratio.exact import maximise, on_simplex
 from rollfolio.strategies.information_ratio.genetic import Breeding
 from rollfolio.strategies.information_ratio.problem import Problem
 from rollfolio.strategies.information_ratio.routes import TooFewNames, solve
@@ -51,8 +51,9 @@ def drawn(seed, most_assets=6):
 def run(active, limits, charge, names, method="exact", nodes=np.inf):
     problem = replace(Problem.of(active), charge=charge, held=limits.held)
     breeding = Breeding(np.random.default_rng(0), 20, 30)
+    optimum = maximise(problem, limits)
     try:
-        return solve(problem, limits, method, breeding, names, Effort(nodes))
+        return optimum and solve(problem, limits, optimum, method, breeding, names, Effort(nodes))
     except TooFewNames:
         return None
 
