@@ -25,7 +25,7 @@ from .exact import maximise, on_simplex
 from .problem import Problem, is_simplex, spread
 
 STEP = 1.2  # Each w is this many times the last. A pass then looks 0.4% below the best ratio.
-LEAST = 0.25  # The least w, as a share of the best portfolio's. Below it is one pass at w = 0.
+LEAST = 0.1  # The least w beside the best portfolio's, if the root gives risk no floor.
 SPLITS = (0.2, 0.6)  # A split of C is strong only near the w that it was made for, so take two.
 MOST_PAIRED = 600  # Assets. With more, pairwise terms take too long unless the user gives time.
 
@@ -43,7 +43,7 @@ def best_names(
     if effort is None or cutoff(best.objective) <= 0:
         return best.solution(0.0)
     if effort == Effort():
-        ample = ample_nodes(n) * (10 if n <= PROVABLE else 1)
+        ample = ample_nodes(n) * (4 if n <= PROVABLE else 1)
         effort = Effort(ample if n <= MOST_PAIRED else usual_nodes(n))
     variance = float(best.weights @ subsets.matrix @ best.weights)
     middle = 2 * math.sqrt(variance * best.objective)
@@ -96,11 +96,17 @@ def _weigh(problem: Problem, names: np.ndarray, limits: Limits) -> Fit:
 def _at_every_weight(
     trees: list[Tree], middle: float, best: Fit, effort: Effort
 ) -> tuple[Fit, float, int]:
-    """Passes from the best portfolio's w outwards. No better one lies beyond 2 · max gain / ρ²."""
+    """Passes from the best portfolio's w outwards, and at 0.
+
+    A better one has a w between 2 · least risk / ρ and 2 · highest gain / ρ².
+    """
     subsets = trees[0].problem
     steepest = min(subsets.limits.highest(-subsets.slope), float(subsets.highest(-subsets.slope)))
-    first, last = np.log([LEAST, 2 * steepest * best.objective / middle]) / math.log(STEP)
-    grid = [middle * STEP**k for k in sorted(range(int(first), math.ceil(last) + 1), key=abs)]
+    calmest = trees[0].explore(best, Effort(0), lambda _: middle**2 / best.objective, 0.0)[1]
+    least = 2 * math.sqrt(calmest * best.objective) if calmest > 0 else LEAST * middle
+    ends = np.log([min(least / middle, 0.5), 2 * steepest * best.objective / middle]) / np.log(STEP)
+    steps = range(math.floor(ends[0]), math.ceil(ends[1]) + 1)
+    grid = [middle * STEP**step for step in sorted(steps, key=abs)]
     # Two neighbours' chord clears the parabola if their reaches meet. 2% is for rounding.
     reaches = {w: 1.02 * w * (STEP - 1) / (STEP + 1) for w in grid} | {0.0: min(grid)}
     bounds, nodes = {}, 0
