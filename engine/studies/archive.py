@@ -31,7 +31,8 @@ def pack(contents: Any) -> bytes:
         archive.writestr(zipfile.ZipInfo(CONTENTS), document)
         for number, array in enumerate(arrays):
             with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
-                np.save(member, array, allow_pickle=False)
+                # A pickled type of date has empty metadata, of which older NumPy would warn.
+                np.save(member, array.view(array.dtype.str), allow_pickle=False)
     return file.getvalue()
 
 

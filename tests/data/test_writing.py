@@ -23,7 +23,7 @@ def test_formulas_stay_text_and_numbers_stay_numbers(tmp_path):
 
 
 def test_our_readers_read_it_back(tmp_path):
-    dates = pd.date_range("2024-01-01", periods=2, name="date")
+    dates = pd.date_range("2024-01-01", periods=2, name="date", unit="us")
     table = pd.DataFrame([range(9), [-1 / 3] * 9], dates, NAMES)
     write_csv(table, tmp_path / "table.csv")
     assert read_table(tmp_path / "table.csv").equals(table)
