@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from . import by_asset, calendar, checks, repairs, validation
+from . import asset_tables, by_asset, calendar, checks, repairs, validation
 from .benchmark import MATCHES, Match, aligned, blended, check_level, checked_blend
 from .calendar import as_date, as_last_date, infer_periods_per_year, last_known
 from .checks import Finding, Remarks
@@ -74,10 +74,10 @@ class Market:
         periods_per_year: float | None = None,
         indicator_lag: int = 0,
         repair: bool = False,
-        features: Mapping[str, by_asset.ByAsset] | None = None,
+        features: Mapping[str, asset_tables.ByAsset] | None = None,
         feature_lag: int = 0,
-        volumes: by_asset.ByAsset | None = None,
-        benchmark_weights: by_asset.Weights | None = None,
+        volumes: asset_tables.ByAsset | None = None,
+        benchmark_weights: asset_tables.Weights | None = None,
         match_benchmark: Match = "auto",
     ) -> None:
         check_count("feature_lag", feature_lag, at_least=0)
@@ -112,11 +112,11 @@ class Market:
         if membership is not None:
             self.membership = validation.members_of(membership, dates, assets, said)
         if features is not None:
-            self.feature_tables = by_asset.features(features, self.prices, feature_lag, said)
+            self.feature_tables = asset_tables.features(features, self.prices, feature_lag, said)
         if volumes is not None:
-            self.volumes = by_asset.volumes(volumes, self.prices, said)
+            self.volumes = asset_tables.volumes(volumes, self.prices, said)
         if benchmark_weights is not None:
-            self.weight_table = by_asset.weights(
+            self.weight_table = asset_tables.weights(
                 benchmark_weights, self.prices, self.membership, said
             )
         given = [prices, benchmark, indicators, classes, membership, cash_rate, volumes]

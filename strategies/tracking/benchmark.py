@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...data.by_asset import Weights
+from ...data.asset_tables import Weights
 from ...data.errors import InputError, some_of, suggest
 from ...data.market import Market
 from ...data.names import respelled

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...data.by_asset import Weights, checked_weights
+from ...data.asset_tables import Weights, checked_weights
 from ...data.errors import InputError
 from ...data.market import Market
 from ...data.parameters import check_choice, check_count, check_number
