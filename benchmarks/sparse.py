@@ -53,7 +53,7 @@ def _turnover_capped(assets: int) -> Callable[[], np.ndarray]:
         "mandate": Mandate(max_turnover=0.2),
         "holdings": dict.fromkeys(market.assets, 1 / assets),
     }
-    return lambda: _proven(allocate(market, strategy, WINDOW, **terms), "clarabel")
+    return lambda: _proven(allocate(market, strategy, WINDOW, **terms), "blocks")
 
 
 def _daqp(assets: int) -> Callable[[], np.ndarray]:

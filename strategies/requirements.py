@@ -11,7 +11,6 @@ from ..data.parameters import check_choice, check_number
 from ..engine.allocation import Status
 from ..engine.errors import Infeasible
 from ..engine.limits import INVESTED, Limits, percent
-from ..engine.mandate import Mandate
 from ..engine.window import Window
 from .solvers.problem import Solution
 from .solvers.risk import mean_of
@@ -36,11 +35,6 @@ def check_rate(name: str, rate: object, *words: str) -> None:
 def require_benchmark(market: Market, who: str) -> None:
     if market.benchmark is None:
         raise InputError(f"{who} needs a benchmark. Pass one to Market, or use --benchmark.")
-
-
-def require_long_only(mandate: Mandate, who: str) -> None:
-    if mandate.allows_shorts:
-        raise InputError(f"{who} cannot sell short. Set min_weight to 0 or more.")
 
 
 def require_room(limits: Limits, max_names: int | None) -> None:
@@ -167,24 +161,3 @@ def varying(returns: np.ndarray) -> np.ndarray:
     )
     varies[~varies] = (spread > SINGLE) & ~rounded
     return varies
-
-
-def reachable_target(rate: float | str | None, mean: np.ndarray, window: Window) -> float:
-    """The least mean return asked for, per period, and −inf for none.
-
-    Raises Infeasible if the mandate cannot be met, or no portfolio within it earns that much.
-    """
-    if rate is None:
-        window.limits.require_feasible()
-        return -np.inf
-    target, most = per_period(rate, window), window.limits.invested().highest(mean)
-    # A target typed as the best mean may differ from it in the last digits.
-    if target > most + 1e-10 * np.abs(mean).max():
-        window.limits.require_feasible()
-        asked, best = (percent(x * window.periods_per_year) for x in (target, most))
-        source = "the benchmark's mean of " if isinstance(rate, str) else ""
-        raise Infeasible(
-            f"No portfolio reaches {source}{asked} a year in this window; {best} is the most. "
-            "Lower target_return."
-        )
-    return min(target, most)

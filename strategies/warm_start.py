@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..engine.limits import Limits
 from ..engine.window import Window
 from .solvers.problem import Solution
-from .solvers.region import Region
 
 
 class Memory(NamedTuple):
@@ -28,8 +26,3 @@ def last_solution(window: Window) -> Solution | None:
         return memory.solution
     positions = memory.assets.get_indexer(window.assets)
     return replace(memory.solution, x=np.append(memory.solution.x, 0.0)[positions])
-
-
-def region_of(limits: Limits) -> Region:
-    """The fully invested portfolios within the limits, the cap on turnover aside."""
-    return Region.invested(limits.lower, limits.upper).with_rows(-limits.rows, -limits.caps)

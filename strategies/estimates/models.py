@@ -39,9 +39,9 @@ def fit_model(choice: Covariance, window: Window) -> tuple[Risk, dict[str, Detai
     matrix = model(window)
     details = {} if isinstance(matrix, pd.DataFrame) else dict(getattr(matrix, "details", {}))
     # A factor model or a completion multiplies by itself, and is never made dense.
-    if hasattr(type(matrix), "times") and len(cast(Risk, matrix).variances()) == len(window.assets):
-        return cast(Risk, matrix), details
-    return Dense(as_covariance(matrix, window.assets)), details
+    if isinstance(matrix, Risk) and len(matrix.variances()) == len(window.assets):
+        return matrix, details
+    return Dense(as_covariance(cast(ArrayLike, matrix), window.assets)), details
 
 
 def as_covariance(matrix: ArrayLike, assets: pd.Index) -> np.ndarray:

@@ -90,7 +90,7 @@ class Reader:
         labels = self._labels(window.values, after)
         cash = self._labels(window.cash_returns.to_numpy(), after)
         samples = self._known(Samples(names, window.assets, [], inputs, labels, cash, floor, own))
-        gaps = np.isnan(samples.inputs)
+        gaps = np.isnan(samples.inputs.sum(axis=0))
         samples = replace(samples, inputs=_filled(samples.inputs))
 
         indicators = self._table(window.indicators, window.dates).columns
@@ -98,18 +98,19 @@ class Reader:
         columns = np.arange(len(names) - own).reshape(-1, self.lags)
         columns = dict(zip(used, columns.tolist(), strict=True))
         features = np.arange(len(names) - own, len(names)).reshape(-1, n).T.tolist()
-        options = {}
+        every: dict[str, Samples] = {}
         for label, reads in choices.items():
             shared = ([column for k in mine for column in columns[k]] for mine in reads)
             both = [(*a, *b) for a, b in zip(shared, features, strict=True)]
-            if not len(constant := (option := replace(samples, reads=both)).constant_inputs()):
-                options[label] = option
+            every[label] = replace(samples, reads=both)
+        options = {label: one for label, one in every.items() if one.constant_inputs().empty}
         if not options:
+            constant = next(iter(every.values())).constant_inputs()
             raise Infeasible(
                 f"In this window no weight can depend on {some_of(constant)}: it is constant. "
                 "Use a longer history or another indicator."
             )
-        return options, names[gaps.any(axis=0)]
+        return options, names[gaps]
 
     @property
     def full_count(self) -> int:

@@ -29,7 +29,7 @@ def periods_since(date: pd.Timestamp, window: Window) -> float:
     if is_daily(window.periods_per_year):
         # Calendar weeks, so that a Thursday before a holiday counts as much as a Friday.
         return ((window.date - date).days + date.day_of_week) // 7
-    later = window.dates > date
+    later = np.asarray(window.dates > date)
     return math.inf if later.all() else int(later.sum())
 
 

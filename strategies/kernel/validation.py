@@ -43,7 +43,7 @@ def fit_best(
     Also returns its position and its score: −inf if it could not be fitted to the training part,
     and None if it had no rival.
     """
-    scores = np.full(len(candidates), -np.inf)
+    scores = [-np.inf] * len(candidates)
     for k, (model, samples) in enumerate(candidates if len(candidates) > 1 else ()):
         training, validation = split(samples, horizon)
         with suppress(Infeasible, SolverFailure):
@@ -51,7 +51,7 @@ def fit_best(
                 weights = model.fit(training, limits, target)(validation.inputs)
                 scores[k] = score(weights, validation, model.cost, target)
     failures = []
-    for k in np.argsort(-scores, kind="stable").tolist():
+    for k in sorted(range(len(scores)), key=lambda k: -scores[k]):
         model, samples = candidates[k]
         try:
             return model.fit(samples, limits, target), k, scores[k] if len(scores) > 1 else None

@@ -39,6 +39,11 @@ class ChordalGraph:
         return int(self.lengths.max())
 
     @cached_property
+    def places(self) -> np.ndarray:
+        """(n,) each asset's place."""
+        return np.argsort(self.order)
+
+    @cached_property
     def pattern(self) -> tuple[np.ndarray, np.ndarray]:
         """The lower triangle by compressed rows: (n + 1,) starts and (entries,) columns.
 

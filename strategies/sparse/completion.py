@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ..solvers.jit import compiled
-from ..solvers.risk import Risk
+from ..solvers.risk import Inverse, Risk
 from . import triangular
 from .chordal import ChordalGraph
 
@@ -38,8 +38,8 @@ BATCH = 64
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Completion:
-    """A completed covariance V, held as the sparse factor of its inverse. It is a ``Risk``.
+class Completion(Risk):
+    """A completed covariance V, held as the sparse factor of its inverse.
 
     ``V @ x`` takes time in proportion to the edges. Only ``np.asarray(V)`` makes an n × n matrix.
 
@@ -78,6 +78,13 @@ class Completion:
         F = csr_array((self.factor.copy(), self.graph.order[columns], starts.astype(int)))
         return (F.T @ F).tocsr()
 
+    @cached_property
+    def Q(self) -> np.ndarray:
+        """V⁻¹ on the graph's pattern."""
+        Q = np.zeros(len(self.factor))
+        triangular.square(*self.graph.pattern, self.factor, Q)
+        return Q
+
     def variances(self) -> np.ndarray:
         return self._variances
 
@@ -90,11 +97,26 @@ class Completion:
         return (block + block.T) / 2
 
     def times(self, working: np.ndarray, x: np.ndarray) -> np.ndarray:
-        places = np.argsort(self.graph.order)
+        places = self.graph.places
         product = np.zeros((*x.shape[:-1], len(places)))
         product[..., places[working]] = x
         triangular.solve(*self.graph.pattern, self.factor, product.reshape(-1, len(places)))
         return product.take(places, axis=-1)
+
+    def inverse(self, working: np.ndarray, added: np.ndarray) -> Inverse:
+        """With D = diag(added), it is V⁻¹(V⁻¹ + D⁻¹)⁻¹D⁻¹, whose factor has no fill either."""
+        pattern, places, G = self.graph.pattern, self.graph.places[working], self.Q.copy()
+        G[pattern[0][places + 1] - 1] += 1 / added
+        triangular.factorise(*pattern, G, np.ones(len(self.shrinkage), bool))
+
+        def solve(columns: np.ndarray) -> np.ndarray:
+            y, z = np.zeros((2, columns.shape[1], len(self.shrinkage)))
+            y[:, places] = columns.T / added
+            triangular.solve(*pattern, G, y)
+            triangular.multiply(*pattern, self.factor, y, z)
+            return z[:, places].T
+
+        return solve
 
     def __matmul__(self, x: ArrayLike) -> np.ndarray:
         x = np.asarray(x, dtype=float)
@@ -114,7 +136,7 @@ def complete(risk: Risk, graph: ChordalGraph) -> Completion:
     starts, columns = graph.pattern
     C, factor = _on_pattern(risk, graph), np.empty(len(columns))
     diagonal = (starts[1:] - 1).astype(int)
-    given, places = C[diagonal], np.argsort(graph.order)
+    given, places = C[diagonal], graph.places
     # The last term serves a window in which every asset is constant.
     floor = np.maximum(LEAST_UNEXPLAINED * given, LEAST_VARIANCE * given.mean() + 1e-30)
     _regress(starts, columns, C, floor, np.zeros((graph.largest_clique,) * 2), factor)

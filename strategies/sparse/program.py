@@ -9,9 +9,9 @@ Here the assets stand in the graph's order.
 
 import numpy as np
 
+from ...engine.polytope import Polytope
 from ..solvers.active_set import DEPENDENT
 from ..solvers.goldfarb_idnani import ACCURACY, VIOLATION, QPSolution, QPStatus
-from ..solvers.region import Region
 from . import triangular
 from .completion import Completion
 
@@ -20,18 +20,16 @@ REFINEMENTS = 3
 
 
 class Program:
-    """The problem on a region. Its first row, the budget, is active throughout."""
+    """The problem within the linear limits, of which the net is the first row of A."""
 
-    def __init__(self, V: Completion, region: Region) -> None:
-        order, self.n = V.graph.order, len(region.lower)
-        self._given = np.concatenate([order, self.n + np.arange(len(region.rows))])
-        self.A = region.rows.take(order, axis=1)
-        self.lower = np.concatenate([region.lower[order], region.floors])
-        self.upper = np.concatenate([region.upper[order], region.ceilings])
+    def __init__(self, V: Completion, limits: Polytope) -> None:
+        order, self.n = V.graph.order, len(limits.lower)
+        self.A = np.vstack([np.ones(self.n), limits.rows.take(order, axis=1)])
+        self.lower = np.r_[limits.lower[order], limits.net[0], np.full(len(limits.caps), -np.inf)]
+        self.upper = np.r_[limits.upper[order], limits.net[1], limits.caps]
+        self._given = np.r_[order, self.n + np.arange(len(self.A))]
         self.fixed = self.lower == self.upper
-        self.pattern, self._factor = V.graph.pattern, V.factor
-        self.Q = np.zeros(len(V.factor))
-        triangular.square(*self.pattern, V.factor, self.Q)
+        self.pattern, self._factor, self.Q = V.graph.pattern, V.factor, V.Q
 
     def times_precision(self, vectors: np.ndarray) -> np.ndarray:
         """Qv for each row v of a (k, n) array."""
@@ -61,7 +59,7 @@ class Program:
         rows = self.A[sides[self.n :] != 0][:, sides[: self.n] == 0]
         if len(rows) > rows.shape[1]:
             return False
-        return len(rows) == 1 or bool(np.linalg.svd(rows, compute_uv=False)[-1] > DEPENDENT)
+        return bool((np.linalg.svd(rows, compute_uv=False) > DEPENDENT).all())
 
     def solution(self, x: np.ndarray, u: np.ndarray, status: QPStatus, count: int) -> QPSolution:
         """The answer in the order given. ``"optimal"`` stands only if the duality gap is closed."""
@@ -70,7 +68,8 @@ class Program:
         triangular.solve(*self.pattern, self._factor, Vx)
         objective = float(x @ Vx[0]) / 2
         dual = u @ self.ends(np.sign(u)) - w @ self.times_precision(w[None])[0] / 2
-        residual = float(np.maximum(abs(1 - dual / objective), np.abs(self.shortfall(x)).max()))
+        gap = abs(objective - dual) / (objective or 1.0)
+        residual = float(np.maximum(gap, np.abs(self.shortfall(x)).max()))
         if status == "optimal" and not residual <= ACCURACY:
             status = "inaccurate"
         back = np.argsort(self._given)

@@ -18,7 +18,7 @@ def block_pivoting(program: Program) -> QPSolution:
     A guess is wrong if a free constraint is violated, or an active one's multiplier has the wrong
     sign. About ten rounds do for any n. But they can cycle, and then the dual method takes over.
     """
-    sides, fewest, patience, rounds = _budget_alone(program), math.inf, PATIENCE, 0
+    sides, fewest, patience, rounds = _net_alone(program), math.inf, PATIENCE, 0
     while patience:
         x, u = Face(program, sides).least_variance()
         shortfall = program.shortfall(x) * (sides == 0)
@@ -35,7 +35,7 @@ def goldfarb_idnani(
     program: Program, start: np.ndarray | None = None, steps_taken: int = 0
 ) -> QPSolution:
     """The paper's method (§4.1): admit one violated constraint at a time. It cannot cycle."""
-    sides = _budget_alone(program) if start is None else start
+    sides = _net_alone(program) if start is None else start
     count = steps_taken
     while True:
         # Solving afresh on each face keeps the steps' rounding errors from adding up.
@@ -76,10 +76,10 @@ def _enter(
         face = Face(program, sides)
 
 
-def _budget_alone(program: Program) -> np.ndarray:
-    """The first guess. Other equalities enter when violated, and then stay."""
+def _net_alone(program: Program) -> np.ndarray:
+    """The first guess: the net at its end nearer to 0. Equalities that enter later stay."""
     sides = np.zeros(len(program.fixed))
-    sides[program.n] = 1
+    sides[program.n] = np.sign(program.shortfall(np.zeros(program.n))[program.n])
     return sides
 
 
@@ -108,3 +108,6 @@ def _dual_limit(u: np.ndarray, rate: np.ndarray) -> tuple[float, int]:
     falling = rate > NEGLIGIBLE * np.abs(rate).max()
     steps = np.divide(np.maximum(u, 0), rate, out=np.full(len(u), math.inf), where=falling)
     return float(steps.min()), int(steps.argmin())
+
+
+ROUTES = {"block-pivoting": block_pivoting, "goldfarb-idnani": goldfarb_idnani}

@@ -3,21 +3,29 @@
 from __future__ import annotations
 
 import math
-from dataclasses import KW_ONLY, dataclass, replace
-from typing import ClassVar
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, ClassVar
+
+import numpy as np
 
 from ...data.errors import some_of
 from ...data.market import Market
 from ...data.parameters import check_choice
 from ...engine.allocation import Allocation
+from ...engine.limits import Limits
 from ...engine.mandate import Mandate
 from ...engine.window import Window
 from ..estimates.models import Covariance, check_model
-from ..requirements import check_rate, reachable_target, require_benchmark
-from ..solvers.risk import mean_of
+from ..requirements import caveat, check_rate, earning, require_benchmark, require_solved
+from ..solvers.problem import Problem, Solution
+from ..warm_start import Memory, last_solution
 from .estimator import NO_EFFECT, SETTINGS, Graph, SparseCovariance, checked_graph, without_effect
 
+if TYPE_CHECKING:
+    from .completion import Completion
+
 SOLVERS = ("block-pivoting", "goldfarb-idnani")
+RAISED = "Variance raised, as constant or all but a duplicate: {}."
 TOO_DENSE = "Even the sparsest graph of this type is denser than asked. Raise density."
 
 
@@ -27,7 +35,7 @@ class SparseMeanVariance:
 
     The covariance V equals an estimate on a graph of dependent pairs, and V⁻¹ is zero off it.
 
-        minimise x'Vx   subject to   μ'x ≥ E,  Σx = 1,  the mandate
+        minimise x'Vx   subject to   μ'x ≥ E,  Σx = 1 or the mandate's net,  its other limits
 
     Attributes:
         graph: Which pairs depend on each other: "partial-correlation", "correlation", "class",
@@ -71,24 +79,42 @@ class SparseMeanVariance:
             require_benchmark(market, 'target_return="benchmark"')
 
     def __call__(self, window: Window) -> Allocation:
-        from .optimise import least_variance
+        estimator, limits = self._estimator(), window.limits.invested()
+        limits.require_feasible()
+        V, allowed = estimator(window), earning(self.target_return, window, limits)
+        best, solver = self._by_route(V, allowed), self.solver
+        if best is None:
+            from ..solvers.quadratic import solve
 
-        mean, estimator = mean_of(window.values), self._estimator()
-        target = reachable_target(self.target_return, mean, window)
-        goal = None if self.target_return is None else (mean, target)
-        V = estimator(window)
-        best = least_variance(V, goal, window.limits, self.solver)
-        volatility = math.sqrt((best.objective or 0.0) * window.periods_per_year)
-        details = {"predicted volatility": volatility, **V.details, **best.details}
-        message = ""
-        if V.shrinkage.any():
-            shrunk = some_of(window.assets[V.shrinkage > 0])
-            message = f"Variance raised, as constant or all but a duplicate: {shrunk}."
-        unread = without_effect(self.graph, vars(self))
-        warnings = [best.warning, *map(NO_EFFECT.format, unread)]
+            best = solve(Problem(V, allowed), last_solution(window))
+            solver = best.route
+        status = require_solved(best, window, limits, self.target_return)
+        volatility = math.sqrt(2 * best.objective * window.periods_per_year)
+        warnings = [caveat(best), *map(NO_EFFECT.format, without_effect(self.graph, vars(self)))]
         if V.graph.density > (estimator.density or 1.0):
             warnings.append(TOO_DENSE)
-        return replace(best, details=details, message=message, warning=" ".join(warnings).strip())
+        shrunk = window.assets[V.shrinkage > 0]
+        return Allocation(
+            best.x,
+            status,
+            2 * best.objective,
+            None if best.bound is None else max(2 * best.bound, 0.0),
+            {"predicted volatility": volatility, **V.details, "solver": solver},
+            Memory(window.assets, best),
+            message=RAISED.format(some_of(shrunk)) if len(shrunk) else "",
+            warning=" ".join(warnings).strip(),
+        )
+
+    def _by_route(self, V: Completion, limits: Limits) -> Solution | None:
+        """The optimum, if it is proven without the caps on turnover and gross, and meets them."""
+        from .program import Program
+        from .routes import ROUTES
+
+        found = ROUTES[self.solver](Program(V, limits))
+        if found.status != "optimal" or limits.breach(found.x, slack=1e-9):
+            return None
+        bound = found.objective * (1 - found.residual)
+        return Solution("optimal", found.x, found.objective, bound, np.empty(0), "blocks")
 
     def _estimator(self) -> SparseCovariance:
         """A setting without effect only draws a warning, so that a grid can vary the graph."""

@@ -171,3 +171,12 @@ def test_it_serves_as_a_risk_without_being_made_dense():
     for some in (np.array([10, 1, 73]), np.array([73, 149, 0, 10])):
         np.testing.assert_allclose(V.block(some), dense[np.ix_(some, some)], atol=1e-14)
         np.testing.assert_allclose(V.times(some, some / 9), dense[:, some] @ some / 9, atol=1e-13)
+
+
+@pytest.mark.parametrize("added", [1e-14, 1e-4, 1.0])
+def test_the_inverse_of_a_block_is_that_of_the_dense_matrix(added):
+    V = complete_covariance(random_returns(40, 12), [(i, 5 * i % 12) for i in range(12)])
+    working, columns = np.array([7, 0, 3, 11, 4]), random_returns(5, 2)
+    added *= np.arange(1, 6)
+    expected = np.linalg.solve(np.asarray(V)[working][:, working] + np.diag(added), columns)
+    np.testing.assert_allclose(V.inverse(working, added)(columns), expected, rtol=1e-9)

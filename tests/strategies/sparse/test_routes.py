@@ -1,14 +1,21 @@
 """Both routes on the sparse inverse, against Clarabel on the dense V."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
 
+from rollfolio.engine.polytope import Polytope
 from rollfolio.strategies import complete_covariance
-from rollfolio.strategies.solvers.region import Region
 from rollfolio.strategies.sparse import routes
 from rollfolio.strategies.sparse.program import Program
 from support import random_returns
+
+
+def invested(lower, upper):
+    rows = np.empty((0, len(lower)))
+    return Polytope(lower=lower, upper=upper, rows=rows, caps=[], held=0 * rows.sum(0), net=(1, 1))
 
 
 def random_problem(seed):
@@ -25,17 +32,28 @@ def random_problem(seed):
     upper = np.full(n, rng.choice([np.inf, np.inf, 1 / n, 1.5 / n, 1 / (n // 2)]))
     if seed % 7 == 0:
         lower[0] = upper[0] = 1 / n
-    region = Region.invested(lower, upper)
+    mean = returns.mean(axis=0) / np.abs(returns.mean(axis=0)).max()
+    rows, caps = [-mean], [-np.quantile(mean, rng.choice([0, 0.5, 0.7, 1]))]
     if seed % 2 == 0:
         classes = 1.0 * (np.arange(n) % 3 == np.arange(3)[:, None])
-        region = region.with_rows(-classes, -np.full(3, rng.choice([1 / 3, 0.4])))
-        region = region.with_rows(classes[:1], np.array([1 / 3]))
-    mean = returns.mean(axis=0)
-    return V, region.with_rows(mean[None], np.quantile(mean, [rng.choice([0, 0.5, 0.7, 1])]))
+        rows, caps = (
+            [*rows, *classes, -classes[0]],
+            [*caps, *[rng.choice([1 / 3, 0.4])] * 3, -1 / 3],
+        )
+    net = (1, 1) if seed < 90 else [(0.5, 1.2), (0, 0), (-0.2, 1), (-1, -0.5)][seed // 2 % 4]
+    return V, replace(invested(lower, upper), rows=np.array(rows), caps=np.array(caps), net=net)
 
 
-def dense_solve(V, region):
-    x, (A, lower, upper) = cp.Variable(len(V)), region.stacked(np.arange(len(V)))
+def stacked(limits):
+    """N and the ends of Nx."""
+    n = len(limits.lower)
+    lower = np.r_[limits.lower, limits.net[0], [-np.inf] * len(limits.caps)]
+    upper = np.r_[limits.upper, limits.net[1], limits.caps]
+    return np.vstack([np.eye(n), np.ones(n), limits.rows]), lower, upper
+
+
+def dense_solve(V, limits):
+    x, (A, lower, upper) = cp.Variable(len(V)), stacked(limits)
     low, high = np.isfinite(lower), np.isfinite(upper)
     constraints = [A[low] @ x >= lower[low], A[high] @ x <= upper[high]]
     problem = cp.Problem(cp.Minimize(cp.quad_form(x, 1e4 * V, assume_PSD=True)), constraints)
@@ -43,14 +61,13 @@ def dense_solve(V, region):
     return problem.value / 1e4
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", range(150))
 def test_both_routes_match_clarabel_and_prove_their_status(seed):
-    V, region = random_problem(seed)
-    dense, least = np.asarray(V), dense_solve(np.asarray(V), region)
-    N = np.r_[np.eye(len(dense)), region.rows]
-    lower, upper = np.r_[region.lower, region.floors], np.r_[region.upper, region.ceilings]
+    V, limits = random_problem(seed)
+    dense, least = np.asarray(V), dense_solve(np.asarray(V), limits)
+    N, lower, upper = stacked(limits)
     for route in (routes.block_pivoting, routes.goldfarb_idnani):
-        found = route(Program(V, region))
+        found = route(Program(V, limits))
         x, u = found.x, found.multipliers
         ends = np.where(u > 0, lower, np.where(u < 0, upper, 0))
         if least == np.inf:
@@ -68,7 +85,7 @@ def long_only(n, cap=np.inf):
     V = complete_covariance(
         random_returns(60, n), [(i, i - k) for i in range(5, n) for k in (1, 5)]
     )
-    return Program(V, Region.invested(np.zeros(n), np.full(n, cap)))
+    return Program(V, invested(np.zeros(n), np.full(n, cap)))
 
 
 def test_pivoting_takes_few_rounds_where_the_dual_method_takes_a_step_an_asset():

@@ -12,7 +12,7 @@ from rollfolio.data import InputError, Market
 from rollfolio.engine import Allocation, Infeasible, Mandate, allocate, backtest
 from rollfolio.strategies import Markowitz, Satisficing, SparseCovariance, SparseMeanVariance
 from rollfolio.strategies.estimates.covariance import estimate
-from rollfolio.strategies.sparse import optimise
+from rollfolio.strategies.sparse import routes
 from support import assert_no_look_ahead, random_market, random_returns
 
 GRAPHS = ["partial-correlation", "correlation", "class", "linked-class", "band", "class-band"]
@@ -42,11 +42,11 @@ def partial_correlations(returns):
     return -inverse / np.sqrt(np.outer(inverse.diagonal(), inverse.diagonal()))
 
 
-def by_cvxpy(V, constraints):
+def by_cvxpy(V, constraints, net=1):
     x = cp.Variable(len(V))
     objective = cp.Minimize(cp.quad_form(x, 1e5 * V, assume_PSD=True))
     tight = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
-    cp.Problem(objective, [cp.sum(x) == 1, *constraints(x)]).solve(solver=cp.CLARABEL, **tight)
+    cp.Problem(objective, [cp.sum(x) == net, *constraints(x)]).solve(solver=cp.CLARABEL, **tight)
     return x.value
 
 
@@ -133,34 +133,64 @@ def test_the_weights_match_a_dense_solve_of_the_same_covariance(graph, solver):
 
 
 HELD = np.r_[np.full(5, 0.2), np.zeros(13)]
+BETA = np.linspace(1, -0.5, 18)
 X, Y = CLASSES == 0, CLASSES == 1
 
 
 @pytest.mark.parametrize(
-    ("mandate", "constraints", "solver"),
+    ("mandate", "constraints", "by_route"),
     [
-        (Mandate(0.01, 0.09), lambda x: [x >= 0.01, x <= 0.09], "block-pivoting"),
-        (Mandate(-0.02), lambda x: [x >= -0.02], "block-pivoting"),
-        (Mandate(-np.inf), lambda x: [], "block-pivoting"),
+        (Mandate(0.01, 0.09), lambda x: [x >= 0.01, x <= 0.09], True),
+        (Mandate(-0.02), lambda x: [x >= -0.02], True),
+        (Mandate(-np.inf), lambda x: [], True),
         (
             Mandate(class_limits={"X": 0.1, "Y": (0.6, 0.6)}),
             lambda x: [x >= 0, X @ x <= 0.1, Y @ x == 0.6],
-            "block-pivoting",
+            True,
         ),
-        (Mandate(max_turnover=1), lambda x: [x >= 0], "block-pivoting"),
+        (Mandate(max_turnover=1), lambda x: [x >= 0], True),
+        (Mandate(net=(0.8, 1.2)), lambda x: [x >= 0], True),
+        (
+            Mandate(-0.2, net=0, exposure_limits={"beta": (0.3, 1)}),
+            lambda x: [x >= -0.2, BETA @ x >= 0.3],
+            True,
+        ),
+        (Mandate(max_active=0.01), lambda x: [cp.abs(x - 1 / 18) <= 0.01], True),
+        (Mandate(-0.2, max_gross=1.02), lambda x: [cp.norm1(x) <= 1.02], False),
         (
             Mandate(-0.02, 0.18, {"X": 0.3}, max_turnover=0.25),
             lambda x: [x >= -0.02, x <= 0.18, X @ x <= 0.3, cp.norm1(x - HELD) <= 0.5],
-            "clarabel",
+            False,
+        ),
+        (
+            Mandate(-0.1, max_turnover=0.4, net=1.1, max_gross=1.15, exposure_limits={"beta": 0.5}),
+            lambda x: [x >= -0.1, cp.norm1(x) <= 1.15, BETA @ x <= 0.5, cp.norm1(x - HELD) <= 0.8],
+            False,
         ),
     ],
 )
-def test_mandates_are_honoured_inside_the_optimisation(mandate, constraints, solver):
-    holdings = pd.Series(HELD, MARKET.assets)
-    found = allocate(MARKET, SparseMeanVariance(), 120, mandate=mandate, holdings=holdings)
-    expected = by_cvxpy(np.asarray(completed(MARKET, SparseCovariance())), constraints)
+def test_mandates_are_honoured_inside_the_optimisation(mandate, constraints, by_route):
+    held, beta, index = (pd.Series(x, MARKET.assets) for x in (HELD, BETA, 1 / 18))
+    more = {"classes": MARKET.classes, "features": {"beta": beta}, "benchmark_weights": index}
+    market = Market(MARKET.prices, **more)
+    found = allocate(market, SparseMeanVariance(), 120, mandate=mandate, holdings=held)
+    V = np.asarray(completed(market, SparseCovariance()))
+    expected = by_cvxpy(V, constraints, net=(mandate.net_range or (1,))[0])
     np.testing.assert_allclose(found.weights, expected, atol=1e-6)
-    assert (found.status, found.details["solver"], found.warning) == ("optimal", solver, "")
+    assert (found.status, found.warning) == ("optimal", "")
+    assert found.bound == pytest.approx(expected @ V @ expected, rel=1e-7)
+    assert (found.details["solver"] == "block-pivoting") == by_route
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_dense_book_under_a_cap_on_turnover_is_solved_in_blocks(seed):
+    market, held = random_market(60, 250, seed), np.random.default_rng(seed).dirichlet([2] * 250)
+    terms = {"mandate": Mandate(max_turnover=0.4), "holdings": pd.Series(held, market.assets)}
+    found = allocate(market, SparseMeanVariance(bandwidth=3), 60, **terms)
+    V = np.asarray(completed(market, SparseCovariance(bandwidth=3), 60))
+    expected = by_cvxpy(V, lambda x: [x >= 0, cp.norm1(x - held) <= 0.8])
+    assert (found.status, found.details["solver"]) == ("optimal", "blocks")
+    assert found.objective == pytest.approx(expected @ V @ expected, rel=1e-7)
 
 
 def test_a_cap_on_turnover_holds_beside_a_duplicate_and_a_constant_asset():
@@ -175,15 +205,15 @@ def test_a_cap_on_turnover_holds_beside_a_duplicate_and_a_constant_asset():
     np.testing.assert_allclose(found.weights, expected, atol=1e-6)
 
 
-def test_a_fallback_is_shown(monkeypatch):
+def test_an_answer_that_a_route_cannot_prove_is_found_again(monkeypatch):
     strategy = SparseMeanVariance(target_return="benchmark")
-    expected, route = allocate(MARKET, strategy, 120), optimise.block_pivoting
+    expected, route = allocate(MARKET, strategy, 120), routes.block_pivoting
     monkeypatch.setitem(
-        optimise.ROUTES, "block-pivoting", lambda p: replace(route(p), status="inaccurate")
+        routes.ROUTES, "block-pivoting", lambda p: replace(route(p), status="inaccurate")
     )
     found = allocate(MARKET, strategy, 120)
-    assert "Clarabel" in found.warning and found.details["solver"] == "clarabel"
-    np.testing.assert_allclose(found.weights, expected.weights, atol=1e-6)
+    assert (found.status, found.details["solver"]) == ("optimal", "rounds")
+    np.testing.assert_allclose(found.weights, expected.weights, atol=1e-9)
 
 
 @pytest.mark.parametrize("mandate", [Mandate(), Mandate(-0.05, 0.2, {"Z": 0.25})])
