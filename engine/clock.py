@@ -21,6 +21,7 @@ class Day(NamedTuple):
         decides: Whether the strategy is asked.
         due: The row of the decision whose targets are to be traded, if there is one.
         flow: The money paid in, or taken out if negative.
+        bills: Whether the management fee is collected, as it is on the first row of a month.
     """
 
     row: int
@@ -29,6 +30,7 @@ class Day(NamedTuple):
     decides: bool
     due: int | None
     flow: float
+    bills: bool
 
 
 def days(tape: Tape, settings: Settings, decisions: list[int]) -> Iterator[Day]:
@@ -37,23 +39,25 @@ def days(tape: Tape, settings: Settings, decisions: list[int]) -> Iterator[Day]:
     due = {row + (settings.lag or 0): row for row in decisions}
     halts, resumptions = tape.halts()
     flows = _flows(tape.dates, settings, first, due)
-    for row in sorted(deciding.union(due, halts, resumptions, flows)):
+    billing = set()
+    if settings.management_fee_bps:
+        billing = set((rebalance_rows(tape.dates, "monthly", first) + 1).tolist())
+    for row in sorted(deciding.union(due, halts, resumptions, flows, billing)):
         if first <= row <= last:
-            halted, resumed = halts.get(row), resumptions.get(row)
-            yield Day(row, halted, resumed, row in deciding, due.get(row), flows.get(row, 0.0))
+            stops, flow = (halts.get(row), resumptions.get(row)), flows.get(row, 0.0)
+            yield Day(row, *stops, row in deciding, due.get(row), flow, row in billing)
 
 
 def _flows(
     dates: pd.DatetimeIndex, settings: Settings, first: int, fills: Iterable[int]
 ) -> dict[int, float]:
-    """By row. One amount comes with each fill, and a date that has no row moves forward."""
+    """By row. One amount comes with each fill, and a date moves forward to a row of the run."""
     flows = settings.flows
     if not isinstance(flows, Mapping | pd.Series):
         return dict.fromkeys(fills, flows) if flows else {}
     by_row: dict[int, float] = {}
-    opening = f"{dates[first]:%Y-%m-%d}"
-    dated = {date: amount for date, amount in flows.items() if str(date) >= opening}
-    rows = dates.searchsorted(pd.DatetimeIndex(list(dated)))
+    dated = settings.dated_flows
+    rows = dates.searchsorted(pd.DatetimeIndex(list(dated))).clip(first)
     for row, amount in zip(rows.tolist(), dated.values(), strict=True):
         by_row[row] = by_row.get(row, 0.0) + amount
     return by_row

@@ -14,6 +14,9 @@ from .tape import Tape
 from .terms import MATERIAL, NOISE, PATIENCE, Tariff, Terms
 from .trades import Reason
 
+# A quarter's fee at 2% a year: the usual schedules cover the fee by their own trades.
+OVERDRAFT = 0.005
+
 
 @dataclass(slots=True)
 class Order:
@@ -125,6 +128,12 @@ class Desk:
         if not fill_follows and (self.order or (amount < 0 and ledger.cash < 0)):
             self._refit(mix, Reason.flow)
 
+    def cover_fees(self) -> None:
+        """Sell some of everything once fees have overdrawn the cash, lest they lever the book."""
+        ledger = self._ledger
+        if self.order is None and ledger.value > 0 and ledger.cash < -OVERDRAFT * ledger.value:
+            self._refit(ledger.shares * ledger.prices / (ledger.value - ledger.cash), Reason.fees)
+
     def halt(self, columns: np.ndarray) -> None:
         """Close these holdings at their last price less the haircut, in case they are gone."""
         ledger, haircut = self._ledger, self._settings.delisting_haircut
@@ -203,7 +212,7 @@ class Desk:
 
     def _end_idling(self) -> None:
         ledger, dates = self._ledger, self._tape.dates
-        if self._idle > 0 and dates[ledger.row] - dates[self._idle_since] > PATIENCE:
+        if self._idle > 0 and np.ptp(dates.to_numpy()[[self._idle_since, ledger.row]]) > PATIENCE:
             message = (
                 f"Deposits lay in cash from {dates[self._idle_since]:%Y-%m-%d}, since only a "
                 "rebalance invests them. Rebalance more often, with drift to spare the holdings."

@@ -135,6 +135,18 @@ class Settings:
         """Settings from keywords, or from ``dataclasses.asdict`` of other settings."""
         return cls(**_known("setting", given, cls))
 
+    @property
+    def dated_flows(self) -> dict[str, float]:
+        """The flows by ISO date, from ``start`` on."""
+        flows = self.flows if isinstance(self.flows, dict) else {}
+        return {date: amount for date, amount in flows.items() if date >= str(self.start or "")}
+
+    def starting(self, date: Date) -> Settings:
+        """A copy with a later ``start``, on which the flows that this passes over come."""
+        day, flows = _iso(date, "start"), self.dated_flows
+        moved = pd.Series(list(flows.values()), [max(day, each) for each in flows], float)
+        return dataclasses.replace(self, start=day, flows=moved if flows else self.flows)
+
     def history(self, market: Market) -> int:
         """The returns that ``window`` asks for. An expanding one starts at the default length."""
         if self.window is not None and not isinstance(self.window, str):

@@ -22,7 +22,7 @@ from .desk import Desk
 from .errors import Infeasible, SolverFailure
 from .journal import Journal
 from .ledger import Ledger
-from .limits import percent
+from .limits import SLACK, percent
 from .liquidity import require_volumes
 from .per_asset import PerAsset
 from .rebalancing import Date, Rebalance
@@ -196,7 +196,7 @@ class Simulation:
             desk.work()
 
     def _attend(self, day: Day) -> None:
-        row, halted, resumed, decides, due, flow = day
+        row, halted, resumed, decides, due, flow, bills = day
         ledger, desk = self.ledger, self._desk
         if resumed is not None and ledger.value > 0:
             desk.resume(resumed)
@@ -208,6 +208,8 @@ class Simulation:
             desk.pay(flow, fill_follows=due in self._pending)
         if due is not None and due in self._pending:
             desk.fill(self._pending.pop(due), due)
+        if bills and self._net <= 1 + SLACK:  # A levered book may as well borrow it.
+            desk.cover_fees()
         if desk.order:
             desk.work()
         if decides and due != row and ledger.value > 0:

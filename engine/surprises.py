@@ -2,8 +2,10 @@
 
 import math
 import warnings
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
 
+import numpy as np
 import pandas as pd
 
 from ..data.errors import option, some_of
@@ -41,63 +43,59 @@ def announce(sentences: Iterable[str]) -> None:
 
 def in_log(decisions: pd.DataFrame, events: pd.DataFrame) -> list[str]:
     """The events that moved over 1% of the portfolio, and the decisions that failed or warned."""
-    events = events.reindex(columns=["date", "kind", "asset", "message", "weight"])
-    found = [_of_events(str(kind), alike) for kind, alike in events.groupby("kind", sort=False)]
+    log = events.reindex(columns=["date", "kind", "asset", "message", "weight"])
+    sizes = log.assign(weight=log.loc[:, "weight"].abs()).groupby(["kind", "date"])["weight"]
+    log["moved"] = sizes.transform("sum").where(log.loc[:, "weight"].notna())
+    material = log.loc[~(log.loc[:, "moved"] <= MATERIAL)]  # Those of no known weight too.
+    found = [_summed_up(str(kind), alike) for kind, alike in material.groupby("kind", sort=False)]
     failed = decisions.loc[decisions["status"] == "failed", "message"]
     warned = decisions.loc[decisions["warning"].fillna("") != "", "warning"]
     for what, texts in (("failed, and the holdings stayed", failed), ("gave a warning", warned)):
         if len(texts):
             first = f"The first, on {texts.index[0]:%Y-%m-%d}: {texts.iloc[0]}"
             found.append(f"{len(texts)} of {len(decisions)} decisions {what}. {first}")
-    return [sentence for sentence in found if sentence]
+    return found
 
 
-def _of_events(kind: str, events: pd.DataFrame) -> str | None:
-    moved = events["weight"].abs().groupby(events["date"]).sum(min_count=1)
-    moved = moved.loc[~(moved <= MATERIAL)]
-    if moved.empty:
-        return None
-    events = events.loc[events["date"].isin(moved.index)]
-    when = f"on {moved.index[0]:%Y-%m-%d}"
-    if len(moved) > 1:
-        when = f"on {len(moved)} dates from {moved.index[0]:%Y-%m-%d}"
+def _summed_up(kind: str, events: pd.DataFrame) -> str:
+    dates, most = events.loc[:, "date"].unique(), events.loc[:, "moved"].max()
+    when = f"{len(dates)} dates from " * (len(dates) > 1) + f"{dates[0]:%Y-%m-%d}"
     if kind not in HEADLINES:
-        return f"{events['message'].iloc[0]} That was {when}."
-    size = "" if moved.isna().all() else f", up to {moved.max():.1%} of the portfolio"
-    return f"{HEADLINES[kind]}: {some_of(events['asset'].unique(), 3)}, {when}{size}."
+        return f"{events.loc[:, 'message'].iloc[0]} That was on {when}."
+    size = "" if math.isnan(most) else f", up to {most:.1%} of the portfolio"
+    return f"{HEADLINES[kind]}: {some_of(events.loc[:, 'asset'].unique(), 3)}, on {when}{size}."
 
 
-def late_start(settings: Settings, dates: pd.DatetimeIndex, history: int, first: int) -> list[str]:
-    """Why the first decision, on row ``first``, comes long after ``start``, if it does."""
+def late_start(
+    settings: Settings, dates: pd.DatetimeIndex, history: int, first: int
+) -> Iterator[str]:
+    """What comes long before the first decision, on row ``first``: ``start``, or some flows."""
+    days, begins = dates.to_numpy(), f"the first decision is on {dates[first]:%Y-%m-%d}"
+    if (flows := settings.dated_flows) and days[first] - np.datetime64(min(flows)) > PATIENCE:
+        yield f"The flows begin on {min(flows)}, but {begins}. Those before it all come that day."
     if settings.start is None or settings.rebalance == "signal":
-        return []
+        return
     asked, allowed = first_row(dates, settings, 0), first_row(dates, settings, history)
-    late = f"start is {settings.start}, but the first decision is on {dates[first]:%Y-%m-%d}"
-    if dates[first] - dates[allowed] > PATIENCE:
-        return [f'{late}, the next rebalance date. To begin at once, set first_decision="start".']
-    if dates[allowed] - dates[asked] > PATIENCE:
-        return [f"{late}, since it needs {history} returns. Add earlier prices, or shorten window."]
-    return []
+    late = f"start is {settings.start}, but {begins}"
+    if days[first] - days[allowed] > PATIENCE:
+        yield f'{late}, the next rebalance date. To begin at once, set first_decision="start".'
+    elif days[allowed] - days[asked] > PATIENCE:
+        yield f"{late}, since it needs {history} returns. Add earlier prices, or shorten window."
 
 
 def out_of_reach(settings: Settings, dates: pd.DatetimeIndex, rows: list[int]) -> Iterator[str]:
     """The orders and flows that fall outside a run with decisions on these rows."""
-    lag, flows = settings.lag or 0, settings.flows
-    unfilled = sum(row + lag >= len(dates) for row in rows)
+    lag = settings.lag or 0
+    unfilled = len(rows) - bisect_left(rows, len(dates) - lag)
     if 2 * unfilled >= len(rows):
         yield (
             f"With a lag of {lag} rows, the prices end before {unfilled} of {len(rows)} decisions "
             f"are traded. {option('lag')} counts rows from a decision to its fill."
         )
-    if isinstance(flows, Mapping) and flows:
-        first, last = (f"{dates[row]:%Y-%m-%d}" for row in (rows[0], -1))
-        if early := [amount for date, amount in flows.items() if date < first]:
-            yield (
-                f"{len(early)} of the flows, {sum(early):,.6g} in all, come before the first "
-                f"decision on {first} and are left out. Add them to capital, or start sooner."
-            )
-        elif min(flows) > last:
-            yield f"All the flows come after the last row, on {last}, and are left out."
+    if isinstance(settings.flows, Mapping) and settings.flows:
+        last = f"{dates[-1]:%Y-%m-%d}"
+        if not any(date <= last for date in settings.dated_flows):
+            yield f"No flow is dated from start to the last row, on {last}, so none is made."
 
 
 def slips(settings: Settings) -> Iterator[str]:

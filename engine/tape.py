@@ -125,7 +125,9 @@ class Tape:
 
     def _by_row(self, flags: np.ndarray) -> ByRow:
         """The flagged assets of each row from the second on."""
-        return {row + 1: self._gappy[flags[row]] for row in flags.any(axis=1).nonzero()[0].tolist()}
+        return {
+            row + 1: self._gappy[flags[row]] for row in np.flatnonzero(flags.any(axis=1)).tolist()
+        }
 
     @cached_property
     def _working(self) -> np.ndarray:

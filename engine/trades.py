@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from enum import IntEnum
-from itertools import groupby
+from itertools import compress, groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -13,14 +13,14 @@ from .terms import NOISE, Charges, Terms
 
 CELLS = 2**16  # Batches are worked through in blocks of this size, which stay in the cache.
 
-Reason = IntEnum("Reason", ["rebalance", "delisting", "resumption", "flow"], start=0)
+Reason = IntEnum("Reason", ["rebalance", "delisting", "resumption", "flow", "fees"], start=0)
 
 
 class Batch(NamedTuple):
     """The trades made at one time.
 
     Attributes:
-        decided: The row of the decision, flow or resumption behind them. −1 for a transfer.
+        decided: The row of the decision, or of whatever else led to them. −1 for a transfer.
         shares: (n,) the holdings after them.
         value: The portfolio's before them.
         terms: What they cost, and None if nothing.
@@ -84,9 +84,8 @@ def positions_table(tape: Tape, batches: list[Batch], first: int) -> pd.DataFram
     """The shares held on the first row, and on each that changed them."""
     positions = {first: np.zeros(len(tape.assets))}
     for block in _blocks(tape, batches):
-        for batch, traded in zip(block.batches, block.orders.any(axis=1), strict=True):
-            if traded:
-                positions[batch.row] = batch.shares
+        traded = compress(block.batches, np.count_nonzero(block.orders, axis=1))
+        positions.update((batch.row, batch.shares) for batch in traded)
     return tape.table(positions)
 
 

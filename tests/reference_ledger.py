@@ -42,18 +42,20 @@ class PlainLedger:
         self.closed, self.order, self.idle = {}, None, 0.0
         decided = {self.dates.index(date) for date in run.decisions.index}
         targets = {self.dates.index(d): row for d, row in run.targets.to_dict("index").items()}
-        accounts, positions = {}, {}
+        self.first, accounts, positions = min(decided), {}, {}
         for row, date in enumerate(self.dates[: self.dates.index(run.value.index[-1]) + 1]):
             self.row, self.today = row, defaultdict(float)
-            if self.row > min(decided):
+            if row > self.first:
                 self.accrue()
             self.read_prices()
-            if self.row >= min(decided):
+            if row >= self.first:
                 due = self.row - self.s.lag
                 self.take_flow(self.flow(due in decided), due in targets)
                 if due in targets:
                     self.order, self.idle = self.new_order(targets[due], due), 0.0
                     self.closed = {a: (*c[:2], True) for a, c in self.closed.items()}
+                if date.month != self.dates[row - 1].month and self.s.management_fee_bps:
+                    self.cover_fees([t for r, t in targets.items() if r <= row - (self.s.lag > 0)])
                 self.trade()
                 accounts[date] = {**self.today, "value": self.value(), "cash": self.cash}
                 positions[date] = dict(self.shares)
@@ -125,6 +127,7 @@ class PlainLedger:
         if not isinstance(self.s.flows, dict):
             return self.s.flows * at_fill
         since, until = (f"{self.dates[row]:%F}" for row in (self.row - 1, self.row))
+        since = since if self.row > self.first else ""
         return sum(amount for date, amount in self.s.flows.items() if since < date <= until)
 
     def take_flow(self, amount, fill_follows):
@@ -132,6 +135,11 @@ class PlainLedger:
         self.cash, self.idle, self.today["flows"] = self.cash + amount, self.idle + amount, amount
         if amount and not fill_follows and (self.order or (amount < 0 and self.cash < 0)):
             self.refit(mix)
+
+    def cover_fees(self, decided):
+        unlevered = not decided or sum(decided[-1].values()) <= 1 + 1e-12
+        if unlevered and not self.order and self.cash < -0.005 * self.value():
+            self.refit({a: self.held(a) / (self.value() - self.cash) for a in self.names})
 
     def refit(self, mix):
         order, self.idle = self.order or {"targets": mix, "decided": self.row}, 0.0

@@ -181,5 +181,5 @@ def _common_schedule(market: Market, tasks: list[Task]) -> tuple[int, list[int]]
 
 def _starting(task: Task, market: Market, history: int, row: int) -> Task:
     late = surprises.late_start(task.settings, market.dates, history, row)
-    settings = replace(task.settings, start=market.dates[row])
+    settings = task.settings.starting(market.dates[row])
     return replace(task, settings=settings, remarks=tuple(late))

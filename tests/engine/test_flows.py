@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from rollfolio.data import InputError, Market
-from rollfolio.engine import RunWarning, backtest
+from rollfolio.engine import RunWarning, backtest, compare
 from rollfolio.strategies import FixedWeights
 from support import random_market, table
 
@@ -63,16 +63,29 @@ def test_a_withdrawal_that_empties_the_account_ends_the_run():
     ("settings", "said"),
     [
         ({"rebalance": "once", "flows": {"2020-03-02": 500}}, "lay in cash from 2020-03-02"),
-        (
-            {"flows": {"2019-03-01": 500, "2020-03-02": 1}},
-            "1 of the flows, 500 in all, come before",
-        ),
-        ({"flows": {"2030-03-01": 500}}, "after the last row"),
+        ({"flows": {"2020-03-02": 500}, "window": 200}, "before it all come that day"),
+        ({"flows": {"2030-03-01": 500}}, "none is made"),
     ],
 )
 def test_money_that_is_not_put_to_work_is_told_of(settings, said):
     with pytest.warns(RunWarning, match=said):
         account(**settings)
+
+
+@pytest.mark.parametrize(("start", "total"), [(None, 7), ("2020-01-10", 6)])
+def test_flows_count_from_start_though_the_first_decision_comes_later(start, total):
+    terms = {"start": start, "flows": {"2020-01-02": 1, "2020-01-15": 2, "2020-03-02": 4}}
+    study = compare(MARKET, {"mix": MIX}, window=0, capital=1000, **terms)
+    assert account(**terms).flows.sum() == study["mix"].flows.sum() == total
+
+
+def test_a_management_fee_does_not_lever_a_portfolio_that_is_left_alone():
+    market = Market(table(freq="W", A=1.002 ** np.arange(1000)))
+    run = backtest(market, ALL_IN, "once", 0, management_fee_bps=100)
+    assert run.weights.max(axis=None) < 1.006
+    assert run.value.iloc[-1] == pytest.approx(
+        1.002**999 * np.exp(-0.01 * 999 * 7 / 365.25), rel=0.01
+    )
 
 
 def test_bt_agrees_on_a_savings_plan():
