@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple, get_args
 
@@ -142,7 +142,7 @@ def _spread(weights: object, tape: Tape, picked: np.ndarray, count: int) -> np.n
     return targets
 
 
-def _columns(names: list[Hashable], tape: Tape) -> list[int]:
+def _columns(names: Sequence[Hashable], tape: Tape) -> list[int]:
     places = tape.places
     if not places.keys() >= set(names):
         spelled = respelled(names, places)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..data.errors import InputError
 from .rebalancing import Date, plain_rebalance, rebalance_rows
-from .settings import Settings
+from .settings import Settings, dated_flows
 from .tape import Tape
 
 
@@ -56,7 +56,7 @@ def _flows(
     if not isinstance(flows, Mapping | pd.Series):
         return dict.fromkeys(fills, flows) if flows else {}
     by_row: dict[int, float] = {}
-    dated = settings.dated_flows
+    dated = dated_flows(settings)
     rows = dates.searchsorted(pd.DatetimeIndex(list(dated))).clip(first)
     for row, amount in zip(rows.tolist(), dated.values(), strict=True):
         by_row[row] = by_row.get(row, 0.0) + amount
@@ -65,7 +65,9 @@ def _flows(
 
 def first_row(dates: pd.DatetimeIndex, settings: Settings, history: int) -> int:
     """The first row that ``start`` allows, and that has ``history`` returns up to it."""
-    start = 0 if settings.start is None else int(dates.searchsorted(settings.start))
+    start = (
+        0 if settings.start is None else int(dates.searchsorted(np.datetime64(str(settings.start))))
+    )
     return max(history, start)
 
 

@@ -132,7 +132,7 @@ class Desk:
         """Sell some of everything once fees have overdrawn the cash, lest they lever the book."""
         ledger = self._ledger
         if self.order is None and ledger.value > 0 and ledger.cash < -OVERDRAFT * ledger.value:
-            self._refit(ledger.shares * ledger.prices / (ledger.value - ledger.cash), Reason.fees)
+            self._refit(_leaving(0.0, ledger.shares * ledger.prices, ledger.value), Reason.fees)
 
     def halt(self, columns: np.ndarray) -> None:
         """Close these holdings at their last price less the haircut, in case they are gone."""
@@ -143,7 +143,9 @@ class Desk:
         orders, prices = np.zeros(len(ledger.shares)), ledger.prices * (1 - haircut)
         orders[columns] = -ledger.shares[columns]
         for column in columns.tolist():
-            self._closed[column] = Closed(ledger.shares[column], prices[column], ledger.row)
+            self._closed[column] = Closed(
+                ledger.shares.item(column), prices.item(column), ledger.row
+            )
         if not orders.any():
             return
         last, lost = ledger.row - 1, ledger.prices == 0
@@ -169,17 +171,19 @@ class Desk:
             replaced[column] = row <= self._last_fill
         if not orders.any():
             return
-        mix, weights = self.mix(), orders * np.maximum(prices, ledger.prices) / ledger.value
-        floor = min(ledger.cash, 0.0) - NOISE * ledger.value
+        weights = orders * np.maximum(prices, ledger.prices) / ledger.value
+        floor, slack = min(ledger.cash, 0.0), NOISE * ledger.value
         ledger.transfer(orders, prices, Reason.resumption)
         message = "It trades again, so its closing is undone and its whole move counts."
         self._journal.events(ledger.row, "resumption", weights, message)
-        if self.order or ledger.cash + (orders * ledger.prices)[replaced].sum() < floor:
-            self._refit(mix, Reason.resumption)
+        kept, row = ledger.shares * ledger.prices * ~replaced, ledger.row
+        if ledger.value <= 0:
+            return
+        if self.order or ledger.value - kept.sum() < floor - slack:
+            self._refit(_leaving(floor, kept, ledger.value), Reason.resumption)
         elif replaced.any():
-            self.order = Order(
-                mix, ledger.row, Reason.resumption, self._tariff.on(ledger.row), replaced
-            )
+            targets = kept / ledger.value
+            self.order = Order(targets, row, Reason.resumption, self._tariff.on(row), replaced)
 
     def close(self) -> None:
         """Say what must be said at the end of the run."""
@@ -206,6 +210,7 @@ class Desk:
         """Spread a change of the cash over everything: by an open order's targets, else ``mix``."""
         self._end_idling()
         if order := self.order:
+            order.targets = self._without_stopped(order.targets)
             order.open_to, order.blocked, order.share = self._tape.everyone, None, 0.0
         else:
             self._place(mix, self._ledger.row, reason, self._tariff.on(self._ledger.row))
@@ -267,3 +272,8 @@ class Desk:
                 f"{ledger.cash / ledger.value:.1%} in cash. More capital would come nearer."
             )
             self._journal.event(ledger.row, "unspent", message, missed)
+
+
+def _leaving(cash: float, holdings: np.ndarray, value: float) -> np.ndarray:
+    """The weights of these holdings, shrunk together if they would leave less than this cash."""
+    return holdings / value * (value - cash) / max(float(holdings.sum()), value - cash)

@@ -56,7 +56,7 @@ class Feed:
             values.flags.writeable = False
         source = self._source
         return Window(
-            date=pd.Timestamp(self._dates[row]),
+            date=pd.Timestamp(self._dates[row]),  # pyright: ignore[reportArgumentType]
             assets=limits.assets,
             values=values,
             limits=limits,

@@ -6,7 +6,7 @@ The measures belong to ``rollfolio.reports``, which the engine does not import.
 from collections.abc import Mapping
 from html import escape
 from itertools import islice
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -24,7 +24,7 @@ class Shown(Protocol):
     @property
     def yearly_turnover(self) -> float: ...
     @property
-    def decisions(self) -> pd.DataFrame: ...
+    def decisions(self) -> Any: ...  # A table, behind a descriptor that no protocol can name.
     @property
     def status(self) -> str: ...
     @property

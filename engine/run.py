@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ..data.market import Market
-from . import audit, notebook
+from . import notebook
 from .allocation import Chart
+from .replay import replay
 from .settings import Settings
 from .threads import one_thread
 
@@ -80,12 +81,12 @@ class Run:
     @property
     def value(self) -> pd.Series:
         """The portfolio's value after each close, flows included."""
-        return self.accounts["value"]
+        return self.accounts.loc[:, "value"]
 
     @property
     def flows(self) -> pd.Series:
         """The money paid in on each row, or taken out if negative."""
-        return self.accounts.reindex(columns=["flows"], fill_value=0.0)["flows"]
+        return self.accounts.reindex(columns=["flows"], fill_value=0.0).loc[:, "flows"]
 
     @property
     def charges(self) -> pd.DataFrame:
@@ -99,12 +100,15 @@ class Run:
     def interest(self) -> pd.Series:
         """What the cash earned on each row, or cost at the cash rate if it was borrowed."""
         if "interest" in self.accounts:
-            return self.accounts["interest"]
-        cash = self.accounts["cash"]
-        bought = self.trades.groupby("filled")["value"].sum().reindex(cash.index, fill_value=0.0)
-        return (cash.diff() + bought + self.charges.sum(axis=1)).fillna(0.0).rename("interest")
+            return self.accounts.loc[:, "interest"]
+        cash, trades = self.accounts.loc[:, "cash"], self.trades
+        rows = cash.index.get_indexer(trades.loc[:, "filled"])
+        spent = np.bincount(rows, trades["value"], len(cash)) + self.charges.to_numpy().sum(axis=1)
+        return pd.Series(
+            np.diff(cash, prepend=self.settings.capital) + spent, cash.index, name="interest"
+        )
 
-    @cached_property
+    @property
     def growth(self) -> pd.Series:
         """What 1 had become after each close: the value with no regard to flows."""
         growth = time_weighted(self.accounts, self.settings.capital)
@@ -156,7 +160,7 @@ class Run:
 
     def to_vectorbt(self) -> Any:
         """Replay the trades in a vectorbt Portfolio. Needs the ``vectorbt`` extra."""
-        return audit.replay(self)
+        return replay(self.market, self.settings, self.accounts, self.positions, self.trades)
 
     def __getstate__(self) -> dict[str, Any]:
         # What is still to be made is a closure, which cannot be sent to another process.

@@ -135,18 +135,6 @@ class Settings:
         """Settings from keywords, or from ``dataclasses.asdict`` of other settings."""
         return cls(**_known("setting", given, cls))
 
-    @property
-    def dated_flows(self) -> dict[str, float]:
-        """The flows by ISO date, from ``start`` on."""
-        flows = self.flows if isinstance(self.flows, dict) else {}
-        return {date: amount for date, amount in flows.items() if date >= str(self.start or "")}
-
-    def starting(self, date: Date) -> Settings:
-        """A copy with a later ``start``, on which the flows that this passes over come."""
-        day, flows = _iso(date, "start"), self.dated_flows
-        moved = pd.Series(list(flows.values()), [max(day, each) for each in flows], float)
-        return dataclasses.replace(self, start=day, flows=moved if flows else self.flows)
-
     def history(self, market: Market) -> int:
         """The returns that ``window`` asks for. An expanding one starts at the default length."""
         if self.window is not None and not isinstance(self.window, str):
@@ -165,6 +153,19 @@ class Settings:
         }
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
         return dataclasses.replace(self, **unset) if unset else self
+
+
+def dated_flows(settings: Settings) -> dict[str, float]:
+    """The flows by ISO date, from ``start`` on."""
+    flows = settings.flows if isinstance(settings.flows, dict) else {}
+    return {date: amount for date, amount in flows.items() if date >= str(settings.start or "")}
+
+
+def starting(settings: Settings, date: object) -> Settings:
+    """A copy with a later ``start``. The flows that this passes over come on that date."""
+    day, flows = _iso(date, "start"), dated_flows(settings)
+    moved = pd.Series(list(flows.values()), [max(day, each) for each in flows], float)
+    return dataclasses.replace(settings, start=day, flows=moved if flows else settings.flows)
 
 
 def _known(what: str, given: Mapping[str, Any], kind: type) -> Mapping[str, Any]:

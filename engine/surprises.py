@@ -12,7 +12,7 @@ from ..data.errors import option, some_of
 from .clock import first_row
 from .mandate import Mandate
 from .per_asset import entries
-from .settings import Settings
+from .settings import Settings, dated_flows
 from .terms import MATERIAL, PATIENCE
 
 # How each kind of event is summed up. Any other kind is told in its own words.
@@ -71,7 +71,7 @@ def late_start(
 ) -> Iterator[str]:
     """What comes long before the first decision, on row ``first``: ``start``, or some flows."""
     days, begins = dates.to_numpy(), f"the first decision is on {dates[first]:%Y-%m-%d}"
-    if (flows := settings.dated_flows) and days[first] - np.datetime64(min(flows)) > PATIENCE:
+    if (flows := dated_flows(settings)) and days[first] - np.datetime64(min(flows)) > PATIENCE:
         yield f"The flows begin on {min(flows)}, but {begins}. Those before it all come that day."
     if settings.start is None or settings.rebalance == "signal":
         return
@@ -94,7 +94,7 @@ def out_of_reach(settings: Settings, dates: pd.DatetimeIndex, rows: list[int]) -
         )
     if isinstance(settings.flows, Mapping) and settings.flows:
         last = f"{dates[-1]:%Y-%m-%d}"
-        if not any(date <= last for date in settings.dated_flows):
+        if not any(date <= last for date in dated_flows(settings)):
             yield f"No flow is dated from start to the last row, on {last}, so none is made."
 
 

@@ -113,15 +113,17 @@ class PlainLedger:
             self.order = self.new_order(order["targets"], order["decided"], order["open"])
 
     def resume(self, back):
-        mix, floor = self.mix(), min(self.cash, 0)
+        floor = min(self.cash, 0)
         for a, (shares, price, _) in back.items():
             self.shares[a] = shares
             self.cash -= shares * price
-        replaced = [a for a in back if back[a][2]]
-        if self.order or self.cash + sum(map(self.held, replaced)) < floor - 1e-9:
-            self.refit(mix)
+        replaced, value = [a for a in back if back[a][2]], self.value()
+        kept = {a: 0.0 if a in replaced else self.held(a) / value for a in self.names}
+        room = 1 - floor / value
+        if self.order or sum(kept.values()) > room + 1e-12:
+            self.refit({a: w * room / max(sum(kept.values()), room) for a, w in kept.items()})
         elif replaced:
-            self.order = self.new_order(mix, self.row, replaced)
+            self.order = self.new_order(kept, self.row, replaced)
 
     def flow(self, at_fill):
         if not isinstance(self.s.flows, dict):

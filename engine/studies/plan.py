@@ -13,7 +13,7 @@ from ...data.errors import InputError
 from ...data.market import Market
 from .. import surprises
 from ..run import Run
-from ..settings import Settings
+from ..settings import Settings, starting
 from ..simulation import Progress, schedule, simulate
 from ..strategy import Strategy, as_strategy
 from .grid import (
@@ -181,5 +181,5 @@ def _common_schedule(market: Market, tasks: list[Task]) -> tuple[int, list[int]]
 
 def _starting(task: Task, market: Market, history: int, row: int) -> Task:
     late = surprises.late_start(task.settings, market.dates, history, row)
-    settings = task.settings.starting(market.dates[row])
+    settings = starting(task.settings, market.dates[row])
     return replace(task, settings=settings, remarks=tuple(late))

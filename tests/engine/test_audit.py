@@ -27,6 +27,16 @@ def test_it_agrees_through_gaps_delistings_lots_and_fees():
     assert disagreement(dataclasses.replace(run, accounts=run.accounts * 1.00001)) > 1e-6
 
 
+def test_it_agrees_through_a_halt_a_total_loss_impact_and_least_fees():
+    prices = random_market().prices.copy()
+    prices.iloc[100:130, 0], prices.iloc[200:, 1] = np.nan, 0
+    market = Market(prices, volumes=prices * 0 + 1e5)
+    terms = {"cost_bps": 5, "capital": 1e5, "min_fee": 10, "impact": 1}
+    run = backtest(market, EqualWeight(), "once", 20, **terms)
+    assert {"resumption", "total loss"} <= set(run.events["kind"])
+    assert disagreement(run) < 1e-9
+
+
 def test_what_vectorbt_cannot_replay_is_refused():
     run = backtest(random_market(cash_rate=0.02), EqualWeight(), window=20)
     with pytest.raises(InputError, match="pays no interest"):

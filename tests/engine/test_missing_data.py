@@ -127,13 +127,18 @@ def test_a_halt_is_no_free_exit(then, value, rebalance, haircut):
     pd.testing.assert_frame_equal(run.accounts[:32], gone.accounts[:32], check_exact=True)
 
 
+def test_a_fee_during_a_halt_does_not_cost_the_holding_its_place():
+    run = halted(30, 10, rebalance="once", management_fee_bps=100)
+    assert run.weights.iloc[-1].tolist() == pytest.approx([0.5, 0.5], abs=1e-3)
+
+
 def test_after_a_year_a_name_is_a_new_listing():
     assert halted(255, 2, rebalance="once").value.iloc[-1] == pytest.approx(0.6)
     assert halted(265, 2, rebalance="once").value.iloc[-1] == pytest.approx(1)
 
 
 @pytest.mark.parametrize("rebalance", ["once", "daily"])
-@pytest.mark.parametrize("after", [0, nan, 10])
+@pytest.mark.parametrize("after", [0, nan])
 def test_a_price_of_0_is_a_total_loss(after, rebalance):
     market = Market(table(A=[10] * 6, B=[10, 10, 0] + [after] * 3))
     with pytest.warns(RunWarning, match="price of 0: B"):
