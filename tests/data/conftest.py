@@ -13,7 +13,7 @@ def layouts():
 def clean(layouts):
     """The table that every layout holds, as pandas reads its plainest form."""
     table = pd.read_csv(layouts / "clean.csv", index_col=0, parse_dates=True)
-    return table.rename_axis("date")
+    return table.set_axis(table.index.as_unit("us")).rename_axis("date")
 
 
 @pytest.fixture

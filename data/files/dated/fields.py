@@ -31,10 +31,15 @@ def best_table(panel: Panel, wanted: words.Words) -> tuple[pd.DataFrame, list[Co
     table = panel.table(taken)
     if not panel.has_fields or reading.hints.field is not None or len(set(panel.labels)) == 1:
         return table, taken
-    empty, labels = np.isnan(table.to_numpy()).all(axis=0), {column.label for column in taken}
-    others = [each for each in panel.columns if each.label not in labels] if empty.any() else []
+    empty = np.flatnonzero(np.isnan(table.to_numpy()).all(axis=0))
+    labels = {column.label for column in taken}
+    others = [each for each in panel.columns if each.label not in labels] if len(empty) else []
     if instead := replace(panel, columns=others).find(wanted):
-        spare = panel.table(instead).reindex(columns=table.columns[empty]).dropna(axis=1, how="all")
+        spare = (
+            panel.table(instead)
+            .reindex(columns=table.columns.take(empty))
+            .dropna(axis=1, how="all")
+        )
         if spare.shape[1]:
             whose = "" if spare.shape[1] == table.shape[1] else f" for {some_of(spare.columns)}"
             reading.notes.append(f"{_took(instead, whose)} {_listed(taken)} is empty.")

@@ -64,10 +64,12 @@ def read_header(grid: Grid, block: Block, date_column: int, reading: Reading) ->
         if _holds_values(cells, date_column, under_names=row > places[main]):
             raise undated(grid, row, date_column, reading)
     reading.how["header"] = grid.place(places[main])
+    named = {column for column, label in enumerate(rows[main]) if label}
+    unnamed = [column for column in range(width) if column != date_column and column not in named]
     columns = [
         column
-        for column, label in enumerate(rows[main])
-        if column != date_column and not _is_filler(grid, block, column, label, date_column)
+        for column in sorted({*named, *grid.filled_columns(block.rows, unnamed)} - {date_column})
+        if not _is_filler(grid, block, column, rows[main][column], date_column)
     ]
     columns = _without_strays(grid, block, rows, columns, date_column, reading)
     if not columns:
@@ -141,8 +143,7 @@ def _holds_values(cells: list[str], date_column: int, under_names: bool) -> bool
 def _without_header(
     grid: Grid, block: Block, date_column: int, width: int, reading: Reading
 ) -> Header:
-    others = (column for column in range(width) if column != date_column)
-    columns = [column for column in others if _first_filled(grid, block, column) is not None]
+    columns = grid.filled_columns(block.rows, [at for at in range(width) if at != date_column])
     if not columns:
         raise reading.error("it has dates, but no column of values.")
     if len(columns) > 1 and reading.hints.header_row != 0:
@@ -163,10 +164,8 @@ def _first_filled(grid: Grid, block: Block, column: int) -> int | None:
 
 
 def _is_filler(grid: Grid, block: Block, column: int, label: str, date_column: int) -> bool:
-    """Whether a column is blank, flags another's values, or numbers the rows as pandas and R do."""
+    """Whether a column flags another's values, or numbers the rows as pandas and R do."""
     unnamed = not label or label.startswith("Unnamed")
-    if not label and _first_filled(grid, block, column) is None:
-        return True
     if "_" in label and words.says(label, words.FLAG):
         return True
     leads = column < date_column and not words.says(label, words.ASSET, words.DATE)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import compress, pairwise
 from operator import itemgetter
 from typing import Any, SupportsInt
 
@@ -109,6 +109,14 @@ class Grid:
         """Like ``cells``, as a list for each column."""
         cells = self.cells(rows, columns).to_pylist() if len(columns) else []
         return [cells[at :: len(columns)] for at in range(len(columns))]
+
+    def filled_columns(self, rows: np.ndarray, columns: Sequence[int]) -> list[int]:
+        """Those of the columns that hold something in any of the rows."""
+        filled = np.zeros(len(columns), bool)
+        for part in self.parts(rows) if columns else ():
+            lengths = pc.binary_length(self.cells(rows[part], columns)).to_numpy()
+            filled |= lengths.reshape(-1, len(columns)).any(axis=0)
+        return list(compress(columns, filled))
 
     def text(self, rows: np.ndarray, columns: Sequence[int] | np.ndarray) -> pa.Array:
         """Like ``cells``, but exactly as written, and for one of the ``parts`` at a time."""

@@ -82,10 +82,8 @@ class Roster:
         labels[column] = ""
         counts = column > 0 and words.says(labels[0], words.ROW_NUMBER)
         columns = [at for at in range(counts, len(labels)) if at != column]
-        if not columns:
-            return None
-        filled = matches(grid.cells(rows, columns), ".").reshape(len(rows), -1)
-        columns = [at for at, own in zip(columns, filled.T, strict=True) if own.any() or labels[at]]
+        filled = set(grid.filled_columns(rows, columns))
+        columns = [at for at in columns if labels[at] or at in filled]
         return cls(grid, reading, rows, days, labels, columns) if columns else None
 
     def changes(self) -> list[Change]:
@@ -116,9 +114,9 @@ class Roster:
         )
         names = first_spellings([name for found, _ in sides for name in found.names])
         return [
-            Change(names[found.names[asset]], day, joins)
+            Change(names[found.names[asset]], self.days[row], joins)
             for found, joins in sides
-            for asset, day in zip(found.assets, list(self.days[found.rows]), strict=True)
+            for asset, row in zip(found.assets.tolist(), found.rows.tolist(), strict=True)
         ]
 
     def _lists(self, found: Mentions) -> list[Change]:

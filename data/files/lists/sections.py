@@ -25,9 +25,16 @@ def tables_of_positions(grid: Grid, reading: Reading) -> list[Listing]:
     for own, rank in zip(sections, ranks, strict=True):
         (taken if rank == best else others).append(own)
     note_left_out(grid, rows[rows < headers[0]], reading)
+    for own in filter(lambda own: len(own) > 1 and _lacks_only_shares(grid.row(own[0])), others):
+        reading.doubt(
+            f"The table on {grid.place(own[0])} has assets and values, but was left out. If they "
+            "are held, name their column of shares Quantity."
+        )
     if others:
         places = some_of((grid.place(own[0]) for own in others), MOST_NAMED)
-        reading.notes.append(f"Left out the tables that begin on {places}: they hold no positions.")
+        reading.notes.append(
+            f"Left out the tables that begin on {places}, which list no positions."
+        )
     return [_without_lots(Listing.under(own[0], own[1:], grid, reading)) for own in taken]
 
 
@@ -59,6 +66,11 @@ def _rank(labels: list[str], reading: Reading) -> int:
     if _is_marked(labels):
         return 3 if words.says(labels[0], list_words.POSITIONS_MARK) else 0
     return 1 if words.best(labels, list_words.OF_TRADES) else 2
+
+
+def _lacks_only_shares(labels: list[str]) -> bool:
+    valued = words.best(labels, words.ASSET) and words.best(labels, list_words.MARKET_VALUE)
+    return bool(valued) and not (_is_marked(labels) or words.best(labels, list_words.SHARES))
 
 
 def _without_lots(listing: Listing) -> Listing:

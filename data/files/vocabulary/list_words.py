@@ -13,7 +13,7 @@ CLASS = ranked(
 SHARES = ranked(
     "shares(held)? quantity qty units position holdings? (保有)?(株数|数量)",
     """qtyquantity (number|no)ofshares sharequantity sharesparvalue stück(zahl|e|nom(inale?)?)?
-    anzahl bestand nominale 保有口数 残高数量 建株数 (持仓|持股|证券)数量 (보유|잔고)?수량""",
+    anzahl bestand nominale (保有)?口数 残高数量 建株数 (持仓|持股|证券)数量 (보유|잔고)?수량""",
     "amount aantal quantité cantidad antal",
 )
 MARKET_VALUE = ranked(

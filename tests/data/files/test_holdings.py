@@ -154,6 +154,12 @@ def test_a_folder_of_lists_is_a_dated_table(save, vendors):
         read_weights(path.parent)
 
 
+def test_a_table_of_assets_without_known_shares_warns(save):
+    path = save("Symbol,Quantity,Value\nAAA,1,10\n\nFund name,Parts,Value\nBBB,2,20\n")
+    with pytest.warns(DataWarning, match="table on line 4 has assets and values"):
+        assert read_holdings(path).to_dict() == {"AAA": 1}
+
+
 def test_positions_in_several_accounts(vendors):
     shares = read_holdings(vendors / "fidelity_positions.csv")
     assert shares.to_dict() == {"AAA": 20, "BBB": 4.5, "CCC": 20}

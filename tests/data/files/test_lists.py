@@ -71,10 +71,10 @@ def test_spells(save):
         "Removed;Ticker;Name;Added\n31.12.2020;0005;x;02.01.2015\n;NA;y;03.02.2016\n"
         "present;0005;x;01.06.2022\n"
     )
-    assert read_membership(save(text)).astype(str).fillna("").to_numpy().tolist() == [
-        ["0005", "2015-01-02", "2020-12-31"],
-        ["NA", "2016-02-03", ""],
-        ["0005", "2022-06-01", ""],
+    assert read_membership(save(text)).to_csv(index=False, header=False).split() == [
+        "0005,2015-01-02,2020-12-31",
+        "NA,2016-02-03,",
+        "0005,2022-06-01,",
     ]
     assert read_membership(save("A,20150102,99991231\n"))["end"].dt.year.tolist() == [9999]
 
