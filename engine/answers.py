@@ -3,8 +3,8 @@
 import math
 from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
-from typing import NamedTuple, get_args
+from dataclasses import dataclass, replace
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -25,7 +25,8 @@ FROZEN_ROWS = 5  # A price that is the same on fewer rows may be so by chance.
 ANSWERED = tuple(status for status in get_args(Status) if status != "failed")
 
 
-class Answer(NamedTuple):
+@dataclass(slots=True)
+class Answer:
     """What a strategy said, fit to trade.
 
     Attributes:
@@ -53,7 +54,9 @@ def ask(strategy: Strategy, name: str, window: Window, tape: Tape, eligible: np.
                 "Use a shorter window or a later start."
             )
         answer = read_answer(strategy(window), window, tape, eligible)
-        return answer if answer.allocation.status == "held" else _tradable(answer, window, eligible)
+        if answer.allocation.status != "held":
+            _make_tradable(answer, window, eligible)
+        return answer
     except BadAnswer as error:
         raise InputError(f"{name} on {window.date:%Y-%m-%d}: {error}.") from None
     except InputError as error:
@@ -102,8 +105,8 @@ def _checked(allocation: Allocation) -> Allocation:
     return allocation
 
 
-def _tradable(answer: Answer, window: Window, eligible: np.ndarray) -> Answer:
-    allocation, targets, net, refused = answer
+def _make_tradable(answer: Answer, window: Window, eligible: np.ndarray) -> None:
+    targets, net = answer.targets, answer.net
     limits, (rows, count) = window.limits, window.values.shape
     least = targets[targets.argmin()]  # A third of the time of ``min``.
     if least < DUST:
@@ -112,13 +115,13 @@ def _tradable(answer: Answer, window: Window, eligible: np.ndarray) -> Answer:
     if net > limits.net[1]:
         net = _scaled_back(targets, net, limits.net)
     if count < len(eligible) and targets[~eligible].any():
-        refused, targets = targets * ~eligible, without(targets, ~eligible, limits.net[1])
+        answer.refused, targets = targets * ~eligible, without(targets, ~eligible, limits.net[1])
         net, limits = float(targets.sum()), replace(limits, net=(-math.inf, limits.net[1]))
     if not (least > -DUST and limits.plain and net >= limits.net[0] - SLACK):
         net = _check_limits(targets, eligible, limits)
     if rows >= FROZEN_ROWS and np.count_nonzero(window.values[-1]) < count:
-        allocation = _minding_frozen(allocation, targets[eligible], window)
-    return Answer(allocation, targets, net, refused)
+        answer.allocation = _minding_frozen(answer.allocation, targets[eligible], window)
+    answer.targets, answer.net = targets, net
 
 
 def _spread(weights: object, tape: Tape, picked: np.ndarray, count: int) -> np.ndarray:
@@ -126,7 +129,7 @@ def _spread(weights: object, tape: Tape, picked: np.ndarray, count: int) -> np.n
     columns = picked
     if isinstance(weights, pd.Series):
         columns, weights = _columns(weights.index.tolist(), tape), weights.to_numpy()
-    elif isinstance(weights, Mapping):
+    elif not isinstance(weights, np.ndarray) and isinstance(weights, Mapping):
         columns, weights = _columns(list(weights), tape), list(weights.values())
     try:
         values = np.array(weights, dtype=float)

@@ -45,8 +45,8 @@ def value_after_costs(
     value = before
     for _ in range(len(targets) + 1):
         signed = np.copysign(rates, targets * value - held)
-        slope = 1 + signed.dot(targets)
-        root = float((before + signed.dot(held)) / slope) if slope > 0 else 0.0
+        slope = 1 + float(signed.dot(targets))
+        root = (before + float(signed.dot(held))) / slope if slope > 0 else 0.0
         if root >= value or root <= 0:
             return max(0.0, min(root, value))
         value = root

@@ -1,7 +1,7 @@
 """When things happen: the rows of decisions, and the days on which there is work."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,8 @@ from .settings import Settings, dated_flows
 from .tape import Tape
 
 
-class Day(NamedTuple):
+@dataclass(slots=True)
+class Day:
     """A row on which more happens than a change of prices.
 
     Attributes:
@@ -44,8 +45,8 @@ def days(tape: Tape, settings: Settings, decisions: list[int]) -> Iterator[Day]:
         billing = set((rebalance_rows(tape.dates, "monthly", first) + 1).tolist())
     for row in sorted(deciding.union(due, halts, resumptions, flows, billing)):
         if first <= row <= last:
-            stops, flow = (halts.get(row), resumptions.get(row)), flows.get(row, 0.0)
-            yield Day(row, *stops, row in deciding, due.get(row), flow, row in billing)
+            halted, resumed, flow = halts.get(row), resumptions.get(row), flows.get(row, 0.0)
+            yield Day(row, halted, resumed, row in deciding, due.get(row), flow, row in billing)
 
 
 def _flows(

@@ -119,7 +119,7 @@ class Desk:
     def pay(self, amount: float, fill_follows: bool) -> None:
         """Take a flow. What the cash cannot cover is raised by selling some of everything."""
         ledger = self._ledger
-        if amount < 0 and self._takes_all(-amount):
+        if ledger.value <= 0 or (amount < 0 and self._takes_all(-amount)):
             return
         mix = self.mix()
         ledger.pay_in(amount)
@@ -146,7 +146,7 @@ class Desk:
             self._closed[column] = Closed(
                 ledger.shares.item(column), prices.item(column), ledger.row
             )
-        if not orders.any():
+        if ledger.value <= 0 or not orders.any():
             return
         last, lost = ledger.row - 1, ledger.prices == 0
         weights = -orders * self._tape.marks[last] / ledger.accounts["value"][last]
@@ -169,7 +169,7 @@ class Desk:
         for column in self._closed.keys() & columns.tolist():
             orders[column], prices[column], row = self._closed.pop(column)
             replaced[column] = row <= self._last_fill
-        if not orders.any():
+        if ledger.value <= 0 or not orders.any():
             return
         weights = orders * np.maximum(prices, ledger.prices) / ledger.value
         floor, slack = min(ledger.cash, 0.0), NOISE * ledger.value

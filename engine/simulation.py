@@ -196,23 +196,23 @@ class Simulation:
             desk.work()
 
     def _attend(self, day: Day) -> None:
-        row, halted, resumed, decides, due, flow, bills = day
-        ledger, desk = self.ledger, self._desk
-        if resumed is not None and ledger.value > 0:
-            desk.resume(resumed)
-        if halted is not None and ledger.value > 0:
-            desk.halt(halted)
+        """Any step can leave nothing. The desk then stands still, and nothing is decided."""
+        ledger, desk, row, due = self.ledger, self._desk, day.row, day.due
+        if day.resumed is not None:
+            desk.resume(day.resumed)
+        if day.halted is not None:
+            desk.halt(day.halted)
         if due == row and ledger.value > 0:
             self._decide(row)
-        if flow and ledger.value > 0:
-            desk.pay(flow, fill_follows=due in self._pending)
+        if day.flow:
+            desk.pay(day.flow, fill_follows=due in self._pending)
         if due is not None and due in self._pending:
             desk.fill(self._pending.pop(due), due)
-        if bills and self._net <= 1 + SLACK:  # A levered book may as well borrow it.
+        if day.bills and self._net <= 1 + SLACK:  # A levered book may as well borrow the fee.
             desk.cover_fees()
         if desk.order:
             desk.work()
-        if decides and due != row and ledger.value > 0:
+        if day.decides and due != row and ledger.value > 0:
             self._decide(row)
 
     def _decide(self, row: int) -> None:

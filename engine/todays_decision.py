@@ -108,7 +108,8 @@ class Today(Simulation):
         """The strategy's answer, with its weights by name and all that must be said of them."""
         window, eligible = self.window(held, value), self._eligible
         with one_thread():
-            allocation, targets, _, refused = self.decider.answer(window, eligible)
+            answer = self.decider.answer(window, eligible)
+        allocation, targets, refused = answer.allocation, answer.targets, answer.refused
         notes = [allocation.warning or ""]
         for asset in () if refused is None else self.tape.assets[refused != 0]:
             notes.append(f"{asset} is not eligible; its weight stays in cash.")

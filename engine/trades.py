@@ -1,6 +1,7 @@
 """A run's trades: one array of shares for each batch while it runs, and tables afterwards."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from enum import IntEnum
 from itertools import compress, groupby
 from typing import NamedTuple
@@ -16,7 +17,8 @@ CELLS = 2**16  # Batches are worked through in blocks of this size, which stay i
 Reason = IntEnum("Reason", ["rebalance", "delisting", "resumption", "flow", "fees"], start=0)
 
 
-class Batch(NamedTuple):
+@dataclass(slots=True)
+class Batch:
     """The trades made at one time.
 
     Attributes:

@@ -60,7 +60,8 @@ def consult(part: object, window: Window) -> Allocation:
     said = strategy(window.for_needs(rows_needed_by(strategy, past.tape.market.periods_per_year)))
     most = max(window.limits.net[1], greatest_net(past.settings.mandate))
     try:
-        answer, weights, net, _ = read_answer(said, window, past.tape, window.positions)
+        read = read_answer(said, window, past.tape, window.positions)
+        answer, weights, net = read.allocation, read.targets, read.net
         if net > most * (1 + ROUNDING) and answer.status != "held":
             raise BadAnswer(f"the weights add up to {net:.6g}. Scale them to at most {most:g}")
     except BadAnswer as error:
