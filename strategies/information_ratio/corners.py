@@ -6,7 +6,6 @@ those is allowed too, so they can stand in for the assets in selection and in th
 
 import highspy
 import numpy as np
-from scipy import sparse
 
 from ...engine.errors import SolverFailure
 from ...engine.limits import EXACT, Limits
@@ -51,39 +50,25 @@ def select_corners(problem: Problem, limits: Limits) -> tuple[np.ndarray, Search
 class Corners:
     """Called with g, gives the allowed weights of highest g'x less the charge on their trades.
 
-    The variables are x and, if they matter, the purchases, sales and shorts. HiGHS keeps its basis.
+    HiGHS keeps its basis from one call to the next.
     """
 
     def __init__(self, limits: Limits, charge: np.ndarray) -> None:
-        n, inf = len(limits.lower), np.inf
-        one, each = np.ones((1, n)), sparse.eye_array(n)
-        rows = [([one, None, None, None], limits.net[0], [limits.net[1]])]
-        rows += [([limits.rows, None, None, None], -inf, limits.caps)]
-        if limits.caps_turnover or charge.any():
-            rows += [([each, -each, each, None], limits.held, limits.held)]
-            rows += [([None, one, one, None], -inf, [limits.trade_budget])]
-        if limits.max_gross < inf:
-            rows += [([each, None, None, each], 0.0, np.full(n, inf))]
-            rows += [([one, None, None, 2 * one], -inf, [limits.max_gross])]
-        matrix = sparse.block_array([row for row, _, _ in rows], format="csr")
-        floors = np.hstack([np.broadcast_to(least, len(most)) for _, least, most in rows])
-        caps, more = np.hstack([most for _, _, most in rows]), matrix.shape[1] - n
-        self._charges = np.r_[charge, charge, np.zeros(n)][:more]
+        self._moves = moves = limits.moves(limits.held, at_held=bool(charge.any()))
+        self._charges = charge[moves.asset] * moves.sides(limits.held)
         self._highs = highs = highspy.Highs()
         highs.silent()
-        highs.addVars(n, limits.lower, limits.upper)
-        highs.addVars(more, np.zeros(more), np.full(more, inf))
-        highs.addRows(
-            len(caps), floors, caps, matrix.nnz, matrix.indptr, matrix.indices, matrix.data
-        )
+        highs.addVars(len(moves.low), moves.low, moves.high)
+        for row, least, most in zip(moves.rows, moves.floors(moves.room), moves.room, strict=True):
+            highs.addRow(least, most, len(row), np.arange(len(row)), row)
 
     def __call__(self, gains: np.ndarray) -> np.ndarray:
-        highs, prices = self._highs, np.append(-gains, self._charges)
+        highs, prices = self._highs, self._charges - gains[self._moves.asset]
         highs.changeColsCost(
             len(prices), np.arange(len(prices)), prices / (np.abs(gains).max() or 1)
         )
         highs.run()
-        if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal and len(prices):
             words = highs.modelStatusToString(status)
             raise SolverFailure(f"HiGHS found no corner of the mandate ({words}). Relax it.")
-        return np.array(highs.getSolution().col_value[: len(gains)])
+        return self._moves.weights(np.array(highs.getSolution().col_value))

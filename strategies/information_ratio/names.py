@@ -16,7 +16,7 @@ import numpy as np
 
 from ...engine.errors import Infeasible
 from ...engine.limits import Limits
-from ...engine.moves import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER
+from ...engine.moves import ROWS
 from ..solvers.risk import typical
 from ..solvers.subsets.problem import Effort, Fit, Prices, Solution, Subsets, cutoff
 from ..solvers.subsets.search import search
@@ -72,6 +72,7 @@ def _subsets_of(problem: Problem, limits: Limits, most: int) -> Subsets:
         centre=np.zeros(n),
         slope=-scaled.mean,
         charge=scaled.charge,
+        fit_nodes=30 if is_simplex(problem, limits) else 400,
     )
 
 
@@ -88,8 +89,7 @@ def _weigh(problem: Problem, names: np.ndarray, limits: Limits) -> Fit:
     x, ratio = spread(best.x, names, len(problem)), part.ratio(best.x)
     w = 2 * part.tracking_error(best.x) / ratio
     y = 2 * best.solution.multipliers if best.solution else np.zeros(ROWS)
-    slopes = 2 * problem.covariances(x) - w * problem.mean + y[ROWS:] @ limits.rows
-    prices = Prices(slopes + y[MOST_NET] - y[LEAST_NET], w * problem.charge + y[TURNOVER], y[GROSS])
+    prices = Prices.of(2 * problem.covariances(x) - w * problem.mean, w * problem.charge, y, limits)
     return Fit(names, (best.bound or math.inf) ** -2, ratio**-2, x, prices)
 
 

@@ -1,12 +1,10 @@
 """The best weights on a given set of names: the paper's SOCP (29), solved by Clarabel.
 
-The closed form lets one cone do the work of the paper's three. Over the names' d, with the
-other assets' fixed at −ψ:
+The closed form lets one cone do the work of the paper's three. The other assets' d is fixed at −ψ,
+and the names' is cut into moves, on which the limits and the charges are linear:
 
-    minimise    a² + d'Σd / (1 − η) + charge't
-    subject to  a ≥ r ± μ'd,   r ≥ κ‖G^−½ d‖,   t ≥ ±(φ − held),   s ≥ ±φ,   and the linear limits
-
-t is there only if trades matter, and s only if the gross exposure is capped.
+    minimise    a² + d'Σd / (1 − η) + charges
+    subject to  a ≥ r ± μ'd,   r ≥ κ‖G^−½ d‖,   and the limits
 """
 
 import math
@@ -16,6 +14,7 @@ from scipy.sparse import csc_array
 
 from ...engine.limits import Limits
 from ..solvers.conic import solve_conic
+from ..solvers.problem import placed
 from ..solvers.subsets.problem import NEGLIGIBLE, Fit, Prices
 from .problem import Problem
 
@@ -24,8 +23,6 @@ from .problem import Problem
 WILD = 1e3
 DUST = 1e-9  # An interior point leaves weights of about this size where it means 0.
 BREACH = 1e-7  # By how much checked weights may pass a limit: a tenth of what the engine allows.
-
-Blocks = dict[str, tuple[np.ndarray, np.ndarray | float]]  # Rows of A and of b, by name.
 
 
 def weigh(problem: Problem, names: np.ndarray, limits: Limits) -> Fit:
@@ -40,94 +37,67 @@ def weigh(problem: Problem, names: np.ndarray, limits: Limits) -> Fit:
 
 
 def _attempt(problem: Problem, names: np.ndarray, limits: Limits) -> Fit:
-    k, dropped, sold = len(names), problem.target.copy(), np.abs(limits.held)
-    dropped[names] = sold[names] = 0
-    trades = k if limits.caps_turnover or problem.charge.any() else 0
-    width = k + 2 + trades + (k if limits.max_gross < math.inf else 0)
-    hessian, linear, missed = (
-        np.zeros((width, width)),
-        np.zeros(width),
-        problem.covariance @ dropped,
-    )
-    hessian[:k, :k], hessian[k, k] = 2 * np.triu(problem.covariance[np.ix_(names, names)]), 2
-    linear[:k], linear[k + 2 : k + 2 + trades] = -2 * missed[names], problem.charge[names[:trades]]
-    blocks = _limits(limits, names, problem.target[names], np.eye(width), trades, sold.sum())
-    blocks |= _worst_mean(problem, names, dropped, np.eye(width))
-    matrix = np.vstack([left for left, _ in blocks.values()])
-    ends = [np.atleast_1d(end) for _, end in blocks.values()]
+    own, weights = limits.on(names), np.zeros(problem.size)
+    if (own.lower > own.upper).any():
+        return Fit(names, math.inf)
+    moves = own.moves(problem.target[names], at_held=bool(problem.charge.any()))
+    weights[names], assets, k = moves.start, names[moves.asset], len(moves.asset)
+    d, unit = weights - problem.target, np.eye(k + 2)  # The variables are the moves, a and r.
+    steps, a, r, pull = unit[:k], unit[k], unit[k + 1], problem.covariance @ d
+    hessian = 2 * np.outer(a, a)
+    hessian[:k, :k] = 2 * np.triu(problem.covariance[np.ix_(assets, assets)])
+    linear = (2 * pull[assets] + problem.charge[assets] * moves.sides(own.held)) @ steps
+    mean, root = problem.mean[assets] @ steps, _doubt_root(problem, names, d)
+    floored, capped = moves.low > -math.inf, moves.high < math.inf
+    blocks = [
+        (moves.rows @ steps, moves.room),
+        (r - a + mean, -problem.mean @ d),
+        (r - a - mean, problem.mean @ d),
+        (-steps[floored], -moves.low[floored]),
+        (steps[capped], moves.high[capped]),
+        (-r, 0.0),
+        (-root[:, moves.asset] @ steps, root[:, -1]),
+    ]
+    matrix, ends = np.vstack([left for left, _ in blocks]), np.hstack([end for _, end in blocks])
     # The variables are scaled first: a wild series is beyond Clarabel's own scaling.
     scale = np.maximum(hessian.diagonal(), 1.0) ** -0.5
-    data = _sparse(hessian * np.outer(scale, scale)), linear * scale, _sparse(matrix * scale)
-    fixed = limits.net[0] == limits.net[1]
-    result = solve_conic(*data, np.concatenate(ends), equalities=int(fixed), cone=len(ends[-1]))
+    data = _sparse(hessian * np.outer(scale, scale)), linear * scale, _sparse(matrix * scale), ends
+    result = solve_conic(*data, equalities=moves.equalities, cone=len(root) + 1)
     if str(result.status) == "PrimalInfeasible":
         return Fit(names, math.inf)
     # The dual objective is a bound only at a dual point that is feasible.
-    constant = missed @ dropped + problem.charge @ sold
+    constant = pull @ d + problem.charge @ np.abs(weights - limits.held)
     bound = max(result.obj_val_dual + constant, 0.0) if result.r_dual < 1e-8 else 0.0
-    weights = np.zeros(problem.size)
-    weights[names] = problem.target[names] + (scale * result.x)[:k]
-    weights[np.abs(weights) < DUST] = 0
-    if not np.isfinite(weights).all() or (k and limits.on(names).breach(weights[names], BREACH)):
+    x = moves.weights((scale * result.x)[:k])
+    x[np.abs(x) < DUST] = 0
+    if not np.isfinite(x).all() or (len(x) and own.breach(x, BREACH)):
         return Fit(names, bound)
-    weights[names] = np.clip(weights[names], limits.lower[names], limits.upper[names])
+    weights[names] = own.within_bounds(x)
     if limits.net == (1, 1):
         weights /= weights.sum()
-    objective, parts = problem.objective(weights), np.cumsum([len(end) for end in ends])
-    multipliers = dict(zip(blocks, np.split(np.array(result.z), parts), strict=False))
-    return Fit(
-        names, min(bound, objective), objective, weights, _prices(problem, weights, multipliers)
-    )
+    objective, m = problem.objective(weights), len(moves.room)
+    gradient = _gradient(problem, weights - problem.target, *result.z[m : m + 2])
+    prices = Prices.of(gradient, problem.charge, placed(np.array(result.z[:m]), moves, own), limits)
+    return Fit(names, min(bound, objective), objective, weights, prices)
 
 
-def _limits(
-    limits: Limits,
-    names: np.ndarray,
-    target: np.ndarray,
-    unit: np.ndarray,
-    trades: int,
-    sold: float,
-) -> Blocks:
-    """Over the variables (d, a, r, t, s), which are the rows of ``unit``."""
-    k, (least, most) = len(names), limits.net
-    d, t, s = unit[:k], unit[k + 2 : k + 2 + trades], unit[k + 2 + trades :]
-    lower, upper, held = limits.lower[names], limits.upper[names], limits.held[names]
-    blocks: Blocks = {}
-    if most < math.inf:
-        blocks["most"] = d.sum(axis=0), most - target.sum()
-    if -math.inf < least < most:
-        blocks["least"] = -d.sum(axis=0), target.sum() - least
-    blocks["rows"] = limits.rows[:, names] @ d, limits.caps - limits.rows[:, names] @ target
-    if limits.caps_turnover:
-        blocks["budget"] = t.sum(axis=0), limits.trade_budget - sold
-    if len(t):
-        blocks["trades"] = np.vstack([d - t, -d - t]), np.append(held - target, target - held)
-    if len(s):
-        blocks["gross"] = s.sum(axis=0), limits.max_gross
-        blocks["sizes"] = np.vstack([d - s, -d - s]), np.append(-target, target)
-    floored, capped = lower > -math.inf, upper < most - np.minimum(lower, 0).sum()
-    blocks["floors"] = -d[floored], (target - lower)[floored]
-    blocks["caps"] = d[capped], (upper - target)[capped]
-    return blocks
+def _doubt_root(problem: Problem, names: np.ndarray, d: np.ndarray) -> np.ndarray:
+    """A small R such that κ‖G^−½(d + change)‖ = ‖R(change, 1)‖, for a change on the names."""
+    doubt = problem.doubt(d)
+    if problem.radius.ndim == 2:
+        return np.asarray(
+            np.linalg.qr(np.column_stack([problem.radius[:, names], doubt]), mode="r")
+        )
+    root = np.diag(np.append(problem.radius[names], np.linalg.norm(np.delete(doubt, names))))
+    root[:-1, -1] = doubt[names]
+    return root
 
 
-def _worst_mean(
-    problem: Problem, names: np.ndarray, dropped: np.ndarray, unit: np.ndarray
-) -> Blocks:
-    k = len(names)
-    d, a, r = unit[:k], unit[k], unit[k + 1]
-    mean, missed = problem.mean[names] @ d, problem.mean @ dropped
-    # The cone in k + 1 rows: a triangular factor of the names' columns and of all that is dropped.
-    if problem.radius.ndim == 1:
-        root = np.diag(np.append(problem.radius[names], np.linalg.norm(problem.doubt(dropped))))
-    else:
-        columns = np.column_stack([problem.radius[:, names], problem.doubt(dropped)])
-        root = np.asarray(np.linalg.qr(columns, mode="r"))
-    return {
-        "above": (r - a + mean, missed),
-        "below": (r - a - mean, -missed),
-        "cone": (np.vstack([-r, root[:, :k] @ d]), np.append(0.0, root[:, k])),
-    }
+def _gradient(problem: Problem, d: np.ndarray, above: float, below: float) -> np.ndarray:
+    """Of f. At its kink, the multipliers of a ≥ r ± μ'd say which one."""
+    doubt = problem.doubt(d)
+    on_doubt = (above + below) * problem.doubt(doubt) / (np.linalg.norm(doubt) or 1.0)
+    return problem.covariance @ (2 * d) + (above - below) * problem.mean + on_doubt
 
 
 def _sparse(matrix: np.ndarray) -> csc_array:
@@ -135,16 +105,3 @@ def _sparse(matrix: np.ndarray) -> csc_array:
     columns, rows = np.nonzero(matrix.T)
     starts = np.searchsorted(columns, np.arange(matrix.shape[1] + 1))
     return csc_array((matrix[rows, columns], rows, starts), shape=matrix.shape)
-
-
-def _prices(problem: Problem, weights: np.ndarray, multipliers: dict[str, np.ndarray]) -> Prices:
-    most, least, above, below, budget, gross = (
-        float(multipliers[name][0]) if name in multipliers else 0.0
-        for name in ("most", "least", "above", "below", "budget", "gross")
-    )
-    d = weights - problem.target
-    doubt = problem.doubt(d)
-    slopes = problem.covariance @ (2 * d) + (above - below) * problem.mean + (most - least)
-    slopes += multipliers["rows"] @ problem.limits.rows
-    slopes += (above + below) * problem.doubt(doubt) / (np.linalg.norm(doubt) or 1.0)
-    return Prices(slopes, problem.charge + budget, gross)

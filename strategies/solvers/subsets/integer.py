@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from pyscipopt import Expr, Model, Variable, quicksum
+from pyscipopt import Expr, Model, quicksum
 
 from .problem import Subsets
 
@@ -20,37 +20,24 @@ class Program:
     def __init__(self, problem: Subsets) -> None:
         self.model = model = Model()
         model.hideOutput()
-        limits = problem.limits
-        self.weights: list[Variable] = []
+        limits, held = problem.limits, problem.limits.held
+        moves = limits.moves(held, at_held=bool(problem.charge.any()))
+        steps = [
+            model.addVar(lb=low, ub=high) for low, high in zip(moves.low, moves.high, strict=True)
+        ]
+        for row, least, most in zip(moves.rows, moves.floors(moves.room), moves.room, strict=True):
+            model.addCons((dot(row, steps) <= most) >= least)
+        self.charges = dot(problem.charge[moves.asset] * moves.sides(held), steps)
+        self.charges += problem.charge @ np.abs(moves.start - held)
+        self.weights: list[Expr] = []
         self.chosen: list[Expr] = []
-        sizes: list[Expr] = []
-        for lower, upper, ends in zip(limits.lower, limits.upper, problem.sizes.T, strict=True):
-            weight = model.addVar(lb=lower, ub=upper)
+        for i, ends in enumerate(problem.sizes.T):
             (long, bought), (short, sold) = self._position(*ends[:2]), self._position(*ends[2:])
-            model.addCons(weight == long - short)
+            model.addCons(long - short == moves.start[i] + dot(1.0 * (moves.asset == i), steps))
             model.addCons(bought + sold <= 1)
-            self.weights.append(weight)
+            self.weights.append(long - short)
             self.chosen.append(bought + sold)
-            sizes.append(long + short)
-        trades = [model.addVar() for _ in self.weights] if problem.prices_trades else []
-        for trade, weight, before in zip(trades, self.weights, limits.held, strict=False):
-            model.addCons(trade >= weight - before)
-            model.addCons(trade >= before - weight)
-        self.charges = dot(problem.charge, trades)
-        total = quicksum(self.weights)
-        for amount, cap in (
-            *(
-                (dot(row, self.weights), cap)
-                for row, cap in zip(limits.rows, limits.caps, strict=True)
-            ),
-            (total, limits.net[1]),
-            (-total, -limits.net[0]),
-            (quicksum(sizes), limits.max_gross),
-            (quicksum(trades), limits.trade_budget),
-            (quicksum(self.chosen), problem.max_names),
-        ):
-            if cap < np.inf:
-                model.addCons(amount <= cap)
+        model.addCons(quicksum(self.chosen) <= problem.max_names)
 
     def _position(self, least: float, most: float) -> tuple[Expr, Expr]:
         """The size of a position on one side, and the flag that allows it."""

@@ -21,6 +21,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ....engine.limits import Limits
+from ....engine.moves import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER
 
 # An answer is proven once no other can be better by this share. The solvers of one set of names
 # are good to a hundredth of it.
@@ -60,6 +61,12 @@ class Prices(NamedTuple):
     slopes: np.ndarray
     trade: np.ndarray
     gross: float
+
+    @classmethod
+    def of(cls, gradient: np.ndarray, charge: np.ndarray, y: np.ndarray, limits: Limits) -> Prices:
+        """From the smooth terms' gradient, and the multipliers y in the order of ``moves``."""
+        slopes = gradient + y[MOST_NET] - y[LEAST_NET] + y[ROWS:] @ limits.rows
+        return cls(slopes, charge + y[TURNOVER], y[GROSS])
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,6 +108,7 @@ class Subsets:
         weigh: The optimum on some names, given limits on all assets. It ignores min_position.
         diagonal: (n,) a part of Q's diagonal without which it is still semidefinite.
         rank: The most that the rank of the rest can be.
+        fit_nodes: The nodes that take as long as one call of ``weigh``, which counts as them.
     """
 
     limits: Limits
@@ -114,6 +122,7 @@ class Subsets:
     slope: np.ndarray
     charge: np.ndarray
     kink: Kink | None = None
+    fit_nodes: int = 100
 
     @property
     def size(self) -> int:
@@ -127,10 +136,6 @@ class Subsets:
     @property
     def fixes_net(self) -> bool:
         return self.limits.net[0] == self.limits.net[1]
-
-    @property
-    def prices_trades(self) -> bool:
-        return self.limits.caps_turnover or bool(self.charge.any())
 
     @cached_property
     def stiffened(self) -> np.ndarray:

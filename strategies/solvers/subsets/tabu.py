@@ -160,6 +160,7 @@ def _add(gram: np.ndarray, sweep: Sweep, slot: int, name: int, row: np.ndarray) 
     for j in range(len(row)):
         residual[j] -= row[j] * row[j] / pivot
         pull[j] -= row[j] * weight
+    residual[name] = -1.0  # It is 0, but rounding could lift it until the name came in twice.
     return weight * weight * pivot
 
 
@@ -180,5 +181,5 @@ def _drop(sweep: Sweep, slot: int) -> float:
         for b in range(len(names)):
             inverse[a, b] -= share * inverse[slot, b]
         inverse[a, slot] = 0.0
-    names[slot] = -1
+    residual[names[slot]], names[slot] = 1 / pivot, -1
     return weight * weight / pivot

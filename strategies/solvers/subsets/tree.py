@@ -19,7 +19,6 @@ from .relaxation import FREE, IN, NAME, OUT, RIDGE, Relaxation, Work, relaxation
 
 AT_NODE = (20, 2e-3)  # Past this patience, splitting a node raises its bound sooner.
 AT_ROOT = (300, 1e-5)  # In a large problem, the root's bound is the one reported.
-LEAF_NODES = 100  # An exact solve takes about as long as this many nodes, and counts as them.
 PAIR_STEPS, PAIR_NODES = 120, 3600  # The search for pairwise terms, and what it counts as.
 BATCH = 2000  # Nodes between looks at the clock and at Ctrl-C, for up to 100 assets.
 LARGEST_TUNED = 400  # Assets. Tuning the diagonal takes O(n³), and gains little with more.
@@ -112,7 +111,7 @@ class Tree:
             if at_leaf:
                 names = np.flatnonzero(stack.status[depth] != OUT)
                 leaf = best if np.array_equal(names, best.names) else problem.fit(names)
-                best, nodes = better(best, leaf), nodes + LEAF_NODES
+                best, nodes = better(best, leaf), nodes + problem.fit_nodes
                 if leaf.bound < cutoff(best.objective):
                     unsettled = min(unsettled, stack.bound[depth])
         return best, float(min(unsettled, enough(best.objective), *stack.bound[:depth])), nodes

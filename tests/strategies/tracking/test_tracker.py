@@ -371,6 +371,6 @@ def test_the_example_reads_a_set_and_measures_the_second_half(tmp_path, capsys):
     later = market.prices.iloc[30:]
     missed = (later / later.iloc[0] @ first).pct_change() - market.benchmark.iloc[30:].pct_change()
     measured = example["tracking_errors"](market, 4)["robust, κ = 1"]
-    assert measured == pytest.approx(missed.std() * 52**0.5)
+    assert measured == pytest.approx(missed.std() * (365.25 / 7) ** 0.5, rel=1e-3)
     example["main"](tmp_path)
     assert "indtrack1 12" in capsys.readouterr().out

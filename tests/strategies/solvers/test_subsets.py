@@ -1,4 +1,4 @@
-"""The splits of Q on which the tree's bounds rest."""
+"""The splits of Q on which the tree's bounds rest, and the search. Their users test the rest."""
 
 import cvxpy as cp
 import numpy as np
@@ -8,6 +8,7 @@ from few_names import limits_on
 from rollfolio.strategies.solvers.subsets.diagonal import largest_diagonal
 from rollfolio.strategies.solvers.subsets.pairs import split_by_pairs
 from rollfolio.strategies.solvers.subsets.problem import Effort
+from rollfolio.strategies.solvers.subsets.tabu import tabu_search
 from rollfolio.strategies.tracking.problem import Problem
 from rollfolio.strategies.tracking.routes import subsets_of
 from support import random_returns
@@ -40,3 +41,12 @@ def test_what_the_pairs_leave_is_semidefinite_along_every_allowed_move(rows):
     assert np.linalg.eigvalsh(moves.T @ (subsets.matrix - np.diag(diagonal) - pairs) @ moves)[0] > 0
     assert pairs.min() == 0 < pairs.max()
     assert diagonal.sum() > subsets.diagonal.sum()
+
+
+def test_the_tabu_search_never_takes_a_name_twice():
+    """On few assets it cycles, and each turn magnifies the rounding errors in its tables."""
+    for seed in range(200):
+        returns = 60 * random_returns(12, 9, seed) + 0.2
+        gram = 0.7 * returns.T @ returns / 12 + 0.3 * np.diag(returns.var(axis=0))
+        names = tabu_search(gram, returns.mean(axis=0), np.zeros(9, bool), 5, np.arange(4), seed)
+        assert len(set(names)) == len(names) > 0
