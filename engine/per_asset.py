@@ -1,12 +1,15 @@
 """Settings that are one number for all assets, or a dict by asset with ``"*"`` for the rest."""
 
-from collections.abc import Iterable, Mapping
+import warnings
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..data.errors import InputError, suggest
+from ..data.errors import DataWarning, InputError, suggest
+from ..data.names import respelled, respelling_note
 from ..data.parameters import check_number
 
 PerAsset = float | Mapping[Any, float]
@@ -37,14 +40,26 @@ def by_asset(name: str, setting: PerAsset, assets: pd.Index, default: float | No
     """One value an asset. With no default, a dict must cover them all."""
     if not isinstance(setting, Mapping):
         return np.full(len(assets), setting)
-    for asset in setting:
-        if asset != REST and asset not in assets:
-            raise InputError(f"{name}: there is no asset {asset!r}. {suggest(asset, assets)}")
+    if any(asset != REST and asset not in assets for asset in setting):
+        setting = _respelled(name, setting, assets)
     values = [setting.get(asset, setting.get(REST, default)) for asset in assets]
     if None in values:
         missing = assets[values.index(None)]
         raise InputError(f'{name} has no entry for {missing}. Add one, or "*" for all the rest.')
     return np.array(values)
+
+
+def _respelled(name: str, setting: Mapping[Any, float], assets: pd.Index) -> dict[Hashable, float]:
+    """The entries by the market's own names, with a note of those that another vendor spells."""
+    names = [asset if asset in assets else own for asset, own in zip(setting, respelled(setting, assets), strict=True)]
+    for asset, count in Counter(names).items():
+        if asset != REST and asset not in assets:
+            raise InputError(f"{name}: there is no asset {asset!r}. {suggest(asset, assets)}")
+        if count > 1:
+            raise InputError(f"{name} has two entries for {asset}. Keep one.")
+    for note in respelling_note(name, setting, names):
+        warnings.warn(note, DataWarning, stacklevel=2)
+    return dict(zip(names, setting.values(), strict=True))
 
 
 def amounts(name: str, given: Any, assets: pd.Index) -> np.ndarray:
@@ -60,4 +75,5 @@ def restricted(setting: PerAsset, assets: pd.Index) -> PerAsset:
     """The setting without its entries for other assets than these."""
     if not isinstance(setting, Mapping):
         return setting
-    return {asset: value for asset, value in setting.items() if asset == REST or asset in assets}
+    entries = zip(respelled(setting, assets), setting.items(), strict=True)
+    return {key: value for own, (key, value) in entries if key == REST or key in assets or own in assets}

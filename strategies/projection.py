@@ -20,10 +20,9 @@ def within_mandate(
 
     With ``invested`` the rule fails rather than leave in cash what the limits have no room for.
     """
-    limits, total = window.limits, float(x.sum())
-    if invested and limits.plain:
+    if invested and window.limits.plain:
         return Allocation(x, message=message)
-    limits = limits.invested() if invested else limits
+    limits, total = window.limits.invested() if invested else window.limits, float(x.sum())
     net = min(max(total, limits.net[0]), limits.net[1])
     if net != total and min(net, total) > 1e-9:
         x = x * (net / total)

@@ -14,6 +14,7 @@ MAY_IMPORT = {
     "strategies/solvers": [
         "strategies.solvers",
         "engine.limits",
+        "engine.moves",
         "engine.polytope",
         "engine.errors",
     ],

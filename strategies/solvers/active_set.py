@@ -203,7 +203,7 @@ def restore(s: ActiveSet, constraints: Constraints) -> None:
 def refine(s: ActiveSet, constraints: Constraints, P: np.ndarray, q: np.ndarray) -> None:
     """One Newton step on  Px + q = Nu,  N'x = b,  which removes the error that updates gather."""
     restore(s, constraints)
-    x, residual = s.x, np.empty(len(q))
+    x, residual = s.x, s.z  # z is free until the residual has been looked along.
     for i in range(len(q)):
         total = q[i]
         for j in range(len(q)):
