@@ -1,12 +1,13 @@
 """When each asset was a member of a universe: from spells, a list for each date, or a log."""
 
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..errors import some_of
-from .cells.dates import parse_dates
+from .cells.dates import DAYS, parse_dates
 from .cells.numbers import is_missing
 from .grids.containers import only_file
 from .grids.grid import distinct
@@ -18,7 +19,6 @@ from .reading import Hint, Hints, Reading
 from .vocabulary import list_words, words
 
 ENDS = (*list_words.START, *list_words.END)
-NEVER, ONE_DAY = np.datetime64("NaT", "D"), np.timedelta64(1, "D")
 
 
 def read_membership(path: str | Path, **hints: Hint) -> pd.DataFrame:
@@ -53,7 +53,7 @@ def _spells(listing: Listing) -> tuple[list[str], np.ndarray]:
     texts, which = distinct(cells)
     is_open = [is_missing(text) or words.says(text, list_words.STILL_OPEN) for text in texts]
     given = np.flatnonzero(~np.array(is_open)[which])
-    days = np.full(len(cells), NEVER)
+    days = np.full(len(cells), "NaT", DAYS)
     if len(given):
         days[given] = parse_dates(
             cells.take(given), reading, lambda at: grid.place(rows[given[at] // 2])
@@ -67,16 +67,16 @@ def _spells(listing: Listing) -> tuple[list[str], np.ndarray]:
 
 def _spells_from(changes: list[Change], reading: Reading) -> tuple[list[str], np.ndarray]:
     """An asset whose first change is to leave was a member from the start."""
-    spells: dict[str, list[list[np.datetime64]]] = {}
+    spells: dict[str, list[list[date | None]]] = {}
     idle = []
     for asset, day, joins in sorted(set(changes)):  # On one day, leaving comes before joining.
-        own = spells.setdefault(asset, [] if joins else [[NEVER, NEVER]])
-        if joins == bool(own and np.isnat(own[-1][1])):
+        own = spells.setdefault(asset, [] if joins else [[None, None]])
+        if joins == bool(own and own[-1][1] is None):
             idle.append(f"{asset} {'joins' if joins else 'leaves'} again on {day}")
         elif joins:
-            own.append([day, NEVER])
+            own.append([day, None])
         else:
-            own[-1][1] = day - ONE_DAY
+            own[-1][1] = day - timedelta(days=1)
     if not spells:
         raise reading.error("it lists no assets.")
     if idle:
@@ -84,4 +84,4 @@ def _spells_from(changes: list[Change], reading: Reading) -> tuple[list[str], np
             f"The log seems to lack some changes: {some_of(idle)}. The first date counts."
         )
     assets = [asset for asset, own in spells.items() for _ in own]
-    return assets, np.array([spell for own in spells.values() for spell in own])
+    return assets, np.array([spell for own in spells.values() for spell in own], DAYS)

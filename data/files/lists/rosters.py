@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from datetime import date
 from itertools import zip_longest
 from typing import NamedTuple
 
@@ -33,7 +34,7 @@ TICKERS_AND_SPACES = r"^([A-Z0-9.^/-]+( +|$))*$"
 
 class Change(NamedTuple):
     asset: str
-    day: np.datetime64
+    day: date
     joins: bool
 
 
@@ -114,7 +115,7 @@ class Roster:
         )
         names = first_spellings([name for found, _ in sides for name in found.names])
         return [
-            Change(names[found.names[asset]], self.days[row], joins)
+            Change(names[found.names[asset]], self.days[row].item(), joins)
             for found, joins in sides
             for asset, row in zip(found.assets.tolist(), found.rows.tolist(), strict=True)
         ]
@@ -132,7 +133,8 @@ class Roster:
                 "changes, put them in columns named added and removed."
             )
         changed = np.argwhere(np.diff(members, axis=0, prepend=False))
-        return [Change(found.names[at], days[day], bool(members[day, at])) for day, at in changed]
+        dates = days.tolist()
+        return [Change(found.names[at], dates[day], bool(members[day, at])) for day, at in changed]
 
     def _mentions(self, columns: list[int], lists: bool) -> Mentions:
         """``lists`` says whether a cell may name several assets."""
