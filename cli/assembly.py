@@ -113,10 +113,11 @@ class Assembly:
         is_ours = _is_shipped(owner)
         if is_ours and name in OF_STRATEGIES:
             return self._shares(value) if name == "parts" else self._part(value)
-        if isinstance(value, Mapping) and isinstance(value.get(known_as("use", value)), str):
-            if is_ours or name == "covariance":
-                return self._made(value, COVARIANCES if name == "covariance" else SHIPPED)
-            return self._made(value) if ":" in value[known_as("use", value)] else value
+        # Other code may take a plain table with a key "use", so only file.py:name or module:name
+        # makes an object of it.
+        table = value if isinstance(value, Mapping) else {}
+        if isinstance(use := table.get(known_as("use", table)), str) and (is_ours or ":" in use):
+            return self._made(table, COVARIANCES if name == "covariance" else SHIPPED)
         if is_ours and isinstance(value, str) and re.fullmatch(r".+\.py:\w+", value):
             return self._made({"use": value})
         if is_ours and name in OF_NAMES:

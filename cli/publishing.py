@@ -10,7 +10,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from pathlib import Path
 
 from .. import reports
@@ -84,13 +84,6 @@ class Publisher:
 
         for file in files:
             guard.check(self._folder / file.name, self._overwrite, is_ours_or_the_same_as(file))
-        for name in self._ours.keys() - {file.name for file in files}:
-            with suppress(
-                InputError
-            ):  # A table that this study lacks, unless it is the user's now.
-                guard.check(self._folder / name, False, self._is_ours)
-                (self._folder / name).unlink(missing_ok=True)
-            del self._ours[name]
         try:
             for file in files:
                 self._ours[file.name] = _hash(file.replace(self._folder / file.name))
@@ -106,12 +99,9 @@ class Publisher:
 
     def _recorded(self) -> dict[str, str]:
         try:
-            record = dict(json.loads(self._record.read_bytes()))
+            return dict(json.loads(self._record.read_bytes()))
         except (FileNotFoundError, TypeError, ValueError):
             return {}
-        return {
-            file.name: record[file.name] for file in self._folder.iterdir() if file.name in record
-        }
 
     def _recognised(self) -> dict[str, str]:
         """The tables that look like those of the folder's study."""

@@ -46,7 +46,11 @@ Audit = Annotated[
 
 @with_flags(*only(STUDY, "jobs"), *REPORT)
 def demo(
-    request: Request, out: Out = None, overwrite: Overwrite = False, resume: Resume = False, audit: Audit = False
+    request: Request,
+    out: Out = None,
+    overwrite: Overwrite = False,
+    resume: Resume = False,
+    audit: Audit = False,
 ) -> None:
     """Compare the papers' strategies on the sample prices.
 
@@ -113,9 +117,7 @@ def prune(folder: Folder) -> None:
     terminal.say(f"{engine.prune_study(folder) / 1e6:,.2f} MB were freed in {folder}")
 
 
-def _carry_out(
-    request: Request, folder: Path, overwrite: bool, audit: bool, resume: bool
-) -> Study:
+def _carry_out(request: Request, folder: Path, overwrite: bool, audit: bool, resume: bool) -> Study:
     """As ``compare`` does, but the folder stays claimed until the report is in it."""
     from ..engine.studies.folder import claim
     from ..engine.studies.store import Store

@@ -92,9 +92,12 @@ def test_a_flag_does_too(text, expected):
 def test_a_part_or_a_parameter_may_be_the_users_function(tmp_path):
     (tmp_path / "mine.py").write_text("def f(window, k=1): return k")
     (tmp_path / "s.toml").write_text(
-        '[strategies.top]\nn = 2\nby = "mine.py:f"\nthen = { use = "mine.py:f", k = 7 }'
+        '[strategies.top]\nn = 2\nby = "mine.py:f"\nthen = { use = "mine.py:f", k = 7 }\n'
+        '[strategies.own]\nuse = "mine.py:f"\n'
+        'grid.k = [{ use = "fractions:Fraction", numerator = 3 }, { use = "x" }]'
     )
-    top = read_study(tmp_path / "s.toml").strategies["top"]
+    top, own = read_study(tmp_path / "s.toml").strategies.values()
+    assert own.axes["k"] == [3, {"use": "x"}]
     assert (top.by(None), top.then(None)) == (1, 7)
 
 
