@@ -134,3 +134,16 @@ def test_tokyo_beside_new_york_against_a_sum_by_hand():
     run = backtest(Market(prices), EqualWeight(), "yearly", 0)
     growth = prices.ffill().iloc[-1] / prices["2007":].bfill().iloc[0]
     assert run.value.iloc[-1] == pytest.approx(growth.mean(), rel=1e-12)
+
+
+@pytest.mark.parametrize("rebalance", ["weekly", "monthly", "quarterly"])
+def test_a_coin_that_is_never_held_leaves_a_stock_portfolio_alone(rebalance):
+    stocks = wandering(WEEKDAYS[np.arange(len(WEEKDAYS)) % 29 != 28], "AB")
+    both = stocks.join(wandering(ALL_DAYS, ["coin"], 1), how="outer")
+    alone, beside = (
+        backtest(
+            Market(prices), lambda window: {"A": 0.6, "B": 0.3}, rebalance, 0, cost_bps=10
+        ).value
+        for prices in (stocks, both)
+    )
+    np.testing.assert_allclose(beside[alone.index[1:]], alone[1:], rtol=1e-12)

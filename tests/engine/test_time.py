@@ -60,7 +60,8 @@ def test_more_rows_change_no_earlier_trade():
 def test_the_warm_up_is_left_out_of_the_statistics():
     prices = table(A=np.r_[np.full(252, 50.0), 100 * 1.21 ** (np.arange(253) / 252)])
     run = backtest(Market(prices), EqualWeight(), 1000, 252, 0)
-    assert summary(run)["cagr"].item() == pytest.approx(0.21)
+    years = (prices.index[-1] - prices.index[252]).days / 365.25
+    assert summary(run)["cagr"].item() == pytest.approx(1.21 ** (1 / years) - 1)
 
 
 @pytest.mark.parametrize(("freq", "window", "lag"), [("B", 252, 1), ("W", 104, 0), ("ME", 60, 0)])
