@@ -69,8 +69,8 @@ TERMS = {
     "realised_to_predicted": Term("Risk ratio", ".2f",
         "Realised over predicted risk. Above 1, the strategy underrates its risk."),
     "calibrated": Term("Calibrated", ".1%",
-        "Each prediction times the ratio of realised to predicted risk up to its own date: the "
-        "root mean square, from the time when there are 20 returns to learn from."),
+        "Each prediction times the ratio of realised to predicted risk up to its own date, recent "
+        "years counting most: the root mean square, once there are 20 returns to learn from."),
     "realised_to_calibrated": Term("Calibrated ratio", ".2f",
         "Realised over calibrated risk, on the decisions that have both."),
     "latest_calibrated": Term("Latest", ".1%", "The calibrated forecast of the last decision."),
@@ -97,6 +97,7 @@ TERMS = {
         "“No”: not better. “No, worse”: worse beyond luck."),
     "ours": Term("Its own", "", "The strategy's figure for its aim."),
     "theirs": Term("Rival's", "", "The same figure of the baseline, or of the benchmark."),
+    "against": Term("Rival"),
     "difference": Term("Difference", "+.2f",
         "The strategy's figure less the other's, on the dates that both cover."),
     "low": Term("95% low", "", "The lower end of a 95% confidence interval for that one figure."),
@@ -110,9 +111,9 @@ TERMS = {
     "p_placebo": Term("p", ".3f",
         "The real run's rank over the number of runs: the chance of so good a rank if its signals "
         "were worthless. It does not allow for other strategies' placebos."),
-    "from_holdings": Term("Holdings", "+,.1%"),
-    "from_long": Term("Long", "+,.1%"),
-    "from_short": Term("Short", "+,.1%"),
+    "from_holdings": Term("Holdings", "+,.2%"),
+    "from_long": Term("Long", "+,.2%"),
+    "from_short": Term("Short", "+,.2%"),
     "from_cash": Term("Interest", "+,.2%", "What cash earned or cost, at the cash rate."),
     "from_costs": Term("Commission", "+,.2%", "The costs in proportion to the value traded."),
     "from_fee": Term("Order fees", "+,.2%"),

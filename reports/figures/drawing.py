@@ -193,7 +193,7 @@ def bars(parts: pd.Series) -> Figure | None:
         return None
     trace = {"type": "bar", "orientation": "h", "x": values, "y": np.arange(len(values))}
     trace |= {"marker": {"color": np.where(values < 0, ORANGE, BLUE).tolist()}, "width": 0.6}
-    trace |= {"texttemplate": "%{x:,.1%}", "textposition": "outside", "cliponaxis": False}
+    trace |= {"texttemplate": "%{x:,.3~p}", "textposition": "outside", "cliponaxis": False}
     trace |= {"hoverinfo": "x+y", "constraintext": "none", "textfont": {"size": 11}}
     ends = np.array([values.min(initial=0), values.max(initial=0)])
     x = axis(

@@ -18,7 +18,7 @@ class Active(NamedTuple):
         share: By date, half the sum of the active weights' sizes, cash among them.
         weights: By asset, the mean of its weight less the benchmark's.
         effects: By class, then cash and costs: its "allocation" and "selection". They add up to
-            the run's total return less that of the benchmark's weights. None without classes.
+            the run's return less that of the benchmark's weights. None without classes.
     """
 
     share: pd.Series
@@ -31,8 +31,7 @@ def active(run: Run, gains: Gains) -> Active | None:
         return None
     dates = run.accounts.index
     theirs = np.nan_to_num(known_on(run.market.weight_table, dates.to_numpy()), copy=False)
-    known = theirs.any(axis=1)
-    compared = known & np.logical_or.accumulate(gains.weights.any(axis=1))
+    compared = theirs.any(axis=1) & np.logical_or.accumulate(gains.weights.any(axis=1))
     if not compared.any():
         return None
     apart = gains.weights[compared] - theirs[compared]
@@ -40,7 +39,7 @@ def active(run: Run, gains: Gains) -> Active | None:
     return Active(
         share=pd.Series(share, dates[compared]),
         weights=pd.Series(apart.mean(axis=0), gains.names),
-        effects=None if run.market.classes is None else _effects(run, gains, theirs, known[:-1]),
+        effects=None if run.market.classes is None else _effects(run, gains, theirs, compared[:-1]),
     )
 
 

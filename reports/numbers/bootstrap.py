@@ -11,6 +11,9 @@ LEVEL = 0.05
 DRAWS = 1999  # With the sample itself, 2,000: the level is then a whole number of draws.
 FEWEST_ROWS = 30  # Six blocks of five. With fewer, a draw cannot estimate its own error.
 BATCH = 200_000  # Numbers in one working array, so that it stays in the processor's cache.
+# A draw that misses every storm thinks itself far too exact, and such draws would hide even a
+# third less risk. So a risk's error in a draw is at least this share of its error in the sample.
+CALMEST = 0.5
 SIDES = np.array([[-1], [1]])
 
 
@@ -50,10 +53,11 @@ def bootstrap(estimator: Estimator, pairs: np.ndarray, draws: int = DRAWS) -> Bo
     error = np.sqrt(variance * block / rows)
 
     starts = np.random.default_rng(0).integers(rows, size=(draws, rows // block))
-    drawn = []
+    drawn, least = [], CALMEST * error if estimator.proportional else 0
     for batch in np.array_split(starts, min(draws, starts.size * count // BATCH + 1)):
         again, variance = _estimates(estimator, [m[batch] for m in means], pairs)
-        drawn.append(divided(np.abs(again - estimate), np.sqrt(variance / batch.shape[1])))
+        errors = np.maximum(np.sqrt(variance / batch.shape[1]), least)
+        drawn.append(divided(np.abs(again - estimate), errors))
     null = np.vstack(drawn) * (error > 0)
 
     margin = np.quantile(null, 1 - LEVEL, axis=0) * error

@@ -9,6 +9,7 @@ from .measures import FLAT
 from .track import Track
 
 FEWEST_MISSES = 20  # A standard deviation from fewer returns is out by more than a sixth.
+HALF_LIFE = 2  # Years. A shorter memory repeats the last storm, and a longer never lets it go.
 
 
 def forecasts(run: Run, gross: Track) -> dict[str, pd.DataFrame]:
@@ -36,21 +37,22 @@ def _compared(predicted: pd.Series, track: Track, run: Run) -> pd.DataFrame:
     realised = np.sqrt(squares.reindex(range(len(said))).to_numpy() * track.periods)
 
     years = np.diff(run.market.row_years.cumsum()[rows])
-    expected = np.r_[said, np.nan][in_force] * np.sqrt(years)
-    factor = miss_so_far(track.returns, expected)[np.searchsorted(rows[1:], decided, side="right")]
+    misses = miss_so_far(track.returns, np.r_[said, np.nan][in_force], years)
+    factor = misses[np.searchsorted(rows[1:], decided, side="right")]
     columns = {"predicted": said, "calibrated": said * factor, "realised": realised}
     return pd.DataFrame(columns, predicted.index).dropna(subset="predicted")
 
 
-def miss_so_far(returns: np.ndarray, expected: np.ndarray) -> np.ndarray:
+def miss_so_far(returns: np.ndarray, said: np.ndarray, years: np.ndarray) -> np.ndarray:
     """(n + 1,) realised over predicted risk in the first 0, 1, … n returns. NaN until enough.
 
-    ``expected`` is each return's predicted standard deviation, or NaN if there was none.
+    ``said`` is the yearly risk predicted for each return, or NaN, and ``years`` its length.
     """
-    known = ~np.isnan(expected)
-    terms = np.where(known, [np.ones(len(returns)), returns, returns**2, expected**2], 0)
-    count, total, squares, predicted = np.pad(terms.cumsum(axis=1), ((0, 0), (1, 0)))
-    spread = np.maximum(squares - divided(total**2, count), 0) * divided(count, count - 1)
+    known, weight = ~np.isnan(said), 2 ** (years.cumsum() / HALF_LIFE)
+    terms = [weight**0, weight, weight * returns, weight * returns**2, weight * said**2 * years]
+    sums = np.pad(np.where(known, terms, 0).cumsum(axis=1), ((0, 0), (1, 0)))
+    count, weights, total, squares, predicted = sums
+    spread = np.maximum(squares - divided(total**2, weights), 0) * divided(count, count - 1)
     enough = (count >= FEWEST_MISSES) & (predicted > FLAT)
     return np.where(enough, np.sqrt(divided(spread, predicted)), np.nan)
 

@@ -7,7 +7,7 @@ from .samples import tally
 from .study import StudyNumbers
 from .summary import RELATIVE
 
-NUMBERS = ["ours", "theirs", "difference", "low", "high", "p_corrected"]
+NUMBERS = ["difference", "low", "high", "p_corrected", "ours", "theirs"]
 
 
 def outcomes(study: StudyNumbers) -> pd.DataFrame:
@@ -16,8 +16,9 @@ def outcomes(study: StudyNumbers) -> pd.DataFrame:
     ``done`` answers in a word. Of a resampled study the figures are medians, and there is no test.
     """
     row = _tested if study.samples is None else _across_samples
-    rows = {name: row(study, name, study.aims[name]) for name in study.overall.index}
-    columns = ["aim", "done", "against", *NUMBERS, "wins", "extra_cagr", "extra_turnover"]
+    order = [*study.overall.index.drop(study.baseline), study.baseline]
+    rows = {name: row(study, name, study.aims[name]) for name in order}
+    columns = ["aim", "done", "wins", *NUMBERS, "against", "extra_cagr", "extra_turnover"]
     table = pd.DataFrame([row for row in rows.values() if row], columns=columns)
     names = pd.Index([name for name, row in rows.items() if row], name="strategy")
     return table.set_axis(names).dropna(axis=1, how="all")

@@ -17,8 +17,8 @@ Results = Run | Study
 LEADING = ["cagr", "volatility", "sharpe", "max_drawdown", "turnover"]
 OF_THE_MEAN = ["sharpe", "sortino", "alpha", "information_ratio"]
 RELATIVE = [
-    *("alpha", "beta", "tracking_error", "information_ratio"),
-    *("up_capture", "down_capture", "tracking_difference"),
+    *("alpha", "beta", "tracking_error", "tracking_difference"),
+    *("information_ratio", "up_capture", "down_capture"),
 ]
 
 

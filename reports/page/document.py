@@ -40,11 +40,13 @@ class Document:
         styles: By strategy, for the swatches.
         tags: By strategy, a word to set after its name.
         hidden: The strategies that the charts leave out until the reader asks for them.
+        opening: The strategy on which the panels that show one at a time open.
     """
 
     styles: Mapping[str, Style] = field(default_factory=dict)
     tags: Mapping[str, str] = field(default_factory=dict)
     hidden: Sequence[str] = ()
+    opening: str = ""
     _sections: list[dict[str, Any]] = field(default_factory=list)
     _figures: list[Figure] = field(default_factory=list)
     _arrays: dict[tuple[str, int, bytes], int] = field(default_factory=dict)

@@ -26,7 +26,8 @@ def write_html(
             strategies share, and else the Sharpe ratio.
     """
     study = StudyNumbers(results, baseline, rank_by)
-    document = Document(drawing.styles(study), _tags(study), _hidden_at_first(study))
+    opening = next((name for name in study.drawn if name != study.baseline), "")
+    document = Document(drawing.styles(study), _tags(study), _hidden_at_first(study), opening)
     for section in SECTIONS:
         panels = [
             Placed(p.name, p.title, _caption(p.caption, study), view, p.switch, p.half)

@@ -26,12 +26,12 @@ def verdict(study: StudyNumbers) -> tuple[str, list[str]]:
     leader, belief = _on_leader(study)
     done, how = _on_aims(study)
     if not done:
-        lines = [leader, belief]
+        lines = [leader, f"{belief} {_on_benchmark(study)}"]
     elif study.rank_by:
         lines = [leader, belief, f"{done} {how}"]
     else:
         lines = [done, how, f"{leader} {belief}"]
-    return lines[0], [line.strip() for line in [*lines[1:], *_on_placebos(study)] if line]
+    return lines[0], [line.strip() for line in [*lines[1:], *_on_placebos(study)] if line.strip()]
 
 
 def _on_aims(study: StudyNumbers) -> tuple[str, str]:
@@ -47,7 +47,8 @@ def _on_aims(study: StudyNumbers) -> tuple[str, str]:
         name, row = str(table.index[0]), table.iloc[0]
         figures = f"{amount(row.get('ours'), row['aim'])} against "
         figures += f"{amount(row.get('theirs'), row['aim'])} for {study.baseline}"
-        did = "did" if len(met) else "was not shown to do"
+        better = row.get("difference", 0) * sign(row["aim"]) > 0 and row["done"] != "no, bankrupt"
+        did = "did" if len(met) else "may have done" if better else "did not do"
         belief = _on_pair(study, row["aim"], name, study.baseline)
         return f"{name} {did} its job: {a_noun(row['aim'])} of {figures}.", belief
     gains = [
@@ -76,9 +77,9 @@ def _on_leader(study: StudyNumbers) -> tuple[str, str]:
     if leader == rival:
         rival, role = str(study.table.index[1]), "the runner-up"
     if study.table.at[rival, "status"] == "bankrupt":
-        return f"{headline}, and {rival} went bankrupt.", _on_benchmark(study)
+        return f"{headline}, and {rival} went bankrupt.", ""
     theirs = amount(study.table.at[rival, rank], rank)
-    belief = f"{_on_pair(study, rank, leader, rival)} {_on_benchmark(study)}"
+    belief = _on_pair(study, rank, leader, rival)
     return f"{headline}, against {theirs} for {role}, {rival}.", belief
 
 
@@ -122,7 +123,7 @@ def _on_pair(study: StudyNumbers, measure: str, name: str, rival: str) -> str:
 
 
 def _on_benchmark(study: StudyNumbers) -> str:
-    if study.evidence is None:
+    if study.samples is not None or len(study.table) == 1 or study.evidence is None:
         return ""
     findings = study.evidence.against(study.rank, study.benchmark_name)["finding"]
     if findings.empty:

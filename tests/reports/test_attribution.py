@@ -105,10 +105,10 @@ def test_allocation_and_selection_by_hand():
 def test_allocation_and_selection_add_up_to_the_lead_over_the_benchmarks_weights():
     market = random_market(benchmark_weights={"A0": 0.5, "A1": 0.2, "A3": 0.3}, cash_rate=0.02)
     run = backtest(market, lambda window: {"A0": 0.3, "A2": 0.4, "A4": 0.2}, window=0, cost_bps=9)
-    moves = market.prices.pct_change().loc[run.returns.index]
+    moves = market.prices.pct_change().loc[run.returns.index[1:]]  # From the purchase.
     theirs = (1 + moves[["A0", "A1", "A3"]] @ [0.5, 0.2, 0.3]).prod()
     lead = table(run, "allocation").at["Total", "total"]
-    assert lead == pytest.approx(run.value.iloc[-1] - theirs, abs=1e-12)
+    assert lead == pytest.approx(run.value.iloc[-1] / run.value.iloc[1] - theirs, abs=1e-12)
 
 
 def test_holding_the_benchmarks_weights_is_not_active():

@@ -42,6 +42,12 @@ def test_minimum_variance_is_calmer_than_equal_weights_far_beyond_luck():
     assert difference(study["least"], study["1/N"], "sharpe").p_value > 0.3
 
 
+def test_one_storm_of_the_rivals_own_does_not_hide_a_third_less_risk():
+    returns = np.random.default_rng(0).normal(0, [0.005, 0.007], (1008, 2))
+    returns[400:500, 1] *= 2
+    assert bootstrap(spread(returns, 252), example.PAIR).p_alone < 0.01
+
+
 def test_runs_are_compared_on_the_dates_that_both_cover():
     market = random_market()
     early, late = (backtest(market, EqualWeight(), 1, 0, 0, start=x) for x in (None, "2020-06"))

@@ -16,9 +16,10 @@ SECTION = Section("benchmark", "Benchmark")
 
 
 def _beside(study: StudyNumbers) -> dict[str, tuple[Track, Track]]:
-    """Each strategy and the benchmark on the same periods, if the benchmark is anyone's aim."""
-    if set(RELATIVE).isdisjoint([study.rank, *study.aims.values()]):
-        return {}
+    """Those that are judged by the benchmark, each beside it on the same periods."""
+    judged = [name for name in study.drawn if {study.rank, study.aims[name]} & set(RELATIVE)]
+    tracks = {name: study.tracks[name] for name in judged}
+    return {}
     tracks = {name: study.tracks[name] for name in study.drawn}
     return {
         name: (t.on(t.benchmark.dates), t.benchmark) for name, t in tracks.items() if t.benchmark
@@ -75,8 +76,8 @@ def active_weights(study: StudyNumbers) -> View:
 
 @SECTION.panel(
     "Allocation against selection",
-    "The total return less that of the benchmark's weights: from holding more or less of a class, "
-    "and from the choice within it.",
+    "The return since the first purchase, less that of the benchmark's weights: from holding more "
+    "or less of a class, and from the choice within it.",
     switch="strategy",
 )
 def allocation(study: StudyNumbers) -> View:

@@ -19,15 +19,17 @@ LEVERED = 1.001  # A fully invested book's fees take its cash a hair below 0.
     "What the total return is made of",
     "Gains and costs as shares of the starting capital. Each row adds up exactly.",
 )
-def sources(study: StudyNumbers) -> View:
-    table = pd.DataFrame({name: run.sources for name, run in study.drawn.items()}).T.fillna(0.0)
+def sources(study: StudyNumbers) -> View | None:
+    table = pd.DataFrame([dict(run.sources) for run in study.drawn.values()], [*study.drawn])
+    table = table.fillna(0.0)
     table = table.loc[:, (table.abs() > DUST).any() | (table.columns == "long")]
     if "short" not in table:
         table = table.rename(columns={"long": "holdings"})
     if table.shape[1] == 1:
-        return {}
+        return None
     table = table.rename(columns=lambda name: f"from_{name}").rename_axis("strategy")
-    return Table(table.assign(total_return=study.table["total_return"]))
+    table = table.assign(total_return=study.table["total_return"])
+    return Table(table, formats={"total_return": "+,.2%"})
 
 
 @SECTION.panel(
@@ -79,13 +81,8 @@ def factors(study: StudyNumbers) -> View:
         if fit is None:
             return None
         title = f"They explain {fit.explained:.0%} of the variance of {fit.rows:,} returns"
-        forms = [
-            ".2%",
-            *[
-                ",.3g" if abs(x) > 1e3 or 0 < abs(x) < 1e-3 else ".3f"
-                for x in fit.terms["coefficient"].iloc[1:]
-            ],
-        ]
+        slopes = fit.terms["coefficient"].iloc[1:].abs()
+        forms = [".2%", *(".3f" if slope > 0.005 else ".2g" for slope in slopes)]
         return {
             title: Table(fit.terms, formats=dict.fromkeys(["coefficient", "low", "high"], forms))
         }

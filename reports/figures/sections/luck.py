@@ -28,7 +28,7 @@ def _lead(study: StudyNumbers) -> str:
     ]
     if evidence.comparisons > 1:
         measures = some_of(map(noun, evidence.differences.index.unique("measure")), 7)
-        sentences.append(f"All {evidence.comparisons:,} are corrected together: {measures}.")
+        sentences.append(f"They allow for all {evidence.comparisons:,} comparisons, of {measures}.")
     if left_out := study.table.index.difference(evidence.of("sharpe").index).tolist():
         sentences.append(f"Left out as ended early or without risk: {some_of(left_out)}.")
     if evidence.selection and evidence.selection.ranks is not None:

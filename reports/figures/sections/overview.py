@@ -8,7 +8,7 @@ from ...numbers.outcomes import outcomes
 from ...numbers.study import StudyNumbers
 from ...numbers.summary import LEADING
 from ...numbers.track import Track
-from ...words import called, noun
+from ...words import noun
 from .. import drawing
 from ..drawing import PALE, Style, axis
 from ..panels import Figure, Section, Table, View
@@ -21,12 +21,8 @@ MOST_BOXES = 30
 
 def _about_aims(study: StudyNumbers) -> str:
     if study.samples is not None:
-        return f"Medians over the samples, against those of {study.baseline}."
-    roles = list(study.references.values())
-    whom = f"Against {called(roles[0])}"
-    if len(roles) > 1:
-        whom += f", which is itself held against {called(roles[1])}"
-    return f"{whom}. “Yes” means beyond luck, after allowing for every test on this page."
+        return "Medians over the samples."
+    return "By its own aim. “Yes” means beyond luck, after allowing for every test on this page."
 
 
 @SECTION.panel("Did each do its job?", _about_aims)
@@ -40,7 +36,7 @@ def aims(study: StudyNumbers) -> View | None:
         ["difference", "low", "high"], signed
     )
     table["aim"] = [TERMS[aim].label for aim in table["aim"]]
-    return Table(table.drop(columns="against"), formats=formats)
+    return Table(table, formats=formats)
 
 
 def _about_table(study: StudyNumbers) -> str:
