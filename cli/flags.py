@@ -13,7 +13,7 @@ import typer
 from ..data.errors import InputError
 from . import assembly, docstrings
 from .file_options import file_and_hints
-from .request import SAMPLE_DATA, Request, data_kinds
+from .request import OWN_MARKET, SAMPLE_DATA, Request, data_kinds
 from .source import Source, named_file
 from .values import NUMBER, PERCENT, parse, parse_for, parse_pairs, split, unquoted
 
@@ -29,7 +29,7 @@ METAVARS = {
     "Mapping": "NAME=X",
     "Literal": "WORD",
 }
-RIVALS = (("jobs", "scheduler"), ("prices", "tickers", SAMPLE_DATA))
+RIVALS = (("jobs", "scheduler"), ("prices", "tickers", OWN_MARKET, SAMPLE_DATA))
 Command = Callable[..., None]
 StudyFile = Annotated[
     Path | None, typer.Argument(metavar="STUDY.toml", help="A study file. Flags override it.")
@@ -47,7 +47,10 @@ class Flag(NamedTuple):
 
 
 def _data_flags() -> list[Flag]:
-    explained = docstrings.attributes(Source) | {SAMPLE_DATA: "Use the demo's 20 US stocks."}
+    explained = docstrings.attributes(Source) | {
+        OWN_MARKET: "In place of files, a function of yours that gives the Market: mine.py:load.",
+        SAMPLE_DATA: "Use the demo's 20 US stocks.",
+    }
     metavars = {"list": "A,B", "number": "N"}
     kinds = data_kinds() | {"prices": "repeated"}  # So that a second one is not lost unseen.
     return [
@@ -203,6 +206,8 @@ def _data_option(flag: Flag, text: Any, has_file: bool) -> Any:
 
     if flag.kind == "switch":
         return True
+    if flag.key == OWN_MARKET:
+        return str(Path.cwd() / text) if has_file and ".py:" in text else text
     if flag.kind == "repeated":
         if len(text) > 1:
             raise InputError("--prices comes twice. Put the files in a folder, and give that.")

@@ -18,13 +18,14 @@ from ..data.parameters import check_choice
 from . import terminal
 from .file_options import read_file
 from .source import Source
+from .user_code import imported, with_no_arguments
 from .values import check_takes_percent
 
 if TYPE_CHECKING:
     from ..data import Market
     from ..engine import Settings
 
-SAMPLE_DATA = "sample_data"
+SAMPLE_DATA, OWN_MARKET = "sample_data", "market"
 UNDATED = r"cost_bps|lot|m(in|ax)_weight|budgets"
 FROM_FILE = re.compile(rf"{UNDATED}|(benchmark_)?weights|table|flows")
 TABLE_FILE = re.compile(r"\.(csv|tsv|txt|xlsx?|parquet)$", re.IGNORECASE)
@@ -36,7 +37,7 @@ class Request:
     """A field is a table of the study file, with its values as the library takes them.
 
     Attributes:
-        data: The fields of a Source, or ``sample_data``.
+        data: The fields of a Source, or ``sample_data``, or ``market``.
         top: The keys above the first table: out, jobs, scheduler, rank_by and baseline.
         defined: The study file's strategies, even those that ``--strategy`` left out.
     """
@@ -55,7 +56,10 @@ class Request:
     def market(self) -> Market:
         """The data, read when they are first needed. What was found in them is said then."""
         options = dict(self.data)
-        market = _sample(options) if options.pop(SAMPLE_DATA, False) else Source(**options).load()
+        if options.pop(SAMPLE_DATA, False):
+            market = _sample(options)
+        else:
+            market = _own(options) if OWN_MARKET in options else Source(**options).load()
         terminal.introduce(market)
         return market
 
@@ -127,6 +131,22 @@ def _sample(options: dict[str, Any]) -> Market:
     return data.sample_market()
 
 
+def _own(options: dict[str, Any]) -> Market:
+    """The Market that the user's code makes, for data that are in no file."""
+    given, base = options[OWN_MARKET], options.get("base", Path())
+    for name in options.keys() - {OWN_MARKET, "base"}:
+        raise InputError(f"{given} gives the whole market. Leave out {name}, and set it there.")
+    source, _, name = given.rpartition(":")
+    if not source or not name.isidentifier():
+        raise InputError(f"market names a function, as in mine.py:load, and not {given!r}.")
+    with warnings.catch_warnings(action="ignore", category=data.DataWarning):  # Told as findings.
+        found = imported(source, name, base)
+        market = with_no_arguments(found, given) if callable(found) else found
+    if not isinstance(market, data.Market):
+        raise InputError(f"{given} must give a Market, not a {type(market).__name__}.")
+    return market
+
+
 def data_kinds() -> dict[str, str]:
     """The keys of ``[data]``, each a "switch", "list", "number", "text", "either" of the last two,
     or "shares", which is text or numbers by asset."""
@@ -140,4 +160,5 @@ def data_kinds() -> dict[str, str]:
         return "text" if not numeric else "either" if "str" in annotation else "number"
 
     fields = [field for field in dataclasses.fields(Source) if field.name != "base"]
-    return {field.name: kind(str(field.type)) for field in fields} | {SAMPLE_DATA: "switch"}
+    whole = {OWN_MARKET: "text", SAMPLE_DATA: "switch"}
+    return {field.name: kind(str(field.type)) for field in fields} | whole

@@ -1,8 +1,10 @@
 """Functions, classes and objects in the user's files and libraries."""
 
 import importlib
+import inspect
 import re
 import sys
+from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 
@@ -18,6 +20,15 @@ def imported(source: str, name: str, base: Path) -> object:
         advice = suggest(name, public) if public else "Define it there."
         raise InputError(f"{source} has no {name!r}. {advice}")
     return getattr(module, name)
+
+
+def with_no_arguments(function: Callable[[], object], name: str) -> object:
+    """What a user's function gives. That it wants arguments is a mistake, and no fault of ours."""
+    try:
+        inspect.signature(function).bind()
+    except TypeError:
+        raise InputError(f"{name} is called with no arguments. Give each a default.") from None
+    return function()
 
 
 def _import(name: str) -> ModuleType:

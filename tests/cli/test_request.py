@@ -85,3 +85,43 @@ def test_parameters_that_name_assets_stay_text():
     made = from_flags(typed, Request())
     assert [list(pair) for pair in made["sparse"].graph] == [["7203", "0005"]]
     assert made["kernel"].indicators == "1306"
+
+
+MINE = """
+import rollfolio as rf
+
+def load(file="prices.csv"):
+    return rf.Market(rf.read_table(file))
+
+def table():
+    return load().prices
+
+def choosy(file):
+    return load(file)
+"""
+
+
+def test_a_market_may_come_from_the_users_code():
+    Path("studies").mkdir()
+    Path("studies/beside.py").write_text(MINE)
+    Path("mine.py").write_text(MINE.replace("read_table(file)", "read_table(file)[['BBB']]"))
+    study = Path("studies/s.toml")
+    study.write_text('data.market = "beside.py:load"')
+    assert list(request_of(study).market.assets) == ["AAA", "BBB"]
+    assert list(request_of(study, market="mine.py:load").market.assets) == ["BBB"]
+    assert len(request_of(study, prices=["prices.csv"]).market.assets) == 2
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ({"market": "prices.csv"}, "names a function"),
+        ({"market": "mine.py:table"}, "must give a Market, not a DataFrame"),
+        ({"market": "mine.py:choosy"}, "no arguments"),
+        ({"market": "mine.py:load", "benchmark": "AAA"}, "Leave out benchmark"),
+    ],
+)
+def test_mistakes_in_a_market_from_code_are_told(given, message):
+    Path("mine.py").write_text(MINE)
+    with pytest.raises(InputError, match=message):
+        _ = request_of(**given).market
