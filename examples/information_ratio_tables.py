@@ -119,6 +119,7 @@ def main():
     parser.add_argument("folder", type=Path, help="holds indtrack1.txt, 5, 6 and 7")
     parser.add_argument("--seeds", type=int, default=10, help="the runs of each GA")
     folder, seeds = (options := parser.parse_args()).folder, options.seeds
+    warnings.simplefilter("ignore", rf.DataWarning)  # The sets are used as published.
     warnings.simplefilter("ignore", rf.RunWarning)  # The tables show what they would warn of.
     sets = {name: read_set(folder / f"indtrack{number}.txt") for number, name in SETS.items()}
     ratios = "{in:.3f} / {out:.2f} ({names:.0f})"

@@ -8,6 +8,7 @@ level and the first half of the weeks. Its shares are then held, untouched, for 
 
 import argparse
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -54,4 +55,5 @@ def main(folder):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", help="holds indtrack1.txt, indtrack2.txt and so on")
+    warnings.simplefilter("ignore", rf.DataWarning)  # The sets are used as published.
     main(parser.parse_args().folder)

@@ -41,7 +41,7 @@ def select_corners(problem: Problem, limits: Limits) -> tuple[np.ndarray, Search
         x, m_a = w_a * x + (1 - w_a) * b, w_a * m_a + (1 - w_a) * m_b
         corners.append(b)
         shares = np.append(w_a * shares, 1 - w_a)
-        progress.append(m_a / max(problem.tracking_error(x), NO_RISK))
+        progress.append(float(m_a) / max(problem.tracking_error(x), NO_RISK))
     # A corner may come up again, equal but for rounding.
     _, first, kind = np.unique(np.round(corners, 12), True, True, axis=0)
     return np.array(corners)[first], Search(np.bincount(kind, shares), np.array(progress))

@@ -115,7 +115,7 @@ def _at_every_weight(
         tree = max(trees, key=lambda tree: tree.explore(best, Effort(0), enough, w)[1])
         best, bounds[w], visited = tree.explore(best, effort.less(nodes), enough, w)
         nodes += visited
-    highest = _highest_square(*np.transpose(sorted(bounds.items())), steepest)
+    highest = _highest_square(bounds, steepest)
     return best, min(1 / max(highest, 1e-300), cutoff(best.objective)), nodes
 
 
@@ -123,8 +123,9 @@ def _enough(squares: float, objective: float) -> float:
     return squares / (4 * max(cutoff(objective), 1e-100))
 
 
-def _highest_square(w: np.ndarray, bounds: np.ndarray, steepest: float) -> float:
-    """The most that −4φ(w)/w² can be, if φ is above these chords and falls no faster after."""
+def _highest_square(known: dict[float, float], steepest: float) -> float:
+    """The most that −4φ(w)/w² can be, given bounds on φ by w, and how fast it can fall."""
+    w, bounds = np.transpose(sorted(known.items()))
     if bounds[0] <= 0:
         return math.inf
     falls = np.append(-np.diff(bounds) / np.diff(w), steepest)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,9 @@ from ..riskless import without_sure_gains
 from ..solvers.subsets.problem import Effort
 from ..warm_start import Memory, last_solution
 from .problem import Problem, is_simplex, spread
+
+if TYPE_CHECKING:
+    from .genetic import Breeding
 
 METHODS = ("seeded", "selection", "plain", "dynamic", "exact")
 
@@ -109,7 +112,6 @@ class InformationRatioGA:
 
     def __call__(self, window: Window) -> Allocation:
         from .exact import maximise
-        from .genetic import Breeding
         from .routes import TooFewNames, solve
 
         effort, limits = Effort.of(self.max_nodes, self.time_limit), window.limits.invested()
@@ -119,15 +121,7 @@ class InformationRatioGA:
         size, stand_ins = len(problem), len(problem) - len(window.assets)
         riskless = np.append(~varying(active), np.zeros(stand_ins, bool))
         problem, limits, kept, message = _without_riskless(problem, limits, riskless)
-        seeds = self.population if isinstance(self.seeds, str) else self.seeds
-        breeding = Breeding(
-            np.random.default_rng(self.seed),
-            self.population,
-            self.generations or 1000,
-            seeds,
-            scaled_mutation=self.mutation == "scaled",
-        )
-        names = self.max_names and self.max_names + stand_ins
+        names, breeding = self.max_names and self.max_names + stand_ins, self._breeding()
         optimum = maximise(problem, limits, None if stand_ins else last_solution(window))
         try:
             outcome = optimum and solve(
@@ -146,10 +140,7 @@ class InformationRatioGA:
         x = spread(outcome.x, kept, size)[: size - stand_ins]
         x[np.abs(x) < DUST] = 0  # A GA never gives exactly 0.
         risk = problem.tracking_error(outcome.x) * math.sqrt(window.periods_per_year)
-        details: dict[str, Detail] = {
-            "names": int((x != 0).sum()),
-            "predicted tracking error": risk,
-        }
+        details: dict[str, Detail] = {"names": len(x[x != 0]), "predicted tracking error": risk}
         if len(outcome.progress) > 1:
             step = "Selection step" if self.method == "selection" else "Generation"
             chart = partial(_progress_chart, outcome.progress, outcome.bound, step)
@@ -164,6 +155,13 @@ class InformationRatioGA:
             message=message,
             warning=outcome.warning,
         )
+
+    def _breeding(self) -> Breeding:
+        from .genetic import Breeding
+
+        rng, scaled = np.random.default_rng(self.seed), self.mutation == "scaled"
+        seeds = self.population if isinstance(self.seeds, str) else self.seeds
+        return Breeding(rng, self.population, self.generations or 1000, seeds, scaled)
 
     def _problem(
         self, window: Window, active: np.ndarray, limits: Limits

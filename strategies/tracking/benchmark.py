@@ -1,11 +1,11 @@
 """The benchmark's weights ψ: given once or by date, equal, the market's, or estimated."""
 
+from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...data.asset_tables import Weights
 from ...data.errors import InputError, some_of, suggest
 from ...data.market import Market
 from ...data.names import respelled
@@ -13,6 +13,8 @@ from ...engine.errors import Infeasible, SolverFailure
 from ...engine.limits import percent
 from ...engine.window import Window
 from ..requirements import benchmark_returns
+
+Given = Mapping[Hashable, float] | pd.Series | pd.DataFrame | str | None
 
 
 class Target(NamedTuple):
@@ -23,7 +25,7 @@ class Target(NamedTuple):
     estimated: bool = False
 
 
-def check_against(weights: Weights | None, market: Market) -> None:
+def check_against(weights: Given, market: Market) -> None:
     """Refuse a missing benchmark, and weights on assets that the market lacks."""
     if weights is None and market.benchmark is None and market.weight_table is None:
         raise InputError(
@@ -32,15 +34,16 @@ def check_against(weights: Weights | None, market: Market) -> None:
         )
     if weights is None or isinstance(weights, str):
         return
-    for asset in pd.Index(respelled(weights.keys(), market.assets)).difference(
-        market.assets, sort=False
-    )[:1]:
+    names = pd.Index(respelled(weights.keys(), market.assets))
+    for asset in names[names.duplicated()][:1]:
+        raise InputError(f"benchmark_weights names {asset} more than once. Keep one.")
+    for asset in names.difference(market.assets, sort=False)[:1]:
         raise InputError(
             f"benchmark_weights: there is no asset {asset!r}. {suggest(asset, market.assets)}"
         )
 
 
-def target_in(weights: Weights | None, window: Window) -> Target:
+def target_in(weights: Given, window: Window) -> Target:
     """ψ on the window's date, scaled to sum to 1 over the eligible assets.
 
     The tracker's own weights come first, then the market's, then an estimate from its level.
@@ -53,7 +56,7 @@ def target_in(weights: Weights | None, window: Window) -> Target:
         return Target(window.benchmark_weights.to_numpy(), _left_out(window.benchmark_left_out))
     known = _last_row(weights, window.date) if isinstance(weights, pd.DataFrame) else weights
     known = pd.Series(known, dtype=float)
-    known = known.groupby(respelled(known.index, window.assets), sort=False).sum()
+    known.index = pd.Index(respelled(known.index, window.assets))
     eligible = known.reindex(window.assets, fill_value=0.0).to_numpy()
     if not eligible.any():
         raise Infeasible("No asset of the benchmark is eligible. Use a shorter window.")

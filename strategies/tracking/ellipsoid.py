@@ -17,7 +17,7 @@ SHAPES = ("variances", "covariance")
 ROUNDING = 1e-8  # A matrix printed to eight digits is this far from symmetric.
 
 
-def checked_precision(choice: object) -> Precision:
+def checked_precision(choice: Precision) -> Precision:
     """A word or a function as it is, and a copy of a table."""
     if isinstance(choice, pd.DataFrame):
         _inverse(choice)

@@ -42,10 +42,16 @@ def _attempt(problem: Problem, names: np.ndarray, limits: Limits) -> Fit:
         return Fit(names, math.inf)
     moves = own.moves(problem.target[names], at_held=bool(problem.charge.any()))
     weights[names], assets, k = moves.start, names[moves.asset], len(moves.asset)
-    d, unit = weights - problem.target, np.eye(k + 2)  # The variables are the moves, a and r.
+    d, unit = weights - problem.target, np.eye(k + 2)
     steps, a, r, pull = unit[:k], unit[k], unit[k + 1], problem.covariance @ d
+    # An asset's first variable is the sum of its moves, so that Σ appears only once for it.
+    first = np.searchsorted(moves.asset, moves.asset)
+    is_sum = first == np.arange(k)
+    steps[first[~is_sum], np.flatnonzero(~is_sum)] = -1
     hessian = 2 * np.outer(a, a)
-    hessian[:k, :k] = 2 * np.triu(problem.covariance[np.ix_(assets, assets)])
+    hessian[:k, :k] = np.triu(
+        problem.covariance[np.ix_(assets, assets)] * np.outer(2 * is_sum, is_sum)
+    )
     linear = (2 * pull[assets] + problem.charge[assets] * moves.sides(own.held)) @ steps
     mean, root = problem.mean[assets] @ steps, _doubt_root(problem, names, d)
     floored, capped = moves.low > -math.inf, moves.high < math.inf
@@ -68,7 +74,7 @@ def _attempt(problem: Problem, names: np.ndarray, limits: Limits) -> Fit:
     # The dual objective is a bound only at a dual point that is feasible.
     constant = pull @ d + problem.charge @ np.abs(weights - limits.held)
     bound = max(result.obj_val_dual + constant, 0.0) if result.r_dual < 1e-8 else 0.0
-    x = moves.weights((scale * result.x)[:k])
+    x = moves.weights(steps @ (scale * result.x))
     x[np.abs(x) < DUST] = 0
     if not np.isfinite(x).all() or (len(x) and own.breach(x, BREACH)):
         return Fit(names, bound)

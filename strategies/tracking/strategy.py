@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ...data.asset_tables import Weights, checked_weights
+from ...data.asset_tables import checked_weights
 from ...data.errors import InputError
 from ...data.market import Market
 from ...data.parameters import check_choice, check_count, check_number
@@ -19,7 +19,7 @@ from ...engine.window import Window
 from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
 from ..requirements import require_room, too_few_names
 from ..solvers.subsets.problem import NEGLIGIBLE, Effort
-from .benchmark import Target, check_against, target_in
+from .benchmark import Given, Target, check_against, target_in
 from .ellipsoid import Precision, axes_in, checked_precision
 from .problem import Problem
 
@@ -62,7 +62,7 @@ class RobustTracker:
     aim: ClassVar[str] = "tracking_error"
 
     max_names: int | None
-    benchmark_weights: Weights | None = None
+    benchmark_weights: Given = None
     eta: float = 0.5
     mean_radius: float = 1.0
     method: str = "auto"

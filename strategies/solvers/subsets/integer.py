@@ -77,4 +77,4 @@ def allowed_names(problem: Subsets, wanted: np.ndarray) -> np.ndarray | None:
 
 
 def dot(row: np.ndarray, variables: Sequence[Expr]) -> Expr:
-    return quicksum(row[i] * variables[i] for i in np.flatnonzero(row))
+    return quicksum(row[i] * variables[i] for i in np.flatnonzero(row).tolist())

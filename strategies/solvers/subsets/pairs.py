@@ -10,8 +10,6 @@ Douglas-Rachford splitting solves it roughly, at one eigendecomposition a step. 
 until P ⪰ 0 holds, so the split is valid wherever the iteration stops.
 """
 
-from itertools import count
-
 import numpy as np
 from scipy.linalg import eigh
 
@@ -54,7 +52,8 @@ def _dual(cost: np.ndarray, scale: np.ndarray, names: int, effort: Effort) -> np
     face /= np.linalg.norm(face)
     stiffness = STIFFNESS * names * np.sqrt(n) * np.median(np.abs(cost.diagonal()))
     state, step, price = np.zeros_like(cost), cost / stiffness, 1e-3
-    for taken in count(1):
+    taken = 0
+    while True:
         wanted = state - step
         point = np.maximum(wanted, 0)
         x, squares, price = _perspective(point[0, 1:], wanted.diagonal()[1:], corner * names, price)
@@ -66,9 +65,8 @@ def _dual(cost: np.ndarray, scale: np.ndarray, names: int, effort: Effort) -> np
         root = vectors[:, values > 0] * np.sqrt(values[values > 0])
         nearest = root @ root.T
         state += OVERRELAXATION * (nearest - point)
-        if effort.spent(taken):
-            break
-    return cost - stiffness * (nearest - mirrored)
+        if effort.spent(taken := taken + 1):
+            return cost - stiffness * (nearest - mirrored)
 
 
 def _perspective(
@@ -78,6 +76,7 @@ def _perspective(
 
     At a price θ the ratio w = x_i / X_ii solves θw³ + (X_ii + θ)w = x_i, on the figures given.
     """
+    found = border, squares, price
     for _ in range(12):
         linear = squares + price
         ratio = np.cbrt(border / price) + np.sqrt(np.maximum(-linear, 0) / price) + 1e-12
@@ -86,7 +85,7 @@ def _perspective(
             ratio -= ((curved + linear) * ratio - border) / (3 * curved + linear)
         x = np.maximum(border - price * ratio, 0)
         found = x, np.maximum(squares + price * ratio * ratio, 0), price
-        if abs((used := x @ ratio / most) - 1) < 1e-3:
+        if abs((used := float(x @ ratio) / most) - 1) < 1e-3:
             break
         price = max(price * min(max(used, 0.3), 3.0), 1e-12)
     return found

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import compiled, inner
+from ..jit import inner
 from .problem import Subsets
 
 OUT, FREE, IN = 0, 1, 2  # What a node has fixed about a name.
@@ -131,7 +131,7 @@ def _further_coordinates(problem: Subsets, centre: np.ndarray) -> tuple[np.ndarr
     return extra, np.array([least, most]) - extra @ centre
 
 
-@compiled
+@inner
 def tighten(
     model: Relaxation,
     status: np.ndarray,

@@ -119,7 +119,7 @@ def _swaps(problem: Subsets, best: Fit) -> Iterator[np.ndarray]:
         return most
 
     gain = pull(0.0) ** 2 / residual
-    wanted = _largest(gain, min(problem.max_names - len(names), np.count_nonzero(gain)))
+    wanted = _largest(gain, min(problem.max_names - len(names), int(np.count_nonzero(gain))))
     if len(wanted) and not problem.min_position:
         yield np.union1d(names, wanted)
     if problem.min_position:  # A name of the least size may do harm, and a new one may too.

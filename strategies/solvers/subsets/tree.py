@@ -17,6 +17,7 @@ from .pairs import split_by_pairs
 from .problem import Effort, Fit, Kink, Solution, Subsets, better, cutoff
 from .relaxation import FREE, IN, NAME, OUT, RIDGE, Relaxation, Work, relaxation_of, tighten
 
+Patience = tuple[int, float]  # As for ``tighten``.
 AT_NODE = (20, 2e-3)  # Past this patience, splitting a node raises its bound sooner.
 AT_ROOT = (300, 1e-5)  # In a large problem, the root's bound is the one reported.
 PAIR_STEPS, PAIR_NODES = 120, 3600  # The search for pairwise terms, and what it counts as.
@@ -50,6 +51,7 @@ class Tree:
         self._status = np.where((problem.sizes[::2] <= problem.sizes[1::2]).any(axis=0), FREE, OUT)
         self._status = self._status.astype(np.int8)
         self._status[problem.required] = IN
+        self._kink = problem.kink or Kink(np.zeros(n), 0.0, np.zeros(n))
         self._state = np.zeros(size + 3)
         self._state[NAME] = abs(level) / problem.max_names + RIDGE
         self._bound = self._root(weight, level, self._state)
@@ -91,39 +93,43 @@ class Tree:
 
         Returns the best fit, a bound on q for all sets not proven to be no better, and the nodes.
         """
-        problem, model, n = self.problem, self._weighted(weight), self.problem.size
-        rows = n + 2
-        stack = Stack(
-            np.zeros((rows, n), np.int8), np.zeros((rows, len(self._state))), np.zeros(rows)
-        )
-        stack.status[0], stack.state[0], stack.bound[0] = self._status, self._state, self._bound
-        if weight != self._weight:
-            stack.bound[0] = self._root(weight, enough(best.objective), stack.state[0])
-        kink = problem.kink or Kink(np.zeros(n), 0.0, np.zeros(n))
-        rule = int(problem.max_names), bool(problem.min_position)
+        problem, n, low = self.problem, self.problem.size, enough(best.objective)
+        stack = self._stack(n + 2, self._state)
+        same = weight == self._weight
+        stack.bound[0] = self._bound if same else self._root(weight, low, stack.state[0])
         depth, nodes, unsettled = 1, 0, math.inf
         while depth and not effort.spent(nodes):
             batch = int(min(1 + BATCH * 100**2 // max(n, 100) ** 2, effort.nodes - nodes))
-            depth, visited, at_leaf = _explore(
-                model, kink, rule, stack, depth, enough(best.objective), batch, self._work
-            )
+            depth, visited, at_leaf = self._visit(weight, stack, depth, low, batch, AT_NODE)
             nodes += visited
             if at_leaf:
                 names = np.flatnonzero(stack.status[depth] != OUT)
                 leaf = best if np.array_equal(names, best.names) else problem.fit(names)
                 best, nodes = better(best, leaf), nodes + problem.fit_nodes
+                low = min(low, enough(best.objective))
                 if leaf.bound < cutoff(best.objective):
                     unsettled = min(unsettled, stack.bound[depth])
-        return best, float(min(unsettled, enough(best.objective), *stack.bound[:depth])), nodes
-
-    def _weighted(self, weight: float) -> Relaxation:
-        slope = self._model.slope + weight * self.problem.slope
-        return self._model._replace(slope=slope, charge=weight * self.problem.charge)
+        return best, float(min(unsettled, low, *stack.bound[:depth])), nodes
 
     def _root(self, weight: float, enough: float, state: np.ndarray) -> float:
-        slots = min(self.problem.max_names - len(self.problem.required), self.problem.size)
-        model = self._weighted(weight)
-        return tighten(model, self._status, state, int(slots), 0.0, enough, AT_ROOT, self._work)
+        """The root's bound. ``state`` is moved on to where the splitting stops."""
+        stack = self._stack(2, state)
+        self._visit(weight, stack, 1, enough, 1, AT_ROOT)
+        state[:] = stack.state[0]
+        return float(stack.bound[0])
+
+    def _stack(self, rows: int, state: np.ndarray) -> Stack:
+        status, states = np.zeros((rows, self.problem.size), np.int8), np.zeros((rows, len(state)))
+        status[0], states[0] = self._status, state
+        return Stack(status, states, np.full(rows, -np.inf))
+
+    def _visit(
+        self, weight: float, stack: Stack, depth: int, enough: float, batch: int, patience: Patience
+    ) -> tuple[int, int, bool]:
+        problem, slope = self.problem, self._model.slope + weight * self.problem.slope
+        model = self._model._replace(slope=slope, charge=weight * problem.charge)
+        rule = int(problem.max_names), bool(problem.min_position), batch, patience
+        return _explore(model, self._kink, rule, stack, depth, float(enough), self._work)
 
 
 def usual_nodes(size: int) -> int:
@@ -160,37 +166,36 @@ def prove(trees: list[Tree], attempt: Attempt, best: Fit, effort: Effort) -> Sol
 def _explore(
     model: Relaxation,
     kink: Kink,
-    rule: tuple[int, bool],
+    rule: tuple[int, bool, int, Patience],
     stack: Stack,
     depth: int,
     enough: float,
-    batch: int,
     work: Work,
 ) -> tuple[int, int, bool]:
     """Visit nodes up to the first set of names that survives, which is left in row ``depth``.
 
-    ``rule`` is max_names, and whether a name held has a least size.
+    ``rule`` is max_names, whether a name held has a least size, the most nodes, and the patience.
     """
-    nodes = 0
+    (most, sized, batch, patience), nodes = rule, 0
     while depth > 0 and nodes < batch:
         depth -= 1
         if stack.bound[depth] >= enough:
             continue
         nodes += 1
         status, state = stack.status[depth], stack.state[depth]
-        slots, free = _complete(status, rule[0], rule[1])
+        slots, free = _complete(status, most, sized)
         least = kink.base
         for i in range(len(status)):
             margin = kink.margins[i]
             least += min(margin, 0.0) if status[i] == FREE else margin * (status[i] == IN)
         steepness = 2 * math.sqrt(max(least, 0.0))
-        bound = tighten(model, status, state, slots, steepness, enough, AT_NODE, work)
+        bound = tighten(model, status, state, slots, steepness, enough, patience, work)
+        stack.bound[depth] = max(stack.bound[depth], bound)
         if bound >= enough:
             continue
-        stack.bound[depth] = max(stack.bound[depth], bound)
         if free == 0:
             return depth, nodes, True
-        depth = _branch(model, rule[0], stack, depth, enough - bound, work)
+        depth = _branch(model, most, stack, depth, enough - bound, work)
     return depth, nodes, False
 
 

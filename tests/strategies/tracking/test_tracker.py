@@ -339,6 +339,7 @@ def dated(**columns):
         ({"benchmark_weights": {"A0": np.nan}}, "weight of A0 must be"),
         ({"benchmark_weights": {"A0": 0}}, "no weight above 0"),
         ({"benchmark_weights": pd.Series([1, 1], ["A0", "A0"])}, "A0 more than once"),
+        ({"benchmark_weights": {"A1": 1, "a1": 1}}, "A1 more than once"),
         ({"benchmark_weights": {"A11": 1}}, "no asset 'A11'. Did you mean 'A1'"),
         ({"benchmark_weights": dated(B=[1])}, "no asset 'B'"),
         ({"benchmark_weights": dated(A0=[-1])}, "A0 is -1 on 2020-01-01"),
@@ -374,3 +375,11 @@ def test_the_example_reads_a_set_and_measures_the_second_half(tmp_path, capsys):
     assert measured == pytest.approx(missed.std() * (365.25 / 7) ** 0.5, rel=1e-3)
     example["main"](tmp_path)
     assert "indtrack1 12" in capsys.readouterr().out
+
+
+def test_the_routes_of_the_other_example_agree(capsys):
+    example = runpy.run_path(Path(__file__).parents[3] / "examples/tracking_routes.py")
+    example["main"](["--assets", "3"])
+    for line in capsys.readouterr().out.splitlines()[3:5]:
+        errors = [float(cell.rstrip("%")) for cell in line.split()[1:]]
+        assert errors == pytest.approx([errors[0]] * 6, rel=1e-4)
