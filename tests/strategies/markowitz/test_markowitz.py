@@ -7,7 +7,7 @@ from sklearn.covariance import ledoit_wolf
 from reference import HOLDINGS, MANDATES, awkward_returns, least, variance, within
 from rollfolio.data import InputError, Market
 from rollfolio.engine import Infeasible, Mandate, allocate, backtest
-from rollfolio.strategies import Markowitz, Satisficing
+from rollfolio.strategies import LowerL1, Markowitz, MeanVariance, Satisficing
 from rollfolio.strategies.solvers import quadratic
 from support import (
     assert_no_look_ahead,
@@ -194,3 +194,42 @@ def test_a_level_above_every_mean_is_a_failure():
 )
 def test_no_look_ahead(strategy):
     assert_no_look_ahead(strategy)
+
+
+def with_fund(rate):
+    """Six stocks and a fund, A6, that earns so much a day. The fund and A0 form a class."""
+    returns = np.column_stack([random_returns(300, 6, 3), np.full(300, rate)])
+    classes = {f"A{i}": "safe" if i in (0, 6) else "stocks" for i in range(7)}
+    return returns, market_of(returns, classes=classes)
+
+
+def test_a_constant_asset_is_used_where_the_mandate_keeps_the_ratio_finite():
+    (returns, market), mandate = with_fund(1e-4), Mandate(class_limits={"safe": (0.3, 0.3)})
+    answer = allocate(market, Satisficing(), 300, mandate=mandate)
+    best = best_ratio(returns, 0, lambda y, k: [y >= 0, cp.sum(y) == k, y[0] + y[6] == 0.3 * k])
+    assert (answer.objective, answer.bound) == pytest.approx((best**-0.5,) * 2, rel=1e-7)
+    assert (answer.status, answer.warning, answer.weights["A6"] > 0) == ("optimal", "", True)
+
+
+@pytest.mark.parametrize("rate", [0, 1e-4])
+def test_a_constant_asset_takes_what_the_stocks_may_not(rate):
+    mandate = Mandate(max_weight={"A0": 0}, class_limits={"stocks": 0.9})
+    answer = allocate(with_fund(rate)[1], Satisficing(), 300, mandate=mandate)
+    assert (answer.status, answer.weights["A6"]) == ("optimal", pytest.approx(0.1, abs=1e-6))
+    assert ("no maximum" in answer.warning) == (rate > 0)
+
+
+def test_a_market_neutral_book_measures_itself_against_cash():
+    market, mandate = random_market(cash_rate=0.03), Mandate(-0.2, net=0, max_gross=1)
+    answer = allocate(market, Satisficing(), 300, mandate=mandate)
+    mean = RETURNS.mean(axis=0) - RETURNS.mean()
+    solved = np.linalg.solve(np.cov(RETURNS.T, ddof=0), np.column_stack([mean, np.ones(8)]))
+    direction = solved[:, 0] - solved[:, 1] * solved[:, 0].sum() / solved[:, 1].sum()
+    assert answer.objective == pytest.approx(np.sqrt(mean @ direction))
+    assert "holding nothing" in allocate(market, Markowitz(), mandate=mandate).warning
+
+
+@pytest.mark.parametrize("strategy", [Markowitz(), Satisficing(), LowerL1(), MeanVariance()])
+def test_a_state_that_is_not_its_own_means_a_cold_start(strategy):
+    wrapped = allocate(MARKET, lambda window: strategy(window.with_state({"mine": 1})))
+    pd.testing.assert_series_equal(wrapped.weights, allocate(MARKET, strategy).weights)

@@ -1,0 +1,115 @@
+"""The routes agree, their proofs can fail, and a guess changes nothing but the time."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from rollfolio.engine.moves import GROSS, MOST_NET, ROWS, TURNOVER
+from rollfolio.engine.polytope import Polytope
+from rollfolio.strategies.solvers import quadratic
+from rollfolio.strategies.solvers.convex import by_clarabel
+from rollfolio.strategies.solvers.point import Point
+from rollfolio.strategies.solvers.problem import Problem
+from rollfolio.strategies.solvers.quadratic import solve
+from rollfolio.strategies.solvers.ratio import best_ratio
+from rollfolio.strategies.solvers.risk import Dense, Factored, Sampled
+from support import random_returns
+
+N = 40
+
+
+def problem(seed):
+    rng, returns = np.random.default_rng(seed), random_returns(80, N, seed)
+    limits = Polytope(
+        lower=np.full(N, -0.1),
+        upper=np.full(N, 0.15),
+        rows=(np.arange(N) < 10)[None] * 1.0,
+        caps=np.array([0.1]),
+        held=rng.dirichlet(np.ones(N)),
+        net=(1.0, 1.0),
+        max_gross=1.2,
+        trade_budget=1.2,
+    )
+    gain, rates = returns.mean(axis=0) / 5, np.full(N, 1e-6)
+    return Problem(Sampled(returns), limits, gain, rates=rates, borrow=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_every_route_finds_the_same_weights(seed, monkeypatch):
+    posed = problem(seed)
+    in_rounds, warm = solve(posed), solve(posed, solve(problem(seed + 1)))
+    monkeypatch.setattr(quadratic, "DENSE", -1)
+    in_blocks = solve(posed)
+    assert (in_rounds.route, in_blocks.route) == ("rounds", "blocks")
+    for other in (warm, in_blocks):
+        assert other.x == pytest.approx(in_rounds.x, abs=1e-9)
+    assert by_clarabel(posed).x == pytest.approx(in_rounds.x, abs=1e-6)
+
+
+def test_the_multipliers_are_what_a_wider_limit_is_worth():
+    posed, step = problem(0), 1e-7
+    limits, best = posed.limits, solve(posed)
+    for place, wider in {
+        MOST_NET: {"net": (1 + step, 1 + step)},
+        GROSS: {"max_gross": 1.2 + step},
+        TURNOVER: {"trade_budget": 1.2 + step},
+        ROWS: {"caps": limits.caps + step},
+    }.items():
+        gained = best.objective - solve(replace(posed, limits=replace(limits, **wider))).objective
+        assert gained / step == pytest.approx(best.multipliers[place], rel=1e-3, abs=1e-9)
+    assert np.count_nonzero(best.multipliers) >= 3
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_bound_holds_at_any_point_and_proves_only_the_best(seed):
+    posed, rng = problem(seed), np.random.default_rng(seed)
+    best, (moves, costs) = solve(posed), posed.moves(None)
+    other = solve(replace(posed, gain=None))
+    for share in (1.0, 0.1, 1e-4):
+        d = moves.distances(best.x + share * (other.x - best.x))
+        y = best.multipliers[moves.places] * rng.uniform(0.9, 1.1, len(moves.places))
+        point = Point(posed, moves, costs, d, y)
+        assert sum(posed.terms(point.x, point.product)) - point.prices.regret <= best.objective
+        assert point.proven(1e-4, "rounds") is None
+
+
+@pytest.mark.parametrize("kind", ["sampled", "shrunk", "factored"])
+def test_each_form_of_risk_is_its_matrix(kind):
+    returns, rng = random_returns(30, N), np.random.default_rng(0)
+    root, own, sample = returns[:3], returns.var(axis=0), np.cov(returns.T, ddof=0)
+    risk, matrix = {
+        "sampled": (Sampled(returns), sample),
+        "shrunk": (Sampled(returns, 0.7, 1e-5), 0.7 * sample + 1e-5 * np.eye(N)),
+        "factored": (Factored(root, own), root.T @ root + np.diag(own)),
+    }[kind]
+    x, columns = rng.normal(size=N), rng.normal(size=(N, 2))
+    for some in (np.array([1, 5, 9]), np.arange(5, N)):  # The larger block forms a sampled matrix.
+        block, added = matrix[np.ix_(some, some)], np.full(len(some), 1e-6)
+        assert risk @ x == pytest.approx(matrix @ x)
+        assert risk.variances() == pytest.approx(matrix.diagonal())
+        assert risk.block(some) == pytest.approx(block)
+        assert risk.times(some, x[some]) == pytest.approx(matrix[:, some] @ x[some])
+        solved = risk.inverse(some, added)(columns[some])
+        assert (block + np.diag(added)) @ solved == pytest.approx(columns[some])
+
+
+def test_of_equal_ratios_the_largest_bet_is_taken():
+    """The third asset is riskless and earns the level, so it only dilutes the other two."""
+    limits = replace(
+        problem(0).limits,
+        lower=np.zeros(3),
+        upper=np.array([0.2, 0.2, 1]),
+        rows=np.empty((0, 3)),
+        caps=np.empty(0),
+        held=np.zeros(3),
+    )
+    peak = best_ratio(Dense(np.diag([1.0, 4, 0])), limits, np.array([1.0, 2, 0]))
+    assert (peak.status, peak.ratio) == ("optimal", pytest.approx(2**0.5))
+    assert peak.x == pytest.approx([0.2, 0.1, 0.7], abs=1e-6)
+
+
+def test_a_gain_without_risk_or_limit_is_unbounded():
+    free = replace(problem(0).limits, lower=np.full(N, -np.inf), upper=np.full(N, np.inf))
+    free, returns = replace(free, max_gross=np.inf, trade_budget=np.inf), random_returns(10, N)
+    assert solve(Problem(Sampled(returns), free, returns.mean(axis=0))).status == "unbounded"
