@@ -12,6 +12,8 @@ from .harness import Measurement, Options, Row
 
 TOPICS = (
     "walk_forward",
+    "mandates",
+    "costs",
     "ledger",
     "frontier",
     "kernel",
@@ -25,7 +27,7 @@ TOPICS = (
     "commands",
     "scaling",
 )
-LIBRARIES = "numpy pandas numba highspy clarabel pyscipopt"
+LIBRARIES = "numpy pandas numba cvxpy clarabel pyscipopt"
 COLUMNS = ("Job", "Ours", "Peer", "Its time", "Its time / ours", "Peak MB, ours / its", "Answers")
 
 

@@ -12,6 +12,8 @@ from ..engine.window import Window
 from .solvers.problem import Problem
 from .solvers.risk import Factored
 
+NO_ROOM = "The mandate has no room for all of the weights asked for, so the rest is in cash."
+
 
 def within_mandate(
     x: np.ndarray, window: Window, message: str = "", *, invested: bool = False
@@ -29,7 +31,9 @@ def within_mandate(
     if (breach := limits.breach(x, slack=1e-12)) is None:
         return Allocation(x, message=message)
     moved = f"Moved to the nearest weights within the mandate, since {breach}. {message}"
-    return Allocation(nearest_allowed(x, limits), message=moved.strip())
+    nearest = nearest_allowed(x, limits)
+    idle = x.sum() - nearest.sum() > 0.01
+    return Allocation(nearest, message=moved.strip(), warning=NO_ROOM if idle else "")
 
 
 def nearest_allowed(wanted: np.ndarray, limits: Limits, keep_sum: bool = True) -> np.ndarray:

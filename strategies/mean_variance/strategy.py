@@ -19,6 +19,8 @@ from ..solvers.problem import Problem, Solution
 from ..warm_start import Memory, last_solution
 from .forecasts import Forecast, check_forecast, doubt, expected_returns
 
+URGENT = 1.0  # As a yearly return, more than any forecast.
+
 
 @dataclass(frozen=True)
 class MeanVariance:
@@ -77,8 +79,11 @@ class MeanVariance:
         expected, neutral = expected_returns(self.forecast, window), self._neutral(window)
         warning = doubt(self.forecast, expected, risk, window)
         limits, unknown, message = window.limits.invested(), np.isnan(expected), ""
+        gain = expected - window.cash_rate
         if unknown.any():
             limits = _near(neutral, unknown, limits)
+            # Where a cap on turnover keeps them from going at once, they go before all else.
+            gain = np.where(unknown, -URGENT * np.sign(limits.held - neutral), gain)
             expected = np.where(unknown, expected[~unknown].mean(), expected)
             message = f"Left out for want of a forecast: {some_of(window.assets[unknown])}."
 
@@ -89,7 +94,7 @@ class MeanVariance:
         problem = Problem(
             risk,
             limits,
-            (expected - window.cash_rate) / unit + toward,
+            gain / unit + toward,
             rates=rates if rates.any() else None,
             impact=impact if impact.any() else None,
             borrow=costs.borrow / unit,

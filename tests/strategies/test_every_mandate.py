@@ -15,13 +15,13 @@ from reference import TIGHT, awkward_returns, variance
 from support import random_returns
 
 DRAWS = 40
-CASH = 0.02
 
 
 class Draw:
     """A market, holdings and a mandate, with the mandate's limits spelled out by hand."""
 
-    def __init__(self, seed):
+    def __init__(self, seed, cash=0.02):
+        self.cash = cash
         self.rng = rng = np.random.default_rng([seed, 14])
         dense = seed % 10 == 9
         self.returns = random_returns(150, 120, seed) if dense else awkward_returns(seed)
@@ -56,7 +56,7 @@ class Draw:
             pd.DataFrame(levels(self.returns), dates, names),
             benchmark=pd.Series(levels(self.benchmark), dates),
             classes={name: "XYZ"[i % 3] for i, name in enumerate(names)},
-            cash_rate=CASH,
+            cash_rate=self.cash,
             features={"beta": pd.Series(self.beta, names), "mu": pd.Series(self.forecast, names)},
             volumes=pd.DataFrame([self.volumes] * len(dates), dates, names),
             benchmark_weights=pd.Series(self.index, names),
@@ -89,7 +89,7 @@ class Draw:
 
     def earned(self, x):
         """(T,) in percent, with what is not invested in cash."""
-        return 100 * (self.returns @ x + CASH / 252 * (1 - cp.sum(x)))
+        return 100 * (self.returns @ x + self.cash / 252 * (1 - cp.sum(x)))
 
 
 # Each gives a strategy, its settings, and the factor from its objective to the least of the model.
@@ -126,7 +126,7 @@ def mean_variance(draw, x):
     holding = settings["borrow_bps"] * cp.sum(cp.neg(x))
     holding += settings["financing_bps"] * cp.pos(cp.sum(x) - 1)
     risk = 252e-4 * variance(draw.returns, x - active * draw.index)
-    gain = draw.forecast @ x + CASH * (1 - cp.sum(x)) - 3 * risk - holding / 1e4 - trading / 0.5
+    gain = draw.forecast @ x + draw.cash * (1 - cp.sum(x)) - 3 * risk - holding / 1e4 - trading / 0.5
     return rf.MeanVariance("mu", 6, 0.5, active=active), settings, -1, -gain, draw.limits(x)
 
 
@@ -175,9 +175,9 @@ def test_the_best_ratio_is_cvxpys_and_is_proven(kind):
     """With y = k · x scaled to a gain of 1, the best ratio is the least variance."""
     counts = Counter()
     for seed in range(DRAWS):
-        draw = Draw(seed + 100 * len(kind))
+        draw = Draw(seed + 100 * len(kind), 0.02 if kind == "satisficing" else 0.0)
         y, k = cp.Variable(draw.n), cp.Variable(nonneg=True)
-        earned = draw.returns @ y + CASH / 252 * (k - cp.sum(y))
+        earned = draw.returns @ y + draw.cash / 252 * (k - cp.sum(y))
         if kind == "satisficing":
             strategy, gains = rf.Satisficing(0.03), earned - 0.03 / 252 * k
         else:

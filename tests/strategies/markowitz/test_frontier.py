@@ -1,12 +1,14 @@
+import runpy
+
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
 
-from reference import MANDATES, awkward_returns, least, variance, within
+from reference import HOLDINGS, MANDATES, awkward_returns, least, variance, within
 from rollfolio.engine import Infeasible, allocate
 from rollfolio.strategies import Markowitz, efficient_frontier, market_frontier
-from support import published, random_market
+from support import ROOT, published, random_market
 
 
 @pytest.mark.parametrize("number", [1, 2, 5])
@@ -69,3 +71,15 @@ def test_two_assets_by_hand():
 def test_equal_means_leave_one_point(n):
     frontier = efficient_frontier(np.full(n, 0.1), np.eye(n))
     assert frontier.corners.to_numpy() == pytest.approx(np.full((1, n), 1 / n))
+
+
+def test_the_walk_finds_what_cold_starts_do_in_fewer_steps():
+    table = runpy.run_path(str(ROOT / "examples/warm_against_cold.py"))["main"](sizes=(10, 40))
+    assert table["weights differ by"].max() < 1e-8
+    assert (table["warm steps"] < table["cold steps"] / 3).all()
+
+
+def test_the_frontier_keeps_within_reach_of_the_holdings():
+    frontier = market_frontier(random_market(), mandate=MANDATES["turnover"], holdings=HOLDINGS)
+    traded = frontier.corners.sub(pd.Series(HOLDINGS)).fillna(frontier.corners).abs().sum(axis=1)
+    assert traded.tolist() == pytest.approx([0.3] * len(traded))

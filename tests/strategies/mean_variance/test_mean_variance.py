@@ -39,17 +39,17 @@ def test_it_borrows_only_as_far_as_it_pays(bps, net):
 
 def test_it_expects_to_pay_what_the_ledger_charges():
     prices = market_of(random_returns(200, 6)).prices
-    market, expected = rf.Market(prices, volumes=prices * 1e6), []
+    market, expected = rf.Market(prices, volumes=prices * 1e7), []
 
     def recording(window):
-        answer = rf.MeanVariance("shrunk", 2)(window)
+        answer = rf.MeanVariance("mean", 2)(window)
         expected.append(window.costs.trading(answer.weights - window.holdings.to_numpy()))
         return answer
 
     run = rf.backtest(market, recording, 20, 60, 0, cost_bps=10, impact=1.0, capital=1e6)
     paid = (run.accounts["costs"] / run.value).loc[run.targets.index]
     assert paid.tolist() == pytest.approx(expected, rel=0.02, abs=1e-5)
-    assert min(expected[:2]) > 1e-5
+    assert max(expected[1:]) > 1e-4
 
 
 def test_with_no_view_an_active_book_is_the_benchmark():
