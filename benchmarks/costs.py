@@ -69,13 +69,13 @@ def cvxportfolio(prices: pd.DataFrame, impact: float) -> Job:
         min_history=pd.Timedelta(0),
     )
     forecasts, volatility = _forecasts(prices).loc[dates], daily.rolling(63).std(ddof=0).loc[dates]
-    moving = {"b": impact, "sigma": volatility, "volume_hat": VOLUME} if impact else {}
+    moving = {"b": impact, "sigma": volatility} if impact else {}
 
     def job() -> tuple[np.ndarray, float]:
         blocks = [252 * np.cov(daily[:date][-WINDOW:].T, bias=True) for date in dates]
         index = pd.MultiIndex.from_product([dates, prices.columns])
         risk = cvx.FullCovariance(pd.DataFrame(np.vstack(blocks), index, prices.columns))
-        trading = cvx.TransactionCost(BPS / 1e4, **moving)
+        trading = cvx.TransactionCost(BPS / 1e4, volume_hat=VOLUME, **moving)
         policy = cvx.SinglePeriodOptimization(
             cvx.ReturnsForecast(forecasts) - AVERSION / 2 * risk - 1 / HORIZON * trading,
             [

@@ -41,11 +41,15 @@ class Limits(Polytope):
     remark: str = ""
 
     def holding(self, held: np.ndarray, budget: float) -> Limits:
-        """With other holdings and budget. ``replace`` would take longer than a simple decision."""
-        if budget < math.inf or self.caps_turnover:
-            return replace(self, held=held, trade_budget=budget, capped_budget=budget)
+        """Limits that had no budget, with one and with other holdings."""
+        plain = self.plain and budget == math.inf
+        return self._with(held=held, trade_budget=budget, capped_budget=budget, plain=plain)
+
+    def _with(self, **changes: object) -> Limits:
+        """As ``replace``, which would take longer than a simple decision. It keeps ``plain``."""
         twin = object.__new__(Limits)
-        twin.__dict__.update(self.__dict__, held=held, plain=self.plain)
+        twin.__dict__.update(self.__dict__, **changes)
+        twin.__dict__.pop("_feasible", None)
         return twin
 
     def on(self, columns: np.ndarray) -> Limits:
@@ -69,7 +73,7 @@ class Limits(Polytope):
         """
         if self.net != UNSTATED:
             return self
-        full = replace(self, net=INVESTED)
+        full = self._with(net=INVESTED)
         if (
             self.caps_turnover
             and self.trade_budget < full.least_trade(self.trade_budget) < math.inf

@@ -51,7 +51,10 @@ def by_asset(name: str, setting: PerAsset, assets: pd.Index, default: float | No
 
 def _respelled(name: str, setting: Mapping[Any, float], assets: pd.Index) -> dict[Hashable, float]:
     """The entries by the market's own names, with a note of those that another vendor spells."""
-    names = [asset if asset in assets else own for asset, own in zip(setting, respelled(setting, assets), strict=True)]
+    names = [
+        asset if asset in assets else own
+        for asset, own in zip(setting, respelled(setting, assets), strict=True)
+    ]
     for asset, count in Counter(names).items():
         if asset != REST and asset not in assets:
             raise InputError(f"{name}: there is no asset {asset!r}. {suggest(asset, assets)}")
@@ -76,4 +79,6 @@ def restricted(setting: PerAsset, assets: pd.Index) -> PerAsset:
     if not isinstance(setting, Mapping):
         return setting
     entries = zip(respelled(setting, assets), setting.items(), strict=True)
-    return {key: value for own, (key, value) in entries if key == REST or key in assets or own in assets}
+    return {
+        key: value for own, (key, value) in entries if key == REST or key in assets or own in assets
+    }

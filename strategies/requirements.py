@@ -12,8 +12,8 @@ from ..engine.allocation import Status
 from ..engine.errors import Infeasible
 from ..engine.limits import INVESTED, Limits, percent
 from ..engine.window import Window
+from .solvers.moments import mean_of
 from .solvers.problem import Solution
-from .solvers.risk import mean_of
 
 # A standard deviation below this is the rounding error of a constant return.
 CONSTANT = 1e-12

@@ -8,13 +8,19 @@ import pandas as pd
 
 from ..engine.window import Window
 from .solvers.problem import Solution
+from .solvers.risk import Risk
 
 
 class Memory(NamedTuple):
-    """An optimiser's ``state``: its solution, and the assets that it is on."""
+    """An optimiser's ``state``: its solution, the assets that it is on, and their covariance."""
 
     assets: pd.Index
     solution: Solution
+    risk: Risk | None = None
+
+
+def last_risk(window: Window) -> Risk | None:
+    return window.state.risk if isinstance(window.state, Memory) else None
 
 
 def last_solution(window: Window) -> Solution | None:

@@ -89,4 +89,6 @@ class FixedWeights:
         if not limits.breach(x) or (limits.net == UNSTATED and x.sum() > 1 + 1e-4):
             return Allocation(wanted)
         answer = within_mandate(x, window)
-        return replace(answer, weights={**wanted, **dict(zip(window.assets, answer.weights, strict=True))})
+        return replace(
+            answer, weights={**wanted, **dict(zip(window.assets, answer.weights, strict=True))}
+        )

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..requirements import CONSTANT
-from ..solvers.risk import mean_of
+from ..solvers.moments import mean_of
 
 
 def shrunk_mean(returns: np.ndarray) -> np.ndarray:

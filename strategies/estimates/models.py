@@ -12,6 +12,7 @@ from ...data.parameters import check_choice
 from ...engine.allocation import Detail
 from ...engine.window import Window
 from ..solvers.risk import Dense, Risk, Sampled, ledoit_wolf
+from ..warm_start import last_risk
 from .weighted import EWMA, Factor
 
 Covariance = str | Callable[[Window], ArrayLike]
@@ -31,7 +32,7 @@ def check_model(choice: object, names: Collection[str] = MODELS) -> None:
 def fit_model(choice: Covariance, window: Window) -> tuple[Risk, dict[str, Detail]]:
     """The window's covariance per period, and what the model wants recorded."""
     if choice == "sample":
-        return Sampled(window.values), {}
+        return Sampled(window.values, earlier=last_risk(window)), {}
     if choice == "ledoit-wolf":
         risk, intensity = ledoit_wolf(window.values)
         return risk, {"shrinkage": intensity}

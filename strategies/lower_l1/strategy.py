@@ -20,7 +20,7 @@ from ..requirements import (
     require_benchmark,
     require_solved,
 )
-from ..solvers.risk import mean_of
+from ..solvers.moments import mean_of
 from ..warm_start import Memory, last_solution
 
 NO_SHORTFALL = (

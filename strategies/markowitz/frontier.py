@@ -27,8 +27,9 @@ from ..estimates.covariance import (
     prepare_covariance,
 )
 from ..requirements import cash_return
+from ..solvers.moments import mean_of
 from ..solvers.problem import Problem
-from ..solvers.risk import Dense, Risk, mean_of
+from ..solvers.risk import Dense, Risk
 
 if TYPE_CHECKING:
     from .parametric import Path

@@ -122,15 +122,15 @@ def walk(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
     """x, the multipliers and λ at each corner. A last row holds their rates of change beyond."""
     s, status, _, duals = program.descend(q)
-    points, slope, step = [(s.x.copy(), program.multipliers(duals), 0.0)], 0.0, 0.0
+    points, slope, step = [(s.x.copy(), duals, 0.0)], 0.0, 0.0
     while status == "optimal" and step < math.inf and len(points) < program.most_iterations:
         duals = np.zeros(len(duals))
         step = _advance(s, program.constraints, mean, duals)
         slope += step
         x, at = (s.z, 1.0) if step == math.inf else (s.x, slope)
-        points.append((x.copy(), program.multipliers(duals), at))
-    x, y, slopes = map(np.array, zip(*points, strict=True))
-    return (x, y, slopes) if step == math.inf else None
+        points.append((x.copy(), duals, at))
+    x, duals, slopes = map(np.array, zip(*points, strict=True))
+    return (x, program.multipliers(duals), slopes) if step == math.inf else None
 
 
 @compiled

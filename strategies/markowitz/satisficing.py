@@ -22,7 +22,7 @@ from ..requirements import (
     varying,
 )
 from ..riskless import without_sure_gains
-from ..solvers.risk import mean_of
+from ..solvers.moments import mean_of
 from ..warm_start import Memory, last_solution
 from .appraisal import OVERFITTED, predictions
 
@@ -98,7 +98,7 @@ class Satisficing:
             peak.ratio,
             peak.bound,
             details | predictions(risk, peak.x, variance, window),
-            Memory(window.assets, peak.solution),
+            Memory(window.assets, peak.solution, risk),
             message=" ".join(notes),
             warning=OVERFITTED if peak.status == "unbounded" else warning,
         )

@@ -60,6 +60,6 @@ class Markowitz:
             variance,
             None if best.bound is None else max(2 * best.bound, 0.0),
             details | predictions(risk, best.x, variance, window),
-            Memory(window.assets, best),
+            Memory(window.assets, best, risk),
             warning=OVERFITTED if is_overfitted(risk, best.x, variance, window) else caveat(best),
         )

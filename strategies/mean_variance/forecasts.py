@@ -13,7 +13,8 @@ from ...engine.errors import Infeasible
 from ...engine.limits import percent
 from ...engine.window import Window
 from ..estimates.means import shrunk_mean
-from ..solvers.risk import Risk, mean_of
+from ..solvers.moments import mean_of
+from ..solvers.risk import Risk
 
 Forecast = str | Callable[[Window], ArrayLike | Mapping[str, float]]
 ESTIMATES = {"mean": mean_of, "shrunk": shrunk_mean}

@@ -113,7 +113,7 @@ class MeanVariance:
             objective,
             None if best.bound is None else objective + unit * (best.objective - best.bound),
             details | {measure: math.sqrt(variance), "forecast return": forecast},
-            Memory(window.assets, best),
+            Memory(window.assets, best, risk),
             message=message,
             warning=FALLBACK if best.route == "clarabel" else warning,
         )

@@ -20,7 +20,7 @@ import numpy as np
 from .goldfarb_idnani import QuadraticProgram
 from .point import Point
 from .problem import Solution
-from .risk import Inverse, typical
+from .risk import typical
 
 # The least curvature that an asset is given in each line-searched stage, beside a usual variance.
 STAGES = (3e-1, 3e-2, 3e-3, 1e-4, 1e-5, 1e-6, 1e-7)
@@ -57,7 +57,6 @@ class Newton:
         self._variance = typical(variances)
         self._own = np.zeros(len(variances)) + point.problem.risk.own_variances()
         self._scales, self._ridge = np.maximum(variances, self._variance), RIDGES[0]
-        self._factored: tuple[np.ndarray, np.ndarray, Inverse] | None = None
 
     def pivot(self, iterate: Iterate) -> Solution | None:
         """Take full steps for as long as they seem to lead somewhere."""
@@ -125,7 +124,7 @@ class Newton:
             trades = np.abs(point.x - problem.limits.held)[assets]
             added += 0.75 * problem.impact[assets] / np.sqrt(trades + 1e-40)
         reduced = point.prices.reduced[free] + (pull * (point.x - centre))[assets]
-        solved = self._inverse(assets, added)(np.vstack([rows, reduced]).T)
+        solved = problem.risk.kept_inverse(assets, added)(np.vstack([rows, reduced]).T)
         change = self._multipliers(point, rows @ solved[:, :m], rows @ solved[:, m], stride)
         w = point.x.copy()
         w[assets] -= solved[:, m] + solved[:, :m] @ change
@@ -133,21 +132,21 @@ class Newton:
         y[moves.equalities :] = np.maximum(y[moves.equalities :], 0)
         return Iterate(w, problem.risk @ w, y)
 
-    def _inverse(self, assets: np.ndarray, added: np.ndarray) -> Inverse:
-        last = self._factored
-        if not (last and np.array_equal(last[0], assets) and np.array_equal(last[1], added)):
-            last = self._factored = assets, added, self._problem.risk.inverse(assets, added)
-        return last[2]
-
-    def _multipliers(self, point: Point, response: np.ndarray, drift: np.ndarray, stride: float) -> np.ndarray:
+    def _multipliers(
+        self, point: Point, response: np.ndarray, drift: np.ndarray, stride: float
+    ) -> np.ndarray:
         """(m,) the change that meets the rows, given how they answer to it and to the slopes.
 
         A row with no move under way does not answer at all. Its multiplier then moves by about
         ``stride`` times the slopes, and the damping that sees to that fades with the error.
         """
         m, fixed = len(point.y), self._moves.equalities
-        error = max(point.prices.breach, np.abs(point.prices.excess[point.y > 0]).max(initial=1e-12))
-        damping = 1e-13 * response.diagonal() + error / stride / (self._variance + point.prices.size)
+        error = max(
+            point.prices.breach, np.abs(point.prices.excess[point.y > 0]).max(initial=1e-12)
+        )
+        damping = 1e-13 * response.diagonal() + error / stride / (
+            self._variance + point.prices.size
+        )
         response, excess = response + np.diag(damping), point.prices.excess - drift
         if m == fixed:
             return excess / response.diagonal()

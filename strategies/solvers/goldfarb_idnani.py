@@ -124,9 +124,11 @@ class QuadraticProgram:
         return s, OUTCOMES[outcome], count, duals
 
     def multipliers(self, duals: np.ndarray) -> np.ndarray:
-        """The multipliers of A's rows, from those of the one-sided constraints."""
+        """(..., m) the multipliers of A's rows, from those of the one-sided constraints."""
         signed = np.where(self.constraints.fixed, duals, np.maximum(duals, 0)) * self._scales
-        return np.bincount(self._rows, signed, len(self.A)).astype(float)
+        if duals.ndim > 1:
+            return signed @ (self._rows[:, None] == np.arange(len(self.A)))
+        return np.bincount(self._rows, signed, len(self.A)).astype(float, copy=False)
 
     def _residual(self, q: np.ndarray, x: np.ndarray, y: np.ndarray) -> float:
         size = max(1.0, np.abs(x).max())
@@ -142,18 +144,19 @@ class QuadraticProgram:
 
 def _factorise(P: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """P made definite, the ridge that it took, and L⁻¹."""
-    diagonal = np.abs(P.diagonal())
+    factor, failed = lapack.dpotrf(P, lower=1)
+    diagonal, pivots = np.abs(P.diagonal()), factor.diagonal()
+    if not failed and pivots[pivots.argmin()] ** 2 > SINGULAR * diagonal[diagonal.argmax()]:
+        return P, np.zeros(len(P)), lapack.dtrtri(factor, lower=1)[0]
     # The floor gives a variable with no curvature at all, such as a riskless asset, a scale.
     least = SINGULAR * np.maximum(diagonal, 1e-3 * np.sort(diagonal)[len(P) * 3 // 4])
     least[least <= 1e-30 * diagonal.max()] = SINGULAR * (diagonal.max() or 1.0)
-    factor, failed = lapack.dpotrf(P, lower=1)
-    if not failed and (factor.diagonal() ** 2 > least).all():
-        return P, np.zeros(len(P)), lapack.dtrtri(factor, lower=1)[0]
-    definite = P + np.diag(least)
+    ridge = least if failed or (pivots**2 <= least).any() else np.zeros(len(P))
+    definite = P + np.diag(ridge)
     factor, failed = lapack.dpotrf(definite, lower=1)
     if failed:
         raise ValueError("P is not positive semidefinite, so the problem is not convex.")
-    return definite, least, lapack.dtrtri(factor, lower=1)[0]
+    return definite, ridge, lapack.dtrtri(factor, lower=1)[0]
 
 
 @compiled

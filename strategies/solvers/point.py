@@ -31,7 +31,9 @@ class Point:
 
     def is_settled(self, variance: float) -> bool:
         """Whether no move would help but for rounding, given an asset's usual variance."""
-        return self.prices.pull <= NOISE * (variance * max(1.0, self.prices.gross) + self.prices.terms)
+        return self.prices.pull <= NOISE * (
+            variance * max(1.0, self.prices.gross) + self.prices.terms
+        )
 
     def proven(self, variance: float, route: Route) -> Solution | None:
         """The solution, if this is it."""

@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .moments import Scatter, mean_of
+
 Inverse = Callable[[np.ndarray], np.ndarray]  # Applies a matrix's inverse to some columns.
 
 # Beyond so many assets a whole matrix (72 MB) is not worth keeping.
@@ -14,6 +16,8 @@ MOST_FORMED = 3000
 
 class Risk(ABC):
     """A semidefinite C over n assets."""
+
+    _inverted: tuple[np.ndarray, np.ndarray, Inverse] | None = None
 
     @abstractmethod
     def variances(self) -> np.ndarray:
@@ -36,6 +40,13 @@ class Risk(ABC):
         held = x.nonzero()[0]
         return self.times(held, x[held])
 
+    def kept_inverse(self, working: np.ndarray, added: np.ndarray) -> Inverse:
+        """``inverse``, made anew only if it was last asked for another block."""
+        last = self._inverted
+        if not (last and np.array_equal(last[0], working) and np.array_equal(last[1], added)):
+            last = self._inverted = working, added, self.inverse(working, added)
+        return last[2]
+
     def inverse(self, working: np.ndarray, added: np.ndarray) -> Inverse:
         """Of the block with (k,) added to its diagonal. Raises LinAlgError unless definite."""
         block = self.block(working)
@@ -53,7 +64,7 @@ class Dense(Risk):
         return self._matrix.diagonal()
 
     def block(self, working: np.ndarray) -> np.ndarray:
-        return self._matrix.take(working, axis=0).take(working, axis=1)
+        return _block(self._matrix, working)
 
     def times(self, working: np.ndarray, x: np.ndarray) -> np.ndarray:
         return x @ self._matrix[working]
@@ -102,43 +113,63 @@ class Factored(Risk):
 class Sampled(Risk):
     """C = share · Z'Z/T + ridge · I for the centred (T, n) returns Z.
 
-    It is formed only once a block of a third of the assets is asked for.
+    Z'Z is formed only once a block of a third of the assets is asked for. If that was done for an
+    ``earlier`` window which overlaps this one, it is rolled forward from there.
     """
 
-    def __init__(self, returns: np.ndarray, share: float = 1.0, ridge: float = 0.0) -> None:
+    def __init__(
+        self,
+        returns: np.ndarray,
+        share: float = 1.0,
+        ridge: float = 0.0,
+        earlier: Risk | None = None,
+    ) -> None:
         self._returns, self._factor, self._ridge = returns, share / len(returns), ridge
-        self._formed: Dense | None = None
+        self._earlier = earlier._scatter if isinstance(earlier, Sampled) else None
+        self._scatter: Scatter | None = None
+        self._variances: np.ndarray | None = None
 
     def own_variances(self) -> float:
         return self._ridge
 
     def variances(self) -> np.ndarray:
-        returns, rows = self._returns, len(self._returns)
-        squares = np.einsum("ti,ti->i", returns, returns)
-        spread = squares - rows * mean_of(returns) ** 2
-        # The difference has lost its digits where an asset is all but constant.
-        calm = np.flatnonzero(spread < 0.01 * squares)
-        spread[calm] = rows * returns[:, calm].var(axis=0)
-        return self._factor * spread + self._ridge
+        if self._variances is None:
+            formed = self._earlier is not None or self._scatter is not None
+            squares = self.scatter().diagonal() if formed else _squares(self._returns)
+            self._variances = self._factor * np.maximum(squares, 0) + self._ridge
+        return self._variances
+
+    def scatter(self) -> np.ndarray:
+        """(n, n) Z'Z."""
+        if self._scatter is None:
+            self._scatter, self._earlier = Scatter.of(self._returns, self._earlier), None
+        return self._scatter.matrix
 
     def block(self, working: np.ndarray) -> np.ndarray:
-        n = self._returns.shape[1]
-        if self._formed is None and n <= min(3 * len(working), MOST_FORMED):
-            self._formed = Dense(self._covariance(self._returns))
-        if self._formed is not None:
-            return self._formed.block(working)
-        return self._covariance(self._returns.take(working, axis=1))
+        if self._scatter or self._returns.shape[1] <= min(3 * len(working), MOST_FORMED):
+            block = _block(self.scatter(), working)
+        else:
+            centred = self._returns.take(working, axis=1)
+            centred -= mean_of(centred)
+            block = centred.T @ centred
+        block *= self._factor
+        if self._ridge:
+            block.flat[:: len(block) + 1] += self._ridge
+        return block
 
     def times(self, working: np.ndarray, x: np.ndarray) -> np.ndarray:
-        paths = x @ self._returns.take(working, axis=1).T
-        product = self._against(paths)
-        product[..., working] += self._ridge * x
+        product = self._against(x @ self._returns.take(working, axis=1).T)
+        if self._ridge:
+            product[..., working] += self._ridge * x
         return product
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
-        if self._formed is not None:
-            return self._formed @ x
-        product = self._against(self._returns @ x)
+        if self._scatter:
+            product = self._scatter.matrix @ (self._factor * x)
+        elif 12 * np.count_nonzero(x) < len(x):
+            return super().__matmul__(x)
+        else:
+            product = self._against(self._returns @ x)
         return product + self._ridge * x if self._ridge else product
 
     def _against(self, paths: np.ndarray) -> np.ndarray:
@@ -146,13 +177,21 @@ class Sampled(Risk):
         paths -= paths.sum(axis=-1, keepdims=True) / len(self._returns)
         return (self._factor * paths) @ self._returns
 
-    def _covariance(self, columns: np.ndarray) -> np.ndarray:
-        centred = columns - mean_of(columns)
-        block = centred.T @ centred
-        block *= self._factor
-        if self._ridge:
-            block.flat[:: len(block) + 1] += self._ridge
-        return block
+
+def _squares(returns: np.ndarray) -> np.ndarray:
+    """(n,) the diagonal of Z'Z, without a copy of the returns."""
+    raw = np.einsum("ti,ti->i", returns, returns)
+    squares = raw - len(returns) * mean_of(returns) ** 2
+    # The difference has lost its digits where an asset is all but constant.
+    calm = np.flatnonzero(squares < 0.01 * raw)
+    squares[calm] = len(returns) * returns[:, calm].var(axis=0)
+    return squares
+
+
+def _block(matrix: np.ndarray, working: np.ndarray) -> np.ndarray:
+    if len(working) == len(matrix) and (working[1:] > working[:-1]).all():
+        return matrix.copy()
+    return matrix.take(working, axis=0).take(working, axis=1)
 
 
 def _cholesky(matrix: np.ndarray) -> Inverse:
@@ -173,11 +212,6 @@ def typical(variances: np.ndarray) -> float:
     ordered = np.sort(variances)
     middle, largest = float(ordered[len(ordered) // 2]), float(ordered[-1])
     return middle if middle > 1e-9 * largest else largest or 1.0
-
-
-def mean_of(returns: np.ndarray) -> np.ndarray:
-    """(n,) each column's mean. BLAS takes a third of the time of ``returns.mean(axis=0)``."""
-    return np.ones(len(returns)) @ returns / len(returns)
 
 
 def ledoit_wolf(returns: np.ndarray) -> tuple[Sampled, float]:

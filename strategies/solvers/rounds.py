@@ -31,7 +31,10 @@ def in_rounds(point: Point, most_under_way: float) -> Solution | Point | None:
         under_way = moves.under_way(point.d)
         if np.count_nonzero(under_way) > most_under_way:
             return point
-        shortlist(moves, point.d, point.prices.reduced, entrants, chosen)
+        ranking = point.prices.reduced
+        if not np.count_nonzero(point.x):  # No risk has a slope yet, so the calmest go first.
+            ranking = ranking + point.problem.risk.variances()[moves.asset] / (2 * entrants)
+        shortlist(moves, point.d, ranking, entrants, chosen)
         last, (point, variance) = point, _step(point, chosen.nonzero()[0], penalties[0])
         settled = point.is_settled(variance)
         # Proximal steps on a nearly singular matrix can creep for long after they are proven.
@@ -61,11 +64,12 @@ def _step(point: Point, working: np.ndarray, penalty: float) -> tuple[Point, flo
     variance = typical(P.diagonal()) if k else 0.0
     d, low, high = point.d[working], moves.low[working], moves.high[working]
     rows, room, least, most = moves.rows.take(working, axis=1), -prices.excess, low - d, high - d
-    passed = np.where(moves.floors(room) == room, prices.excess, np.maximum(prices.excess, 0))
+    passed = np.maximum(prices.excess, 0)
+    passed[: moves.equalities] = prices.excess[: moves.equalities]
     if prices.breach > 1e-13 or not k:
         dear = penalty * (variance + prices.size) or 1.0
-        P, q = np.pad(P, (0, 1)), np.append(q, dear)
-        P[k, k] = dear
+        P, block, q = np.zeros((k + 1, k + 1)), P, np.append(q, dear)
+        P[:k, :k], P[k, k] = block, dear
         rows = np.column_stack([rows, -passed / (prices.breach or 1.0)])
         least, most = np.append(least, 0.0), np.append(most, np.inf)
     else:

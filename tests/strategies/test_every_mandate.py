@@ -71,11 +71,19 @@ class Draw:
         sums = [(cp.sum(x), terms.get("net", 1.0))]
         sums += [(self.beta @ x, ends) for ends in terms.get("exposure_limits", {}).values()]
         for name, ends in terms.get("class_limits", {}).items():
-            sums.append((cp.sum(x["XYZ".index(name) :: 3]), ends if np.ndim(ends) else (-1e3, ends)))
+            sums.append(
+                (cp.sum(x["XYZ".index(name) :: 3]), ends if np.ndim(ends) else (-1e3, ends))
+            )
         for total, ends in sums:
             least, most = np.broadcast_to(ends, 2)
-            limits += [total == least * k] if least == most else [total >= least * k, total <= most * k]
-        sizes = {"max_weight": x, "max_gross": cp.norm1(x), "max_active": cp.abs(x - self.index * k)}
+            limits += (
+                [total == least * k] if least == most else [total >= least * k, total <= most * k]
+            )
+        sizes = {
+            "max_weight": x,
+            "max_gross": cp.norm1(x),
+            "max_active": cp.abs(x - self.index * k),
+        }
         return limits + [size <= terms[name] * k for name, size in sizes.items() if name in terms]
 
     def limits(self, x, k=1):
@@ -126,7 +134,9 @@ def mean_variance(draw, x):
     holding = settings["borrow_bps"] * cp.sum(cp.neg(x))
     holding += settings["financing_bps"] * cp.pos(cp.sum(x) - 1)
     risk = 252e-4 * variance(draw.returns, x - active * draw.index)
-    gain = draw.forecast @ x + draw.cash * (1 - cp.sum(x)) - 3 * risk - holding / 1e4 - trading / 0.5
+    gain = (
+        draw.forecast @ x + draw.cash * (1 - cp.sum(x)) - 3 * risk - holding / 1e4 - trading / 0.5
+    )
     return rf.MeanVariance("mu", 6, 0.5, active=active), settings, -1, -gain, draw.limits(x)
 
 
