@@ -71,7 +71,7 @@ class Polytope:
             if cap < math.inf:
                 slopes = np.where(left >= kink[asset], 1.0, -1.0)
                 sums[place] = slopes, cap - np.abs(start - kink).sum()
-        for i in (self.caps < math.inf).nonzero()[0]:
+        for i in (self.caps < math.inf).nonzero()[0].tolist():
             sums[ROWS + i] = self.rows[i, asset], self.caps[i] - self.rows[i] @ start
         rows, room = np.empty((len(sums), len(asset))), np.empty(len(sums))
         for i, limit in enumerate(sums.values()):

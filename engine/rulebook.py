@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
+import pandas as pd
 
 from ..data.by_asset import on_date
 from ..data.errors import some_of
@@ -65,11 +67,14 @@ class Rulebook:
             budget = limits.budget_for(limits.net)
         return limits if budget is None else replace(limits, trade_budget=budget)
 
+    def _on(self, row: int, table: pd.DataFrame) -> np.ndarray:
+        return on_date(table, cast(pd.Timestamp, self._market.dates[row]))
+
     def _near_benchmark(
         self, limits: Limits, row: int, eligible: np.ndarray, most: float
     ) -> Limits:
-        table, date = self._market.weight_table, self._market.dates[row]
-        weights = np.full(len(eligible), np.nan) if table is None else on_date(table, date)
+        table = self._market.weight_table
+        weights = np.full(len(eligible), np.nan) if table is None else self._on(row, table)
         if np.isnan(weights).all():
             raise Infeasible(
                 "max_active needs benchmark_weights by this date. Extend them or start later."
@@ -77,7 +82,7 @@ class Rulebook:
         weights = np.nan_to_num(weights)
         lower = np.maximum(limits.lower, weights - most)
         upper = np.minimum(limits.upper, weights + most)
-        for i in np.flatnonzero((lower > upper) & eligible)[:1]:
+        for i in np.flatnonzero((lower > upper) & eligible)[:1].tolist():
             raise Infeasible(
                 f"{limits.assets[i]} is {percent(weights[i])} of the benchmark, further than "
                 "max_active from what min_weight and max_weight allow. Relax one."
@@ -89,7 +94,7 @@ class Rulebook:
         self, limits: Limits, row: int, eligible: np.ndarray, name: str, ends: Range
     ) -> Limits:
         """An asset whose exposure is unknown could break the limit unseen, so it is not held."""
-        values = on_date(self._market.feature_tables[name], self._market.dates[row])
+        values = self._on(row, self._market.feature_tables[name])
         unknown = np.isnan(values) & eligible
         if unknown.any():
             if unknown[eligible].all():

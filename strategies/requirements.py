@@ -21,6 +21,10 @@ CONSTANT = 1e-12
 SINGLE = 1e-6
 
 FALLBACK = "The fast solver could not prove its answer, so Clarabel solved this window."
+RECKLESS = (
+    "The long and short weights add up to over 50 times the portfolio, as happens when assets are "
+    "near duplicates. Give max_gross or a tighter min_weight."
+)
 NOTHING_HELD = "The mandate's net allows holding nothing, and by this objective that is best."
 
 
@@ -140,7 +144,8 @@ def caveat(solution: Solution) -> str:
     """What a reader must know of any optimiser's answer."""
     if solution.route == "clarabel":
         return FALLBACK
-    return "" if solution.x.any() else NOTHING_HELD
+    gross = np.abs(solution.x).sum()
+    return NOTHING_HELD if not gross else RECKLESS if gross > 50 else ""
 
 
 def varying(returns: np.ndarray) -> np.ndarray:

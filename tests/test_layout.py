@@ -1,6 +1,7 @@
 """Which folder may import which."""
 
 import ast
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -20,18 +21,39 @@ MAY_IMPORT = {
     ],
     "reports": ["reports", "engine", "data"],
 }
+# A paper's own algorithms, which like the shared solvers see nothing but arrays.
+ARRAYS_ONLY = [
+    "strategies/solvers",
+    "strategies/markowitz/parametric.py",
+    "strategies/kernel/interior_point.py",
+    "strategies/sparse/routes.py",
+    "strategies/information_ratio/genetic.py",
+    "strategies/tracking/routes.py",
+]
 
 
-def imports(folder):
-    for path in (ROOT / folder).rglob("*.py*"):
-        if path.suffix in (".py", ".pyi"):
-            package = ".".join(["rollfolio", *path.relative_to(ROOT).parent.parts])
-            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-                if isinstance(node, ast.Import):
-                    yield from (alias.name for alias in node.names)
-                elif isinstance(node, ast.ImportFrom):
-                    module = resolve_name("." * node.level + (node.module or ""), package)
-                    yield from (f"{module}.{alias.name}" for alias in node.names)
+def sources(place):
+    path = ROOT / place
+    return [path] if path.is_file() else [*path.rglob("*.py"), *path.rglob("*.pyi")]
+
+
+def module_of(path):
+    return ".".join(["rollfolio", *path.relative_to(ROOT).with_suffix("").parts])
+
+
+def imported_by(path):
+    """Every name that the file imports, even within a function or only for its type."""
+    package = module_of(path).rpartition(".")[0]
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def imports(place):
+    return [name for path in sources(place) for name in imported_by(path)]
 
 
 @pytest.mark.parametrize("folder", MAY_IMPORT)
@@ -42,5 +64,19 @@ def test_imports_point_one_way(folder):
     assert [name for name in ours if not name.startswith(allowed)] == []
 
 
-def test_solvers_know_only_arrays():
-    assert [name for name in imports("strategies/solvers") if name.startswith("pandas")] == []
+@pytest.mark.parametrize("place", ARRAYS_ONLY)
+def test_algorithms_know_only_arrays(place):
+    assert imports(place)
+    assert [name for name in imports(place) if name.startswith("pandas")] == []
+
+
+def test_no_imports_go_round_in_a_circle():
+    paths = [path for folder in [*MAY_IMPORT, "cli"] for path in (ROOT / folder).rglob("*.py")]
+    modules = {module_of(path): path for path in paths}
+    needs = {
+        module: modules.keys()
+        & {found for name in imported_by(path) for found in (name, name.rpartition(".")[0])}
+        for module, path in modules.items()
+    }
+    assert "rollfolio.engine.tape" in needs["rollfolio.engine.simulation"]
+    TopologicalSorter(needs).prepare()  # A CycleError names the circle.

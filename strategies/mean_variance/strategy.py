@@ -14,7 +14,7 @@ from ...engine.limits import Limits
 from ...engine.mandate import Mandate
 from ...engine.window import Window
 from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
-from ..requirements import FALLBACK, require_solved
+from ..requirements import caveat, require_solved
 from ..solvers.problem import Problem, Solution
 from ..warm_start import Memory, last_solution
 from .forecasts import Forecast, check_forecast, doubt, expected_returns
@@ -115,7 +115,7 @@ class MeanVariance:
             details | {measure: math.sqrt(variance), "forecast return": forecast},
             Memory(window.assets, best, risk),
             message=message,
-            warning=FALLBACK if best.route == "clarabel" else warning,
+            warning=" ".join(filter(None, [warning, caveat(best) if x.any() else ""])),
         )
 
     def _neutral(self, window: Window) -> np.ndarray:

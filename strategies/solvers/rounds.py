@@ -48,7 +48,7 @@ def in_rounds(point: Point, most_under_way: float) -> Solution | Point | None:
             return None
         if moved.any():  # If not, the multipliers are ambiguous until more moves pin them down.
             chosen[:] = False
-            began = np.count_nonzero(moved & ~under_way)
+            began = int(np.count_nonzero(moved & ~under_way))
             entrants = min(max(2 * began, FEWEST_ENTRANTS), MOST_ENTRANTS)
     return None
 

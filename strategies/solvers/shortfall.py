@@ -152,6 +152,6 @@ def _proven(
 def _in_cvxpy(model: Shortfall, x: cp.Variable, scale: float) -> cp.Expression:
     import cvxpy as cp
 
-    level = 0.0 if model.tail is None else cp.Variable()
+    level = cp.Constant(0.0) if model.tail is None else cp.Variable()
     shortfalls = model.threshold / scale - model.returns / scale @ x
-    return cp.sum(cp.pos(shortfalls - level)) / model.days + level
+    return level + cp.sum(cp.pos(shortfalls - level)) / model.days
