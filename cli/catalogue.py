@@ -34,7 +34,8 @@ def shipped(word: str, among: dict[str, str] = SHIPPED) -> type:
     name = among.get(known_as(word, among), known_as(word, among.values()))
     if name not in among.values():
         what = "strategy" if among is SHIPPED else "covariance with parameters called"
-        raise InputError(f"There is no {what} {word!r}. {suggest(word, among)}")
+        advice = f"{suggest(word, among)} `rollfolio strategies` lists them all."
+        raise InputError(f"There is no {what} {word!r}. {advice}")
     return getattr(public, name)
 
 

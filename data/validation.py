@@ -1,5 +1,6 @@
 """The tables that users pass to a Market, checked and put in its form."""
 
+import os
 from collections.abc import Hashable, Mapping
 
 import numpy as np
@@ -17,6 +18,11 @@ NEW_LISTING = np.timedelta64(366, "D")  # After so long, a name that has a price
 
 def numbers(given: Table | pd.Series, what: str) -> pd.DataFrame:
     """Floats on ascending dates, under distinct names."""
+    if isinstance(given, str | os.PathLike):
+        raise InputError(
+            f"{what} must be a table, and not the name {quoted(given)}. "
+            "Read a file with read_table, or take the column from your table."
+        )
     table = as_pandas(given)
     if isinstance(table, pd.Series):
         table = table.to_frame(what if table.name is None else _one_name(table.name))

@@ -5,7 +5,7 @@ import pyarrow
 import pytest
 from pandas.testing import assert_frame_equal, assert_series_equal
 
-from rollfolio.data import Market
+from rollfolio.data import InputError, Market
 from support import rich_market
 
 MARKET = rich_market(70, 3, cash_rate=0.01)
@@ -50,3 +50,10 @@ def test_returns_with_dates_as_text(foreign):
     returns = MARKET.prices.pct_change().rename(index=lambda date: f"{date:%F}")
     expected = MARKET.prices / MARKET.prices.iloc[0]
     assert_frame_equal(Market.from_returns(foreign(returns)).prices, expected)
+
+
+def test_a_name_is_not_taken_for_a_table():
+    with pytest.raises(InputError, match=r"prices .* 'prices\.csv'\. Read a file with read_table"):
+        Market("prices.csv")
+    with pytest.raises(InputError, match=r"benchmark .* take the column"):
+        Market(rich_market().prices, benchmark="SPY")
