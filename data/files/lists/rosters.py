@@ -103,10 +103,18 @@ class Roster:
             return self._lists(self._flagged())
         one_a_date = len(np.unique(self.days)) == len(self.days)
         ragged = one_a_date and not any(labels[at] for at in self.columns if at not in named)
-        found = self._mentions(named if named and not ragged else self.columns, lists=one_a_date)
+        taken = named if named and not ragged else self.columns
+        found = self._mentions(taken, lists=one_a_date)
         for flag in words.best(labels, list_words.IS_MEMBER)[:1]:
-            found = _among(found, self._flags([flag]))
-        return self._lists(found)
+            return self._lists(_among(found, self._flags([flag])))
+        return self._lists(found, self._has_two_sides(taken))
+
+    def _has_two_sides(self, taken: list[int]) -> bool:
+        """Whether it has a log's shape in unknown words: two columns, or a column of two words."""
+        if len(taken) == 2:
+            return all(re.fullmatch(r"\D+", self.labels[at]) for at in taken)
+        others = [at for at in self.columns[:20] if at not in taken]
+        return any(len(self._words([at])[0]) == 2 < len(self.rows) for at in others)
 
     def _log(self, sides: list[tuple[Mentions, bool]]) -> list[Change]:
         self.reading.how["layout"] = "a log of changes"
@@ -120,16 +128,17 @@ class Roster:
             for asset, row in zip(found.assets.tolist(), found.rows.tolist(), strict=True)
         ]
 
-    def _lists(self, found: Mentions) -> list[Change]:
+    def _lists(self, found: Mentions, two_sides: bool = False) -> list[Change]:
         """What differs from each list to the next."""
         self.reading.how["layout"] = "the members on each date"
         days, day_of = np.unique(self.days, return_inverse=True)
         limits.check_cells(self.reading.name, len(days), len(found.names))
         members = np.zeros((len(days), len(found.names)), bool)
         members[day_of[found.rows], found.assets] = True
-        if 10 * (members[1:] & members[:-1]).sum() < members[1:].sum():
+        staying, listed = (members[1:] & members[:-1]).sum(), members[1:].sum()
+        if staying < (0.6 if two_sides else 0.1) * listed:
             self.reading.doubt(
-                "Took each date's assets for all the members, but hardly any stays. If they are "
+                "Took each date's assets for all the members, but few of them stay. If they are "
                 "changes, put them in columns named added and removed."
             )
         changed = np.argwhere(np.diff(members, axis=0, prepend=False))
@@ -203,11 +212,14 @@ def _labels(grid: Grid, above: np.ndarray, width: int) -> list[str]:
 
 def _has_spells(table: list[list[str]], labels: list[str], column: int) -> bool:
     """Whether the dates in this column are one end of each row's spell."""
-    cells = {cell for row in table for at, cell in enumerate(row) if at != column}
+    dated = {column} | {at for row in table for at, cell in enumerate(row) if is_date(cell)}
+    texts = [cell for row in (labels, *table) for at, cell in enumerate(row) if at not in dated]
     if words.says(labels[column], list_words.START, list_words.END):
-        return not words.best(labels, list_words.MEMBERS)
-    if any(map(is_date, cells)):  # A log may also tell when a change was announced.
-        return not words.best([*labels, *cells], LEAVES)
+        both = len(dated) > 1 or words.best(labels, list_words.END)
+        single = not any(re.search(BETWEEN_NAMES, text) for text in texts)
+        return bool(both and single) or not words.best(labels, list_words.MEMBERS)
+    if len(dated) > 1:  # A log may also tell when a change was announced.
+        return not words.best(texts, LEAVES)
     return (
         column > 0 and not words.says(labels[column], words.DATE) and any(row[0] for row in table)
     )

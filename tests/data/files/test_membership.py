@@ -68,7 +68,7 @@ def test_other_ways_of_writing_it(text, save):
 @pytest.mark.parametrize(
     ("text", "doubt"),
     [
-        ("date,ticker\n2020-01-15,A\n2020-02-14,B\n2020-03-18,C\n", "hardly any stays"),
+        ("date,ticker\n2020-01-15,A\n2020-02-14,B\n2020-03-18,C\n", "few of them stay"),
         ("date,add,remove\n2020-01-15,A,\n2020-02-14,A,\n", "A joins again on 2020-02-14"),
     ],
 )
@@ -105,3 +105,25 @@ def test_lists_and_their_log_give_the_flags_that_they_were_made_from(save):
     for table in (names(flags).rename("tickers"), log):
         market = Market(prices, membership=read_membership(save(table.to_csv())))
         np.testing.assert_array_equal(market.membership, flags)
+
+
+@pytest.mark.parametrize(
+    "header",
+    ["ticker,date,removed", "tickers,start,end", "ticker,joined,left", "constituent,from,to"],
+)
+def test_spells_under_the_words_of_a_log_or_a_list(header, save):
+    path = save(f"{header}\nA,2020-01-02,2020-05-06\nB,2020-01-03,\n")
+    assert spells(path) == "A:200102-200506 B:200103-"
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "päivä,sisään,ulos\n2020-06-17,C,B\n2020-09-16,D,C\n",
+        "date,ticker,muutos\n2020-06-17,C,sisään\n2020-06-17,B,ulos\n"
+        "2020-09-16,D,sisään\n2020-09-16,C,ulos\n",
+    ],
+)
+def test_a_log_in_an_unknown_language_warns(text, save):
+    with pytest.warns(DataWarning, match="If they are changes"):
+        read_membership(save(text))
