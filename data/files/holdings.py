@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Hashable, Iterable
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..errors import quoted
+from .cells.spellings import is_date
 from .grids.containers import only_file
 from .lists.entries import entries
 from .lists.finding import find_list, has_dates, open_list
@@ -57,8 +59,38 @@ def _shares(table: Listing, assets: list[Hashable]) -> pd.Series:
     shares, label = table.amounts(column), table.labels[column]
     if reading.hints.field is None and ("percent" in reading.how or words.says(label, *NO_SHARES)):
         raise reading.error(f"{label} is no number of shares. Add a column named shares.")
+    shares = np.where(_are_short(table), -np.abs(shares), shares)
+    sums = _sums_of_lots(table, shares)
+    table = table.without(["sums of the lots beside them" * each for each in sums.tolist()])
+    _doubt_snapshots(table)
     names = [name if name in assets else _code(name) for name in table.names]
-    return pd.Series(np.where(_are_short(table), -np.abs(shares), shares), names)
+    return pd.Series(shares[~sums], names)
+
+
+def _sums_of_lots(table: Listing, shares: np.ndarray) -> np.ndarray:
+    """(rows,) the rows without a date, if each is the sum of its asset's rows that have one."""
+    dated = np.array([any(map(is_date, table.grid.row(row))) for row in table.rows])
+    _, asset = np.unique(table.names, return_inverse=True)
+    sums = ~dated & np.isin(asset, asset[dated])
+    lots = np.bincount(asset, shares * dated)[asset]
+    by_chance = np.isin(asset[dated], asset[sums]).sum() < 2
+    return sums & (not by_chance and np.allclose(lots[sums], shares[sums]))
+
+
+def _doubt_snapshots(table: Listing) -> None:
+    """Lots are bought on scattered days. The same assets on every date are one portfolio."""
+    column = table.column(words.DATE)
+    if column is None or words.best(table.labels, list_words.OF_TRADES):
+        return
+    held: dict[str, set[str]] = {}
+    for day, name in zip(table.texts(column), table.names, strict=True):
+        held.setdefault(day, set()).add(name)
+    lists = list(held.values())
+    if len(lists) > 1 and all(2 * len(a & b) >= max(3, len(a | b)) for a, b in pairwise(lists)):
+        table.reading.doubt(
+            f"Added up the rows of all {len(lists):,} dates, as lots. If each date lists the whole "
+            "portfolio, keep only the last."
+        )
 
 
 def _are_short(table: Listing) -> np.ndarray:

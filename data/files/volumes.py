@@ -7,31 +7,36 @@ import numpy as np
 import pandas as pd
 
 from ..calendar import last_known
-from ..errors import option, some_of
-from ..names import respelled
+from ..errors import InputError, option, some_of
+from ..names import folded, respelled
 from .dated.fields import choose_columns
 from .dated.folders import read_dated
 from .dated.panel import Column, Panel
 from .dated.series import mid_prices
-from .reading import Hint, Hints
+from .reading import Hint, Hints, Reading
 from .vocabulary import words
 
 ABBREVIATIONS = {r"(\d) ?k$": r"\1e3", r"(\d) ?m$": r"\1e6", r"(\d) ?b$": r"\1e9"}
 
 
 def read_volumes(
-    path: str | Path, prices: pd.DataFrame | None = None, **hints: Hint
+    path: str | Path, prices: pd.DataFrame | None = None, *, money: bool = False, **hints: Hint
 ) -> pd.DataFrame:
     """The money traded in each row, dates × assets.
 
     Where an asset has several fields, that is its column of turnover, or else its volume times
-    its unadjusted close. So the path may be that of the prices. Any other table is taken as money.
+    its unadjusted close. So the path may be that of the prices. Any other table is taken as money,
+    with a warning if its numbers could be counts of shares.
 
     Args:
         prices: If the file counts shares and has no closes, the prices to multiply them by.
+        money: Such a file holds money, so there is nothing to warn of.
         hints: Those of ``read_table``.
     """
-    table, reading = read_dated(path, Hints.of(hints), partial(_money_traded, prices=prices))
+    if money and prices is not None:
+        raise InputError("Volumes are either money or shares. Leave out money, or the prices.")
+    take = partial(_money_traded, prices=prices, declared=money)
+    table, reading = read_dated(path, Hints.of(hints), take)
     for row, column in np.argwhere(table.to_numpy() < 0)[:1]:
         raise reading.error(
             f"the volume of {table.columns[column]} is negative on {table.index[row]:%Y-%m-%d}. "
@@ -40,7 +45,7 @@ def read_volumes(
     return reading.account_for(table)
 
 
-def _money_traded(panel: Panel, prices: pd.DataFrame | None) -> pd.DataFrame:
+def _money_traded(panel: Panel, prices: pd.DataFrame | None, declared: bool) -> pd.DataFrame:
     reading = panel.reading
     money, shares = panel.find(words.MONEY_TRADED), panel.find(words.VOLUME)
     closes = panel.find((*words.CLOSE, *words.ADJUSTED))
@@ -54,15 +59,30 @@ def _money_traded(panel: Panel, prices: pd.DataFrame | None) -> pd.DataFrame:
     stated = _amounts(panel, money) if money else None
     if not shares or not closes:
         if stated is None:
-            return _at_prices(_amounts(panel, shares), prices, panel)
+            amounts = _amounts(panel, shares)
+            return amounts if declared else _at_prices(amounts, prices, panel)
     else:
         product = _amounts(panel, shares) * mid_prices(panel.table(closes), panel)
         # A turnover far below that is a rate, or in thousands or millions that its name omits.
         if stated is None or not (stated / product).median().median() > 0.5:
             reading.notes.append(f"Took {shares[0].label!r} times {closes[0].label!r}.")
+            _doubt_product(shares[0].label, closes[0].label, reading)
             return product
     reading.notes.append(f"Took {money[0].label!r} as the money traded.")
     return stated
+
+
+def _doubt_product(volume: str, close: str, reading: Reading) -> None:
+    if words.says(volume, words.OFTEN_IN_LOTS) and not words.AFTER_A_NAME.search(folded(volume)):
+        reading.doubt(
+            f"{volume} often counts lots of 100 shares. Name it {volume}(手) if so, and "
+            f"{volume}(股) if not."
+        )
+    if words.says(close, words.ADJUSTED) and not words.key(volume).startswith("adj"):
+        reading.doubt(
+            f"{close} is not the price at which {volume} was traded, so the money is too low "
+            "before each dividend or split. Add the raw close."
+        )
 
 
 def _amounts(panel: Panel, columns: list[Column]) -> pd.DataFrame:
@@ -82,11 +102,14 @@ def _at_prices(counts: pd.DataFrame, prices: pd.DataFrame | None, panel: Panel) 
         panel.reading.notes.append("Multiplied the numbers of shares by the prices.")
         known = last_known(prices, pd.DatetimeIndex(counts.index))
         return counts * known.reindex(columns=respelled(counts.columns, prices.columns)).to_numpy()
-    if panel.find(words.VOLUME) and not (counts % 1 > 0).any(axis=None):
-        panel.reading.doubt(
-            "Took the volumes as money traded, since no close is beside them. If they count "
-            "shares, give the prices too (FILE:shares=true)."
-        )
-    elif not (counts % 1 > 0).any(axis=None):
+    named = words.says(panel.reading.stem, words.MONEY_TRADED) and not panel.find(words.VOLUME)
+    typed = len(counts) > 1 and (counts.nunique() <= 1).all()  # A constant is no vendor's count.
+    if named or typed or (counts % 1 > 0).any(axis=None):
         panel.reading.notes.append("Took the volumes as money traded, not as numbers of shares.")
+    else:
+        panel.reading.doubt(
+            "Took the volumes as money traded, since no close is beside them, but they are whole "
+            "numbers. If they count shares, give the prices too (FILE:shares=true). If not, set "
+            "money (FILE:money=true)."
+        )
     return counts

@@ -1,6 +1,7 @@
 """Weights: a list typed by hand, a fund's holdings, or a dated table."""
 
 from collections.abc import Hashable, Iterable
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +15,7 @@ from .dated.fields import best_table
 from .dated.folders import read_dated, side_by_side, sum_up
 from .dated.panel import Panel
 from .grids.containers import File, begin
+from .grids.grid import distinct
 from .lists.as_of import as_row, day_in_column, day_of
 from .lists.entries import entries, some
 from .lists.finding import find_list, has_dates, open_list
@@ -31,8 +33,8 @@ def read_weights(
 ) -> pd.Series | pd.DataFrame:
     """A number for each asset, such as its weight, or a dated table of them in which a blank is 0.
 
-    A fund's or an index's list of one day gives a Series, without its cash and derivatives. A
-    folder of such lists gives a dated table.
+    A fund's or an index's own list gives a Series, without its cash and derivatives. A folder of
+    such lists gives a dated table.
 
     Args:
         assets: The market's assets. Names are respelled as they are there.
@@ -64,27 +66,43 @@ def _open(file: File, hints: Hints) -> Listing:
 
 def _is_history(listing: Listing) -> bool:
     """Whether the rows are dated. Not so the days on which shares were bought or bonds mature,
-    nor the one day of a list that describes its assets."""
+    nor the one day of a fund's or an index's own list."""
     labels, weighted = listing.labels, listing.column(words.WEIGHT) is not None
-    if not has_dates(listing) or (words.best(labels, list_words.SHARES) and not weighted):
+    if not has_dates(listing) or (words.best(labels, list_words.COUNT) and not weighted):
         return False
     if listing.reading.hints.date_column is not None or not words.best(labels, words.ASSET):
         return True
-    if listing.column(words.DATE) is None:
+    if (dates := listing.column(words.DATE)) is None:
         return not is_statement(listing)
-    if is_statement(listing):
-        names = listing.grid.cells(listing.rows, [listing.asset])
-        return not day_in_column(listing) and len(names.unique()) < 0.9 * len(names)
+    if day_in_column(listing):
+        return not _is_published(listing)
+    if not is_statement(listing):
+        return True
+    names, days = (listing.grid.cells(listing.rows, [at]) for at in (listing.asset, dates))
+    texts, which = distinct(days)
+    shared = all(count > 1 for count in np.bincount(which)[[*map(is_date, texts)]])
+    return shared or len(names.unique()) < 0.9 * len(names)
+
+
+def _is_published(listing: Listing) -> bool:
+    """Whether one day's list is more than a long table of weights: it describes its assets, and
+    has rows for cash or derivatives, or its publisher's own word for the weights."""
     cells = listing.grid.row(listing.rows[0])
     texts = sum(not (holds_number(cell) or is_missing(cell) or is_date(cell)) for cell in cells)
-    described = texts + holds_number("".join(cells[listing.asset :][:1])) > 2
-    return not (described and day_in_column(listing))
+    if not is_statement(listing) and texts + holds_number(listing.names[0]) <= 2:
+        return False
+    column = listing.column(words.WEIGHT[:1])
+    if column is None:
+        return is_statement(listing) or listing.column(words.WEIGHT) is not None
+    trial = replace(listing, reading=replace(listing.reading, notes=[], doubts=[]))
+    kept = securities(entries(trial), column, ())
+    return len(kept.rows) < sum(map(holds_number, listing.texts(column)))
 
 
 def _listed_weights(listing: Listing, assets: list[Hashable]) -> pd.Series:
     listing = some(entries(listing))
     reading, column = listing.reading, listing.value_column(AMOUNT)
-    if assets or is_statement(listing):
+    if assets or listing.is_detailed:
         listing = some(securities(listing, column, assets))
     weights, label = pd.Series(listing.amounts(column), name="weight"), listing.labels[column]
     if not is_statement(listing):

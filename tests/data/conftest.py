@@ -23,6 +23,7 @@ def save(tmp_path):
     def save(content, name="file.csv", encoding="utf-8"):
         path = tmp_path / name
         path.parent.mkdir(parents=True, exist_ok=True)
+        path.unlink(missing_ok=True)  # Writing over a file waits for the disk.
         path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
         return path
 

@@ -16,6 +16,8 @@ ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 DAY_ZERO = {"Excel": "1899-12-30", "SAS and Stata": "1960-01-01", "R and Unix": "1970-01-01"}
 EXCEL_1970 = 25_569  # Below this, a count from a later day zero is as likely as Excel's.
 FIRST_YEAR = 1600
+BUDDHIST_YEARS = range(2480, 2600)  # Thailand writes 2024 as 2567.
+FIRST_BUDDHIST_DAY = np.datetime64(f"{BUDDHIST_YEARS[0]}")
 DAYS = "datetime64[D]"
 ONE_DAY, ONE_MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 
@@ -44,7 +46,7 @@ def _iso_days(cells: pa.Array) -> np.ndarray | None:
         days = cells.cast(pa.date32()).to_numpy(zero_copy_only=False)
     except pa.ArrowInvalid:
         return None
-    return days if days.min() >= np.datetime64(f"{FIRST_YEAR}") else None
+    return days if np.datetime64(f"{FIRST_YEAR}") <= days.min() < FIRST_BUDDHIST_DAY else None
 
 
 def _spelled_days(texts: Sequence[str], reading: Reading, refuse: Refusal) -> np.ndarray:
@@ -58,6 +60,11 @@ def _spelled_days(texts: Sequence[str], reading: Reading, refuse: Refusal) -> np
         np.array([date.numbers for date in found]),
     )
     _settle_periods(kinds, numbers, reading, refuse)
+    _settle_numbered_quarters(texts, numbers, reading)
+    thai = np.isin(numbers, BUDDHIST_YEARS)
+    if thai.any(axis=1).all():
+        reading.notes.append(f"Read the year {numbers[thai][0]} as one of the Buddhist era.")
+        numbers[thai] -= 543
     unordered = kinds == "unordered"
     days = _decide_order(numbers, unordered, reading, refuse) if unordered.any() else _days(numbers)
     if (serials := kinds == "serials").any():
@@ -91,6 +98,16 @@ def _settle_periods(
                 "may end in a month, a quarter or a fraction of the year. Write it as YYYY-MM.",
             )
         kinds[dotted] = "months"
+
+
+def _settle_numbered_quarters(texts: Sequence[str], numbers: np.ndarray, reading: Reading) -> None:
+    """No monthly series goes from April to January, as 2019-4 and 2020-1 would."""
+    year, month, day = numbers.T
+    if (day == LAST).all() and set(month.tolist()) <= {1, 2, 3, 4} and len(texts) > 4:
+        steady = (np.diff(np.sort(4 * year + month)) == 1).all()
+        if steady and not any(map(str.isalpha, texts[0])):
+            reading.notes.append(f"Read {texts[0]} as a year and a quarter.")
+            month *= 3
 
 
 def _counted_days(counts: np.ndarray, reading: Reading) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Reading each panel of each file at a path, and joining what they give."""
 
 from collections.abc import Callable
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -48,7 +49,7 @@ def _read_file(
     # Among several files, one with a single series names it, unless its rows do.
     named = not file.partition.is_part or file.partition.name
     if one_of_many and named and table.shape[1] == 1 and reading.how["layout"] == WIDE:
-        table = table.set_axis([reading.stem], axis=1)
+        table.columns = [reading.stem]
     return table, reading
 
 
@@ -56,14 +57,15 @@ def side_by_side(tables: list[pd.DataFrame], whole: Reading) -> pd.DataFrame:
     """All the series on all the dates. Files may share a series, as when each holds one year."""
     if len(tables) == 1:
         return tables[0]
-    dates = pd.DatetimeIndex(
-        np.unique(np.concatenate([table.index for table in tables])), name="date"
-    )
-    names = pd.Index(list(dict.fromkeys(name for table in tables for name in table.columns)))
+    own_days = [table.index.to_numpy("datetime64[us]").view(np.int64) for table in tables]
+    days = np.unique(np.concatenate(own_days))  # Numbers sort faster than dates.
+    dates = pd.DatetimeIndex(days.view("datetime64[us]"), name="date")
+    own_names = [table.columns.tolist() for table in tables]
+    names = {name: at for at, name in enumerate(dict.fromkeys(chain(*own_names)))}
     limits.check_cells(whole.name, len(dates), len(names))
     values = np.full((len(dates), len(names)), np.nan)
-    for table in tables:
-        cells = np.ix_(dates.get_indexer(table.index), names.get_indexer(table.columns))
+    for table, rows, columns in zip(tables, own_days, own_names, strict=True):
+        cells = np.ix_(days.searchsorted(rows), [names[name] for name in columns])
         old, new = values[cells], table.to_numpy()
         for row, column in np.argwhere((old < new) | (old > new))[:1]:
             raise whole.error(
@@ -72,7 +74,7 @@ def side_by_side(tables: list[pd.DataFrame], whole: Reading) -> pd.DataFrame:
                 f"set {option('field')} to the column to take."
             )
         values[cells] = np.fmax(old, new)
-    return pd.DataFrame(values, dates, names, copy=False)
+    return pd.DataFrame(values, dates, pd.Index(list(names)), copy=False)
 
 
 def sum_up(readings: list[Reading], whole: Reading) -> None:

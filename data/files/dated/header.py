@@ -207,7 +207,10 @@ def _names_and_fields(
     levels: list[list[str]], main: int, owned: list[bool]
 ) -> tuple[list[str], list[str]]:
     """``owned`` marks the rows that begin with a word such as Date or Ticker, as no title does."""
-    at = next((row for row in reversed(range(len(levels))) if _are_fields(levels[row])), None)
+    # Over names that differ by themselves, a few known words only describe their columns.
+    named = len(set(filter(None, levels[main]))) == len(levels[main])
+    rows = reversed(range(len(levels)))
+    at = next((row for row in rows if _are_fields(levels[row], named and row != main)), None)
     if at is None:
         names, fields = _split_labels(levels[main])
         return names if fields else _told_apart(levels, main), fields
@@ -221,19 +224,27 @@ def _names_and_fields(
     return [""] * len(fields), fields
 
 
-def _are_fields(cells: Sequence[str]) -> bool:
+def _are_fields(cells: Sequence[str], mostly: bool) -> bool:
     """Whether a row says Open, Close and the like. LOW or OPEN among tickers does not."""
     different = set(filter(None, cells))
     if len(different) > 200:
         return False
     known = [cell for cell in different if words.says(cell, words.FIELDS)]
-    if words.FIELDS_THAT_ARE_TICKERS.issuperset(known) and len(known) < len(different):
+    once = len(different) == len(cells)
+    if words.FIELDS_THAT_ARE_TICKERS.issuperset(known) and (once or len(known) < len(different)):
+        return False
+    if (mostly and 2 * len(known) <= len(different)) or (once and _are_value_and_price(known)):
         return False
     if len(different) == 1 and not words.best(known, words.PLAIN_FIELDS):
         return False
     if not words.best(known, (*words.PRICE, *words.RETURN)):
         return len(known) == len(different) > 2
     return len(known) == len(different) or len(known) >= min(4, max(2, len(different) / 3))
+
+
+def _are_value_and_price(known: list[str]) -> bool:
+    kinds = (words.FUND_VALUE, words.MARKET_PRICE)
+    return len(known) == 2 and all(words.best(known, kind) for kind in kinds)
 
 
 def spread(cells: list[str]) -> list[str]:

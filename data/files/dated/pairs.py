@@ -13,7 +13,7 @@ from ..vocabulary import words
 from .blocks import TOP_ROWS, rows_from_header
 
 DATE_LABEL = re.compile(r"(dates?|datum|timestamp|日付|日期)(?![^\W\d])", re.I)
-NO_PLAIN_NUMBER = re.compile(r"\d[^\d,.]|\.[^.]*\.")
+MAY_BE_A_DATE = re.compile(r"\d[^\d,.]|\.[^.]*\.|^\d{8}$")
 
 
 def split_pairs(grid: Grid, date_column: int, reading: Reading) -> list[tuple[Grid, str]]:
@@ -26,11 +26,11 @@ def split_pairs(grid: Grid, date_column: int, reading: Reading) -> list[tuple[Gr
     labels = (grid.row(top[first - 1]) + [""] * len(cells))[: len(cells)]
     named = [DATE_LABEL.match(label) is not None for label in labels]
     later = range(date_column + 2, len(cells) - 1)
-    likely = [at for at in later if named[at] or NO_PLAIN_NUMBER.search(cells[at])]
+    likely = [at for at in later if named[at] or MAY_BE_A_DATE.search(cells[at])]
 
     def starts_a_pair(column: int) -> bool:
         dated = spelled(cells[column]) if named[column] else is_date(cells[column])
-        alike = folded(labels[column]) == folded(labels[date_column])
+        alike = _unnumbered(labels[column]) == _unnumbered(labels[date_column])
         titled = not "".join(labels[column + 1 : column + 2])
         valued = holds_number(cells[column + 1]) or is_missing(cells[column + 1])
         return bool(dated) and (named[column] or alike or titled) and valued
@@ -42,6 +42,10 @@ def split_pairs(grid: Grid, date_column: int, reading: Reading) -> list[tuple[Gr
         _titled(pair, top[:first], f"{reading.stem} {number}")
         for number, pair in enumerate(grid.cut_before(starts), 1)
     ]
+
+
+def _unnumbered(label: str) -> str:
+    return folded(label).rstrip("0123456789._ ")
 
 
 def _first_dated(grid: Grid, top: np.ndarray, date_column: int) -> int | None:

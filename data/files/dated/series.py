@@ -1,16 +1,25 @@
 """A panel's prices or returns."""
 
 import re
+from contextlib import suppress
+from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
-from ...errors import option, some_of
+from ...errors import InputError, option, some_of
 from ..vocabulary import words
 from .fields import best_table
 from .panel import Column, Panel
-from .shape import check_shape
+from .shape import check_shape, twins
 
 NO_PRICE = re.compile(r"\b(volume|shares|dividends?|market ?cap)\)?$|^total$|出来高|合計", re.I)
+RATIOS = {  # 3:2, 3/2 and 3-for-2
+    r"^(\d{1,9}(?:\.\d+)?) ?(?::|/|-?for-?) ?([1-9]\d{0,8})$": lambda found: (
+        f"{float(found[1]) / int(found[2])}"
+    )
+}
+YFINANCE_HISTORY = {"open", "high", "low", "close", "volume", "dividends", "stocksplits"}
 
 
 def prices_of(panel: Panel) -> pd.DataFrame:
@@ -23,12 +32,49 @@ def prices_of(panel: Panel) -> pd.DataFrame:
                 f"{taken[0].label} leaves out splits, dividends and delistings. Set "
                 f"{option('returns')} to read the returns beside it, which have them."
             )
-    elif words.says(taken[0].label, words.CLOSE) and panel.find((*words.DIVIDEND, *words.SPLIT)):
-        reading.notes.append(
-            f"If {taken[0].label} is raw, set {option('total_return')} to count the dividends and "
+    elif panel.has_fields and words.says(taken[0].label, words.CLOSE):
+        _doubt_raw(panel, table, taken[0])
+    return table
+
+
+def _doubt_raw(panel: Panel, table: pd.DataFrame, close: Column) -> None:
+    """Say so if the columns beside a close show payouts or splits that it may lack."""
+    reading, chosen = panel.reading, panel.reading.hints.field is not None
+    events = {kind: panel.find(kind) for kind in (words.DIVIDEND, words.SPLIT)}
+    if any(events.values()):
+        amounts = _numbers_or_blanks(panel, events[words.DIVIDEND]).to_numpy()
+        ratios = _numbers_or_blanks(panel, events[words.SPLIT]).to_numpy()
+        happened = (amounts > 0).any() or ((ratios > 0) & (ratios != 1)).any()
+        settled = chosen or not happened or is_yfinance_history(panel)
+        (reading.notes.append if settled else reading.doubt)(
+            f"If {close.label} is raw, set {option('total_return')} to count the dividends and "
             "splits beside it."
         )
-    return table
+    if chosen or panel.assets or table.shape[1] > 1:
+        return
+    unknown = [each for each in panel.columns[:12] if not words.says(each.label, words.FIELDS)]
+    for other in unknown:
+        beside = _numbers_or_blanks(panel, [other])
+        both = np.hstack([table.to_numpy(), beside.to_numpy()])
+        both = both[(both > 0).all(axis=1)]
+        if len(both) > 2 and (signs := twins(both, np.array([close.label, other.label]))):
+            reading.doubt(
+                f"{signs[0]}. If the second has the distributions in it, set {option('field')}."
+            )
+
+
+def is_yfinance_history(panel: Panel) -> bool:
+    """Whether these are the columns of ``Ticker.history``, whose Close is adjusted by default."""
+    return set(map(words.key, panel.labels)) >= YFINANCE_HISTORY and not panel.find(words.ADJUSTED)
+
+
+def _numbers_or_blanks(panel: Panel, columns: list[Column]) -> pd.DataFrame:
+    """Columns that were not asked for, so that nothing in them is an error or worth a note."""
+    aside = replace(panel, reading=replace(panel.reading, how={}, notes=[], doubts=[]))
+    with suppress(InputError):
+        if columns:
+            return aside.table(columns, RATIOS)
+    return pd.DataFrame(np.nan, panel.dates, [""])
 
 
 def returns_of(panel: Panel) -> pd.DataFrame:

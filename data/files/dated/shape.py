@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...errors import option, some_of
 from ..reading import Reading
+from ..vocabulary import words
 
 MOST_COLUMNS, FEW_COLUMNS = 24, 6
 LAST_ROWS, MANY_ROWS = 100, 60  # In fewer rows, separate assets may form a bar by chance.
@@ -41,14 +42,15 @@ def check_shape(table: pd.DataFrame, reading: Reading) -> None:
     if not 2 <= table.shape[1] <= MOST_COLUMNS:
         return
     values = table.to_numpy()[-LAST_ROWS:]
-    signs = _changes(values, table.columns)
+    names = np.array(table.columns.tolist(), object)
+    signs = _known_names(names.tolist()) or _changes(values, names)
     usable = (values > 0).mean(axis=0) > 0.8
-    names, values = table.columns[usable], values[:, usable]
+    names, values = names[usable], values[:, usable]
     values = values[(values > 0).all(axis=1)]
     certain = False
     if len(values) > 2 and len(names) > 1:
         more, certain = _bar_and_volume(values, names)
-        signs += more or _twins(values, names)
+        signs += more or twins(values, names) or _net_assets(values, names)
     message = (
         f"look like one asset's fields: {', and '.join(signs)}. Set {option('field')} to the "
         f"close, or {option('wide')} if each column is a series of its own."
@@ -59,7 +61,15 @@ def check_shape(table: pd.DataFrame, reading: Reading) -> None:
         reading.doubt(f"Took each column for a series, but they {message}")
 
 
-def _bar_and_volume(values: np.ndarray, names: pd.Index) -> tuple[list[str], bool]:
+def _known_names(names: list[str]) -> list[str]:
+    """The sign of fields' names that the header took for series, such as Bid and Ask."""
+    known = [name for name in names if len(names) <= 3 and words.says(name, words.FIELDS)]
+    if len(known) < 2 or words.FIELDS_THAT_ARE_TICKERS.issuperset(known):
+        return []
+    return [f"they are called {some_of(known)}"]
+
+
+def _bar_and_volume(values: np.ndarray, names: np.ndarray) -> tuple[list[str], bool]:
     """The signs of them, and whether they leave no doubt."""
     logs, size = np.log(values), np.median(values, axis=0)
     moves, whole = np.abs(np.diff(logs, axis=0)).mean(axis=0), (values % 1 == 0).all(axis=0)
@@ -111,17 +121,37 @@ def _strangers(bar: Bar, logs: np.ndarray, moves: np.ndarray) -> int:
     return int(np.delete(strange, [bar.high, bar.low]).sum())
 
 
-def _changes(values: np.ndarray, names: pd.Index) -> list[str]:
-    """The sign of a column that is another's change from the row before."""
-    steps = np.diff(values[-10:], axis=0)
-    if len(steps) < 3:
+def _changes(values: np.ndarray, names: np.ndarray) -> list[str]:
+    """The sign of a column that is another's change from the row before, or its value there."""
+    before, now = values[-10:][:-1], values[-10:][1:]
+    if len(now) < 3:
         return []
-    same = np.isclose(steps[:, :, None], values[-len(steps) :, None], 1e-6, 0).all(axis=0)
-    pairs = np.argwhere(same & (np.ptp(steps, axis=0) > 0)[:, None])
-    return [f"{names[change]} is the change of {names[level]}" for level, change in pairs[:1]]
+    uneven = np.ptp(now - before, axis=0) > 1e-9 * np.abs(now[0])
+    for what, made in (("change", now - before), ("previous value", before)):
+        same = (np.abs(made[:, :, None] - now[:, None]) <= 1e-6 * np.abs(now[:, None])).all(axis=0)
+        for level, other in np.argwhere(same & uneven[:, None])[:1]:
+            return [f"{names[other]} is the {what} of {names[level]}"]
+    return []
 
 
-def _twins(values: np.ndarray, names: pd.Index) -> list[str]:
+def _net_assets(values: np.ndarray, names: np.ndarray) -> list[str]:
+    """The sign of a fund's size: a huge column that is a price times its units, or that stands
+    beside two prices for one thing, such as those of issue and redemption."""
+    if not 3 <= len(names) <= FEW_COLUMNS:
+        return []
+    size = values[-1].argmax()
+    returns = np.diff(np.log(values), axis=0)
+    moving = [at for at in range(len(names)) if at != size and np.ptp(returns[:, at]) > 1e-3]
+    for one, other in combinations(moving, 2):
+        if values[-1, size] > 1e4 * values[-1, [one, other]].min():
+            if np.abs(returns[:, one] + returns[:, other] - returns[:, size]).max() < 1e-4:
+                return [f"{names[size]} is {names[one]} times {names[other]}"]
+            if np.abs(returns[:, one] - returns[:, other]).max() < 0.05 * returns[:, one].std():
+                return [f"{names[one]} and {names[other]} move alike, beside a huge {names[size]}"]
+    return []
+
+
+def twins(values: np.ndarray, names: np.ndarray) -> list[str]:
     """The sign of a price with and without its dividends: equal returns, but for a few days."""
     if len(names) > FEW_COLUMNS:
         return []

@@ -13,17 +13,11 @@ from ...errors import option, some_of
 from ..vocabulary import words
 from .fields import choose_columns
 from .panel import Panel
-from .series import mid_prices, returns_of
+from .series import RATIOS, is_yfinance_history, mid_prices, returns_of
 
 EVENTS = (words.DIVIDEND, words.CAPITAL_GAIN, words.SPLIT, words.PRICE_STEP)
 FACTORS = (words.TIMES_FACTOR, words.OVER_FACTOR)
 CLEAR_SPLIT = np.log(1.2)  # A smaller one cannot be told from a day's move.
-RATIOS = {  # 3:2, 3/2 and 3-for-2
-    r"^(\d{1,9}(?:\.\d+)?) ?(?::|/|-?for-?) ?([1-9]\d{0,8})$": lambda found: (
-        f"{float(found[1]) / int(found[2])}"
-    )
-}
-YFINANCE_HISTORY = {"open", "high", "low", "close", "volume", "dividends", "stocksplits"}
 
 
 def total_return_of(panel: Panel) -> pd.DataFrame:
@@ -93,8 +87,7 @@ def _not_yet_applied(splits: pd.DataFrame, closes: pd.DataFrame, panel: Panel) -
 
 
 def _doubt_adjusted(panel: Panel) -> None:
-    keys = set(map(words.key, panel.labels))
-    if keys >= YFINANCE_HISTORY and not panel.find(words.ADJUSTED):
+    if is_yfinance_history(panel):
         panel.reading.doubt(
             "These are yfinance's columns, whose Close has the dividends in it unless it was "
             f"saved with auto_adjust=False. If so, {option('total_return')} counts them twice."

@@ -142,7 +142,7 @@ def _separator(data: bytes) -> str:
     lines = islice(io.BytesIO(data), SAMPLE_LINES)
     sample = re.sub(rb'"[^"\n]*"', b"", b"\n".join(line[:1000].rstrip(b"\n") for line in lines))
     rows = sample.decode("latin-1").split("\n")
-    if 2 * sum(re.match(r"\d{4}-\d\d-\d\d,", row) is not None for row in rows) >= len(rows):
+    if 2 * len(re.findall(rb"\n\d{4}-\d\d-\d\d,", b"\n" + sample)) >= len(rows):
         return ","
     counts = {
         mark: sum(mark in row for row in rows) if mark.encode() in sample else 0

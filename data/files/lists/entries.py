@@ -17,6 +17,11 @@ def entries(listing: Listing) -> Listing:
     reasons = [
         _reason(cells, name, listing) for cells, name in zip(table, listing.names, strict=True)
     ]
+    names = set(listing.names)
+    for at, name in enumerate(listing.names):
+        group, _, word = name.rpartition(" ")
+        if group and group in names and _is_total(word):  # A spreadsheet's subtotal: "AAA Total".
+            reasons[at] = TOTAL
     if table and not listing.names[0] and not any(map(looks_numeric, table[0])):
         reasons[0] = REMARK  # The columns' units.
     for at in reversed(range(len(table))):

@@ -39,14 +39,22 @@ def securities(listing: Listing, amount: int, assets: Collection[Hashable]) -> L
             ticker = SHORT_TICKER.fullmatch(name) and has_amount and not priced
             if list_words.MONEY.search(f"{description} {kind}") or not (is_priced or ticker):
                 return CASH
-        if list_words.NO_SECURITY_SYMBOL.fullmatch(name) and not is_priced:
-            return CASH
-        if words.says(kind, list_words.NO_SECURITY) and not is_priced:
+        if not is_priced and (
+            list_words.NO_SECURITY_SYMBOL.fullmatch(name)
+            or words.says(kind, list_words.NO_SECURITY)
+            or (listing.is_detailed and list_words.FUTURE.search(description[:200]))
+            or (listing.is_detailed and _names_cash(description, name))
+        ):
             return CASH
         return NO_AMOUNT if listing.is_detailed and not (has_amount or looks_numeric(price)) else ""
 
     spellings = respelled(listing.names, assets)
     return listing.without([*map(reason, listing.names, spellings, *map(listing.texts, columns))])
+
+
+def _names_cash(description: str, name: str) -> bool:
+    """Cash under a code of its own. A fund with a ticker may be described as cash too."""
+    return not SHORT_TICKER.fullmatch(name) and words.says(description, list_words.CASH)
 
 
 def told_apart(listing: Listing) -> list[str]:

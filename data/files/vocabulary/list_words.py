@@ -10,21 +10,26 @@ CLASS = ranked(
     "assetclass industry group category branche 分類",
     "(gics)?sectorname secteur settore (所属)?行业 업종명? 섹터",
 )
-SHARES = ranked(
+COUNT = ranked(
     "shares(held)? quantity qty units position holdings? (保有)?(株数|数量)",
     """qtyquantity (number|no)ofshares sharequantity sharesparvalue stück(zahl|e|nom(inale?)?)?
-    anzahl bestand nominale (保有)?口数 残高数量 建株数 (持仓|持股|证券)数量 (보유|잔고)?수량""",
-    "amount aantal quantité cantidad antal",
+    anzahl bestand nominale (保有)?口数 残高数量 建株数 保有数 (持仓|持股|持有|证券)数量
+    (股票|证券)余额 (보유|잔고)?수량""",
+    "aantal quantité cantidad antal",
 )
+SHARES = (*COUNT, *ranked("amount"))
 MARKET_VALUE = ranked(
     r"""(market|mkt|current|total|position|notional)?val(ue)? mktvalmarketvalue marktwert kurswert
-    (時価)?評価額\w? 市值 평가금액"""
+    (時価)?評価額\w? 市值 평가금액 valeurdemarché valordemercado"""
 )
 DESCRIPTION = ranked(
     """(security|investment|holding|company|fund)?(name|description) bezeichnung company holdings?
-    銘柄名?称?"""
+    nom nombre nome 銘柄名?称? (股票|证券)名称 종목명"""
 )
-SECURITY_TYPE = ranked("(asset|security|instrument)(class|type|category) sector anlageklasse")
+SECURITY_TYPE = ranked(
+    """(asset|security|instrument)(class|type|category) sector anlageklasse classedactifs?
+    clasedeactivos? 資産クラス 资产类别 자산구분"""
+)
 SIDE = ranked("side longshort 売買建? 売買区分 建区分")
 ACTION = ranked("buysell action transactiontype")
 # A table of trades or accruals has shares too, but they are not held.
@@ -48,16 +53,16 @@ HEADINGS = (ASSET, DATE, FIELDS, WEIGHT, CLASS, SHARES, MARKET_VALUE, DESCRIPTIO
 # What cells say.
 JOINS = ranked(
     r"""(add(ed|s|itions?)?|in|join(s|ed)?|inclu(ded?|sions?))(tickers?|symbols?)? 採用(銘柄)?
-    追加 纳入 调入 편입"""
+    aufnahme zugang 追加 纳入 调入 편입"""
 )
 LEAVES = ranked(
     r"""(remov(e[ds]?|als?)|delet(ed?|ions?)|drop(ped|s)?|out)(tickers?|symbols?)?
-    exclu(ded?|sions?) leaves? left 除外(銘柄)? 削除 剔除 调出 편출"""
+    exclu(ded?|sions?) leaves? left löschung abgang 除外(銘柄)? 削除 剔除 调出 편출"""
 )
 STILL_OPEN = ranked("present current now open active ongoing 現在")
 TOTAL = ranked(
     r"""(grand|sub|account|portfolio|positions)?totals? sum summe gesamt(summe|wert)? depotwert
-    \w*合計 (総|小)?計 합계"""
+    \w*合計 (総|小|集)?計 합계"""
 )
 CASH = ranked(
     r"""(futures)?cash((and)?cash(investments|equivalents)|balance|andother|andmoneymarket)?
@@ -66,9 +71,12 @@ CASH = ranked(
 CURRENCY = ranked(f"({CURRENCIES})(cash)? cash({CURRENCIES}) usdollars?")
 NO_SECURITY = ranked(  # as a type of security
     r"""cash\w* moneymarket\w* futures? (fx|forex|currency)(forwards?)? forwards? swaps?
-    \w*options?(onfutures)? derivatives? barmittel geldmarkt"""
+    \w*options?(onfutures)? derivatives? barmittel geldmarkt liquidités efectivo
+    キャッシュ 現金 先物 现金 期货 현금 선물"""
 )
 MONEY = re.compile(r"cash|currency|money|dollar|\beuro\b|\byen\b|pound|franc\b|kron[ae]", re.I)
+# How a list without types describes a future, as in "S&P 500 EMINI FUT MAR24".
+FUTURE = re.compile(r"\b(fut|futures?|e-?mini)\b.*\b[a-z]{3} ?(20)?\d\d\b", re.I)
 # The fund that keeps an account's cash, as Fidelity marks it, and an option's symbol.
 NO_SECURITY_SYMBOL = re.compile(r".*\*\*|-?[A-Z.]{1,6} *\d{6}[CP][\d.]+")
 SHORT = ranked("short sell sold sld 売 売[建付]")

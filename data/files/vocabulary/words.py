@@ -21,15 +21,16 @@ def ranked(*groups: str) -> tuple[re.Pattern[str], ...]:
 CURRENCIES = "usd|eur|gbp|gbx|jpy|chf|cad|aud|nzd|hkd|sgd|cny|inr|krw|sek|nok|dkk|pln|brl|mxn|zar"
 # The multiples in which sums of money are printed, as in "売買代金(千円)" or "Turnover (Lacs)".
 MULTIPLES = {
-    1e3: "千[円元]|천원|thousands?|000s?",
-    1e4: "万[円元]",
+    1e2: "手",  # A Chinese lot.
+    1e3: "千[円元株股]|천[원주]|thousands?|000s?",
+    1e4: "万[円元株股]",
     1e5: "lacs?|lakhs?",
-    1e6: "百万[円元]|백만원?|millions?|mn|mio",
+    1e6: "百万[円元株]|万手|백만원?|millions?|mn|mio",
     1e7: "cr|crores?",
     1e8: "[億亿][円元]|억원?",
 }
 AFTER_A_NAME = re.compile(
-    rf"[(\[ ](({CURRENCIES}|rs\.?|₹) )?({CURRENCIES}|[円元원株股口手]|utc|"
+    rf"[(\[ ](({CURRENCIES}|rs\.?|₹) )?({CURRENCIES}|[円元원株股口]|utc|"
     rf"{'|'.join(MULTIPLES.values())})\.?[)\]]?$"
 )
 
@@ -39,7 +40,9 @@ DATE = ranked(
     (date)?time(stamp)? asof yyyy(mm(dd)?|q) datum fecha data tarih дата 日付け? 日時 年月日?
     基準日 取引日 (交易|净值)?日期(date)? 일자 날짜 기준일자?"""
 )
-ROW_NUMBER = ranked(r"|unnamed\d+ index no nr row rownames level0 s[lr]?no 序号 번호")
+ROW_NUMBER = ranked(
+    r"|unnamed\d+ index no nr row(n(ames|um(ber)?))? level0 s[lr]?no lfdnr 序号 番号 [連通]番 번호"
+)
 FLAG = ranked(r"\w{6,}flags obs(status|conf|comment)")
 UNIT = ranked(rf"|{CURRENCIES} 円 units? percent pct points? pts index currency text number")
 # The rows that statistical offices put between the names and the numbers.
@@ -65,15 +68,17 @@ ADJUSTED = ranked(
     r"""adj(usted|ustment)?(c|close|closing|last)?(price)? (close|price)adj(usted)?
     tot(al)?returnindex\w* (調整後|調整済み?|修正)終値 終値調整値? 分配金再投資基準価額""",
     r"""(税引[前後]|課税前)?(分配金)?再投資\w* 基準価[額格]\w*再投資\w*
-    (累積投資|修正)基準価額 adj(usted)?nav
-    reinvestednav [前后]?复权(收盘价?|(单位)?净值) close[qh]fq 수정(주가|종가|기준가격?)""",
+    (累積投資|修正|分配金込み?)基準価[額格] (adj(usted)?|reinvested|totalreturn)nav
+    nav(adj(usted)?|totalreturn|\w*reinvested\w*) [前后]?复权(收盘价?|(单位)?净值) close[qh]fq
+    수정(주가|종가|기준가격?)""",
 )
 CLOSE = ranked(
     """(px|unadjusted)?(close|closing|last)(last|price)? schluss(kurs)? letzter zuletzt clôture
     dernier cierre último 終値 基準価額 收盘价?""",
     "prices? prc settle kurs 価格 株価",
     """종가 기준가격? 基準価格 单位净值 收盤價? (unit)?nav navper(share|unit) netassetvalue
-    rücknahmepreis anteilswert zamkni[eę]cie chiusura fechamento slotkoers stängningskurs
+    rücknahmepreis anteilswert valeurliquidative valorliquidativo
+    zamkni[eę]cie chiusura fechamento slotkoers stängningskurs
     закрытие цена kapanış şimdi ultimo laatste ostatnio terakhir 현재가 clspric
     trdprc1 (dly|mth)prc prcc[dm]""",
     "obsvalue",
@@ -84,14 +89,18 @@ RETURN = (
     *ranked("(total|simple|daily|weekly|monthly|dly|mth)?ret(urns?)? リターン 収益率"),
     *IN_PERCENT,
 )
-# Each of CRSP's returns, and the return on leaving the exchange, which it keeps apart.
-DELISTING = {"ret": ranked("dlret"), "retx": ranked("dlretx")}
+# By the key of a return: the return on leaving the exchange, which CRSP keeps apart from it.
+DELISTING = {
+    **dict.fromkeys(("ret", "return", "returns"), ranked("dlret delist(ing)?ret(urn)?s?")),
+    "retx": ranked("dlretx"),
+}
 
 VOLUME = ranked(
     "(px)?vol(ume)? volumen stücke 出来高 売買高",
     """成交量 成交股數 거래량 wolumen (dly|mth)vol cshtr[dm] sharestraded tottrdqty ttltradgvol
     totaltradedquantity adj(usted|ustment)?volume""",
 )
+OFTEN_IN_LOTS = ranked("成交量")
 MONEY_TRADED = ranked(
     """売買代金 成交[额額] 成交金[额額] 거래대금 (dollar|quote|money)volume turnovervalue tottrdval
     (value|money)traded traded(value|amount) ttltrfval (dly|mth)prcvol""",
@@ -121,20 +130,24 @@ OTHER_FIELD = ranked(
     открытие объ[её]м ausgabepreis ausschüttung fondsvolumen sharesoutstanding
     (total)?netassets navchange marketprice premiumdiscount exdividends? distributions? accumnav
     preclose adjfactor shrout dlretx? retx cfacpr bidlo askhi obs(status|conf) unitmult decimals
-    refarea timeformat""",
+    refarea timeformat actifnet nombredeparts""",
 )
 FIELDS = (*PRICE, *RETURN, *OTHER_FIELD, *DIVIDEND, *SPLIT)
 # The fields that are known even with no other beside them. A lone "NAV" is a series' name.
 PLAIN_FIELDS = (ADJUSTED[0], *CLOSE[:2], RETURN[0], OTHER_FIELD[0])
-FIELDS_THAT_ARE_TICKERS = {"NAV", "LOW", "OPEN", "BID", "DIV"}
+FIELDS_THAT_ARE_TICKERS = {"NAV", "LOW", "OPEN", "BID", "DIV", "HAC"}
+# People compare a fund's value with its price, so these two alone are series as well.
+FUND_VALUE = ranked("(unit)?nav navper(share|unit) netassetvalue")
+MARKET_PRICE = (*CLOSE[:2], *ranked("marketprice"))
 
 VALUE = ranked("value nav level obsvalue")
 WEIGHT = ranked(
     "(index|benchmark|portfolio)?weight(s|ing)? gewicht(ung)? ウ[エェ]イト 構成比率?",
     r"""(target|fund|net|closing|market)weights? weight(in\w+|pct|percent(age)?)
-    allocation poids peso
-    (percent(age)?|pct)?of(the)?(total)?(net)?(assets|funds?|portfolio|account|nav|index|marketvalue)
+    allocation poids peso pond[ée]ra(tion|ción|zione) weging
+    (percent(age)?|pct)?of(the)?(total)?(net)?(assets|funds?|portfolio|account|nav|index)
     \w*ウ[エェ][イー]ト 組入比率 (対)?純資産比率? 保有比率 权重\w* 占净值比例 (구성|지수내)?비중""",
+    "(percent(age)?|pct)?of(the)?(total)?marketvalue",
 )
 
 
@@ -147,7 +160,11 @@ def key(name: str) -> str:
 def says(name: str, *kinds: Words) -> bool:
     """Whether the name is a word of one of these kinds."""
     bare = key(name)
-    return any(pattern.fullmatch(bare) for kind in kinds for pattern in kind)
+    for kind in kinds:  # Twice as fast as any(), and a small file asks a hundred times.
+        for pattern in kind:
+            if pattern.fullmatch(bare):
+                return True
+    return False
 
 
 def merit(name: str, kind: Words) -> int:

@@ -81,17 +81,36 @@ def test_a_list_gives_constant_features(save):
 @pytest.mark.parametrize(
     "text",
     [
-        "Date,A\n2024-03-14,2000.0\n2024-03-15,0\n",
         "Date,Close,Adj Close,Volume\n2024-03-14,20,10,100\n2024-03-15,21,11,0\n",
         "date,ticker,close,volume\n2024-03-14,A,20,100\n2024-03-15,A,21,0\n",
         "Date,Price,Vol.,Change %\n2024-03-14,2,1.00K,1%\n2024-03-15,21,0,1%\n",
         "日付,終値,出来高,売買代金(千円)\n2024-03-14,20.5,100,2\n2024-03-15,21,0,0\n",
+        "日期,收盘,成交量(手)\n2024-03-14,20,1\n2024-03-15,21,0\n",
+        "日付,終値,売買高(千株)\n2024-03-14,2,1\n2024-03-15,21,0\n",
         "日期,收盘,成交量,成交额\n2024-03-14,20,1,2000\n2024-03-15,21,0,0\n",
         "Price,Close,Volume\nTicker,A,A\nDate,,\n2024-03-14,20,100\n2024-03-15,21,0\n",
     ],
 )
 def test_volumes_are_money(text, save):
     assert values(read_volumes(save(text, "A.csv"))) == {"A": [2000, 0]}
+
+
+def test_a_plain_table_of_whole_numbers_may_count_shares(save):
+    text = "Date,A\n2024-03-14,2000\n2024-03-15,0\n"
+    with pytest.warns(DataWarning, match="If they count shares"):
+        read_volumes(save(text))
+    assert values(read_volumes(save(text), money=True)) == {"A": [2000, 0]}
+    assert values(read_volumes(save(text, "dollar_volume.csv"))) == {"A": [2000, 0]}
+    assert values(read_volumes(save(text.replace(",0", ",0.5")))) == {"A": [2000, 0.5]}
+
+
+@pytest.mark.parametrize(
+    ("header", "doubt"),
+    [("日期,收盘,成交量", "lots of 100"), ("Date,Adj Close,Volume", "Add the raw close")],
+)
+def test_a_product_that_may_not_be_the_money_traded_warns(header, doubt, save):
+    with pytest.warns(DataWarning, match=doubt):
+        read_volumes(save(f"{header}\n2024-03-14,20,100\n"))
 
 
 def test_volumes_that_may_count_shares(save):
@@ -119,6 +138,25 @@ def test_target_weights_from_a_spreadsheet(text, save):
     table = read_weights(save(text), ["A", "B"])
     assert values(table) == {"A": [0.4, 0.9], "B": [0.5, 0]}
     assert table.index.strftime("%F").tolist() == ["2024-01-31", "2024-02-29"]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,ticker,name,sector,weight\n2024-01-31,A,x,y,0.4\n2024-01-31,B,z,y,0.6\n",
+        "date,ticker,shares,value,weight\n2024-01-31,A,1,4,0.4\n2024-01-31,B,1,6,0.6\n",
+        "date,ticker,amount\n2024-01-31,A,0.4\n2024-01-31,B,0.6\n",
+    ],
+)
+def test_a_long_table_of_one_date_keeps_its_date(text, save):
+    table = read_weights(save(text))
+    assert table.loc["2024-01-31"].to_dict() == {"A": 0.4, "B": 0.6}
+
+
+def test_dated_lists_that_share_no_asset_are_still_a_history(save):
+    rows = (f"2024-0{1 + at // 2}-28,{name},1,5,0.5\n" for at, name in enumerate("ABCD"))
+    table = read_weights(save("date,ticker,shares,value,weight\n" + "".join(rows)))
+    assert values(table) == {"A": [0.5, 0], "B": [0.5, 0], "C": [0, 0.5], "D": [0, 0.5]}
 
 
 @pytest.mark.parametrize(
@@ -171,7 +209,15 @@ def test_total_return_prices(header, rows, save):
     assert read_table(path, total_return=True).iloc[:, 0].tolist() == pytest.approx(
         [45, 45, 45, 49.5]
     )
-    assert read_table(path).iloc[0, 0] == float(rows[0].split(",")[0])
+    close = header.split(",")[0]
+    assert read_table(path, field=close).iloc[0, 0] == float(rows[0].split(",")[0])
+
+
+def test_raw_closes_beside_a_payout_warn(save):
+    text = "Date,NAV,Distribution\n2024-03-11,100,\n2024-03-12,90,{}\n"
+    with pytest.warns(DataWarning, match="If NAV is raw, set total_return"):
+        read_table(save(text.format(10)))
+    assert read_table(save(text.format(0))).iloc[:, 0].tolist() == [100, 90]
 
 
 def test_total_return_prices_match_a_holder_who_reinvests(save):

@@ -194,3 +194,15 @@ def test_every_digit_survives_in_a_table_of_many_parts(save):
     table = pd.DataFrame(values, pd.date_range("2020-01-01", periods=300)).add_prefix("S")
     for options in ({}, {"sep": ";", "decimal": ",", "na_rep": "#NV"}):
         np.testing.assert_array_equal(read_table(save(table.to_csv(**options))), values)
+
+
+@pytest.mark.parametrize("spelling", ["{}-{}", "{}0{}"])
+def test_numbers_that_go_from_four_to_one_are_quarters(spelling, dates):
+    cells = [spelling.format(2019 + at // 4, 1 + at % 4) for at in range(5)]
+    assert dates(*cells)[2:] == ["2019-09-30", "2019-12-31", "2020-03-31"]
+    assert dates(*cells[:4])[-1] == "2019-04-30"
+
+
+def test_years_of_the_buddhist_era(dates):
+    assert dates("28/02/2567", "29/02/2567") == ["2024-02-28", "2024-02-29"]
+    assert dates("2567-03-14") == ["2024-03-14"]

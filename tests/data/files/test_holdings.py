@@ -302,3 +302,38 @@ def test_other_brokers(kind, save):
 def test_a_position_is_never_guessed(text, cause, save):
     with pytest.raises(InputError, match=cause):
         read_holdings(save(text))
+
+
+@pytest.mark.parametrize(
+    ("header", "other"),
+    [
+        ("Ticker,Name,Asset Class,Weight (%)", "CAD,CAD CASH,Cash,0.5"),
+        ("Ticker,Name,Shares Held,Weight (%)", "ESH4,S+P500 EMINI FUT MAR24,1,0.01"),
+        ("종목코드,종목명,수량,비중(%)", "KRD010010001,원화예금,5,0.5"),
+    ],
+)
+def test_cash_and_futures_that_only_their_description_gives_away(header, other, save):
+    rows = "".join(f"{name},{name} Inc,1,{100 * weight}\n" for name, weight in FUND.items())
+    weights = read_weights(save(f"{header}\n{rows}{other}\n"))
+    assert weights.to_dict() == pytest.approx(FUND)
+    assert other.split(",")[0] in notes(weights)
+
+
+@pytest.mark.parametrize(
+    ("rows", "held"),
+    [
+        ("A,,20\nA,2023-01-05,12\nA,2023-02-06,8\n", 20),
+        ("A,2023-01-05,12\nA,2023-02-06,8\nA Total,,20\n", 20),
+        ("A,,10\nA,2023-01-05,10\n", 20),
+        ("A,,5\nA,2023-01-05,12\nA,2023-02-06,8\n", 25),
+    ],
+)
+def test_lots_are_not_counted_again_in_their_sum(rows, held, save):
+    path = save(f"Symbol,Acquired,Quantity\n{rows}B,2023-02-06,3\n")
+    assert read_holdings(path).to_dict() == {"A": held, "B": 3}
+
+
+def test_a_portfolio_on_several_dates_warns(save):
+    rows = "".join(f"2024-0{month}-28,{name},10\n" for month in "23" for name in "AB")
+    with pytest.warns(DataWarning, match="keep only the last"):
+        read_holdings(save(f"Date,Symbol,Quantity\n{rows}"))

@@ -9,6 +9,9 @@ from rollfolio.data import DataWarning, InputError, Market, read_table
 pytestmark = pytest.mark.filterwarnings("error")
 WEEK = pd.bdate_range("2024-03-11", periods=5).strftime("%F").tolist()
 NAV = [10000, 10100, 10200, 10300, 10403]
+RAW = [10000, 10100, 10200, 9800, 9898]
+UNITS = [50_000, 50_000, 51_000, 51_000, 50_500]
+SIZE = [1.5e8, 1.53e8, 1.52e8, 1.56e8, 1.55e8]
 INDEX = [500.25, 504.5, 502.75, 507.5, 510.25]
 
 
@@ -301,13 +304,47 @@ def test_separate_assets_are_not_taken_for_fields(rows, save):
 @pytest.mark.parametrize(
     ("columns", "sign"),
     [
-        ({"Arvo": [10000, 10100, 10200, 9800, 9898], "Kasvu": NAV}, "Arvo and Kasvu move alike"),
+        ({"Arvo": RAW, "Kasvu": NAV}, "Arvo and Kasvu move alike"),
         ({"Arvo": NAV, "Muutos": [7, 100, 100, 100, 103]}, "Muutos is the change of Arvo"),
+        ({"Eilen": [500, *INDEX[:-1]], "Arvo": INDEX}, "Eilen is the previous value of Arvo"),
+        (
+            {"Arvo": INDEX, "Osuudet": UNITS, "Koko": np.multiply(INDEX, UNITS)},
+            "Koko is Arvo times",
+        ),
+        ({"Osto": INDEX, "Myynti": np.multiply(INDEX, 1.05), "Koko": SIZE}, "beside a huge Koko"),
+        ({"NAV": RAW, "Kasvu": NAV, "Net Assets": SIZE}, "NAV and Kasvu move alike"),
     ],
 )
 def test_a_funds_fields_in_an_unknown_language(columns, sign, save):
     with pytest.warns(DataWarning, match=sign):
         read_table(save(pd.DataFrame(columns, WEEK).to_csv()))
+
+
+@pytest.mark.parametrize("names", ["NAV,Price", "NAV,Market Price", "Bid,Ask"])
+def test_two_prices_of_one_thing_stay_two_series_with_a_warning(names, save):
+    path = save(f"Date,{names}\n2024-03-11,10,11\n")
+    with pytest.warns(DataWarning, match="one asset's fields"):
+        assert list(read_table(path)) == names.split(",")
+
+
+@pytest.mark.parametrize("names", ["NAV,LOW", "NAV,DIV", "DIV,OPEN"])
+def test_tickers_that_are_all_names_of_fields(names, save):
+    assert list(read_table(save(f"Date,{names}\n2024-03-11,10,11\n"))) == names.split(",")
+
+
+def test_words_over_the_names_only_describe_them(save):
+    text = ",Comp.,Dividend,Earnings,Price,Long\nDate,P,D,E,CPI,Rate\n1990.09,50,1,2,130,8\n"
+    assert list(read_table(save(text))) == ["P", "D", "E", "CPI", "Rate"]
+
+
+def test_pairs_whose_dates_are_plain_digits(save):
+    table = read_table(save("d1,A,d2,B\n20240311,10,20240312,20\n20240312,11,20240313,21\n"))
+    assert (values(table), days(table)) == ({"A": [10, 11], "B": [20, 21]}, WEEK[:3])
+
+
+def test_a_delisting_return_under_its_plain_name(save):
+    text = "date,id,return,delisting_return\n2020-01-31,A,0.1,-0.5\n2020-01-31,B,0.1,\n"
+    assert read_table(save(text), returns=True).iloc[0].tolist() == pytest.approx([-0.45, 0.1])
 
 
 def test_percent_cells_are_divided_once(tmp_path):
