@@ -72,6 +72,11 @@ def last_known(levels: Dated, dates: pd.DatetimeIndex) -> Dated:
     return levels.ffill().reindex(dates, method="ffill")
 
 
+def is_weekday(dates: pd.Index) -> np.ndarray:
+    """(T,) flags of the dates from Monday to Friday."""
+    return np.is_busday(dates.to_numpy().astype("datetime64[D]"))
+
+
 def days_between(dates: pd.Index) -> np.ndarray:
     """(T − 1,) the days from each date to the next."""
     return np.diff(dates.to_numpy().astype("datetime64[D]").astype(int))
@@ -103,13 +108,16 @@ def infer_periods_per_year(dates: pd.DatetimeIndex) -> int:
     for rows in (dates[:OPENING_ROWS], dates):
         gap = float(np.median(days_between(rows))) if len(rows) > 1 else gap
         if periods := frequency_of(gap):
-            # Some exchanges trade on Saturdays or Sundays; a market that never closes does both.
-            weekend_share = 1 - np.is_busday(rows.to_numpy().astype("datetime64[D]")).mean()
-            return 365 if periods == 252 and weekend_share > 0.23 else periods
+            return daily_periods(rows) if periods == 252 else periods
     raise InputError(
         f"The rows are usually {gap:g} days apart, which is no known frequency. "
         f"Check the dates, or set {option('periods_per_year')}."
     )
+
+
+def daily_periods(dates: pd.Index) -> int:
+    """Some exchanges trade on Saturdays or Sundays; a market that never closes does both."""
+    return 365 if 1 - is_weekday(dates).mean() > 0.23 else 252
 
 
 class Dating(NamedTuple):

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ..data.calendar import is_weekday
 from ..data.errors import InputError
 from .rebalancing import Date, plain_rebalance, rebalance_rows
 from .settings import Settings, dated_flows
@@ -34,10 +35,10 @@ class Day:
     bills: bool
 
 
-def days(tape: Tape, settings: Settings, decisions: list[int]) -> Iterator[Day]:
-    """The busy days from the first decision on."""
+def days(tape: Tape, settings: Settings, decisions: list[int], closed: np.ndarray) -> Iterator[Day]:
+    """The busy days from the first decision on. The lag does not count the ``closed`` rows."""
     first, last, deciding = decisions[0], len(tape.dates) - 1, set(decisions)
-    due = {row + (settings.lag or 0): row for row in decisions}
+    due = _due(decisions, settings.lag or 0, closed)
     halts, resumptions = tape.halts()
     flows = _flows(tape.dates, settings, first, due)
     billing = set()
@@ -47,6 +48,15 @@ def days(tape: Tape, settings: Settings, decisions: list[int]) -> Iterator[Day]:
         if first <= row <= last:
             halted, resumed, flow = halts.get(row), resumptions.get(row), flows.get(row, 0.0)
             yield Day(row, halted, resumed, row in deciding, due.get(row), flow, row in billing)
+
+
+def _due(decisions: list[int], lag: int, closed: np.ndarray) -> dict[int, int]:
+    """By the row on which it falls due, each decision's row. On a closed one the order waits."""
+    if not lag:
+        return dict(zip(decisions, decisions, strict=True))
+    passed = np.cumsum(~closed)
+    eves = np.maximum(passed.searchsorted(passed[decisions] + min(lag, len(closed)) - 1), decisions)
+    return dict(zip((eves + 1).tolist(), decisions, strict=True))
 
 
 def _flows(
@@ -76,6 +86,7 @@ def decision_rows(
     dates: pd.DatetimeIndex,
     settings: Settings,
     first: int,
+    closed: np.ndarray,
     signals: Iterable[Date] | None = None,
     at_start: bool = False,
 ) -> list[int]:
@@ -85,6 +96,11 @@ def decision_rows(
     one, whatever the schedule, which puts a study's runs on the same dates. ``signals`` are the
     strategy's own dates; each counts from the first row on which it could be acted on.
     """
+    # To end a month before a closed weekday, one would have to foresee that no halt begins there.
+    counts = ~closed if isinstance(settings.rebalance, int) else ~closed | is_weekday(dates)
+    counts[first : first + 1] |= at_start
+    counted = np.flatnonzero(counts)
+    dates, first = dates.take(counted), int(counted.searchsorted(first))
     if settings.rebalance != "signal":
         rows = rebalance_rows(dates, plain_rebalance(settings.rebalance), first)
     elif signals is None:
@@ -96,7 +112,7 @@ def decision_rows(
         rows = np.unique(dates.searchsorted(pd.DatetimeIndex(list(signals))).clip(first))
     if at_start or settings.first_decision == "start":
         rows = np.union1d(rows, [first])
-    return rows[(first <= rows) & (rows < len(dates) - 1)].tolist()
+    return counted[rows[(first <= rows) & (rows < len(dates) - 1)]].tolist()
 
 
 def why_no_decision(dates: pd.DatetimeIndex, history: int, first: int) -> str:

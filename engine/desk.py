@@ -16,6 +16,8 @@ from .trades import Reason
 
 # A quarter's fee at 2% a year: the usual schedules cover the fee by their own trades.
 OVERDRAFT = 0.005
+NO_PRICE = "No price at the fill, so the order waits for the next."
+NO_VOLUME = "Too little volume for the whole order, so the rest goes on."
 
 
 @dataclass(slots=True)
@@ -27,6 +29,8 @@ class Order:
         blocked: Those of them that lacked a price or the volume, and None before the first fill.
         share: The part of the portfolio that the open assets and the cash made up after the last
             fill. What they gain or lose since is theirs alone, for the other assets are settled.
+        told: Whether the journal says that it waits.
+        untold: (n,) the weights that have waited over a weekend, until it does.
     """
 
     targets: np.ndarray
@@ -37,6 +41,7 @@ class Order:
     blocked: np.ndarray | None = None
     share: float = 0.0
     told: bool = False
+    untold: np.ndarray | None = None
 
 
 class Closed(NamedTuple):
@@ -97,23 +102,24 @@ class Desk:
             return
         priced = self._tape.priced[ledger.row]
         if order.blocked is not None and not priced[order.blocked].any():
+            if order.untold is not None:
+                self._tell_of_waiting(order, order.untold)
             return
         before, scale = ledger.value, self._scale(order)
         broker = Broker(order.terms, ledger.shares, ledger.cash, ledger.prices, priced)
         band = order.terms.band if order.blocked is None else 0.0
         plan = broker.plan(scale * order.targets, order.open_to, band, 1 - order.targets.sum())
         waiting = plan.unfilled != 0
-        waits = bool(waiting.any())
+        waits = bool(waiting.any()) or self._all_shut(order, priced)
         if not waits or plan.orders.any():
             ledger.trade(plan.orders, order.terms, order.decided, order.reason)
-        if not order.told and waits:
-            self._tell_of_waiting(plan.unfilled / before, priced)
+        if waits and not order.told:
+            self._tell_of_waiting(order, plan.unfilled / before)
         if not waits or ledger.value <= 0:
             self.order = None
         elif plan.orders.any() or order.blocked is not None:  # Else it is still as it was placed.
             order.open_to, order.blocked = waiting | plan.unfunded, waiting
             order.share = self._pot(order) / (scale * ledger.value)
-        order.told = True
         self._tell_of_missed(order, plan.missed / before, waits)
 
     def pay(self, amount: float, fill_follows: bool) -> None:
@@ -229,6 +235,13 @@ class Desk:
         unpriced = ~self._tape.priced[self._ledger.row]
         return not (targets[unpriced].any() or self._ledger.shares[unpriced].any())
 
+    def _all_shut(self, order: Order, priced: np.ndarray) -> bool:
+        """Such a row cannot tell that an order needs no trade, for its prices are all old."""
+        if self._tape.whole or order.blocked is not None:
+            return False
+        concerned = order.open_to & ((order.targets != 0) | (self._ledger.shares != 0))
+        return bool(concerned.any() and not priced[concerned].any())
+
     def _pot(self, order: Order) -> float:
         ledger = self._ledger
         return ledger.cash + float(ledger.shares[order.open_to] @ ledger.prices[order.open_to])
@@ -254,12 +267,14 @@ class Desk:
         self.emptied = True
         return True
 
-    def _tell_of_waiting(self, weights: np.ndarray, priced: np.ndarray) -> None:
-        for kind, flags, message in (
-            ("no price", ~priced, "No price at the fill, so the order waits for the next."),
-            ("partial fill", priced, "Too little volume for the whole order, so the rest goes on."),
-        ):
-            self._journal.events(self._ledger.row, kind, weights * flags, message)
+    def _tell_of_waiting(self, order: Order, weights: np.ndarray) -> None:
+        """Once an order. To wait for Monday is no surprise, so a weekend only puts that off."""
+        row, note = self._ledger.row, self._journal.events
+        priced, order.told = self._tape.priced[row], self._tape.is_working(row)
+        if order.told:
+            note(row, "no price", weights * ~priced, NO_PRICE)
+        note(row, "partial fill", weights * priced, NO_VOLUME)
+        order.untold = None if order.told else weights
 
     def _tell_of_missed(self, order: Order, missed: float, waiting: bool) -> None:
         ledger = self._ledger

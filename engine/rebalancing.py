@@ -92,7 +92,7 @@ def _week_ends(days: np.ndarray) -> np.ndarray:
 def _by_frequency(dates: pd.DatetimeIndex, frequency: str, first: int) -> np.ndarray:
     """The last row of each period, or with a frequency such as ``"MS"`` the first."""
     offset = to_offset(frequency)
-    starts = offset.name.partition("-")[0].endswith("S")
+    starts = frequency.partition("-")[0].endswith("S")
     if first >= len(dates):
         return np.empty(0, int)
     since = dates[first - 1] + pd.offsets.Day() if starts and first else dates[first]

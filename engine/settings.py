@@ -133,15 +133,15 @@ class Settings:
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Settings:
         """Settings from keywords, or from ``dataclasses.asdict`` of other settings."""
+        for limit in (each.name for each in dataclasses.fields(Mandate) if each.name in given):
+            raise InputError(f"There is no setting {limit!r}. Write mandate=Mandate({limit}=…).")
         return cls(**_known("setting", given, cls))
 
     def history(self, market: Market) -> int:
         """The returns that ``window`` asks for. An expanding one starts at the default length."""
         if self.window is not None and not isinstance(self.window, str):
             return self.window
-        periods = market.periods_per_year
-        years = 1 if periods > 200 else 2 if periods > 20 else 5
-        return max(2, round(years * periods))
+        return default_window(market.periods_per_year)
 
     def for_market(self, market: Market) -> Settings:
         """A copy with the defaults that depend on the market's frequency."""
@@ -153,6 +153,11 @@ class Settings:
         }
         unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
         return dataclasses.replace(self, **unset) if unset else self
+
+
+def default_window(periods_per_year: float) -> int:
+    years = 1 if periods_per_year > 200 else 2 if periods_per_year > 20 else 5
+    return max(2, round(years * periods_per_year))
 
 
 def dated_flows(settings: Settings) -> dict[str, float]:

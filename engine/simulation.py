@@ -17,6 +17,7 @@ from .allocation import Allocation
 from .answers import Answer
 from .broker import drifted
 from .clock import Day, days, decision_rows, first_row, why_no_decision
+from .closures import closed_rows, open_row, periods_without
 from .decider import Decider
 from .desk import Desk
 from .errors import Infeasible, SolverFailure
@@ -27,8 +28,8 @@ from .liquidity import require_volumes
 from .per_asset import PerAsset
 from .rebalancing import Date, Rebalance
 from .run import Run, time_weighted
-from .settings import Lookback, Settings
-from .strategy import Strategy, as_strategy, describe, prepare, short_name
+from .settings import Lookback, Settings, default_window
+from .strategy import Strategy, as_strategy, check_job, describe, rows_needed_by, short_name
 from .tape import Tape
 from .threads import one_thread
 from .trades import positions_table, trades_table, turnover_series
@@ -62,8 +63,9 @@ class Setup(NamedTuple):
     Attributes:
         market: Up to ``end``.
         settings: With the defaults filled in.
-        history: The returns that must come before a decision.
+        history: The rows that must come before a decision.
         length: The returns in a window: ``history``, unless the strategy has no use for any.
+        closed: (T,) flags of the rows on which all that the run can hold is shut.
     """
 
     market: Market
@@ -71,23 +73,32 @@ class Setup(NamedTuple):
     settings: Settings
     history: int
     length: int
+    closed: np.ndarray
 
     @classmethod
     def of(cls, market: Market, strategy: Strategy, settings: Settings) -> "Setup":
-        looks_back = getattr(strategy, "needs_history", True)
-        if settings.window is None and not looks_back and _signals(strategy) is not None:
-            settings = replace(settings, window=0)
-        settings = settings.for_market(checked(market))
-        require_volumes(market, settings)
-        history = prepare(strategy, market, settings)
+        require_volumes(checked(market), settings)
+        settings.mandate.check(market)
+        check_job(strategy, market, settings.mandate)
         market = market if settings.end is None else market.subset(end=settings.end)
-        return cls(market, strategy, settings, history, history if looks_back else 0)
+        closed, periods = closed_rows(market, strategy, settings.mandate), market.periods_per_year
+        looks_back = getattr(strategy, "needs_history", True)
+        if settings.window is None and not looks_back:
+            own = periods_without(market, closed)
+            window = default_window(own) if _signals(strategy) is None else 0
+            settings = replace(settings, window=window)
+        settings = settings.for_market(market)
+        length = max(settings.history(market), rows_needed_by(strategy, periods))
+        # With no window to fill, the wait for history goes by the run's own trading days.
+        history = length if looks_back else open_row(closed, length)
+        return cls(market, strategy, settings, history, length if looks_back else 0, closed)
 
     def rows(self, at_start: bool = False, needed: bool = True) -> list[int]:
         """The rows of the decisions. Unless one is ``needed`` there may be none."""
         dates = self.market.dates
         first = first_row(dates, self.settings, self.history)
-        rows = decision_rows(dates, self.settings, first, _signals(self.strategy), at_start)
+        signals = _signals(self.strategy)
+        rows = decision_rows(dates, self.settings, first, self.closed, signals, at_start)
         if needed and not rows:
             raise InputError(why_no_decision(dates, self.history, first))
         if rows and np.isnan(self.market.cash_rate.to_numpy()[rows[0]]):
@@ -155,7 +166,7 @@ class Simulation:
         self._journal = Journal(tape)
         self._desk = Desk(tape, setup.settings, self.decider.tariff, self.ledger, self._journal)
         self._pending: dict[int, Answer | None] = {}  # By row decided. None is within ``drift``.
-        self._days = deque(days(tape, setup.settings, rows))
+        self._days = deque(days(tape, setup.settings, rows, setup.closed))
         self._net = 0.0
         self._passed = ~tape.everyone  # Those passed over at the last decision, and told of then.
 
@@ -258,7 +269,11 @@ class Simulation:
             note("ineligible", answer.refused, "Not eligible; its weight stays in cash.")
         passed = self.decider.passed_over(row, eligible)
         equal_share = 1 / np.count_nonzero(passed | eligible)
-        note("gaps", equal_share * (passed & ~self._passed), "It lacks too much of the window.")
+        news = equal_share * (passed & ~self._passed)
+        if self._settings.window == "expanding":
+            note("too young", news, "It lacks too much of a window that begins on the first row.")
+        else:
+            note("gaps", news, "It lacks too much of the window.")
         self._passed = passed
 
     def record(self, remarks: Iterable[str] = ()) -> Run:

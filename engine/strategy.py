@@ -6,6 +6,7 @@ A strategy is any callable from a Window to weights or an Allocation. It may als
 - ``needs_history = False``, if it reads no returns, so that an asset is eligible once listed;
 - ``check(market, mandate)``, which raises InputError before the run if it cannot work with them;
 - ``decision_dates``, the schedule that ``rebalance="signal"`` follows;
+- ``only_assets``, the names of all that it can ever hold, whose calendar the run then keeps;
 - ``aim``, the column of the summary that it exists to improve.
 """
 
@@ -18,7 +19,6 @@ from ..data.errors import InputError
 from ..data.market import Market
 from .estimators import Estimated
 from .mandate import Mandate
-from .settings import Settings
 from .window import Window
 
 Strategy = Callable[[Window], Any]
@@ -51,13 +51,6 @@ def describe(strategy: Strategy) -> str:
 
 def short_name(strategy: Strategy) -> str:
     return describe(strategy).partition("(")[0]
-
-
-def prepare(strategy: Strategy, market: Market, settings: Settings) -> int:
-    """Let the strategy refuse the job, and return the length of its windows."""
-    settings.mandate.check(market)
-    check_job(strategy, market, settings.mandate)
-    return max(settings.history(market), rows_needed_by(strategy, market.periods_per_year))
 
 
 def check_job(strategy: object, market: Market, mandate: Mandate) -> None:

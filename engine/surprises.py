@@ -20,6 +20,10 @@ HEADLINES = {
     "exit": "Holdings were sold because they were no longer eligible",
     "ineligible": "Weights stayed in cash because their assets could not be held",
     "gaps": "Assets were left out because their windows lack too many prices",
+    "too young": (
+        "An expanding window begins on the first row, so assets that were listed later or lack "
+        "much of it were left out. A window of some rows would admit them"
+    ),
     "no price": "Orders had to wait for their assets' next price",
     "partial fill": "Orders were too large for one row's volume, and were filled in parts",
     "delisting": "Holdings went without a price for too long, and were closed at their last",

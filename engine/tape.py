@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from ..data.calendar import is_weekday
 from ..data.market import Market
 
 # The longest that an exchange shuts for a holiday, in weekdays: China's New Year takes seven.
@@ -97,6 +98,10 @@ class Tape:
             stopped[self._gappy] = self._silent[row] | (self.prices[row, self._gappy] == 0)
         return stopped
 
+    def is_working(self, row: int) -> bool:
+        """Whether every asset might be expected to have a price: it is no weekend."""
+        return self._working.item(row + 1) > self._working.item(row)
+
     def has_return(self, rows: slice) -> np.ndarray:
         """(rows, n) where an asset is priced, and not for the first time since it was listed."""
         if self.whole:
@@ -132,7 +137,7 @@ class Tape:
     @cached_property
     def _working(self) -> np.ndarray:
         """(T + 1,) how many working rows come before each row."""
-        working = np.is_busday(self.dates.to_numpy().astype("datetime64[D]")) | (not self._daily)
+        working = is_weekday(self.dates) | (not self._daily)
         return np.r_[0, working.cumsum()].astype(np.int32)
 
     # The rest have a column for each asset with gaps.

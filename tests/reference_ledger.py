@@ -252,7 +252,9 @@ class PlainLedger:
         for a, count in shares.items():
             self.execute(a, count, depth)
         waiting = [a for a in targets if change[a] != wanted[a]]
-        if not waiting:
+        concerned = [a for a in targets if targets[a] or self.shares[a]]
+        all_shut = concerned and not any(self.quotes[self.row][a] > 0 for a in concerned)
+        if not (waiting or all_shut):
             self.order = None
         elif any(shares.values()) or order["waiting"]:
             order["open"] = [a for a in targets if a in waiting or wanted[a] - moves[a] > noise]

@@ -3,7 +3,7 @@
 Where a rule's weights would break the mandate, it holds the nearest weights that do not.
 """
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -71,6 +71,10 @@ class FixedWeights:
             check_number(f"The weight of {asset}", weight)
         plain = {asset: float(weight) for asset, weight in self.weights.items()}
         object.__setattr__(self, "weights", plain)
+
+    @property
+    def only_assets(self) -> list[Hashable]:
+        return [asset for asset, weight in self.weights.items() if weight]
 
     def check(self, market: Market, mandate: Mandate) -> None:
         by_asset("weights", self.weights, market.assets, 0.0)

@@ -48,6 +48,10 @@ class TargetWeights:
     def decision_dates(self) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(self._table.index)
 
+    @property
+    def only_assets(self) -> pd.Index:
+        return self._table.columns
+
     def check(self, market: Market, mandate: Mandate) -> None:
         table, _ = self._matched(market.assets)
         least = table.min()

@@ -6,14 +6,14 @@ import pytest
 
 from rollfolio.data import InputError, Market
 from rollfolio.engine import RunWarning, backtest
-from rollfolio.strategies import EqualWeight
+from rollfolio.strategies import EqualWeight, FixedWeights
 from support import published
 
 WEEKDAYS = pd.bdate_range("2020-01-01", "2023-12-31")
 ALL_DAYS = pd.date_range("2020-01-01", "2023-12-31")
 CALENDARS = {
     "weekdays": WEEKDAYS,
-    "six days": ALL_DAYS[ALL_DAYS.weekday < 6],
+    "six days": ALL_DAYS[ALL_DAYS.day_of_week < 6],
     "245 days": WEEKDAYS[np.arange(len(WEEKDAYS)) % 16 != 15],
     "weekly, then daily": pd.date_range("2016-01-01", "2019-12-31", freq="W-FRI").union(WEEKDAYS),
 }
@@ -31,8 +31,7 @@ def decided(dates, strategy=None, **settings):
 
 def test_stocks_beside_a_coin_get_their_share():
     prices = wandering(WEEKDAYS, "AB").join(wandering(ALL_DAYS, ["coin"], 1), how="outer")
-    with pytest.warns(RunWarning, match="had to wait"):
-        run = backtest(Market(prices), EqualWeight())
+    run = backtest(Market(prices), EqualWeight())
     assert run.targets.to_numpy() == pytest.approx(1 / 3)
     stocks = run.trades.query("asset == 'A'")["filled"]
     assert len(stocks) == len(run.decisions) - (run.decisions.index[-1] > WEEKDAYS[-1])
@@ -62,7 +61,7 @@ def test_one_missing_close_sells_nothing(weights, lag):
 
 def test_an_asset_with_too_many_gaps_is_not_left_out_in_silence():
     prices = wandering(WEEKDAYS, "AB")
-    prices.loc[WEEKDAYS.weekday != 4, "B"] = np.nan
+    prices.loc[WEEKDAYS.day_of_week != 4, "B"] = np.nan
     with pytest.warns(RunWarning, match="windows lack too many prices: B"):
         run = backtest(Market(prices), EqualWeight())
     assert (run.targets["B"] == 0).all()
@@ -87,7 +86,7 @@ def test_yearly_rates_hold_on_any_calendar(calendar, rate, weight, terms, yearly
 
 
 def test_a_week_of_sunday_to_thursday_ends_on_thursday():
-    dates = ALL_DAYS[~ALL_DAYS.weekday.isin([4, 5])]
+    dates = ALL_DAYS[~ALL_DAYS.day_of_week.isin([4, 5])]
     assert set(decided(dates, rebalance="weekly").day_name()) == {"Thursday"}
 
 
@@ -147,3 +146,67 @@ def test_a_coin_that_is_never_held_leaves_a_stock_portfolio_alone(rebalance):
         for prices in (stocks, both)
     )
     np.testing.assert_allclose(beside[alone.index[1:]], alone[1:], rtol=1e-12)
+
+
+STOCKS = wandering(WEEKDAYS[np.arange(len(WEEKDAYS)) % 29 != 28], "AB")
+OTHER_DAYS = {"coin": ALL_DAYS, "Tel Aviv": ALL_DAYS[~ALL_DAYS.day_of_week.isin([4, 5])]}
+SIXTY_THIRTY = {"A": 0.6, "B": 0.3}
+
+
+def assert_same_beside(days, strategy, mandate=None, **settings):
+    both = STOCKS.join(wandering(days[days <= STOCKS.index[-1]], "Z", 1), how="outer")
+    alone = backtest(Market(STOCKS), strategy, cost_bps=10, **settings).value
+    beside = backtest(Market(both), strategy, cost_bps=10, mandate=mandate, **settings).value
+    np.testing.assert_allclose(beside[alone.index[1:]], alone[1:], rtol=1e-12)
+
+
+@pytest.mark.parametrize("other", OTHER_DAYS)
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"rebalance": "weekly"},
+        {"rebalance": "daily", "window": 20},
+        {"rebalance": 21, "lag": 0},
+        {"rebalance": "once", "start": "2021-03-06", "lag": 0},
+        {"rebalance": ["2021-01-31", "2021-07-31"], "lag": 0},
+        {"lag": 3},
+    ],
+    ids=str,
+)
+def test_fixed_weights_keep_the_calendar_of_their_own_assets(other, settings):
+    assert_same_beside(OTHER_DAYS[other], FixedWeights(SIXTY_THIRTY), **settings)
+
+
+def test_an_asset_that_the_mandate_bars_does_not_move_the_schedule():
+    barred = {"max_weight": {"Z": 0}}
+    assert_same_beside(ALL_DAYS, EqualWeight(), barred, rebalance=5, window=0, lag=2)
+
+
+@pytest.mark.parametrize("terms", [{"band": 0.01}, {"fee": 20}, {"lot": 10}], ids=str)
+def test_an_order_is_not_judged_needless_at_the_weekends_prices(terms):
+    assert_same_beside(ALL_DAYS, lambda window: SIXTY_THIRTY, window=0, capital=1e4, **terms)
+
+
+def test_a_month_does_not_end_early_because_a_halt_is_coming():
+    prices = wandering(WEEKDAYS, "AB")
+    prices.loc["2021-06-28":"2021-09", "A"] = np.nan
+    run = backtest(Market(prices), FixedWeights({"A": 1}), lag=0)
+    assert run.targets.loc["2021-06"].index.day.tolist() == [30]
+
+
+def test_waiting_for_monday_is_no_surprise_but_waiting_longer_is():
+    prices = wandering(WEEKDAYS, "AB").join(wandering(ALL_DAYS, "Z", 1), how="outer")
+    assert backtest(Market(prices), EqualWeight(), window=0).warnings == ()
+    prices.loc["2020-02-03", "A"] = np.nan
+    events = backtest(Market(prices), EqualWeight(), window=0).events
+    assert events[["date", "kind", "asset"]].to_numpy().tolist() == [
+        [pd.Timestamp("2020-02-03"), "no price", "A"]
+    ]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("rebalance", ["W-WED", "MS", "QE-NOV", "5B"])
+def test_a_frequency_raises_no_warning_of_pandas(rebalance):
+    run = backtest(Market(STOCKS), EqualWeight(), rebalance, 0)
+    assert len(run.decisions) > 10
