@@ -20,7 +20,7 @@ MOST_REMARKS = 10
 def show(study: Study, rank_by: str | None = None) -> None:
     """The main measures, then the placebos and the warnings. Reads each run once."""
     from ..reports.numbers import aims, incidents, placebos, summary
-    from ..reports.words import among_placebos
+    from ..reports.words import on_placebos
 
     design = study.design.loc[list(summary.named(study))]
     real = design.loc[~placebos.is_placebo(design)].drop(columns="placebo", errors="ignore")
@@ -37,8 +37,8 @@ def show(study: Study, rank_by: str | None = None) -> None:
     rank = rank_by or aims.shared_aim(aim.values())
     _comparison(table.loc[real.index], real, rank, in_order=rank_by is not None)
     terminal.say()
-    for name, standing in placebos.standings(design, table, aim).head(MOST_REMARKS).iterrows():
-        terminal.say(among_placebos(str(name), standing))
+    for sentence in on_placebos(placebos.standings(design, table, aim)):
+        terminal.say(sentence)
     remarks = list(incidents.alike(warnings, len(real)))
     for who, sentence in remarks[:MOST_REMARKS]:
         terminal.warn(f"{who}: {sentence}")

@@ -1,9 +1,13 @@
 """Numbers and measures as a sentence has them."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import pandas as pd
 
 from .glossary import term
 
+MOST_TOLD = 3
 NOUNS = {
     "sharpe": "Sharpe ratio",
     "sortino": "Sortino ratio",
@@ -47,10 +51,20 @@ def called(name: str) -> str:
     return "the benchmark" if name == "benchmark" else name
 
 
-def among_placebos(name: str, standing: pd.Series) -> str:
-    """A row of ``placebos.standings`` in a sentence."""
-    if standing["finding"] == "ignores them":
-        return f"{name} did exactly the same on scrambled signals, so it makes no use of them."
+def on_placebos(standings: pd.DataFrame) -> list[str]:
+    """A sentence for each run that reads a signal, or one for them all if they are many."""
+    if standings.empty:
+        return []
+    readers = standings.loc[standings["finding"] != "ignores them"]
+    if readers.empty:
+        return ["No strategy makes use of the signals that its placebos scrambled."]
+    if len(readers) <= MOST_TOLD:
+        return [_among_placebos(str(name), row) for name, row in readers.to_dict("index").items()]
+    passed = f"{(readers['finding'] == 'better').sum():,} of {len(readers):,} runs"
+    return [f"{passed} beat their placebos at the 5% level. One in twenty would by luck."]
+
+
+def _among_placebos(name: str, standing: Mapping[str, Any]) -> str:
     count = counted(standing["placebos"], "placebo")
     record = f"{name} beat {standing['beaten']:,} of its {count} in {noun(standing['aim'])}"
     reading = {

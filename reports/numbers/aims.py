@@ -8,6 +8,7 @@ import pandas as pd
 from ...data.errors import InputError, suggest
 from ...engine.run import Run
 from .summary import RELATIVE
+from .track import Track
 
 HIGHER = (
     *("sharpe", "cagr", "information_ratio", "sortino", "calmar", "alpha", "total_return"),
@@ -28,7 +29,7 @@ def sign(measure: str) -> int:
 
 def aim_of(run: Run) -> str:
     """The aim that the run records, or the Sharpe ratio if that one cannot be measured."""
-    blind = run.aim in RELATIVE and run.market.benchmark is None
+    blind = run.aim in RELATIVE and Track.of(run).benchmark is None
     return run.aim if run.aim in RANKABLE and not blind else USUAL
 
 

@@ -34,7 +34,7 @@ def attribution(run: Run, by: Literal["asset", "class"] = "asset") -> pd.Series:
     gains = Gains.of(run)
     parts, rest = gains.by_asset(), gains.by_source()
     if by == "class":
-        parts = parts @ class_members(run.market)
+        parts = pd.Series(parts @ class_members(run.market))
     labels = [f"{name} (account)" if name in parts.index else name for name in rest.index]
     index = pd.Index([*parts.index, *labels], dtype=object, name=by, tupleize_cols=False)
     return pd.Series(np.r_[parts, rest], index, name="contribution")

@@ -21,7 +21,7 @@ def by_period(track: Track, period: Literal["M", "Y"]) -> pd.DataFrame:
 
 def _more_was_due(track: Track, end: pd.Timestamp) -> bool:
     """Whether a later close would still have fallen in the period that ends on this date."""
-    last, gaps = track.dates[-1], days_between(track.dates[-12:])
+    last, gaps = track.dates[-1:].item(), days_between(track.dates[-12:])
     always_open = gaps.max() == 1 and track.periods > 330
     if last + (pd.offsets.Day() if always_open else pd.offsets.BDay()) > end:
         return False

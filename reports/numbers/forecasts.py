@@ -23,7 +23,7 @@ def forecasts(run: Run, gross: Track) -> dict[str, pd.DataFrame]:
         if f"predicted {kind}" in run.details:
             said = run.details.loc[run.targets.index, f"predicted {kind}"]
             table = _compared(pd.Series(pd.to_numeric(said, errors="coerce")), track, run)
-            if table["realised"].notna().any():
+            if len(table.dropna(subset="realised")):
                 found[kind] = table
     return found
 
@@ -34,7 +34,7 @@ def _compared(predicted: pd.Series, track: Track, run: Run) -> pd.DataFrame:
     decided, rows = dates.searchsorted(predicted.index), dates.searchsorted(track.dates)
     in_force = np.searchsorted(decided + (run.settings.lag or 0), rows[:-1], side="right") - 1
     squares = pd.Series((track.returns - track.returns.mean()) ** 2).groupby(in_force).mean()
-    realised = np.sqrt(squares.reindex(range(len(said))).to_numpy() * track.periods)
+    realised = np.sqrt(pd.Series(squares, range(len(said))).to_numpy() * track.periods)
 
     years = np.diff(run.market.row_years.cumsum()[rows])
     misses = miss_so_far(track.returns, np.r_[said, np.nan][in_force], years)

@@ -51,9 +51,9 @@ def alike(warnings: Mapping[str, Sequence[str]], everyone: int) -> Iterator[tupl
     for sentences in kinds.values():
         for some in [sentences] if len(sentences) > MOST_APART else [[one] for one in sentences]:
             names = dict.fromkeys(name for sentence in some for name in warnings[sentence])
-            who = "All" if len(names) == everyone > 1 else some_of(names, 3)
-            example = f"For one, {warnings[some[0]][0]}: " if len(some) > 1 < len(names) else ""
-            yield who, example + some[0]
+            who = "Every strategy" if len(names) == everyone > 1 else some_of(names, 3)
+            example = f" (Shown for {warnings[some[0]][0]}.)" if len(some) > 1 else ""
+            yield who, some[0] + example
 
 
 def _grouped(kind: str, messages: pd.Series) -> Iterator[dict[str, Any]]:

@@ -4,8 +4,8 @@
 ratio of cash or the volatility of one return, is NaN.
 """
 
-from math import nan, sqrt
-from typing import NamedTuple
+from math import expm1, nan, sqrt
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -83,7 +83,7 @@ def money_weighted(paid: np.ndarray, years: np.ndarray, final: float, guess: flo
     for reach in 2.0 ** np.arange(-10, 9):
         for end in (middle - reach, middle + reach):
             if surplus(middle) * surplus(end) < 0 or surplus(middle) == 0:
-                return float(np.expm1(brentq(surplus, middle, end, xtol=1e-14)))
+                return expm1(cast(float, brentq(surplus, middle, end, xtol=1e-14)))
     return -1.0 if final == 0 else nan
 
 

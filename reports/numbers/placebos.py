@@ -19,10 +19,11 @@ def placebos_of(design: pd.DataFrame) -> dict[str, pd.Index]:
     """For each real run that has any, the names of its placebos."""
     if "placebo" not in design:
         return {}
-    fake, alike = is_placebo(design), design.drop(columns="placebo").map(repr)
-    groups = alike.groupby(list(alike.columns), sort=False).groups.values()
-    families = ((names[~fake[names].to_numpy()], names[fake[names].to_numpy()]) for names in groups)
-    return {real[0]: rest for real, rest in families if len(real) and len(rest)}
+    fake, terms = is_placebo(design), design.drop(columns="placebo").map(repr)
+    families = (
+        rows for _, rows in fake.groupby([column for _, column in terms.items()], sort=False)
+    )
+    return {str(x.idxmin()): x.loc[x].index for x in families if 0 < x.sum() < len(x)}
 
 
 def standings(design: pd.DataFrame, summary: pd.DataFrame, aims: Mapping[str, str]) -> pd.DataFrame:

@@ -96,8 +96,8 @@ def _slowest_dates(totals: pd.DataFrame) -> pd.DatetimeIndex:
     """Every date, unless an indicator comes less often, such as monthly: then those of its news."""
     news = totals.diff() != 0
     counts = news.sum()
-    slow = counts[(counts > FEWEST_ROWS) & (counts < len(totals) / 2)]
-    return pd.DatetimeIndex(totals.index[news[slow.idxmin()]] if len(slow) else totals.index)
+    slow = counts.loc[(counts > FEWEST_ROWS) & (counts < len(totals) / 2)]
+    return pd.DatetimeIndex((totals.loc[news[slow.idxmin()]] if len(slow) else totals).index)
 
 
 def _independent(design: pd.DataFrame) -> pd.DataFrame:

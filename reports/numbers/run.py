@@ -63,7 +63,8 @@ class RunNumbers:
         groups = {"Assets": (held, shares, gains.by_asset())}
         if run.market.classes is not None:
             members = class_members(run.market)
-            groups["Classes"] = (held @ members, members.T @ shares, gains.by_asset() @ members)
+            parts = pd.Series(gains.by_asset() @ members)
+            groups["Classes"] = (held @ members, pd.DataFrame(members.T @ shares), parts)
         net, short = held.to_numpy().sum(axis=1), held.to_numpy().clip(max=0).sum(axis=1)
         gross, sides = Track(run.market, dates, run.gross_returns.to_numpy()), gains.sides()
         traded, paid = _trading(run)
@@ -110,7 +111,8 @@ def _account(run: Run) -> pd.DataFrame | None:
 def largest_parts(parts: pd.Series) -> pd.Series:
     """The greatest in size, from the highest to the lowest, then the sum of the others."""
     kept = largest(parts.to_frame(), parts.abs()).iloc[:, 0]
-    return pd.concat([kept.iloc[:MOST_ROWS].sort_values(ascending=False), kept.iloc[MOST_ROWS:]])
+    order = np.argsort(-kept.to_numpy()[:MOST_ROWS], kind="stable")
+    return kept.iloc[np.r_[order, len(order) : len(kept)]]
 
 
 def largest(table: pd.DataFrame, sizes: pd.Series) -> pd.DataFrame:

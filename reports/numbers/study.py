@@ -172,11 +172,11 @@ class StudyNumbers:
 
     @property
     def benchmark_is_short(self) -> bool:
-        """Whether it lacks more than a holiday at either end of the strategies' dates."""
+        """Whether it starts later or ends sooner than the strategies, by a period and a week."""
         if self.benchmark is None:
             return False
-        lacking = abs(self.longest.dates[[0, -1]] - self.benchmark.dates[[0, -1]])
-        return lacking.max().days > 7
+        lacking = self.longest.dates.to_numpy()[[0, -1]] - self.benchmark.dates.to_numpy()[[0, -1]]
+        return abs(lacking / np.timedelta64(1, "D")).max() > 7 + 365 / self.benchmark.periods
 
     @property
     def references(self) -> dict[str, str]:
@@ -206,12 +206,10 @@ class StudyNumbers:
     def evidence(self) -> Evidence | None:
         """The tests of the Sharpe ratio, of the measure that ranks, and of every aim.
 
-        A run that ended early, bankrupt or emptied, would cut all the others short.
+        A bankrupt run takes no part, since it would cut all the others short.
         """
-        lasted = (self.table["status"] != "bankrupt") & (
-            self.table["end"] == self.table["end"].max()
-        )
-        tracks = {name: self.tracks[name] for name in self.table.index[lasted]}
+        solvent = self.table.loc[self.table["status"] != "bankrupt"].index
+        tracks = {name: self.tracks[name] for name in solvent}
         leading = (USUAL, self.rank)
         measures = {key: key in leading for key in (*leading, *self.aims.values())}
         return weigh(tracks, self._index, self.baseline, measures, self.trials)

@@ -26,7 +26,7 @@ def alarms(study: StudyNumbers) -> Iterator[Alarm]:
         yield Alarm(who, sentence, "warnings")
     if len(study.incidents) and len(rows := study.incidents.query("kind == 'overfitted'")):
         who = (
-            f"{counted(rows['count'].sum(), 'decision')} of {some_of(rows['strategy'].unique(), 3)}"
+            f"{counted(sum(rows['count']), 'decision')} of {some_of(rows['strategy'].unique(), 3)}"
         )
         yield Alarm("Overfitted", f"{who} had no finite optimum.", "incidents")
     for _, messages in study.market.findings.groupby("kind", sort=False)["message"]:
@@ -35,6 +35,8 @@ def alarms(study: StudyNumbers) -> Iterator[Alarm]:
     if len(study.longest.dates) < 0.9 * study.longest.periods:
         returns = counted(len(study.longest.returns), "return")
         yield Alarm("Short", f"Yearly figures are scaled up from only {returns}.", "comparison")
+    if study.benchmark is None and study.market.benchmark is not None:
+        yield Alarm("Benchmark", "It has no return on these dates, and is left out.", "findings")
     if study.benchmark is not None and study.benchmark_is_short:
         first, last = study.benchmark.dates[[0, -1]]
         covers = f"It covers only {first:%Y-%m-%d} to {last:%Y-%m-%d}"

@@ -90,14 +90,14 @@ def _mandate(mandate: Mandate) -> str:
     for name, value in asdict(mandate).items():
         if name in ("class_limits", "exposure_limits"):
             form = ".1%" if name == "class_limits" else ".4g"
-            limits += [f"{group} {_between(*ends, form)}" for group, ends in value.items()]
+            limits += [f"{group} {_between(ends, form)}" for group, ends in value.items()]
         elif isinstance(value, tuple):
-            limits.append(f"{name} {_between(*value, '.1%')}")
+            limits.append(f"{name} {_between(value, '.1%')}")
         elif value != usual[name]:
             limits.append(f"{name.replace('_', ' ')} {_each(value, '{:.1%}').replace('-', '−')}")
     return "; ".join(limits) or "long-only"
 
 
-def _between(least: float, greatest: float, form: str) -> str:
-    ends = {"at least": least, "at most": greatest}
+def _between(limits: tuple[float, ...], form: str) -> str:
+    ends = dict(zip(("at least", "at most"), limits, strict=True))
     return " and ".join(f"{word} {number(x, form)}" for word, x in ends.items() if isfinite(x))

@@ -1,6 +1,6 @@
 """The outcome in plain sentences."""
 
-from collections.abc import Iterator
+from math import isnan, nan
 
 import pandas as pd
 
@@ -11,9 +11,8 @@ from ..numbers.difference import METHODS
 from ..numbers.outcomes import outcomes
 from ..numbers.samples import tally
 from ..numbers.study import StudyNumbers
-from ..words import a_noun, among_placebos, amount, called, counted, noun, p_value
+from ..words import a_noun, amount, called, counted, noun, on_placebos, p_value
 
-MOST_PLACEBO_LINES = 2
 TOO_SHORT = "The run is too short to tell that from luck."
 
 
@@ -31,7 +30,9 @@ def verdict(study: StudyNumbers) -> tuple[str, list[str]]:
         lines = [leader, belief, f"{done} {how}"]
     else:
         lines = [done, how, f"{leader} {belief}"]
-    return lines[0], [line.strip() for line in [*lines[1:], *_on_placebos(study)] if line.strip()]
+    return lines[0], [
+        line.strip() for line in [*lines[1:], *on_placebos(study.placebos)] if line.strip()
+    ]
 
 
 def _on_aims(study: StudyNumbers) -> tuple[str, str]:
@@ -40,15 +41,14 @@ def _on_aims(study: StudyNumbers) -> tuple[str, str]:
         return "", ""
     table = outcomes(study)
     table = table.loc[table.index != study.baseline]
-    if table.empty or study.evidence is None:
+    if "p_corrected" not in table or table["p_corrected"].isna().all():
         return "", ""
     met = table.loc[table["done"] == "yes"]
     if len(table) == 1:
         name, row = str(table.index[0]), table.iloc[0]
-        figures = f"{amount(row.get('ours'), row['aim'])} against "
-        figures += f"{amount(row.get('theirs'), row['aim'])} for {study.baseline}"
-        better = row.get("difference", 0) * sign(row["aim"]) > 0 and row["done"] != "no, bankrupt"
-        did = "did" if len(met) else "may have done" if better else "did not do"
+        figures = f"{amount(row['ours'], row['aim'])} against "
+        figures += f"{amount(row['theirs'], row['aim'])} for {study.baseline}"
+        did = {"yes": "did", "could be luck": "may have done"}.get(row["done"], "did not do")
         belief = _on_pair(study, row["aim"], name, study.baseline)
         return f"{name} {did} its job: {a_noun(row['aim'])} of {figures}.", belief
     gains = [
@@ -86,7 +86,7 @@ def _on_leader(study: StudyNumbers) -> tuple[str, str]:
 def _alone(study: StudyNumbers, name: str, headline: str) -> tuple[str, str]:
     """One strategy: against the benchmark if that has the measure, and else by its interval."""
     rank, index = study.rank, study.tracks[name].benchmark
-    if index is not None and pd.notna(theirs := index.measures().get(rank)):
+    if index is not None and not isnan(theirs := index.measures().get(rank, nan)):
         rival = study.benchmark_name
         whom = "the benchmark" if rival == "benchmark" else f"the benchmark, {rival}"
         if study.benchmark_is_short:
@@ -100,7 +100,9 @@ def _alone(study: StudyNumbers, name: str, headline: str) -> tuple[str, str]:
     belief = f"Its 95% confidence interval runs from {amount(low, rank)} to {amount(high, rank)}"
     if sign(rank) > 0:
         belief += (
-            ", so there is no evidence that it is not 0" if low <= 0 <= high else ", clear of 0"
+            ", so there is no evidence that it differs from 0"
+            if low <= 0 <= high
+            else ", clear of 0"
         )
     return f"{headline}.", f"{belief}."
 
@@ -129,29 +131,12 @@ def _on_benchmark(study: StudyNumbers) -> str:
     if findings.empty:
         return ""
     other = called(study.benchmark_name)
-    counts = {side: int((findings == side).sum()) for side in ("better", "worse")}
+    counts = {side: list(findings).count(side) for side in ("better", "worse")}
     clear = [f"{n:,} {'is' if n == 1 else 'are'} {side}" for side, n in counts.items() if n]
     if not clear:
         return f"Against {other} there is no evidence of a difference for any strategy."
     tested = counted(len(findings), "strategy", "strategies")
     return f"Of {tested} tested against {other}, {' and '.join(clear)} beyond luck."
-
-
-def _on_placebos(study: StudyNumbers) -> Iterator[str]:
-    table = study.placebos
-    if table.empty:
-        return
-    users = table.loc[table["finding"] != "ignores them"]
-    if users.empty:
-        yield "No strategy makes use of the signals that its placebos scrambled."
-    elif len(users) > MOST_PLACEBO_LINES:
-        passed = int((users["finding"] == "better").sum())
-        yield (
-            f"{passed:,} of {len(users):,} runs beat their placebos at the 5% level, as one in "
-            "twenty would by luck."
-        )
-    else:
-        yield from (among_placebos(str(name), row) for name, row in users.iterrows())
 
 
 def _across_samples(study: StudyNumbers, samples: pd.DataFrame, leader: str) -> tuple[str, str]:

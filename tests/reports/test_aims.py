@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from rollfolio.cli import digest
 from rollfolio.data import InputError, Market
 from rollfolio.engine import backtest, compare
 from rollfolio.reports import difference, summary, table
@@ -113,8 +114,8 @@ def test_a_choice_is_shown_as_spells(rich):
 def test_warnings_of_a_kind_are_told_once():
     said = {f"{n} of 9 decisions failed. The first: no.": [f"s{n}"] for n in range(5)}
     assert list(alike(said | {"A fee looks odd.": [*"abcde"]}, 5)) == [
-        ("All", "For one, s0: 0 of 9 decisions failed. The first: no."),
-        ("All", "A fee looks odd."),
+        ("Every strategy", "0 of 9 decisions failed. The first: no. (Shown for s0.)"),
+        ("Every strategy", "A fee looks odd."),
     ]
 
 
@@ -122,3 +123,21 @@ def test_a_clean_run_has_no_alarm_and_a_warning_is_on_top(plain, words):
     run = replace(plain["1/N"], warnings=("Half of it stayed in <cash>.",))
     assert "Half of it stayed in <cash>." in words(run).partition("Did each")[0]
     assert "Warnings" not in words(plain)
+
+
+def test_a_benchmark_that_ended_before_the_run_is_no_aim(words):
+    base = random_market()
+    market = Market(base.prices, benchmark=base.benchmark.iloc[:50])
+    text = words(backtest(market, holding("tracking_error", A0=1), window=100))
+    assert "has a Sharpe ratio of" in text
+    assert "It has no return on these dates" in text
+
+
+def test_the_terminal_tells_of_placebos_warnings_and_the_owners_return(rich, capsys):
+    runs = {**rich, "1/N": replace(rich["1/N"], warnings=("It was odd.",))}
+    digest.show(replace(rich, _runs=runs), "volatility")
+    said = capsys.readouterr()
+    assert "Money-weighted" in said.out
+    assert "of its 2 placebos in information ratio" in said.out
+    assert "placebo=" not in said.out
+    assert "1/N: It was odd." in said.err

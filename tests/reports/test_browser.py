@@ -82,6 +82,13 @@ def test_dates_and_values_reach_the_chart_unchanged(page, unruly):
     assert values == pytest.approx(list(run.value), rel=1e-7)
 
 
+def test_flows_shorts_and_placebos_draw_and_open_on_a_challenger(visit, rich):
+    with visit(write_html, rich) as page:
+        assert page.evaluate(UNDRAWN) == []
+        for panel in ("account", "exposure", "active_weights", "placebo_spread"):
+            assert page.get_attribute(f"#{panel} [data-view]:visible", "data-view") == "130/30"
+
+
 def test_tabs_switch_together(page):
     page.click("#cost_levels button[value=Sharpe]")
     assert settled(page).text_content("#cost_levels .chart:visible .ytitle") == "Sharpe"

@@ -6,7 +6,7 @@ import pytest
 
 from rollfolio.data import InputError, Market, sample_market
 from rollfolio.engine import backtest
-from rollfolio.reports import summary
+from rollfolio.reports import figure, summary
 from rollfolio.reports import table as reported
 from rollfolio.reports.numbers.measures import episodes
 from rollfolio.strategies import EqualWeight, InverseVolatility
@@ -108,6 +108,8 @@ def test_yearly_figures_follow_the_calendar(dates):
     steps = 0.2 * np.sqrt(np.diff(years)) * (-1) ** np.arange(len(years) - 1)
     market = Market(pd.Series(np.r_[1, np.cumprod(1 + steps)], dates), cash_rate=0.05)
     assert held(market)["volatility"] == pytest.approx(0.2, rel=2e-3)
+    line = figure(backtest(market, EqualWeight(), "once", 0, 0), "rolling_volatility").data[0].y
+    assert line == pytest.approx(0.2, rel=0.02)
     in_cash = backtest(market, lambda window: {}, window=0)
     assert summary(in_cash)["cagr"].item() == pytest.approx(0.05, abs=1e-9)
 

@@ -30,7 +30,7 @@ def _lead(study: StudyNumbers) -> str:
         measures = some_of(map(noun, evidence.differences.index.unique("measure")), 7)
         sentences.append(f"They allow for all {evidence.comparisons:,} comparisons, of {measures}.")
     if left_out := study.table.index.difference(evidence.of("sharpe").index).tolist():
-        sentences.append(f"Left out as ended early or without risk: {some_of(left_out)}.")
+        sentences.append(f"Left out as bankrupt or without risk: {some_of(left_out)}.")
     if evidence.selection and evidence.selection.ranks is not None:
         chance = probability(evidence.selection.ranks)
         reading = "often misleads" if chance >= 0.25 else "usually holds up"
@@ -60,10 +60,10 @@ def placebos(study: StudyNumbers) -> View | None:
 
 @SECTION.panel("Where the real run falls", "A pale dot a placebo.", switch="strategy", half=True)
 def placebo_spread(study: StudyNumbers) -> View:
-    rows = study.placebos.head(MOST_PAIRED).iterrows()
+    rows = study.placebos.head(MOST_PAIRED).to_dict("index")
     return {
-        str(name): _among(study.placebo_values[str(name)], row["ours"], row["aim"])
-        for name, row in rows
+        name: _among(study.placebo_values[name], row["ours"], row["aim"])
+        for name, row in rows.items()
         if row["finding"] != "ignores them"
     }
 
@@ -169,9 +169,10 @@ def _pairs(evidence: Evidence, measure: str) -> Table | None:
     if not 2 < len(names) <= MOST_PAIRED:
         return None
     rows = evidence.between(measure)
-    tint = rows["finding"].map({"better": 0.7, "worse": -0.7})
+    tint = 0.7 * rows["finding"].eq("better") - 0.7 * rows["finding"].eq("worse")
     p, shade = (
-        x.unstack().reindex(index=names, columns=list(names)) for x in (rows["p_corrected"], tint)
+        pd.DataFrame(x.unstack()).reindex(index=names, columns=list(names))
+        for x in (rows["p_corrected"], tint)
     )
     return Table(p, ".3f", shade, numbered=True)
 

@@ -3,11 +3,11 @@
 import calendar
 from collections.abc import Callable, Mapping
 from functools import partial
-from math import sqrt
 
 import numpy as np
 import pandas as pd
 
+from ...numbers import rolling
 from ...numbers.calendar import by_period
 from ...numbers.measures import FLAT
 from ...numbers.run import RunNumbers
@@ -63,13 +63,7 @@ def return_and_risk(study: StudyNumbers) -> View | None:
 
 @SECTION.panel("Rolling Sharpe ratio", partial(about_rolling, span=_sharpe_years), half=True)
 def rolling_sharpe(study: StudyNumbers) -> View:
-    lines = {}
-    for name, track in study.net.items():
-        rows = max(2, round(_sharpe_years(study) * track.periods))
-        window = pd.Series(track.excess, track.dates[1:]).rolling(rows)
-        # A rolling variance keeps a trace of rows long gone, so look at the range for flatness.
-        spread = window.std().where(window.max() - window.min() > FLAT)
-        lines[name] = (window.mean() / spread * sqrt(track.periods)).iloc[rows - 1 :]
+    lines = {name: rolling.sharpe(x, _sharpe_years(study)) for name, x in study.net.items()}
     return drawing.through_time(study, lines, axis(format=".2f"))
 
 

@@ -1,11 +1,9 @@
 """How much each strategy could lose, where its risk came from, and whether it saw that coming."""
 
-from math import sqrt
-
 import numpy as np
 import pandas as pd
 
-from ...numbers import measures
+from ...numbers import measures, rolling
 from ...numbers.forecasts import accuracy
 from ...numbers.run import MOST_ROWS
 from ...numbers.study import StudyNumbers
@@ -34,10 +32,7 @@ def drawdown(study: StudyNumbers) -> View:
 
 @SECTION.panel("Rolling volatility", about_rolling, half=True)
 def rolling_volatility(study: StudyNumbers) -> View:
-    lines = {}
-    for name, track in study.net.items():
-        window = track.series.rolling(max(2, round(rolling_years(study) * track.periods)))
-        lines[name] = pd.Series(window.std()).dropna() * sqrt(track.periods)
+    lines = {name: rolling.volatility(x, rolling_years(study)) for name, x in study.net.items()}
     return drawing.through_time(study, lines, axis(format=".1%", rangemode="tozero"), height=240)
 
 
