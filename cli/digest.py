@@ -11,6 +11,7 @@ from . import terminal
 if TYPE_CHECKING:
     import pandas as pd
 
+    from ..data import Market
     from ..engine import Study
 
 MOST_ROWS = 25
@@ -20,24 +21,29 @@ MOST_REMARKS = 10
 def show(study: Study, rank_by: str | None = None) -> None:
     """The main measures, then the placebos and the warnings. Reads each run once."""
     from ..reports.numbers import aims, incidents, placebos, summary
-    from ..reports.words import on_placebos
+    from ..reports.numbers.run import account
+    from ..reports.words import on_account, on_placebos
 
     design = study.design.loc[list(summary.named(study))]
     real = design.loc[~placebos.is_placebo(design)].drop(columns="placebo", errors="ignore")
-    rows, aim, warnings = {}, {}, defaultdict(list)
+    rows, aim, ends, accounts, warnings = {}, {}, [], [], defaultdict(list)
     for name, run in study.items():
         rows[name] = summary.measure(run)
         if name in real.index:
             aim[name] = aims.aim_of(run)
+            ends += run.accounts.index[[0, -1]].tolist()
+            if len(real) <= MOST_REMARKS and (money := account(run)) is not None:
+                accounts.append(on_account(name, money, rows[name]["money_weighted_return"]))
             for sentence in run.warnings:
                 warnings[sentence].append(name)
     table = summary.as_table(rows)
     aims.check_rank(rank_by, study.market.benchmark is not None)
     terminal.say()
+    terminal.say(_span(study.market, min(ends), max(ends)))
     rank = rank_by or aims.shared_aim(aim.values())
     _comparison(table.loc[real.index], real, rank, in_order=rank_by is not None)
     terminal.say()
-    for sentence in on_placebos(placebos.standings(design, table, aim)):
+    for sentence in [*accounts, *on_placebos(placebos.standings(design, table, aim))]:
         terminal.say(sentence)
     remarks = list(incidents.alike(warnings, len(real)))
     for who, sentence in remarks[:MOST_REMARKS]:
@@ -51,6 +57,20 @@ def show_failures(study: Study) -> None:
         terminal.complain(f"{name} is missing. {why}")
     if (more := len(study.failures) - MOST_REMARKS) > 0:
         terminal.complain(f"{more} more runs are missing; the report lists them.")
+
+
+def _span(market: Market, first: pd.Timestamp, last: pd.Timestamp) -> str:
+    """The dates that the figures cover, and what the benchmark did on them."""
+    from ..reports.numbers.track import Track
+    from ..reports.words import called
+
+    span = f"From {first:%Y-%m-%d} to {last:%Y-%m-%d}, after costs."
+    if (index := Track.idle(market, first, last).benchmark) is None:
+        return span
+    name, (start, end) = called(str(getattr(market.benchmark, "name", ""))), index.dates[[0, -1]]
+    own = "" if (start, end) == (first, last) else f" from {start:%Y-%m-%d} to {end:%Y-%m-%d}"
+    figures = "{cagr:.1%} a year, at a volatility of {volatility:.1%}".format(**index.measures())
+    return f"{span} For comparison, {name}{own} made {figures}."
 
 
 def _comparison(summary: pd.DataFrame, design: pd.DataFrame, rank: str, in_order: bool) -> None:

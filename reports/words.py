@@ -51,6 +51,18 @@ def called(name: str) -> str:
     return "the benchmark" if name == "benchmark" else name
 
 
+def on_account(name: str, account: pd.DataFrame, money_weighted: float) -> str:
+    """What a run's owner put in and got, from its last ``paid_in`` and ``value``."""
+    paid, value = account[["paid_in", "value"]].to_numpy()[-1].tolist()
+    form = ",.0f" if max(abs(paid), value) >= 1000 else ",.2f"
+    rate = f"a money-weighted {amount(money_weighted, 'money_weighted_return')} a year"
+    if (account["paid_in"].diff() < 0).any():
+        way = "in than out" if paid > 0 else "out than in"
+        net = f"{number(abs(paid), form)} more was paid {way}"
+        return f"With {name}, {net}, and {number(value, form)} is left: {rate}."
+    return f"With {name}, {number(paid, form)} paid in became {number(value, form)}: {rate}."
+
+
 def on_placebos(standings: pd.DataFrame) -> list[str]:
     """A sentence for each run that reads a signal, or one for them all if they are many."""
     if standings.empty:

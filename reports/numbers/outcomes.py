@@ -38,7 +38,7 @@ def _tested(study: StudyNumbers, name: str, aim: str) -> dict[str, Any]:
         row = _gaps(pd.Series(ours.to_dict() | matched.measures()), theirs, aim)
     else:
         return {}
-    row = {"aim": aim, "against": rival, **row}
+    row = {"aim": aim, "against": "baseline" if rival == study.baseline else "benchmark", **row}
     if ours["status"] == "bankrupt":
         return row | {"done": "no, bankrupt"}
     if evidence and (aim, name, rival) in evidence.differences.index:
@@ -60,7 +60,7 @@ def _across_samples(study: StudyNumbers, name: str, aim: str) -> dict[str, Any]:
     wins = tally(
         study.samples.loc[pd.IndexSlice[:, [name, study.baseline]], :], aim, study.baseline
     )
-    return {"aim": aim, "against": study.baseline, **gaps, "wins": wins.at[name, "wins"]}
+    return {"aim": aim, "against": "baseline", **gaps, "wins": wins.at[name, "wins"]}
 
 
 def _gaps(ours: pd.Series, theirs: pd.Series, aim: str) -> dict[str, Any]:

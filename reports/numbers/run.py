@@ -83,7 +83,7 @@ class RunNumbers:
             sources=pd.Series({side: x[-1] for side, x in sides.items()} | dict(gains.by_source())),
             sides=pd.DataFrame(sides, dates),
             exposure=pd.DataFrame({"long": net - short, "short": short}, held.index),
-            account=_account(run),
+            account=account(run),
             active=active(run, gains),
             forecasts=forecasts(run, gross),
         )
@@ -103,7 +103,7 @@ def _trading(run: Run) -> tuple[np.ndarray, np.ndarray]:
     return traded[1:], paid[1:]
 
 
-def _account(run: Run) -> pd.DataFrame | None:
+def account(run: Run) -> pd.DataFrame | None:
     paid_in = run.settings.capital + run.flows.cumsum()
     return pd.DataFrame({"value": run.value, "paid_in": paid_in}) if run.flows.any() else None
 

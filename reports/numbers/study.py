@@ -153,10 +153,8 @@ class StudyNumbers:
 
     @cached_property
     def longest(self) -> Track:
-        """No return at all, from the first decision of any variant to the last row of any."""
-        first, last = self.table["start"].min(), self.table["end"].max()
-        dates = pd.DatetimeIndex(self.market.prices.loc[first:last].index)
-        return Track(self.market, dates, np.zeros(len(dates) - 1))
+        """The dates from the first decision of any variant to the last row of any."""
+        return Track.idle(self.market, min(self.table["start"]), max(self.table["end"]))
 
     @property
     def benchmark(self) -> Track | None:

@@ -29,6 +29,12 @@ class Track:
     def of(cls, run: Run) -> Track:
         return cls(run.market, pd.DatetimeIndex(run.accounts.index), run.returns.to_numpy())
 
+    @classmethod
+    def idle(cls, market: Market, first: pd.Timestamp, last: pd.Timestamp) -> Track:
+        """No return at all, on each of the market's rows from one date to another."""
+        dates = pd.DatetimeIndex(market.prices.loc[first:last].index)
+        return cls(market, dates, np.zeros(len(dates) - 1))
+
     @cached_property
     def _rows(self) -> np.ndarray:
         return self.market.dates.to_numpy().searchsorted(self.dates.to_numpy())

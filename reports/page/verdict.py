@@ -11,7 +11,7 @@ from ..numbers.difference import METHODS
 from ..numbers.outcomes import outcomes
 from ..numbers.samples import tally
 from ..numbers.study import StudyNumbers
-from ..words import a_noun, amount, called, counted, noun, on_placebos, p_value
+from ..words import a_noun, amount, called, counted, noun, on_account, on_placebos, p_value
 
 TOO_SHORT = "The run is too short to tell that from luck."
 
@@ -30,6 +30,11 @@ def verdict(study: StudyNumbers) -> tuple[str, list[str]]:
         lines = [leader, belief, f"{done} {how}"]
     else:
         lines = [done, how, f"{leader} {belief}"]
+    name, run = next(iter(study.drawn.items()))
+    if run.account is not None and study.samples is None:
+        lines.insert(
+            2, on_account(name, run.account, study.table.at[name, "money_weighted_return"])
+        )
     return lines[0], [
         line.strip() for line in [*lines[1:], *on_placebos(study.placebos)] if line.strip()
     ]
@@ -99,11 +104,7 @@ def _alone(study: StudyNumbers, name: str, headline: str) -> tuple[str, str]:
     low, high = study.evidence.of(rank).loc[name, ["low", "high"]]
     belief = f"Its 95% confidence interval runs from {amount(low, rank)} to {amount(high, rank)}"
     if sign(rank) > 0:
-        belief += (
-            ", so there is no evidence that it differs from 0"
-            if low <= 0 <= high
-            else ", clear of 0"
-        )
+        belief += ", so it could well be 0" if low <= 0 <= high else ", clear of 0"
     return f"{headline}.", f"{belief}."
 
 

@@ -9,7 +9,7 @@ import pytest
 from rollfolio.cli import digest
 from rollfolio.data import InputError, Market
 from rollfolio.engine import backtest, compare
-from rollfolio.reports import difference, summary, table
+from rollfolio.reports import difference, figure, summary, table
 from rollfolio.reports.numbers.incidents import alike
 from rollfolio.reports.numbers.placebos import standings
 from rollfolio.strategies import EqualWeight
@@ -65,6 +65,23 @@ def test_a_shared_aim_orders_the_page(trackers, words):
     assert list(comparison.columns[:2]) == ["tracking_error", "tracking_difference"]
     assert "close has the lowest tracking error" in words(trackers)
     assert table(trackers, "aims")["done"].tolist() == ["yes", "yes", "sets the bar"]
+
+
+def test_a_trackers_difference_is_shown_through_time(trackers):
+    returns = trackers["close"].returns
+    index = trackers.market.benchmark.pct_change()[returns.index]
+    ours, its = ((1 + x).groupby(x.index.year).prod() for x in (returns, index))
+    assert table(trackers, "relative_years").loc["close"].tolist() == pytest.approx(
+        list(ours - its)
+    )
+    line = next(x for x in figure(trackers, "relative_growth").data if x.name == "close")
+    assert line.y[-1] == pytest.approx(ours.prod() / its.prod() - 1)
+
+
+def test_a_saver_is_told_what_the_money_became(words):
+    run = backtest(random_market(), EqualWeight(), window=0, capital=1000, flows=100)
+    paid = 1000 + run.flows.sum()
+    assert f"{paid:,.0f} paid in became {run.value.iloc[-1]:,.0f}" in words(run)
 
 
 def test_rank_by_orders_the_page(mixed, words):
@@ -137,7 +154,9 @@ def test_the_terminal_tells_of_placebos_warnings_and_the_owners_return(rich, cap
     runs = {**rich, "1/N": replace(rich["1/N"], warnings=("It was odd.",))}
     digest.show(replace(rich, _runs=runs), "volatility")
     said = capsys.readouterr()
+    assert f"From {rich['1/N'].value.index[0]:%Y-%m-%d}" in said.out
     assert "Money-weighted" in said.out
+    assert "paid in became" in said.out
     assert "of its 2 placebos in information ratio" in said.out
     assert "placebo=" not in said.out
     assert "1/N: It was odd." in said.err

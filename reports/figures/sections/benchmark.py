@@ -19,8 +19,6 @@ def _beside(study: StudyNumbers) -> dict[str, tuple[Track, Track]]:
     """Those that are judged by the benchmark, each beside it on the same periods."""
     judged = [name for name in study.drawn if {study.rank, study.aims[name]} & set(RELATIVE)]
     tracks = {name: study.tracks[name] for name in judged}
-    return {}
-    tracks = {name: study.tracks[name] for name in study.drawn}
     return {
         name: (t.on(t.benchmark.dates), t.benchmark) for name, t in tracks.items() if t.benchmark
     }

@@ -82,7 +82,13 @@ def _steps(setting: pd.Series) -> tuple[np.ndarray, dict[str, object]]:
     """Evenly spaced places for an axis's values: numbers ascending, words as they were given."""
     setting = setting.infer_objects()
     places, levels = pd.factorize(setting, sort=setting.dtype.kind in "iuf")
-    labels = [drawing.text(f"{v:.6g}" if isinstance(v, float) else v, 18) for v in levels]
+    labels = [drawing.text(_level(value), 18) for value in levels]
     named = {"labelalias": {str(place): label for place, label in enumerate(labels)}}
     ticks = {"tick0": 0, "dtick": -(-len(labels) // MOST_TICKS), "range": [-0.5, len(labels) - 0.5]}
     return places, axis(str(setting.name), "d", zeroline=False, **named, **ticks)
+
+
+def _level(value: object) -> object:
+    if not isinstance(value, float):
+        return value
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:.6g}"

@@ -21,8 +21,13 @@ MOST_BOXES = 30
 
 def _about_aims(study: StudyNumbers) -> str:
     if study.samples is not None:
-        return "Medians over the samples."
-    return "By its own aim. “Yes” means beyond luck, after allowing for every test on this page."
+        return f"Medians over the samples. The baseline is {study.baseline}."
+    rivals = [
+        f"The {role.lower()} is {name}."
+        for role, name in study.references.items()
+        if name != "benchmark"
+    ]
+    return " ".join([*rivals, "“Yes” means beyond luck, allowing for every test on this page."])
 
 
 @SECTION.panel("Did each do its job?", _about_aims)
