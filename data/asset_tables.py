@@ -35,6 +35,7 @@ def features(
         if len(table) > 1:
             last = standing.iloc[-1].dropna().index.intersection(prices.columns)
             remarks.findings += _check_ends(table.loc[:, last], prices.loc[:, last], what)
+            remarks.notes += () if lag else _after_the_close(table, prices, what)
         tables[name] = _changes(standing, prices, 0 if _is_constant(feature) else lag)
     return tables
 
@@ -216,6 +217,18 @@ def _check_ends(table: pd.DataFrame, prices: pd.DataFrame, what: str) -> Iterato
             "The last values stand in from then on."
         )
         yield Finding("not covered", None, date, message)
+
+
+def _after_the_close(table: pd.DataFrame, prices: pd.DataFrame, what: str) -> Iterator[str]:
+    """Monthly values dated by the calendar, as pandas does, miss a month that ends on a weekend."""
+    dates, rows = pd.DatetimeIndex(table.index), pd.DatetimeIndex(prices.index)
+    late = dates[(dates > rows[0]) & (dates < rows[-1]) & ~dates.isin(rows)]
+    if len(late) and dates.is_month_end.all():
+        yield (
+            f"{what} is dated after the month's last row of prices in {len(late)} of its "
+            f"{len(dates)} months, first on {late[0]:%Y-%m-%d}. A decision on that row sees the "
+            "values before. If they were known at that close, date them by it."
+        )
 
 
 def _day_numbers(table: pd.DataFrame) -> np.ndarray:

@@ -31,6 +31,17 @@ def test_a_row_counts_from_its_date_until_the_next():
         assert (kinds(market), market.notes) == ([], ())
 
 
+def test_month_ends_that_miss_the_last_close_are_noted():
+    prices = table("2024-02-26", A=range(1, 61), B=range(61, 121))
+    scores = dated({"2024-01-31": [1, 2], "2024-02-29": [3, 4], "2024-03-31": [5, 6]})
+    market = Market(prices, features={"score": scores})
+    assert market.features["score"].loc["2024-03-29"].tolist() == [3, 4]
+    assert "in 1 of its 3 months, first on 2024-03-31" in market.notes[0]
+    on_time = scores.rename({pd.Timestamp("2024-03-31"): pd.Timestamp("2024-03-29")})
+    assert Market(prices, features={"score": on_time}).notes == ()
+    assert Market(prices, features={"score": scores}, feature_lag=1).notes == ()
+
+
 def test_filings_on_different_days_add_up():
     filed = dated({"2024-01-04": [1, nan], "2024-01-05": [nan, 2], "2024-01-09": [3, nan]})
     market = Market(PRICES, features={"book": filed})
