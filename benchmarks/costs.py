@@ -40,7 +40,7 @@ def rows(options: Options) -> Iterator[Row]:
 
 def _forecasts(prices: pd.DataFrame) -> pd.DataFrame:
     """A yearly return from −5% to 5%, by the rank of the last year's."""
-    return (prices.pct_change(252).iloc[252::STEP].rank(axis=1, pct=True) - 0.5) / 10
+    return (prices.pct_change(252).iloc[::STEP].rank(axis=1, pct=True) - 0.5).fillna(0) / 10
 
 
 def ours(prices: pd.DataFrame, impact: float) -> Job:

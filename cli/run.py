@@ -20,11 +20,8 @@ if TYPE_CHECKING:
     from ..engine.studies.plan import Plan
 
 DEMO = [
-    *("equal-weight", "inverse-volatility", "markowitz", "satisficing", "lower-l1", "kernel"),
-    *(
-        "sparse",
-        "information-ratio",
-    ),
+    *("equal-weight", "inverse-volatility", "markowitz", "satisficing", "lower-l1"),
+    *("kernel", "sparse", "information-ratio"),
     "robust-tracker:max_names=8,turnover_penalty=costs",
 ]
 

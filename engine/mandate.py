@@ -7,7 +7,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, cast
 
-from ..data.errors import InputError, suggest
+from ..data.errors import InputError, option, suggest
 from ..data.market import Market
 from ..data.parameters import check_number
 from .per_asset import PerAsset, by_asset, check_per_asset, entries
@@ -93,8 +93,10 @@ class Mandate:
             if name not in market.features:
                 advice = suggest(name, market.features) if market.features else "Pass features."
                 raise InputError(f"exposure_limits: there is no feature {name!r}. {advice}")
-        if self.max_active is not None and market.benchmark_weights is None:
-            raise InputError("max_active needs the benchmark's weights. Pass benchmark_weights.")
+        if self.max_active is not None and market.weight_table is None:
+            raise InputError(
+                f"max_active needs the benchmark's weights. Pass {option('benchmark_weights')}."
+            )
 
     def _check_net(self) -> None:
         if self.net_range is None:

@@ -54,7 +54,8 @@ class Polytope:
         if len(kinks) == 2:
             kinks = [np.minimum(*kinks), np.maximum(*kinks)]
         ends = np.array([self.lower, *kinks, self.upper]).T
-        asset, piece = (ends[:, :-1] < ends[:, 1:]).nonzero()
+        # A holding that was just bought up to a bound lies a rounding error away from it.
+        asset, piece = (ends[:, :-1] + 1e-14 < ends[:, 1:]).nonzero()
         left, right = ends[asset, piece], ends[asset, piece + 1]
         anchor = np.minimum(np.maximum(start[asset], left), right)
 

@@ -52,15 +52,15 @@ def expected_returns(forecast: Forecast, window: Window) -> np.ndarray:
 def doubt(forecast: Forecast, expected: np.ndarray, risk: Risk, window: Window) -> str:
     """A warning about forecasts too large to be yearly returns. At the outset they are refused."""
     views = np.abs(expected[np.abs(expected) > 0])
-    if forecast in tuple(ESTIMATES) or not len(views) or (usual := float(np.median(views))) < 0.45:
+    if forecast in tuple(ESTIMATES) or not len(views) or (usual := float(np.median(views))) < 0.3:
         return ""
     volatility = float(np.sqrt(np.median(risk.variances()) * window.periods_per_year))
     advice = "Give yearly returns as fractions, such as 0.05: divide percent by 100, scale scores."
-    # A short window's own means, made yearly, are about this large by chance.
-    chance = volatility * np.sqrt(window.periods_per_year / len(window.values))
-    if usual < 1.5 * max(volatility, chance):
+    # A function may give a short window's own means, which made yearly are this large by chance.
+    chance = volatility * np.sqrt(window.periods_per_year / len(window.values)) * callable(forecast)
+    if usual < max(volatility, 1.5 * chance):
         return ""
-    if usual > max(1.0, 3 * chance) and window.state is None:
+    if usual > max(1.0, 1.5 * volatility, 3 * chance) and window.state is None:
         raise InputError(
             f"The forecasts look like percent: a usual one is {usual:.3g}, which would be "
             f"{percent(usual)} a year. {advice}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...data.errors import InputError, some_of
+from ...data.errors import InputError, option, some_of
 from ...data.market import Market
 from ...data.parameters import check_number
 from ...engine.allocation import Allocation
@@ -68,7 +68,9 @@ class MeanVariance:
     def check(self, market: Market, mandate: Mandate) -> None:
         check_forecast(self.forecast, market)
         if self.active and market.weight_table is None:
-            raise InputError("active=True needs the benchmark's weights. Pass benchmark_weights.")
+            raise InputError(
+                f"active=True needs the benchmark's weights. Pass {option('benchmark_weights')}."
+            )
         prepare_covariance(self.covariance, market, mandate)
 
     def rows_needed(self, periods_per_year: float) -> int:

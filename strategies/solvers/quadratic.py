@@ -6,6 +6,7 @@ import numpy as np
 
 from .blocks import in_blocks
 from .point import Point
+from .pricing import FEASIBLE
 from .problem import Problem, Solution, guessed_multipliers
 from .rounds import in_rounds
 
@@ -36,13 +37,14 @@ def solve(problem: Problem, guess: Solution | None = None, *, nearby: bool = Fal
 def _by_own_routes(point: Point, was_dense: bool) -> Solution | None:
     limits, piecewise = point.problem.limits, point.problem.impact is None
     if piecewise and not was_dense:
-        found = _attempt(in_rounds, point, DENSE)
+        found = _attempt(in_rounds, point, DENSE, 12)
         if isinstance(found, Solution) or (found is None and not limits.feasible()):
             return found
-        point = found or point
+        # Multipliers that still price a limit as passed would mislead the next route.
+        point = found if found and found.prices.breach <= FEASIBLE else point
     found = _attempt(in_blocks, point)
     if found is None and piecewise and limits.feasible():
-        found = _attempt(in_rounds, point, TOO_DENSE)
+        found = _attempt(in_rounds, point, TOO_DENSE, 300)
     return found if isinstance(found, Solution) else None
 
 

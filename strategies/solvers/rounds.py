@@ -15,19 +15,18 @@ from .risk import Risk, typical
 
 # So many purchases, and so many sales, may begin in a round: twice as many as did in the last.
 FEWEST_ENTRANTS, MOST_ENTRANTS = 12, 64
-ROUNDS = 300
 # The price of passing a limit, beside the slopes. It starts low, since its rounding error reaches
 # the multipliers, and rises only if some limit is worth more.
 PENALTIES = (1e4, 1e7, 1e10)
 
 
-def in_rounds(point: Point, most_under_way: float) -> Solution | Point | None:
-    """The solution; or the point at which too many moves were under way; or None for a failure."""
+def in_rounds(point: Point, most_under_way: int, most_rounds: int) -> Solution | Point | None:
+    """The solution; or the point at which it became too much work; or None for a failure."""
     moves, penalties = point.moves, list(PENALTIES)
     chosen, entrants = np.zeros(len(point.d), bool), 2 * FEWEST_ENTRANTS
     if len(moves.start) > 3 * FEWEST_ENTRANTS:  # Fewer assets all fit in one round.
         entrants = FEWEST_ENTRANTS
-    for _ in range(ROUNDS):
+    for _ in range(most_rounds):
         under_way = moves.under_way(point.d)
         if np.count_nonzero(under_way) > most_under_way:
             return point
@@ -48,9 +47,9 @@ def in_rounds(point: Point, most_under_way: float) -> Solution | Point | None:
             return None
         if moved.any():  # If not, the multipliers are ambiguous until more moves pin them down.
             chosen[:] = False
-            began = int(np.count_nonzero(moved & ~under_way))
-            entrants = min(max(2 * began, FEWEST_ENTRANTS), MOST_ENTRANTS)
-    return None
+        began = int(np.count_nonzero((point.d != last.d) & ~under_way))
+        entrants = min(max(2 * began, FEWEST_ENTRANTS), MOST_ENTRANTS)
+    return point
 
 
 def _step(point: Point, working: np.ndarray, penalty: float) -> tuple[Point, float]:

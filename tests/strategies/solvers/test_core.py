@@ -113,3 +113,13 @@ def test_a_gain_without_risk_or_limit_is_unbounded():
     free = replace(problem(0).limits, lower=np.full(N, -np.inf), upper=np.full(N, np.inf))
     free, returns = replace(free, max_gross=np.inf, trade_budget=np.inf), random_returns(10, N)
     assert solve(Problem(Sampled(returns), free, returns.mean(axis=0))).status == "unbounded"
+
+
+def test_holdings_a_rounding_error_from_their_bounds_cost_no_rounds(monkeypatch):
+    posed = replace(problem(0), rates=np.full(N, 1e-5))
+    held = solve(posed).x * (1 - 2e-16) + 1e-19
+    monkeypatch.setattr(quadratic, "in_blocks", None)
+    limits = replace(posed.limits, held=held)
+    moves, _ = replace(posed, limits=limits).moves(None)
+    assert (moves.high - moves.low).min() > 1e-9
+    assert solve(replace(posed, limits=limits)).route == "rounds"
