@@ -1,7 +1,7 @@
 """The benchmark's weights ψ: given once or by date, equal, the market's, or estimated."""
 
 from collections.abc import Hashable, Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from ...engine.limits import percent
 from ...engine.window import Window
 from ..requirements import benchmark_returns
 
-Given = Mapping[Hashable, float] | pd.Series | pd.DataFrame | str | None
+Given = Mapping[Hashable, float] | pd.Series | pd.DataFrame | Literal["equal"] | None
 
 
 class Target(NamedTuple):

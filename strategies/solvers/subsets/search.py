@@ -13,6 +13,8 @@ PATIENCE = 25  # Swaps in a row that may promise a gain and bring none.
 MOST_SWAPS = 200
 # With so few assets and so many nodes, the tree finds the optimum sooner than more searching would.
 SMALL, AMPLE_NODES = 32, 10_000
+# With so few, no limits and a diagonal this large, it needs no search, and none is compiled.
+TINY, STRONG = 24, 0.1
 
 
 def search(
@@ -30,6 +32,8 @@ def search(
     brief = problem.size <= SMALL and effort.nodes >= AMPLE_NODES
     held, signed = leading(problem, problem.limits.held), problem.limits.lower < 0
     start = held[problem.limits.held[held] != 0]
+    if brief and problem.size <= TINY and problem.limits.plain and problem.diagonal.min() > STRONG:
+        regressions, guesses = [], [*guesses, problem.centre]
     found = [
         tabu_search(gram, pull, signed, problem.max_names, start, seed)
         for gram, pull in islice(regressions, 1 if brief else None)
