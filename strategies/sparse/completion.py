@@ -37,7 +37,7 @@ LEAST_VARIANCE = 1e-9
 BATCH = 64
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclass(eq=False, repr=False)
 class Completion(Risk):
     """A completed covariance V, held as the sparse factor of its inverse.
 
@@ -106,14 +106,15 @@ class Completion(Risk):
     def inverse(self, working: np.ndarray, added: np.ndarray) -> Inverse:
         """With D = diag(added), it is V⁻¹(V⁻¹ + D⁻¹)⁻¹D⁻¹, whose factor has no fill either."""
         pattern, places, G = self.graph.pattern, self.graph.places[working], self.Q.copy()
+        n, F = len(self.shrinkage), self.factor
         G[pattern[0][places + 1] - 1] += 1 / added
-        triangular.factorise(*pattern, G, np.ones(len(self.shrinkage), bool))
+        triangular.factorise(*pattern, G, np.ones(n, bool))
 
         def solve(columns: np.ndarray) -> np.ndarray:
-            y, z = np.zeros((2, columns.shape[1], len(self.shrinkage)))
+            y, z = np.zeros((2, columns.shape[1], n))
             y[:, places] = columns.T / added
             triangular.solve(*pattern, G, y)
-            triangular.multiply(*pattern, self.factor, y, z)
+            triangular.multiply(*pattern, F, y, z)
             return z[:, places].T
 
         return solve
