@@ -197,7 +197,7 @@ def bars(parts: pd.Series) -> Figure | None:
     trace |= {"hoverinfo": "x+y", "constraintext": "none", "textfont": {"size": 11}}
     ends = np.array([values.min(initial=0), values.max(initial=0)])
     x = axis(
-        format=",.2%", showgrid=True, range=(ends + 0.2 * np.ptp(ends) * np.sign(ends)).tolist()
+        format=",.2%", showgrid=True, range=(ends + 0.35 * np.ptp(ends) * np.sign(ends)).tolist()
     )
     layout = {"height": rows_height(len(values)), "hovermode": "closest"}
     return figure([trace], x, names_axis(parts.index), **layout)

@@ -27,7 +27,7 @@ def _about_aims(study: StudyNumbers) -> str:
         for role, name in study.references.items()
         if name != "benchmark"
     ]
-    return " ".join([*rivals, "“Yes” means beyond luck, allowing for every test on this page."])
+    return " ".join([*rivals, "“Yes” means beyond luck, allowing for all the comparisons made."])
 
 
 @SECTION.panel("Did each do its job?", _about_aims)
