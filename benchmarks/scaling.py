@@ -10,7 +10,7 @@ from .datasets import made_up_prices
 from .harness import Options, Row, growth, measure
 
 WINDOW = 252
-SCHEDULES = {"EqualWeight": "weekly", "Markowitz": 21, "LowerL1": 21}
+SCHEDULES = {"EqualWeight": "weekly", "Markowitz": 21, "LowerL1": 21, "MeanVariance": 21}
 
 Curves = dict[str, dict[int, float]]  # By strategy, the seconds at each size.
 
@@ -61,6 +61,11 @@ def _run(name: str, size: dict[str, int]) -> Callable[[], int]:
     from rollfolio.data import Market
     from rollfolio.engine import backtest
 
-    market = Market(made_up_prices(WINDOW + size["days"], size["assets"]))
-    strategy, rebalance = getattr(strategies, name)(), SCHEDULES[name]
-    return lambda: len(backtest(market, strategy, rebalance, WINDOW, cost_bps=10).decisions)
+    prices, terms = made_up_prices(WINDOW + size["days"], size["assets"]), {"cost_bps": 10}
+    market, strategy = Market(prices), getattr(strategies, name)()
+    if name == "MeanVariance":  # A 130/30 book on the factor model, with impact and deposits.
+        market = Market(prices, volumes=0 * prices + 5e7)
+        strategy = strategies.MeanVariance("shrunk", covariance="factor")
+        book = {"min_weight": -0.02, "max_weight": 0.03 + 1 / size["assets"], "max_gross": 1.6}
+        terms |= {"mandate": book, "impact": 1.0, "capital": 1e8, "flows": 1e6}
+    return lambda: len(backtest(market, strategy, SCHEDULES[name], WINDOW, **terms).decisions)

@@ -33,10 +33,22 @@ def rows(options: Options) -> Iterator[Row]:
     yield Row(f"{job} and its summary, two jobs", parallel, "one job", serial)
     memory = f"{(serial.peak_mb - small.peak_mb) / (many - few) * 1024:+.0f} kB of memory a run"
     yield growth(f"{job}, one job", serial, small, f"{many // few} times the runs", memory)
+    tuned, variants = (measure(_tuning, options, together) for together in (True, False))
+    yield Row("Tuned over 8 minimum-variance variants", tuned, "the 8 runs alone", variants)
 
 
 def _middle(measured: Sequence[Measurement]) -> Measurement:
     return sorted(measured, key=lambda one: one.seconds)[len(measured) // 2]
+
+
+def _tuning(options: Options, together: bool) -> Callable[[], object]:
+    import rollfolio as rf
+
+    market = rf.Market(standard_panel(options).iloc[:, : 50 if options.quick else None])
+    axes = {"window": [252, 378, 504, 756], "covariance": ["sample", "ewma"]}
+    variants = rf.Grid(rf.Markowitz(), **axes)
+    strategy = rf.Tuned(variants) if together else variants
+    return lambda: len(rf.compare(market, {"min-var": strategy}, cost_bps=10))
 
 
 def grid(options: Options, runs: int, jobs: int) -> Callable[[], tuple[float, str]]:

@@ -14,7 +14,8 @@ from .datasets import standard_panel
 from .harness import Options, Row, measure
 
 WINDOW, STEP = 756, 21
-REPEATS = {"Minimum variance": 51, "Lower-L1": 7}  # Some seconds in all.
+WINDOWS = {"Minimum variance": 100, "Lower-L1": 25}  # Some minutes of skfolio's.
+REPEATS = {"Minimum variance": 31, "Lower-L1": 21}  # Some seconds in all.
 Job = Callable[[], np.ndarray]  # It returns the weights, decisions × assets.
 
 
@@ -36,7 +37,7 @@ def rows(options: Options) -> Iterator[Row]:
         ],
     }
     for model, contenders in peers.items():
-        yield from _against(contenders, prices, model)
+        yield from _against(contenders, prices.iloc[: 1 + WINDOW + STEP * WINDOWS[model]], model)
     # With so few assets a solve takes less time than the engine's own work on a decision.
     yield from _against([("a DAQP loop", daqp)], prices.iloc[:, :20], "Minimum variance")
 

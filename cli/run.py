@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
@@ -55,6 +56,8 @@ def demo(
     """
     request = replace(
         request,
+        # Most of a first run is compiling, which two processes share.
+        top={"jobs": min(os.cpu_count() or 1, 2), **request.top},
         data={SAMPLE_DATA: True},
         settings={"rebalance": "monthly", "cost_bps": 10},
         strategies=assembly.from_flags(DEMO, request),
