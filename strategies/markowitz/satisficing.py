@@ -7,6 +7,7 @@ import numpy as np
 from ...data.errors import some_of
 from ...data.market import Market
 from ...engine.allocation import Allocation
+from ...engine.answers import DUST
 from ...engine.errors import Infeasible
 from ...engine.limits import percent
 from ...engine.mandate import Mandate
@@ -88,7 +89,7 @@ class Satisficing:
                 "Give max_gross or a finite min_weight, or lower level."
             )
         status = require_solved(peak.solution, window, limits)
-        if (left_out := constant & (peak.x == 0)).any():
+        if (left_out := constant & (np.abs(peak.x) < DUST)).any():
             notes.append(f"Left out as constant: {some_of(window.assets[left_out])}.")
         warning = caveat(peak.solution) or ("" if limits is allowed else SURE_GAIN)
         variance = max(0.0, float(peak.x @ (risk @ peak.x)))
