@@ -238,7 +238,7 @@ class Source:
             features |= found
         return features
 
-    def _volumes(self, prices: pd.DataFrame) -> pd.DataFrame | None:
+    def _volumes(self, prices: pd.DataFrame) -> pd.DataFrame | pd.Series | None:
         if self.volumes is None:
             return None
         name = str(self.volumes).removeprefix("@")
@@ -249,7 +249,7 @@ class Source:
                 "Volumes in shares need prices, which returns lack. Give them in money."
             )
 
-        def read(path: Path, shares: bool = False, **hints: Any) -> pd.DataFrame:
+        def read(path: Path, shares: bool = False, **hints: Any) -> pd.DataFrame | pd.Series:
             return data.read_volumes(path, prices if shares else None, **hints)
 
         return self._read(read, name)

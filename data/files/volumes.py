@@ -1,5 +1,6 @@
 """Money traded, by date and asset."""
 
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 
@@ -8,21 +9,28 @@ import pandas as pd
 
 from ..calendar import last_known
 from ..errors import InputError, option, some_of
+from ..frames import Table, as_pandas
 from ..names import folded, respelled
 from .dated.fields import choose_columns
 from .dated.folders import read_dated
 from .dated.panel import Column, Panel
 from .dated.series import mid_prices
+from .grids.containers import only_file
+from .lists.entries import entries, some
+from .lists.finding import find_list, has_dates, open_list
+from .lists.listing import Listing
 from .reading import Hint, Hints, Reading
 from .vocabulary import words
 
+LISTED = (*words.MONEY_TRADED, *words.VOLUME, *words.MEAN_VOLUME)
+SAY_MONEY = "money (FILE:money=true)"
 ABBREVIATIONS = {r"(\d) ?k$": r"\1e3", r"(\d) ?m$": r"\1e6", r"(\d) ?b$": r"\1e9"}
 
 
 def read_volumes(
-    path: str | Path, prices: pd.DataFrame | None = None, *, money: bool = False, **hints: Hint
-) -> pd.DataFrame:
-    """The money traded in each row, dates × assets.
+    path: str | Path, prices: Table | None = None, *, money: bool = False, **hints: Hint
+) -> pd.DataFrame | pd.Series:
+    """The money traded in each row: dates × assets, or a constant each from a list without dates.
 
     Where an asset has several fields, that is its column of turnover, or else its volume times
     its unadjusted close. So the path may be that of the prices. Any other table is taken as money,
@@ -30,19 +38,48 @@ def read_volumes(
 
     Args:
         prices: If the file counts shares and has no closes, the prices to multiply them by.
-        money: Such a file holds money, so there is nothing to warn of.
+        money: The volumes are money already, as those of cryptocurrencies often are.
         hints: Those of ``read_table``.
     """
     if money and prices is not None:
         raise InputError("Volumes are either money or shares. Leave out money, or the prices.")
-    take = partial(_money_traded, prices=prices, declared=money)
-    table, reading = read_dated(path, Hints.of(hints), take)
+    checked, prices = Hints.of(hints), as_pandas(prices)
+    try:
+        table, reading = read_dated(
+            path, checked, partial(_money_traded, prices=prices, declared=money)
+        )
+    except InputError:
+        if not (listing := _list_at(path, checked)):
+            raise
+        return _constants(listing, prices, money)
     for row, column in np.argwhere(table.to_numpy() < 0)[:1]:
         raise reading.error(
             f"the volume of {table.columns[column]} is negative on {table.index[row]:%Y-%m-%d}. "
             "Correct it."
         )
     return reading.account_for(table)
+
+
+def _list_at(path: str | Path, hints: Hints) -> Listing | None:
+    with suppress(InputError):
+        listing = find_list(*open_list(only_file(path, hints), hints, LISTED), LISTED)
+        named = words.best(listing.labels, words.ASSET) or hints.asset_column is not None
+        return listing if named and not has_dates(listing) else None
+
+
+def _constants(listing: Listing, prices: pd.DataFrame | None, money: bool) -> pd.Series:
+    listing = some(entries(listing))
+    reading, column = listing.reading, listing.value_column(LISTED)
+    label = listing.labels[column]
+    if prices is not None:
+        raise reading.error("a list without dates must give money, not shares. Multiply it out.")
+    if not (money or words.says(label, words.MONEY_TRADED)):
+        reading.doubt(
+            f"Took {label} as money traded. If it is, set {SAY_MONEY}. If it counts shares, "
+            "multiply it by the prices."
+        )
+    amounts = pd.Series(listing.amounts(column) * words.multiple(label), name="volume")
+    return reading.account_for(listing.by_asset(amounts))
 
 
 def _money_traded(panel: Panel, prices: pd.DataFrame | None, declared: bool) -> pd.DataFrame:
@@ -57,16 +94,21 @@ def _money_traded(panel: Panel, prices: pd.DataFrame | None, declared: bool) -> 
         is_money = words.says(taken[0].label, words.MONEY_TRADED) and panel.has_fields
         money, shares = (taken, []) if is_money else ([], taken)
     stated = _amounts(panel, money) if money else None
+    if declared and stated is None:
+        return _amounts(panel, shares)
     if not shares or not closes:
         if stated is None:
-            amounts = _amounts(panel, shares)
-            return amounts if declared else _at_prices(amounts, prices, panel)
+            return _at_prices(_amounts(panel, shares), prices, panel)
     else:
         product = _amounts(panel, shares) * mid_prices(panel.table(closes), panel)
         # A turnover far below that is a rate, or in thousands or millions that its name omits.
         if stated is None or not (stated / product).median().median() > 0.5:
             reading.notes.append(f"Took {shares[0].label!r} times {closes[0].label!r}.")
             _doubt_product(shares[0].label, closes[0].label, reading)
+            if coins := [name for name in product.columns.tolist() if words.COIN.fullmatch(name)]:
+                reading.doubt(
+                    f"The volumes of {some_of(coins)} may be money already. If so, set {SAY_MONEY}."
+                )
             return product
     reading.notes.append(f"Took {money[0].label!r} as the money traded.")
     return stated
@@ -110,6 +152,6 @@ def _at_prices(counts: pd.DataFrame, prices: pd.DataFrame | None, panel: Panel) 
         panel.reading.doubt(
             "Took the volumes as money traded, since no close is beside them, but they are whole "
             "numbers. If they count shares, give the prices too (FILE:shares=true). If not, set "
-            "money (FILE:money=true)."
+            f"{SAY_MONEY}."
         )
     return counts

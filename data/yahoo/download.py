@@ -79,10 +79,12 @@ def _ask(symbol: str, session: object, repair: bool) -> History:
         except YFTickerMissingError:
             raise _why_missing(symbol) from None
         facts = ticker.get_history_metadata()
-        return _history(bars, facts["currency"] or "", facts["exchangeTimezoneName"])
+        in_money = facts.get("instrumentType") == "CRYPTOCURRENCY"
+        return _history(bars, facts["currency"] or "", facts["exchangeTimezoneName"], in_money)
 
 
-def _history(bars: pd.DataFrame, currency: str, zone: str) -> History:
+def _history(bars: pd.DataFrame, currency: str, zone: str, in_money: bool) -> History:
+    """``in_money`` says that the volumes count the currency, and not shares."""
     # Dropping the zone keeps the exchange's own dates. UTC would move Asia's back a day.
     dates = pd.DatetimeIndex(bars.index).tz_localize(None).normalize().as_unit("us")
     through = yesterday(zone)
@@ -93,7 +95,9 @@ def _history(bars: pd.DataFrame, currency: str, zone: str) -> History:
     if priced.index[-1] < bars.index[-1]:  # The latest close can be blank for some hours.
         through = priced.index[-1]
     closes = priced["Adj Close"].astype(float).rename(None)
-    volumes = (priced["Volume"] * priced["Close"]).astype(float)  # Splits cancel out.
+    volumes = (priced["Volume"] * (1 if in_money else priced["Close"])).astype(
+        float
+    )  # Splits cancel out.
     mended = int(priced["Repaired?"].eq(True).sum()) if "Repaired?" in priced else 0
     return History(closes, currency, zone, through, volumes, mended).in_whole_units()
 

@@ -186,6 +186,7 @@ def test_a_mutated_file_is_read_or_refused_in_one_line(study):
     rng, read = random.Random(0), 0
     keys = [*TOP, "use", "grid", *(key for keys in KEYS.values() for key in keys)]
     for _ in range(500):
+        study.unlink()  # Writing over a file waits for the disk.
         study.write_text(mutated(text.splitlines(), keys, rng), encoding="utf-8")
         try:
             request = read_study(study)

@@ -38,7 +38,7 @@ def chart(symbol, currency, zone, closes):
         "symbol": symbol,
         "currency": currency,
         "exchangeTimezoneName": zone,
-        "instrumentType": "EQUITY",
+        "instrumentType": "CRYPTOCURRENCY" if symbol.endswith("-USD") else "EQUITY",
         "validRanges": ["1d", "max"],
         "priceHint": 2,
     }
@@ -103,6 +103,11 @@ def yahoo(tmp_path, monkeypatch):
 def a_day_passes(monkeypatch):
     later = cache.yesterday(TOKYO) + pd.Timedelta(days=1)
     monkeypatch.setattr(cache, "yesterday", lambda zone: later)
+
+
+def test_a_coins_volume_is_money_already(yahoo):
+    yahoo.listed["BTC-USD"] = ("USD", "UTC", MARCH)
+    assert fetch_volumes(["AAA", "BTC-USD"]).iloc[0].tolist() == [200 * 200, 200]
 
 
 def test_adjusted_closes_with_both_ends_included():

@@ -100,6 +100,8 @@ VOLUME = ranked(
     """成交量 成交股數 거래량 wolumen (dly|mth)vol cshtr[dm] sharestraded tottrdqty ttltradgvol
     totaltradedquantity adj(usted|ustment)?volume""",
 )
+MEAN_VOLUME = ranked(r"adt?v\d*d? (avg|average|mean|median)(daily)?vol(ume)?\d*d?")
+COIN = re.compile(rf"\w+-({CURRENCIES})", re.I)  # Yahoo counts the volume of BTC-USD in dollars.
 OFTEN_IN_LOTS = ranked("成交量")
 MONEY_TRADED = ranked(
     """売買代金 成交[额額] 成交金[额額] 거래대금 (dollar|quote|money)volume turnovervalue tottrdval

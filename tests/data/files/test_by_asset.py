@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 
 from rollfolio.data import (
@@ -113,12 +114,30 @@ def test_a_product_that_may_not_be_the_money_traded_warns(header, doubt, save):
         read_volumes(save(f"{header}\n2024-03-14,20,100\n"))
 
 
+def test_a_coins_volume_may_be_money_already(save):
+    path = save("Date,Close,Volume\n2024-03-14,20,100\n", "BTC-USD.csv")
+    with pytest.warns(DataWarning, match="BTC-USD may be money already"):
+        read_volumes(path)
+    assert values(read_volumes(path, money=True)) == {"BTC-USD": [100]}
+
+
+def test_a_list_gives_constant_volumes(save):
+    text = "ticker,name,{}\nA,Alder,2\nB,Birch,3.5\n"
+    assert read_volumes(save(text.format("Turnover (mn)"))).to_dict() == {"A": 2e6, "B": 3.5e6}
+    assert read_volumes(save(text.format("adv")), money=True).to_dict() == {"A": 2, "B": 3.5}
+    with pytest.warns(DataWarning, match="Took adv as money"):
+        read_volumes(save(text.format("adv")))
+    with pytest.raises(InputError, match="must give money"):
+        read_volumes(save(text.format("adv")), pd.DataFrame())
+
+
 def test_volumes_that_may_count_shares(save):
     path = save("date,ticker,volume\n2024-03-14,1001,100\n2024-03-15,1001,200\n")
     with pytest.warns(DataWarning, match="If they count shares"):
         assert values(read_volumes(path)) == {"1001": [100, 200]}
     prices = pd.DataFrame({"1001.T": [2.0, 3.0]}, pd.date_range("2024-03-14", periods=2))
-    assert values(read_volumes(path, prices)) == {"1001": [200, 600]}
+    for given in (prices, pa.table(prices.reset_index())):
+        assert values(read_volumes(path, given)) == {"1001": [200, 600]}
     with pytest.raises(InputError, match="volume of A is negative on 2024-03-14"):
         read_volumes(save("date,A\n2024-03-14,-1\n"))
 
