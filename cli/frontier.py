@@ -59,7 +59,7 @@ def frontier(
     settings = request.checked_settings()
     market = request.market.subset(end=settings.end)
     held = weights_of(holdings, cash, request, market)
-    for slip in slips(engine.Settings(mandate=settings.mandate)):
+    for slip in slips(engine.Settings(mandate=settings.mandate), market):
         terminal.warn(slip)
     if held is None and settings.mandate.max_turnover is not None:
         terminal.warn("max_turnover limits nothing without --holdings: a first purchase is exempt.")

@@ -291,7 +291,7 @@ class Simulation:
                 if journal.eventful
                 else ()
             ),
-            *surprises.slips(setup.settings),
+            *surprises.slips(setup.settings, setup.market),
             *surprises.late_start(setup.settings, tape.dates, setup.history, ledger.first),
             *surprises.out_of_reach(setup.settings, tape.dates, self._rows),
         ]

@@ -9,7 +9,10 @@ import numpy as np
 import pandas as pd
 
 from ..data.errors import option, some_of
+from ..data.market import Market
 from .clock import first_row
+from .limits import INVESTED
+from .liquidity import volume_setting
 from .mandate import Mandate
 from .per_asset import entries
 from .settings import Settings, dated_flows
@@ -102,8 +105,8 @@ def out_of_reach(settings: Settings, dates: pd.DatetimeIndex, rows: list[int]) -
             yield f"No flow is dated from start to the last row, on {last}, so none is made."
 
 
-def slips(settings: Settings) -> Iterator[str]:
-    """The settings that seem to be in another unit than their own."""
+def slips(settings: Settings, market: Market) -> Iterator[str]:
+    """The settings that seem to be in another unit than their own, or to lack their partner."""
     if limits := [f"{name} of {limit:g}" for name, limit in _too_wide(settings.mandate)]:
         yield f"A limit looks like percent: {some_of(limits)}. Limits are fractions: 0.1 for 10%."
     for name in ("fee", "min_fee"):
@@ -117,11 +120,30 @@ def slips(settings: Settings) -> Iterator[str]:
             )
     if settings.impact >= ABSURD:
         yield f"impact is {settings.impact:g}, but it is no number of basis points. 1 is usual."
+    if (name := volume_setting(settings)) and _is_a_drop(settings, market):
+        yield f"{name} has no effect at a capital of 1. Set capital to the size of the account."
+    mandate = settings.mandate
+    if not mandate.allows_shorts and _greatest_net(mandate) < (mandate.max_gross or 0) < ABSURD:
+        yield (
+            f"max_gross of {mandate.max_gross:g} is out of reach, since nothing may be sold short. "
+            "Give a negative min_weight, or a larger net to borrow."
+        )
+
+
+def _is_a_drop(settings: Settings, market: Market) -> bool:
+    """Whether the capital was left as it is, beside volumes in real money."""
+    if settings.capital != 1 or settings.flows or market.volumes is None:
+        return False
+    return bool(market.volumes.mean().median() > 1000)
+
+
+def _greatest_net(mandate: Mandate) -> float:
+    return (mandate.net_range or INVESTED)[1]
 
 
 def _too_wide(mandate: Mandate) -> Iterator[tuple[str, float]]:
     """The limits that are wider than any portfolio of the mandate could use."""
-    net, gross = (mandate.net_range or (1.0, 1.0))[1], mandate.max_gross or math.inf
+    net, gross = _greatest_net(mandate), mandate.max_gross or math.inf
     reach = min(gross if mandate.allows_shorts else min(gross, net), ABSURD - 1)
     limits = [
         *(("max_weight", limit) for limit in set(entries(mandate.max_weight))),

@@ -43,7 +43,7 @@ def allocate(
     today = Today(Setup.of(market, as_strategy(strategy), settings))
     held = None if holdings is None else amounts("holdings", holdings, market.assets)
     allocation = today.decide(held)
-    surprises.announce(filter(None, [allocation.warning, *surprises.slips(settings)]))
+    surprises.announce(filter(None, [allocation.warning, *surprises.slips(settings, market)]))
     return allocation
 
 

@@ -88,7 +88,7 @@ def orders(
         "warning": " ".join(notes),
         "unpriced": assets[~priced & ((held != 0) | (targets != 0))].tolist(),
     }
-    surprises.announce([*notes, *surprises.slips(settings)])
+    surprises.announce([*notes, *surprises.slips(settings, market)])
     return table
 
 
