@@ -5,12 +5,12 @@ import numpy as np
 from .broker import value_after_costs
 from .settings import Settings
 from .tape import Tape
-from .terms import NOISE, Charges, Terms
+from .terms import CHARGES, NOISE, Charges, Terms
 from .trades import Batch, Reason
 
-ACCOUNTS = (
-    *("value", "cash", "costs", "borrowing"),
-    *("commission", "fee", "impact", "financing", "management", "interest", "flows"),
+# Programs may count on the places of the first four.
+ACCOUNTS = tuple(
+    dict.fromkeys(("value", "cash", "costs", "borrowing", *CHARGES, "interest", "flows"))
 )
 
 
@@ -101,7 +101,7 @@ class Ledger:
     def columns(self) -> dict[str, np.ndarray]:
         """The accounts so far. Nobody loses more than everything."""
         books = {name: each[self.first : self.row + 1] for name, each in self.accounts.items()}
-        costs = books["commission"] + books["fee"] + books["impact"]
+        costs = np.sum([books[kind] for kind in Charges._fields], axis=0)
         return books | {"value": np.maximum(books["value"], 0), "costs": costs}
 
     def _settle(self, batch: Batch, bill: float) -> None:

@@ -15,9 +15,8 @@ from . import notebook
 from .allocation import Chart
 from .replay import replay
 from .settings import Settings
+from .terms import CHARGES
 from .threads import one_thread
-
-CHARGES = ("commission", "fee", "impact", "borrowing", "financing", "management")
 
 Table = TypeVar("Table", pd.DataFrame, pd.Series)
 

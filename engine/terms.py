@@ -35,6 +35,10 @@ class Charges(NamedTuple):
         return self.commission + self.fee + self.impact
 
 
+# The accounts of all that a run pays: on its orders, and by the calendar.
+CHARGES = (*Charges._fields, "borrowing", "financing", "management")
+
+
 @dataclass(frozen=True, eq=False)
 class Terms:
     """The settings of the same names, over a market's assets.
@@ -92,16 +96,20 @@ class Terms:
 
     def cost(self, values: np.ndarray, sent: np.ndarray) -> float:
         """The sum of the same. An order that is ``sent`` pays its fee even if its value is 0."""
+        return float(np.add.reduce(self._total(values, sent)))
+
+    def bills(self, values: np.ndarray) -> np.ndarray:
+        """(n,) the cash that each order takes, or brings if negative."""
+        return values + self._total(values, values != 0)
+
+    def _total(self, values: np.ndarray, sent: np.ndarray) -> np.ndarray:
+        """``charges`` added up. Sizing asks many times a row, so it skips the kinds not in use."""
         paid = self.costs.commissions(values)
         if self.least_fee:
             paid += self._fees(paid) * sent
         if self.most is not None:
             paid += self.costs.impacts(values)
-        return float(paid.sum())
-
-    def bills(self, values: np.ndarray) -> np.ndarray:
-        """(n,) the cash that each order takes, or brings if negative."""
-        return values + self.charges(values).total
+        return paid
 
     def _fees(self, commission: np.ndarray) -> np.ndarray | float:
         return np.maximum(self.fee, self.min_fee - commission) if self.min_fee else self.fee
