@@ -38,29 +38,44 @@ class Day:
 def days(tape: Tape, settings: Settings, decisions: list[int], closed: np.ndarray) -> Iterator[Day]:
     """The busy days from the first decision on. The lag does not count the ``closed`` rows."""
     first, last, deciding = decisions[0], len(tape.dates) - 1, set(decisions)
-    due = _due(decisions, settings.lag or 0, closed)
+    business = np.r_[np.flatnonzero(_business(tape.dates, closed)), last + 1]
+    due = dict(zip(_fills(decisions, settings.lag or 0, closed, business), decisions, strict=True))
     halts, resumptions = tape.halts()
-    flows = _flows(tape.dates, settings, first, due)
+    flows = _flows(tape.dates, settings, first, due, business)
     billing = set()
     if settings.management_fee_bps:
-        billing = set((rebalance_rows(tape.dates, "monthly", first) + 1).tolist())
+        billing = set(_forward(rebalance_rows(tape.dates, "monthly", first) + 1, business))
     for row in sorted(deciding.union(due, halts, resumptions, flows, billing)):
         if first <= row <= last:
             halted, resumed, flow = halts.get(row), resumptions.get(row), flows.get(row, 0.0)
             yield Day(row, halted, resumed, row in deciding, due.get(row), flow, row in billing)
 
 
-def _due(decisions: list[int], lag: int, closed: np.ndarray) -> dict[int, int]:
-    """By the row on which it falls due, each decision's row. On a closed one the order waits."""
+def _business(dates: pd.DatetimeIndex, closed: np.ndarray) -> np.ndarray:
+    """(T,) all rows but the closed weekends. A closed weekday may turn out to begin a halt."""
+    return ~closed | is_weekday(dates) if closed.any() else ~closed
+
+
+def _forward(rows: np.ndarray, business: np.ndarray) -> list[int]:
+    """Each row, or the next of the ``business`` ones, which end in one beyond the market's."""
+    return business.take(business.searchsorted(rows), mode="clip").tolist()
+
+
+def _fills(decisions: list[int], lag: int, closed: np.ndarray, business: np.ndarray) -> list[int]:
+    """The row on which each decision falls due. If that is a closed weekday, its order waits."""
     if not lag:
-        return dict(zip(decisions, decisions, strict=True))
+        return decisions
     passed = np.cumsum(~closed)
-    eves = np.maximum(passed.searchsorted(passed[decisions] + min(lag, len(closed)) - 1), decisions)
-    return dict(zip((eves + 1).tolist(), decisions, strict=True))
+    eves = passed.searchsorted(passed[decisions] + min(lag, len(closed)) - 1)
+    return _forward(np.maximum(eves, decisions) + 1, business)
 
 
 def _flows(
-    dates: pd.DatetimeIndex, settings: Settings, first: int, fills: Iterable[int]
+    dates: pd.DatetimeIndex,
+    settings: Settings,
+    first: int,
+    fills: Iterable[int],
+    business: np.ndarray,
 ) -> dict[int, float]:
     """By row. One amount comes with each fill, and a date moves forward to a row of the run."""
     flows = settings.flows
@@ -68,8 +83,8 @@ def _flows(
         return dict.fromkeys(fills, flows) if flows else {}
     by_row: dict[int, float] = {}
     dated = dated_flows(settings)
-    rows = dates.searchsorted(pd.DatetimeIndex(list(dated))).clip(first)
-    for row, amount in zip(rows.tolist(), dated.values(), strict=True):
+    rows = _forward(dates.searchsorted(pd.DatetimeIndex(list(dated))).clip(first), business)
+    for row, amount in zip(rows, dated.values(), strict=True):
         by_row[row] = by_row.get(row, 0.0) + amount
     return by_row
 
@@ -96,8 +111,7 @@ def decision_rows(
     one, whatever the schedule, which puts a study's runs on the same dates. ``signals`` are the
     strategy's own dates; each counts from the first row on which it could be acted on.
     """
-    # To end a month before a closed weekday, one would have to foresee that no halt begins there.
-    counts = ~closed if isinstance(settings.rebalance, int) else ~closed | is_weekday(dates)
+    counts = ~closed if isinstance(settings.rebalance, int) else _business(dates, closed)
     counts[first : first + 1] |= at_start
     counted = np.flatnonzero(counts)
     dates, first = dates.take(counted), int(counted.searchsorted(first))

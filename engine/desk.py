@@ -216,8 +216,7 @@ class Desk:
         """Spread a change of the cash over everything: by an open order's targets, else ``mix``."""
         self._end_idling()
         if order := self.order:
-            order.targets = self._without_stopped(order.targets)
-            order.open_to, order.blocked, order.share = self._tape.everyone, None, 0.0
+            self._place(order.targets, order.decided, order.reason, order.terms)
         else:
             self._place(mix, self._ledger.row, reason, self._tariff.on(self._ledger.row))
 

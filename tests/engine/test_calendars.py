@@ -153,9 +153,9 @@ OTHER_DAYS = {"coin": ALL_DAYS, "Tel Aviv": ALL_DAYS[~ALL_DAYS.day_of_week.isin(
 SIXTY_THIRTY = {"A": 0.6, "B": 0.3}
 
 
-def assert_same_beside(days, strategy, mandate=None, **settings):
-    both = STOCKS.join(wandering(days[days <= STOCKS.index[-1]], "Z", 1), how="outer")
-    alone = backtest(Market(STOCKS), strategy, cost_bps=10, **settings).value
+def assert_same_beside(days, strategy, mandate=None, stocks=STOCKS, **settings):
+    both = stocks.join(wandering(days[days <= stocks.index[-1]], "Z", 1), how="outer")
+    alone = backtest(Market(stocks), strategy, cost_bps=10, **settings).value
     beside = backtest(Market(both), strategy, cost_bps=10, mandate=mandate, **settings).value
     np.testing.assert_allclose(beside[alone.index[1:]], alone[1:], rtol=1e-12)
 
@@ -176,6 +176,12 @@ def assert_same_beside(days, strategy, mandate=None, **settings):
 )
 def test_fixed_weights_keep_the_calendar_of_their_own_assets(other, settings):
     assert_same_beside(OTHER_DAYS[other], FixedWeights(SIXTY_THIRTY), **settings)
+
+
+@pytest.mark.parametrize("flows", [0.1, {"2021-03-06": -0.5}], ids=str)
+def test_flows_skip_the_weekends_of_a_coin_that_is_never_held(flows):
+    stocks = wandering(WEEKDAYS, "AB")
+    assert_same_beside(ALL_DAYS, FixedWeights(SIXTY_THIRTY), None, stocks, flows=flows, drift=0.05)
 
 
 def test_an_asset_that_the_mandate_bars_does_not_move_the_schedule():

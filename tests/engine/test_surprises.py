@@ -18,6 +18,7 @@ MARKET = random_market()
         ({"mandate": Mandate(max_turnover=20)}, "like percent: max_turnover of 20"),
         ({"mandate": Mandate(class_limits={"X": 15})}, "like percent: the limit on X of 15"),
         ({"mandate": Mandate(-0.1, max_gross=160)}, "like percent: max_gross of 160"),
+        ({"mandate": Mandate(net=1, max_gross=1.6)}, "nothing may be sold short"),
         ({"fee": 0.01}, "For 1% of each trade, write cost_bps=100"),
         ({"fee": 0.001, "capital": 1e5}, "For 0.1% of each trade, write cost_bps=10"),
         ({"min_fee": 5, "capital": 200}, "Set capital"),
@@ -48,6 +49,22 @@ def test_a_clean_run_stays_quiet(settings):
     market = sample_market()
     with warnings.catch_warnings(action="error"):
         assert backtest(market, Markowitz(), start="2019-01-01", **settings).warnings == ()
+
+
+@pytest.mark.parametrize("setting", [{"impact": 1}, {"max_participation": 0.1}])
+@pytest.mark.parametrize(("capital", "count"), [(1, 1), (1e4, 0)])
+def test_liquidity_at_the_default_capital_is_a_slip(setting, capital, count):
+    market = Market(MARKET.prices, volumes=MARKET.prices * 0 + 1e6)
+    said = backtest(market, EqualWeight(), window=20, capital=capital, **setting).warnings
+    assert [("Set capital" in sentence) for sentence in said] == [True] * count
+
+
+def test_a_withdrawal_that_must_wait_is_told_though_a_small_order_was_waiting_already():
+    market = Market(table(A=[1, 1.001, 1, 1, 1], B=[1, nan, nan, 1, 1]))
+    dates = market.dates
+    run = backtest(market, EqualWeight(), dates[:2], 0, 0, flows={dates[2]: -0.8})
+    assert run.accounts["cash"].iloc[2:].tolist() == pytest.approx([-0.4, 0, 0], abs=1e-3)
+    assert "had to wait" in run.warnings[0]
 
 
 @pytest.mark.parametrize(("weight", "count"), [(0.009, 0), (0.02, 1)])
