@@ -1,4 +1,4 @@
-"""Assets without risk, under an objective that divides by risk."""
+"""Assets without risk: how to tell them, and what a ratio does with them."""
 
 import math
 from dataclasses import replace
@@ -7,8 +7,32 @@ import numpy as np
 
 from ..engine.limits import LEEWAY, Limits
 
+# A standard deviation below this is the rounding error of a constant return.
+CONSTANT = 1e-12
+# Prices kept in single precision leave returns this uncertain.
+SINGLE = 1e-6
 # A mean this near the level is the level, but for the rounding of prices in single precision.
 TIE = 1e-9
+
+
+def varying(returns: np.ndarray) -> np.ndarray:
+    """(n,) which columns carry risk. A deposit does not, though its price was rounded.
+
+    Rounding is told from a rate that really moves by how each error is undone by the next.
+    """
+    first = returns[:16]
+    varies = (first.min(axis=0) < -SINGLE) & (first.max(axis=0) > SINGLE)
+    doubtful = returns[:, ~varies]
+    spread, errors = np.ptp(doubtful, axis=0), doubtful - doubtful.mean(axis=0)
+    rounded = (
+        (len(returns) >= 10)
+        & (errors.std(axis=0) < 1e-3)
+        & (doubtful.min(axis=0) * doubtful.max(axis=0) >= 0)
+        & ((errors[1:] * errors[:-1]).sum(axis=0) < 0)
+        & (np.ptp(errors.cumsum(axis=0), axis=0) <= 2.5 * spread)
+    )
+    varies[~varies] = (spread > SINGLE) & ~rounded
+    return varies
 
 
 def without_sure_gains(

@@ -8,7 +8,9 @@ import numpy as np
 from ...data.parameters import check_number
 from ...engine.allocation import Allocation
 from ...engine.window import Window
-from ..requirements import CONSTANT, cash_return, caveat, require_solved
+from ..outcomes import caveat, require_solved
+from ..rates import cash_return
+from ..riskless import CONSTANT
 from ..warm_start import Memory, last_solution
 
 NO_LOSS = (

@@ -10,7 +10,7 @@ from ...engine.allocation import Allocation, Detail
 from ...engine.errors import Infeasible
 from ...engine.window import Window
 from ..projection import within_mandate
-from ..requirements import CONSTANT, varying
+from ..riskless import CONSTANT, varying
 from ..solvers.risk import Risk
 
 

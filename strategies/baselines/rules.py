@@ -21,7 +21,7 @@ from ...engine.per_asset import by_asset
 from ...engine.polytope import UNSTATED
 from ...engine.window import Window
 from ..projection import within_mandate
-from ..requirements import varying
+from ..riskless import varying
 
 
 @dataclass(frozen=True)

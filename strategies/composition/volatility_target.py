@@ -12,7 +12,7 @@ from ...engine.limits import Limits, percent
 from ...engine.polytope import UNSTATED
 from ...engine.strategy import Strategy, as_strategy
 from ...engine.window import Window
-from ..requirements import CONSTANT
+from ..riskless import CONSTANT
 from .parts import Composition, consult, for_part, obeying, reweighted, sentences, unlevered
 
 NOISE = 1e-7  # What a solver leaves of an exposure that it has set to 0.

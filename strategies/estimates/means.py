@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..requirements import CONSTANT
+from ..riskless import CONSTANT
 from ..solvers.moments import mean_of
 
 

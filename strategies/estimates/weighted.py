@@ -7,7 +7,7 @@ import numpy as np
 from ...data.errors import InputError
 from ...data.parameters import check_count, check_number
 from ...engine.window import Window
-from ..requirements import CONSTANT
+from ..riskless import CONSTANT
 from ..solvers.risk import Factored
 from .components import principal_components
 

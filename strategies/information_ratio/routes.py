@@ -8,7 +8,7 @@ import numpy as np
 
 from ...engine.allocation import Status
 from ...engine.limits import Limits
-from ..requirements import FALLBACK
+from ..outcomes import FALLBACK
 from ..solvers.ratio import PROOF
 from ..solvers.subsets.problem import PROOF_GAP, Effort
 from .exact import Optimum

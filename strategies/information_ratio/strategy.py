@@ -19,14 +19,9 @@ from ...engine.errors import Infeasible
 from ...engine.limits import INVESTED, Limits
 from ...engine.mandate import Mandate
 from ...engine.window import Window
-from ..requirements import (
-    benchmark_returns,
-    require_benchmark,
-    require_room,
-    too_few_names,
-    varying,
-)
-from ..riskless import without_sure_gains
+from ..rates import benchmark_returns
+from ..requirements import require_benchmark, require_room, too_few_names
+from ..riskless import varying, without_sure_gains
 from ..solvers.subsets.problem import Effort
 from ..warm_start import Memory, last_solution
 from .problem import Problem, is_simplex, spread

@@ -9,17 +9,10 @@ from ...data.market import Market
 from ...engine.allocation import Allocation
 from ...engine.mandate import Mandate
 from ...engine.window import Window
-from ..requirements import (
-    CONSTANT,
-    benchmark_returns,
-    cash_return,
-    caveat,
-    check_rate,
-    earning,
-    per_period,
-    require_benchmark,
-    require_solved,
-)
+from ..outcomes import caveat, require_solved
+from ..rates import benchmark_returns, cash_return, earning, per_period
+from ..requirements import check_rate, require_benchmark
+from ..riskless import CONSTANT
 from ..solvers.moments import mean_of
 from ..warm_start import Memory, last_solution
 

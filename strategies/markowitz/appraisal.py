@@ -7,7 +7,7 @@ import numpy as np
 
 from ...engine.allocation import Detail
 from ...engine.window import Window
-from ..requirements import CONSTANT
+from ..riskless import CONSTANT
 from ..solvers.risk import Risk
 from .frontier import frontier_chart
 

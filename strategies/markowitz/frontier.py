@@ -26,7 +26,7 @@ from ..estimates.covariance import (
     estimate,
     prepare_covariance,
 )
-from ..requirements import cash_return
+from ..rates import cash_return
 from ..solvers.moments import mean_of
 from ..solvers.problem import Problem
 from ..solvers.risk import Dense, Risk

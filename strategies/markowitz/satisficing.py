@@ -13,16 +13,10 @@ from ...engine.limits import percent
 from ...engine.mandate import Mandate
 from ...engine.window import Window
 from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
-from ..requirements import (
-    cash_return,
-    caveat,
-    check_rate,
-    per_period,
-    require_benchmark,
-    require_solved,
-    varying,
-)
-from ..riskless import without_sure_gains
+from ..outcomes import caveat, require_solved
+from ..rates import cash_return, per_period
+from ..requirements import check_rate, require_benchmark
+from ..riskless import varying, without_sure_gains
 from ..solvers.moments import mean_of
 from ..warm_start import Memory, last_solution
 from .appraisal import OVERFITTED, predictions

@@ -8,7 +8,9 @@ from ...engine.allocation import Allocation
 from ...engine.mandate import Mandate
 from ...engine.window import Window
 from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
-from ..requirements import caveat, check_rate, earning, require_benchmark, require_solved
+from ..outcomes import caveat, require_solved
+from ..rates import earning
+from ..requirements import check_rate, require_benchmark
 from ..solvers.problem import Problem
 from ..warm_start import Memory, last_solution
 from .appraisal import OVERFITTED, is_overfitted, predictions

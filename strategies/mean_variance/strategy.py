@@ -14,7 +14,7 @@ from ...engine.limits import Limits
 from ...engine.mandate import Mandate
 from ...engine.window import Window
 from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
-from ..requirements import caveat, require_solved
+from ..outcomes import caveat, require_solved
 from ..solvers.problem import Problem, Solution
 from ..warm_start import Memory, last_solution
 from .forecasts import Forecast, check_forecast, doubt, expected_returns

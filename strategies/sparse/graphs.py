@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...data.errors import InputError, some_of
 from ...engine.window import Window
-from ..requirements import CONSTANT
+from ..riskless import CONSTANT
 from .chordal import ChordalGraph, band, extend
 from .clustering import cluster
 

@@ -16,7 +16,9 @@ from ...engine.limits import Limits
 from ...engine.mandate import Mandate
 from ...engine.window import Window
 from ..estimates.models import Covariance, check_model
-from ..requirements import caveat, check_rate, earning, require_benchmark, require_solved
+from ..outcomes import caveat, require_solved
+from ..rates import earning
+from ..requirements import check_rate, require_benchmark
 from ..solvers.problem import Problem, Solution
 from ..warm_start import Memory, last_solution
 from .estimator import NO_EFFECT, SETTINGS, Graph, SparseCovariance, checked_graph, without_effect

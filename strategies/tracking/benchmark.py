@@ -12,7 +12,7 @@ from ...data.names import respelled
 from ...engine.errors import Infeasible, SolverFailure
 from ...engine.limits import percent
 from ...engine.window import Window
-from ..requirements import benchmark_returns
+from ..rates import benchmark_returns
 
 Given = Mapping[Hashable, float] | pd.Series | pd.DataFrame | Literal["equal"] | None
 

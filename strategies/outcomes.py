@@ -1,0 +1,49 @@
+"""From a solver's solution to the status, the failure or the warning that a user reads."""
+
+import numpy as np
+
+from ..engine.allocation import Status
+from ..engine.errors import Infeasible
+from ..engine.limits import Limits, percent
+from ..engine.window import Window
+from .rates import cash_return, per_period
+from .solvers.moments import mean_of
+from .solvers.problem import Solution
+
+FALLBACK = "The fast solver could not prove its answer, so Clarabel solved this window."
+RECKLESS = (
+    "The long and short weights add up to over 50 times the portfolio, as happens when assets are "
+    "near duplicates. Give max_gross or a tighter min_weight."
+)
+NOTHING_HELD = "The mandate's net allows holding nothing, and by this objective that is best."
+
+
+def require_solved(
+    solution: Solution, window: Window, limits: Limits, target: float | str | None = None
+) -> Status:
+    """The status of a portfolio found. If there is none, Infeasible says what to change."""
+    if solution.status == "unbounded":
+        raise Infeasible(
+            "In this window some long-short portfolio gains without risk, so that more of it is "
+            "always better. Give max_gross or a finite min_weight."
+        )
+    if solution.status != "infeasible":
+        return solution.status
+    limits.require_feasible()
+    if target is None:
+        raise Infeasible("No portfolio meets the mandate by more than rounding. Relax it.")
+    cash, periods = cash_return(window, limits), window.periods_per_year
+    most = cash + limits.highest(mean_of(window.values) - cash)
+    source = "the benchmark's mean of " if isinstance(target, str) else ""
+    raise Infeasible(
+        f"No portfolio reaches {source}{percent(per_period(target, window) * periods)} a year in "
+        f"this window; {percent(most * periods)} is the most. Lower target_return."
+    )
+
+
+def caveat(solution: Solution) -> str:
+    """What a reader must know of any optimiser's answer."""
+    if solution.route == "clarabel":
+        return FALLBACK
+    gross = np.abs(solution.x).sum()
+    return NOTHING_HELD if not gross else RECKLESS if gross > 50 else ""
