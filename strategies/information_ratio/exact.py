@@ -23,7 +23,7 @@ from ..solvers.problem import Problem as Quadratic
 from ..solvers.problem import Solution
 from ..solvers.quadratic import solve
 from ..solvers.ratio import best_ratio
-from ..solvers.risk import Dense, Factored
+from ..solvers.risk import Dense, Factored, Risk
 from .problem import NO_GAIN, NO_RISK, UNBOUNDED, Problem, is_simplex
 
 # At the optimum no asset's ascent exceeds this share of the terms that it is the difference of.
@@ -40,14 +40,13 @@ class Optimum(NamedTuple):
     solution: Solution | None = None
 
 
-def maximise(problem: Problem, limits: Limits, guess: Solution | None = None) -> Optimum | None:
-    """The optimum, or None if no allowed portfolio has a gain."""
+def maximise(
+    problem: Problem, limits: Limits, guess: Solution | None = None, risk: Risk | None = None
+) -> Optimum | None:
+    """The optimum, or None if no allowed portfolio has a gain. ``risk`` is C, if it is at hand."""
     if is_simplex(problem, limits):
         return on_simplex(problem)
-    if len(problem) <= 2 * problem.loadings.shape[1]:  # The optimum holds too many to do without C.
-        risk = Dense(problem.covariance())
-    else:
-        risk = Factored(np.ascontiguousarray(problem.loadings.T), problem.specific)
+    risk = risk or _risk_of(problem)
     rates = problem.charge if problem.charge.any() else None
     peak = best_ratio(risk, limits, problem.mean, problem.sunk, rates, guess)
     if peak.status == "endless":
@@ -67,6 +66,12 @@ def maximise(problem: Problem, limits: Limits, guess: Solution | None = None) ->
             peak.solution,
         )
     return Optimum(peak.x, peak.bound, peak.solution)
+
+
+def _risk_of(problem: Problem) -> Risk:
+    if len(problem) <= 2 * problem.loadings.shape[1]:  # The optimum holds too many to do without C.
+        return Dense(problem.covariance())
+    return Factored(np.ascontiguousarray(problem.loadings.T), problem.specific)
 
 
 def on_simplex(problem: Problem) -> Optimum | None:

@@ -22,8 +22,9 @@ from ...engine.window import Window
 from ..rates import benchmark_returns
 from ..requirements import require_benchmark, require_room, too_few_names
 from ..riskless import varying, without_sure_gains
+from ..solvers.risk import Sampled
 from ..solvers.subsets.problem import Effort
-from ..warm_start import Memory, last_solution
+from ..warm_start import Memory, last_risk, last_solution
 from .problem import Problem, is_simplex, spread
 
 if TYPE_CHECKING:
@@ -117,7 +118,12 @@ class InformationRatioGA:
         riskless = np.append(~varying(active), np.zeros(stand_ins, bool))
         problem, limits, kept, message = _without_riskless(problem, limits, riskless)
         names, breeding = self.max_names and self.max_names + stand_ins, self._breeding()
-        optimum = maximise(problem, limits, None if stand_ins else last_solution(window))
+        # The sample's own covariance is rolled forward from the last window's.
+        sampled = (
+            None if stand_ins or self.shrinkage else Sampled(active, earlier=last_risk(window))
+        )
+        optimum = maximise(problem, limits, None if stand_ins else last_solution(window), sampled)
+        last = None if stand_ins or optimum is None else optimum.solution
         try:
             outcome = optimum and solve(
                 problem, limits, optimum, self.method, breeding, names, effort
@@ -146,7 +152,7 @@ class InformationRatioGA:
             outcome.ratio,
             outcome.bound,
             details,
-            Memory(window.assets, optimum.solution) if optimum.solution and not stand_ins else None,
+            last and Memory(window.assets, last, sampled),
             message=message,
             warning=outcome.warning,
         )

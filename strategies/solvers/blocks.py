@@ -140,24 +140,11 @@ class Newton:
         A row with no move under way does not answer at all. Its multiplier then moves by about
         ``stride`` times the slopes, and the damping that sees to that fades with the error.
         """
-        m, fixed = len(point.y), self._moves.equalities
-        error = max(
-            point.prices.breach, np.abs(point.prices.excess[point.y > 0]).max(initial=1e-12)
-        )
-        damping = 1e-13 * response.diagonal() + error / stride / (
-            self._variance + point.prices.size
-        )
-        response, excess = response + np.diag(damping), point.prices.excess - drift
-        if m == fixed:
-            return excess / response.diagonal()
-        units = 1 / np.sqrt(response.diagonal())
-        least = np.concatenate([np.full(fixed, -np.inf), -point.y[fixed:] / units[fixed:]])
-        # Scaled so that the answer is of order 1, since Goldfarb-Idnani's tolerance is absolute.
-        size = np.abs(np.where(least == 0, np.maximum(excess, 0), excess) * units).max() or 1.0
-        scaled = (response + response.T) / 2 * units * units[:, None]
-        program = QuadraticProgram(scaled, np.eye(m), least / size, np.full(m, np.inf))
-        active, _, _, duals = program.descend(-excess * units / size)
-        return np.where(program.multipliers(duals) > 0, -point.y, active.x * size * units)
+        y, prices, fixed = point.y, point.prices, self._moves.equalities
+        error = max(prices.breach, np.abs(prices.excess[y > 0]).max(initial=1e-12))
+        damping = error / stride / (self._variance + prices.size)
+        response.flat[:: len(y) + 1] += damping + 1e-13 * response.diagonal()
+        return _complementary(response, prices.excess - drift, y, fixed)
 
     def _line_search(
         self, start: Iterate, aim: Iterate, centre: np.ndarray, pull: np.ndarray
@@ -185,3 +172,24 @@ class Newton:
                 return at, share
             found, low, high = (at, share, high) if slope > level else (found, low, share)
         return found, low
+
+
+def _complementary(
+    response: np.ndarray, excess: np.ndarray, y: np.ndarray, equalities: int
+) -> np.ndarray:
+    """The change c after which  excess − response @ c ≤ 0,  with equality wherever y + c > 0."""
+    binding, change = y > 0, np.zeros(len(y))
+    binding[:equalities] = True
+    change[binding] = np.linalg.solve(response[binding][:, binding], excess[binding])
+    slack = np.where(binding, y + change, response @ change - excess)[equalities:]
+    if slack.min(initial=0) >= 0:  # Most often the same limits bind as did.
+        return change
+    # Scaled so that the answer is of order 1, since Goldfarb-Idnani's tolerance is absolute.
+    units = 1 / np.sqrt(response.diagonal())
+    least = -y / units
+    least[:equalities] = -np.inf
+    size = np.abs(np.where(binding, excess, np.maximum(excess, 0)) * units).max() or 1.0
+    scaled = (response + response.T) / 2 * units * units[:, None]
+    program = QuadraticProgram(scaled, np.eye(len(y)), least / size, np.full(len(y), np.inf))
+    active, _, _, duals = program.descend(-excess * units / size)
+    return np.where(program.multipliers(duals) > 0, -y, active.x * size * units)

@@ -123,3 +123,14 @@ def test_holdings_a_rounding_error_from_their_bounds_cost_no_rounds(monkeypatch)
     moves, _ = replace(posed, limits=limits).moves(None)
     assert (moves.high - moves.low).min() > 1e-9
     assert solve(replace(posed, limits=limits)).route == "rounds"
+
+
+@pytest.mark.parametrize("first", [5, 0, 150], ids=["rolling", "expanding", "far apart"])
+@pytest.mark.parametrize("wild", [0, 30])
+def test_a_covariance_rolled_forward_is_the_one_made_afresh(first, wild):
+    returns = random_returns(450, 200)
+    returns[2, 0] += wild
+    earlier, later = Sampled(returns[:300]), returns[first : first + 305]
+    earlier.scatter()
+    block = Sampled(later, earlier=earlier).block(np.arange(200))
+    np.testing.assert_allclose(block, np.cov(later.T, ddof=0), rtol=1e-13, atol=1e-17)
