@@ -132,7 +132,8 @@ def slips(settings: Settings, market: Market) -> Iterator[str]:
 
 def _is_a_drop(settings: Settings, market: Market) -> bool:
     """Whether the capital was left as it is, beside volumes in real money."""
-    if settings.capital != 1 or settings.flows or market.volumes is None:
+    paid_in = not isinstance(settings.flows, float) or settings.flows > 0
+    if settings.capital != 1 or paid_in or market.volumes is None:
         return False
     return bool(market.volumes.mean().median() > 1000)
 
