@@ -26,7 +26,7 @@ Refusal = Callable[[int, str], InputError]  # From the position of a date, and i
 
 def parse_dates(cells: pa.Array, reading: Reading, place: Callable[[int], str]) -> np.ndarray:
     """(cells,) days, from texts in the file's order. ``place`` says where a cell stands."""
-    days = _iso_days(cells)
+    days = iso_days(cells)
     if days is None:
         texts, which = distinct(cells)
 
@@ -39,7 +39,7 @@ def parse_dates(cells: pa.Array, reading: Reading, place: Callable[[int], str]) 
     return days
 
 
-def _iso_days(cells: pa.Array) -> np.ndarray | None:
+def iso_days(cells: pa.Array) -> np.ndarray | None:
     """The usual case, without a loop."""
     try:
         cells[:1].cast(pa.date32())  # Arrow takes long to fail on many cells.

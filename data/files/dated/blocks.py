@@ -7,6 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from ...errors import option, quoted, some_of
+from ..cells.dates import iso_days
 from ..cells.numbers import is_missing, looks_numeric
 from ..cells.spellings import NUMBERS, Spelled, spelled
 from ..grids.grid import Grid, distinct, matches
@@ -42,7 +43,9 @@ def find_date_column(grid: Grid, reading: Reading) -> int | None:
         cells = grid.cells(top, [column]).to_pylist()
         named = any(words.says(cell, words.DATE) for cell in cells if not cell[:1].isdigit())
         dates = [date for date in map(spelled, cells) if date]
-        if 2 * len(dates) >= max(1, sum(map(looks_numeric, cells))):
+        if dates and (
+            2 * len(dates) >= len(cells) or 2 * len(dates) >= sum(map(looks_numeric, cells))
+        ):
             certain = 2 * sum(date.kind not in NUMBERS for date in dates) > len(dates)
             if certain and named:
                 return column
@@ -106,7 +109,9 @@ def find_block(grid: Grid, date_column: int, reading: Reading) -> Block:
 
 
 def are_dates(cells: pa.Array) -> np.ndarray:
-    dated = matches(cells, r"^\d{4}-\d\d-\d\d$")  # The usual case, without a loop.
+    if len(cells) > 1 and iso_days(cells[1:]) is not None:  # The usual case: a header, then dates.
+        return np.append(spelled(cells[0].as_py()) is not None, np.ones(len(cells) - 1, bool))
+    dated = matches(cells, r"^\d{4}-\d\d-\d\d$")  # Most, without a loop.
     texts, which = distinct(cells.filter(~dated))
     dated[~dated] = np.array([spelled(text) is not None for text in texts], bool)[which]
     return dated

@@ -92,6 +92,8 @@ def _header_rows(grid: Grid, block: Block, date_column: int, reading: Reading) -
     if reading.hints.header_row == 0:
         return []
     above = block.above[-TOP_ROWS:]
+    if len(above) == 1 and beside(grid.row(above[0]), date_column):
+        return above.tolist()
     stretch = np.cumsum(np.diff(above, prepend=0) > 1)  # It goes up after each blank row.
     labels = grid.cells(above, [date_column]).to_pylist()
     named = np.array([not words.says(label, words.METADATA) for label in labels], bool)

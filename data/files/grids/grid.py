@@ -98,7 +98,8 @@ class Grid:
         """(rows × columns,) the cells as text, row after row, without spaces around them."""
         parts = [slice(None)] if list(columns) == [0] else self.parts(rows)
         pieces = [self.text(rows[part], columns) for part in parts]
-        cells = pc.utf8_trim_whitespace(pa.concat_arrays([pa.array([], TEXT), *pieces]))
+        cells = pieces[0] if len(pieces) == 1 else pa.concat_arrays([pa.array([], TEXT), *pieces])
+        cells = pc.utf8_trim_whitespace(cells)
         if self.stored is None:
             return cells
         numbers = self.stored[np.ix_(rows, np.minimum(columns, self.stored.shape[1] - 1))]
