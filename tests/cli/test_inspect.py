@@ -23,3 +23,34 @@ def test_what_was_read_is_shown_once(kind, text, shown, tmp_path, capsys):
         main(["inspect", str(tmp_path / "file.csv"), "--as", kind])
     assert stop.value.code == 0
     assert " ".join("".join(capsys.readouterr()).split()).count(shown) == 1
+
+
+@pytest.fixture
+def inspect(capsys):
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main(["inspect", *map(str, arguments)])
+        shown = capsys.readouterr()
+        return stop.value.code, " ".join((shown.out + shown.err).split())
+
+    return run
+
+
+def test_inspect_shows_what_was_read_and_how(inspect, layouts):
+    code, shown = inspect(layouts / "one/japanese-ohlc.csv")
+    assert code == 0
+    for fact in (
+        "encoding: cp932",
+        "field: 調整後終値",
+        "15 2024-03-04 1250.02 2024-03-22 1151.01",
+    ):
+        assert fact in shown
+
+
+def test_inspect_shows_findings_and_takes_hints(inspect, save):
+    path = save("Date,A,Empty\n04/03/2024,500,\n05/03/2024,5,\n")
+    code, shown = inspect(path)
+    assert code == 1 and "--date-order" in shown
+    assert "A goes from 500 to 5 on 2024-03-05" in inspect(path, "--date-order", "dmy")[1]
+    assert "would refuse this: prices: A is 0" in inspect(save("Date,A\n2024-03-04,0\n"))[1]
+    assert "0005 Banks" in inspect(save("ticker,sector\n0005,Banks\n"), "--as", "classes")[1]

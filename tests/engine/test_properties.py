@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 import pytest
-from reference_ledger import PlainLedger
 
+from reference_ledger import PlainLedger
 from rollfolio.data import Market
 from rollfolio.engine import Mandate, backtest
 

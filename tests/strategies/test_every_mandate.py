@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import rollfolio as rf
-from reference import TIGHT, awkward_returns, variance
+from cvxpy_models import TIGHT, awkward_returns, variance
 from support import random_returns
 
 DRAWS = 40

@@ -2,7 +2,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from reference import HOLDINGS, MANDATES, least, within
+from cvxpy_models import HOLDINGS, MANDATES, least, within
 from rollfolio.data import InputError, Market
 from rollfolio.engine import Infeasible, Mandate, allocate
 from rollfolio.strategies import EqualWeight, FixedWeights, InverseVolatility

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from few_names import allowed, limits_on, random_limits
+from few_names_limits import allowed, limits_on, random_limits
 from rollfolio.data import sample_market
 from rollfolio.engine import Mandate, allocate
 from rollfolio.strategies import InformationRatioGA

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from kernel_markets import SMALL, planted
 
+from kernel_markets import SMALL, planted
 from rollfolio.data import InputError, Market
 from rollfolio.engine import Infeasible, allocate, backtest
 from rollfolio.strategies import KernelAllocation, fit_allocation_function

@@ -6,8 +6,8 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
-from kernel_markets import SMALL, planted
 
+from kernel_markets import SMALL, planted
 from rollfolio.data import InputError
 from rollfolio.engine import Infeasible, Mandate, allocate, backtest
 from rollfolio.engine.limits import Limits

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from kernel_markets import SMALL, planted, weekly
 
+from kernel_markets import SMALL, planted, weekly
 from rollfolio.data import InputError, Market, sample_market
 from rollfolio.engine import Infeasible, Mandate, allocate, backtest, compare
 from rollfolio.strategies import KernelAllocation, LowerL1, fit_allocation_function

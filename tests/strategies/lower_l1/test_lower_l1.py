@@ -2,7 +2,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from reference import HOLDINGS, MANDATES, awkward_returns, least, within
+from cvxpy_models import HOLDINGS, MANDATES, awkward_returns, least, within
 from rollfolio.data import InputError, Market
 from rollfolio.engine import Infeasible, Mandate, allocate, backtest
 from rollfolio.strategies import LowerL1

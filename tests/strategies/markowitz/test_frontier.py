@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from reference import HOLDINGS, MANDATES, awkward_returns, least, variance, within
+from cvxpy_models import HOLDINGS, MANDATES, awkward_returns, least, variance, within
 from rollfolio.engine import Infeasible, allocate
 from rollfolio.strategies import Markowitz, efficient_frontier, market_frontier
 from support import ROOT, published, random_market

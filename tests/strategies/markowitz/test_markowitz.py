@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from sklearn.covariance import ledoit_wolf
 
-from reference import HOLDINGS, MANDATES, awkward_returns, least, variance, within
+from cvxpy_models import HOLDINGS, MANDATES, awkward_returns, least, variance, within
 from rollfolio.data import InputError, Market
 from rollfolio.engine import Infeasible, Mandate, allocate, backtest
 from rollfolio.strategies import LowerL1, Markowitz, MeanVariance, Satisficing

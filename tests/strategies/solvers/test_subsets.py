@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from few_names import limits_on
+from few_names_limits import limits_on
 from rollfolio.strategies.solvers.subsets.diagonal import largest_diagonal
 from rollfolio.strategies.solvers.subsets.pairs import split_by_pairs
 from rollfolio.strategies.solvers.subsets.problem import Effort

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from pyscipopt import Model
 
-from few_names import limits_on
+from few_names_limits import limits_on
 from rollfolio.strategies.tracking import polyhedron
 from rollfolio.strategies.tracking.problem import Problem
 from rollfolio.strategies.tracking.replica import replicate

@@ -8,7 +8,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from few_names import allowed, limits_on, random_limits
+from few_names_limits import allowed, limits_on, random_limits
 from rollfolio.strategies.solvers.subsets.problem import Effort
 from rollfolio.strategies.solvers.subsets.tree import Tree
 from rollfolio.strategies.tracking.problem import Problem

@@ -1,15 +1,14 @@
 """The scripts that repeat the paper's tables, and that give the evidence for the default."""
 
 import runpy
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from support import published, random_market
+from support import ROOT, published, random_market
 
-EXAMPLES = Path(__file__).parents[3] / "examples"
+EXAMPLES = ROOT / "examples"
 
 
 @pytest.fixture(scope="module")

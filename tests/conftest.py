@@ -1,3 +1,5 @@
+"""Files to read, for the tests of the readers and of the commands."""
+
 from pathlib import Path
 
 import pandas as pd
@@ -6,7 +8,7 @@ import pytest
 
 @pytest.fixture
 def layouts():
-    return Path(__file__).parent / "layouts"
+    return Path(__file__).parent / "data" / "layouts"
 
 
 @pytest.fixture

@@ -4,9 +4,9 @@ import runpy
 from pathlib import Path
 
 import pytest
-from kernel_markets import planted
 
 import rollfolio as rf
+from kernel_markets import planted
 from support import random_market
 
 pytestmark = pytest.mark.filterwarnings("ignore")
