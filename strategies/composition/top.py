@@ -65,7 +65,10 @@ class Top(Composition):
     def __call__(self, window: Window) -> Allocation:
         best = self._best(window)
         narrow = window.take(best)
-        answer = consult(self.then, replace(narrow, limits=for_part(narrow.limits)))
+        try:
+            answer = consult(self.then, replace(narrow, limits=for_part(narrow.limits)))
+        except Infeasible as failure:
+            raise Infeasible(f"Among the {len(best)} that score highest: {failure}") from failure
         x = np.zeros(len(window.assets))
         x[best] = answer.weights
         few = f"Only {len(best)} assets have a score." if len(best) < self.n else ""

@@ -51,3 +51,9 @@ def test_under_a_cap_on_turnover_it_moves_towards_the_best():
 def test_scores_that_cannot_be_had(by, complaint):
     with pytest.raises(rf.InputError, match=complaint):
         held(rf.Top(2, by))
+
+
+def test_a_failure_says_that_only_the_best_were_on_offer():
+    strategy, mandate = rf.Top(2, lambda window: window.values[-1]), rf.Mandate(max_weight=0.3)
+    with pytest.raises(rf.Infeasible, match="Among the 2 that score highest: The caps"):
+        rf.allocate(rf.sample_market(), strategy, mandate=mandate)
