@@ -13,6 +13,7 @@ from ..data.errors import InputError, some_of, suggest
 from ..data.names import respelled
 from .allocation import Allocation, Status
 from .errors import Infeasible
+from .giving_way import with_enough_turnover
 from .limits import SLACK, Limits
 from .polytope import UNSTATED
 from .strategy import Strategy
@@ -45,15 +46,24 @@ class BadAnswer(Exception):
     """Why weights cannot be traded, before the strategy's name and the date are added."""
 
 
-def ask(strategy: Strategy, name: str, window: Window, tape: Tape, eligible: np.ndarray) -> Answer:
-    """The strategy's answer. Any exception leaves with the name and the date on it."""
+def ask(
+    strategy: Strategy, name: str, window: Window, tape: Tape, eligible: np.ndarray, running: bool
+) -> Answer:
+    """The strategy's answer. Any exception leaves with the name and the date on it.
+
+    Once it is ``running``, the cap on turnover gives way to its own limits, lest the run freeze.
+    """
     try:
         if not window.values.shape[1]:
             raise Infeasible(
                 "No asset is eligible: none has a recent price and nine tenths of the window's. "
                 "Use a shorter window or a later start."
             )
-        answer = read_answer(strategy(window), window, tape, eligible)
+        if running:
+            said, window = with_enough_turnover(strategy, window)
+        else:
+            said = strategy(window)
+        answer = read_answer(said, window, tape, eligible)
         if answer.allocation.status != "held":
             _make_tradable(answer, window, eligible)
         return answer

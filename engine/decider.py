@@ -29,6 +29,7 @@ class Decider:
         self._rulebook = Rulebook(settings.mandate, tape.market)
         self.tariff = Tariff(tape, settings)
         self._state: object = None
+        self._running = False
 
     def eligible(self, row: int) -> np.ndarray:
         """(n,) flags of the assets that the strategy may choose from."""
@@ -47,6 +48,6 @@ class Decider:
         return self._feed.window(row, eligible, limits, self._state, costs)
 
     def answer(self, window: Window, eligible: np.ndarray) -> Answer:
-        answer = ask(self._strategy, self.name, window, self._tape, eligible)
-        self._state = answer.allocation.state
+        answer = ask(self._strategy, self.name, window, self._tape, eligible, self._running)
+        self._state, self._running = answer.allocation.state, True
         return answer

@@ -12,6 +12,7 @@ from ...data.errors import some_of
 from ...data.market import Market
 from ...engine.allocation import Allocation
 from ...engine.answers import DUST, ROUNDING, BadAnswer, read_answer
+from ...engine.giving_way import with_enough_turnover
 from ...engine.limits import INVESTED, Limits
 from ...engine.mandate import Mandate
 from ...engine.polytope import UNSTATED
@@ -57,7 +58,8 @@ def consult(part: object, window: Window) -> Allocation:
     It is not held to the limits, which bind the whole. Weights in other assets stay in cash.
     """
     strategy, past = as_strategy(part), past_of(window)
-    said = strategy(window.for_needs(rows_needed_by(strategy, past.tape.market.periods_per_year)))
+    rows = rows_needed_by(strategy, past.tape.market.periods_per_year)
+    said, _ = with_enough_turnover(strategy, window.for_needs(rows))
     most = max(window.limits.net[1], greatest_net(past.settings.mandate))
     try:
         read = read_answer(said, window, past.tape, window.positions)

@@ -34,7 +34,7 @@ def best_names(
     problem: Problem, limits: Limits, most: int, guess: np.ndarray, seed: int, effort: Effort | None
 ) -> Solution:
     """Search, from the holdings and the guess's largest names. With an ``effort``, prove too."""
-    n, subsets = len(problem), _subsets_of(problem, limits, most)
+    n, subsets = len(problem), subsets_of(problem, limits, most)
     mean = -subsets.slope
     regression = subsets.matrix + np.outer(mean, mean), mean  # The fit of the returns to 1.
     best = search(subsets, [regression], effort or Effort(0), [guess], seed)
@@ -51,7 +51,7 @@ def best_names(
     return prove(trees, partial(_at_every_weight, trees, middle), best, effort)
 
 
-def _subsets_of(problem: Problem, limits: Limits, most: int) -> Subsets:
+def subsets_of(problem: Problem, limits: Limits, most: int) -> Subsets:
     n, unit = len(problem), math.sqrt(typical(problem.variances))
     returns = {name: getattr(problem, name) / unit for name in ("mean", "loadings", "charge")}
     scaled = replace(problem, **returns, specific=problem.specific / unit**2).compressed()

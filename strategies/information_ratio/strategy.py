@@ -16,6 +16,7 @@ from ...data.parameters import check_choice, check_count, check_number
 from ...engine.allocation import Allocation, Chart, Detail
 from ...engine.answers import DUST
 from ...engine.errors import Infeasible
+from ...engine.giving_way import with_remedy
 from ...engine.limits import INVESTED, Limits
 from ...engine.mandate import Mandate
 from ...engine.window import Window
@@ -108,6 +109,7 @@ class InformationRatioGA:
 
     def __call__(self, window: Window) -> Allocation:
         from .exact import maximise
+        from .names import subsets_of
         from .routes import TooFewNames, solve
 
         effort, limits = Effort.of(self.max_nodes, self.time_limit), window.limits.invested()
@@ -129,7 +131,11 @@ class InformationRatioGA:
                 problem, limits, optimum, self.method, breeding, names, effort
             )
         except TooFewNames:
-            raise too_few_names(limits, self.max_names or 0) from None
+            from ..solvers.subsets.integer import missing_budget
+
+            error = too_few_names(limits, self.max_names or 0)
+            extra = missing_budget(subsets_of(problem, limits, names or size))
+            raise with_remedy(error, extra) from None
         if optimum is None or outcome is None:
             who = "No asset" if is_simplex(problem, limits) else "No portfolio within the mandate"
             net = " after costs" if problem.charge.any() else ""

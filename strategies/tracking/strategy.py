@@ -14,6 +14,7 @@ from ...data.market import Market
 from ...data.parameters import check_choice, check_count, check_number
 from ...engine.allocation import Allocation, Detail
 from ...engine.errors import Infeasible, SolverFailure
+from ...engine.giving_way import with_remedy
 from ...engine.mandate import Mandate
 from ...engine.window import Window
 from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
@@ -134,13 +135,8 @@ class RobustTracker:
             axes=axes_in(self.mean_precision, window, risk),
         )
         solution = solve(problem, self.method, effort, self.depth)
-        if solution.status == "infeasible" and self.min_position:
-            raise Infeasible(
-                f"No portfolio of at most {problem.max_names} names, each of at least "
-                f"{self.min_position:g}, meets the mandate. Lower min_position, or relax a limit."
-            )
         if solution.status == "infeasible":
-            raise too_few_names(limits, problem.max_names)
+            raise self._no_portfolio(problem)
         if solution.weights is None:
             raise SolverFailure(
                 "The solver stopped before it found a portfolio. Raise time_limit or max_nodes if "
@@ -158,6 +154,18 @@ class RobustTracker:
             details,
             warning=target.warning,
         )
+
+    def _no_portfolio(self, problem: Problem) -> Infeasible:
+        from ..solvers.subsets.integer import missing_budget
+        from .routes import subsets_of
+
+        error = too_few_names(problem.limits, problem.max_names)
+        if self.min_position:
+            error = Infeasible(
+                f"No portfolio of at most {problem.max_names} names, each of at least "
+                f"{self.min_position:g}, meets the mandate. Lower min_position, or relax a limit."
+            )
+        return with_remedy(error, missing_budget(subsets_of(problem)))
 
     def _charge(self, window: Window) -> np.ndarray | float:
         """On each unit of weight traded, in squared returns per period."""

@@ -1,11 +1,16 @@
 """The limits and the choice of names as an integer program on SCIP."""
 
+import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from pyscipopt import Expr, Model, quicksum
 
 from .problem import Subsets
+
+MARGIN = 1e-6  # Added to the least trade, which SCIP knows only to within its tolerance.
+STALL_NODES = 200  # The least trade is found early, and proving it can take far longer.
 
 
 class Program:
@@ -74,6 +79,20 @@ def allowed_names(problem: Subsets, wanted: np.ndarray) -> np.ndarray | None:
     program.model.setParam("limits/gap", 0.1)
     program.model.setParam("numerics/feastol", 1e-8)  # ``weigh`` must find weights on them too.
     return program.names()
+
+
+def missing_budget(problem: Subsets) -> float:
+    """What the trade budget lacks for the problem to have an answer; 0 if none would do."""
+    if not problem.limits.caps_turnover:
+        return 0.0
+    uncapped = replace(problem.limits, trade_budget=math.inf)
+    program = Program(replace(problem, limits=uncapped, charge=np.ones(problem.size)))
+    program.model.setObjective(program.charges)
+    program.model.setParam("limits/stallnodes", STALL_NODES)
+    program.model.setParam("numerics/feastol", 1e-8)
+    if program.names() is None:
+        return 0.0
+    return max(program.model.getObjVal() + MARGIN - problem.limits.trade_budget, 0.0)
 
 
 def dot(row: np.ndarray, variables: Sequence[Expr]) -> Expr:
