@@ -12,7 +12,7 @@ import typer
 
 from .. import engine
 from ..data.errors import InputError, suggest
-from . import assembly, digest, terminal
+from . import assembly, comparison, terminal
 from .flags import DATA, MANDATE, REPORT, SETTINGS, STRATEGY, STUDY, StudyFile, only, with_flags
 from .request import SAMPLE_DATA, Request
 
@@ -107,7 +107,7 @@ def report(
     read_manifest(folder)  # Claiming comes second, since it would make the folder.
     with claim(folder):
         study = engine.load_study(folder)
-        digest.show(study, options.get("rank_by"))
+        comparison.show(study, options.get("rank_by"))
         terminal.say(f"The report is {Publisher(folder, overwrite).publish(study, options)}")
     _conclude(study, audit)
 
@@ -138,7 +138,7 @@ def _carry_out(request: Request, folder: Path, overwrite: bool, audit: bool, res
             groups = {task.name: task.design["strategy"] for task in plan.tasks}
             with terminal.progress_bars(groups) as advance:
                 study = conduct(plan, workers, store, advance)
-            digest.show(study, options.get("rank_by"))
+            comparison.show(study, options.get("rank_by"))
             if store.is_described:
                 terminal.say(f"The report is {publisher.publish(study, options, workers.jobs)}")
     except KeyboardInterrupt:
@@ -161,7 +161,7 @@ def _plan(request: Request) -> Plan:
 
 def _conclude(study: Study, audit: bool) -> None:
     """A run that is missing, or that fails the audit, makes the command fail."""
-    digest.show_failures(study)
+    comparison.show_failures(study)
     if audit:
         _audit(study)
     if study.failures:

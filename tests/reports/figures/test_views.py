@@ -31,9 +31,9 @@ def test_every_figure_passes_the_validators_that_the_page_skips(unruly, gridded,
     import plotly.graph_objects as go
 
     seen = set()
-    for digest in map(StudyNumbers, (unruly, gridded, resampled, rich)):
+    for numbers in map(StudyNumbers, (unruly, gridded, resampled, rich)):
         for name in PANELS.keys() - seen:
-            views = leaves(PANELS[name].view(digest))
+            views = leaves(PANELS[name].view(numbers))
             seen |= {name} if views else set()
             for view in views[:5]:
                 if isinstance(view, Figure):

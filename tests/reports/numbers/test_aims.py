@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rollfolio.cli import digest
+from rollfolio.cli import comparison
 from rollfolio.data import InputError, Market
 from rollfolio.engine import backtest, compare
 from rollfolio.reports import difference, figure, summary, table
@@ -152,7 +152,7 @@ def test_a_benchmark_that_ended_before_the_run_is_no_aim(words):
 
 def test_the_terminal_tells_of_placebos_warnings_and_the_owners_return(rich, capsys):
     runs = {**rich, "1/N": replace(rich["1/N"], warnings=("It was odd.",))}
-    digest.show(replace(rich, _runs=runs), "volatility")
+    comparison.show(replace(rich, _runs=runs), "volatility")
     said = capsys.readouterr()
     assert f"From {rich['1/N'].value.index[0]:%Y-%m-%d}" in said.out
     assert "Money-weighted" in said.out

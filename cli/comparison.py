@@ -41,7 +41,7 @@ def show(study: Study, rank_by: str | None = None) -> None:
     terminal.say()
     terminal.say(_span(study.market, min(ends), max(ends)))
     rank = rank_by or aims.shared_aim(aim.values())
-    _comparison(table.loc[real.index], real, rank, in_order=rank_by is not None)
+    _table(table.loc[real.index], real, rank, in_order=rank_by is not None)
     terminal.say()
     for sentence in [*accounts, *on_placebos(placebos.standings(design, table, aim))]:
         terminal.say(sentence)
@@ -73,7 +73,7 @@ def _span(market: Market, first: pd.Timestamp, last: pd.Timestamp) -> str:
     return f"{span} For comparison, {name}{own} made {figures}."
 
 
-def _comparison(summary: pd.DataFrame, design: pd.DataFrame, rank: str, in_order: bool) -> None:
+def _table(summary: pd.DataFrame, design: pd.DataFrame, rank: str, in_order: bool) -> None:
     from ..reports.glossary import TERMS
     from ..reports.numbers.aims import ranked
     from ..reports.numbers.study import variant_names
