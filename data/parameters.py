@@ -1,8 +1,9 @@
 """Checks on the parameters that users pass, with one form of message for all of them."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from numbers import Integral, Real
+from typing import TypeGuard
 
 from .errors import InputError, suggest
 
@@ -32,7 +33,17 @@ def check_count(name: str, value: object, *, at_least: int = 1) -> None:
         raise InputError(f"{name} must be a whole number of at least {at_least}, not {value!r}.")
 
 
+def check_switch(name: str, value: object) -> None:
+    """Refuse anything but True or False."""
+    if not isinstance(value, bool):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+
+
 def check_choice(name: str, value: object, choices: Collection[str]) -> None:
     """Refuse anything but one of the given words."""
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} cannot be {value!r}. {suggest(value, choices)}")
+
+
+def is_pair(value: object) -> TypeGuard[Sequence]:
+    return isinstance(value, list | tuple) and len(value) == 2

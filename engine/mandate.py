@@ -9,7 +9,7 @@ from typing import Any, cast
 
 from ..data.errors import InputError, option, suggest
 from ..data.market import Market
-from ..data.parameters import check_number
+from ..data.parameters import check_number, is_pair
 from .per_asset import PerAsset, by_asset, check_per_asset, entries
 
 Range = tuple[float, float]
@@ -52,7 +52,7 @@ class Mandate:
                 "exposure_limits", self.exposure_limits, "exposure to", "beta"
             ),
         }
-        if _is_pair(self.net):
+        if is_pair(self.net):
             plain["net"] = _as_range("net", self.net)
         elif self.net is not None:
             check_number("net", self.net)
@@ -111,10 +111,6 @@ class Mandate:
             )
 
 
-def _is_pair(limit: object) -> bool:
-    return isinstance(limit, list | tuple) and len(limit) == 2
-
-
 def _ranges(name: str, limits: object, of: str, example: str) -> dict[Hashable, Range]:
     if not isinstance(limits, Mapping):
         raise InputError(f'{name} must be a dict such as {{"{example}": 0.2}}.')
@@ -122,7 +118,7 @@ def _ranges(name: str, limits: object, of: str, example: str) -> dict[Hashable, 
 
 
 def _as_range(what: str, limit: object) -> Range:
-    least, greatest = cast(Sequence[float], limit if _is_pair(limit) else (-math.inf, limit))
+    least, greatest = cast(Sequence[float], limit if is_pair(limit) else (-math.inf, limit))
     if least != -math.inf:
         check_number(f"The least {what}", least)
     if greatest != math.inf:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..engine.errors import Infeasible
 from ..engine.limits import LEEWAY, Limits
 
 # A standard deviation below this is the rounding error of a constant return.
@@ -13,6 +14,12 @@ CONSTANT = 1e-12
 SINGLE = 1e-6
 # A mean this near the level is the level, but for the rounding of prices in single precision.
 TIE = 1e-9
+
+
+def require_risky(risky: np.ndarray) -> None:
+    """Raise Infeasible unless one of the (n,) flags is set."""
+    if not risky.any():
+        raise Infeasible("No asset's return varies in this window. Use a longer one.")
 
 
 def varying(returns: np.ndarray) -> np.ndarray:

@@ -7,10 +7,9 @@ import numpy as np
 
 from ...data.errors import some_of
 from ...engine.allocation import Allocation, Detail
-from ...engine.errors import Infeasible
 from ...engine.window import Window
 from ..projection import within_mandate
-from ..riskless import CONSTANT, varying
+from ..riskless import CONSTANT, require_risky, varying
 from ..solvers.risk import Risk
 
 
@@ -18,8 +17,7 @@ def risky_assets(risk: Risk, window: Window) -> tuple[np.ndarray, np.ndarray]:
     """(n,) flags and variances. Shrinkage lends a constant asset a variance, and does not count."""
     variances = risk.variances()
     risky = (variances > CONSTANT**2) & varying(window.values)
-    if not risky.any():
-        raise Infeasible("No asset's return varies in this window. Use a longer one.")
+    require_risky(risky)
     return risky, variances
 
 

@@ -15,13 +15,12 @@ from ...data.market import Market
 from ...data.names import respelled
 from ...data.parameters import check_number
 from ...engine.allocation import Allocation
-from ...engine.errors import Infeasible
 from ...engine.mandate import Mandate
 from ...engine.per_asset import by_asset
 from ...engine.polytope import UNSTATED
 from ...engine.window import Window
 from ..projection import within_mandate
-from ..riskless import varying
+from ..riskless import require_risky, varying
 
 
 @dataclass(frozen=True)
@@ -45,8 +44,7 @@ class InverseVolatility:
 
     def __call__(self, window: Window) -> Allocation:
         volatility, moves = window.values.std(axis=0), varying(window.values)
-        if not moves.any():
-            raise Infeasible("No asset's return varies in this window. Use a longer one.")
+        require_risky(moves)
         inverse = np.divide(1, volatility, out=np.zeros(len(moves)), where=moves)
         note = "" if moves.all() else f"Left out as constant: {some_of(window.assets[~moves])}."
         return within_mandate(inverse / inverse.sum(), window, note, invested=True)

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ...data.errors import InputError
-from ...data.parameters import check_choice, check_count, check_number
+from ...data.parameters import check_choice, check_count, check_number, check_switch
 
 KernelFunction = Callable[[np.ndarray, np.ndarray], np.ndarray]  # (m, d), (T, d) → (m, T)
 
@@ -101,8 +101,7 @@ class Kernel:
             raise InputError("Only the Gaussian kernel has a width. Leave width out.")
         if "polynomial" not in kinds and (self.degree, self.offset) != (2, 1.0):
             raise InputError("Only the polynomial kernel has degree and offset. Leave them out.")
-        if not isinstance(self.standardise, bool):
-            raise InputError(f"standardise must be true or false, not {self.standardise!r}.")
+        check_switch("standardise", self.standardise)
 
     def fitted(
         self, kind: Kind, inputs: np.ndarray, columns: list[int]

@@ -16,7 +16,7 @@ from ..estimates.covariance import Covariance, check_covariance, estimate, prepa
 from ..outcomes import caveat, require_solved
 from ..rates import cash_return, per_period
 from ..requirements import check_rate, require_benchmark
-from ..riskless import varying, without_sure_gains
+from ..riskless import require_risky, varying, without_sure_gains
 from ..solvers.moments import mean_of
 from ..warm_start import Memory, last_solution
 from .appraisal import OVERFITTED, predictions
@@ -59,8 +59,7 @@ class Satisficing:
         from ..solvers.ratio import best_ratio
 
         allowed, constant = window.limits.invested(), ~varying(window.values)
-        if constant.all():
-            raise Infeasible("No asset's return varies in this window. Use a longer one.")
+        require_risky(~constant)
         cash, notes = cash_return(window, allowed), []
         excess, level = mean_of(window.values) - cash, per_period(self.level, window) - cash
         if level < 0 and not replace(allowed, trade_budget=np.inf).breach(0 * excess):
