@@ -9,9 +9,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeGuard
 
 from ..data.errors import InputError
+from ..data.parameters import is_pair
 from .catalogue import COVARIANCES, SHIPPED, shipped
 from .request import Request
 from .user_code import imported
@@ -81,7 +82,7 @@ class Assembly:
             raise InputError(f"Give {name} a value, as in {source}:{name}=0.1.")
         return imported(source, name, self.base)
 
-    def build(self, found: object, given: Mapping[str, Any]) -> object:
+    def build(self, found: object, given: Mapping[str, object]) -> object:
         """What was found with these parameters, or a Grid of it if ``grid`` lists some values."""
         from ..engine.studies.grid import VARIABLE, Grid, parameters_of, with_parameters
 
@@ -127,7 +128,7 @@ class Assembly:
 
     def _shares(self, parts: object) -> list[tuple[object, object]]:
         pairs = list(parts.items()) if isinstance(parts, Mapping) else parts
-        if not isinstance(pairs, list) or not all(_is_pair(pair) for pair in pairs):
+        if not isinstance(pairs, list) or not all(is_pair(pair) for pair in pairs):
             raise InputError("parts must give each strategy its share: {core = 0.8, other = 0.2}.")
         return [(self._part(part), share) for part, share in pairs]
 
@@ -142,7 +143,7 @@ class Assembly:
             return defined
         return self._made({"use": value} | known_keys(defined, ["use"]))
 
-    def _made(self, table: Mapping[str, Any], among: dict[str, str] = SHIPPED) -> object:
+    def _made(self, table: Mapping[str, object], among: dict[str, str] = SHIPPED) -> object:
         self._parts += 1
         if self._parts > MOST_PARTS:
             raise InputError(f"A strategy may have at most {MOST_PARTS} parts, and not be its own.")
@@ -154,7 +155,7 @@ class Assembly:
         return self.build(self.find(use, among), parameters)
 
 
-def _with_nested_grid(given: Mapping[str, Any]) -> dict[str, Any]:
+def _with_nested_grid(given: Mapping[str, object]) -> dict[str, object]:
     """``grid.top=[1,2]`` from a flag, as TOML would have read it."""
     axes = {key[5:]: value for key, value in given.items() if key.startswith("grid.")}
     rest = {key: value for key, value in given.items() if not key.startswith("grid.")}
@@ -163,17 +164,13 @@ def _with_nested_grid(given: Mapping[str, Any]) -> dict[str, Any]:
     return rest | {"grid": axes} if axes else rest
 
 
-def _is_shipped(found: object) -> bool:
+def _is_shipped(found: object) -> TypeGuard[type]:
     return isinstance(found, type) and found.__module__.startswith("rollfolio.")
 
 
-def _takes_grid(found: Any) -> bool:
+def _takes_grid(found: object) -> bool:
     """Whether it is given a Grid to choose from, instead of being run at each of its values."""
     return _is_shipped(found) and "grid" in inspect.signature(found).parameters
-
-
-def _is_pair(value: object) -> bool:
-    return isinstance(value, list | tuple) and len(value) == 2
 
 
 def _as_names(value: object) -> object:

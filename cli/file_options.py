@@ -4,10 +4,16 @@ import os
 import re
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from ..data.errors import InputError
 from .guard import as_input
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# What a reader gives: a table, or several by name.
+Read = TypeVar("Read", bound="pd.Series | pd.DataFrame | dict[str, pd.Series | pd.DataFrame]")
 
 HINTS = (
     *("sheet", "block", "encoding", "separator", "header_row", "decimal"),
@@ -15,7 +21,7 @@ HINTS = (
 )
 
 
-def read_file(reader: Callable[..., Any], text: str, base: Path, **hints: Any) -> Any:
+def read_file(reader: Callable[..., Read], text: str, base: Path, **hints: object) -> Read:
     """A file other than the prices. Its messages name its own options, not the flags."""
     path, own = file_and_hints(text, base)
     try:

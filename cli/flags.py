@@ -15,7 +15,7 @@ from . import assembly, docstrings
 from .file_options import file_and_hints
 from .request import OWN_MARKET, SAMPLE_DATA, Request, data_kinds
 from .source import Source, named_file
-from .values import NUMBER, PERCENT, parse, parse_for, parse_pairs, split, unquoted
+from .values import NUMBER, PERCENT, Value, parse, parse_for, parse_pairs, split, unquoted
 
 FILES = (
     *("prices", "benchmark", "indicators", "classes", "membership", "cash_rate"),
@@ -160,7 +160,7 @@ def _request(study: Path | None, chosen: Mapping[Flag, Any]) -> Request:
     return request
 
 
-def _entries(flag: Flag, text: Any, request: Request, has_file: bool) -> dict[str, Any]:
+def _entries(flag: Flag, text: Any, request: Request, has_file: bool) -> Mapping[str, object]:
     """What a flag adds to its table."""
     if flag.table == "data":
         return {flag.key: _data_option(flag, text, has_file)}
@@ -179,7 +179,7 @@ def _entries(flag: Flag, text: Any, request: Request, has_file: bool) -> dict[st
     return {flag.key: request.resolved(flag.key, _value(flag.key, text))}
 
 
-def _axis(text: str, request: Request) -> tuple[str, list[Any]]:
+def _axis(text: str, request: Request) -> tuple[str, list[object]]:
     name, _, listed = text.partition("=")
     if not listed:
         raise InputError(f"Cannot read --grid {text!r}. Write --grid window=126,252.")
@@ -189,14 +189,14 @@ def _axis(text: str, request: Request) -> tuple[str, list[Any]]:
     return name, [request.resolved(name, value) for value in values]
 
 
-def _value(name: str, text: str) -> Any:
+def _value(name: str, text: str) -> Value:
     """A setting's value. Marks between thousands would make a list of it."""
     if re.fullmatch(r"\d{1,3}(,\d{3})*,0\d\d(,\d{3})*(\.\d*)?", text):
         raise InputError(f"Write {name} without commas: {text.replace(',', '')}.")
     return parse_for(name, text)
 
 
-def _data_option(flag: Flag, text: Any, has_file: bool) -> Any:
+def _data_option(flag: Flag, text: Any, has_file: bool) -> Value:
     def here(name: str) -> str:
         """A study file's paths start from its folder, but a flag's start from this one."""
         label, file = named_file(name) if flag.key == "features" else ("", name)

@@ -6,11 +6,11 @@ import dataclasses
 import re
 import sys
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from .. import data, engine
 from ..data.errors import InputError
@@ -22,8 +22,12 @@ from .user_code import imported, with_no_arguments
 from .values import check_takes_percent
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from ..data import Market
     from ..engine import Settings
+
+Numbers = TypeVar("Numbers", bound="pd.Series | pd.DataFrame")
 
 SAMPLE_DATA, OWN_MARKET = "sample_data", "market"
 UNDATED = r"cost_bps|lot|m(in|ax)_weight|budgets"
@@ -45,12 +49,12 @@ class Request:
     data: dict[str, Any] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     mandate: dict[str, Any] = field(default_factory=dict)
-    strategies: dict[str, Any] = field(default_factory=dict)
-    grid: dict[str, Any] = field(default_factory=dict)
-    resampling: dict[str, Any] = field(default_factory=dict)
+    strategies: dict[str, object] = field(default_factory=dict)
+    grid: dict[str, list[object]] = field(default_factory=dict)
+    resampling: dict[str, object] = field(default_factory=dict)
     placebos: dict[str, Any] = field(default_factory=dict)
     top: dict[str, Any] = field(default_factory=dict)
-    defined: dict[str, Any] = field(default_factory=dict)
+    defined: dict[str, object] = field(default_factory=dict)
 
     @cached_property
     def market(self) -> Market:
@@ -63,7 +67,7 @@ class Request:
         terminal.introduce(market)
         return market
 
-    def resolved(self, name: str, value: Any, base: Path = Path()) -> Any:
+    def resolved(self, name: str, value: object, base: Path = Path()) -> object:
         """What TOML cannot say: ``"none"`` is None, and ``"@file"`` the numbers in it."""
         if not isinstance(value, str):
             return value
@@ -80,11 +84,13 @@ class Request:
             raise InputError(f"{name} takes a number for each asset, but {value[1:]} has dates.")
         return numbers.to_dict() if numbers.ndim == 1 else numbers
 
-    def by_asset(self, reader: Callable[..., Any], file: str, base: Path = Path()) -> Any:
+    def by_asset(self, reader: Callable[..., Numbers], file: str, base: Path = Path()) -> Numbers:
         """A file's numbers, under the market's names."""
         return self._read(reader, file, base, assets=self.market.assets)
 
-    def _read(self, reader: Callable[..., Any], file: str, base: Path, **hints: object) -> Any:
+    def _read(
+        self, reader: Callable[..., Numbers], file: str, base: Path, **hints: object
+    ) -> Numbers:
         """What the reader says of the file joins the market's notes."""
         with warnings.catch_warnings(action="ignore", category=data.DataWarning):
             numbers = read_file(reader, file, base, **hints)
@@ -125,7 +131,7 @@ class Request:
         return options
 
 
-def _sample(options: dict[str, Any]) -> Market:
+def _sample(options: Mapping[str, object]) -> Market:
     for name in options.keys() - {"base"}:
         raise InputError(f"The sample data are complete as they are. Leave out {name}, or them.")
     return data.sample_market()

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
     from ..data import Market
     from ..data.benchmark import Match
+    from ..data.files.reading import Hint
 
 
 @dataclass(frozen=True)
@@ -151,7 +152,7 @@ class Source:
         market.notes = tuple(dict.fromkeys([*market.notes, *notes]))
         return market
 
-    def _read_prices(self, **changed: Any) -> pd.DataFrame:
+    def _read_prices(self, **changed: Hint) -> pd.DataFrame:
         path, own = file_and_hints(str(self.prices), self.base)
         for name in own.keys() & {"returns", "percent"}:
             raise InputError(f"Set {option(name)} by itself, since it holds for the benchmark too.")
@@ -260,7 +261,7 @@ class Source:
             table = self._read_prices(percent=False)
         return self._series("indicators", name, table)
 
-    def _cash_rate(self, table: pd.DataFrame) -> Any:
+    def _cash_rate(self, table: pd.DataFrame) -> float | pd.DataFrame:
         """A yearly rate, from one or from the return on cash in each row."""
         from ..data.files.vocabulary.publishers import FRENCH_LIBRARY
         from ..data.validation import periods_of
@@ -284,7 +285,9 @@ class Source:
         rates.attrs["notes"] = (*notes, f"The cash rate is from {low:.2%} to {high:.2%} a year.")
         return rates
 
-    def _one_series(self, what: str, name: str, table: pd.DataFrame, **hints: Any) -> pd.DataFrame:
+    def _one_series(
+        self, what: str, name: str, table: pd.DataFrame, **hints: object
+    ) -> pd.DataFrame:
         series = self._series(what, name, table, **hints)
         if series.shape[1] > 1:
             raise InputError(
@@ -293,7 +296,7 @@ class Source:
             )
         return series
 
-    def _series(self, what: str, name: str, table: pd.DataFrame, **hints: Any) -> pd.DataFrame:
+    def _series(self, what: str, name: str, table: pd.DataFrame, **hints: object) -> pd.DataFrame:
         """A column of the prices, a file, or a symbol to download."""
         if (column := _column(name, table)) is not None:
             return table.loc[:, [column]].dropna()
@@ -311,7 +314,7 @@ class Source:
     def _is_file(self, name: object) -> bool:
         return os.path.exists(file_and_hints(str(name), self.base)[0])  # noqa: PTH110
 
-    def _read(self, reader: Callable[..., Any], name: str | Path | None, **hints: Any) -> Any:
+    def _read(self, reader: Callable[..., Any], name: str | Path | None, **hints: object) -> Any:
         return None if name is None else read_file(reader, str(name), self.base, **hints)
 
 

@@ -3,12 +3,13 @@
 import dataclasses
 import datetime
 import os
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from ..data.errors import InputError, suggest
+from ..data.parameters import check_switch
 from ..engine.settings import Settings
 from ..engine.studies.grid import (
     LIMITS,
@@ -26,7 +27,7 @@ from .catalogue import SHIPPED
 from .guard import as_input
 from .request import AMPLE, Request, data_kinds
 from .toml_text import Place, TomlText
-from .values import known_as, known_keys
+from .values import Item, known_as, known_keys
 
 FORMAT = 1
 TOP = ("format", "out", "jobs", "scheduler", "rank_by", "baseline")
@@ -92,7 +93,7 @@ class _StudyFile:
                 return value
             return self._base / os.path.expanduser(value.replace("\\", "/"))  # noqa: PTH111
 
-    def _each(self, table: str, read: Callable[[str, Any], object]) -> dict[str, Any]:
+    def _each(self, table: str, read: Callable[[str, object], Item]) -> dict[str, Item]:
         values = {}
         for key, value in self._table((table,), KEYS[table]).items():
             with self._at(table, key):
@@ -107,7 +108,7 @@ class _StudyFile:
     def _axis(self, key: str, values: object) -> list[object]:
         return [self._setting(key, value) for value in checked_axes({key: values}, VARIABLE)[key]]
 
-    def _strategy(self, name: str, tables: dict[str, Any]) -> object:
+    def _strategy(self, name: str, tables: Mapping[str, object]) -> object:
         place, assembly = ("strategies", name), Assembly(self._request, self._base, tables)
         use = self._text.at((*place, "use"))
         with self._at(*place, "use"):
@@ -126,7 +127,7 @@ class _StudyFile:
         with self._at(*place):
             return assembly.build(found, parameters)
 
-    def _table(self, place: Place, known: Collection[str] | None = None) -> dict[str, Any]:
+    def _table(self, place: Place, known: Collection[str] | None = None) -> dict[str, object]:
         """The table at a place, empty if there is none, with no key but the known ones."""
         table = self._text.at(place)
         if not isinstance(table, dict | None):
@@ -157,8 +158,8 @@ def _advice(key: str, known: Collection[str]) -> str:
     return f"It belongs under [{home}]." if home else suggest(key, known)
 
 
-def _data_option(key: str, value: Any) -> Any:
-    def text(item: Any) -> str:
+def _data_option(key: str, value: object) -> object:
+    def text(item: object) -> str:
         if isinstance(item, bool) or not isinstance(item, str | int | datetime.date):
             raise InputError(f"{key} must be text in quotes, not {item!r}.")
         return str(item)
@@ -170,8 +171,8 @@ def _data_option(key: str, value: Any) -> Any:
         return value
     if kind == "list":
         return [text(item) for item in (value if isinstance(value, list) else [value])]
-    if kind == "switch" and not isinstance(value, bool):
-        raise InputError(f"{key} must be true or false, not {value!r}.")
+    if kind == "switch":
+        check_switch(key, value)
     if kind == "number" and not is_number:
         raise InputError(f"{key} must be a number, not {value!r}.")
     return (

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from contextlib import suppress
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 from ..data.errors import InputError, quoted
 from ..data.files.grids.text import decoded
@@ -48,7 +47,7 @@ class TomlText:
         self.tables = self._parsed("\n".join(self._lines))
         self._check(self.tables, (), 0)
 
-    def at(self, place: Place) -> Any:
+    def at(self, place: Place) -> object:
         """The value at a place, or None."""
         return _lookup(self.tables, place)
 
@@ -61,7 +60,7 @@ class TomlText:
         message = textwrap.shorten(message, MOST_CHARACTERS, placeholder=" …")
         return InputError(f"{self._path}, line {self._line(place) + 1}{where}: {message}")
 
-    def _parsed(self, text: str) -> dict[str, Any]:
+    def _parsed(self, text: str) -> dict[str, object]:
         try:
             if not LONG_KEY.search(text):
                 return tomllib.loads(text)
@@ -115,7 +114,7 @@ class TomlText:
         return found
 
 
-def _lookup(value: Any, place: Place) -> Any:
+def _lookup(value: object, place: Place) -> object:
     for key in place:
         value = value.get(known_as(key, value)) if isinstance(value, Mapping) else None
     return value

@@ -5,10 +5,13 @@
 
 import re
 from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from typing import Any, TypeAlias, TypeVar
 
 from ..data.errors import InputError
 from .file_options import HINTS
+
+Value: TypeAlias = "bool | int | float | str | list[Value] | dict[str, Value]"
+Item = TypeVar("Item")
 
 NUMBER = re.compile(r"[+-]?(\d[\d_]*\.?\d*|\.\d+)([eE][+-]?\d+)?|[+-]?inf")
 PERCENT = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)%")
@@ -22,7 +25,7 @@ MOST_DEPTH = 32
 TOO_DEEP = f"Lists and tables may be nested at most {MOST_DEPTH} deep."
 
 
-def parse(text: str) -> Any:
+def parse(text: str) -> Value:
     """One value. At the top, a list or a table may go without its brackets."""
     text = text.strip()
     if len(split(text, "=")) > 1:
@@ -41,7 +44,7 @@ def parse(text: str) -> Any:
     return {"true": True, "false": False}.get(text.lower(), unquoted(text))
 
 
-def parse_for(name: str, text: str) -> Any:
+def parse_for(name: str, text: str) -> Value:
     """The value of a setting or parameter. Only a fraction may be written in percent."""
     if re.search(r"\d%", text) and "@" not in text:
         check_takes_percent(name)
@@ -95,9 +98,9 @@ def known_as(key: str, known: Iterable[str]) -> str:
     return alike[0] if alike and key not in alike else key
 
 
-def known_keys(table: Mapping[str, Any], known: Collection[str]) -> dict[str, Any]:
+def known_keys(table: Mapping[str, Item], known: Collection[str]) -> dict[str, Item]:
     """The table, with each key spelled as it is known."""
-    spelled: dict[str, Any] = {}
+    spelled: dict[str, Item] = {}
     for key, value in table.items():
         if (name := known_as(key, known)) in spelled:
             raise InputError(f"{name} comes twice, once as {key!r}. Keep one.")

@@ -84,7 +84,7 @@ class Rulebook:
         upper = np.minimum(limits.upper, weights + most)
         for i in np.flatnonzero((lower > upper) & eligible)[:1].tolist():
             raise Infeasible(
-                f"{limits.assets[i]} is {percent(weights[i])} of the benchmark, further than "
+                f"{limits.assets[i]} is {percent(weights.item(i))} of the benchmark, further than "
                 "max_active from what min_weight and max_weight allow. Relax one."
             )
         remark = f"max_active keeps each weight within {percent(most)} of the benchmark's"

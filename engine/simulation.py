@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -47,7 +47,7 @@ def backtest(
     capital: float = 1.0,
     start: Date | None = None,
     end: Date | None = None,
-    **more: Any,
+    **more: object,
 ) -> Run:
     """Replay the market through one strategy. ``Settings`` explains these arguments and more."""
     timing = {"rebalance": rebalance, "window": window, "lag": lag, "start": start, "end": end}

@@ -39,7 +39,7 @@ def as_strategy(candidate: Any) -> Strategy:
     )
 
 
-def describe(strategy: Strategy) -> str:
+def describe(strategy: object) -> str:
     """A function's name, or an object with its parameters, on one line."""
     if isinstance(strategy, partial):
         named = (f"{name}={value!r}" for name, value in strategy.keywords.items())

@@ -8,12 +8,11 @@ import sys
 from contextlib import AbstractContextManager
 from functools import lru_cache
 from importlib import import_module
-from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
 
-def one_thread() -> AbstractContextManager[Any]:
+def one_thread() -> AbstractContextManager[object]:
     # SciPy brings a BLAS of its own, which would escape the limit if a strategy loaded it later.
     import_module("scipy.linalg")
     return _controller(len(sys.modules)).limit(limits=1, user_api="blas")

@@ -1,7 +1,7 @@
 """The decision on a market's last row, as a backtest would take it."""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -29,7 +29,7 @@ def allocate(
     mandate: Mandate | None = None,
     holdings: PerAsset | pd.Series | None = None,
     start: Date | None = None,
-    **more: Any,
+    **more: object,
 ) -> Allocation:
     """The one decision taken on the market's last row.
 

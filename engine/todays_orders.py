@@ -1,7 +1,6 @@
 """Today's orders, sized by the same rules as a backtest's."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,7 +33,7 @@ def orders(
     lot: PerAsset = 0.0,
     band: float = 0.0,
     start: Date | None = None,
-    **more: Any,
+    **more: object,
 ) -> pd.DataFrame:
     """The orders that move ``shares`` (by asset) and ``cash`` to the strategy's latest targets.
 

@@ -56,7 +56,7 @@ def on_account(name: str, account: pd.DataFrame, money_weighted: float) -> str:
     paid, value = account[["paid_in", "value"]].to_numpy()[-1].tolist()
     form = ",.0f" if max(abs(paid), value) >= 1000 else ",.2f"
     rate = f"a money-weighted {amount(money_weighted, 'money_weighted_return')} a year"
-    if (account["paid_in"].diff() < 0).any():
+    if (account["paid_in"].diff() < 0).to_numpy().any():
         way = "in than out" if paid > 0 else "out than in"
         net = f"{number(abs(paid), form)} more was paid {way}"
         return f"With {name}, {net}, and {number(value, form)} is left: {rate}."

@@ -43,7 +43,8 @@ def read_volumes(
     """
     if money and prices is not None:
         raise InputError("Volumes are either money or shares. Leave out money, or the prices.")
-    checked, prices = Hints.of(hints), as_pandas(prices)
+    checked = Hints.of(hints)
+    prices = None if prices is None else as_pandas(prices)
     try:
         table, reading = read_dated(
             path, checked, partial(_money_traded, prices=prices, declared=money)

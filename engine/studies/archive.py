@@ -9,13 +9,14 @@ import io
 import json
 import math
 import zipfile
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, TypedDict
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 
 CONTENTS = "contents.json"
 TAG = "$"
@@ -23,7 +24,19 @@ TAG = "$"
 _type_named = lru_cache(pd.api.types.pandas_dtype)  # pandas tries each of its types in turn.
 
 
-def pack(contents: Any) -> bytes:
+class Coded(TypedDict):
+    """Text or categories: the distinct labels, and each row's position among them."""
+
+    type: str
+    labels: list[Hashable]
+    codes: np.ndarray
+
+
+Column: TypeAlias = np.ndarray | Coded | list[object]
+Json: TypeAlias = "bool | int | float | str | Sequence[Json] | Mapping[str, Json] | None"
+
+
+def pack(contents: object) -> bytes:
     arrays: list[np.ndarray] = []
     document = json.dumps(encode(contents, arrays), allow_nan=False)
     file = io.BytesIO()
@@ -50,10 +63,10 @@ def is_intact(path: Path) -> bool:
         return False
 
 
-def encode(value: Any, arrays: list[np.ndarray]) -> Any:
+def encode(value: object, arrays: list[np.ndarray]) -> Json:
     """The value as JSON's types. Its arrays are added to ``arrays``, and named by their place."""
 
-    def tagged(kind: str, **parts: Any) -> dict[str, Any]:
+    def tagged(kind: str, **parts: object) -> Json:
         return {TAG: kind} | {name: encode(part, arrays) for name, part in parts.items()}
 
     match value:
@@ -87,7 +100,7 @@ def encode(value: Any, arrays: list[np.ndarray]) -> Any:
             return tagged("text", text=str(value))
 
 
-def _cells(table: pd.DataFrame) -> Any:
+def _cells(table: pd.DataFrame) -> np.ndarray | list[Column]:
     """One (rows, columns) array if all the columns are of one plain type, else a list of them."""
     kinds = set(table.dtypes)
     if len(kinds) == 1 and _is_plain(kinds.pop()):
@@ -95,7 +108,7 @@ def _cells(table: pd.DataFrame) -> Any:
     return [_column(column) for _, column in table.items()]
 
 
-def _column(values: pd.Series | pd.Index) -> Any:
+def _column(values: pd.Series | pd.Index) -> Column:
     """An array, or for text its distinct labels and their codes, or else a list of values."""
     if _is_plain(values.dtype):
         return values.to_numpy()
@@ -109,7 +122,7 @@ def _column(values: pd.Series | pd.Index) -> Any:
     return [None if value is pd.NA else value for value in values]
 
 
-def _is_plain(kind: Any) -> bool:
+def _is_plain(kind: object) -> bool:
     return isinstance(kind, np.dtype) and kind.kind != "O"
 
 
@@ -118,7 +131,7 @@ def decode(document: bytes | str, archive: zipfile.ZipFile | None = None) -> Any
     return json.loads(document, object_hook=lambda parts: _untagged(parts, archive))
 
 
-def _untagged(parts: dict[str, Any], archive: zipfile.ZipFile | None) -> Any:
+def _untagged(parts: dict[str, Any], archive: zipfile.ZipFile | None) -> object:
     match parts.pop(TAG, None):
         case None:
             return parts
@@ -161,7 +174,7 @@ def _header(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
     return np.lib.format.read_array_header_1_0(file)
 
 
-def _table(values: Any, index: pd.Index, columns: pd.Index) -> pd.DataFrame:
+def _table(values: np.ndarray | list[Column], index: pd.Index, columns: pd.Index) -> pd.DataFrame:
     if isinstance(values, np.ndarray):
         return pd.DataFrame(values, index, columns, copy=False)
     table = pd.DataFrame(dict(enumerate(map(_restored, values))), index, copy=False)
@@ -169,7 +182,7 @@ def _table(values: Any, index: pd.Index, columns: pd.Index) -> pd.DataFrame:
     return table
 
 
-def _restored(column: Any) -> Any:
+def _restored(column: Column) -> np.ndarray | pd.Index | ExtensionArray:
     """The inverse of ``_column``."""
     if isinstance(column, list):
         return pd.Index(column, dtype=object, tupleize_cols=False)

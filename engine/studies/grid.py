@@ -39,7 +39,7 @@ class Grid:
             so called, and otherwise a setting or a limit of the mandate.
     """
 
-    def __init__(self, strategy: Any, /, **axes: Iterable[Any]) -> None:
+    def __init__(self, strategy: object, /, **axes: Iterable[object]) -> None:
         self.strategy = strategy
         self.axes = checked_axes(axes, [*parameters_of(strategy), *VARIABLE])
 
@@ -47,7 +47,7 @@ class Grid:
         return f"Grid({describe(self.strategy)}, {spelled(self.axes)})"
 
 
-def checked_axes(axes: Mapping[str, Any], known: Iterable[str]) -> dict[str, list[Any]]:
+def checked_axes(axes: Mapping[str, Any], known: Iterable[str]) -> dict[str, list[object]]:
     """The axes as lists of plain values."""
     if not isinstance(axes, Mapping):
         raise InputError('grid must be a dict such as {"window": [126, 252]}.')
@@ -65,7 +65,7 @@ def checked_axes(axes: Mapping[str, Any], known: Iterable[str]) -> dict[str, lis
     return lists
 
 
-def size_of(axes: Mapping[str, list[Any]]) -> int:
+def size_of(axes: Mapping[str, list[object]]) -> int:
     return math.prod(map(len, axes.values()))
 
 
@@ -74,7 +74,7 @@ def check_size(runs: int, advice: str) -> None:
         raise InputError(f"A study can have at most {MOST_RUNS:,} runs. {advice}")
 
 
-def combinations(axes: Mapping[str, list[Any]]) -> Iterator[dict[str, Any]]:
+def combinations(axes: Mapping[str, list[object]]) -> Iterator[dict[str, object]]:
     """Every choice of one value an axis; the last axis changes fastest."""
     return (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
 
@@ -90,7 +90,7 @@ def parameters_of(strategy: Any) -> list[str]:
     return _keywords(strategy)[1:] if callable(strategy) else []
 
 
-def with_parameters(strategy: Any, values: Mapping[str, Any]) -> Any:
+def with_parameters(strategy: Any, values: Mapping[str, object]) -> Any:
     """A copy of the strategy with these parameters. A class is called with them."""
     known, who = parameters_of(strategy), short_name(strategy)
     for name in values:
@@ -111,7 +111,7 @@ def with_parameters(strategy: Any, values: Mapping[str, Any]) -> Any:
     return partial(strategy, **values)
 
 
-def with_settings(settings: Settings, values: Mapping[str, Any]) -> Settings:
+def with_settings(settings: Settings, values: Mapping[str, object]) -> Settings:
     """A copy with these settings and limits of the mandate."""
     limits = {name: value for name, value in values.items() if name in LIMITS}
     rest = {name: value for name, value in values.items() if name not in LIMITS}
@@ -119,7 +119,7 @@ def with_settings(settings: Settings, values: Mapping[str, Any]) -> Settings:
     return dataclasses.replace(changed, mandate=dataclasses.replace(changed.mandate, **limits))
 
 
-def cell(value: Any) -> float | str:
+def cell(value: object) -> float | str:
     """A value as it stands in a study's design: a number or words."""
     if value is None:
         return "none"
@@ -128,7 +128,7 @@ def cell(value: Any) -> float | str:
     return describe(value)
 
 
-def spelled(values: Mapping[str, Any]) -> str:
+def spelled(values: Mapping[str, object]) -> str:
     """``window=126, target_return=0.05``. Twelve digits hide the dust that linspace leaves."""
     return ", ".join(
         f"{name}={value:.12g}" if isinstance(value, float) else f"{name}={cell(value)}"
@@ -136,11 +136,11 @@ def spelled(values: Mapping[str, Any]) -> str:
     )
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     return value.item() if isinstance(value, np.generic) else value
 
 
-def _keywords(function: Callable[..., Any]) -> list[str]:
+def _keywords(function: Callable[..., object]) -> list[str]:
     try:
         parameters = inspect.signature(function).parameters.values()
     except ValueError:  # A built-in that does not tell.

@@ -8,7 +8,6 @@ from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from types import CodeType, ModuleType
-from typing import Any
 
 ROOT = Path(__file__).resolve().parents[2]
 # The parts of rollfolio, and the libraries, that a run's numbers can depend on.
@@ -19,7 +18,7 @@ LIBRARIES = (
 )
 
 
-def is_users_code(code: CodeType, namespace: Mapping[str, Any]) -> bool:
+def is_users_code(code: CodeType, namespace: Mapping[str, object]) -> bool:
     """Whether code, with these globals, may be edited without any version changing."""
     is_ours = str(namespace.get("__name__")).startswith("rollfolio.")
     return not is_ours and _is_users_file(code.co_filename)

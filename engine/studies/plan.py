@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -83,9 +83,9 @@ class Plan:
 
 def make_plan(
     market: Market,
-    strategies: Mapping[str, Any],
+    strategies: Mapping[str, object],
     settings: Settings,
-    grid: Mapping[str, Any] | None = None,
+    grid: Mapping[str, Iterable[object]] | None = None,
     resampling: Resampling | None = None,
     placebos: Placebos | int | None = None,
 ) -> Plan:
@@ -128,7 +128,7 @@ def make_plan(
 
 
 def _variants(
-    name: str, entry: Any, settings: Settings, shared: Mapping[str, list[Any]]
+    name: str, entry: object, settings: Settings, shared: Mapping[str, list[object]]
 ) -> Iterator[Task]:
     if isinstance(name, tuple):
         raise InputError(f"The name {name!r} has several parts. Join them into one text.")

@@ -16,12 +16,12 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from queue import SimpleQueue
-from typing import Any, BinaryIO, cast
+from typing import BinaryIO, cast
 
 from ...data.market import Market
 from .plan import Task
 from .portable import portable, users_modules_by_value
-from .work import Failure, Listener, Outcome, perform_sent
+from .work import Failure, Listener, News, Outcome, perform_sent
 
 # The parent's path comes as arguments, so that a worker imports what the parent would.
 START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
@@ -30,13 +30,15 @@ THREAD_COUNTS = (
     *("VECLIB_MAXIMUM_THREADS", "NUMBA_NUM_THREADS"),
 )
 
+Inbox = SimpleQueue[tuple["_Worker", News | Outcome | None]]
+
 
 def in_processes(
     market: Market, tasks: list[Task], packed: bool, listen: Listener, jobs: int
 ) -> Iterator[tuple[Task, Outcome]]:
     """The outcomes as they come. A run whose process dies gets one more try."""
     setup, waiting, retried = pickle.dumps((market, packed)), deque(tasks), set()
-    inbox: SimpleQueue[tuple[_Worker, Any]] = SimpleQueue()
+    inbox: Inbox = SimpleQueue()
     workers: list[_Worker] = []
     busy: dict[_Worker, Task] = {}
 
@@ -53,7 +55,7 @@ def in_processes(
                 employ(None)
             while busy:
                 worker, message = inbox.get()
-                if isinstance(message, float | str):
+                if isinstance(message, int | float | str):
                     listen(busy[worker], message)
                     continue
                 task = busy.pop(worker)
@@ -82,7 +84,7 @@ class _Worker:
     None in the inbox means that the process has died.
     """
 
-    def __init__(self, setup: bytes, inbox: SimpleQueue[tuple[_Worker, Any]]) -> None:
+    def __init__(self, setup: bytes, inbox: Inbox) -> None:
         self.orders: SimpleQueue[bytes | None] = SimpleQueue()
         self.process = subprocess.Popen(
             [sys.executable, "-c", START, *map(str, sys.path)],
@@ -96,7 +98,7 @@ class _Worker:
         self._thread = threading.Thread(target=self._converse, args=(setup, inbox), daemon=True)
         self._thread.start()
 
-    def _converse(self, setup: bytes, inbox: SimpleQueue[tuple[_Worker, Any]]) -> None:
+    def _converse(self, setup: bytes, inbox: Inbox) -> None:
         ear, mouth = cast(BinaryIO, self.process.stdin), cast(BinaryIO, self.process.stdout)
         with suppress(Exception), ear, mouth:
             ear.write(setup)

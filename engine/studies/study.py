@@ -86,9 +86,9 @@ class Study(Mapping[str, Run]):
 
 def compare(
     market: Market,
-    strategies: Mapping[Any, Any],
+    strategies: Mapping[Any, object],
     *,
-    grid: Mapping[str, Iterable[Any]] | None = None,
+    grid: Mapping[str, Iterable[object]] | None = None,
     resampling: Resampling | None = None,
     folder: str | Path | None = None,
     overwrite: bool = False,
@@ -97,7 +97,7 @@ def compare(
     progress: Progress | None = None,
     placebos: Placebos | int | None = None,
     resume: bool = False,
-    **same: Any,
+    **same: object,
 ) -> Study:
     """Backtest each strategy over the same dates, with the same ``Settings``.
 
@@ -212,6 +212,6 @@ def _assemble(plan: Plan, runs: Mapping[str, Run], failures: Mapping[str, str]) 
     return Study(plan.market, runs, _table(design), plan.trials, failures)
 
 
-def _table(design: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
+def _table(design: Mapping[str, Mapping[str, object]]) -> pd.DataFrame:
     names = pd.Index(list(design), tupleize_cols=False)
     return pd.DataFrame(list(design.values()), names, None if design else ["strategy"])

@@ -9,13 +9,12 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from time import monotonic
-from typing import Any
 
 from ...data.market import Market
 from . import archive
 from .failure import explain
 from .plan import Task
-from .records import run_record
+from .records import Record, run_record
 
 # A progress bar is redrawn about this often, so saying more would be wasted.
 QUIET_SECONDS = 0.1
@@ -33,7 +32,7 @@ class Failure:
 
 
 #: A run's record, or that packed for the store, or why there is none.
-Outcome = dict[str, Any] | bytes | Failure
+Outcome = Record | bytes | Failure
 
 
 def perform(market: Market, task: Task, packed: bool, tell: Callable[[News], object]) -> Outcome:

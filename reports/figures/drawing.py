@@ -2,13 +2,14 @@
 
 import html
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from ..numbers.study import StudyNumbers
-from .panels import Figure
+from .panels import Figure, Trace
 
 # Paul Tol's "muted" colours, which stay distinct under the common kinds of colour blindness.
 COLOURS = "#332288 #CC6677 #117733 #88CCEE #882255 #DDCC77 #44AA99 #999933 #AA4499".split()  # noqa: SIM905
@@ -28,9 +29,7 @@ SIDES = {
 }
 
 MOST_POINTS = 6500  # A line of up to 25 years of days is drawn whole.
-PER_DECISION = (
-    1200  # The same for the many small charts with a point a decision: 23 years of weeks.
-)
+PER_DECISION = 1200  # The same for the small charts with a point a decision: 23 years of weeks.
 
 
 class Style(NamedTuple):
@@ -63,10 +62,10 @@ def text(name: object, most: int | None = None) -> str:
 
 
 def figure(
-    data: Iterable[dict[str, Any]],
-    x: Mapping[str, Any] | None = None,
-    y: Mapping[str, Any] | None = None,
-    **layout: Any,
+    data: Iterable[Trace],
+    x: Mapping[str, object] | None = None,
+    y: Mapping[str, object] | None = None,
+    **layout: object,
 ) -> Figure:
     data = list(data)
     if x is DATES and data and np.ptp(np.concatenate([trace["x"] for trace in data])) < WEEK:
@@ -88,14 +87,14 @@ def figure(
     return Figure(data, defaults | layout)
 
 
-def axis(title: str = "", format: str = "", **more: Any) -> dict[str, Any]:
+def axis(title: str = "", format: str = "", **more: object) -> dict[str, object]:
     """An axis of numbers. Its ticks drop the zeros that ``format`` would trail."""
     ticks = ",.4~%" if format.endswith("%") else ",.6~g"
     label = {"text": text(title), "standoff": 8, "font": {"size": 12}}
     return {"title": label, "tickformat": ticks, "hoverformat": format or ",.4~g", **more}
 
 
-def log_axis(values: Any, format: str = "") -> dict[str, Any]:
+def log_axis(values: ArrayLike, format: str = "") -> dict[str, object]:
     """Ticks at 1, 2 and 5 over a few powers of ten. Plotly chooses well for fewer or more."""
     positive = np.asarray(values)[np.asarray(values) > 0]
     decades = np.ptp(np.log10(positive)) if len(positive) else 0
@@ -103,7 +102,7 @@ def log_axis(values: Any, format: str = "") -> dict[str, Any]:
     return axis(format=format, type="log", **ticks)
 
 
-def names_axis(names: Iterable[object], most: int = 26) -> dict[str, Any]:
+def names_axis(names: Iterable[object], most: int = 26) -> dict[str, object]:
     """An axis with a name at each of 0, 1, 2 and so on, downward. Names may look like anything."""
     labels = [text(name, most) for name in names]
     places = {"tickvals": list(range(len(labels))), "range": [len(labels) - 0.5, -0.5]}
@@ -115,7 +114,7 @@ def rows_height(rows: int) -> int:
     return 50 + max(80, min(30 * rows, 360), 17 * rows)
 
 
-def line(name: object, series: pd.Series, style: Style, most: int = MOST_POINTS) -> dict[str, Any]:
+def line(name: object, series: pd.Series, style: Style, most: int = MOST_POINTS) -> Trace:
     kept = series.iloc[thinned(series.to_numpy(dtype=float), most)]
     return {
         "type": "scatter",
@@ -131,7 +130,7 @@ def line(name: object, series: pd.Series, style: Style, most: int = MOST_POINTS)
     }
 
 
-def dots(name: object, x: Any, y: Any, style: Style, size: float = 7) -> dict[str, Any]:
+def dots(name: object, x: ArrayLike, y: ArrayLike, style: Style, size: float = 7) -> Trace:
     marker = {"color": style.colour, "symbol": style.symbol, "size": size}
     points = {"x": np.asarray(x), "y": np.asarray(y), "cliponaxis": False}
     return {
@@ -143,7 +142,7 @@ def dots(name: object, x: Any, y: Any, style: Style, size: float = 7) -> dict[st
     }
 
 
-def label_places(x: Any, y: Any, names: Sequence[str]) -> list[str | None]:
+def label_places(x: ArrayLike, y: ArrayLike, names: Sequence[str]) -> list[str | None]:
     """For each point, a side on which its name is clear of the others, or None if there is none.
 
     Sizes are in shares of a chart about 70 characters wide and 18 lines high.
@@ -165,20 +164,20 @@ def label_places(x: Any, y: Any, names: Sequence[str]) -> list[str | None]:
     return places
 
 
-def labelled(marks: dict[str, Any], names: Sequence[str], places: Sequence[Any]) -> dict[str, Any]:
+def labelled(marks: Trace, names: Sequence[str], places: Sequence[str | None]) -> Trace:
     """Dots with their names beside them, at ``label_places``."""
     shown = [text(name) if place else "" for name, place in zip(names, places, strict=True)]
     words = {"text": shown, "textposition": [place or "top center" for place in places]}
     return marks | words | {"mode": "markers+text", "textfont": {"size": 11}}
 
 
-def of_strategy(name: str, trace: dict[str, Any]) -> dict[str, Any]:
+def of_strategy(name: str, trace: Trace) -> Trace:
     """Mark a trace as a strategy's, so that the page can hide or stress it in every chart."""
     return trace | {"legendgroup": name}
 
 
 def through_time(
-    study: StudyNumbers, series: Mapping[str, pd.Series], y: Mapping[str, Any], **layout: Any
+    study: StudyNumbers, series: Mapping[str, pd.Series], y: Mapping[str, object], **layout: object
 ) -> Figure:
     """A line a strategy. They are drawn from the last to the first, so the leader is on top."""
     style = styles(study)
@@ -203,7 +202,7 @@ def bars(parts: pd.Series) -> Figure | None:
     return figure([trace], x, names_axis(parts.index), **layout)
 
 
-def heat(z: np.ndarray, top: float) -> dict[str, Any]:
+def heat(z: np.ndarray, top: float) -> Trace:
     """A map of weights, from white at 0 to blue at ``top``, and to orange for shorts."""
     signed = bool((z < -1e-9).any())
     scale = [[0, ORANGE], [0.5, "white"], [1, BLUE]] if signed else [[0, "white"], [1, BLUE]]
@@ -217,7 +216,7 @@ def heat(z: np.ndarray, top: float) -> dict[str, Any]:
     }
 
 
-def colour_bar(format: str) -> dict[str, Any]:
+def colour_bar(format: str) -> dict[str, object]:
     return {"thickness": 8, "outlinewidth": 0, "tickformat": format, "len": 0.8, "xpad": 6}
 
 
@@ -230,7 +229,7 @@ def thinned(values: np.ndarray, most: int) -> np.ndarray:
     return np.unique(np.r_[0, groups.idxmin(), groups.idxmax(), len(values) - 1]).astype(int)
 
 
-def upright(x: float, label: str) -> dict[str, Any]:
+def upright(x: float, label: str) -> dict[str, object]:
     """A labelled vertical rule, for a layout's ``shapes``."""
     ends = {"x0": x, "x1": x, "y0": 0, "y1": 1, "yref": "paper"}
     words = {"text": f" {label}", "textposition": "end", "textangle": 0, "xanchor": "left"}

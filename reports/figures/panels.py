@@ -9,12 +9,14 @@ import pandas as pd
 from ..numbers.run import RunNumbers
 from ..numbers.study import StudyNumbers
 
+Trace = dict[str, Any]  # One of plotly's, whose keys and their values depend on its "type".
+
 
 @dataclass(frozen=True, eq=False)
 class Figure:
     """A plotly figure as plain data, which spares the cost of plotly's validators."""
 
-    data: list[dict[str, Any]]
+    data: list[Trace]
     layout: dict[str, Any]
 
 

@@ -3,7 +3,6 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import pandas as pd
 
@@ -17,7 +16,7 @@ MOST_APART = 2  # More warnings of one kind than this are told by the first.
 MOST_MESSAGES = 4  # Of one kind in one run. Any others are counted with the last.
 
 
-def solver_record(run: Run) -> dict[str, Any]:
+def solver_record(run: Run) -> dict[str, object]:
     decisions = run.decisions
     counts = decisions["status"].value_counts().to_dict()
     return {
@@ -29,7 +28,7 @@ def solver_record(run: Run) -> dict[str, Any]:
     }
 
 
-def incidents(run: Run) -> Iterator[dict[str, Any]]:
+def incidents(run: Run) -> Iterator[dict[str, object]]:
     """Failed, overfitted and warned decisions, and events: kind, count, first, last, message."""
     log = run.decisions[["status", "message", "warning"]].fillna("")
     status, message, warning = (log.loc[:, name] for name in log)
@@ -56,7 +55,7 @@ def alike(warnings: Mapping[str, Sequence[str]], everyone: int) -> Iterator[tupl
             yield who, some[0] + example
 
 
-def _grouped(kind: str, messages: pd.Series) -> Iterator[dict[str, Any]]:
+def _grouped(kind: str, messages: pd.Series) -> Iterator[dict[str, object]]:
     """Messages that differ only in their numbers are one incident, shown by the first."""
     if messages.empty:
         return

@@ -1,6 +1,6 @@
 """Did each strategy do its own job, and what did that cost?"""
 
-from typing import Any
+from collections.abc import Mapping
 
 import pandas as pd
 
@@ -26,7 +26,7 @@ def outcomes(study: StudyNumbers) -> pd.DataFrame:
     return table.set_axis(names).dropna(axis=1, how="all")
 
 
-def _tested(study: StudyNumbers, name: str, aim: str) -> dict[str, Any]:
+def _tested(study: StudyNumbers, name: str, aim: str) -> Mapping[str, object]:
     ours, evidence = study.table.loc[name], study.evidence
     if name != study.baseline:
         rival, theirs = study.baseline, study.table.loc[study.baseline]
@@ -53,7 +53,7 @@ def _tested(study: StudyNumbers, name: str, aim: str) -> dict[str, Any]:
     return row | {"done": "untested"}
 
 
-def _across_samples(study: StudyNumbers, name: str, aim: str) -> dict[str, Any]:
+def _across_samples(study: StudyNumbers, name: str, aim: str) -> dict[str, object]:
     if study.samples is None or name == study.baseline:
         return {}
     gaps = _gaps(study.overall.loc[name], study.overall.loc[study.baseline], aim)
@@ -63,7 +63,7 @@ def _across_samples(study: StudyNumbers, name: str, aim: str) -> dict[str, Any]:
     return {"aim": aim, "against": "baseline", **gaps, "wins": wins.at[name, "wins"]}
 
 
-def _gaps(ours: pd.Series, theirs: pd.Series, aim: str) -> dict[str, Any]:
+def _gaps(ours: pd.Series, theirs: pd.Series, aim: str) -> dict[str, object]:
     theirs = theirs.reindex(ours.index)
     return {
         "ours": ours[aim],

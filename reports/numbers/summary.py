@@ -42,7 +42,7 @@ def named(results: Results) -> Mapping[str, Run]:
     return results
 
 
-def as_table(rows: Mapping[str, Mapping[str, Any]]) -> pd.DataFrame:
+def as_table(rows: Mapping[str, Mapping[str, object]]) -> pd.DataFrame:
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="strategy"))
     return table.reindex(columns=list(dict.fromkeys([*LEADING, *table.columns])))
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jinja2
 import numpy as np
@@ -47,7 +47,7 @@ class Document:
     tags: Mapping[str, str] = field(default_factory=dict)
     hidden: Sequence[str] = ()
     opening: str = ""
-    _sections: list[dict[str, Any]] = field(default_factory=list)
+    _sections: list[dict[str, object]] = field(default_factory=list)
     _figures: list[Figure] = field(default_factory=list)
     _arrays: dict[tuple[str, int, bytes], int] = field(default_factory=dict)
     _terms: dict[Term, None] = field(default_factory=dict)
@@ -59,7 +59,7 @@ class Document:
             section = {"name": name, "title": title, "panels": panels, "lead": lead, "note": note}
             self._sections.append(section)
 
-    def write(self, path: Path, **header: Any) -> None:
+    def write(self, path: Path, **header: object) -> None:
         folder = files(__name__.rpartition(".")[0])
         environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
         environment.tests["table"] = lambda view: isinstance(view, Table)
@@ -96,7 +96,7 @@ class Document:
         rest = json.dumps({"arrays": arrays, "styles": styles, "hidden": self.hidden})
         return Markup(f'{rest[:-1]}, "figures": {figures}}}'.replace("<", "\\u003c"))
 
-    def _packed(self, value: np.ndarray | np.generic) -> Any:
+    def _packed(self, value: np.ndarray | np.generic) -> object:
         """Numbers as four bytes each, dates as days. An array that recurs is stored once."""
         if not isinstance(value, np.ndarray) or value.dtype.kind not in "iufM":
             return value.tolist()

@@ -1,6 +1,6 @@
 """What the reader must know before the numbers: what was run."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sized
 from dataclasses import asdict
 from math import isfinite
 from typing import Any
@@ -67,7 +67,7 @@ def facts(study: StudyNumbers) -> dict[str, str]:
     return stated
 
 
-def _schedule(rebalance: Any) -> str:
+def _schedule(rebalance: int | str | Sized) -> str:
     if isinstance(rebalance, int):
         return f"every {rebalance:,} rows" if rebalance > 1 else "every row"
     return rebalance if isinstance(rebalance, str) else f"on {counted(len(rebalance), 'date')}"
@@ -79,7 +79,7 @@ def _flows(flows: float | Mapping[str, float]) -> str:
     return f"{number(flows, '+,.12g')} each rebalance"
 
 
-def _each(value: Any, form: str) -> str:
+def _each(value: object, form: str) -> str:
     if value is None:
         return "none"
     return "by asset" if isinstance(value, Mapping) else form.format(value)

@@ -74,7 +74,7 @@ def _alignment(values: pd.Series) -> str:
     return "prose" if max(len(str(value)) for value in values) > LONG else "words"
 
 
-def _cell(value: Any, format: str, kind: str, shade: float, bare: bool) -> str:
+def _cell(value: object, format: str, kind: str, shade: float, bare: bool) -> str:
     """A dense, shaded table drops its percent signs."""
     shown = _shown(value, format)
     if bare:

@@ -1,8 +1,8 @@
 """A fitted allocation function: its weights at any input, and its chart."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal, overload
 
 import numpy as np
 import pandas as pd
@@ -60,7 +60,11 @@ class AllocationFunction:
         """The Gaussian kernel's σ², if there is one for all assets."""
         return self._kernels[0].width if len(self._kernels) == 1 else None
 
-    def __call__(self, x: ArrayLike) -> Any:
+    @overload
+    def __call__(self, x: pd.Series | pd.DataFrame) -> pd.Series | pd.DataFrame: ...
+    @overload
+    def __call__(self, x: float | Sequence | np.ndarray) -> np.ndarray: ...
+    def __call__(self, x: ArrayLike) -> np.ndarray | pd.Series | pd.DataFrame:
         """(n,) weights for a (d,) input, or (m, n) for (m, d). Labelled in, labelled out."""
         inputs, assets = self._as_inputs(x), self._samples.assets
         table = inputs.reshape(-1, len(self._samples.names))

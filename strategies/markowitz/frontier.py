@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 import numpy as np
 import pandas as pd
@@ -32,6 +32,8 @@ from ..solvers.problem import Problem
 from ..solvers.risk import Dense, Risk
 
 if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
     from .parametric import Path
 
 
@@ -59,7 +61,11 @@ class Frontier:
         """The portfolio of least variance whose mean return is at least ``target``."""
         return pd.Series(self._spread(self._at(np.array([target])))[0], self._assets, name="weight")
 
-    def variance(self, target: Any) -> Any:
+    @overload
+    def variance(self, target: float) -> float: ...
+    @overload
+    def variance(self, target: Sequence[float] | np.ndarray | pd.Series) -> np.ndarray: ...
+    def variance(self, target: ArrayLike) -> float | np.ndarray:
         """That portfolio's variance, for one target or an array of them."""
         x = self._at(np.ravel(target))
         return self._risk(x, x).reshape(np.shape(target))[()]
@@ -91,11 +97,15 @@ class Frontier:
         return f"<Frontier of {len(self.means)} corners on {len(self._assets)} assets>"
 
 
-def efficient_frontier(mean: Any, covariance: Any) -> Frontier:
+def efficient_frontier(
+    mean: Sequence[float] | np.ndarray | pd.Series, covariance: ArrayLike
+) -> Frontier:
     """The long-only frontier, in the units of its input. Labelled inputs are matched by name."""
     if not isinstance(mean, pd.Series):
-        labelled = isinstance(covariance, pd.DataFrame) and len(covariance) == len(mean)
-        mean = pd.Series(mean, covariance.columns if labelled else None)
+        if isinstance(covariance, pd.DataFrame) and len(covariance) == len(mean):
+            mean = pd.Series(mean, covariance.columns)
+        else:
+            mean = pd.Series(mean)
     values, n = mean.to_numpy(dtype=float), len(mean)
     if not (n and np.isfinite(values).all()):
         raise InputError("Every asset's mean return must be a number.")

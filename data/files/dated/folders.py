@@ -65,7 +65,7 @@ def side_by_side(tables: list[pd.DataFrame], whole: Reading) -> pd.DataFrame:
     limits.check_cells(whole.name, len(dates), len(names))
     values = np.full((len(dates), len(names)), np.nan)
     for table, rows, columns in zip(tables, own_days, own_names, strict=True):
-        cells = np.ix_(days.searchsorted(rows), [names[name] for name in columns])
+        cells = np.ix_(days.searchsorted(rows), np.array([names[name] for name in columns], int))
         old, new = values[cells], table.to_numpy()
         for row, column in np.argwhere((old < new) | (old > new))[:1]:
             raise whole.error(
