@@ -13,11 +13,12 @@ from ...data.parameters import check_number
 from ...engine.allocation import Allocation, Status
 from ...engine.answers import ROUNDING
 from ...engine.errors import Infeasible, SolverFailure
-from ...engine.limits import INVESTED, Limits
+from ...engine.limits import Limits
 from ...engine.mandate import Mandate
 from ...engine.polytope import UNSTATED
 from ...engine.strategy import Strategy, as_strategy, short_name
 from ...engine.window import Window, past_of
+from ..baselines.targets import greatest_net
 from .parts import Composition, consult, for_part, obeying, reweighted, sentences, unlevered
 
 
@@ -60,7 +61,7 @@ class Blend(Composition):
         return [as_strategy(strategy) for strategy, share in self.parts if share]
 
     def check(self, market: Market, mandate: Mandate) -> None:
-        total, most = self._shares().sum(), (mandate.net_range or INVESTED)[1]
+        total, most = self._shares().sum(), greatest_net(mandate)
         if total > most * (1 + ROUNDING) and not mandate.allows_shorts:
             raise InputError(
                 f"The shares of Blend add up to {total:g}. Give fractions that add up to at most "

@@ -64,3 +64,10 @@ def test_shares_above_one_need_a_mandate_that_borrows():
 def test_parts_that_are_no_parts(parts):
     with pytest.raises(rf.InputError):
         rf.Blend(parts)
+
+
+@pytest.mark.parametrize("net", [0.8, (0.5, 0.8)])
+def test_shares_of_one_are_scaled_to_a_smaller_net(net):
+    blend = rf.Blend([(rf.FixedWeights({"KO": 1}), 0.75), (rf.FixedWeights({"PG": 1}), 0.25)])
+    weights = rf.allocate(rf.sample_market(), blend, mandate=rf.Mandate(net=net)).weights
+    assert weights[weights != 0].to_dict() == pytest.approx({"KO": 0.6, "PG": 0.2})
