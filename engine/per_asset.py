@@ -65,7 +65,7 @@ def _respelled(name: str, setting: Mapping[Any, float], assets: pd.Index) -> dic
     return dict(zip(names, setting.values(), strict=True))
 
 
-def amounts(name: str, given: Any, assets: pd.Index) -> np.ndarray:
+def amounts(name: str, given: object, assets: pd.Index) -> np.ndarray:
     """What is held of each asset, from a dict or Series that names each holding, or None."""
     if given is None:
         return np.zeros(len(assets))

@@ -1,7 +1,7 @@
 """A run's trades as a vectorbt Portfolio, which values them by its own code."""
 
 from datetime import timedelta
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -10,6 +10,9 @@ from ..data.errors import InputError
 from ..data.market import Market
 from .settings import Settings
 from .terms import Terms
+
+if TYPE_CHECKING:
+    from vectorbt import Portfolio
 
 TINY = 1e-300  # It refuses a price of 0.
 
@@ -20,7 +23,7 @@ def replay(
     accounts: pd.DataFrame,
     positions: pd.DataFrame,
     trades: pd.DataFrame,
-) -> Any:
+) -> "Portfolio":
     """A vectorbt Portfolio that makes the run's trades, and charges their costs by its own rule."""
     try:
         import vectorbt

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, Generic, Literal, TypeVar
+from typing import TYPE_CHECKING, Generic, Literal, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,9 @@ from .replay import replay
 from .settings import Settings
 from .terms import CHARGES
 from .threads import one_thread
+
+if TYPE_CHECKING:
+    from vectorbt import Portfolio
 
 Table = TypeVar("Table", pd.DataFrame, pd.Series)
 
@@ -157,11 +160,11 @@ class Run:
         with one_thread():  # As during the run, so that a worker draws the same chart.
             return {name: made() if callable(made) else made for name, made in self._charts.items()}
 
-    def to_vectorbt(self) -> Any:
+    def to_vectorbt(self) -> Portfolio:
         """Replay the trades in a vectorbt Portfolio. Needs the ``vectorbt`` extra."""
         return replay(self.market, self.settings, self.accounts, self.positions, self.trades)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         # What is still to be made is a closure, which cannot be sent to another process.
         made = {field.name: getattr(self, field.name) for field in fields(self)}
         return {**made, "_charts": self.charts}

@@ -27,7 +27,7 @@ Strategy = Callable[[Window], Any]
 ADDRESSED = re.compile(r"<(?:function )?(?:\S*\.)?([^\s.]+)(?: object)? at 0x[0-9a-fA-F]+>")
 
 
-def as_strategy(candidate: Any) -> Strategy:
+def as_strategy(candidate: object) -> Strategy:
     if isinstance(candidate, type):
         raise InputError(f"{candidate.__name__} is a class. Pass {candidate.__name__}() instead.")
     if callable(candidate):
