@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from rollfolio import strategies
-from rollfolio.data import InputError, Market
+from rollfolio.data import Market
 from rollfolio.engine import Infeasible, Mandate, allocate, backtest
 from rollfolio.strategies import (
     EqualWeight,
@@ -144,11 +144,7 @@ def test_assets_named_by_numbers_are_not_taken_for_positions(strategy):
     ],
     ids=["caps", "fixed weights", "classes", "turnover", "no turnover", "shorts"],
 )
-def test_a_mandate_is_kept_or_refused_before_the_run(strategy, mandate):
-    if strategy is KERNEL and (mandate.allows_shorts or mandate.max_turnover is not None):
-        with pytest.raises(InputError, match="cannot"):
-            strategy.check(MARKET, mandate)
-        return
+def test_a_mandate_is_kept(strategy, mandate):
     # The engine raises an error for an answer that breaks the mandate.
     run = backtest(MARKET, strategy, window=60, mandate=mandate, on_failure="raise")
     assert len(run.targets) == len(run.decisions) > 2
