@@ -134,7 +134,8 @@ class StudyNumbers:
 
     def _tabulate(self, every: pd.DataFrame, shown: pd.Index) -> None:
         self.start, self.end = every["start"].min(), every["end"].max()
-        self.overall = self.table = ranked(every.loc[shown].rename(self._variants), self.rank)
+        rows = every.loc[shown].rename_axis("strategy")  # pandas 2 takes the name from ``shown``.
+        self.overall = self.table = ranked(rows.rename(self._variants), self.rank)
         self.samples: pd.DataFrame | None = None
         if "sample" in self._design:
             keys = [self._design["sample"], every.rename(self._variants).index]
