@@ -175,7 +175,7 @@ class StudyNumbers:
         if self.benchmark is None:
             return False
         lacking = self.longest.dates.to_numpy()[[0, -1]] - self.benchmark.dates.to_numpy()[[0, -1]]
-        return abs(lacking / np.timedelta64(1, "D")).max() > 7 + 365 / self.benchmark.periods
+        return float(abs(lacking / np.timedelta64(1, "D")).max()) > 7 + 365 / self.benchmark.periods
 
     @property
     def references(self) -> dict[str, str]:

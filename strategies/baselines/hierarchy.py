@@ -60,7 +60,8 @@ def _bisected(C: np.ndarray) -> np.ndarray:
     inverse = 1 / C.diagonal()
 
     def variance(half: slice) -> float:
-        return max(0.0, inverse[half] @ C[half, half] @ inverse[half]) / inverse[half].sum() ** 2
+        held = inverse[half]
+        return max(0.0, float(held @ C[half, half] @ held)) / held.sum() ** 2
 
     x, waiting = np.ones(len(C)), [slice(0, len(C))]
     while waiting:

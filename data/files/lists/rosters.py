@@ -169,7 +169,8 @@ class Roster:
     def _action_column(self) -> int | None:
         def says_action(column: int) -> bool:
             texts, which = self._words([column])
-            return np.array([words.says(text, JOINS, LEAVES) for text in texts])[which].mean() > 0.5
+            actions = np.array([words.says(text, JOINS, LEAVES) for text in texts])
+            return bool(actions[which].mean() > 0.5)
 
         return next(filter(says_action, self.columns[:20]), None)
 
