@@ -1,6 +1,7 @@
 """Several strategies side by side, each with a share of the money."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -23,11 +24,15 @@ from .parts import Composition, consult, for_part, obeying, reweighted, sentence
 
 
 class Sleeves(NamedTuple):
-    """The parts' last answers: (parts, n) weights in these assets, and a state each."""
+    """The parts' last answers: (parts, n) weights in these assets, and a state each.
+
+    ``hedged`` parts meet the net only together, as a long and a short sleeve do.
+    """
 
     assets: pd.Index
     weights: np.ndarray
     states: tuple[object, ...]
+    hedged: bool
 
 
 @dataclass(frozen=True)
@@ -70,6 +75,17 @@ class Blend(Composition):
         super().check(market, mandate)
 
     def __call__(self, window: Window) -> Allocation:
+        limits, last, (least, most) = window.limits, window.state, window.limits.net
+        if isinstance(last, Sleeves) and last.weights.any():
+            return obeying(self._blended(window, last.hedged), window)
+        if limits.lower.min() < 0 and not least <= self._shares().sum() <= most:
+            with suppress(Infeasible, SolverFailure):
+                answer = self._blended(window, hedged=True)
+                if least - ROUNDING <= answer.weights.sum() <= most + ROUNDING:
+                    return obeying(answer, window)
+        return obeying(self._blended(window, hedged=False), window)
+
+    def _blended(self, window: Window, hedged: bool) -> Allocation:
         members, shares, last = self.members(), self._shares(), window.state
         if isinstance(last, Sleeves) and len(last.states) == len(members):
             holdings, states = _own_holdings(last, shares, window), last.states
@@ -80,7 +96,8 @@ class Blend(Composition):
             )
         answers, failures = [], []
         for part, share, held, state in zip(members, shares, holdings, states, strict=True):
-            limits = for_part(_own_limits(window.limits, held, share, shares.sum()))
+            own = _own_limits(window.limits, held, share, shares.sum())
+            limits = for_part(_as_sleeve(own, window.limits, share) if hedged else own)
             try:
                 answers.append(consult(part, replace(window, limits=limits, state=state)))
             except (Infeasible, SolverFailure) as failure:
@@ -89,7 +106,7 @@ class Blend(Composition):
                     raise
                 kept = f"It failed, and keeps what it holds. {failure}"
                 answers.append(Allocation(held, "held", state=state, warning=kept))
-        return obeying(_sum(answers, _names(members), shares, window), window)
+        return _sum(answers, _names(members), shares, window, hedged)
 
     def _shares(self) -> np.ndarray:
         return np.array([share for _, share in self.parts if share], float)
@@ -137,6 +154,19 @@ def _own_limits(limits: Limits, held: np.ndarray, share: float, total: float) ->
     )
 
 
+def _as_sleeve(own: Limits, whole: Limits, share: float) -> Limits:
+    """Without the limits on sums, which another sleeve may offset."""
+    return replace(
+        own,
+        lower=np.minimum(whole.lower, 0) / share,
+        rows=own.rows[:0],
+        caps=own.caps[:0],
+        labels=(),
+        net=UNSTATED,
+        max_gross=whole.max_gross / share,
+    )
+
+
 def _names(members: list[Strategy]) -> list[str]:
     """What the log calls the parts. Namesakes are numbered."""
     names = [short_name(part) for part in members]
@@ -144,7 +174,7 @@ def _names(members: list[Strategy]) -> list[str]:
 
 
 def _sum(
-    answers: list[Allocation], names: list[str], shares: np.ndarray, window: Window
+    answers: list[Allocation], names: list[str], shares: np.ndarray, window: Window, hedged: bool
 ) -> Allocation:
     """The blend claims no optimum, and passes on a part's lack of one."""
     weights, statuses = np.array([it.weights for it in answers]), {it.status for it in answers}
@@ -154,7 +184,7 @@ def _sum(
         shares @ weights,
         "held" if statuses == {"held"} else doubts[0] if doubts else "ok",
         details={f"{name}: {key}": it for name, said in named for key, it in said.details.items()},
-        state=Sleeves(window.assets, weights, tuple(it.state for it in answers)),
+        state=Sleeves(window.assets, weights, tuple(it.state for it in answers), hedged),
         message=sentences(*(f"{name}: {it.message}" for name, it in named if it.message)),
         warning=sentences(*(f"{name}: {it.warning}" for name, it in named if it.warning)),
     )

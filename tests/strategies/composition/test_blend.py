@@ -71,3 +71,13 @@ def test_shares_of_one_are_scaled_to_a_smaller_net(net):
     blend = rf.Blend([(rf.FixedWeights({"KO": 1}), 0.75), (rf.FixedWeights({"PG": 1}), 0.25)])
     weights = rf.allocate(rf.sample_market(), blend, mandate=rf.Mandate(net=net)).weights
     assert weights[weights != 0].to_dict() == pytest.approx({"KO": 0.6, "PG": 0.2})
+
+
+@pytest.mark.parametrize(("long", "short", "net"), [(1, 1, 0), (0.5, 0.5, 0), (1.3, 0.3, 1)])
+def test_a_long_and_a_short_sleeve_meet_the_net_together(long, short, net):
+    market = rf.sample_market()
+    blend = rf.Blend([(rf.EqualWeight(), long), (rf.FixedWeights({"KO": -1}), short)])
+    run = rf.backtest(market, blend, start="2022-06-01", mandate=rf.Mandate(-1, net=net))
+    expected = long / len(market.assets) - short * (market.assets == "KO")
+    np.testing.assert_allclose(run.targets, np.tile(expected, (len(run.targets), 1)), atol=1e-12)
+    assert run.warnings == ()
