@@ -27,6 +27,8 @@ from ..riskless import require_risky, varying
 class EqualWeight:
     """The same weight in every eligible asset."""
 
+    aim: ClassVar[str] = "sharpe"
+
     def __call__(self, window: Window) -> Allocation:
         x = np.empty(window.values.shape[1])
         x.fill(1 / len(x))  # np.full would be a twentieth of a daily run's time.
@@ -58,6 +60,7 @@ class FixedWeights:
         weights: By asset. What is left of 1 is cash.
     """
 
+    aim: ClassVar[str] = "sharpe"
     needs_history: ClassVar[bool] = False
 
     weights: Mapping[Any, float]
@@ -91,6 +94,10 @@ class FixedWeights:
         if not limits.breach(x) or (limits.net == UNSTATED and x.sum() > 1 + 1e-4):
             return Allocation(wanted)
         answer = within_mandate(x, window)
-        return replace(
-            answer, weights={**wanted, **dict(zip(window.assets, answer.weights, strict=True))}
-        )
+        # The others may have had to grow, into the cash that was left for these.
+        absent = {asset: weight for asset, weight in wanted.items() if asset not in window.assets}
+        total, room = sum(absent.values()), max(limits.net[1] - answer.weights.sum(), 0.0)
+        if total > room:
+            absent = {asset: weight * room / total for asset, weight in absent.items()}
+        present = dict(zip(window.assets, answer.weights, strict=True))
+        return replace(answer, weights=absent | present)

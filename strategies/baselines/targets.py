@@ -31,6 +31,7 @@ class TargetWeights:
     """
 
     table: Table
+    aim = "sharpe"
     needs_history = False
 
     def __post_init__(self) -> None:

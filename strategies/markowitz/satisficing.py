@@ -1,6 +1,7 @@
 """The point of the frontier that is most likely to earn a given return (§6)."""
 
 from dataclasses import KW_ONLY, dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -38,6 +39,8 @@ class Satisficing:
         covariance: "sample", "ledoit-wolf", "ewma", "factor", "sparse", or a function from a
             Window to a matrix.
     """
+
+    aim: ClassVar[str] = "sharpe"
 
     level: float | str = 0.0
     _: KW_ONLY

@@ -186,3 +186,7 @@ def test_making_a_strategy_loads_no_heavy_library():
         "print(sorted({'numba', 'scipy', 'cvxpy', 'clarabel', 'highspy'} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
+
+
+def test_each_states_its_aim():
+    assert [name for name, strategy in ALL.items() if not hasattr(strategy, "aim")] == []

@@ -63,3 +63,10 @@ def test_no_look_ahead():
 def test_refusals(table, cause):
     with pytest.raises(rf.InputError, match=cause):
         replay(table)
+
+
+def test_a_floor_may_use_the_cash_of_an_asset_that_is_not_listed():
+    prices = MARKET.prices.copy()
+    prices.iloc[:100, 1] = np.nan
+    run = replay(TABLE[:1], rf.Market(prices), mandate={"min_weight": {"A0": 0.7, "A2": 0.1}})
+    assert run.targets.iloc[0].tolist() == pytest.approx([0.7, 0, 0.1])
