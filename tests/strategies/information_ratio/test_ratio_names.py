@@ -79,7 +79,7 @@ def test_exact_is_proven_and_no_search_passes_it_or_the_limits(seed):
 def test_the_tree_finds_the_optimum_when_given_the_runner_up(seed, monkeypatch):
     active, limits, charge, names = drawn(seed, most_assets=8)
     problem = replace(Problem.of(active), charge=charge, held=limits.held)
-    subsets = few._subsets_of(problem, limits, names)
+    subsets = few.subsets_of(problem, limits, names)
     fits = [subsets.fit(np.array(each)) for each in combinations(range(len(problem)), names)]
     fits.sort(key=lambda fit: fit.objective)
     worse = [fit for fit in fits if fits[0].objective * (1 + 1e-5) < fit.objective < np.inf]
