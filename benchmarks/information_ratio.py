@@ -11,6 +11,7 @@ import numpy as np
 
 from .datasets import index_tracking_set, standard_panel
 from .harness import Options, Row, measure
+from .mandates import deciding
 
 POPULATION, ELITE = 100, 80
 
@@ -76,8 +77,7 @@ def _capped_windows(options: Options) -> tuple[Any, list[Any]]:
 
 
 def _capped(options: Options) -> Callable[[], list[float]]:
-    strategy, windows = _capped_windows(options)
-    return lambda: [strategy(window).objective for window in windows]
+    return deciding(*_capped_windows(options))
 
 
 def _capped_by_cvxpy(options: Options) -> Callable[[], list[float]]:

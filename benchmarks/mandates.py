@@ -64,8 +64,18 @@ def _windows(prices: pd.DataFrame, name: str, terms: dict[str, Any]) -> tuple[An
 
 
 def ours(prices: pd.DataFrame, name: str, terms: dict[str, Any]) -> Job:
-    strategy, windows = _windows(prices, name, terms)
-    return lambda: [strategy(window).objective for window in windows]
+    return deciding(*_windows(prices, name, terms))
+
+
+def deciding(strategy: Any, windows: list[Any]) -> Job:
+    """The decisions once more, and on one BLAS thread, as the engine makes them."""
+    from rollfolio.engine.threads import one_thread
+
+    def job() -> list[float]:
+        with one_thread():
+            return [strategy(window).objective for window in windows]
+
+    return job
 
 
 def _made_up(assets: int, name: str, terms: dict[str, Any]) -> Job:

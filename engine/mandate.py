@@ -118,6 +118,8 @@ def _ranges(name: str, limits: object, of: str, example: str) -> dict[Hashable, 
 
 
 def _as_range(what: str, limit: object) -> Range:
+    if isinstance(limit, str):
+        raise InputError(f"The {what} is {limit!r}. Give a number, or a pair such as [-0.1, 0.1].")
     least, greatest = cast(Sequence[float], limit if is_pair(limit) else (-math.inf, limit))
     if least != -math.inf:
         check_number(f"The least {what}", least)

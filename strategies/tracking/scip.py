@@ -43,11 +43,13 @@ def solve_on_scip(
     model.setParam("limits/gap", SCIP_GAP / 10)
     model.setParam("limits/time", min(effort.seconds_left, 1e20))
     model.setParam("limits/totalnodes", int(effort.nodes) if effort.nodes < math.inf else -1)
-    if (names := program.names()) is None:
-        return Solution("nothing found", nodes=model.getNTotalNodes())
+    names, nodes = program.names(), model.getNTotalNodes()
     # SCIP's bound is as inexact as its constraints are, in either direction.
     bound = (model.getDualbound() - 1e-6) * scale
-    return subsets.fit(names).solution(bound, model.getNTotalNodes(), SCIP_GAP)
+    model.freeProb()  # Left to the collector, the cuts' handler would outlive its model.
+    if names is None:
+        return Solution("nothing found", nodes=nodes)
+    return subsets.fit(names).solution(bound, nodes, SCIP_GAP)
 
 
 def _cones(program: Program, problem: Problem, unit: float) -> tuple[list[Cone], Expr]:
