@@ -1,7 +1,7 @@
 """What a program can rely on: the public names with their arguments, the flags, and some figures.
 
-``python tests/release/surface.py`` prints them as JSON. A release's record is that output, and is
-never made again.
+In ``tests/``, ``python -m release.surface`` prints them as JSON. A release's record is that output,
+less any figure known to be wrong, and is never made again.
 """
 
 import dataclasses
@@ -11,27 +11,12 @@ import json
 
 import typer
 
-from rollfolio import strategies as s
+from release.runs import RUNS, market
 from rollfolio.cli.app import app
-from rollfolio.data import sample_market
-from rollfolio.engine import Mandate, backtest
+from rollfolio.engine import backtest
 from rollfolio.reports import summary
 
 PACKAGES = ("data", "engine", "strategies", "strategies.solvers", "reports", "cli")
-LIMITED = Mandate(max_weight=0.15, class_limits={"Energy": 0.05, "Health Care": (0.1, 0.3)})
-RUNS = {
-    "equal weight, weekly": (s.EqualWeight(), {"rebalance": "weekly"}),
-    "equal weight, fee": (s.EqualWeight(), {"capital": 1e5, "fee": 1.0, "lag": 0}),
-    "inverse volatility": (s.InverseVolatility(), {"rebalance": "quarterly", "mandate": LIMITED}),
-    "markowitz": (s.Markowitz(), {}),
-    "markowitz, target": (s.Markowitz(0.05, covariance="ledoit-wolf"), {"mandate": LIMITED}),
-    "markowitz, shorts": (s.Markowitz(), {"mandate": Mandate(min_weight=-0.1)}),
-    "satisficing": (s.Satisficing(), {"window": 504}),
-    "lower-l1": (s.LowerL1(), {}),
-    "sparse": (s.SparseMeanVariance(), {"rebalance": "quarterly"}),
-    "information ratio": (s.InformationRatioGA("exact"), {"rebalance": "quarterly"}),
-    "tracker": (s.RobustTracker(5), {"rebalance": "yearly"}),
-}
 
 
 def arguments(function):
@@ -72,9 +57,11 @@ def flags():
     }
 
 
-def figures(name):
+def figures(name, **more):
     strategy, settings = RUNS[name]
-    run = backtest(sample_market(), strategy, start="2018-01-01", cost_bps=10, **settings)
+    run = backtest(
+        market(), strategy, **{"start": "2018-01-01", "cost_bps": 10, **settings, **more}
+    )
     measures = summary(run).iloc[0]
     numbers = {key: float(x) for key, x in measures.items() if not isinstance(x, str) and x == x}
     return {"value": run.value.iloc[-1], "decisions": len(run.decisions), "summary": numbers}

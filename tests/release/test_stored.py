@@ -1,4 +1,4 @@
-"""What a release stored opens whole. The files in 55f7fac are its own, and never made again."""
+"""What a release stored opens whole. Each folder here is that release's own, never made again."""
 
 import shutil
 from pathlib import Path
@@ -7,11 +7,14 @@ import pandas as pd
 import pytest
 
 import rollfolio as rf
+from rollfolio.engine.studies.folder import FORMAT
+
+RELEASES = ("55f7fac", "94c370b")
 
 
 @pytest.fixture
-def then(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(Path(__file__).with_name("55f7fac"), tmp_path / "then"))
+def then(release, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(Path(__file__).with_name(release), tmp_path / "then"))
     return tables()
 
 
@@ -26,27 +29,43 @@ def command(*words):
 
 
 def assert_kept(then, now):
+    assert len(then) == 6
     for name, table in then.items():
         columns = table.columns.drop(["seconds", "gap"], errors="ignore")
         pd.testing.assert_frame_equal(now[name][columns], table[columns], rtol=1e-7, obj=name)
 
 
+@pytest.mark.parametrize("release", RELEASES)
 def test_its_result_folder_gives_the_same_tables_and_a_report(then):
     study = rf.load_study("results")
-    assert (len(study), study.trials, study.failures) == (4, 4, {})
+    assert (len(study), study.trials, study.failures) == (*[len(then["summary.csv"])] * 2, {})
     assert study.market.classes["XOM"] == "Energy"
-    assert list(study.market.indicators) == ["fx"]
     command("report", "results")
     assert_kept(then, tables())
-    assert "least variance" in Path("results/report.html").read_text(encoding="utf-8")
+    assert "equal-weight" in Path("results/report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.parametrize("release", ["55f7fac"])
+def test_a_stored_market_keeps_its_indicators(then):
+    assert list(rf.load_study("results").market.indicators) == ["fx"]
+
+
+@pytest.mark.parametrize("release", ["94c370b"])
+def test_a_stored_market_keeps_its_tables_by_asset(then):
+    market = rf.load_study("results").market
+    assert market.benchmark_weights.iloc[-1].tolist() == pytest.approx([0.4, 0.3, 0.2, 0.1])
+    assert market.volumes["XOM"].iloc[-1] == 5e5
+    assert market.features["score"]["AAPL"].iloc[0] == 0.05
+
+
+@pytest.mark.parametrize("release", RELEASES)
 def test_its_study_file_gives_the_same_results_in_its_own_folder(then):
     command("run", "study.toml")
-    assert '"format": 2' in Path("results/study.json").read_text(encoding="utf-8")
+    assert f'"format": {FORMAT}' in Path("results/study.json").read_text(encoding="utf-8")
     assert_kept(then, tables())
 
 
+@pytest.mark.parametrize("release", ["55f7fac"])
 def test_its_download_cache_serves_without_a_network(then, monkeypatch):
     monkeypatch.setattr("yfinance.Ticker", lambda *_, **__: pytest.fail("It asked Yahoo."))
     closes = rf.fetch_prices("7203.T", end="2024-01-05", cache="cache")["7203.T"]

@@ -7,7 +7,11 @@ import pytest
 
 from release.surface import figures, flags, public_names
 
-RECORD = json.loads(Path(__file__).with_name("55f7fac.json").read_text(encoding="utf-8"))
+RECORDS = {
+    path.stem: json.loads(path.read_text(encoding="utf-8"))
+    for path in sorted(Path(__file__).parent.glob("*.json"))
+}
+RECORDED_RUNS = [(release, name) for release, record in RECORDS.items() for name in record["runs"]]
 # The recorded weights are an interior-point method's last iterate, which is good to about 2e-6.
 ITERATIVE = ("tracker",)
 POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
@@ -26,23 +30,22 @@ def still_takes(now, then):
     return all(d is not None or k.startswith("VAR") for name, k, d in now if name not in old)
 
 
-def test_every_name_keeps_its_arguments():
-    now = public_names()
-    assert [name for name in RECORD["names"] if name not in now] == []
-    changed = [n for n, then in RECORD["names"].items() if then and not still_takes(now[n], then)]
-    assert changed == []
+@pytest.mark.parametrize("release", RECORDS)
+def test_every_name_keeps_its_arguments(release):
+    names, now = RECORDS[release]["names"], public_names()
+    assert [name for name in names if name not in now] == []
+    assert [name for name, then in names.items() if then and not still_takes(now[name], then)] == []
 
 
-def test_every_command_keeps_its_flags():
-    now = flags()
-    assert {name: set(then) - set(now[name]) for name, then in RECORD["flags"].items()} == {
-        name: set() for name in RECORD["flags"]
-    }
+@pytest.mark.parametrize("release", RECORDS)
+def test_every_command_keeps_its_flags(release):
+    then, now = RECORDS[release]["flags"], flags()
+    assert [(name, flag) for name in then for flag in then[name] if flag not in now[name]] == []
 
 
-@pytest.mark.parametrize("name", RECORD["runs"])
-def test_a_run_on_the_sample_keeps_its_figures(name):
-    then, now = RECORD["runs"][name], figures(name)
+@pytest.mark.parametrize(("release", "name"), RECORDED_RUNS)
+def test_a_run_on_the_sample_keeps_its_figures(release, name):
+    then, now = RECORDS[release]["runs"][name], figures(name)
     assert now["decisions"] == then["decisions"]
     looser = 1000 if name in ITERATIVE else 1
     assert now["value"] == pytest.approx(then["value"], rel=1e-8 * looser)
