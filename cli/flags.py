@@ -59,9 +59,9 @@ def _data_flags() -> list[Flag]:
     ]
 
 
-def _flags_of(table: str, name: str) -> list[Flag]:
+def _flags_of(table: str, source: str, name: str) -> list[Flag]:
     """A flag for each field of Settings or Mandate, so that a new field needs no word here."""
-    fields = docstrings.fields_in_source("rollfolio.engine", f"{table}.py", name)
+    fields = docstrings.fields_in_source("rollfolio.engine", source, name)
     return [
         Flag(table, key, next((m for w, m in METAVARS.items() if w in key + kind), "X"), explained)
         for key, (kind, explained) in fields.items()
@@ -70,8 +70,8 @@ def _flags_of(table: str, name: str) -> list[Flag]:
 
 
 DATA = _data_flags()
-SETTINGS = _flags_of("settings", "Settings")
-MANDATE = _flags_of("mandate", "Mandate")
+SETTINGS = _flags_of("settings", "settings.py", "Settings")
+MANDATE = _flags_of("mandate", "constraints/mandate.py", "Mandate")
 # fmt: off
 STRATEGY = [
     Flag("strategies", "strategy", "NAME[:A=1,B=2]", "A shipped strategy, file.py:function or "

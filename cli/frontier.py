@@ -50,8 +50,8 @@ def frontier(
     It keeps to the mandate. A cap on turnover is measured from --holdings.
     """
     from ..data.writing import write_csv
-    from ..engine.surprises import slips
-    from ..engine.todays_decision import last_window
+    from ..engine.live import last_window
+    from ..engine.results.run_warnings import slips
     from ..strategies.estimates.covariance import check_covariance, prepare_covariance
 
     model: Any = Assembly(request, Path(), {}).covariance(parse(covariance))

@@ -169,7 +169,7 @@ def _conclude(study: Study, audit: bool) -> None:
 
 
 def _audit(study: Study) -> None:
-    from ..engine.audit import TOLERANCE, disagreement
+    from ..engine.results.audit import TOLERANCE, disagreement
 
     terminal.note("Replaying the trades in vectorbt, which takes a while to start.")
     worst = 0.0

@@ -10,7 +10,7 @@ from importlib import import_module
 from pathlib import Path
 
 from rollfolio.engine import Mandate
-from rollfolio.engine.strategy import ADDRESSED
+from rollfolio.engine.decisions.strategy import ADDRESSED
 
 PAGE = Path(__file__).with_name("reference.md")
 PARTS = {

@@ -1,10 +1,13 @@
-from .allocation import Allocation as Allocation
-from .allocation import Chart as Chart
-from .costs import Costs as Costs
+from .constraints.mandate import Mandate as Mandate
+from .costs.convex import Costs as Costs
+from .decisions.allocation import Allocation as Allocation
+from .decisions.allocation import Chart as Chart
+from .decisions.window import Window as Window
 from .errors import Infeasible as Infeasible
 from .errors import SolverFailure as SolverFailure
-from .mandate import Mandate as Mandate
-from .run import Run as Run
+from .live import allocate as allocate
+from .results.run import Run as Run
+from .results.run_warnings import RunWarning as RunWarning
 from .settings import Settings as Settings
 from .simulation import backtest as backtest
 from .studies.folder import prune_study as prune_study
@@ -14,7 +17,4 @@ from .studies.resampling import Resampling as Resampling
 from .studies.study import Study as Study
 from .studies.study import compare as compare
 from .studies.study import load_study as load_study
-from .surprises import RunWarning as RunWarning
-from .todays_decision import allocate as allocate
 from .todays_orders import orders as orders
-from .window import Window as Window

@@ -13,7 +13,7 @@ from ..data.calendar import as_date, as_last_date
 from ..data.errors import InputError, suggest
 from ..data.market import Market
 from ..data.parameters import check_choice, check_count, check_number
-from .mandate import Mandate
+from .constraints.mandate import Mandate
 from .per_asset import PerAsset, check_per_asset
 from .rebalancing import Date, Rebalance, plain_rebalance
 

@@ -5,34 +5,37 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..data.errors import InputError
 from ..data.market import Market
-from . import surprises
-from .allocation import Allocation
-from .answers import Answer
-from .broker import drifted
-from .clock import Day, days, decision_rows, first_row, why_no_decision
-from .closures import closed_rows, open_row, periods_without
-from .decider import Decider
-from .desk import Desk
+from .accounting.event_log import EventLog
+from .accounting.fills import positions_table, trades_table, turnover_series
+from .accounting.ledger import Ledger
+from .constraints.limits import SLACK, percent
+from .decisions.allocation import Allocation
+from .decisions.answers import Answer
+from .decisions.decider import Decider
+from .decisions.strategy import (
+    Strategy,
+    as_strategy,
+    describe,
+    short_name,
+)
 from .errors import Infeasible, SolverFailure
-from .journal import Journal
-from .ledger import Ledger
-from .limits import SLACK, percent
-from .liquidity import require_volumes
+from .execution.broker import Broker
+from .execution.sizing import drifted
 from .per_asset import PerAsset
+from .preparation import Setup
 from .rebalancing import Date, Rebalance
-from .run import Run, time_weighted
-from .settings import Lookback, Settings, default_window
-from .strategy import Strategy, as_strategy, check_job, describe, rows_needed_by, short_name
-from .tape import Tape
+from .results import run_warnings
+from .results.run import Run, time_weighted
+from .settings import Lookback, Settings
 from .threads import one_thread
-from .trades import positions_table, trades_table, turnover_series
+from .timeline.schedule import Day, days
+from .timeline.universe import Universe
 
 Progress = Callable[[int, int], object]  # Called with the decisions done, and their number.
 
@@ -53,76 +56,8 @@ def backtest(
     timing = {"rebalance": rebalance, "window": window, "lag": lag, "start": start, "end": end}
     settings = Settings.of({**timing, "cost_bps": cost_bps, "capital": capital, **more})
     run = simulate(market, as_strategy(strategy), settings)
-    surprises.announce(run.warnings)
+    run_warnings.announce(run.warnings)
     return run
-
-
-class Setup(NamedTuple):
-    """A strategy and settings that suit a market.
-
-    Attributes:
-        market: Up to ``end``.
-        settings: With the defaults filled in.
-        history: The rows that must come before a decision.
-        length: The returns in a window: ``history``, unless the strategy has no use for any.
-        closed: (T,) flags of the rows on which all that the run can hold is shut.
-    """
-
-    market: Market
-    strategy: Strategy
-    settings: Settings
-    history: int
-    length: int
-    closed: np.ndarray
-
-    @classmethod
-    def of(cls, market: Market, strategy: Strategy, settings: Settings) -> "Setup":
-        require_volumes(checked(market), settings)
-        settings.mandate.check(market)
-        check_job(strategy, market, settings.mandate)
-        market = market if settings.end is None else market.subset(end=settings.end)
-        closed, periods = closed_rows(market, strategy, settings.mandate), market.periods_per_year
-        looks_back = getattr(strategy, "needs_history", True)
-        if settings.window is None and not looks_back:
-            own = periods_without(market, closed)
-            window = default_window(own) if _signals(strategy) is None else 0
-            settings = replace(settings, window=window)
-        settings = settings.for_market(market)
-        length = max(settings.history(market), rows_needed_by(strategy, periods))
-        # With no window to fill, the wait for history goes by the run's own trading days.
-        history = length if looks_back else open_row(closed, length)
-        return cls(market, strategy, settings, history, length if looks_back else 0, closed)
-
-    def rows(self, at_start: bool = False, needed: bool = True) -> list[int]:
-        """The rows of the decisions. Unless one is ``needed`` there may be none."""
-        dates = self.market.dates
-        first = first_row(dates, self.settings, self.history)
-        signals = _signals(self.strategy)
-        rows = decision_rows(dates, self.settings, first, self.closed, signals, at_start)
-        if needed and not rows:
-            raise InputError(why_no_decision(dates, self.history, first))
-        if rows and np.isnan(self.market.cash_rate.to_numpy()[rows[0]]):
-            raise InputError(
-                f"cash_rate has no value by {dates[rows[0]]:%Y-%m-%d}, the first decision. "
-                "Extend it or set a later start."
-            )
-        return rows
-
-
-def checked(market: object) -> Market:
-    if not isinstance(market, Market):
-        raise InputError(f"Pass Market(prices), not a {type(market).__name__}.")
-    return market
-
-
-def _signals(strategy: Strategy) -> Iterable[Date] | None:
-    return getattr(strategy, "decision_dates", None)
-
-
-def schedule(market: Market, strategy: Strategy, settings: Settings) -> tuple[int, list[int]]:
-    """The history that a run needs and the rows of its decisions, or why it cannot be run."""
-    setup = Setup.of(market, strategy, settings)
-    return setup.history, setup.rows()
 
 
 def simulate(
@@ -152,7 +87,7 @@ def start(market: Market, strategy: Strategy, settings: Settings) -> "Simulation
 
 
 class Simulation:
-    """Takes each day's business in a fixed order, to the strategy or to the desk.
+    """Takes each day's business in a fixed order, to the strategy or to the broker.
 
     Attributes:
         last_net: The sum of the latest targets, and None until something has been bought.
@@ -160,15 +95,15 @@ class Simulation:
 
     def __init__(self, setup: Setup, rows: list[int], name: str) -> None:
         self._setup, self._settings, self._rows = setup, setup.settings, rows
-        self.tape = tape = Tape(setup.market, setup.settings.stale_after)
-        self.decider = Decider(tape, setup.settings, setup.strategy, name, setup.length)
-        self.ledger = Ledger(tape, setup.settings, rows[0])
-        self._journal = Journal(tape)
-        self._desk = Desk(tape, setup.settings, self.decider.tariff, self.ledger, self._journal)
+        self.universe = universe = Universe(setup.market, setup.settings.stale_after)
+        self.decider = Decider(universe, setup.settings, setup.strategy, name, setup.length)
+        self.ledger = Ledger(universe, setup.settings, rows[0])
+        self._log = EventLog(universe)
+        self._broker = Broker(universe, setup.settings, self.decider.tariff, self.ledger, self._log)
         self._pending: dict[int, Answer | None] = {}  # By row decided. None is within ``drift``.
-        self._days = deque(days(tape, setup.settings, rows, setup.closed))
+        self._days = deque(days(universe, setup.settings, rows, setup.closed))
         self._net = 0.0
-        self._passed = ~tape.everyone  # Those passed over at the last decision, and told of then.
+        self._passed = ~universe.everyone
 
     @property
     def last_net(self) -> float | None:
@@ -177,16 +112,16 @@ class Simulation:
     def play(self, until: int | None = None, progress: Progress | None = None) -> None:
         """Go on to a row, by default the last, or to the one on which nothing is left."""
         ledger, ahead = self.ledger, self._days
-        until = len(self.tape.dates) - 1 if until is None else until
+        until = len(self.universe.dates) - 1 if until is None else until
         while ahead and ahead[0].row <= until and ledger.value > 0:
             day = ahead.popleft()
-            if self._desk.order:
+            if self._broker.order:
                 self._wait(day.row - 1)
             if ledger.value > 0:
                 ledger.mark(day.row)
                 self._attend(day)
             if progress and day.decides:
-                progress(len(self._journal.decided), len(self._rows))
+                progress(len(self._log.decided), len(self._rows))
         self._wait(until)
 
     def returns_to(self, row: int) -> np.ndarray | None:
@@ -194,40 +129,40 @@ class Simulation:
         self.play(row)
         if self.ledger.value <= 0:
             return None
-        if not self._journal.targets:
+        if not self._log.targets:
             return np.empty(0)
         growth = time_weighted(self.ledger.columns(), self._settings.capital)
         return growth[1:] / np.r_[1.0, growth[1:-1]] - 1
 
     def _wait(self, until: int) -> None:
         """Let the quiet rows up to this one pass: one by one while an order is open."""
-        ledger, desk = self.ledger, self._desk
+        ledger, broker = self.ledger, self._broker
         while ledger.row < until and ledger.value > 0:
-            ledger.mark(ledger.row + 1 if desk.order else until)
-            desk.work()
+            ledger.mark(ledger.row + 1 if broker.order else until)
+            broker.work()
 
     def _attend(self, day: Day) -> None:
-        """Any step can leave nothing. The desk then stands still, and nothing is decided."""
-        ledger, desk, row, due = self.ledger, self._desk, day.row, day.due
+        """Any step can leave nothing. The broker then stands still, and nothing is decided."""
+        ledger, broker, row, due = self.ledger, self._broker, day.row, day.due
         if day.resumed is not None:
-            desk.resume(day.resumed)
+            broker.resume(day.resumed)
         if day.halted is not None:
-            desk.halt(day.halted)
+            broker.halt(day.halted)
         if due == row and ledger.value > 0:
             self._decide(row)
         if day.flow:
-            desk.pay(day.flow, fill_follows=due in self._pending)
+            broker.pay(day.flow, fill_follows=due in self._pending)
         if due is not None and due in self._pending:
-            desk.fill(self._pending.pop(due), due)
+            broker.fill(self._pending.pop(due), due)
         if day.bills and self._net <= 1 + SLACK:  # A levered book may as well borrow the fee.
-            desk.cover_fees()
-        if desk.order:
-            desk.work()
+            broker.cover_fees()
+        if broker.order:
+            broker.work()
         if day.decides and due != row and ledger.value > 0:
             self._decide(row)
 
     def _decide(self, row: int) -> None:
-        ledger, decider, journal = self.ledger, self.decider, self._journal
+        ledger, decider, log = self.ledger, self.decider, self._log
         eligible, held = decider.eligible(row), ledger.weights()
         started = perf_counter()
         try:
@@ -235,16 +170,16 @@ class Simulation:
             answer = decider.answer(window, eligible)
         except (Infeasible, SolverFailure) as failure:
             if self._settings.on_failure == "raise":
-                when = f"{decider.name} on {self.tape.dates[row]:%Y-%m-%d}"
+                when = f"{decider.name} on {self.universe.dates[row]:%Y-%m-%d}"
                 raise type(failure)(f"{when}: {failure}") from failure
             failed = Allocation(None, "failed", message=str(failure))
-            journal.decision(row, failed, perf_counter() - started, None)
+            log.decision(row, failed, perf_counter() - started, None)
             return
         seconds, allocation, targets = perf_counter() - started, answer.allocation, answer.targets
         drift = self._settings.drift
         if allocation.status == "held":
             targets = held
-        elif drift is not None and not drifted(self._desk.mix(), targets, drift):
+        elif drift is not None and not drifted(self._broker.mix(), targets, drift):
             said = f"No weight is off by more than drift, so no rebalance. {allocation.message}"
             allocation, self._pending[row] = replace(allocation, message=said.strip()), None
         else:
@@ -253,17 +188,17 @@ class Simulation:
                 self._note_turnover(row, window.limits.over_cap(targets[eligible]))
             if window.values.shape[1] < len(eligible):
                 self._note_ineligible(row, answer, eligible, held)
-        journal.decision(row, allocation, seconds, targets)
+        log.decision(row, allocation, seconds, targets)
 
     def _note_turnover(self, row: int, excess: float) -> None:
         if excess:
             message = f"The other limits took {percent(excess)} more turnover than max_turnover."
-            self._journal.event(row, "over the cap", message, excess)
+            self._log.event(row, "over the cap", message, excess)
 
     def _note_ineligible(
         self, row: int, answer: Answer, eligible: np.ndarray, held: np.ndarray
     ) -> None:
-        note = partial(self._journal.events, row)
+        note = partial(self._log.events, row)
         note("exit", held * ~eligible, "No longer eligible, so its target is 0.")
         if answer.refused is not None:
             note("ineligible", answer.refused, "Not eligible; its weight stays in cash.")
@@ -278,38 +213,34 @@ class Simulation:
 
     def record(self, remarks: Iterable[str] = ()) -> Run:
         """The run as it was played. Its larger tables are made when they are first used."""
-        setup, tape, ledger, journal = self._setup, self.tape, self.ledger, self._journal
-        self._desk.close()
-        if self._desk.emptied and ledger.row == ledger.first:
+        setup, universe, ledger, log = self._setup, self.universe, self.ledger, self._log
+        self._broker.close()
+        if self._broker.emptied and ledger.row == ledger.first:
             raise InputError("The first withdrawal takes all the capital. Set a larger capital.")
-        if not journal.targets:
-            raise InputError(f"Every decision of {self.decider.name} failed. {journal.failure()}")
+        if not log.targets:
+            raise InputError(f"Every decision of {self.decider.name} failed. {log.failure()}")
         warnings = [
             *remarks,
-            *(
-                surprises.in_log(journal.decisions(), journal.happenings())
-                if journal.eventful
-                else ()
-            ),
-            *surprises.slips(setup.settings, setup.market),
-            *surprises.late_start(setup.settings, tape.dates, setup.history, ledger.first),
-            *surprises.out_of_reach(setup.settings, tape.dates, self._rows),
+            *(run_warnings.in_log(log.decisions(), log.happenings()) if log.eventful else ()),
+            *run_warnings.slips(setup.settings, setup.market),
+            *run_warnings.late_start(setup.settings, universe.dates, setup.history, ledger.first),
+            *run_warnings.out_of_reach(setup.settings, universe.dates, self._rows),
         ]
-        ending = "emptied" if self._desk.emptied else "bankrupt"
+        ending = "emptied" if self._broker.emptied else "bankrupt"
         return Run(
             market=setup.market,
             settings=setup.settings,
             strategy=describe(setup.strategy),
             status="complete" if ledger.value > 0 else ending,
-            accounts=pd.DataFrame(ledger.columns(), tape.dates[ledger.first : ledger.row + 1]),
-            targets=journal.targets_table,
-            positions=partial(positions_table, tape, ledger.batches, ledger.first),
-            trades=partial(trades_table, tape, ledger.batches),
-            turnover=partial(turnover_series, tape, ledger.batches),
-            decisions=journal.decisions,
-            details=journal.details,
-            events=journal.happenings,
-            _charts=journal.charts,
+            accounts=pd.DataFrame(ledger.columns(), universe.dates[ledger.first : ledger.row + 1]),
+            targets=log.targets_table,
+            positions=partial(positions_table, universe, ledger.batches, ledger.first),
+            trades=partial(trades_table, universe, ledger.batches),
+            turnover=partial(turnover_series, universe, ledger.batches),
+            decisions=log.decisions,
+            details=log.details,
+            events=log.happenings,
+            _charts=log.charts,
             aim=getattr(setup.strategy, "aim", "sharpe"),
             warnings=tuple(dict.fromkeys(warnings)),
         )

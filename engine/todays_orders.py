@@ -8,16 +8,16 @@ import pandas as pd
 from ..data.errors import InputError, some_of
 from ..data.market import Market
 from ..data.parameters import check_number
-from . import surprises
-from .broker import Broker, Plan, drifted
-from .mandate import Mandate
+from .constraints.mandate import Mandate
+from .costs.model import MATERIAL
+from .decisions.strategy import as_strategy
+from .execution.sizing import OrderSizer, Plan, drifted
+from .live import Today
 from .per_asset import PerAsset, amounts
+from .preparation import Setup, checked
 from .rebalancing import Date
+from .results import run_warnings
 from .settings import Lookback, Settings
-from .simulation import Setup, checked
-from .strategy import as_strategy
-from .terms import MATERIAL
-from .todays_decision import Today
 
 
 def orders(
@@ -60,12 +60,12 @@ def orders(
     given = {"window": window, "mandate": mandate, "start": start, "capital": value, **more}
     settings = Settings.of({**given, "cost_bps": cost_bps, "fee": fee, "lot": lot, "band": band})
     today = Today(Setup.of(market, as_strategy(strategy), settings))
-    weights, priced = held * prices / value, today.tape.priced[-1]
+    weights, priced = held * prices / value, today.universe.priced[-1]
     decision = today.decide(weights, value)
     targets = decision.weights.reindex(assets, fill_value=0.0).to_numpy()
     stays = decision.status == "held" or not drifted(weights, targets, settings.drift)
     terms = today.decider.tariff.for_targets(today.row, targets)
-    broker = Broker(terms, held, cash, prices, priced)
+    broker = OrderSizer(terms, held, cash, prices, priced)
     plan = broker.plan(targets, np.full(len(assets), not stays), band, 1 - targets.sum())
     trade, costs = plan.orders, terms.charges(plan.orders * prices).total
 
@@ -87,7 +87,7 @@ def orders(
         "warning": " ".join(notes),
         "unpriced": assets[~priced & ((held != 0) | (targets != 0))].tolist(),
     }
-    surprises.announce([*notes, *surprises.slips(settings, market)])
+    run_warnings.announce([*notes, *run_warnings.slips(settings, market)])
     return table
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.writing import escaped, replacing, write_csv
-from ..engine.run import Run
+from ..engine.results.run import Run
 from .numbers.summary import Results, as_table, measure, named
 
 SPECIAL = re.compile(r'[",\r\n]')  # A cell that holds one of these is quoted.

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ..engine.allocation import Status
+from ..engine.constraints.limits import Limits, percent
+from ..engine.decisions.allocation import Status
+from ..engine.decisions.window import Window
 from ..engine.errors import Infeasible
-from ..engine.limits import Limits, percent
-from ..engine.window import Window
+from ..engine.risk.moments import mean_of
 from .rates import cash_return, per_period
-from .solvers.moments import mean_of
 from .solvers.problem import Solution
 
 FALLBACK = "The fast solver could not prove its answer, so Clarabel solved this window."

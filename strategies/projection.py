@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..engine.allocation import Allocation
+from ..engine.constraints.limits import LEEWAY, Limits
+from ..engine.decisions.allocation import Allocation
+from ..engine.decisions.window import Window
 from ..engine.errors import Infeasible
-from ..engine.limits import LEEWAY, Limits
-from ..engine.window import Window
+from ..engine.risk.covariance import Factored
 from .solvers.problem import Problem
-from .solvers.risk import Factored
 
 NO_ROOM = "The mandate has no room for all of the weights asked for, so the rest is in cash."
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ..data.errors import InputError
+from ..engine.constraints.limits import INVESTED, Limits
+from ..engine.decisions.window import Window
 from ..engine.errors import Infeasible
-from ..engine.limits import INVESTED, Limits
-from ..engine.window import Window
-from .solvers.moments import mean_of
+from ..engine.risk.moments import mean_of
 
 
 def benchmark_returns(window: Window) -> np.ndarray:

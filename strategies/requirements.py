@@ -8,8 +8,8 @@ import pandas as pd
 from ..data.errors import InputError
 from ..data.market import Market
 from ..data.parameters import check_choice, check_number
+from ..engine.constraints.limits import Limits
 from ..engine.errors import Infeasible
-from ..engine.limits import Limits
 
 
 def check_rate(name: str, rate: object, *words: str) -> None:

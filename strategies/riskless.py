@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..engine.constraints.limits import LEEWAY, Limits
 from ..engine.errors import Infeasible
-from ..engine.limits import LEEWAY, Limits
 
 # A standard deviation below this is the rounding error of a constant return.
 CONSTANT = 1e-12

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..engine.window import Window
+from ..engine.decisions.window import Window
+from ..engine.risk.covariance import Risk
 from .solvers.problem import Solution
-from .solvers.risk import Risk
 
 
 class Memory(NamedTuple):

@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
-from rollfolio.engine.limits import Limits
+from rollfolio.engine.constraints.limits import Limits
 
 
 def limits_on(n, **changes):

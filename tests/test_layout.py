@@ -14,9 +14,8 @@ MAY_IMPORT = {
     "strategies": ["strategies", "engine", "data"],
     "strategies/solvers": [
         "strategies.solvers",
-        "engine.limits",
-        "engine.moves",
-        "engine.polytope",
+        "engine.constraints",
+        "engine.risk",
         "engine.errors",
     ],
     "reports": ["reports", "engine", "data"],
@@ -78,5 +77,5 @@ def test_no_imports_go_round_in_a_circle():
         & {found for name in imported_by(path) for found in (name, name.rpartition(".")[0])}
         for module, path in modules.items()
     }
-    assert "rollfolio.engine.tape" in needs["rollfolio.engine.simulation"]
+    assert "rollfolio.engine.timeline.universe" in needs["rollfolio.engine.simulation"]
     TopologicalSorter(needs).prepare()  # A CycleError names the circle.

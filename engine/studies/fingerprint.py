@@ -13,7 +13,7 @@ from types import FunctionType, MappingProxyType
 import numpy as np
 import pandas as pd
 
-from ..strategy import describe
+from ..decisions.strategy import describe
 
 PLAIN = (type(None), bool, int, float, str, bytes, datetime.date, datetime.datetime)
 

@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 from ...data.errors import InputError, some_of
 from ...data.market import Market
-from ..run import Run
+from ..results.run import Run
 from . import archive, records
 
 FORMAT = 2

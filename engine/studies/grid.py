@@ -14,9 +14,9 @@ from typing import Any, cast
 import numpy as np
 
 from ...data.errors import InputError, suggest
-from ..mandate import Mandate
+from ..constraints.mandate import Mandate
+from ..decisions.strategy import describe, short_name
 from ..settings import Settings
-from ..strategy import describe, short_name
 
 LIMITS = tuple(field.name for field in dataclasses.fields(Mandate))
 SETTINGS = tuple(field.name for field in dataclasses.fields(Settings))

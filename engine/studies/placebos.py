@@ -17,7 +17,7 @@ from ...data import by_asset
 from ...data.errors import InputError, suggest
 from ...data.market import Market
 from ...data.parameters import check_count
-from ..mandate import Mandate
+from ..constraints.mandate import Mandate
 from .grid import check_size
 
 # With fewer assets, too many orders of them leave the best one its own signal.

@@ -11,11 +11,12 @@ import numpy as np
 
 from ...data.errors import InputError
 from ...data.market import Market
-from .. import surprises
-from ..run import Run
+from ..decisions.strategy import Strategy, as_strategy
+from ..preparation import schedule
+from ..results import run_warnings
+from ..results.run import Run
 from ..settings import Settings, starting
-from ..simulation import Progress, schedule, simulate
-from ..strategy import Strategy, as_strategy
+from ..simulation import Progress, simulate
 from .grid import (
     VARIABLE,
     Grid,
@@ -180,6 +181,6 @@ def _common_schedule(market: Market, tasks: list[Task]) -> tuple[int, list[int]]
 
 
 def _starting(task: Task, market: Market, history: int, row: int) -> Task:
-    late = surprises.late_start(task.settings, market.dates, history, row)
+    late = run_warnings.late_start(task.settings, market.dates, history, row)
     settings = starting(task.settings, market.dates[row])
     return replace(task, settings=settings, remarks=tuple(late))

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from ...data.market import Market
-from .. import surprises
-from ..allocation import Chart
-from ..run import Run
+from ..decisions.allocation import Chart
+from ..results import run_warnings
+from ..results.run import Run
 from ..settings import Settings
 
 Record = dict[str, Any]
@@ -55,7 +55,7 @@ def run_from(record: Record, market: Market) -> Run:
     tables, settings = facts.pop("tables"), Settings.of(facts.pop("settings"))
     charts = {name: Chart(**chart) for name, chart in facts.pop("charts").items()}
     if "warnings" not in facts:  # Format 1 has only the log that they are drawn from.
-        facts["warnings"] = tuple(surprises.in_log(tables["decisions"], tables["events"]))
+        facts["warnings"] = tuple(run_warnings.in_log(tables["decisions"], tables["events"]))
     assets = tables["targets"].columns
     if settings.end is not None or len(assets) < len(market.assets):
         market = market.subset(assets.tolist(), end=settings.end)

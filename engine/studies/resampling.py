@@ -14,7 +14,7 @@ from ...data.market import Market
 from ...data.parameters import check_count, check_number
 from ..per_asset import restricted
 from ..settings import Settings
-from ..tape import Tape
+from ..timeline.universe import Universe
 from .grid import check_size
 
 
@@ -96,9 +96,9 @@ def draw(resampling: Resampling, market: Market, rows: list[int], window: int) -
             f"A sample of {resampling.years:g} years does not fit between {dates[rows[0]]:%Y-%m-%d}"
             f", the first decision, and {dates[last]:%Y-%m-%d}. Ask for fewer years."
         )
-    tape, count = Tape(market), resampling.assets
+    universe, count = Universe(market), resampling.assets
     if count is not None:
-        eligible = {row: int(tape.eligible(row, window).sum()) for row in starts}
+        eligible = {row: int(universe.eligible(row, window).sum()) for row in starts}
         starts = [row for row in starts if eligible[row] >= count]
         if not starts:
             raise InputError(
@@ -109,6 +109,6 @@ def draw(resampling: Resampling, market: Market, rows: list[int], window: int) -
         random = np.random.default_rng([resampling.seed, number])
         row, columns = starts[random.integers(len(starts))], None
         if count is not None:
-            candidates = np.flatnonzero(tape.eligible(row, window))
+            candidates = np.flatnonzero(universe.eligible(row, window))
             columns = np.sort(random.choice(candidates, count, replace=False))
         yield Sample(columns, *dates[[row, row + length]])

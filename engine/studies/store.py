@@ -18,7 +18,7 @@ from uuid import uuid4
 
 from ...data.errors import InputError, option
 from ...data.writing import replacing
-from ..strategy import describe
+from ..decisions.strategy import describe
 from . import archive, records
 from .fingerprint import Opaque, fingerprint
 from .folder import (

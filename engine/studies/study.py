@@ -14,8 +14,8 @@ import pandas as pd
 
 from ...data.errors import InputError, some_of
 from ...data.market import Market
-from .. import surprises
-from ..run import Run
+from ..results import run_warnings
+from ..results.run import Run
 from ..settings import Settings
 from .folder import StoredRuns, claim, read_manifest, read_market
 from .placebos import Placebos
@@ -79,7 +79,7 @@ class Study(Mapping[str, Run]):
         return f"<Study of {len(self)} run{'s' * (len(self) != 1)}{missing}>"
 
     def _repr_html_(self) -> str:
-        from ..notebook import as_html
+        from ..results.notebook import as_html
 
         return as_html(self)  # pyright: ignore[reportArgumentType]
 
@@ -131,7 +131,7 @@ def compare(
     for name, why in list(study.failures.items())[:1]:
         count = f"{len(study.failures)} of {len(plan.tasks)}"
         warnings.warn(f"{count} runs failed; see Study.failures. {name}: {why}", stacklevel=2)
-    surprises.announce(_warnings(study))
+    run_warnings.announce(_warnings(study))
     return study
 
 

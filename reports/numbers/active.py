@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.by_asset import known_on
-from ...engine.run import Run
+from ...engine.results.run import Run
 from .attribution import Gains, class_members
 from .estimators import divided
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import InputError, suggest
-from ...engine.run import Run
+from ...engine.results.run import Run
 from .summary import RELATIVE
 from .track import Track
 

@@ -11,8 +11,8 @@ import pandas as pd
 from ...data.errors import InputError
 from ...data.market import Market
 from ...data.parameters import check_choice
-from ...engine.run import Run
-from . import measures
+from ...engine.results import measures
+from ...engine.results.run import Run
 from .estimators import divided
 
 TRADING = ["commission", "fee", "impact"]

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...engine.results.measures import FLAT
 from .estimators import SAME, Estimator, divided
-from .measures import FLAT
 
 LEVEL = 0.05
 DRAWS = 1999  # With the sample itself, 2,000: the level is then a whole number of draws.

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import InputError, suggest
-from ...engine.run import Run
+from ...engine.results.run import Run
 from . import estimators
 from .bootstrap import FEWEST_ROWS, Bootstrap, bootstrap
 from .track import Track, shared_dates

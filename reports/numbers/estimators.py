@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .measures import FLAT, tail_rows
+from ...engine.results.measures import FLAT, tail_rows
 
 # The variance of a difference is a difference of variances, good to about 1e-15 of their size.
 # Below this share of them, the two series are the same but for rounding.

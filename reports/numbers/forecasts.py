@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from ...engine.run import Run
+from ...engine.results.measures import FLAT
+from ...engine.results.run import Run
 from .estimators import divided
-from .measures import FLAT
 from .track import Track
 
 FEWEST_MISSES = 20  # A standard deviation from fewer returns is out by more than a sixth.

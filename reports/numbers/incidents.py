@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import pandas as pd
 
 from ...data.errors import some_of
-from ...engine.run import Run
+from ...engine.results.run import Run
 
 STATUSES = ("optimal", "feasible", "ok", "held", "unbounded", "failed")
 NO_OPTIMUM = "The objective has no finite optimum on this window."

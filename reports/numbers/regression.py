@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...engine.results.measures import FLAT, spread
 from .bootstrap import FEWEST_ROWS, LEVEL
-from .measures import FLAT, spread
 from .track import Track
 
 ROWS_A_TERM = 10

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.calendar import DAYS_A_YEAR, days_between
-from .measures import FLAT
+from ...engine.results.measures import FLAT
 from .track import Track
 
 

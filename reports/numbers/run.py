@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...engine.allocation import Chart
-from ...engine.run import Run
+from ...engine.decisions.allocation import Chart
+from ...engine.results.run import Run
 from .active import Active, active
 from .attribution import Gains, class_members
 from .forecasts import forecasts

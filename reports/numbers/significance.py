@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...engine.results.measures import FLAT, spread
 from . import overfitting
 from .aims import sign
 from .bootstrap import FEWEST_ROWS, LEVEL, Bootstrap, step_down
 from .difference import METHODS, resampled, testable_dates
-from .measures import FLAT, spread
 from .track import Track, shared_dates
 
 MOST_PAIRED = 13  # Up to this many series, every pair may be tested. More pairs would cost power.

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import InputError, suggest
-from ...engine.run import Run
+from ...engine.results.run import Run
 from ...engine.studies.grid import spelled
 from ...engine.studies.study import Study
 from .aims import USUAL, aim_of, check_rank, ranked, shared_aim

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import InputError
-from ...engine.run import Run
+from ...engine.results import measures
+from ...engine.results.run import Run
 from ...engine.studies.study import Study
-from . import measures
 from .track import Track
 
 Results = Run | Study

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ...data.market import Market
-from ...engine.run import Run
-from . import measures
+from ...engine.results import measures
+from ...engine.results.run import Run
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from math import isfinite
 from typing import Any
 
 from ...data.errors import some_of
-from ...engine.mandate import Mandate
+from ...engine.constraints.mandate import Mandate
 from ..numbers.study import StudyNumbers
 from ..words import counted, number
 

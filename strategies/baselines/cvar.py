@@ -6,8 +6,8 @@ from typing import ClassVar
 import numpy as np
 
 from ...data.parameters import check_number
-from ...engine.allocation import Allocation
-from ...engine.window import Window
+from ...engine.decisions.allocation import Allocation
+from ...engine.decisions.window import Window
 from ..outcomes import caveat, require_solved
 from ..rates import cash_return
 from ..riskless import CONSTANT

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...data.market import Market
 from ...data.parameters import check_choice
-from ...engine.allocation import Allocation
-from ...engine.mandate import Mandate
-from ...engine.window import Window
+from ...engine.constraints.mandate import Mandate
+from ...engine.decisions.allocation import Allocation
+from ...engine.decisions.window import Window
 from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
 from .risk_based import finished, risky_assets
 

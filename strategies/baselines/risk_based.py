@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ...data.errors import some_of
-from ...engine.allocation import Allocation, Detail
-from ...engine.window import Window
+from ...engine.decisions.allocation import Allocation, Detail
+from ...engine.decisions.window import Window
+from ...engine.risk.covariance import Risk
 from ..projection import within_mandate
 from ..riskless import CONSTANT, require_risky, varying
-from ..solvers.risk import Risk
 
 
 def risky_assets(risk: Risk, window: Window) -> tuple[np.ndarray, np.ndarray]:

@@ -9,13 +9,13 @@ import numpy as np
 
 from ...data.errors import InputError
 from ...data.market import Market
-from ...engine.allocation import Allocation
+from ...engine.constraints.mandate import Mandate
+from ...engine.decisions.allocation import Allocation
+from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible
-from ...engine.mandate import Mandate
 from ...engine.per_asset import PerAsset, by_asset, check_per_asset, entries, restricted
-from ...engine.window import Window
+from ...engine.risk.covariance import Risk
 from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
-from ..solvers.risk import Risk
 from .risk_based import finished, risky_assets
 
 # "Optimal" means that every share of the variance is within this part of its budget.

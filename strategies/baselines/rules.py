@@ -14,11 +14,11 @@ from ...data.errors import InputError, some_of
 from ...data.market import Market
 from ...data.names import respelled
 from ...data.parameters import check_number
-from ...engine.allocation import Allocation
-from ...engine.mandate import Mandate
+from ...engine.constraints.mandate import Mandate
+from ...engine.constraints.polytope import UNSTATED
+from ...engine.decisions.allocation import Allocation
+from ...engine.decisions.window import Window
 from ...engine.per_asset import by_asset
-from ...engine.polytope import UNSTATED
-from ...engine.window import Window
 from ..projection import within_mandate
 from ..riskless import require_risky, varying
 

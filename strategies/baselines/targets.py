@@ -11,10 +11,10 @@ from ...data.errors import InputError, some_of
 from ...data.frames import Table
 from ...data.market import Market
 from ...data.names import respelled, respelling_note
-from ...engine.allocation import Allocation
-from ...engine.limits import INVESTED
-from ...engine.mandate import Mandate
-from ...engine.window import Window, past_of
+from ...engine.constraints.limits import INVESTED
+from ...engine.constraints.mandate import Mandate
+from ...engine.decisions.allocation import Allocation
+from ...engine.decisions.window import Window, history_of
 from .rules import FixedWeights
 
 ROUNDED = 1.01  # A spreadsheet's weights, rounded to a tenth of a percent, may add up to this.
@@ -70,9 +70,9 @@ class TargetWeights:
             )
 
     def __call__(self, window: Window) -> Allocation:
-        past = past_of(window)
+        past = history_of(window)
         table, notes = past.once(
-            (TargetWeights, id(self)), partial(self._matched, past.tape.assets)
+            (TargetWeights, id(self)), partial(self._matched, past.universe.assets)
         )
         row = int(table.index.searchsorted(window.date.to_datetime64(), side="right")) - 1
         if row < 0:

@@ -11,14 +11,14 @@ import pandas as pd
 from ...data.errors import InputError
 from ...data.market import Market
 from ...data.parameters import check_number
-from ...engine.allocation import Allocation, Status
-from ...engine.answers import ROUNDING
+from ...engine.constraints.limits import Limits
+from ...engine.constraints.mandate import Mandate
+from ...engine.constraints.polytope import UNSTATED
+from ...engine.decisions.allocation import Allocation, Status
+from ...engine.decisions.answers import ROUNDING
+from ...engine.decisions.strategy import Strategy, as_strategy, short_name
+from ...engine.decisions.window import Window, history_of
 from ...engine.errors import Infeasible, SolverFailure
-from ...engine.limits import Limits
-from ...engine.mandate import Mandate
-from ...engine.polytope import UNSTATED
-from ...engine.strategy import Strategy, as_strategy, short_name
-from ...engine.window import Window, past_of
 from ..baselines.targets import greatest_net
 from .parts import Composition, consult, for_part, obeying, reweighted, sentences, unlevered
 
@@ -102,7 +102,10 @@ class Blend(Composition):
                 answers.append(consult(part, replace(window, limits=limits, state=state)))
             except (Infeasible, SolverFailure) as failure:
                 failures.append(failure)
-                if len(failures) == len(members) or past_of(window).settings.on_failure == "raise":
+                if (
+                    len(failures) == len(members)
+                    or history_of(window).settings.on_failure == "raise"
+                ):
                     raise
                 kept = f"It failed, and keeps what it holds. {failure}"
                 answers.append(Allocation(held, "held", state=state, warning=kept))

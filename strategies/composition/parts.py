@@ -10,14 +10,20 @@ import pandas as pd
 
 from ...data.errors import some_of
 from ...data.market import Market
-from ...engine.allocation import Allocation
-from ...engine.answers import DUST, ROUNDING, BadAnswer, read_answer
-from ...engine.giving_way import with_enough_turnover
-from ...engine.limits import INVESTED, Limits
-from ...engine.mandate import Mandate
-from ...engine.polytope import UNSTATED
-from ...engine.strategy import Strategy, as_strategy, check_job, rows_needed_by, short_name
-from ...engine.window import Window, past_of
+from ...engine.constraints.limits import INVESTED, Limits
+from ...engine.constraints.mandate import Mandate
+from ...engine.constraints.polytope import UNSTATED
+from ...engine.decisions.allocation import Allocation
+from ...engine.decisions.answers import DUST, ROUNDING, BadAnswer, read_answer
+from ...engine.decisions.strategy import (
+    Strategy,
+    as_strategy,
+    check_job,
+    rows_needed_by,
+    short_name,
+)
+from ...engine.decisions.turnover_cap import with_enough_turnover
+from ...engine.decisions.window import Window, history_of
 from ..baselines.targets import greatest_net
 from ..projection import within_mandate
 
@@ -57,12 +63,12 @@ def consult(part: object, window: Window) -> Allocation:
 
     It is not held to the limits, which bind the whole. Weights in other assets stay in cash.
     """
-    strategy, past = as_strategy(part), past_of(window)
-    rows = rows_needed_by(strategy, past.tape.market.periods_per_year)
+    strategy, past = as_strategy(part), history_of(window)
+    rows = rows_needed_by(strategy, past.universe.market.periods_per_year)
     said, _ = with_enough_turnover(strategy, window.for_needs(rows))
     most = max(window.limits.net[1], greatest_net(past.settings.mandate))
     try:
-        read = read_answer(said, window, past.tape, window.positions)
+        read = read_answer(said, window, past.universe, window.positions)
         answer, weights, net = read.allocation, read.targets, read.net
         if net > most * (1 + ROUNDING) and answer.status != "held":
             raise BadAnswer(f"the weights add up to {net:.6g}. Scale them to at most {most:g}")
@@ -71,7 +77,7 @@ def consult(part: object, window: Window) -> Allocation:
     weights[np.abs(weights) < DUST] = 0
     x, warning = weights[window.positions], answer.warning
     if np.count_nonzero(x) < np.count_nonzero(weights):
-        outside = past.tape.assets[weights != 0].difference(window.assets, sort=False)
+        outside = past.universe.assets[weights != 0].difference(window.assets, sort=False)
         lost = f"The weight in {some_of(outside)} stays in cash, since it cannot be held here."
         warning = sentences(warning, lost)
     return replace(answer, weights=x, warning=warning)

@@ -11,11 +11,11 @@ from ...data.by_asset import no_feature
 from ...data.errors import InputError
 from ...data.market import Market
 from ...data.parameters import check_count
-from ...engine.allocation import Allocation
+from ...engine.constraints.mandate import Mandate
+from ...engine.decisions.allocation import Allocation
+from ...engine.decisions.strategy import Strategy, as_strategy, check_job, rows_needed_by
+from ...engine.decisions.window import Window, history_of
 from ...engine.errors import Infeasible
-from ...engine.mandate import Mandate
-from ...engine.strategy import Strategy, as_strategy, check_job, rows_needed_by
-from ...engine.window import Window, past_of
 from ..baselines.rules import EqualWeight
 from .parts import Composition, consult, for_part, obeying, sentences
 
@@ -90,7 +90,7 @@ class Top(Composition):
     def _scores(self, window: Window) -> np.ndarray:
         if isinstance(self.by, str):
             return window.latest(self.by)
-        rows = rows_needed_by(self.by, past_of(window).tape.market.periods_per_year)
+        rows = rows_needed_by(self.by, history_of(window).universe.market.periods_per_year)
         scores = self.by(window.for_needs(rows).with_state(None))
         try:
             if isinstance(scores, Mapping | pd.Series):

@@ -13,17 +13,17 @@ from ...data.errors import InputError
 from ...data.market import Market
 from ...data.parameters import check_choice, check_count, check_number
 from ...engine import simulation
-from ...engine.allocation import Allocation, Chart, Detail
-from ...engine.limits import Limits
-from ...engine.mandate import Mandate
-from ...engine.past import Past
-from ...engine.polytope import UNSTATED
-from ...engine.rulebook import Rulebook
+from ...engine.constraints.builder import LimitBuilder
+from ...engine.constraints.limits import Limits
+from ...engine.constraints.mandate import Mandate
+from ...engine.constraints.polytope import UNSTATED
+from ...engine.decisions.allocation import Allocation, Chart, Detail
+from ...engine.decisions.history import History
+from ...engine.decisions.strategy import Strategy, as_strategy, check_job, short_name
+from ...engine.decisions.window import Window, history_of
 from ...engine.settings import Settings
-from ...engine.strategy import Strategy, as_strategy, check_job, short_name
 from ...engine.studies import grid as grids
 from ...engine.studies.grid import Grid
-from ...engine.window import Window, past_of
 from ..requirements import require_benchmark
 from .parts import Composition, consult, for_part, obeying, sentences
 from .records import RELATIVE, SCORES, Record
@@ -127,7 +127,7 @@ class Tuned(Composition):
             check_job(variant.strategy, market, own)
 
     def __call__(self, window: Window) -> Allocation:
-        past = past_of(window)
+        past = history_of(window)
         on_paper = past.once((Tuned, id(self)), partial(self._start, window))
         records = [run.returns_to(past.row) for run in on_paper]
         scores = self._scores(records, past)
@@ -146,8 +146,8 @@ class Tuned(Composition):
 
     def _start(self, window: Window) -> list[simulation.Simulation]:
         """The runs on paper. They begin together, a year before the first record that counts."""
-        past = past_of(window)
-        market, settings = past.tape.market, past.settings
+        past = history_of(window)
+        market, settings = past.universe.market, past.settings
         first = max(
             self.rows_needed(market.periods_per_year),
             settings.history(market),
@@ -163,7 +163,7 @@ class Tuned(Composition):
             for _, strategy, terms in self._variants
         ]
 
-    def _scores(self, records: Sequence[np.ndarray | None], past: Past) -> np.ndarray:
+    def _scores(self, records: Sequence[np.ndarray | None], past: History) -> np.ndarray:
         """Over the rows that all have. NaN for a variant that is ruined, or has no record yet."""
         scores = np.full(len(records), np.nan)
         known = {i: it for i, it in enumerate(records) if it is not None and len(it) > 1}
@@ -181,8 +181,8 @@ class Tuned(Composition):
         return scores
 
 
-def _first_row_within(years: float, past: Past) -> int:
-    dates = past.tape.dates.to_numpy()
+def _first_row_within(years: float, past: History) -> int:
+    dates = past.universe.dates.to_numpy()
     back = pd.DateOffset(years=int(years), days=round(years % 1 * DAYS_A_YEAR))
     since = cast(pd.Timestamp, pd.Timestamp(dates[past.row])) - back
     return int(dates.searchsorted(since.to_datetime64(), side="right"))
@@ -192,24 +192,24 @@ def _on_its_terms(variant: Variant, window: Window) -> Window:
     """The window with the variant's own length and limits."""
     if not variant.terms:
         return window
-    settings = grids.with_settings(past_of(window).settings, variant.terms)
+    settings = grids.with_settings(history_of(window).settings, variant.terms)
     if variant.terms.keys() - {"window"}:
         window = replace(window, limits=for_part(_limits(settings.mandate, window)))
     return window.under(settings)
 
 
 def _limits(mandate: Mandate, window: Window) -> Limits:
-    past, held = past_of(window), window.limits.held
-    everyone, spread = np.ones(len(past.tape.assets), bool), np.zeros(len(past.tape.assets))
+    past, held = history_of(window), window.limits.held
+    everyone, spread = np.ones(len(past.universe.assets), bool), np.zeros(len(past.universe.assets))
     spread[window.positions] = held
     last_net = float(held.sum()) if held.any() else None
-    rulebook = Rulebook(mandate, past.tape.market)
-    return rulebook.limits(past.row, everyone, spread, last_net).on(window.positions)
+    builder = LimitBuilder(mandate, past.universe.market)
+    return builder.limits(past.row, everyone, spread, last_net).on(window.positions)
 
 
 def _chart(names: list[str], records: list[np.ndarray | None], window: Window) -> Chart:
     lines = {
-        name: pd.Series(np.cumprod(1 + returns), past_of(window).dates(len(returns)))
+        name: pd.Series(np.cumprod(1 + returns), history_of(window).dates(len(returns)))
         for name, returns in zip(names, records, strict=True)
         if returns is not None and len(returns)
     }

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...data.parameters import check_number
-from ...engine.allocation import Allocation
-from ...engine.limits import Limits, percent
-from ...engine.polytope import UNSTATED
-from ...engine.strategy import Strategy, as_strategy
-from ...engine.window import Window
+from ...engine.constraints.limits import Limits, percent
+from ...engine.constraints.polytope import UNSTATED
+from ...engine.decisions.allocation import Allocation
+from ...engine.decisions.strategy import Strategy, as_strategy
+from ...engine.decisions.window import Window
 from ..riskless import CONSTANT
 from .parts import Composition, consult, for_part, obeying, reweighted, sentences, unlevered
 

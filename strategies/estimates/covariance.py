@@ -1,10 +1,10 @@
 """The ``covariance=`` that strategies take: any model, or the sparse completion by name."""
 
 from ...data.market import Market
-from ...engine.allocation import Detail
-from ...engine.mandate import Mandate
-from ...engine.window import Window
-from ..solvers.risk import Risk
+from ...engine.constraints.mandate import Mandate
+from ...engine.decisions.allocation import Detail
+from ...engine.decisions.window import Window
+from ...engine.risk.covariance import Risk
 from .models import MODELS, Covariance, as_covariance, check_model, fit_model
 
 __all__ = ["Covariance", "as_covariance", "check_covariance", "estimate", "prepare_covariance"]

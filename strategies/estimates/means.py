@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...engine.risk.moments import mean_of
 from ..riskless import CONSTANT
-from ..solvers.moments import mean_of
 
 
 def shrunk_mean(returns: np.ndarray) -> np.ndarray:

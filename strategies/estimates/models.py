@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from ...data.errors import InputError, some_of
 from ...data.parameters import check_choice
-from ...engine.allocation import Detail
-from ...engine.window import Window
-from ..solvers.risk import Dense, Risk, Sampled, ledoit_wolf
+from ...engine.decisions.allocation import Detail
+from ...engine.decisions.window import Window
+from ...engine.risk.covariance import Dense, Risk, Sampled, ledoit_wolf
 from ..warm_start import last_risk
 from .weighted import EWMA, Factor
 

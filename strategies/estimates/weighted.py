@@ -6,10 +6,10 @@ import numpy as np
 
 from ...data.errors import InputError
 from ...data.parameters import check_count, check_number
-from ...engine.window import Window
+from ...engine.decisions.window import Window
+from ...engine.risk.components import principal_components
+from ...engine.risk.covariance import Factored
 from ..riskless import CONSTANT
-from ..solvers.risk import Factored
-from .components import principal_components
 
 # Half a year of weekly or monthly rows would leave too few that count.
 LEAST_DEFAULT_HALF_LIFE = 52

@@ -7,8 +7,8 @@ those is allowed too, so they can stand in for the assets in selection and in th
 import highspy
 import numpy as np
 
+from ...engine.constraints.limits import EXACT, Limits
 from ...engine.errors import SolverFailure
-from ...engine.limits import EXACT, Limits
 from .problem import NO_RISK, UNBOUNDED, Problem, Search
 
 # A corner whose ascent is below this share of the gain adds nothing but the LP's rounding.

@@ -17,13 +17,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import nnls
 
+from ...engine.constraints.limits import Limits
 from ...engine.errors import Infeasible
-from ...engine.limits import Limits
+from ...engine.risk.covariance import Dense, Factored, Risk
 from ..solvers.problem import Problem as Quadratic
 from ..solvers.problem import Solution
 from ..solvers.quadratic import solve
 from ..solvers.ratio import best_ratio
-from ..solvers.risk import Dense, Factored, Risk
 from .problem import NO_GAIN, NO_RISK, UNBOUNDED, Problem, is_simplex
 
 # At the optimum no asset's ascent exceeds this share of the terms that it is the difference of.

@@ -14,10 +14,10 @@ from functools import partial
 
 import numpy as np
 
+from ...engine.constraints.limits import Limits
+from ...engine.constraints.segments import ROWS
 from ...engine.errors import Infeasible
-from ...engine.limits import Limits
-from ...engine.moves import ROWS
-from ..solvers.risk import typical
+from ...engine.risk.covariance import typical
 from ..solvers.subsets.problem import Effort, Fit, Prices, Solution, Subsets, cutoff
 from ..solvers.subsets.search import search
 from ..solvers.subsets.tree import PROVABLE, Tree, ample_nodes, prove, usual_nodes

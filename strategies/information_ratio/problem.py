@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...engine.limits import Limits
+from ...engine.constraints.limits import Limits
 
 # A tracking error below this is rounding. As a floor it makes 0 / 0 a ratio of 0.
 NO_RISK = 1e-12

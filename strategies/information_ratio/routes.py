@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...engine.allocation import Status
-from ...engine.limits import Limits
+from ...engine.constraints.limits import Limits
+from ...engine.decisions.allocation import Status
 from ..outcomes import FALLBACK
 from ..solvers.ratio import PROOF
 from ..solvers.subsets.problem import PROOF_GAP, Effort

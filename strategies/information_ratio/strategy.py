@@ -13,17 +13,17 @@ import pandas as pd
 from ...data.errors import InputError, some_of
 from ...data.market import Market
 from ...data.parameters import check_choice, check_count, check_number
-from ...engine.allocation import Allocation, Chart, Detail
-from ...engine.answers import DUST
+from ...engine.constraints.limits import INVESTED, Limits
+from ...engine.constraints.mandate import Mandate
+from ...engine.decisions.allocation import Allocation, Chart, Detail
+from ...engine.decisions.answers import DUST
+from ...engine.decisions.turnover_cap import with_remedy
+from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible
-from ...engine.giving_way import with_remedy
-from ...engine.limits import INVESTED, Limits
-from ...engine.mandate import Mandate
-from ...engine.window import Window
+from ...engine.risk.covariance import Sampled
 from ..rates import benchmark_returns
 from ..requirements import require_benchmark, require_room, too_few_names
 from ..riskless import varying, without_sure_gains
-from ..solvers.risk import Sampled
 from ..solvers.subsets.problem import Effort
 from ..warm_start import Memory, last_risk, last_solution
 from .problem import Problem, is_simplex, spread

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...engine.limits import Limits
-from ...engine.polytope import EXACT, UNSTATED
+from ...engine.constraints.limits import Limits
+from ...engine.constraints.polytope import EXACT, UNSTATED
 from ..projection import nearest_allowed
 
 

@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 
 from ...data.errors import InputError, some_of
 from ...data.parameters import check_choice, check_number
+from ...engine.constraints.limits import Limits
 from ...engine.errors import Infeasible, SolverFailure
-from ...engine.limits import Limits
 from ...engine.threads import one_thread
 from ..requirements import finite_table
 from .allowed import as_rows, within

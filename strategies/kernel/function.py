@@ -9,8 +9,8 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...data.errors import InputError, some_of, suggest
-from ...engine.allocation import Chart
-from ...engine.limits import Limits
+from ...engine.constraints.limits import Limits
+from ...engine.decisions.allocation import Chart
 from .allowed import within
 from .kernels import FittedKernel
 from .samples import Samples

@@ -10,8 +10,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...data.by_asset import no_feature
 from ...data.errors import InputError, some_of
 from ...data.market import Market
+from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible
-from ...engine.window import Window
 from .kernels import varies
 from .periods import period_ends
 from .samples import Choice, Samples, check_assets, chosen

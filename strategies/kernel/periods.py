@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pandas as pd
 
+from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible
-from ...engine.window import Window
 
 WEEK = np.timedelta64(7, "D")
 

@@ -6,7 +6,7 @@ from functools import partial
 import pandas as pd
 
 from ...data.errors import some_of
-from ...engine.allocation import Detail
+from ...engine.decisions.allocation import Detail
 from .function import AllocationFunction
 from .history import Reader
 from .samples import Samples

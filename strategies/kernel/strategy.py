@@ -10,11 +10,11 @@ import pandas as pd
 from ...data.errors import InputError, some_of
 from ...data.market import Market
 from ...data.parameters import check_choice, check_count, check_number
-from ...engine.allocation import Allocation, Detail
+from ...engine.constraints.limits import Limits, percent
+from ...engine.constraints.mandate import Mandate
+from ...engine.decisions.allocation import Allocation, Detail
+from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible, SolverFailure
-from ...engine.limits import Limits, percent
-from ...engine.mandate import Mandate
-from ...engine.window import Window
 from ..projection import nearest_allowed
 from ..requirements import check_rate, require_benchmark
 from .allowed import standing

@@ -5,8 +5,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from ...engine.constraints.limits import Limits
 from ...engine.errors import Infeasible, SolverFailure
-from ...engine.limits import Limits
 from .fitting import Model
 from .function import AllocationFunction
 from .samples import Samples

@@ -6,14 +6,14 @@ from typing import ClassVar
 import numpy as np
 
 from ...data.market import Market
-from ...engine.allocation import Allocation
-from ...engine.mandate import Mandate
-from ...engine.window import Window
+from ...engine.constraints.mandate import Mandate
+from ...engine.decisions.allocation import Allocation
+from ...engine.decisions.window import Window
+from ...engine.risk.moments import mean_of
 from ..outcomes import caveat, require_solved
 from ..rates import benchmark_returns, cash_return, earning, per_period
 from ..requirements import check_rate, require_benchmark
 from ..riskless import CONSTANT
-from ..solvers.moments import mean_of
 from ..warm_start import Memory, last_solution
 
 NO_SHORTFALL = (

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from ...engine.allocation import Detail
-from ...engine.window import Window
+from ...engine.decisions.allocation import Detail
+from ...engine.decisions.window import Window
+from ...engine.risk.covariance import Risk
 from ..riskless import CONSTANT
-from ..solvers.risk import Risk
 from .frontier import frontier_chart
 
 # A portfolio with less than this share of its assets' variance is riskless but for rounding.

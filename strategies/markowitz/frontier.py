@@ -12,13 +12,15 @@ import pandas as pd
 
 from ...data.errors import InputError
 from ...data.market import Market
-from ...engine.allocation import Chart
+from ...engine.constraints.limits import INVESTED
+from ...engine.constraints.mandate import Mandate
+from ...engine.constraints.polytope import Polytope
+from ...engine.decisions.allocation import Chart
+from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible, SolverFailure
-from ...engine.limits import INVESTED
-from ...engine.mandate import Mandate
-from ...engine.polytope import Polytope
-from ...engine.todays_decision import last_window
-from ...engine.window import Window
+from ...engine.live import last_window
+from ...engine.risk.covariance import Dense, Risk
+from ...engine.risk.moments import mean_of
 from ..estimates.covariance import (
     Covariance,
     as_covariance,
@@ -27,9 +29,7 @@ from ..estimates.covariance import (
     prepare_covariance,
 )
 from ..rates import cash_return
-from ..solvers.moments import mean_of
 from ..solvers.problem import Problem
-from ..solvers.risk import Dense, Risk
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

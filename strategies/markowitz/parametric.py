@@ -12,7 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...engine.polytope import Polytope
+from ...engine.constraints.polytope import Polytope
+from ...engine.risk.covariance import Risk, typical
 from ..solvers.active_set import (
     NEGLIGIBLE,
     ActiveSet,
@@ -30,7 +31,6 @@ from ..solvers.goldfarb_idnani import QuadraticProgram
 from ..solvers.jit import compiled, inner
 from ..solvers.pricing import shortlist
 from ..solvers.problem import Solution, tidied
-from ..solvers.risk import Risk, typical
 from ..solvers.rounds import hessian
 
 # A reduced cost this far below 0, relative to the gradient's terms, is rounding error.

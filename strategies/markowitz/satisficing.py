@@ -7,18 +7,18 @@ import numpy as np
 
 from ...data.errors import some_of
 from ...data.market import Market
-from ...engine.allocation import Allocation
-from ...engine.answers import DUST
+from ...engine.constraints.limits import percent
+from ...engine.constraints.mandate import Mandate
+from ...engine.decisions.allocation import Allocation
+from ...engine.decisions.answers import DUST
+from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible
-from ...engine.limits import percent
-from ...engine.mandate import Mandate
-from ...engine.window import Window
+from ...engine.risk.moments import mean_of
 from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
 from ..outcomes import caveat, require_solved
 from ..rates import cash_return, per_period
 from ..requirements import check_rate, require_benchmark
 from ..riskless import require_risky, varying, without_sure_gains
-from ..solvers.moments import mean_of
 from ..warm_start import Memory, last_solution
 from .appraisal import OVERFITTED, predictions
 

@@ -4,9 +4,9 @@ from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar
 
 from ...data.market import Market
-from ...engine.allocation import Allocation
-from ...engine.mandate import Mandate
-from ...engine.window import Window
+from ...engine.constraints.mandate import Mandate
+from ...engine.decisions.allocation import Allocation
+from ...engine.decisions.window import Window
 from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
 from ..outcomes import caveat, require_solved
 from ..rates import earning

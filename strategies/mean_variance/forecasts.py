@@ -9,12 +9,12 @@ from numpy.typing import ArrayLike
 from ...data.errors import InputError, some_of, suggest
 from ...data.market import Market
 from ...data.names import respelled
+from ...engine.constraints.limits import percent
+from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible
-from ...engine.limits import percent
-from ...engine.window import Window
+from ...engine.risk.covariance import Risk
+from ...engine.risk.moments import mean_of
 from ..estimates.means import shrunk_mean
-from ..solvers.moments import mean_of
-from ..solvers.risk import Risk
 
 Forecast = str | Callable[[Window], ArrayLike | Mapping[str, float]]
 ESTIMATES = {"mean": mean_of, "shrunk": shrunk_mean}

@@ -8,11 +8,11 @@ import numpy as np
 from ...data.errors import InputError, option, some_of
 from ...data.market import Market
 from ...data.parameters import check_number
-from ...engine.allocation import Allocation
+from ...engine.constraints.limits import Limits
+from ...engine.constraints.mandate import Mandate
+from ...engine.decisions.allocation import Allocation
+from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible
-from ...engine.limits import Limits
-from ...engine.mandate import Mandate
-from ...engine.window import Window
 from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
 from ..outcomes import caveat, require_solved
 from ..solvers.problem import Problem, Solution

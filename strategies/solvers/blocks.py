@@ -17,10 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...engine.risk.covariance import typical
 from .goldfarb_idnani import QuadraticProgram
 from .point import Point
 from .problem import Solution
-from .risk import typical
 
 # The least curvature that an asset is given in each line-searched stage, beside a usual variance.
 STAGES = (3e-1, 3e-2, 3e-3, 1e-4, 1e-5, 1e-6, 1e-7)

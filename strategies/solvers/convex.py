@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from ...engine.constraints.polytope import Polytope
+from ...engine.constraints.segments import ROWS
 from ...engine.errors import SolverFailure
-from ...engine.moves import ROWS
-from ...engine.polytope import Polytope
+from ...engine.risk.covariance import Factored, typical
 from .conic import TIGHT
 from .problem import Problem, Solution, tidied
-from .risk import Factored, typical
 
 if TYPE_CHECKING:
     import cvxpy as cp

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...engine.moves import Moves
+from ...engine.constraints.segments import Moves
 from .pricing import FEASIBLE, price
 from .problem import Problem, Route, Solution, placed, tidied
 

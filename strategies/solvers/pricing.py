@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...engine.moves import Moves
+from ...engine.constraints.segments import Moves
 from .jit import compiled, inner
 
 # A limit may be passed by this much. Rounding leaves about 1e-15, and the engine allows 1e-6.

@@ -7,9 +7,9 @@ from typing import Literal
 
 import numpy as np
 
-from ...engine.moves import ROWS, Moves
-from ...engine.polytope import Polytope
-from .risk import Risk
+from ...engine.constraints.polytope import Polytope
+from ...engine.constraints.segments import ROWS, Moves
+from ...engine.risk.covariance import Risk
 
 Route = Literal["rounds", "blocks", "simplex", "clarabel"]
 

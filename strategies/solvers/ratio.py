@@ -19,10 +19,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ...engine.polytope import Polytope
+from ...engine.constraints.polytope import Polytope
+from ...engine.risk.covariance import Risk, typical
 from .problem import Problem, Solution
 from .quadratic import solve
-from .risk import Risk, typical
 
 SOLVES = 60
 SHORT = 2e-10  # The search aims this far below the root, where the proof holds.

@@ -7,11 +7,11 @@ matrix is never formed.
 
 import numpy as np
 
+from ...engine.risk.covariance import Risk, typical
 from .goldfarb_idnani import QuadraticProgram
 from .point import Point
 from .pricing import FEASIBLE, shortlist
 from .problem import Solution
-from .risk import Risk, typical
 
 # So many purchases, and so many sales, may begin in a round: twice as many as did in the last.
 FEWEST_ENTRANTS, MOST_ENTRANTS = 12, 64

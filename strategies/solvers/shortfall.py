@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ...engine.moves import Moves
-from ...engine.polytope import Polytope
+from ...engine.constraints.polytope import Polytope
+from ...engine.constraints.segments import Moves
 from .pricing import FEASIBLE, price, shortlist
 from .problem import Solution, guessed_multipliers, moves_near, placed, tidied
 from .simplex import DESCENT, SLOPE, VALUE, Tableau

@@ -18,8 +18,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...engine.risk.covariance import Inverse, Risk
 from ..solvers.jit import compiled
-from ..solvers.risk import Inverse, Risk
 from . import triangular
 from .chordal import ChordalGraph
 

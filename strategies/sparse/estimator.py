@@ -13,13 +13,13 @@ from numpy.typing import ArrayLike
 from ...data.errors import InputError, some_of, suggest
 from ...data.market import Market
 from ...data.parameters import check_choice, check_count, check_number
+from ...engine.constraints.mandate import Mandate
+from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible
-from ...engine.mandate import Mandate
-from ...engine.window import Window
+from ...engine.risk.covariance import Dense, Risk, Sampled
 from ..estimates.models import Covariance, as_covariance, check_model, fit_model
 from ..estimates.weighted import EWMA
 from ..requirements import finite_table
-from ..solvers.risk import Dense, Risk, Sampled
 
 if TYPE_CHECKING:
     from .chordal import ChordalGraph

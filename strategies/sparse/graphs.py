@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import InputError, some_of
-from ...engine.window import Window
+from ...engine.decisions.window import Window
 from ..riskless import CONSTANT
 from .chordal import ChordalGraph, band, extend
 from .clustering import cluster

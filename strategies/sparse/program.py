@@ -9,7 +9,7 @@ Here the assets stand in the graph's order.
 
 import numpy as np
 
-from ...engine.polytope import Polytope
+from ...engine.constraints.polytope import Polytope
 from ..solvers.active_set import DEPENDENT
 from ..solvers.goldfarb_idnani import ACCURACY, VIOLATION, QPSolution, QPStatus
 from . import triangular

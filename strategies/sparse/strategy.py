@@ -11,10 +11,10 @@ import numpy as np
 from ...data.errors import some_of
 from ...data.market import Market
 from ...data.parameters import check_choice
-from ...engine.allocation import Allocation
-from ...engine.limits import Limits
-from ...engine.mandate import Mandate
-from ...engine.window import Window
+from ...engine.constraints.limits import Limits
+from ...engine.constraints.mandate import Mandate
+from ...engine.decisions.allocation import Allocation
+from ...engine.decisions.window import Window
 from ..estimates.models import Covariance, check_model
 from ..outcomes import caveat, require_solved
 from ..rates import earning

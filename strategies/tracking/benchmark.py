@@ -9,9 +9,9 @@ import pandas as pd
 from ...data.errors import InputError, some_of, suggest
 from ...data.market import Market
 from ...data.names import respelled
+from ...engine.constraints.limits import percent
+from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible, SolverFailure
-from ...engine.limits import percent
-from ...engine.window import Window
 from ..rates import benchmark_returns
 
 Given = Mapping[Hashable, float] | pd.Series | pd.DataFrame | Literal["equal"] | None

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from ...data.errors import InputError, some_of
 from ...data.parameters import check_choice
-from ...engine.window import Window
+from ...engine.decisions.window import Window
+from ...engine.risk.covariance import Risk
 from ..requirements import finite_table
-from ..solvers.risk import Risk
 
 Precision = str | pd.DataFrame | Callable[[Window], ArrayLike]
 SHAPES = ("variances", "covariance")

@@ -18,8 +18,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...engine.limits import Limits
-from ..solvers.risk import Risk, Sampled
+from ...engine.constraints.limits import Limits
+from ...engine.risk.covariance import Risk, Sampled
 
 
 @dataclass(frozen=True, eq=False)

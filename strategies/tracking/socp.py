@@ -12,7 +12,7 @@ import math
 import numpy as np
 from scipy.sparse import csc_array
 
-from ...engine.limits import Limits
+from ...engine.constraints.limits import Limits
 from ..solvers.conic import solve_conic
 from ..solvers.problem import placed
 from ..solvers.subsets.problem import NEGLIGIBLE, Fit, Prices

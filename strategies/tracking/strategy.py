@@ -12,11 +12,11 @@ from ...data.asset_tables import checked_weights
 from ...data.errors import InputError
 from ...data.market import Market
 from ...data.parameters import check_choice, check_count, check_number
-from ...engine.allocation import Allocation, Detail
+from ...engine.constraints.mandate import Mandate
+from ...engine.decisions.allocation import Allocation, Detail
+from ...engine.decisions.turnover_cap import with_remedy
+from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible, SolverFailure
-from ...engine.giving_way import with_remedy
-from ...engine.mandate import Mandate
-from ...engine.window import Window
 from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
 from ..requirements import require_room, too_few_names
 from ..solvers.subsets.problem import NEGLIGIBLE, Effort

@@ -17,7 +17,8 @@ from rollfolio import strategies
 from rollfolio.cli import assembly, catalogue, flags
 from rollfolio.cli.request import Request
 from rollfolio.cli.run import DEMO
-from rollfolio.engine import Mandate, Settings, audit, backtest, load_study
+from rollfolio.engine import Mandate, Settings, backtest, load_study
+from rollfolio.engine.results import audit
 from rollfolio.strategies import EqualWeight, LowerL1
 
 RUN = "run --prices prices.csv --benchmark index --indicators fx --window 60 --out out"

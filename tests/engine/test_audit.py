@@ -5,7 +5,7 @@ import pytest
 
 from rollfolio.data import InputError, Market, sample_market
 from rollfolio.engine import backtest
-from rollfolio.engine.audit import disagreement
+from rollfolio.engine.results.audit import disagreement
 from rollfolio.strategies import EqualWeight, Markowitz
 from support import random_market
 

@@ -4,7 +4,7 @@ from numpy import nan
 
 from rollfolio.data import InputError, Market
 from rollfolio.engine import Allocation, RunWarning, Window, allocate, backtest, orders
-from rollfolio.engine.strategy import short_name
+from rollfolio.engine.decisions.strategy import short_name
 from rollfolio.strategies import EqualWeight, FixedWeights, LowerL1, RobustTracker
 from support import random_market, table
 

@@ -1,4 +1,4 @@
-"""The runs whose figures a release records. Add to them freely, but change none that is recorded."""
+"""The runs whose figures a release records. Add more freely, but change none that is recorded."""
 
 from functools import cache
 

@@ -7,9 +7,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from ....engine.results.measures import FLAT
 from ...numbers import rolling
 from ...numbers.calendar import by_period
-from ...numbers.measures import FLAT
 from ...numbers.run import RunNumbers
 from ...numbers.study import StudyNumbers
 from ...numbers.summary import RELATIVE

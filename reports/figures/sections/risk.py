@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from ...numbers import measures, rolling
+from ....engine.results import measures
+from ...numbers import rolling
 from ...numbers.forecasts import accuracy
 from ...numbers.run import MOST_ROWS
 from ...numbers.study import StudyNumbers

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ....engine.allocation import Chart
+from ....engine.decisions.allocation import Chart
 from ...glossary import TERMS
 from ...numbers.incidents import STATUSES
 from ...numbers.run import RunNumbers

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ...numbers import measures
+from ....engine.results import measures
 from ...numbers.run import MOST_ROWS, RunNumbers
 from ...numbers.study import StudyNumbers
 from ...numbers.track import Track

@@ -20,8 +20,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ....engine.limits import Limits
-from ....engine.moves import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER
+from ....engine.constraints.limits import Limits
+from ....engine.constraints.segments import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER
 
 # An answer is proven once no other can be better by this share. The solvers of one set of names
 # are good to a hundredth of it.

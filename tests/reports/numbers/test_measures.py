@@ -6,9 +6,9 @@ import pytest
 
 from rollfolio.data import InputError, Market, sample_market
 from rollfolio.engine import backtest
+from rollfolio.engine.results.measures import episodes
 from rollfolio.reports import figure, summary
 from rollfolio.reports import table as reported
-from rollfolio.reports.numbers.measures import episodes
 from rollfolio.strategies import EqualWeight, InverseVolatility
 from support import random_market, table
 

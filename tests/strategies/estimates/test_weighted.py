@@ -6,8 +6,8 @@ import pytest
 
 from rollfolio.data import InputError, Market
 from rollfolio.engine import Allocation, allocate, backtest
+from rollfolio.engine.risk.components import principal_components
 from rollfolio.strategies import Markowitz
-from rollfolio.strategies.estimates.components import principal_components
 from rollfolio.strategies.estimates.weighted import EWMA, Factor
 from support import assert_no_look_ahead, market_of, random_market, random_returns, standard_panel
 

@@ -10,7 +10,7 @@ import pytest
 from kernel_markets import SMALL, planted
 from rollfolio.data import InputError
 from rollfolio.engine import Infeasible, Mandate, allocate, backtest
-from rollfolio.engine.limits import Limits
+from rollfolio.engine.constraints.limits import Limits
 from rollfolio.strategies import KernelAllocation
 from rollfolio.strategies.kernel.allowed import within
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from rollfolio.engine.moves import GROSS, MOST_NET, ROWS, TURNOVER
-from rollfolio.engine.polytope import Polytope
+from rollfolio.engine.constraints.polytope import Polytope
+from rollfolio.engine.constraints.segments import GROSS, MOST_NET, ROWS, TURNOVER
+from rollfolio.engine.risk.covariance import Dense, Factored, Sampled
 from rollfolio.strategies.solvers import quadratic
 from rollfolio.strategies.solvers.convex import by_clarabel
 from rollfolio.strategies.solvers.point import Point
 from rollfolio.strategies.solvers.problem import Problem
 from rollfolio.strategies.solvers.quadratic import solve
 from rollfolio.strategies.solvers.ratio import best_ratio
-from rollfolio.strategies.solvers.risk import Dense, Factored, Sampled
 from support import random_returns
 
 N = 40

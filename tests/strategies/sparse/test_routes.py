@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
-from rollfolio.engine.polytope import Polytope
+from rollfolio.engine.constraints.polytope import Polytope
 from rollfolio.strategies import complete_covariance
 from rollfolio.strategies.sparse import routes
 from rollfolio.strategies.sparse.program import Program

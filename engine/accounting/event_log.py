@@ -1,0 +1,90 @@
+"""What a run notes down beside its books, and the tables that this becomes."""
+
+import math
+from collections.abc import Callable, Hashable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..decisions.allocation import Allocation, Chart
+from ..timeline.universe import Universe
+
+DECISION_COLUMNS = {
+    **dict.fromkeys(("status", "message", "warning"), "str"),
+    **dict.fromkeys(("objective", "bound", "gap", "seconds"), "float"),
+}
+
+
+class Event(NamedTuple):
+    """``weight`` is the share of the portfolio that it concerns, and NaN if it concerns the run."""
+
+    date: int
+    kind: str
+    asset: Hashable
+    message: str
+    weight: float
+
+
+class EventLog:
+    """Decisions and events by row.
+
+    Attributes:
+        eventful: Whether there was an event, or a decision that failed or warned.
+    """
+
+    def __init__(self, universe: Universe) -> None:
+        self._universe = universe
+        self.decided: dict[int, tuple[str | float | None, ...]] = {}
+        self.targets: dict[int, np.ndarray] = {}
+        self.charts: dict[str, Chart | Callable[[], Chart]] = {}
+        self.eventful = False
+        self._details: list[dict[str, float | str | bool]] = []
+        self._events: list[Event] = []
+
+    def decision(self, row: int, a: Allocation, seconds: float, targets: np.ndarray | None) -> None:
+        self.decided[row] = a.status, a.message, a.warning, a.objective, a.bound, a.gap, seconds
+        if targets is not None:
+            self.targets[row] = targets
+        if targets is None or a.warning:
+            self.eventful = True
+        plain = {}
+        for name, detail in a.details.items():
+            if isinstance(detail, Chart) or callable(detail):
+                self.charts[name] = detail
+            else:
+                plain[name] = detail
+        self._details.append(plain)
+
+    def event(self, row: int, kind: str, message: str, weight: float = math.nan) -> None:
+        """Note something of the whole portfolio."""
+        self._events.append(Event(row, kind, None, message, weight))
+        self.eventful = True
+
+    def events(self, row: int, kind: str, weights: np.ndarray, message: str) -> None:
+        """Note the same thing of each asset whose weight in it is not 0."""
+        if len(columns := np.flatnonzero(weights)):
+            each = zip(self._universe.assets[columns], weights[columns].tolist(), strict=True)
+            self._events += [Event(row, kind, asset, message, weight) for asset, weight in each]
+            self.eventful = True
+
+    def failure(self) -> str:
+        """The first decision's date and message."""
+        row, (_, message, *_) = next(iter(self.decided.items()))
+        return f"On {self._universe.dates[row]:%Y-%m-%d}: {message}"
+
+    def decisions(self) -> pd.DataFrame:
+        cells = zip(DECISION_COLUMNS.items(), zip(*self.decided.values(), strict=True), strict=True)
+        columns = {name: pd.Series(column, dtype=kind) for (name, kind), column in cells}
+        return pd.DataFrame(columns).set_axis(self._universe.dates[list(self.decided)])
+
+    def details(self) -> pd.DataFrame:
+        return pd.DataFrame(self._details, self._universe.dates[list(self.decided)])
+
+    def happenings(self) -> pd.DataFrame:
+        events = pd.DataFrame(self._events, columns=list(Event._fields)).astype({"weight": float})
+        events["date"] = self._universe.dates[events["date"].to_numpy(dtype=int)]
+        return events
+
+    def targets_table(self) -> pd.DataFrame:
+        return self._universe.table(self.targets)

@@ -1,0 +1,168 @@
+"""A set of allowed weights, and the linear programs that explore it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import SolverFailure
+from .segments import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER, Moves
+
+EXACT = 1e-12  # Sums of weights that differ by less are equal but for rounding.
+UNSTATED = (-math.inf, 1.0)  # The net of a mandate that names none: anything short of borrowing.
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Polytope:
+    """The weights x with
+
+        lower ≤ x ≤ upper,    rows @ x ≤ caps,    net[0] ≤ Σx ≤ net[1],
+        Σ|x| ≤ max_gross,     Σ|x − held| ≤ trade_budget
+
+    Attributes:
+        lower, upper: (n,), infinite where there is no bound.
+        rows, caps: (m, n) and (m,).
+        held: (n,) the weights now.
+    """
+
+    lower: np.ndarray
+    upper: np.ndarray
+    rows: np.ndarray
+    caps: np.ndarray
+    held: np.ndarray
+    net: tuple[float, float] = UNSTATED
+    max_gross: float = math.inf
+    trade_budget: float = math.inf
+
+    @property
+    def caps_turnover(self) -> bool:
+        return self.trade_budget < math.inf
+
+    def within_bounds(self, x: np.ndarray | float) -> np.ndarray:
+        return np.minimum(np.maximum(x, self.lower), self.upper)
+
+    def moves(self, start: np.ndarray, at_held: bool = False, at_zero: bool = False) -> Moves:
+        """The set as moves from the start. The flags ask for kinks that no limit makes."""
+        start, kinks = self.within_bounds(start), []
+        if at_held or self.caps_turnover:
+            kinks.append(self.within_bounds(self.held))
+        if at_zero or self.max_gross < math.inf:
+            kinks.append(self.within_bounds(0.0))
+        if len(kinks) == 2:
+            kinks = [np.minimum(*kinks), np.maximum(*kinks)]
+        ends = np.array([self.lower, *kinks, self.upper]).T
+        # A holding that was just bought up to a bound lies a rounding error away from it.
+        asset, piece = (ends[:, :-1] + 1e-14 < ends[:, 1:]).nonzero()
+        left, right = ends[asset, piece], ends[asset, piece + 1]
+        anchor = np.minimum(np.maximum(start[asset], left), right)
+
+        (least, most), total = self.net, start.sum()
+        sums: dict[int, tuple[np.ndarray | float, float]] = {}  # Each one's slopes, and its room.
+        if most < math.inf:
+            sums[MOST_NET] = 1.0, most - total
+        if -math.inf < least < most:
+            sums[LEAST_NET] = -1.0, total - least
+        for place, kink, cap in (
+            (GROSS, np.zeros(len(start)), self.max_gross),
+            (TURNOVER, self.held, self.trade_budget),
+        ):
+            if cap < math.inf:
+                slopes = np.where(left >= kink[asset], 1.0, -1.0)
+                sums[place] = slopes, cap - np.abs(start - kink).sum()
+        for i in (self.caps < math.inf).nonzero()[0].tolist():
+            sums[ROWS + i] = self.rows[i, asset], self.caps[i] - self.rows[i] @ start
+        rows, room = np.empty((len(sums), len(asset))), np.empty(len(sums))
+        for i, limit in enumerate(sums.values()):
+            rows[i], room[i] = limit
+        radius = min(self.max_gross, self.trade_budget, most - self.lower.sum())
+        return Moves(
+            start,
+            np.ascontiguousarray(asset),
+            left,
+            anchor,
+            left - anchor,
+            right - anchor,
+            rows,
+            room,
+            np.array(list(sums), int),
+            int(least == most),
+            2.0 * radius,
+        )
+
+    def feasible(self) -> bool:
+        """Whether any weights are allowed."""
+        return self._feasible
+
+    @cached_property
+    def _feasible(self) -> bool:
+        least = self.least_trade(enough=self.trade_budget)
+        return least < math.inf and least <= self.trade_budget + EXACT
+
+    def highest(self, values: np.ndarray) -> float:
+        """The greatest ``values @ x``, and −inf if no x is allowed."""
+        scale = np.abs(values).max() or 1.0
+        return -scale * self._least(-values / scale, 0.0)
+
+    def least_trade(self, enough: float = 0.0) -> float:
+        """The least Σ|x − held| that meets the limits, the budget aside; inf if none does.
+
+        Once it is known to be at most ``enough``, any figure between the two may be returned.
+        """
+        x = self.within_bounds(self.held)
+        least, most = self.net
+        if self.lower.sum() > most + EXACT or self.upper.sum() < least - EXACT:
+            return math.inf
+        if not len(self.caps) and self.max_gross == math.inf:
+            total = float(x.sum())
+            return float(np.abs(x - self.held).sum()) + max(least - total, total - most, 0.0)
+        repaired = self._repaired(x)
+        if repaired is not None and (trade := float(np.abs(repaired - self.held).sum())) <= enough:
+            return trade
+        return replace(self, trade_budget=math.inf)._least(np.zeros(len(x)), 1.0)
+
+    def _repaired(self, x: np.ndarray) -> np.ndarray | None:
+        """Allowed weights near x, if shifting the holdings in proportion finds some.
+
+        After a month's drift it nearly always does, in a thirtieth of a linear program's time.
+        """
+        ones = np.ones(len(x))
+        rows = np.vstack([self.rows, ones, -ones, np.sign(x)])
+        caps = np.array([*self.caps, self.net[1], -self.net[0], self.max_gross])
+        binding = np.zeros(len(caps), bool)
+        for _ in range(6):
+            excess = rows @ x - caps
+            if excess.max() <= EXACT:
+                return x if np.abs(x).sum() <= self.max_gross + EXACT else None
+            binding |= excess > EXACT
+            room = np.minimum(np.abs(x), np.minimum(x - self.lower, self.upper - x))
+            pull = rows[binding] * room
+            shift = np.linalg.lstsq(pull @ rows[binding].T, excess[binding])[0] @ pull
+            x = self.within_bounds(x - shift)
+        return None
+
+    def _least(self, prices: np.ndarray, trade_price: float) -> float:
+        """The least  prices @ x + trade_price · Σ|x − held|."""
+        from scipy.optimize import linprog
+
+        if (self.lower > self.upper).any():
+            return math.inf
+        moves = self.moves(self.held, at_held=True)
+        at_start = float(prices @ moves.start + trade_price * np.abs(moves.start - self.held).sum())
+        rows = np.vstack([moves.rows, -moves.rows[: moves.equalities]])
+        room = np.concatenate([moves.room, -moves.room[: moves.equalities]])
+        if not len(moves.asset):
+            return at_start if room.min(initial=0) >= -EXACT else math.inf
+        result = linprog(
+            prices[moves.asset] + trade_price * moves.sides(self.held),
+            rows,
+            room,
+            bounds=np.column_stack([moves.low, moves.high]),
+            method="highs-ds",
+            options={"presolve": False, "primal_feasibility_tolerance": 1e-10},
+        )
+        if result.status not in (0, 2, 3):
+            raise SolverFailure(f"HiGHS could not examine the mandate: {result.message}")
+        return {2: math.inf, 3: -math.inf}.get(result.status) or at_start + result.fun

@@ -1,0 +1,1 @@
+"""Asking a strategy: what it needs, the window that it sees, and checking its answer."""

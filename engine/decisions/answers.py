@@ -1,0 +1,211 @@
+"""Asking a strategy, and checking what it answers."""
+
+import math
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from ...data.errors import InputError, some_of, suggest
+from ...data.names import respelled
+from ..constraints.limits import SLACK, Limits
+from ..constraints.polytope import UNSTATED
+from ..errors import Infeasible
+from ..timeline.universe import Universe
+from .allocation import Allocation, Status
+from .strategy import Strategy
+from .turnover_cap import with_enough_turnover
+from .window import Window
+
+DUST = 1e-8  # Solvers leave weights this small where they mean 0.
+ROUNDING = 1e-4  # Weights typed to five decimals can add up to this much too much.
+FROZEN_ROWS = 5  # A price that is the same on fewer rows may be so by chance.
+ANSWERED = tuple(status for status in get_args(Status) if status != "failed")
+
+
+@dataclass(slots=True)
+class Answer:
+    """What a strategy said, fit to trade.
+
+    Attributes:
+        targets: Over all of the market's assets.
+        net: Their sum.
+        refused: Over the same, the weights that it wanted in ineligible assets. None if none.
+    """
+
+    allocation: Allocation
+    targets: np.ndarray
+    net: float
+    refused: np.ndarray | None = None
+
+
+class BadAnswer(Exception):
+    """Why weights cannot be traded, before the strategy's name and the date are added."""
+
+
+def ask(
+    strategy: Strategy,
+    name: str,
+    window: Window,
+    universe: Universe,
+    eligible: np.ndarray,
+    running: bool,
+) -> Answer:
+    """The strategy's answer. Any exception leaves with the name and the date on it.
+
+    Once it is ``running``, the cap on turnover gives way to its own limits, lest the run freeze.
+    """
+    try:
+        if not window.values.shape[1]:
+            raise Infeasible(
+                "No asset is eligible: none has a recent price and nine tenths of the window's. "
+                "Use a shorter window or a later start."
+            )
+        if running:
+            said, window = with_enough_turnover(strategy, window)
+        else:
+            said = strategy(window)
+        answer = read_answer(said, window, universe, eligible)
+        if answer.allocation.status != "held":
+            _make_tradable(answer, window, eligible)
+        return answer
+    except BadAnswer as error:
+        raise InputError(f"{name} on {window.date:%Y-%m-%d}: {error}.") from None
+    except InputError as error:
+        error.args = (f"{name} on {window.date:%Y-%m-%d}: {error}",)
+        raise
+    except Exception as error:
+        error.add_note(f"Raised by {name} on {window.date:%Y-%m-%d}.")
+        raise
+
+
+def read_answer(said: object, window: Window, universe: Universe, columns: np.ndarray) -> Answer:
+    """What a strategy returned, as finite weights that may yet break the limits.
+
+    ``columns`` picks the window's assets out of the market's, by flags or by position.
+    """
+    allocation = _checked(said) if isinstance(said, Allocation) else Allocation(said)
+    weights = window.limits.held if allocation.status == "held" else allocation.weights
+    targets = _spread(weights, universe, columns, window.values.shape[1])
+    if not math.isfinite(net := float(np.add.reduce(targets))):
+        i = int(np.isfinite(targets).argmin())
+        raise BadAnswer(
+            f"the weight of {universe.assets[i]} is {targets[i]}. Give 0 to leave an asset out"
+        )
+    return Answer(allocation, targets, net)
+
+
+def without(targets: np.ndarray, dropped: np.ndarray, most: float) -> np.ndarray:
+    """The targets less some. If a short sale goes, the longs shrink to a sum of ``most``."""
+    kept = np.where(dropped, 0.0, targets)
+    excess, long = kept.sum() - most, kept > 0
+    if excess > 0 and long.any():
+        kept[long] *= max(1 - excess / kept[long].sum(), 0.0)
+    return kept
+
+
+def _checked(allocation: Allocation) -> Allocation:
+    if allocation.status not in ANSWERED:
+        raise BadAnswer(f"the status must be one of {ANSWERED}, not {allocation.status!r}")
+    for number in (allocation.objective, allocation.bound):
+        if number is None or isinstance(number, float):
+            continue
+        if np.ndim(number) or np.asarray(number).dtype.kind not in "iuf":
+            raise BadAnswer(f"the objective and the bound must each be a number, not {number!r}")
+    if not hasattr(allocation.details, "items"):
+        raise BadAnswer(f"the details must be a dict by name, not {allocation.details!r}")
+    return allocation
+
+
+def _make_tradable(answer: Answer, window: Window, eligible: np.ndarray) -> None:
+    targets, net = answer.targets, answer.net
+    limits, (rows, count) = window.limits, window.values.shape
+    least = targets[targets.argmin()]  # A third of the time of ``min``.
+    if least < DUST:
+        targets[np.abs(targets) < DUST] = 0
+        net = float(np.add.reduce(targets))
+    if net > limits.net[1]:
+        net = _scaled_back(targets, net, limits.net)
+    if count < len(eligible) and targets[~eligible].any():
+        answer.refused, targets = targets * ~eligible, without(targets, ~eligible, limits.net[1])
+        net, limits = float(targets.sum()), replace(limits, net=(-math.inf, limits.net[1]))
+    if not (least > -DUST and limits.plain and net >= limits.net[0] - SLACK):
+        net = _check_limits(targets, eligible, limits)
+    if rows >= FROZEN_ROWS and np.count_nonzero(window.values[-1]) < count:
+        answer.allocation = _minding_frozen(answer.allocation, targets[eligible], window)
+    answer.targets, answer.net = targets, net
+
+
+def _spread(weights: object, universe: Universe, picked: np.ndarray, count: int) -> np.ndarray:
+    """A copy of the weights over all assets, from labels or from the window's order."""
+    columns = picked
+    if isinstance(weights, pd.Series):
+        columns, weights = _columns(weights.index.tolist(), universe), weights.to_numpy()
+    elif not isinstance(weights, np.ndarray) and isinstance(weights, Mapping):
+        columns, weights = _columns(list(weights), universe), list(weights.values())
+    try:
+        values = np.array(weights, dtype=float)
+    except (TypeError, ValueError):
+        raise BadAnswer("the weights must be numbers, in a Series, a dict or an array") from None
+    if values.shape != (count if columns is picked else len(columns),):
+        got = "None" if weights is None else f"an array of shape {values.shape}"
+        raise BadAnswer(f"it returned {got}. Return a weight for each of the {count} assets")
+    if columns is universe.everyone:
+        return values
+    targets = np.zeros(len(universe.everyone))
+    targets[columns] = values
+    return targets
+
+
+def _columns(names: Sequence[Hashable], universe: Universe) -> list[int]:
+    places = universe.places
+    if not places.keys() >= set(names):
+        spelled = respelled(names, places)
+        names = [name if name in places else own for name, own in zip(names, spelled, strict=True)]
+        for unknown in (name for name in names if name not in places):
+            raise BadAnswer(f"there is no asset {unknown!r} ({suggest(unknown, places)})")
+    if len(set(names)) < len(names):
+        raise BadAnswer(f"{Counter(names).most_common(1)[0][0]} has two weights. Give it one")
+    return [places[name] for name in names]
+
+
+def _scaled_back(targets: np.ndarray, net: float, allowed: tuple[float, float]) -> float:
+    """Mend a sum that only rounding made too large, and return the sum."""
+    most = allowed[1]
+    if most > 0 and net <= most * (1 + ROUNDING):
+        if net > most * (1 + 1e-15):
+            targets /= net / most
+        return most
+    if allowed == UNSTATED:
+        raise BadAnswer(
+            f"the weights add up to {net:.6g}. Scale them to at most 1, or allow borrowing "
+            "with the mandate's net"
+        )
+    return net
+
+
+def _check_limits(targets: np.ndarray, eligible: np.ndarray, limits: Limits) -> float:
+    """Refuse targets that break a limit, and return their sum."""
+    x, most = targets[eligible], limits.net[1]
+    if breach := limits.breach(x):
+        raise BadAnswer(f"{breach}. Keep within window.limits, or change the mandate")
+    if x.min() < 0:  # Within the slack, but a short sale must never happen by rounding.
+        x[(x < 0) & (limits.lower >= 0)] = 0
+        targets[eligible] = x = x * most / x.sum() if 0 < most < x.sum() else x
+    return float(x.sum())
+
+
+def _minding_frozen(allocation: Allocation, x: np.ndarray, window: Window) -> Allocation:
+    """A quote that never moves looks riskless. Warn if it gets more than an equal share."""
+    suspects = np.flatnonzero((window.values[-1] == 0) & (np.abs(x) > 1 / len(x) + SLACK))
+    frozen = suspects[~window.values[:, suspects].any(axis=0)]
+    if not len(frozen) or not window.values.any():
+        return allocation
+    warning = (
+        f"{x[frozen].sum():.0%} goes to {some_of(window.assets[frozen])}, whose price never moves "
+        "in the window and so looks free of risk. If the quote is stale, blank it."
+    )
+    return replace(allocation, warning=f"{allocation.warning or ''} {warning}".strip())

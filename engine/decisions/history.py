@@ -1,0 +1,115 @@
+"""The market as it was known on one row."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ...data import by_asset
+from ...data.calendar import days_between, longest_gap
+from ..costs.convex import Costs
+from ..settings import Settings
+from ..timeline.universe import Universe
+
+Made = TypeVar("Made")
+Columns = np.ndarray | None  # Places among the market's assets, or None for all of them.
+
+
+@dataclass(frozen=True, slots=True)
+class History:
+    """Reads for a window. Each method returns a copy of the last ``count`` rows up to ``row``.
+
+    Attributes:
+        memory: What ``once`` has made, shared by all the rows of a run.
+        model: The run's costs on this row, or a function that gives them.
+    """
+
+    universe: Universe
+    settings: Settings
+    memory: dict[Hashable, Any]
+    row: int
+    model: Costs | Callable[[], Costs] | None
+
+    def once(self, key: Hashable, make: Callable[[], Made]) -> Made:
+        """What ``make`` gives, worked out at most once in a run."""
+        if key not in self.memory:
+            self.memory[key] = make()
+        return self.memory[key]
+
+    @property
+    def feature_names(self) -> tuple[str, ...]:
+        return tuple(self.universe.market.feature_tables)
+
+    def dates(self, count: int) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(self._last(self.universe.dates.to_numpy(), count), name="date")
+
+    def prices(self, count: int, columns: Columns) -> np.ndarray:
+        return self._last(self.universe.prices, count, columns)
+
+    def volumes(self, count: int, columns: Columns) -> np.ndarray | None:
+        volumes = self.universe.market.volumes
+        return None if volumes is None else self._last(volumes.to_numpy(), count, columns)
+
+    def feature(self, name: str, count: int, columns: Columns) -> np.ndarray:
+        tables = self.universe.market.feature_tables
+        if name not in tables:
+            raise by_asset.NoFeature(by_asset.no_feature(name, tables))
+        return self._known(tables[name], count, columns)
+
+    def benchmark(self, count: int) -> np.ndarray | None:
+        """Its returns. Once it has stood for longer than any holiday, those since are unknown."""
+        market = self.universe.market
+        level, quoted = market.benchmark, market.benchmark_quoted
+        if level is None or quoted is None:
+            return None
+        returns = self._last(self.once("benchmark", lambda: level.pct_change().to_numpy()), count)
+        fresh = np.flatnonzero(self._last(quoted.to_numpy(), count) | (returns != 0))
+        since = int(fresh[-1]) + 1 if len(fresh) else 0
+        if since < count:
+            silence = days_between(self.dates(count - since + 1)).sum()
+            if silence > longest_gap(market.periods_per_year):
+                returns[since:] = np.nan
+        return returns
+
+    def benchmark_weights(self, columns: Columns) -> np.ndarray | None:
+        table = self.universe.market.weight_table
+        if table is None:
+            return None
+        weights = self._known(table, 1, columns)[0]
+        return weights / weights.sum() if weights.sum() > 0 else None
+
+    def benchmark_left_out(self, columns: Columns) -> pd.Series:
+        table, assets = self.universe.market.weight_table, self.universe.assets
+        if table is None or columns is None:
+            return pd.Series([], assets[:0], float)
+        weights = self._known(table, 1, None)[0]
+        weights /= weights.sum() or 1.0
+        weights[columns] = 0
+        return pd.Series(weights[weights > 0], assets[weights > 0])
+
+    def cash_returns(self, count: int) -> np.ndarray:
+        return self._last(self.universe.market.cash_returns.to_numpy(), count)
+
+    def indicators(self, count: int) -> pd.DataFrame | None:
+        levels = self.universe.market.indicators
+        if levels is None:
+            return None
+        return pd.DataFrame(self._last(levels.to_numpy(), count), self.dates(count), levels.columns)
+
+    def classes(self, assets: pd.Index) -> pd.Series | None:
+        classes = self.universe.market.classes
+        return None if classes is None else classes.reindex(assets).copy()
+
+    def costs(self, columns: Columns) -> Costs:
+        count = len(self.universe.assets)
+        costs = self.model() if callable(self.model) else self.model or Costs.free(count)
+        return costs.on(np.arange(count) if columns is None else columns)
+
+    def _last(self, values: np.ndarray, count: int, columns: Columns = None) -> np.ndarray:
+        rows = values[self.row + 1 - count : self.row + 1]
+        return rows.copy() if columns is None else rows.take(columns, axis=1)
+
+    def _known(self, table: pd.DataFrame, count: int, columns: Columns) -> np.ndarray:
+        return by_asset.known_on(table, self._last(self.universe.dates.to_numpy(), count), columns)

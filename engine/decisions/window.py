@@ -1,0 +1,207 @@
+"""What a strategy sees: the past, and nothing that leads to the future."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...data.by_asset import Lookup
+from ...data.errors import InputError, suggest
+from ..constraints.limits import Limits
+from ..costs.convex import Costs
+from ..settings import Settings
+from .allocation import Allocation
+from .history import History
+
+
+@dataclass(frozen=True, eq=False, repr=False, init=False)
+class Window:
+    """The last T rows up to a decision, for the n assets that are eligible. The engine makes it.
+
+    Attributes:
+        date: The day of the decision, and of the last row.
+        assets: (n,) their names.
+        values: (T, n) ``returns`` as a read-only array, for strategies that need no labels.
+        limits: The mandate as arrays over ``assets``.
+        periods_per_year: Rows in a year.
+        cash_rate: The yearly interest on cash today.
+        state: What the last ``Allocation`` passed on, and None at first.
+
+    The other members are copies, made when they are first used.
+    """
+
+    date: pd.Timestamp
+    assets: pd.Index
+    values: np.ndarray
+    limits: Limits
+    periods_per_year: float
+    cash_rate: float
+    state: Any
+    _past: Callable[[], History]
+    _columns: np.ndarray | None  # Among the market's; None for all.
+
+    def __init__(
+        self,
+        date: pd.Timestamp,
+        assets: pd.Index,
+        values: np.ndarray,
+        limits: Limits,
+        periods_per_year: float,
+        cash_rate: float,
+        state: object,
+        _past: Callable[[], History],
+        _columns: np.ndarray | None = None,
+    ) -> None:
+        # One update takes a fraction of the time of a frozen class's nine assignments.
+        vars(self).update(
+            date=date,
+            assets=assets,
+            values=values,
+            limits=limits,
+            periods_per_year=periods_per_year,
+            cash_rate=cash_rate,
+            state=state,
+            _past=_past,
+            _columns=_columns,
+        )
+
+    @cached_property
+    def returns(self) -> pd.DataFrame:
+        """Simple returns, dates × assets. A gap in prices gives 0, then the whole move."""
+        return pd.DataFrame(self.values, self.dates, self.assets, copy=True)
+
+    @cached_property
+    def prices(self) -> pd.DataFrame:
+        """The last known prices on the same dates. With no returns, today's row alone."""
+        return self._by_asset(self._past().prices(self._rows, self._columns))
+
+    @cached_property
+    def features(self) -> Mapping[str, pd.DataFrame]:
+        """By name, the market's features as known on the dates of ``prices``, else NaN."""
+        recall, rows, columns, assets = self._past, self._rows, self._columns, self.assets
+
+        @cache
+        def table(name: str) -> pd.DataFrame:
+            past = recall()
+            return pd.DataFrame(past.feature(name, rows, columns), past.dates(rows), assets)
+
+        return Lookup(recall().feature_names, table)
+
+    def latest(self, feature: str) -> np.ndarray:
+        """(n,) the last row of a feature, for strategies that need no labels and no history."""
+        return self._past().feature(feature, 1, self._columns)[0]
+
+    @cached_property
+    def volumes(self) -> pd.DataFrame | None:
+        """The money traded on the dates of ``prices``, and NaN where it is not known."""
+        volumes = self._past().volumes(self._rows, self._columns)
+        return None if volumes is None else self._by_asset(volumes)
+
+    @cached_property
+    def benchmark(self) -> pd.Series | None:
+        """The benchmark's returns on the same dates."""
+        returns = self._past().benchmark(len(self.values))
+        return None if returns is None else pd.Series(returns, self.dates, name="benchmark")
+
+    @cached_property
+    def benchmark_weights(self) -> pd.Series | None:
+        """The benchmark's weights today, scaled to sum to 1 over ``assets``. None if unknown."""
+        weights = self._past().benchmark_weights(self._columns)
+        return None if weights is None else pd.Series(weights, self.assets)
+
+    @cached_property
+    def benchmark_left_out(self) -> pd.Series:
+        """The benchmark's weights in the assets that are not in this window."""
+        return self._past().benchmark_left_out(self._columns)
+
+    @cached_property
+    def cash_returns(self) -> pd.Series:
+        """What cash earned on the same dates."""
+        return pd.Series(self._past().cash_returns(len(self.values)), self.dates, name="cash")
+
+    @cached_property
+    def indicators(self) -> pd.DataFrame | None:
+        """The indicators' levels as known on the same dates."""
+        return self._past().indicators(len(self.values))
+
+    @cached_property
+    def classes(self) -> pd.Series | None:
+        """Each asset's class."""
+        return self._past().classes(self.assets)
+
+    @cached_property
+    def holdings(self) -> pd.Series:
+        """The weights held now, after drift."""
+        return pd.Series(self.limits.held, self.assets, copy=True)
+
+    @cached_property
+    def costs(self) -> Costs:
+        """What the run charges for trading and holding ``assets``."""
+        return self._past().costs(self._columns)
+
+    @cached_property
+    def dates(self) -> pd.DatetimeIndex:
+        """(T,) the rows' dates."""
+        return self._past().dates(len(self.values))
+
+    @property
+    def positions(self) -> np.ndarray:
+        """(n,) where ``assets`` are among the market's."""
+        return np.arange(len(self.assets)) if self._columns is None else self._columns
+
+    def hold(self) -> Allocation:
+        """The answer "do not trade": no order is made, at any lag. The state is kept."""
+        return Allocation(self.limits.held.copy(), "held", state=self.state)
+
+    def subset(self, assets: Iterable[Hashable]) -> Window:
+        """The window on some of its assets, in the order given. The others count as sold."""
+        names = pd.Index(list(assets), tupleize_cols=False)
+        positions = self.assets.get_indexer(names)
+        for name in names[positions < 0][:1]:
+            raise InputError(f"The window has no asset {name!r}. {suggest(name, self.assets)}")
+        for name in names[names.duplicated()][:1]:
+            raise InputError(f"A window cannot have {name!r} twice. Name each asset once.")
+        return self.take(positions)
+
+    def take(self, positions: np.ndarray) -> Window:
+        """As ``subset``, by position."""
+        values, limits = self.values.take(positions, axis=1), self.limits.on(positions)
+        values.flags.writeable = False
+        columns = self.positions[positions]
+        return replace(self, assets=limits.assets, values=values, limits=limits, _columns=columns)
+
+    def with_state(self, state: object) -> Window:
+        """The same window with another ``state``: what a wrapper hands to the strategy in it."""
+        return replace(self, state=state)
+
+    def for_needs(self, rows: int) -> Window:
+        """The rows that a strategy whose ``rows_needed`` is this would see, were it run alone."""
+        asked, length = self._past().settings.window, len(self.values)
+        keep = min(length, max(asked, rows)) if isinstance(asked, int) else length
+        return self if keep == length else replace(self, values=self.values[length - keep :])
+
+    def under(self, settings: Settings) -> Window:
+        """The same window in a run on other terms, which ``for_needs`` then goes by."""
+        past = replace(self._past(), settings=settings)
+        return replace(self, _past=lambda: past)
+
+    def __repr__(self) -> str:
+        return f"<Window of {len(self.values)} rows × {len(self.assets)} to {self.date:%Y-%m-%d}>"
+
+    @property
+    def _rows(self) -> int:
+        """Levels, unlike returns, are known on the day even with ``window=0``."""
+        return max(len(self.values), 1)
+
+    def _by_asset(self, values: np.ndarray) -> pd.DataFrame:
+        return pd.DataFrame(values, self._past().dates(self._rows), self.assets, copy=False)
+
+
+def history_of(window: Window) -> History:
+    """What the window was read from, for the strategies that work with the engine itself."""
+    return window._past()

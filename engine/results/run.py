@@ -1,0 +1,188 @@
+"""The record of one backtest."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import TYPE_CHECKING, Generic, Literal, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from ...data.market import Market
+from ..costs.model import CHARGES
+from ..decisions.allocation import Chart
+from ..settings import Settings
+from ..threads import one_thread
+from . import notebook
+from .replay import replay
+
+if TYPE_CHECKING:
+    from vectorbt import Portfolio
+
+Table = TypeVar("Table", pd.DataFrame, pd.Series)
+
+
+class Deferred(Generic[Table]):
+    """A field that may be given as a function, which is called when the field is first read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, run: object, owner: type) -> Table:
+        if run is None:  # So a dataclass learns that the field has no default.
+            raise AttributeError(self._name)
+        known = vars(run)
+        if callable(known[self._name]):
+            known[self._name] = known[self._name]()
+        return known[self._name]
+
+    def __set__(self, run: object, table: Table | Callable[[], Table]) -> None:
+        vars(run)[self._name] = table
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run:
+    """What one strategy decided, traded and earned. The engine makes it.
+
+    Attributes:
+        strategy: The strategy and its parameters, in words.
+        status: ``"bankrupt"`` if the value was lost, and ``"emptied"`` if it was all withdrawn.
+            The run then ends on that row, at 0.
+        accounts: After each close from the first decision on, in money: value, cash, the day's
+            trading ``costs``, each kind of ``charges``, ``interest`` and ``flows``.
+        targets: Decision date × asset, for the decisions that did not fail.
+        positions: Shares held, dates × assets, on the first date and wherever they changed.
+        trades: A row an order: decided, filled, asset, shares, price, value, cost, reason, and
+            the cost's parts: commission, fee and impact.
+        turnover: By fill date, half of purchases plus sales over the value before them.
+        decisions: By date: status, message, warning, objective, bound, gap, seconds.
+        details: By date, the numbers and words that the strategy recorded.
+        events: What else happened: date, kind, asset, message, and the weight concerned.
+        aim: The column of ``summary`` that the strategy exists to improve.
+        warnings: Each kind of surprise once, in a sentence. A clean run has none.
+    """
+
+    market: Market
+    settings: Settings
+    strategy: str
+    status: Literal["complete", "bankrupt", "emptied"]
+    accounts: pd.DataFrame
+    targets: Deferred[pd.DataFrame] = Deferred()
+    positions: Deferred[pd.DataFrame] = Deferred()
+    trades: Deferred[pd.DataFrame] = Deferred()
+    turnover: Deferred[pd.Series] = Deferred()
+    decisions: Deferred[pd.DataFrame] = Deferred()
+    details: Deferred[pd.DataFrame] = Deferred()
+    events: Deferred[pd.DataFrame] = Deferred()
+    _charts: Mapping[str, Chart | Callable[[], Chart]]  # pyright: ignore[reportGeneralTypeIssues]
+    aim: str = "sharpe"
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def value(self) -> pd.Series:
+        """The portfolio's value after each close, flows included."""
+        return self.accounts.loc[:, "value"]
+
+    @property
+    def flows(self) -> pd.Series:
+        """The money paid in on each row, or taken out if negative."""
+        return self.accounts.reindex(columns=["flows"], fill_value=0.0).loc[:, "flows"]
+
+    @property
+    def charges(self) -> pd.DataFrame:
+        """What was paid on each row: commission, fee, impact, borrowing, financing, management."""
+        charges = self.accounts.reindex(columns=list(CHARGES), fill_value=0.0)
+        if "commission" not in self.accounts:  # Result folders of format 1 have only the total.
+            charges["commission"] = self.accounts["costs"]
+        return charges
+
+    @property
+    def interest(self) -> pd.Series:
+        """What the cash earned on each row, or cost at the cash rate if it was borrowed."""
+        if "interest" in self.accounts:
+            return self.accounts.loc[:, "interest"]
+        cash, trades = self.accounts.loc[:, "cash"], self.trades
+        rows = cash.index.get_indexer(trades.loc[:, "filled"])
+        spent = np.bincount(rows, trades["value"], len(cash)) + self.charges.to_numpy().sum(axis=1)
+        return pd.Series(
+            np.diff(cash, prepend=self.settings.capital) + spent, cash.index, name="interest"
+        )
+
+    @property
+    def growth(self) -> pd.Series:
+        """What 1 had become after each close: the value with no regard to flows."""
+        growth = time_weighted(self.accounts, self.settings.capital)
+        return pd.Series(growth, self.accounts.index, name="growth")
+
+    @cached_property
+    def returns(self) -> pd.Series:
+        """Time-weighted, one for each row after the first decision, the first from the capital."""
+        growth = self.growth.to_numpy()
+        before = np.r_[1.0, growth[1:-1]]
+        return pd.Series(growth[1:] / before - 1, self.accounts.index[1:], name="return")
+
+    @cached_property
+    def gross_returns(self) -> pd.Series:
+        """The returns with all ``charges`` put back."""
+        value = self.value.to_numpy()
+        earned = value + self.charges.to_numpy().sum(axis=1) - self.flows.to_numpy()
+        return pd.Series(earned[1:] / value[:-1] - 1, self.accounts.index[1:], name="gross return")
+
+    @property
+    def marks(self) -> pd.DataFrame:
+        """The last known prices, by which the shares are valued: dates × assets, 0 before any."""
+        dates = self.accounts.index
+        return self.market.prices.loc[: dates[-1]].ffill().loc[dates[0] :].fillna(0.0)
+
+    @property
+    def weights(self) -> pd.DataFrame:
+        """The weights held after each close, dates × assets. Worked out on each use."""
+        shares = self.positions.reindex(self.accounts.index, method="ffill")
+        return (shares * self.marks).div(self.value.where(self.value > 0), axis=0).fillna(0.0)
+
+    @property
+    def yearly_turnover(self) -> float:
+        """Turnover a year, without the first purchase, however many rows that took."""
+        dates, turnover = self.accounts.index, self.turnover.to_numpy()
+        if not turnover.any():
+            return 0.0
+        rows = dates.searchsorted(self.turnover.index)
+        fills = dates.searchsorted(self.decisions.index) + (self.settings.lag or 0)
+        second = fills[fills > rows[turnover > 0][0]].min(initial=len(dates))
+        later = float(turnover[rows >= second].sum())
+        return later and later * self.market.rows_per_year(dates) / (len(dates) - 1)
+
+    @cached_property
+    def charts(self) -> dict[str, Chart]:
+        """The latest chart that the strategy recorded under each name."""
+        with one_thread():  # As during the run, so that a worker draws the same chart.
+            return {name: made() if callable(made) else made for name, made in self._charts.items()}
+
+    def to_vectorbt(self) -> Portfolio:
+        """Replay the trades in a vectorbt Portfolio. Needs the ``vectorbt`` extra."""
+        return replay(self.market, self.settings, self.accounts, self.positions, self.trades)
+
+    def __getstate__(self) -> dict[str, object]:
+        # What is still to be made is a closure, which cannot be sent to another process.
+        made = {field.name: getattr(self, field.name) for field in fields(self)}
+        return {**made, "_charts": self.charts}
+
+    def __repr__(self) -> str:
+        first, last = self.accounts.index[[0, -1]]
+        return f"<Run of {self.strategy}, {first:%Y-%m-%d} to {last:%Y-%m-%d}>"
+
+    def _repr_html_(self) -> str:
+        return notebook.as_html({self.strategy: self})
+
+
+def time_weighted(accounts: pd.DataFrame | Mapping[str, np.ndarray], capital: float) -> np.ndarray:
+    """The growth of 1. A flow comes at the close, and shares in that day's trading costs."""
+    value = np.asarray(accounts["value"])
+    if "flows" not in accounts or not (flows := np.asarray(accounts["flows"])).any():
+        return value / capital
+    costs = np.asarray(accounts["costs"])
+    kept = np.divide(value, value + costs, out=np.ones(len(value)), where=(flows > 0) & (value > 0))
+    earned = np.where(flows > 0, (value + costs - flows) * kept, value - flows)
+    return np.cumprod(earned.clip(min=0) / np.r_[capital, value[:-1]])

@@ -1,0 +1,1 @@
+"""Covariance models on arrays: what the optimisers and the mandate measure risk with."""
