@@ -121,12 +121,12 @@ def _active_returns(options: Options, number: int) -> np.ndarray:
 
 def _selected(active: np.ndarray, method: str) -> tuple[np.ndarray, np.ndarray | None]:
     """The returns of the assets that the GA works on, and its seed portfolio."""
-    from rollfolio.strategies.information_ratio.problem import Problem
+    from rollfolio.strategies.information_ratio.problem import RatioProblem
     from rollfolio.strategies.information_ratio.selection import select
 
     if method != "seeded":
         return active, None
-    x = select(Problem.of(active)).x
+    x = select(RatioProblem.of(active)).x
     return active[:, x > 0], x[x > 0]
 
 
@@ -136,15 +136,15 @@ def _ratio(active: np.ndarray, x: np.ndarray) -> float:
 
 def _compiled(active: np.ndarray, method: str, generations: int) -> Callable[[], float]:
     from rollfolio.strategies.information_ratio import genetic
-    from rollfolio.strategies.information_ratio.problem import Problem
+    from rollfolio.strategies.information_ratio.problem import RatioProblem
 
     active, start = _selected(active, method)
 
     def job() -> float:
         breeding = genetic.Breeding(np.random.default_rng(0), POPULATION, generations)
         if method == "dynamic":
-            return _ratio(active, genetic.evolve_dynamically(Problem.of(active), breeding).x)
-        return _ratio(active, genetic.evolve(Problem.of(active), breeding, start).x)
+            return _ratio(active, genetic.evolve_dynamically(RatioProblem.of(active), breeding).x)
+        return _ratio(active, genetic.evolve(RatioProblem.of(active), breeding, start).x)
 
     return job
 
@@ -210,9 +210,9 @@ def _fit(active: np.ndarray, y: np.ndarray) -> float:
 
 def _exact(active: np.ndarray) -> Callable[[], float]:
     from rollfolio.strategies.information_ratio.exact import on_simplex
-    from rollfolio.strategies.information_ratio.problem import Problem
+    from rollfolio.strategies.information_ratio.problem import RatioProblem
 
-    return lambda: _fit(active, on_simplex(Problem.of(active)).x)
+    return lambda: _fit(active, on_simplex(RatioProblem.of(active)).x)
 
 
 def _clarabel(active: np.ndarray) -> Callable[[], float]:

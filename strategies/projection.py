@@ -10,7 +10,7 @@ from ..engine.decisions.allocation import Allocation
 from ..engine.decisions.window import Window
 from ..engine.errors import Infeasible
 from ..engine.risk.covariance import Factored
-from .solvers.problem import Problem
+from .solvers.problem import QuadraticProblem
 
 NO_ROOM = "The mandate has no room for all of the weights asked for, so the rest is in cash."
 
@@ -46,7 +46,7 @@ def nearest_allowed(wanted: np.ndarray, limits: Limits, keep_sum: bool = True) -
 
     distance = Factored(np.empty((0, len(wanted))), np.ones(len(wanted)))
     for choice in _in_keeping(wanted, limits) if keep_sum else [limits]:
-        nearest = solve(Problem(distance, choice, wanted))
+        nearest = solve(QuadraticProblem(distance, choice, wanted))
         if nearest.status != "infeasible":
             return nearest.x
     limits.require_feasible()

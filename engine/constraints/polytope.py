@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import SolverFailure
-from .segments import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER, Moves
+from .segments import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER, Segments
 
 EXACT = 1e-12  # Sums of weights that differ by less are equal but for rounding.
 UNSTATED = (-math.inf, 1.0)  # The net of a mandate that names none: anything short of borrowing.
@@ -44,7 +44,7 @@ class Polytope:
     def within_bounds(self, x: np.ndarray | float) -> np.ndarray:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
-    def moves(self, start: np.ndarray, at_held: bool = False, at_zero: bool = False) -> Moves:
+    def segments(self, start: np.ndarray, at_held: bool = False, at_zero: bool = False) -> Segments:
         """The set as moves from the start. The flags ask for kinks that no limit makes."""
         start, kinks = self.within_bounds(start), []
         if at_held or self.caps_turnover:
@@ -78,7 +78,7 @@ class Polytope:
         for i, limit in enumerate(sums.values()):
             rows[i], room[i] = limit
         radius = min(self.max_gross, self.trade_budget, most - self.lower.sum())
-        return Moves(
+        return Segments(
             start,
             np.ascontiguousarray(asset),
             left,
@@ -149,17 +149,19 @@ class Polytope:
 
         if (self.lower > self.upper).any():
             return math.inf
-        moves = self.moves(self.held, at_held=True)
-        at_start = float(prices @ moves.start + trade_price * np.abs(moves.start - self.held).sum())
-        rows = np.vstack([moves.rows, -moves.rows[: moves.equalities]])
-        room = np.concatenate([moves.room, -moves.room[: moves.equalities]])
-        if not len(moves.asset):
+        segments = self.segments(self.held, at_held=True)
+        at_start = float(
+            prices @ segments.start + trade_price * np.abs(segments.start - self.held).sum()
+        )
+        rows = np.vstack([segments.rows, -segments.rows[: segments.equalities]])
+        room = np.concatenate([segments.room, -segments.room[: segments.equalities]])
+        if not len(segments.asset):
             return at_start if room.min(initial=0) >= -EXACT else math.inf
         result = linprog(
-            prices[moves.asset] + trade_price * moves.sides(self.held),
+            prices[segments.asset] + trade_price * segments.sides(self.held),
             rows,
             room,
-            bounds=np.column_stack([moves.low, moves.high]),
+            bounds=np.column_stack([segments.low, segments.high]),
             method="highs-ds",
             options={"presolve": False, "primal_feasibility_tolerance": 1e-10},
         )

@@ -17,7 +17,7 @@ import numpy as np
 MOST_NET, LEAST_NET, GROSS, TURNOVER, ROWS = range(5)
 
 
-class Moves(NamedTuple):
+class Segments(NamedTuple):
     """K moves of n assets under m limits, in order of asset and then of weight.
 
     Attributes:
@@ -52,7 +52,7 @@ class Moves(NamedTuple):
     def clipped(self, d: np.ndarray) -> np.ndarray:
         return np.minimum(np.maximum(d, self.low), self.high)
 
-    def under_way(self, d: np.ndarray) -> np.ndarray:
+    def is_free(self, d: np.ndarray) -> np.ndarray:
         """(K,) which moves are at neither of their ends."""
         return (self.low < d) & (d < self.high)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...engine.constraints.limits import EXACT, Limits
 from ...engine.errors import SolverFailure
-from .problem import NO_RISK, UNBOUNDED, Problem, Search
+from .problem import NO_RISK, UNBOUNDED, RatioProblem, Search
 
 # A corner whose ascent is below this share of the gain adds nothing but the LP's rounding.
 LEVEL = 1e-9
@@ -17,7 +17,7 @@ LEVEL = 1e-9
 MOST_STEPS = 200
 
 
-def select_corners(problem: Problem, limits: Limits) -> tuple[np.ndarray, Search]:
+def select_corners(problem: RatioProblem, limits: Limits) -> tuple[np.ndarray, Search]:
     """(k, n) corners, and k weights on them. Some allowed portfolio must have a gain.
 
     Corners are too many to try, so b is the one of steepest ascent, mixed in by equation (8).
@@ -54,16 +54,18 @@ class Corners:
     """
 
     def __init__(self, limits: Limits, charge: np.ndarray) -> None:
-        self._moves = moves = limits.moves(limits.held, at_held=bool(charge.any()))
-        self._charges = charge[moves.asset] * moves.sides(limits.held)
+        self._segments = segments = limits.segments(limits.held, at_held=bool(charge.any()))
+        self._charges = charge[segments.asset] * segments.sides(limits.held)
         self._highs = highs = highspy.Highs()
         highs.silent()
-        highs.addVars(len(moves.low), moves.low, moves.high)
-        for row, least, most in zip(moves.rows, moves.floors(moves.room), moves.room, strict=True):
+        highs.addVars(len(segments.low), segments.low, segments.high)
+        for row, least, most in zip(
+            segments.rows, segments.floors(segments.room), segments.room, strict=True
+        ):
             highs.addRow(least, most, len(row), np.arange(len(row)), row)
 
     def __call__(self, gains: np.ndarray) -> np.ndarray:
-        highs, prices = self._highs, self._charges - gains[self._moves.asset]
+        highs, prices = self._highs, self._charges - gains[self._segments.asset]
         highs.changeColsCost(
             len(prices), np.arange(len(prices)), prices / (np.abs(gains).max() or 1)
         )
@@ -71,4 +73,4 @@ class Corners:
         if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal and len(prices):
             words = highs.modelStatusToString(status)
             raise SolverFailure(f"HiGHS found no corner of the mandate ({words}). Relax it.")
-        return self._moves.weights(np.array(highs.getSolution().col_value))
+        return self._segments.weights(np.array(highs.getSolution().col_value))

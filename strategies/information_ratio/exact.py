@@ -20,11 +20,10 @@ from scipy.optimize import nnls
 from ...engine.constraints.limits import Limits
 from ...engine.errors import Infeasible
 from ...engine.risk.covariance import Dense, Factored, Risk
-from ..solvers.problem import Problem as Quadratic
-from ..solvers.problem import Solution
+from ..solvers.problem import QuadraticProblem, Solution
 from ..solvers.quadratic import solve
 from ..solvers.ratio import best_ratio
-from .problem import NO_GAIN, NO_RISK, UNBOUNDED, Problem, is_simplex
+from .problem import NO_GAIN, NO_RISK, UNBOUNDED, RatioProblem, is_simplex
 
 # At the optimum no asset's ascent exceeds this share of the terms that it is the difference of.
 STATIONARY = 1e-8
@@ -41,7 +40,7 @@ class Optimum(NamedTuple):
 
 
 def maximise(
-    problem: Problem, limits: Limits, guess: Solution | None = None, risk: Risk | None = None
+    problem: RatioProblem, limits: Limits, guess: Solution | None = None, risk: Risk | None = None
 ) -> Optimum | None:
     """The optimum, or None if no allowed portfolio has a gain. ``risk`` is C, if it is at hand."""
     if is_simplex(problem, limits):
@@ -58,7 +57,8 @@ def maximise(
     if peak.status == "unbounded":  # What risk is left is in proportion to t, so cut that.
         t = peak.t / 1000
         calmer = solve(
-            Quadratic(risk, limits, t * problem.mean, rates=t * problem.charge), peak.solution
+            QuadraticProblem(risk, limits, t * problem.mean, rates=t * problem.charge),
+            peak.solution,
         )
         return Optimum(
             max(peak.x, calmer.x, key=problem.ratio) if calmer.status == "optimal" else peak.x,
@@ -68,13 +68,13 @@ def maximise(
     return Optimum(peak.x, peak.bound, peak.solution)
 
 
-def _risk_of(problem: Problem) -> Risk:
+def _risk_of(problem: RatioProblem) -> Risk:
     if len(problem) <= 2 * problem.loadings.shape[1]:  # The optimum holds too many to do without C.
         return Dense(problem.covariance())
     return Factored(np.ascontiguousarray(problem.loadings.T), problem.specific)
 
 
-def on_simplex(problem: Problem) -> Optimum | None:
+def on_simplex(problem: RatioProblem) -> Optimum | None:
     if problem.mean.max() <= NO_GAIN:
         return None
     if (best := _verified(best_multiple(problem), problem)).bound is not None:
@@ -85,7 +85,7 @@ def on_simplex(problem: Problem) -> Optimum | None:
     return _verified(best_multiple(damped), problem)
 
 
-def _verified(y: np.ndarray, problem: Problem) -> Optimum:
+def _verified(y: np.ndarray, problem: RatioProblem) -> Optimum:
     """If m ≤ ρ Cx / √(x'Cx) at x's ratio ρ, then by Cauchy and Schwarz no z ≥ 0 has a higher."""
     x = y / y.sum()
     if (ratio := problem.ratio(x)) > UNBOUNDED:
@@ -95,7 +95,7 @@ def _verified(y: np.ndarray, problem: Problem) -> Optimum:
     return Optimum(x, ratio if (ascent <= STATIONARY * size).all() else None)
 
 
-def best_multiple(problem: Problem) -> np.ndarray:
+def best_multiple(problem: RatioProblem) -> np.ndarray:
     """(n,) y, by non-negative least squares."""
     system = np.vstack([problem.root().T, problem.mean])
     norms = np.maximum(np.sqrt(problem.variances + problem.mean**2), NO_RISK)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .operators import UNROLL, run_generations
-from .problem import Problem, Search, spread
+from .problem import RatioProblem, Search, spread
 from .selection import select
 
 # The dynamic GA's figures in section 4.
@@ -34,7 +34,7 @@ class Breeding:
     goal: float = math.inf
 
 
-def evolve(problem: Problem, breeding: Breeding, start: np.ndarray | None = None) -> Search:
+def evolve(problem: RatioProblem, breeding: Breeding, start: np.ndarray | None = None) -> Search:
     """The best individual after the generations. ``start`` is the portfolio that seeds them."""
     k, size = len(problem), breeding.population
     if k == 1:
@@ -56,7 +56,7 @@ def evolve(problem: Problem, breeding: Breeding, start: np.ndarray | None = None
     return Search(best / best.sum(), progress[:done])
 
 
-def evolve_dynamically(problem: Problem, breeding: Breeding) -> Search:
+def evolve_dynamically(problem: RatioProblem, breeding: Breeding) -> Search:
     """From the best single asset, alternate short runs that add assets and drop them.
 
     A run on the assets outside the set weighs them. Of those that may be admitted, it adds the
@@ -82,7 +82,7 @@ def evolve_dynamically(problem: Problem, breeding: Breeding) -> Search:
     return Search(max(portfolios, key=problem.ratio), np.maximum.accumulate(np.hstack(progress)))
 
 
-def _admissible(problem: Problem, x: np.ndarray) -> np.ndarray:
+def _admissible(problem: RatioProblem, x: np.ndarray) -> np.ndarray:
     """(n,) the paper's looser rule: some mix with the portfolio has a higher ratio than the asset.
 
     That is selection's rule less y_b > 0, by which the mix must beat the portfolio too.

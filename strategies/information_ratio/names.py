@@ -18,11 +18,11 @@ from ...engine.constraints.limits import Limits
 from ...engine.constraints.segments import ROWS
 from ...engine.errors import Infeasible
 from ...engine.risk.covariance import typical
-from ..solvers.subsets.problem import Effort, Fit, Prices, Solution, Subsets, cutoff
+from ..solvers.subsets.problem import Effort, Fit, ReducedCosts, Solution, Subsets, cutoff
 from ..solvers.subsets.search import search
 from ..solvers.subsets.tree import PROVABLE, Tree, ample_nodes, prove, usual_nodes
 from .exact import maximise, on_simplex
-from .problem import Problem, is_simplex, spread
+from .problem import RatioProblem, is_simplex, spread
 
 STEP = 1.2  # Each w is this many times the last. A pass then looks 0.4% below the best ratio.
 LEAST = 0.1  # The least w beside the best portfolio's, if the root gives risk no floor.
@@ -31,7 +31,12 @@ MOST_PAIRED = 600  # Assets. With more, pairwise terms take too long unless the 
 
 
 def best_names(
-    problem: Problem, limits: Limits, most: int, guess: np.ndarray, seed: int, effort: Effort | None
+    problem: RatioProblem,
+    limits: Limits,
+    most: int,
+    guess: np.ndarray,
+    seed: int,
+    effort: Effort | None,
 ) -> Solution:
     """Search, from the holdings and the guess's largest names. With an ``effort``, prove too."""
     n, subsets = len(problem), subsets_of(problem, limits, most)
@@ -51,7 +56,7 @@ def best_names(
     return prove(trees, partial(_at_every_weight, trees, middle), best, effort)
 
 
-def subsets_of(problem: Problem, limits: Limits, most: int) -> Subsets:
+def subsets_of(problem: RatioProblem, limits: Limits, most: int) -> Subsets:
     n, unit = len(problem), math.sqrt(typical(problem.variances))
     returns = {name: getattr(problem, name) / unit for name in ("mean", "loadings", "charge")}
     scaled = replace(problem, **returns, specific=problem.specific / unit**2).compressed()
@@ -76,7 +81,7 @@ def subsets_of(problem: Problem, limits: Limits, most: int) -> Subsets:
     )
 
 
-def _weigh(problem: Problem, names: np.ndarray, limits: Limits) -> Fit:
+def _weigh(problem: RatioProblem, names: np.ndarray, limits: Limits) -> Fit:
     if not len(names):
         return Fit(names, math.inf)
     part = problem.on(names)
@@ -89,7 +94,9 @@ def _weigh(problem: Problem, names: np.ndarray, limits: Limits) -> Fit:
     x, ratio = spread(best.x, names, len(problem)), part.ratio(best.x)
     w = 2 * part.tracking_error(best.x) / ratio
     y = 2 * best.solution.multipliers if best.solution else np.zeros(ROWS)
-    prices = Prices.of(2 * problem.covariances(x) - w * problem.mean, w * problem.charge, y, limits)
+    prices = ReducedCosts.of(
+        2 * problem.covariances(x) - w * problem.mean, w * problem.charge, y, limits
+    )
     return Fit(names, (best.bound or math.inf) ** -2, ratio**-2, x, prices)
 
 

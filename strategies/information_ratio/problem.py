@@ -24,7 +24,7 @@ UNBOUNDED = 1e6
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class RatioProblem:
     """C is ``loadings @ loadings.T + diag(specific)``.
 
     Attributes:
@@ -42,7 +42,7 @@ class Problem:
     sunk: float = 0.0
 
     @classmethod
-    def of(cls, active: np.ndarray, shrinkage: float = 0.0) -> Problem:
+    def of(cls, active: np.ndarray, shrinkage: float = 0.0) -> RatioProblem:
         """From (T, n) active returns, with every correlation multiplied by 1 − shrinkage."""
         mean, none = active.mean(axis=0), np.zeros(active.shape[1])
         loadings = np.subtract(active.T, mean[:, None], order="C")
@@ -85,22 +85,22 @@ class Problem:
             return self.loadings
         return np.hstack([self.loadings, np.diag(np.sqrt(self.specific))])
 
-    def on(self, assets: np.ndarray) -> Problem:
+    def on(self, assets: np.ndarray) -> RatioProblem:
         """The problem on some of the assets, the others being sold."""
         sales = self.charge * np.abs(self.held)
         sales[assets] = 0
         parts = self.mean, self.loadings, self.specific, self.charge, self.held
-        return Problem(*(part[assets] for part in parts), sunk=self.sunk + float(sales.sum()))
+        return RatioProblem(*(part[assets] for part in parts), sunk=self.sunk + float(sales.sum()))
 
-    def mixing(self, portfolios: np.ndarray) -> Problem:
+    def mixing(self, portfolios: np.ndarray) -> RatioProblem:
         """The problem whose k assets are the rows of (k, n) ``portfolios``.
 
         A mix bears each part's charge, which is never less than what its own trades cost.
         """
         gains, none = np.array([self.gain(x) for x in portfolios]), np.zeros(len(portfolios))
-        return Problem(gains, portfolios @ self.root(), none, none, none)
+        return RatioProblem(gains, portfolios @ self.root(), none, none, none)
 
-    def with_last_as_rest(self) -> Problem:
+    def with_last_as_rest(self) -> RatioProblem:
         """The last asset holds 1 − Σx of the others, once its own weight is pinned at 1."""
         last = np.arange(len(self)) == len(self) - 1
         loadings = np.column_stack([self.loadings, np.sqrt(self.specific * last)])
@@ -108,7 +108,7 @@ class Problem:
         loadings[:-1] -= loadings[-1]
         return replace(self, mean=mean, loadings=loadings, specific=self.specific * ~last)
 
-    def compressed(self) -> Problem:
+    def compressed(self) -> RatioProblem:
         """The same problem with r at most n, for work that costs r a step."""
         if self.loadings.shape[1] <= len(self):
             return self
@@ -122,7 +122,7 @@ class Search(NamedTuple):
     progress: np.ndarray = np.empty(0)
 
 
-def is_simplex(problem: Problem, limits: Limits) -> bool:
+def is_simplex(problem: RatioProblem, limits: Limits) -> bool:
     """Whether this is the paper's own problem."""
     return limits.plain and not (problem.sunk or problem.charge.any())
 

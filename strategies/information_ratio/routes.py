@@ -13,7 +13,7 @@ from ..solvers.ratio import PROOF
 from ..solvers.subsets.problem import PROOF_GAP, Effort
 from .exact import Optimum
 from .genetic import Breeding, evolve, evolve_dynamically
-from .problem import UNBOUNDED, Problem, Search, is_simplex, spread
+from .problem import UNBOUNDED, RatioProblem, Search, is_simplex, spread
 from .selection import select
 
 # An answer within this share of the bound is optimal: the bound itself is no more accurate.
@@ -45,7 +45,7 @@ class Outcome(NamedTuple):
 
 
 def solve(
-    problem: Problem,
+    problem: RatioProblem,
     limits: Limits,
     optimum: Optimum,
     method: str,
@@ -88,7 +88,7 @@ def solve(
 
 
 def _breed(
-    problem: Problem, limits: Limits, method: str, breeding: Breeding, optimum: Optimum
+    problem: RatioProblem, limits: Limits, method: str, breeding: Breeding, optimum: Optimum
 ) -> Search:
     """The paper's searches, on the assets or on the corners that stand in for them."""
     if is_simplex(problem, limits):

@@ -10,13 +10,13 @@ The paper's U (10) is −(y_a + y_b). The point is a maximum if the conditions (
 
 import numpy as np
 
-from .problem import NO_RISK, Problem, Search, spread
+from .problem import NO_RISK, RatioProblem, Search, spread
 
 # 1 − correlation² of a duplicate asset is 0 but for rounding, which stays far below this.
 COLLINEAR = 1e-12
 
 
-def select(problem: Problem, most: int | None = None) -> Search:
+def select(problem: RatioProblem, most: int | None = None) -> Search:
     """Add assets, up to ``most``, while one raises the ratio. Some mean must be positive.
 
     A step costs one product with the loadings.

@@ -26,7 +26,7 @@ from ..requirements import require_benchmark, require_room, too_few_names
 from ..riskless import varying, without_sure_gains
 from ..solvers.subsets.problem import Effort
 from ..warm_start import Memory, last_risk, last_solution
-from .problem import Problem, is_simplex, spread
+from .problem import RatioProblem, is_simplex, spread
 
 if TYPE_CHECKING:
     from .genetic import Breeding
@@ -172,16 +172,18 @@ class InformationRatioGA:
 
     def _problem(
         self, window: Window, active: np.ndarray, limits: Limits
-    ) -> tuple[Problem, Limits]:
+    ) -> tuple[RatioProblem, Limits]:
         """Unless Σx = 1, cash is one more asset. Pinned at 1, it uses up no limit."""
         charge = np.zeros(len(limits.held))
         if self.horizon is not None:
             charge = window.costs.rates / (self.horizon * window.periods_per_year)
         if limits.net == INVESTED:
-            problem = Problem.of(active, self.shrinkage)
+            problem = RatioProblem.of(active, self.shrinkage)
             return replace(problem, charge=charge, held=limits.held), limits
         cash = window.cash_returns.to_numpy() - benchmark_returns(window)
-        problem = Problem.of(np.column_stack([active, cash]), self.shrinkage).with_last_as_rest()
+        problem = RatioProblem.of(
+            np.column_stack([active, cash]), self.shrinkage
+        ).with_last_as_rest()
         limits = replace(
             limits,
             **{name: np.append(getattr(limits, name), 1.0) for name in ("lower", "upper", "held")},
@@ -194,8 +196,8 @@ class InformationRatioGA:
 
 
 def _without_riskless(
-    problem: Problem, limits: Limits, riskless: np.ndarray
-) -> tuple[Problem, Limits, np.ndarray, str]:
+    problem: RatioProblem, limits: Limits, riskless: np.ndarray
+) -> tuple[RatioProblem, Limits, np.ndarray, str]:
     """The problem and the limits on the assets to choose from, their positions, and a note.
 
     An asset without tracking error has no ratio, and in the paper's problem no use. Within limits

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from ..solvers.conic import solve_conic
-from .problem import Answer, Problem
+from .problem import Answer, KernelProblem
 
 
-def solve_dual(problem: Problem) -> Answer:
+def solve_dual(problem: KernelProblem) -> Answer:
     """Clarabel's last iterate. What it is worth is for the caller to prove."""
     rows, unit = problem.rows, problem.unit
     m, soft = len(rows.b), len(rows.price)

@@ -56,7 +56,7 @@ class Model:
         check_choice("solver", self.solver, ("structured", "clarabel"))
 
     def fit(self, samples: Samples, limits: Limits, target: float) -> AllocationFunction:
-        from .problem import Problem
+        from .problem import KernelProblem
         from .proof import solve
 
         # An asset whose bounds meet has nothing to learn.
@@ -72,7 +72,7 @@ class Model:
         excess = samples.labels - samples.cash[:, None]
         earned = samples.cash + excess @ base
         binding = rows[:, free].any(axis=1)
-        problem = Problem(
+        problem = KernelProblem(
             grams=[gram for _, gram in fitted],
             gram_of=kernel_of[free],
             excess=np.ascontiguousarray(excess.T[free]),

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .newton import Design, Newton
-from .problem import GAP, SLACK, Answer, Problem
+from .problem import GAP, SLACK, Answer, KernelProblem
 
 MAX_STEPS = 100  # Fits take 15 to 50.
 FIRST_RANK = 10
@@ -45,7 +45,7 @@ class Point(NamedTuple):
         return 1 / max(1.0, steepest / 0.99)
 
 
-def solve_primal(problem: Problem) -> Answer:
+def solve_primal(problem: KernelProblem) -> Answer:
     """The last iterate. What it is worth is for the caller to prove."""
     whole = Design(problem, _factors(problem))
     design = Design(problem, whole.factors[..., :FIRST_RANK])
@@ -75,7 +75,7 @@ def solve_primal(problem: Problem) -> Answer:
     return Answer(_coefficients(design, point.w), point.z[:m])
 
 
-def _aim(problem: Problem, point: Point, h: np.ndarray) -> float:
+def _aim(problem: KernelProblem, point: Point, h: np.ndarray) -> float:
     """The gap at which to stop: a tenth under GAP, lest rounding spoil the proof."""
     rows = problem.rows
     penalties = rows.price * point.x[len(rows.b) :]
@@ -83,7 +83,7 @@ def _aim(problem: Problem, point: Point, h: np.ndarray) -> float:
     return 0.9 * GAP * abs(float(objective))
 
 
-def _factors(problem: Problem) -> np.ndarray:
+def _factors(problem: KernelProblem) -> np.ndarray:
     """F_i = U √Λ, largest eigenvalue first: (n, T, r), or (1, T, r) if the assets share it."""
     factors = []
     for gram in problem.grams:

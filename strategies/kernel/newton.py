@@ -21,7 +21,7 @@ from typing import Any, cast
 import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs
 
-from .problem import Problem
+from .problem import KernelProblem
 
 # Assets are taken in batches, with enough rows for BLAS to run at speed and few enough to cache.
 BATCH_ROWS = 256
@@ -37,7 +37,7 @@ _potrf, _trtri = cast(Any, get_lapack_funcs(("potrf", "trtri"), dtype=float))
 class Design:
     """The map from w to h, by (n, T, r) factors, or (1, T, r) if the assets share one."""
 
-    def __init__(self, problem: Problem, factors: np.ndarray) -> None:
+    def __init__(self, problem: KernelProblem, factors: np.ndarray) -> None:
         self.problem, self.rows, self.shared = problem, problem.rows, len(factors) == 1
         self.factors = np.ascontiguousarray(factors)
         # What the rows of one asset see: its values and, if trading costs, their changes.
@@ -128,7 +128,7 @@ class Newton:
         return np.append(solved[:k], on_limits + change)
 
 
-def _own_weights(problem: Problem, weight: np.ndarray) -> np.ndarray:
+def _own_weights(problem: KernelProblem, weight: np.ndarray) -> np.ndarray:
     """The weights of each asset's own rows, in the order of ``Design.own``."""
     rows, (n, T) = problem.rows, problem.excess.shape
     on_bounds = weight[rows.bounds].reshape(-1, T)

@@ -55,7 +55,7 @@ class Answer(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class KernelProblem:
     """The data of the problem above. h = 0 must meet the bounds and limits.
 
     Attributes:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .dual import solve_dual
 from .interior_point import solve_primal
-from .problem import GAP, SLACK, Answer, Problem
+from .problem import GAP, SLACK, Answer, KernelProblem
 
 # The highest return within reach is quoted in a message, for which this gap is small enough.
 ROUGH_GAP = 1e-3
@@ -29,7 +29,7 @@ class Solution:
     mean_return: float
 
 
-def solve(problem: Problem, *, reference: bool = False) -> Solution:
+def solve(problem: KernelProblem, *, reference: bool = False) -> Solution:
     """By the interior-point method, or by the dual on Clarabel as the reference."""
     zero = np.zeros(problem.excess.shape)
     if problem.target <= 0 and problem.losses(zero) == 0:
@@ -40,7 +40,7 @@ def solve(problem: Problem, *, reference: bool = False) -> Solution:
     return prove(problem, solve_dual(problem) if reference else solve_primal(problem))
 
 
-def prove(problem: Problem, answer: Answer) -> Solution:
+def prove(problem: KernelProblem, answer: Answer) -> Solution:
     """Set the objective (3.4) at the coefficients against the dual (4.7) at the multipliers."""
     coefficients, rows = answer.coefficients, problem.rows
     h = problem.values(coefficients)

@@ -29,7 +29,7 @@ from ..estimates.covariance import (
     prepare_covariance,
 )
 from ..rates import cash_return
-from ..solvers.problem import Problem
+from ..solvers.problem import QuadraticProblem
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -155,7 +155,7 @@ def _frontier(
     from ..solvers.quadratic import solve
     from .parametric import trace
 
-    least = solve(Problem(risk, limits))
+    least = solve(QuadraticProblem(risk, limits))
     path = trace(risk, mean - cash, limits, least) if least.status == "optimal" else None
     if path is None:
         raise SolverFailure(

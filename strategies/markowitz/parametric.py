@@ -29,9 +29,9 @@ from ..solvers.active_set import (
 )
 from ..solvers.goldfarb_idnani import QuadraticProgram
 from ..solvers.jit import compiled, inner
-from ..solvers.pricing import shortlist
 from ..solvers.problem import Solution, tidied
-from ..solvers.rounds import hessian
+from ..solvers.reduced_costs import shortlist
+from ..solvers.working_set import hessian
 
 # A reduced cost this far below 0, relative to the gradient's terms, is rounding error.
 NOISE = 1e-11
@@ -62,23 +62,23 @@ def trace(risk: Risk, mean: np.ndarray, limits: Polytope, least: Solution) -> Pa
     It walks on some moves, and again with more until no other would help anywhere. Reduced costs
     are linear between corners, so pricing the corners and the last ray is the proof.
     """
-    moves, mean = limits.moves(least.x), mean / (np.abs(mean).max() or 1.0)
-    at_start, m = risk @ moves.start, len(moves.room)
-    room = np.where(np.arange(m) < moves.equalities, 0.0, np.maximum(moves.room, 0))
-    chosen = np.zeros(len(moves.asset), bool)
+    segments, mean = limits.segments(least.x), mean / (np.abs(mean).max() or 1.0)
+    at_start, m = risk @ segments.start, len(segments.room)
+    room = np.where(np.arange(m) < segments.equalities, 0.0, np.maximum(segments.room, 0))
+    chosen = np.zeros(len(segments.asset), bool)
     for slopes in (at_start, -mean):
-        shortlist(moves, 0.0 * moves.asset, slopes[moves.asset], 12, chosen)
+        shortlist(segments, 0.0 * segments.asset, slopes[segments.asset], 12, chosen)
     if not chosen.any():
-        return _path(risk, limits, moves.start, moves.asset, np.zeros((2, 0)))
+        return _path(risk, limits, segments.start, segments.asset, np.zeros((2, 0)))
     while True:
         working = np.flatnonzero(chosen)
-        assets, low, high = moves.asset[working], moves.low[working], moves.high[working]
+        assets, low, high = segments.asset[working], segments.low[working], segments.high[working]
         P = hessian(risk, assets)
         scale = typical(P.diagonal())
         program = QuadraticProgram(
             P / scale,
-            np.concatenate([moves.rows[:, working], np.eye(len(working))]),
-            np.concatenate([moves.floors(room), low]),
+            np.concatenate([segments.rows[:, working], np.eye(len(working))]),
+            np.concatenate([segments.floors(room), low]),
             np.concatenate([room, high]),
         )
         if (walked := walk(program, at_start[assets] / scale, mean[assets])) is None:
@@ -89,8 +89,8 @@ def trace(risk: Risk, mean: np.ndarray, limits: Polytope, least: Solution) -> Pa
         gradient = risk.times(distinct, changes) / scale - np.outer(slopes, mean)
         gradient[:-1] += at_start / scale
         size = (1 + slopes + (np.abs(d) @ np.abs(program.P)).max(axis=1))[:, None]
-        reduced = (gradient[:, moves.asset] - y[:, :m] @ moves.rows) / size
-        gains = np.where(moves.high > 0, -reduced.min(axis=0), reduced.max(axis=0)) * ~chosen
+        reduced = (gradient[:, segments.asset] - y[:, :m] @ segments.rows) / size
+        gains = np.where(segments.high > 0, -reduced.min(axis=0), reduced.max(axis=0)) * ~chosen
         entrants = np.argsort(-gains)[: max(20, len(working) // 2)]
         if gains[entrants[0]] <= NOISE:
             break
@@ -100,7 +100,7 @@ def trace(risk: Risk, mean: np.ndarray, limits: Polytope, least: Solution) -> Pa
     error = max(np.abs(reduced[:, working] - y[:, m:] / size).max(), outside)
     if not error <= PROOF * max(1.0, np.abs(d).max()):
         return None
-    return _path(risk, limits, moves.start, distinct, changes)
+    return _path(risk, limits, segments.start, distinct, changes)
 
 
 def _path(

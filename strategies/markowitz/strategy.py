@@ -11,7 +11,7 @@ from ..estimates.covariance import Covariance, check_covariance, estimate, prepa
 from ..outcomes import caveat, require_solved
 from ..rates import earning
 from ..requirements import check_rate, require_benchmark
-from ..solvers.problem import Problem
+from ..solvers.problem import QuadraticProblem
 from ..warm_start import Memory, last_solution
 from .appraisal import OVERFITTED, is_overfitted, predictions
 
@@ -52,7 +52,7 @@ class Markowitz:
         from ..solvers.quadratic import solve
 
         limits, (risk, details) = window.limits.invested(), estimate(self.covariance, window)
-        problem = Problem(risk, earning(self.target_return, window, limits))
+        problem = QuadraticProblem(risk, earning(self.target_return, window, limits))
         best = solve(problem, last_solution(window))
         status = require_solved(best, window, limits, self.target_return)
         variance = 2 * best.objective

@@ -15,7 +15,7 @@ from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible
 from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
 from ..outcomes import caveat, require_solved
-from ..solvers.problem import Problem, Solution
+from ..solvers.problem import QuadraticProblem, Solution
 from ..warm_start import Memory, last_solution
 from .forecasts import Forecast, check_forecast, doubt, expected_returns
 
@@ -93,7 +93,7 @@ class MeanVariance:
         unit, costs = self.risk_aversion * window.periods_per_year, window.costs
         toward = risk @ neutral if self.active else neutral
         rates, impact = (price / (self.horizon * unit) for price in (costs.rates, costs.impact))
-        problem = Problem(
+        problem = QuadraticProblem(
             risk,
             limits,
             gain / unit + toward,
@@ -145,7 +145,7 @@ def _near(neutral: np.ndarray, unknown: np.ndarray, limits: Limits) -> Limits:
     return limits
 
 
-def _financed(problem: Problem, financing: float, guess: Solution | None) -> Solution:
+def _financed(problem: QuadraticProblem, financing: float, guess: Solution | None) -> Solution:
     """With  financing · max(Σx − 1, 0)  added: first as if it had no kink."""
     from ..solvers.quadratic import solve
 

@@ -8,19 +8,20 @@ from typing import Literal
 import numpy as np
 
 from ...engine.constraints.polytope import Polytope
-from ...engine.constraints.segments import ROWS, Moves
+from ...engine.constraints.segments import ROWS, Segments
 from ...engine.risk.covariance import Risk
 
 Route = Literal["rounds", "blocks", "simplex", "clarabel"]
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class QuadraticProblem:
     """minimise  ½x'Cx − gain'x + costs(x)  over the limits, where with t = |x − held|
 
-        costs(x) = Σ rates_i · t_i + impact_i · t_i^1.5 + borrow · max(−x_i, 0)
+        costs(x) = Σ rates_i · t_i + impact_i · t_i^1.5 + borrow_i · max(−x_i, 0)
 
-    The arrays are (n,), and None stands for zeros. Any units will do, if all terms share them.
+    The arrays are (n,), and None stands for zeros. ``borrow`` may also be one number.
+    Any units will do, if all terms share them.
     """
 
     risk: Risk
@@ -29,17 +30,23 @@ class Problem:
     _: KW_ONLY
     rates: np.ndarray | None = None
     impact: np.ndarray | None = None
-    borrow: float = 0.0
+    borrow: np.ndarray | float = 0.0
 
-    def moves(self, guess: Solution | None) -> tuple[Moves, np.ndarray]:
+    @property
+    def charges_shorts(self) -> bool:
+        """Whether a short position in some asset pays a borrowing fee."""
+        return bool(self.borrow.any() if isinstance(self.borrow, np.ndarray) else self.borrow)
+
+    def segments(self, guess: Solution | None) -> tuple[Segments, np.ndarray]:
         """The moves, and (K,) what a unit of each costs, its impact aside."""
-        moves = moves_near(self.limits, guess, self.rates is not None, self.borrow > 0)
-        costs = np.zeros(len(moves.asset))
+        segments = segments_near(self.limits, guess, self.rates is not None, self.charges_shorts)
+        costs = np.zeros(len(segments.asset))
         if self.rates is not None:
-            costs += self.rates[moves.asset] * moves.sides(self.limits.held)
-        if self.borrow:
-            costs -= self.borrow * (moves.left < 0)
-        return moves, costs
+            costs += self.rates[segments.asset] * segments.sides(self.limits.held)
+        if self.charges_shorts:
+            fees = np.broadcast_to(self.borrow, len(segments.start))
+            costs -= fees[segments.asset] * (segments.left < 0)
+        return segments, costs
 
     def gradient(self, x: np.ndarray, product: np.ndarray) -> np.ndarray:
         """(n,) that of the smooth terms, given Cx."""
@@ -57,8 +64,8 @@ class Problem:
         for prices, power in ((self.rates, 1), (self.impact, 1.5)):
             if prices is not None:
                 terms.append(float(prices @ np.abs(x - self.limits.held) ** power))
-        if self.borrow:
-            terms.append(self.borrow * float(np.maximum(-x, 0).sum()))
+        if self.charges_shorts:
+            terms.append(float((self.borrow * np.maximum(-x, 0)).sum()))
         return terms
 
 
@@ -72,7 +79,7 @@ class Solution:
         bound: No allowed weights have a lower objective.
         multipliers: By how much the objective would fall if each limit gave way by 1, in the order
             of ``engine.moves``. An exact net has its own, of either sign, at MOST_NET.
-        under_way: How many assets are on no kink, which tells the best route for the next window.
+        free_count: How many assets are on no kink, which tells the best route for the next window.
     """
 
     status: Literal["optimal", "feasible", "infeasible", "unbounded"]
@@ -81,30 +88,30 @@ class Solution:
     bound: float | None
     multipliers: np.ndarray
     route: Route
-    under_way: int = 0
+    free_count: int = 0
 
 
-def moves_near(
+def segments_near(
     limits: Polytope, guess: Solution | None, at_held: bool = False, at_zero: bool = False
-) -> Moves:
+) -> Segments:
     """Where trading is dear most assets stay as held. Elsewhere they stay as in the guess."""
     stays = at_held or limits.caps_turnover
-    return limits.moves(limits.held if guess is None or stays else guess.x, at_held, at_zero)
+    return limits.segments(limits.held if guess is None or stays else guess.x, at_held, at_zero)
 
 
-def guessed_multipliers(moves: Moves, limits: Polytope, guess: Solution | None) -> np.ndarray:
+def guessed_multipliers(segments: Segments, limits: Polytope, guess: Solution | None) -> np.ndarray:
     """(m,) the guess's multipliers for the rows of the moves, if it had the same limits."""
     if guess is None or len(guess.multipliers) != ROWS + len(limits.caps):
-        return np.zeros(len(moves.room))
-    y = guess.multipliers[moves.places]
-    y[moves.equalities :] = np.maximum(y[moves.equalities :], 0)
+        return np.zeros(len(segments.room))
+    y = guess.multipliers[segments.places]
+    y[segments.equalities :] = np.maximum(y[segments.equalities :], 0)
     return y
 
 
-def placed(y: np.ndarray, moves: Moves, limits: Polytope) -> np.ndarray:
+def placed(y: np.ndarray, segments: Segments, limits: Polytope) -> np.ndarray:
     """The rows' multipliers, in their places among those of all limits."""
     multipliers = np.zeros(ROWS + len(limits.caps))
-    multipliers[moves.places] = y
+    multipliers[segments.places] = y
     return multipliers
 
 

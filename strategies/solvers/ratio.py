@@ -21,7 +21,7 @@ import numpy as np
 
 from ...engine.constraints.polytope import Polytope
 from ...engine.risk.covariance import Risk, typical
-from .problem import Problem, Solution
+from .problem import QuadraticProblem, Solution
 from .quadratic import solve
 
 SOLVES = 60
@@ -86,7 +86,9 @@ def best_ratio(
     t = t if 1e-4 < t / natural < 1e2 else natural
     solution, trials, below, above = guess, list[Trial](), None, None
     for _ in range(SOLVES):
-        problem = Problem(risk, limits, t * gain, rates=None if rates is None else t * rates)
+        problem = QuadraticProblem(
+            risk, limits, t * gain, rates=None if rates is None else t * rates
+        )
         solution = solve(problem, solution, nearby=bool(trials))
         if solution.status in ("infeasible", "unbounded"):
             status = "infeasible" if solution.status == "infeasible" else "endless"

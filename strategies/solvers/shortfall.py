@@ -16,9 +16,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...engine.constraints.polytope import Polytope
-from ...engine.constraints.segments import Moves
-from .pricing import FEASIBLE, price, shortlist
-from .problem import Solution, guessed_multipliers, moves_near, placed, tidied
+from ...engine.constraints.segments import Segments
+from .problem import Solution, guessed_multipliers, placed, segments_near, tidied
+from .reduced_costs import FEASIBLE, price, shortlist
 from .simplex import DESCENT, SLOPE, VALUE, Tableau
 
 if TYPE_CHECKING:
@@ -63,29 +63,37 @@ def least_shortfall(model: Shortfall, limits: Polytope, guess: Solution | None =
     sample = np.abs(model.returns[:: max(len(model.returns) // 16, 1)]).mean()
     scale = float(sample or np.abs(model.returns).mean() or 1.0)
     if (limits.lower <= limits.upper).all():
-        moves = moves_near(limits, guess)
-        d, y = np.zeros(len(moves.asset)), guessed_multipliers(moves, limits, guess) * model.days
+        segments = segments_near(limits, guess)
+        d, y = (
+            np.zeros(len(segments.asset)),
+            guessed_multipliers(segments, limits, guess) * model.days,
+        )
         for penalty in PENALTIES:  # Each starts a fresh tableau, free of the last one's rounding.
-            d, y, p = _by_simplex(model, moves, d, y, scale, penalty * len(model.returns))
-            if solution := _proven(model, limits, moves, d, y, p, scale):
+            d, y, p = _by_simplex(model, segments, d, y, scale, penalty * len(model.returns))
+            if solution := _proven(model, limits, segments, d, y, p, scale):
                 return solution
-    from .convex import minimised
+    from .fallback import minimised
 
     return minimised(lambda x: _in_cvxpy(model, x, scale), model.value, scale, limits)
 
 
 def _by_simplex(
-    model: Shortfall, moves: Moves, start: np.ndarray, y: np.ndarray, scale: float, penalty: float
+    model: Shortfall,
+    segments: Segments,
+    start: np.ndarray,
+    y: np.ndarray,
+    scale: float,
+    penalty: float,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The distances, and the multipliers of the limits and of the days."""
-    returns, days, m = model.returns, len(model.returns), len(moves.room)
-    shortfalls = model.threshold - returns @ moves.weights(start)
+    returns, days, m = model.returns, len(model.returns), len(segments.room)
+    shortfalls = model.threshold - returns @ segments.weights(start)
     shortfalls = (shortfalls - model.level(shortfalls)) / scale
     nudges = NUDGE * (1 + np.arange(days) * 0.618034 % 1)
     below = np.zeros(days + m)
-    below[days : days + moves.equalities] = -penalty
+    below[days : days + segments.equalities] = -penalty
     tableau = Tableau(
-        np.concatenate([shortfalls - nudges, moves.rows @ start - moves.room]),
+        np.concatenate([shortfalls - nudges, segments.rows @ start - segments.room]),
         below,
         np.concatenate([np.ones(days), np.full(m, penalty)]),
     )
@@ -96,28 +104,30 @@ def _by_simplex(
     d, chosen, columns = start.copy(), np.zeros(len(start), bool), np.arange(0)
     p = np.clip(0.5 + 10 * shortfalls, 0, 1)  # A first guess: days near the threshold count half.
     for attempt in range(len(start) + 2):
-        prices = price(moves, d, y, -(p @ returns)[moves.asset])
+        residuals = price(segments, d, y, -(p @ returns)[segments.asset])
         known = chosen.copy()
-        shortlist(moves, d, prices.reduced, max(ENTRANTS, len(columns) // 4), chosen)
+        shortlist(segments, d, residuals.reduced, max(ENTRANTS, len(columns) // 4), chosen)
         new = np.flatnonzero(chosen & ~known)
         if attempt:
-            reduced, noise = prices.reduced[new], DESCENT * scale
-            rising = (reduced < -noise) & (d[new] < moves.high[new])
-            if not (rising | (reduced > noise) & (d[new] > moves.low[new])).any():
+            reduced, noise = residuals.reduced[new], DESCENT * scale
+            rising = (reduced < -noise) & (d[new] < segments.high[new])
+            if not (rising | (reduced > noise) & (d[new] > segments.low[new])).any():
                 break
         effects = np.concatenate(
-            [returns.take(moves.asset[new], axis=1) / -scale, moves.rows[:, new]]
+            [returns.take(segments.asset[new], axis=1) / -scale, segments.rows[:, new]]
         )
-        tableau.add(effects.T, moves.low[new] - d[new], moves.high[new] - d[new], 0.0 * new)
+        tableau.add(effects.T, segments.low[new] - d[new], segments.high[new] - d[new], 0.0 * new)
         columns = np.concatenate([columns, new])
         solved = tableau.optimise()
         gone, slopes = tableau.variables[VALUE], tableau.variables[SLOPE]
         d[columns] = start[columns] + gone[len(gone) - len(columns) :]
         d = np.where(
-            d < moves.low + 1e-15, moves.low, np.where(d > moves.high - 1e-15, moves.high, d)
+            d < segments.low + 1e-15,
+            segments.low,
+            np.where(d > segments.high - 1e-15, segments.high, d),
         )
         p, y = slopes[:days].clip(0, 1), scale * slopes[days : days + m]
-        y[moves.equalities :] = np.maximum(y[moves.equalities :], 0)
+        y[segments.equalities :] = np.maximum(y[segments.equalities :], 0)
         if not solved:
             break
     return d, y, p
@@ -126,26 +136,26 @@ def _by_simplex(
 def _proven(
     model: Shortfall,
     limits: Polytope,
-    moves: Moves,
+    segments: Segments,
     d: np.ndarray,
     y: np.ndarray,
     p: np.ndarray,
     scale: float,
 ) -> Solution | None:
-    prices = price(moves, d, y, -(p @ model.returns)[moves.asset])
-    x = tidied(moves.weights(d), limits)
+    residuals = price(segments, d, y, -(p @ model.returns)[segments.asset])
+    x = tidied(segments.weights(d), limits)
     shortfalls, objective = model.threshold - model.returns @ x, model.value(x)
-    least = float(p @ shortfalls) - prices.regret
+    least = float(p @ shortfalls) - residuals.duality_gap
     if model.tail is None:
         least = max(least, 0.0)
     else:  # Rounding keeps p from adding up exactly, and the best ζ is some day's shortfall.
         least -= abs(p.sum() - model.days) * np.abs(shortfalls).max()
     bound = min(least / model.days, objective)
     allowed = PROOF * abs(objective) + 100 * NUDGE * scale
-    if prices.breach > FEASIBLE or not objective - bound <= allowed:
+    if residuals.breach > FEASIBLE or not objective - bound <= allowed:
         return None
     return Solution(
-        "optimal", x, objective, bound, placed(y / model.days, moves, limits), "simplex"
+        "optimal", x, objective, bound, placed(y / model.days, segments, limits), "simplex"
     )
 
 

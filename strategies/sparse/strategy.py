@@ -19,7 +19,7 @@ from ..estimates.models import Covariance, check_model
 from ..outcomes import caveat, require_solved
 from ..rates import earning
 from ..requirements import check_rate, require_benchmark
-from ..solvers.problem import Problem, Solution
+from ..solvers.problem import QuadraticProblem, Solution
 from ..warm_start import Memory, last_solution
 from .estimator import NO_EFFECT, SETTINGS, Graph, SparseCovariance, checked_graph, without_effect
 
@@ -88,7 +88,7 @@ class SparseMeanVariance:
         if best is None:
             from ..solvers.quadratic import solve
 
-            best = solve(Problem(V, allowed), last_solution(window))
+            best = solve(QuadraticProblem(V, allowed), last_solution(window))
             solver = best.route
         status = require_solved(best, window, limits, self.target_return)
         volatility = math.sqrt(2 * best.objective * window.periods_per_year)

@@ -23,7 +23,7 @@ from ...engine.risk.covariance import Risk, Sampled
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class TrackingProblem:
     """The data, scaled so that a typical asset's variance is 1.
 
     Attributes:
@@ -62,7 +62,7 @@ class Problem:
         min_position: float = 0.0,
         risk: Risk | None = None,
         axes: np.ndarray | None = None,
-    ) -> Problem:
+    ) -> TrackingProblem:
         """The problem for (T, n) returns. ``charge`` is in squared returns, and ``axes`` G^−½."""
         (rows, n), risk = returns.shape, risk or Sampled(returns)
         covariance = risk.block(np.arange(n))
@@ -82,7 +82,7 @@ class Problem:
         )
         return unscaled.divided_by(unit_of(returns))
 
-    def divided_by(self, size: float) -> Problem:
+    def divided_by(self, size: float) -> TrackingProblem:
         """The same problem with an objective so many times smaller."""
         roots = {name: getattr(self, name) / math.sqrt(size) for name in ("mean", "radius")}
         squares = {

@@ -11,7 +11,7 @@ import numpy as np
 from ..solvers.subsets.problem import Effort, Fit, Kink, Solution, Subsets, better
 from ..solvers.subsets.search import first_allowed, leading, search
 from ..solvers.subsets.tree import Tree, ample_nodes, prove, usual_nodes
-from .problem import Problem
+from .problem import TrackingProblem
 from .socp import BREACH, weigh
 
 UNLIMITED = Effort()
@@ -22,7 +22,7 @@ LEVEL = 0.1  # Any positive number gives the same names; one like the objective 
 
 
 def solve(
-    problem: Problem, method: str, effort: Effort = UNLIMITED, depth: int | None = None
+    problem: TrackingProblem, method: str, effort: Effort = UNLIMITED, depth: int | None = None
 ) -> Solution:
     """Solve by the named method. ``depth`` is that of the polyhedron, on the routes with one."""
     subsets, everything = subsets_of(problem), np.arange(problem.size)
@@ -51,7 +51,7 @@ def solve(
     return solve_on_scip(problem, subsets, method, max(guess.objective / 2, 1e-6), effort, depth)
 
 
-def subsets_of(problem: Problem) -> Subsets:
+def subsets_of(problem: TrackingProblem) -> Subsets:
     """Q = κ²G⁻¹ + μμ' + Σ / (1 − η), with which f(d) = d'Qd + 2|μ'd| κ‖G^−½ d‖."""
     n, radius, limits = problem.size, problem.radius, problem.limits
     matrix, diagonal = problem.covariance + np.outer(problem.mean, problem.mean), problem.specific
@@ -80,7 +80,7 @@ def subsets_of(problem: Problem) -> Subsets:
     return subsets
 
 
-def _kink(problem: Problem, slots: int) -> Kink:
+def _kink(problem: TrackingProblem, slots: int) -> Kink:
     """With s = κ²σ² and any λ, Σ s_i d_i² = Σ (s_i d_i² − 2λd_i), which separates by asset.
 
     A name held adds at least −λ²/s_i, and one left out s_iψ_i² + 2λψ_i. λ is the best for the
@@ -97,13 +97,13 @@ def _kink(problem: Problem, slots: int) -> Kink:
     return Kink(problem.mean, base, price - gains)
 
 
-def _holds_benchmark(problem: Problem) -> bool:
+def _holds_benchmark(problem: TrackingProblem) -> bool:
     held = problem.target[problem.target > 0]
     fits = len(held) <= problem.max_names and held.min() >= problem.min_position
     return fits and not problem.charge.any() and not problem.limits.breach(problem.target, BREACH)
 
 
-def _search_and_prove(problem: Problem, subsets: Subsets, effort: Effort) -> Solution:
+def _search_and_prove(problem: TrackingProblem, subsets: Subsets, effort: Effort) -> Solution:
     best = search(subsets, _regressions(problem, subsets), effort)
     if best.weights is None:
         return best.solution(best.bound)
@@ -118,7 +118,9 @@ def _search_and_prove(problem: Problem, subsets: Subsets, effort: Effort) -> Sol
     return prove([tree], tree.explore, best, effort)
 
 
-def _regressions(problem: Problem, subsets: Subsets) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+def _regressions(
+    problem: TrackingProblem, subsets: Subsets
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """As Σφ = 1, d'Qd is φ'Cφ with C = (I − 1ψ')Q(I − ψ1').
 
     Minimising φ'Cφ + c(Σφ − 1)² instead only scales the weights, and keeps the sets in order.

@@ -18,7 +18,7 @@ from ..solvers.subsets.integer import Program, dot
 from ..solvers.subsets.problem import Effort, Solution, Subsets
 from .cuts import Cone, add_lazily
 from .polyhedron import add_polyhedron, depth_for
-from .problem import Problem
+from .problem import TrackingProblem
 
 # SCIP meets a cone to about 1e-6 and a cut to 1e-5, so its proofs are good to this share.
 SCIP_GAP = 1e-4
@@ -27,7 +27,12 @@ ACCURACY = {"polyhedral": 1e-6, "polyhedral-cuts": 1e-2}
 
 
 def solve_on_scip(
-    problem: Problem, subsets: Subsets, method: str, scale: float, effort: Effort, depth: int | None
+    problem: TrackingProblem,
+    subsets: Subsets,
+    method: str,
+    scale: float,
+    effort: Effort,
+    depth: int | None,
 ) -> Solution:
     """``scale`` is a guess at the optimum. The cones are accurate only where λ and ν are near 1."""
     program = Program(subsets)
@@ -52,7 +57,7 @@ def solve_on_scip(
     return subsets.fit(names).solution(bound, nodes, SCIP_GAP)
 
 
-def _cones(program: Program, problem: Problem, unit: float) -> tuple[list[Cone], Expr]:
+def _cones(program: Program, problem: TrackingProblem, unit: float) -> tuple[list[Cone], Expr]:
     """The three cones as variables (y₀, y) that must have ‖y‖ ≤ y₀, and λ + ν."""
     model, radius = program.model, problem.radius
 

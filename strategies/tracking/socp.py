@@ -15,8 +15,8 @@ from scipy.sparse import csc_array
 from ...engine.constraints.limits import Limits
 from ..solvers.conic import solve_conic
 from ..solvers.problem import placed
-from ..solvers.subsets.problem import NEGLIGIBLE, Fit, Prices
-from .problem import Problem
+from ..solvers.subsets.problem import NEGLIGIBLE, Fit, ReducedCosts
+from .problem import TrackingProblem
 
 # A series with this many times the typical variance can make the optimum so large that Clarabel
 # calls the problem infeasible. It is then asked again, in that series' units.
@@ -25,69 +25,71 @@ DUST = 1e-9  # An interior point leaves weights of about this size where it mean
 BREACH = 1e-7  # By how much checked weights may pass a limit: a tenth of what the engine allows.
 
 
-def weigh(problem: Problem, names: np.ndarray, limits: Limits) -> Fit:
+def weigh(problem: TrackingProblem, names: np.ndarray, limits: Limits) -> Fit:
     """Solve with every asset but ``names`` at 0. The objective is recomputed from the weights."""
     found = _attempt(problem, names, limits)
     if found.weights is not None or (size := problem.covariance.diagonal().max()) < WILD:
         return found
     small = _attempt(problem.divided_by(size), names, limits)
-    prices = small.prices and Prices(*(size * price for price in small.prices))
+    prices = small.prices and ReducedCosts(*(size * price for price in small.prices))
     bound = size * max(small.bound - NEGLIGIBLE, 0.0)
     return Fit(names, bound, size * small.objective, small.weights, prices)
 
 
-def _attempt(problem: Problem, names: np.ndarray, limits: Limits) -> Fit:
+def _attempt(problem: TrackingProblem, names: np.ndarray, limits: Limits) -> Fit:
     own, weights = limits.on(names), np.zeros(problem.size)
     if (own.lower > own.upper).any():
         return Fit(names, math.inf)
-    moves = own.moves(problem.target[names], at_held=bool(problem.charge.any()))
-    weights[names], assets, k = moves.start, names[moves.asset], len(moves.asset)
+    segments = own.segments(problem.target[names], at_held=bool(problem.charge.any()))
+    weights[names], assets, k = segments.start, names[segments.asset], len(segments.asset)
     d, unit = weights - problem.target, np.eye(k + 2)
     steps, a, r, pull = unit[:k], unit[k], unit[k + 1], problem.covariance @ d
     # An asset's first variable is the sum of its moves, so that Σ appears only once for it.
-    first = np.searchsorted(moves.asset, moves.asset)
+    first = np.searchsorted(segments.asset, segments.asset)
     is_sum = first == np.arange(k)
     steps[first[~is_sum], np.flatnonzero(~is_sum)] = -1
     hessian = 2 * np.outer(a, a)
     hessian[:k, :k] = np.triu(
         problem.covariance[np.ix_(assets, assets)] * np.outer(2 * is_sum, is_sum)
     )
-    linear = (2 * pull[assets] + problem.charge[assets] * moves.sides(own.held)) @ steps
+    linear = (2 * pull[assets] + problem.charge[assets] * segments.sides(own.held)) @ steps
     mean, root = problem.mean[assets] @ steps, _doubt_root(problem, names, d)
-    floored, capped = moves.low > -math.inf, moves.high < math.inf
+    floored, capped = segments.low > -math.inf, segments.high < math.inf
     blocks = [
-        (moves.rows @ steps, moves.room),
+        (segments.rows @ steps, segments.room),
         (r - a + mean, -problem.mean @ d),
         (r - a - mean, problem.mean @ d),
-        (-steps[floored], -moves.low[floored]),
-        (steps[capped], moves.high[capped]),
+        (-steps[floored], -segments.low[floored]),
+        (steps[capped], segments.high[capped]),
         (-r, 0.0),
-        (-root[:, moves.asset] @ steps, root[:, -1]),
+        (-root[:, segments.asset] @ steps, root[:, -1]),
     ]
     matrix, ends = np.vstack([left for left, _ in blocks]), np.hstack([end for _, end in blocks])
     # The variables are scaled first: a wild series is beyond Clarabel's own scaling.
     scale = np.maximum(hessian.diagonal(), 1.0) ** -0.5
     data = _sparse(hessian * np.outer(scale, scale)), linear * scale, _sparse(matrix * scale), ends
-    result = solve_conic(*data, equalities=moves.equalities, cone=len(root) + 1)
+    result = solve_conic(*data, equalities=segments.equalities, cone=len(root) + 1)
     if str(result.status) == "PrimalInfeasible":
         return Fit(names, math.inf)
     # The dual objective is a bound only at a dual point that is feasible.
     constant = pull @ d + problem.charge @ np.abs(weights - limits.held)
     bound = max(result.obj_val_dual + constant, 0.0) if result.r_dual < 1e-8 else 0.0
-    x = moves.weights(steps @ (scale * result.x))
+    x = segments.weights(steps @ (scale * result.x))
     x[np.abs(x) < DUST] = 0
     if not np.isfinite(x).all() or (len(x) and own.breach(x, BREACH)):
         return Fit(names, bound)
     weights[names] = own.within_bounds(x)
     if limits.net == (1, 1):
         weights /= weights.sum()
-    objective, m = problem.objective(weights), len(moves.room)
+    objective, m = problem.objective(weights), len(segments.room)
     gradient = _gradient(problem, weights - problem.target, *result.z[m : m + 2])
-    prices = Prices.of(gradient, problem.charge, placed(np.array(result.z[:m]), moves, own), limits)
+    prices = ReducedCosts.of(
+        gradient, problem.charge, placed(np.array(result.z[:m]), segments, own), limits
+    )
     return Fit(names, min(bound, objective), objective, weights, prices)
 
 
-def _doubt_root(problem: Problem, names: np.ndarray, d: np.ndarray) -> np.ndarray:
+def _doubt_root(problem: TrackingProblem, names: np.ndarray, d: np.ndarray) -> np.ndarray:
     """A small R such that κ‖G^−½(d + change)‖ = ‖R(change, 1)‖, for a change on the names."""
     doubt = problem.doubt(d)
     if problem.radius.ndim == 2:
@@ -99,7 +101,7 @@ def _doubt_root(problem: Problem, names: np.ndarray, d: np.ndarray) -> np.ndarra
     return root
 
 
-def _gradient(problem: Problem, d: np.ndarray, above: float, below: float) -> np.ndarray:
+def _gradient(problem: TrackingProblem, d: np.ndarray, above: float, below: float) -> np.ndarray:
     """Of f. At its kink, the multipliers of a ≥ r ± μ'd say which one."""
     doubt = problem.doubt(d)
     on_doubt = (above + below) * problem.doubt(doubt) / (np.linalg.norm(doubt) or 1.0)

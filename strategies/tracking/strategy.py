@@ -22,7 +22,7 @@ from ..requirements import require_room, too_few_names
 from ..solvers.subsets.problem import NEGLIGIBLE, Effort
 from .benchmark import Given, Target, check_against, target_in
 from .ellipsoid import Precision, axes_in, checked_precision
-from .problem import Problem
+from .problem import TrackingProblem
 
 POLYHEDRAL = ("polyhedral", "polyhedral-cuts")
 METHODS = ("auto", "search", "exact", "enumerate", "misocp", *POLYHEDRAL, "cuts")
@@ -122,7 +122,7 @@ class RobustTracker:
         require_room(limits, self.max_names)
         target = target_in(self.benchmark_weights, window)
         risk, details = estimate(self.covariance, window)
-        problem = Problem.of(
+        problem = TrackingProblem.of(
             window.values,
             target.weights,
             limits,
@@ -155,7 +155,7 @@ class RobustTracker:
             warning=target.warning,
         )
 
-    def _no_portfolio(self, problem: Problem) -> Infeasible:
+    def _no_portfolio(self, problem: TrackingProblem) -> Infeasible:
         from ..solvers.subsets.integer import missing_budget
         from .routes import subsets_of
 
@@ -178,7 +178,7 @@ class RobustTracker:
         return (costs.rates + costs.impact * math.sqrt(position)) / window.periods_per_year
 
     def _errors(
-        self, window: Window, problem: Problem, target: Target, weights: np.ndarray
+        self, window: Window, problem: TrackingProblem, target: Target, weights: np.ndarray
     ) -> dict[str, Detail]:
         """The tracking errors against the index itself, if its returns are known, and else ψ.
 

@@ -26,19 +26,24 @@ class Program:
         self.model = model = Model()
         model.hideOutput()
         limits, held = problem.limits, problem.limits.held
-        moves = limits.moves(held, at_held=bool(problem.charge.any()))
+        segments = limits.segments(held, at_held=bool(problem.charge.any()))
         steps = [
-            model.addVar(lb=low, ub=high) for low, high in zip(moves.low, moves.high, strict=True)
+            model.addVar(lb=low, ub=high)
+            for low, high in zip(segments.low, segments.high, strict=True)
         ]
-        for row, least, most in zip(moves.rows, moves.floors(moves.room), moves.room, strict=True):
+        for row, least, most in zip(
+            segments.rows, segments.floors(segments.room), segments.room, strict=True
+        ):
             model.addCons((dot(row, steps) <= most) >= least)
-        self.charges = dot(problem.charge[moves.asset] * moves.sides(held), steps)
-        self.charges += problem.charge @ np.abs(moves.start - held)
+        self.charges = dot(problem.charge[segments.asset] * segments.sides(held), steps)
+        self.charges += problem.charge @ np.abs(segments.start - held)
         self.weights: list[Expr] = []
         self.chosen: list[Expr] = []
         for i, ends in enumerate(problem.sizes.T):
             (long, bought), (short, sold) = self._position(*ends[:2]), self._position(*ends[2:])
-            model.addCons(long - short == moves.start[i] + dot(1.0 * (moves.asset == i), steps))
+            model.addCons(
+                long - short == segments.start[i] + dot(1.0 * (segments.asset == i), steps)
+            )
             model.addCons(bought + sold <= 1)
             self.weights.append(long - short)
             self.chosen.append(bought + sold)

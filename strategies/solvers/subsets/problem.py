@@ -49,7 +49,7 @@ class Solution:
     nodes: int = 0
 
 
-class Prices(NamedTuple):
+class ReducedCosts(NamedTuple):
     """What a change of weights would cost at an optimum, in the units of q.
 
     Attributes:
@@ -63,7 +63,9 @@ class Prices(NamedTuple):
     gross: float
 
     @classmethod
-    def of(cls, gradient: np.ndarray, charge: np.ndarray, y: np.ndarray, limits: Limits) -> Prices:
+    def of(
+        cls, gradient: np.ndarray, charge: np.ndarray, y: np.ndarray, limits: Limits
+    ) -> ReducedCosts:
         """From the smooth terms' gradient, and the multipliers y in the order of ``moves``."""
         slopes = gradient + y[MOST_NET] - y[LEAST_NET] + y[ROWS:] @ limits.rows
         return cls(slopes, charge + y[TURNOVER], y[GROSS])
@@ -81,7 +83,7 @@ class Fit:
     bound: float
     objective: float = math.inf
     weights: np.ndarray | None = None
-    prices: Prices | None = None
+    prices: ReducedCosts | None = None
 
     def solution(self, bound: float, nodes: int = 0, gap: float = PROOF_GAP) -> Solution:
         """These weights as a route's answer, given its bound on all others."""

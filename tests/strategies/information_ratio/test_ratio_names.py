@@ -14,7 +14,7 @@ from rollfolio.strategies import InformationRatioGA
 from rollfolio.strategies.information_ratio import names as few
 from rollfolio.strategies.information_ratio.exact import maximise, on_simplex
 from rollfolio.strategies.information_ratio.genetic import Breeding
-from rollfolio.strategies.information_ratio.problem import Problem
+from rollfolio.strategies.information_ratio.problem import RatioProblem
 from rollfolio.strategies.information_ratio.routes import TooFewNames, solve
 from rollfolio.strategies.solvers.subsets.problem import Effort
 from support import index_tracking_set, random_market, random_returns
@@ -49,7 +49,7 @@ def drawn(seed, most_assets=6):
 
 
 def run(active, limits, charge, names, method="exact", nodes=np.inf):
-    problem = replace(Problem.of(active), charge=charge, held=limits.held)
+    problem = replace(RatioProblem.of(active), charge=charge, held=limits.held)
     breeding = Breeding(np.random.default_rng(0), 20, 30)
     optimum = maximise(problem, limits)
     try:
@@ -78,7 +78,7 @@ def test_exact_is_proven_and_no_search_passes_it_or_the_limits(seed):
 @pytest.mark.parametrize("seed", range(100, 130))
 def test_the_tree_finds_the_optimum_when_given_the_runner_up(seed, monkeypatch):
     active, limits, charge, names = drawn(seed, most_assets=8)
-    problem = replace(Problem.of(active), charge=charge, held=limits.held)
+    problem = replace(RatioProblem.of(active), charge=charge, held=limits.held)
     subsets = few.subsets_of(problem, limits, names)
     fits = [subsets.fit(np.array(each)) for each in combinations(range(len(problem)), names)]
     fits.sort(key=lambda fit: fit.objective)
@@ -150,5 +150,5 @@ def test_a_benchmark_made_of_the_assets_has_an_optimum(assets):
     for seed in range(30):
         returns = random_returns(12, assets, seed)
         active = (1 + returns) - (1 + returns.mean(axis=1, keepdims=True))
-        found, best = on_simplex(Problem.of(active)), best_by_enumeration(active, assets - 1)
+        found, best = on_simplex(RatioProblem.of(active)), best_by_enumeration(active, assets - 1)
         assert found.bound == pytest.approx(best, rel=1e-7)

@@ -8,7 +8,7 @@ import pytest
 
 from rollfolio.strategies.information_ratio import operators
 from rollfolio.strategies.information_ratio.genetic import Breeding, evolve
-from rollfolio.strategies.information_ratio.problem import Problem
+from rollfolio.strategies.information_ratio.problem import RatioProblem
 from support import random_returns
 
 PARENTS, CHILDREN = np.split(np.arange(4000, dtype=np.uint64), 2)
@@ -94,7 +94,7 @@ def test_the_roulette_is_in_proportion_to_shifted_fitness():
 @pytest.mark.parametrize("scaled", [True, False])
 @pytest.mark.parametrize(("rows", "assets", "shrinkage"), [(60, 3, 0), (60, 25, 0.3), (30, 45, 0)])
 def test_inherited_sums_stay_true_over_many_generations(rows, assets, shrinkage, scaled):
-    problem = Problem.of(random_returns(rows, assets) + 0.001, shrinkage)
+    problem = RatioProblem.of(random_returns(rows, assets) + 0.001, shrinkage)
     found = evolve(problem, Breeding(np.random.default_rng(0), 21, 10_000, scaled_mutation=scaled))
     assert len(found.progress) == 10_001
     assert found.progress[-1] == pytest.approx(problem.ratio(found.x), rel=1e-10)

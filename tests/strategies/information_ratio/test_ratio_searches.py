@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 
 from rollfolio.engine import Mandate, allocate
 from rollfolio.strategies import InformationRatioGA
-from rollfolio.strategies.information_ratio.problem import Problem
+from rollfolio.strategies.information_ratio.problem import RatioProblem
 from rollfolio.strategies.information_ratio.selection import select
 from support import index_tracking_set, market_of, random_market, random_returns
 
@@ -79,7 +79,7 @@ def test_known_answers(number, rows, selection, exact):
 @pytest.mark.parametrize("seed", range(5))
 def test_each_selection_step_is_the_best_mix_and_raises_the_ratio(seed):
     active = active_returns(random_market(80, 12, seed), 80)
-    problem = Problem.of(active)
+    problem = RatioProblem.of(active)
     progress = select(problem).progress
     assert len(progress) > 2
     assert (np.diff(progress) > 0).all()

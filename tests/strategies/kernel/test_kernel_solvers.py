@@ -7,7 +7,7 @@ from scipy import sparse
 
 from rollfolio.strategies.kernel import interior_point
 from rollfolio.strategies.kernel.newton import Design, Newton
-from rollfolio.strategies.kernel.problem import Answer, Problem
+from rollfolio.strategies.kernel.problem import Answer, KernelProblem
 from rollfolio.strategies.kernel.proof import prove, solve
 
 
@@ -35,7 +35,7 @@ def random_problem(seed, cost=0.0, shared=True, limited=False, **changes):
         "limits": limits,
         "caps": caps,
     }
-    return Problem(**data | changes)
+    return KernelProblem(**data | changes)
 
 
 def by_cvxpy(problem):

@@ -9,9 +9,9 @@ from rollfolio.engine.constraints.polytope import Polytope
 from rollfolio.engine.constraints.segments import GROSS, MOST_NET, ROWS, TURNOVER
 from rollfolio.engine.risk.covariance import Dense, Factored, Sampled
 from rollfolio.strategies.solvers import quadratic
-from rollfolio.strategies.solvers.convex import by_clarabel
-from rollfolio.strategies.solvers.point import Point
-from rollfolio.strategies.solvers.problem import Problem
+from rollfolio.strategies.solvers.fallback import by_clarabel
+from rollfolio.strategies.solvers.iterate import Point
+from rollfolio.strategies.solvers.problem import QuadraticProblem
 from rollfolio.strategies.solvers.quadratic import solve
 from rollfolio.strategies.solvers.ratio import best_ratio
 from support import random_returns
@@ -32,19 +32,19 @@ def problem(seed):
         trade_budget=1.2,
     )
     gain, rates = returns.mean(axis=0) / 5, np.full(N, 1e-6)
-    return Problem(Sampled(returns), limits, gain, rates=rates, borrow=1e-6)
+    return QuadraticProblem(Sampled(returns), limits, gain, rates=rates, borrow=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_every_route_finds_the_same_weights(seed, monkeypatch):
     posed = problem(seed)
-    in_rounds, warm = solve(posed), solve(posed, solve(problem(seed + 1)))
+    by_working_set, warm = solve(posed), solve(posed, solve(problem(seed + 1)))
     monkeypatch.setattr(quadratic, "DENSE", -1)
-    in_blocks = solve(posed)
-    assert (in_rounds.route, in_blocks.route) == ("rounds", "blocks")
-    for other in (warm, in_blocks):
-        assert other.x == pytest.approx(in_rounds.x, abs=1e-9)
-    assert by_clarabel(posed).x == pytest.approx(in_rounds.x, abs=1e-6)
+    by_block_newton = solve(posed)
+    assert (by_working_set.route, by_block_newton.route) == ("rounds", "blocks")
+    for other in (warm, by_block_newton):
+        assert other.x == pytest.approx(by_working_set.x, abs=1e-9)
+    assert by_clarabel(posed).x == pytest.approx(by_working_set.x, abs=1e-6)
 
 
 def test_the_multipliers_are_what_a_wider_limit_is_worth():
@@ -64,13 +64,15 @@ def test_the_multipliers_are_what_a_wider_limit_is_worth():
 @pytest.mark.parametrize("seed", range(8))
 def test_the_bound_holds_at_any_point_and_proves_only_the_best(seed):
     posed, rng = problem(seed), np.random.default_rng(seed)
-    best, (moves, costs) = solve(posed), posed.moves(None)
+    best, (segments, costs) = solve(posed), posed.segments(None)
     other = solve(replace(posed, gain=None))
     for share in (1.0, 0.1, 1e-4):
-        d = moves.distances(best.x + share * (other.x - best.x))
-        y = best.multipliers[moves.places] * rng.uniform(0.9, 1.1, len(moves.places))
-        point = Point(posed, moves, costs, d, y)
-        assert sum(posed.terms(point.x, point.product)) - point.prices.regret <= best.objective
+        d = segments.distances(best.x + share * (other.x - best.x))
+        y = best.multipliers[segments.places] * rng.uniform(0.9, 1.1, len(segments.places))
+        point = Point(posed, segments, costs, d, y)
+        assert (
+            sum(posed.terms(point.x, point.product)) - point.residuals.duality_gap <= best.objective
+        )
         assert point.proven(1e-4, "rounds") is None
 
 
@@ -112,16 +114,18 @@ def test_of_equal_ratios_the_largest_bet_is_taken():
 def test_a_gain_without_risk_or_limit_is_unbounded():
     free = replace(problem(0).limits, lower=np.full(N, -np.inf), upper=np.full(N, np.inf))
     free, returns = replace(free, max_gross=np.inf, trade_budget=np.inf), random_returns(10, N)
-    assert solve(Problem(Sampled(returns), free, returns.mean(axis=0))).status == "unbounded"
+    assert (
+        solve(QuadraticProblem(Sampled(returns), free, returns.mean(axis=0))).status == "unbounded"
+    )
 
 
 def test_holdings_a_rounding_error_from_their_bounds_cost_no_rounds(monkeypatch):
     posed = replace(problem(0), rates=np.full(N, 1e-5))
     held = solve(posed).x * (1 - 2e-16) + 1e-19
-    monkeypatch.setattr(quadratic, "in_blocks", None)
+    monkeypatch.setattr(quadratic, "by_block_newton", None)
     limits = replace(posed.limits, held=held)
-    moves, _ = replace(posed, limits=limits).moves(None)
-    assert (moves.high - moves.low).min() > 1e-9
+    segments, _ = replace(posed, limits=limits).segments(None)
+    assert (segments.high - segments.low).min() > 1e-9
     assert solve(replace(posed, limits=limits)).route == "rounds"
 
 

@@ -9,7 +9,7 @@ from rollfolio.strategies.solvers.subsets.diagonal import largest_diagonal
 from rollfolio.strategies.solvers.subsets.pairs import split_by_pairs
 from rollfolio.strategies.solvers.subsets.problem import Effort
 from rollfolio.strategies.solvers.subsets.tabu import tabu_search
-from rollfolio.strategies.tracking.problem import Problem
+from rollfolio.strategies.tracking.problem import TrackingProblem
 from rollfolio.strategies.tracking.routes import subsets_of
 from support import random_returns
 
@@ -34,7 +34,7 @@ def test_a_singular_matrix_has_no_diagonal():
 @pytest.mark.parametrize("rows", [15, 80])
 def test_what_the_pairs_leave_is_semidefinite_along_every_allowed_move(rows):
     subsets = subsets_of(
-        Problem.of(random_returns(rows, 30), np.full(30, 1 / 30), limits_on(30), 6)
+        TrackingProblem.of(random_returns(rows, 30), np.full(30, 1 / 30), limits_on(30), 6)
     )
     diagonal, pairs = split_by_pairs(subsets, 1.0, Effort(120))
     moves = np.diff(np.eye(30))

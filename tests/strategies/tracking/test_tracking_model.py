@@ -7,7 +7,7 @@ from pyscipopt import Model
 
 from few_names_limits import limits_on
 from rollfolio.strategies.tracking import polyhedron
-from rollfolio.strategies.tracking.problem import Problem
+from rollfolio.strategies.tracking.problem import TrackingProblem
 from rollfolio.strategies.tracking.replica import replicate
 from rollfolio.strategies.tracking.routes import solve
 from support import random_returns
@@ -61,7 +61,9 @@ def test_the_papers_programs_agree_with_the_closed_form(form, general, seed, eta
     program.solve(cp.CLARABEL)
 
     limits = limits_on(6, upper=upper)
-    problem = Problem.of(returns, target, limits, None, eta, kappa, axes=axes if general else None)
+    problem = TrackingProblem.of(
+        returns, target, limits, None, eta, kappa, axes=axes if general else None
+    )
     ours = solve(problem, "auto")
     assert ours.status == "optimal"
     assert ours.objective * problem.unit == pytest.approx(program.value, rel=2e-6)

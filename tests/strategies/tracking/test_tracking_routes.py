@@ -11,7 +11,7 @@ import pytest
 from few_names_limits import allowed, limits_on, random_limits
 from rollfolio.strategies.solvers.subsets.problem import Effort
 from rollfolio.strategies.solvers.subsets.tree import Tree
-from rollfolio.strategies.tracking.problem import Problem
+from rollfolio.strategies.tracking.problem import TrackingProblem
 from rollfolio.strategies.tracking.routes import solve, subsets_of
 from rollfolio.strategies.tracking.strategy import METHODS
 from support import random_returns
@@ -54,7 +54,7 @@ def by_cvxpy(returns, limits, charge=0.0, min_position=0.0):
 def test_every_route_matches_cvxpy_on_every_subset(kind):
     (changes, more), returns = JOBS[kind], random_returns(30, 5, seed=len(kind))
     limits = limits_on(5, **changes)
-    problem = Problem.of(returns, TARGET, limits, 3, **more)
+    problem = TrackingProblem.of(returns, TARGET, limits, 3, **more)
     best = by_cvxpy(returns, limits, **more) / 1e4 / problem.unit
     for method in METHODS:
         found = solve(problem, method)
@@ -83,7 +83,7 @@ def awkward_problem(seed, most_assets=8):
         more["axes"] = np.cov(10 * random_returns(20, n, seed).T)
     target = rng.dirichlet(np.full(n, rng.choice([0.3, 1, 10])))
     doubt = rng.choice([0, 0.5, 0.9]), rng.choice([0, 0.1, 1, 3])
-    return Problem.of(returns, target, limits, names, *doubt, **more)
+    return TrackingProblem.of(returns, target, limits, names, *doubt, **more)
 
 
 def assert_agrees(found, best, rel):
@@ -129,7 +129,7 @@ def test_the_tree_finds_the_optimum_when_given_the_runner_up(seed):
 def test_a_huge_optimum_is_not_taken_for_infeasibility(method, seed):
     returns, target = random_returns(5, 3, seed), np.array([0.6, 0.3, 0.1])
     returns[1, 0] = 946.0
-    problem = Problem.of(returns, target, limits_on(3), 1)
+    problem = TrackingProblem.of(returns, target, limits_on(3), 1)
     found = solve(problem, method)
     assert found.status == "optimal"
     assert found.objective == pytest.approx(min(map(problem.objective, np.eye(3))))
@@ -137,7 +137,7 @@ def test_a_huge_optimum_is_not_taken_for_infeasibility(method, seed):
 
 def larger_problem(assets, names, rows=150):
     target = np.random.default_rng(0).dirichlet(np.full(assets, 5))
-    return Problem.of(random_returns(rows, assets), target, limits_on(assets), names)
+    return TrackingProblem.of(random_returns(rows, assets), target, limits_on(assets), names)
 
 
 def test_sixteen_of_forty_is_proven_by_default_and_a_stopped_tree_has_a_true_bound():

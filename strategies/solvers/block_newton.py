@@ -19,7 +19,7 @@ import numpy as np
 
 from ...engine.risk.covariance import typical
 from .goldfarb_idnani import QuadraticProgram
-from .point import Point
+from .iterate import Point
 from .problem import Solution
 
 # The least curvature that an asset is given in each line-searched stage, beside a usual variance.
@@ -38,7 +38,7 @@ class Iterate(NamedTuple):
     y: np.ndarray
 
 
-def in_blocks(point: Point) -> Solution | None:
+def by_block_newton(point: Point) -> Solution | None:
     newton, iterate = Newton(point), Iterate(point.x, point.product, point.y)
     centre = point.x
     for stage in STAGES:
@@ -52,7 +52,7 @@ def in_blocks(point: Point) -> Solution | None:
 
 class Newton:
     def __init__(self, point: Point) -> None:
-        self._start, self._problem, self._moves = point, point.problem, point.moves
+        self._start, self._problem, self._segments = point, point.problem, point.segments
         variances = point.problem.risk.variances()
         self._variance = typical(variances)
         self._own = np.zeros(len(variances)) + point.problem.risk.own_variances()
@@ -61,16 +61,18 @@ class Newton:
     def pivot(self, iterate: Iterate) -> Solution | None:
         """Take full steps for as long as they seem to lead somewhere."""
         pull, best, setbacks = self._pull(STAGES[0]), np.inf, 0
-        moves, free = self._moves, np.zeros(0, bool)
+        segments, free = self._segments, np.zeros(0, bool)
         for step in range(PIVOTS):
             d, last = self._respond(iterate, iterate.w, pull), free
-            free = moves.under_way(d)
+            free = segments.is_free(d)
             steady = self._problem.impact is None and np.array_equal(free, last)
             if steady:  # The step was exact, and a response would only magnify its rounding.
-                d[free] = moves.distances(iterate.w)[free]
+                d[free] = segments.distances(iterate.w)[free]
             point = self._start.at(d, iterate.y)
-            error = point.prices.breach + point.prices.pull / (self._variance + point.prices.size)
-            exact = point.is_settled(self._variance) and point.prices.breach < 1e-13
+            error = point.residuals.breach + point.residuals.pull / (
+                self._variance + point.residuals.size
+            )
+            exact = point.is_settled(self._variance) and point.residuals.breach < 1e-13
             ending = exact or error > best / 2 or step == PIVOTS - 1
             if ending and (found := point.proven(self._variance, "blocks")):
                 return found
@@ -90,7 +92,7 @@ class Newton:
             point = self._start.at(self._respond(iterate, centre, pull), iterate.y)
             x, aim = point.x, self._step(point, centre, pull, 30.0)
             # The next stage will move on anyway, so this one need not be exact.
-            error = np.abs(aim.w - x).max() + point.prices.breach
+            error = np.abs(aim.w - x).max() + point.residuals.breach
             iterate, share = self._line_search(iterate, aim, centre, pull)
             if not share or (share == 1 and error < 1e-12 + 1e-2 * np.abs(x - centre).max()):
                 break
@@ -101,35 +103,35 @@ class Newton:
 
     def _respond(self, iterate: Iterate, centre: np.ndarray, pull: np.ndarray) -> np.ndarray:
         """(K,) each asset's best distances, with what it shares with the others fixed at w."""
-        problem, moves, asset = self._problem, self._moves, self._moves.asset
+        problem, segments, asset = self._problem, self._segments, self._segments.asset
         force = self._own * iterate.w + pull * centre - iterate.product
         if problem.gain is not None:
             force += problem.gain
         stiffness = (self._own + pull)[asset]
-        best = (force[asset] - self._start.costs - iterate.y @ moves.rows) / stiffness
+        best = (force[asset] - self._start.costs - iterate.y @ segments.rows) / stiffness
         if problem.impact is not None:  # The root of the trade solves a quadratic equation.
             held = problem.limits.held[asset]
             wish, drag = np.abs(best - held), 0.75 * problem.impact[asset] / stiffness
             root = wish / np.maximum(drag + np.sqrt(drag**2 + wish), 1e-300)
             best = held + np.copysign(root**2, best - held)
-        return moves.clipped(best - moves.anchor)
+        return segments.clipped(best - segments.anchor)
 
     def _step(self, point: Point, centre: np.ndarray, pull: np.ndarray, stride: float) -> Iterate:
         """The optimum if the moves under way had no ends, and the others stayed at rest."""
-        problem, moves, m = self._problem, self._moves, len(point.y)
-        free = np.flatnonzero(moves.under_way(point.d))
-        assets, rows = moves.asset[free], moves.rows.take(free, axis=1)
+        problem, segments, m = self._problem, self._segments, len(point.y)
+        free = np.flatnonzero(segments.is_free(point.d))
+        assets, rows = segments.asset[free], segments.rows.take(free, axis=1)
         added = (pull + self._ridge * self._scales)[assets]
         if problem.impact is not None:
             trades = np.abs(point.x - problem.limits.held)[assets]
             added += 0.75 * problem.impact[assets] / np.sqrt(trades + 1e-40)
-        reduced = point.prices.reduced[free] + (pull * (point.x - centre))[assets]
+        reduced = point.residuals.reduced[free] + (pull * (point.x - centre))[assets]
         solved = problem.risk.kept_inverse(assets, added)(np.vstack([rows, reduced]).T)
         change = self._multipliers(point, rows @ solved[:, :m], rows @ solved[:, m], stride)
         w = point.x.copy()
         w[assets] -= solved[:, m] + solved[:, :m] @ change
         y = point.y + change
-        y[moves.equalities :] = np.maximum(y[moves.equalities :], 0)
+        y[segments.equalities :] = np.maximum(y[segments.equalities :], 0)
         return Iterate(w, problem.risk @ w, y)
 
     def _multipliers(
@@ -140,24 +142,26 @@ class Newton:
         A row with no move under way does not answer at all. Its multiplier then moves by about
         ``stride`` times the slopes, and the damping that sees to that fades with the error.
         """
-        y, prices, fixed = point.y, point.prices, self._moves.equalities
-        error = max(prices.breach, np.abs(prices.excess[y > 0]).max(initial=1e-12))
-        damping = error / stride / (self._variance + prices.size)
+        y, residuals, fixed = point.y, point.residuals, self._segments.equalities
+        error = max(residuals.breach, np.abs(residuals.excess[y > 0]).max(initial=1e-12))
+        damping = error / stride / (self._variance + residuals.size)
         response.flat[:: len(y) + 1] += damping + 1e-13 * response.diagonal()
-        return _complementary(response, prices.excess - drift, y, fixed)
+        return _complementary(response, residuals.excess - drift, y, fixed)
 
     def _line_search(
         self, start: Iterate, aim: Iterate, centre: np.ndarray, pull: np.ndarray
     ) -> tuple[Iterate, float]:
         """The iterate toward the aim at which the dual has about stopped rising, and how far."""
-        moves = self._moves
+        segments = self._segments
         step = Iterate(*(to - at for to, at in zip(aim, start, strict=True)))
-        shared, along = step.product - self._own * step.w, step.y @ moves.rows
+        shared, along = step.product - self._own * step.w, step.y @ segments.rows
 
         def rise(share: float) -> tuple[Iterate, float]:
             at = Iterate(*(a + share * b for a, b in zip(start, step, strict=True)))
             d = self._respond(at, centre, pull)
-            return at, float(shared @ (moves.weights(d) - at.w) + along @ d - step.y @ moves.room)
+            return at, float(
+                shared @ (segments.weights(d) - at.w) + along @ d - step.y @ segments.room
+            )
 
         (_, first), (end, last) = rise(0.0), rise(1.0)
         # Where limits leave almost no room the dual levels off, and must not be followed far.

@@ -9,9 +9,9 @@ import numpy as np
 
 from ...engine.risk.covariance import Risk, typical
 from .goldfarb_idnani import QuadraticProgram
-from .point import Point
-from .pricing import FEASIBLE, shortlist
+from .iterate import Point
 from .problem import Solution
+from .reduced_costs import FEASIBLE, shortlist
 
 # So many purchases, and so many sales, may begin in a round: twice as many as did in the last.
 FEWEST_ENTRANTS, MOST_ENTRANTS = 12, 64
@@ -20,34 +20,34 @@ FEWEST_ENTRANTS, MOST_ENTRANTS = 12, 64
 PENALTIES = (1e4, 1e7, 1e10)
 
 
-def in_rounds(point: Point, most_under_way: int, most_rounds: int) -> Solution | Point | None:
+def by_working_set(point: Point, most_free: int, most_rounds: int) -> Solution | Point | None:
     """The solution; or the point at which it became too much work; or None for a failure."""
-    moves, penalties = point.moves, list(PENALTIES)
+    segments, penalties = point.segments, list(PENALTIES)
     chosen, entrants = np.zeros(len(point.d), bool), 2 * FEWEST_ENTRANTS
-    if len(moves.start) > 3 * FEWEST_ENTRANTS:  # Fewer assets all fit in one round.
+    if len(segments.start) > 3 * FEWEST_ENTRANTS:  # Fewer assets all fit in one round.
         entrants = FEWEST_ENTRANTS
     for _ in range(most_rounds):
-        under_way = moves.under_way(point.d)
-        if np.count_nonzero(under_way) > most_under_way:
+        is_free = segments.is_free(point.d)
+        if np.count_nonzero(is_free) > most_free:
             return point
-        ranking = point.prices.reduced
+        ranking = point.residuals.reduced
         if not np.count_nonzero(point.x):  # No risk has a slope yet, so the calmest go first.
-            ranking = ranking + point.problem.risk.variances()[moves.asset] / (2 * entrants)
-        shortlist(moves, point.d, ranking, entrants, chosen)
+            ranking = ranking + point.problem.risk.variances()[segments.asset] / (2 * entrants)
+        shortlist(segments, point.d, ranking, entrants, chosen)
         last, (point, variance) = point, _step(point, chosen.nonzero()[0], penalties[0])
         settled = point.is_settled(variance)
         # Proximal steps on a nearly singular matrix can creep for long after they are proven.
-        creeping = point.prices.pull > last.prices.pull / 2
+        creeping = point.residuals.pull > last.residuals.pull / 2
         if (settled or creeping) and (solution := point.proven(variance, "rounds")):
             return solution
         moved = np.abs(point.d - last.d) > 1e-12
-        if settled and (point.prices.breach > FEASIBLE or not moved.any()):
+        if settled and (point.residuals.breach > FEASIBLE or not moved.any()):
             del penalties[0]
         if not penalties or not np.abs(point.x).max() < 1e6:
             return None
         if moved.any():  # If not, the multipliers are ambiguous until more moves pin them down.
             chosen[:] = False
-        began = int(np.count_nonzero((point.d != last.d) & ~under_way))
+        began = int(np.count_nonzero((point.d != last.d) & ~is_free))
         entrants = min(max(2 * began, FEWEST_ENTRANTS), MOST_ENTRANTS)
     return point
 
@@ -58,25 +58,30 @@ def _step(point: Point, working: np.ndarray, penalty: float) -> tuple[Point, flo
     If the limits are passed, one more variable s lets them stay so in part, at a high price.
     If the Hessian is singular, its ridge is centred on the point, so the next round removes it.
     """
-    moves, prices, k = point.moves, point.prices, len(working)
-    P, q = hessian(point.problem.risk, moves.asset[working]), point.slopes[working]
+    segments, residuals, k = point.segments, point.residuals, len(working)
+    P, q = hessian(point.problem.risk, segments.asset[working]), point.slopes[working]
     variance = typical(P.diagonal()) if k else 0.0
-    d, low, high = point.d[working], moves.low[working], moves.high[working]
-    rows, room, least, most = moves.rows.take(working, axis=1), -prices.excess, low - d, high - d
-    passed = np.maximum(prices.excess, 0)
-    passed[: moves.equalities] = prices.excess[: moves.equalities]
-    if prices.breach > 1e-13 or not k:
-        dear = penalty * (variance + prices.size) or 1.0
+    d, low, high = point.d[working], segments.low[working], segments.high[working]
+    rows, room, least, most = (
+        segments.rows.take(working, axis=1),
+        -residuals.excess,
+        low - d,
+        high - d,
+    )
+    passed = np.maximum(residuals.excess, 0)
+    passed[: segments.equalities] = residuals.excess[: segments.equalities]
+    if residuals.breach > 1e-13 or not k:
+        dear = penalty * (variance + residuals.size) or 1.0
         P, block, q = np.zeros((k + 1, k + 1)), P, np.append(q, dear)
         P[:k, :k], P[k, k] = block, dear
-        rows = np.column_stack([rows, -passed / (prices.breach or 1.0)])
+        rows = np.column_stack([rows, -passed / (residuals.breach or 1.0)])
         least, most = np.append(least, 0.0), np.append(most, np.inf)
     else:
         room = room + passed
     program = QuadraticProgram(
         P,
         np.concatenate([rows, np.eye(len(q))]),
-        np.concatenate([moves.floors(room), least]),
+        np.concatenate([segments.floors(room), least]),
         np.concatenate([room, most]),
     )
     active, status, _, duals = program.descend(q)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...engine.constraints.segments import Moves
+from ...engine.constraints.segments import Segments
 from .jit import compiled, inner
 
 # A limit may be passed by this much. Rounding leaves about 1e-15, and the engine allows 1e-6.
@@ -22,7 +22,7 @@ FEASIBLE = 1e-10
 REACH = 10.0
 
 
-class Prices(NamedTuple):
+class Residuals(NamedTuple):
     """What d and y are worth.
 
     Attributes:
@@ -38,75 +38,81 @@ class Prices(NamedTuple):
     excess: np.ndarray
     pull: float
     breach: float
-    regret: float
+    duality_gap: float
     size: float
     terms: float
     gross: float
 
 
-def price(moves: Moves, d: np.ndarray, y: np.ndarray, slopes: np.ndarray) -> Prices:
-    reduced, excess = slopes.copy(), -moves.room
-    return Prices(reduced, excess, *_price(moves, d, y, reduced, excess))
+def price(segments: Segments, d: np.ndarray, y: np.ndarray, slopes: np.ndarray) -> Residuals:
+    reduced, excess = slopes.copy(), -segments.room
+    return Residuals(reduced, excess, *_price(segments, d, y, reduced, excess))
 
 
 @compiled
 def _price(
-    moves: Moves, d: np.ndarray, y: np.ndarray, reduced: np.ndarray, excess: np.ndarray
+    segments: Segments, d: np.ndarray, y: np.ndarray, reduced: np.ndarray, excess: np.ndarray
 ) -> tuple[float, float, float, float, float, float]:
-    rows, low, high = moves.rows, moves.low, moves.high
+    rows, low, high = segments.rows, segments.low, segments.high
     size = largest = gross = pull = breach = downhill = idle = 0.0
-    for weight in moves.start:
+    for weight in segments.start:
         gross += abs(weight)
     for j in range(len(d)):
         size, gross = max(size, abs(reduced[j])), gross + abs(d[j])
-    diameter = moves.diameter if moves.diameter < math.inf else REACH * max(1.0, gross)
+    diameter = segments.diameter if segments.diameter < math.inf else REACH * max(1.0, gross)
     for i in range(len(y)):
         total = excess[i]
         for j in range(len(d)):
             reduced[j] += y[i] * rows[i, j]
             total += rows[i, j] * d[j]
         excess[i], idle, largest = total, idle - y[i] * total, max(largest, abs(y[i]))
-        breach = max(breach, abs(total) if i < moves.equalities else total)
+        breach = max(breach, abs(total) if i < segments.equalities else total)
     for j in range(len(d)):
         room = d[j] - low[j] if reduced[j] > 0 else high[j] - d[j]
         if room != 0:
             pull = max(pull, abs(reduced[j]))
             downhill += abs(reduced[j]) * min(room, diameter)
-    regret = max(min(downhill, pull * diameter) + idle, 0.0)
+    duality_gap = max(min(downhill, pull * diameter) + idle, 0.0)
     if math.isnan(downhill + idle):
-        pull = breach = regret = math.inf
-    return pull, breach, regret, size, size + largest, gross
+        pull = breach = duality_gap = math.inf
+    return pull, breach, duality_gap, size, size + largest, gross
 
 
 @compiled
 def shortlist(
-    moves: Moves, d: np.ndarray, reduced: np.ndarray, count: int, chosen: np.ndarray
+    segments: Segments, d: np.ndarray, reduced: np.ndarray, count: int, chosen: np.ndarray
 ) -> None:
     """Flag the moves under way, and the ``count`` best purchases and sales that could begin.
 
     Those that would not help yet are reserves, and often save a round. An asset gets only its
     next move, in one direction, since two would make the Hessian singular.
     """
-    asset, low, high, n = moves.asset, moves.low, moves.high, len(moves.start)
-    next_move, prices = np.empty(2 * n, np.int64), np.empty(2 * n)  # Purchases, and then sales.
+    asset, low, high, n = segments.asset, segments.low, segments.high, len(segments.start)
+    next_segment, residuals = (
+        np.empty(2 * n, np.int64),
+        np.empty(2 * n),
+    )  # Purchases, and then sales.
     for i in range(2 * n):
-        prices[i] = math.inf
+        residuals[i] = math.inf
     for j in range(len(d)):
         i = asset[j]
-        if d[j] < high[j] and prices[i] == math.inf:
-            next_move[i], prices[i] = j, reduced[j]
+        if d[j] < high[j] and residuals[i] == math.inf:
+            next_segment[i], residuals[i] = j, reduced[j]
         if d[j] > low[j]:
-            next_move[n + i], prices[n + i] = j, -reduced[j]
+            next_segment[n + i], residuals[n + i] = j, -reduced[j]
     for i in range(n):
-        if max(prices[i], prices[n + i]) < math.inf and next_move[i] <= next_move[n + i]:
-            chosen[next_move[i]] = chosen[next_move[n + i]] = True
-            prices[i] = prices[n + i] = math.inf
-    _keep_least(prices[:n], count)
-    _keep_least(prices[n:], count)
+        if (
+            max(residuals[i], residuals[n + i]) < math.inf
+            and next_segment[i] <= next_segment[n + i]
+        ):
+            chosen[next_segment[i]] = chosen[next_segment[n + i]] = True
+            residuals[i] = residuals[n + i] = math.inf
+    _keep_least(residuals[:n], count)
+    _keep_least(residuals[n:], count)
     for i in range(n):
-        better = i if prices[i] <= prices[n + i] else n + i
-        if prices[better] < math.inf:
-            chosen[next_move[better]] = True
+        better = i if residuals[i] <= residuals[n + i] else n + i
+        if residuals[better] < math.inf:
+            chosen[next_segment[better]] = True
 
 
 @inner

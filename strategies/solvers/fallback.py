@@ -14,7 +14,7 @@ from ...engine.constraints.segments import ROWS
 from ...engine.errors import SolverFailure
 from ...engine.risk.covariance import Factored, typical
 from .conic import TIGHT
-from .problem import Problem, Solution, tidied
+from .problem import QuadraticProblem, Solution, tidied
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 Outcome = Literal["optimal", "feasible", "infeasible", "unbounded"]
 
 
-def by_clarabel(problem: Problem) -> Solution:
+def by_clarabel(problem: QuadraticProblem) -> Solution:
     risk, limits = problem.risk, problem.limits
     scale = typical(risk.variances())
 
@@ -40,7 +40,9 @@ def by_clarabel(problem: Problem) -> Solution:
         for prices, power in ((problem.rates, 1), (problem.impact, 1.5)):
             if prices is not None:
                 total += prices / scale @ cp.power(cp.abs(x - limits.held), power)
-        return total + problem.borrow / scale * cp.sum(cp.neg(x)) if problem.borrow else total
+        if problem.charges_shorts:
+            total += np.broadcast_to(problem.borrow, x.size) / scale @ cp.neg(x)
+        return total
 
     return minimised(objective, lambda x: sum(problem.terms(x, risk @ x)), scale, limits)
 
