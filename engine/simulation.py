@@ -241,6 +241,6 @@ class Simulation:
             details=log.details,
             events=log.happenings,
             _charts=log.charts,
-            aim=getattr(setup.strategy, "aim", "sharpe"),
+            aim=setup.needs.aim,
             warnings=tuple(dict.fromkeys(warnings)),
         )

@@ -3,7 +3,7 @@
 import copy
 import inspect
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import Any
@@ -42,6 +42,14 @@ class Estimated:
         """Whether it cannot do without a ``y``."""
         last = _last_step(self.estimator)
         return _requires(last, "y") or getattr(last, "max_tracking_error", None) is not None
+
+    @property
+    def limits_turnover(self) -> bool:
+        """Whether it has a turnover cap or transaction costs of its own, as skfolio's can."""
+        last = _last_step(self.estimator)
+        costs = getattr(last, "transaction_costs", None)
+        costs = list(costs.values()) if isinstance(costs, Mapping) else costs
+        return getattr(last, "max_turnover", None) is not None or bool(np.any(np.asarray(costs)))
 
     def check(self, market: Market, mandate: Mandate) -> None:
         name = type(_last_step(self.estimator)).__name__

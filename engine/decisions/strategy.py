@@ -1,13 +1,7 @@
 """What the engine asks of a strategy.
 
-A strategy is any callable from a Window to weights or an Allocation. It may also have:
-
-- ``rows_needed(periods_per_year)``, the returns that it must see if ``window`` gives fewer;
-- ``needs_history = False``, if it reads no returns, so that an asset is eligible once listed;
-- ``check(market, mandate)``, which raises InputError before the run if it cannot work with them;
-- ``decision_dates``, the schedule that ``rebalance="signal"`` follows;
-- ``only_assets``, the names of all that it can ever hold, whose calendar the run then keeps;
-- ``aim``, the column of the summary that it exists to improve.
+A strategy is any callable from a Window to weights or an Allocation. It may also declare what it
+needs of a run, through the optional attributes that ``Needs`` lists.
 """
 
 import re
@@ -16,8 +10,6 @@ from functools import partial
 from typing import Any
 
 from ...data.errors import InputError
-from ...data.market import Market
-from ..constraints.mandate import Mandate
 from .estimators import Estimated
 from .window import Window
 
@@ -51,18 +43,3 @@ def describe(strategy: object) -> str:
 
 def short_name(strategy: Strategy) -> str:
     return describe(strategy).partition("(")[0]
-
-
-def check_job(strategy: object, market: Market, mandate: Mandate) -> None:
-    """Call the strategy's ``check``, if it has one."""
-    if check := getattr(_unwrapped(strategy), "check", None):
-        check(market, mandate)
-
-
-def rows_needed_by(strategy: object, periods_per_year: float) -> int:
-    needed = getattr(_unwrapped(strategy), "rows_needed", None)
-    return needed(periods_per_year) if needed else 0
-
-
-def _unwrapped(strategy: object) -> object:
-    return strategy.func if isinstance(strategy, partial) else strategy

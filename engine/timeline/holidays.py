@@ -3,19 +3,22 @@
 A coin beside some stocks adds every weekend. A run that can hold only the stocks keeps their time.
 """
 
+from collections.abc import Collection, Hashable
+
 import numpy as np
 
 from ...data.calendar import LONGEST_HOLIDAY, OPENING_ROWS, ages, daily_periods
 from ...data.market import Market
 from ...data.names import respelled
 from ..constraints.mandate import Mandate
-from ..decisions.strategy import Strategy
 from ..per_asset import by_asset
 
 
-def closed_rows(market: Market, strategy: Strategy, mandate: Mandate) -> np.ndarray:
+def closed_rows(
+    market: Market, only_assets: Collection[Hashable] | None, mandate: Mandate
+) -> np.ndarray:
     """(T,) where all that the run can hold is shut, for no longer than a holiday so far."""
-    holdable = _holdable(market, strategy, mandate)
+    holdable = _holdable(market, only_assets, mandate)
     if market.periods_per_year <= 200 or (holdable.all() and market.membership is None):
         return np.zeros(len(market.dates), bool)
     quoted = ~np.isnan(market.prices.to_numpy()[:, holdable])
@@ -40,10 +43,10 @@ def periods_without(market: Market, closed: np.ndarray) -> float:
     return daily_periods(market.dates[~closed][:OPENING_ROWS])
 
 
-def _holdable(market: Market, strategy: Strategy, mandate: Mandate) -> np.ndarray:
+def _holdable(market: Market, names: Collection[Hashable] | None, mandate: Mandate) -> np.ndarray:
     assets = market.assets
     holdable = by_asset("max_weight", mandate.max_weight, assets, np.inf) > 0
     holdable |= by_asset("min_weight", mandate.min_weight, assets, 0.0) < 0
-    if (names := getattr(strategy, "only_assets", None)) is not None:
+    if names is not None:
         holdable &= assets.isin(respelled(names, assets))
     return holdable

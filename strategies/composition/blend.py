@@ -16,6 +16,7 @@ from ...engine.constraints.mandate import Mandate
 from ...engine.constraints.polytope import UNSTATED
 from ...engine.decisions.allocation import Allocation, Status
 from ...engine.decisions.answers import ROUNDING
+from ...engine.decisions.needs import NO_NEEDS, Needs
 from ...engine.decisions.strategy import Strategy, as_strategy, short_name
 from ...engine.decisions.window import Window, history_of
 from ...engine.errors import Infeasible, SolverFailure
@@ -65,14 +66,16 @@ class Blend(Composition):
         """A part with no share is never asked."""
         return [as_strategy(strategy) for strategy, share in self.parts if share]
 
-    def check(self, market: Market, mandate: Mandate) -> None:
+    def _own_needs(self) -> Needs:
+        return replace(NO_NEEDS, check=self._check_shares)
+
+    def _check_shares(self, market: Market, mandate: Mandate) -> None:
         total, most = self._shares().sum(), greatest_net(mandate)
         if total > most * (1 + ROUNDING) and not mandate.allows_shorts:
             raise InputError(
                 f"The shares of Blend add up to {total:g}. Give fractions that add up to at most "
                 f"{most:g}, or allow borrowing with the mandate's net."
             )
-        super().check(market, mandate)
 
     def __call__(self, window: Window) -> Allocation:
         limits, last, (least, most) = window.limits, window.state, window.limits.net

@@ -1,61 +1,37 @@
 """What compositions share: the needs of their parts, asking one, and the last step."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
-import pandas as pd
 
 from ...data.errors import some_of
-from ...data.market import Market
 from ...engine.constraints.limits import INVESTED, Limits
-from ...engine.constraints.mandate import Mandate
 from ...engine.constraints.polytope import UNSTATED
 from ...engine.decisions.allocation import Allocation
 from ...engine.decisions.answers import DUST, ROUNDING, BadAnswer, read_answer
-from ...engine.decisions.strategy import (
-    Strategy,
-    as_strategy,
-    check_job,
-    rows_needed_by,
-    short_name,
-)
+from ...engine.decisions.needs import NO_NEEDS, Needs, Wrapper, merged, needs_of
+from ...engine.decisions.strategy import Strategy, as_strategy, short_name
 from ...engine.decisions.turnover_cap import with_enough_turnover
 from ...engine.decisions.window import Window, history_of
 from ..baselines.targets import greatest_net
 from ..projection import within_mandate
 
 
-class Composition(ABC):
+class Composition(Wrapper):
     """A strategy that needs of the engine whatever its parts do."""
 
     @abstractmethod
     def members(self) -> list[Strategy]:
         """Its parts."""
 
-    @property
-    def needs_history(self) -> bool:
-        return any(getattr(part, "needs_history", True) for part in self.members())
+    def _own_needs(self) -> Needs:
+        """What it needs besides what its parts do."""
+        return NO_NEEDS
 
-    @property
-    def decision_dates(self) -> pd.Index | None:
-        own = (getattr(part, "decision_dates", None) for part in self.members())
-        dates = [pd.DatetimeIndex(list(each)) for each in own if each is not None]
-        return reduce(pd.Index.union, dates) if dates else None
-
-    @property
-    def aim(self) -> str:
-        aims = {getattr(part, "aim", "sharpe") for part in self.members()}
-        return aims.pop() if len(aims) == 1 else "sharpe"
-
-    def rows_needed(self, periods_per_year: float) -> int:
-        return max(rows_needed_by(part, periods_per_year) for part in self.members())
-
-    def check(self, market: Market, mandate: Mandate) -> None:
-        for part in self.members():
-            check_job(part, market, mandate)
+    def _needs(self) -> Needs:
+        return merged(self._own_needs(), *map(needs_of, self.members()))
 
 
 def consult(part: object, window: Window) -> Allocation:
@@ -64,7 +40,7 @@ def consult(part: object, window: Window) -> Allocation:
     It is not held to the limits, which bind the whole. Weights in other assets stay in cash.
     """
     strategy, past = as_strategy(part), history_of(window)
-    rows = rows_needed_by(strategy, past.universe.market.periods_per_year)
+    rows = needs_of(strategy).rows_needed(past.universe.market.periods_per_year)
     said, _ = with_enough_turnover(strategy, window.for_needs(rows))
     most = max(window.limits.net[1], greatest_net(past.settings.mandate))
     try:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,8 @@ from ...data.market import Market
 from ...data.parameters import check_count
 from ...engine.constraints.mandate import Mandate
 from ...engine.decisions.allocation import Allocation
-from ...engine.decisions.strategy import Strategy, as_strategy, check_job, rows_needed_by
+from ...engine.decisions.needs import NO_NEEDS, Needs, needs_of
+from ...engine.decisions.strategy import Strategy, as_strategy
 from ...engine.decisions.window import Window, history_of
 from ...engine.errors import Infeasible
 from ..baselines.rules import EqualWeight
@@ -47,20 +49,11 @@ class Top(Composition):
     def members(self) -> list[Strategy]:
         return [as_strategy(self.then)]
 
-    @property
-    def needs_history(self) -> bool:
-        return super().needs_history or (
-            callable(self.by) and getattr(self.by, "needs_history", True)
-        )
-
-    def rows_needed(self, periods_per_year: float) -> int:
-        return max(super().rows_needed(periods_per_year), rows_needed_by(self.by, periods_per_year))
-
-    def check(self, market: Market, mandate: Mandate) -> None:
-        if isinstance(self.by, str) and self.by not in market.features:
-            raise InputError(f"Top: {no_feature(self.by, market.features)}")
-        check_job(self.by, market, mandate)
-        super().check(market, mandate)
+    def _own_needs(self) -> Needs:
+        if isinstance(self.by, str):
+            return replace(NO_NEEDS, check=partial(_require_feature, self.by))
+        # A score only ranks the assets. What is held, when and to what end is up to ``then``.
+        return replace(needs_of(self.by), only_assets=(), decision_dates=None, aim="")
 
     def __call__(self, window: Window) -> Allocation:
         best = self._best(window)
@@ -90,7 +83,7 @@ class Top(Composition):
     def _scores(self, window: Window) -> np.ndarray:
         if isinstance(self.by, str):
             return window.latest(self.by)
-        rows = rows_needed_by(self.by, history_of(window).universe.market.periods_per_year)
+        rows = needs_of(self.by).rows_needed(history_of(window).universe.market.periods_per_year)
         scores = self.by(window.for_needs(rows).with_state(None))
         try:
             if isinstance(scores, Mapping | pd.Series):
@@ -100,3 +93,8 @@ class Top(Composition):
         except (TypeError, ValueError):
             pass
         raise InputError(f"by must give one number for each of the {len(window.assets)} assets.")
+
+
+def _require_feature(name: str, market: Market, mandate: Mandate) -> None:
+    if name not in market.features:
+        raise InputError(f"Top: {no_feature(name, market.features)}")

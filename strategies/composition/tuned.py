@@ -19,7 +19,8 @@ from ...engine.constraints.mandate import Mandate
 from ...engine.constraints.polytope import UNSTATED
 from ...engine.decisions.allocation import Allocation, Chart, Detail
 from ...engine.decisions.history import History
-from ...engine.decisions.strategy import Strategy, as_strategy, check_job, short_name
+from ...engine.decisions.needs import NO_NEEDS, Needs, merged, needs_of
+from ...engine.decisions.strategy import Strategy, as_strategy, short_name
 from ...engine.decisions.window import Window, history_of
 from ...engine.settings import Settings
 from ...engine.studies import grid as grids
@@ -110,21 +111,25 @@ class Tuned(Composition):
     def members(self) -> list[Strategy]:
         return [variant.strategy for variant in self._variants]
 
-    @property
-    def aim(self) -> str:
-        return self.by if isinstance(self.by, str) and self.by in AIMS else "sharpe"
+    def _needs(self) -> Needs:
+        terms = [variant.terms for variant in self._variants]
+        grid = replace(
+            NO_NEEDS,
+            rows_needed=lambda _: max(each.get("window", 0) for each in terms),
+            limits_turnover=any(each.get("max_turnover") is not None for each in terms),
+            relative=any(each.get("max_active") is not None for each in terms),
+        )
+        aim = self.by if isinstance(self.by, str) and self.by in AIMS else "sharpe"
+        return replace(merged(grid, super()._needs()), aim=aim, check=self._check_variants)
 
-    def rows_needed(self, periods_per_year: float) -> int:
-        windows = (variant.terms.get("window", 0) for variant in self._variants)
-        return max(super().rows_needed(periods_per_year), *windows)
-
-    def check(self, market: Market, mandate: Mandate) -> None:
+    def _check_variants(self, market: Market, mandate: Mandate) -> None:
+        """Each variant is checked against the mandate with its own limits."""
         if self.by in RELATIVE:
             require_benchmark(market, f"Tuned by {self.by}")
         for variant in self._variants:
             own = grids.with_settings(Settings(mandate=mandate), variant.terms).mandate
             own.check(market)
-            check_job(variant.strategy, market, own)
+            needs_of(variant.strategy).check(market, own)
 
     def __call__(self, window: Window) -> Allocation:
         past = history_of(window)

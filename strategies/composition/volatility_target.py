@@ -10,6 +10,7 @@ from ...data.parameters import check_number
 from ...engine.constraints.limits import Limits, percent
 from ...engine.constraints.polytope import UNSTATED
 from ...engine.decisions.allocation import Allocation
+from ...engine.decisions.needs import NO_NEEDS, Needs
 from ...engine.decisions.strategy import Strategy, as_strategy
 from ...engine.decisions.window import Window
 from ..riskless import CONSTANT
@@ -48,17 +49,9 @@ class VolatilityTarget(Composition):
     def members(self) -> list[Strategy]:
         return [as_strategy(self.strategy)]
 
-    @property
-    def needs_history(self) -> bool:
-        return True
-
-    @property
-    def aim(self) -> str:
-        """Whatever risk the part would lower, the target sets it."""
-        return "sharpe"
-
-    def rows_needed(self, periods_per_year: float) -> int:
-        return max(2, super().rows_needed(periods_per_year))
+    def _own_needs(self) -> Needs:
+        """The target sets the risk, so the aim is the Sharpe ratio, whatever the part's is."""
+        return replace(NO_NEEDS, needs_history=True, rows_needed=lambda _: 2, aim="sharpe")
 
     def __call__(self, window: Window) -> Allocation:
         last = window.state if isinstance(window.state, Scaled) else Scaled(1.0, None)

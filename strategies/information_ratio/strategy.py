@@ -101,6 +101,10 @@ class InformationRatioGA:
         if (self.max_nodes or self.time_limit) and not (self.max_names and self.method == "exact"):
             raise InputError('max_nodes and time_limit need max_names and method="exact".')
 
+    @property
+    def weighs_costs(self) -> bool:
+        return self.horizon is not None
+
     def rows_needed(self, periods_per_year: float) -> int:
         return 2
 

@@ -65,6 +65,14 @@ class MeanVariance:
     def aim(self) -> str:
         return "information_ratio" if self.active else "sharpe"
 
+    @property
+    def weighs_costs(self) -> bool:
+        return math.isfinite(self.horizon)
+
+    @property
+    def relative(self) -> bool:
+        return self.active
+
     def check(self, market: Market, mandate: Mandate) -> None:
         check_forecast(self.forecast, market)
         if self.active and market.weight_table is None:

@@ -99,6 +99,18 @@ class RobustTracker:
             if self.method not in POLYHEDRAL:
                 raise InputError('depth needs method="polyhedral" or "polyhedral-cuts".')
 
+    @property
+    def weighs_costs(self) -> bool:
+        return self.turnover_penalty == "costs"
+
+    @property
+    def limits_turnover(self) -> bool:
+        return not isinstance(self.turnover_penalty, str) and self.turnover_penalty > 0
+
+    @property
+    def relative(self) -> bool:
+        return self.benchmark_weights is None
+
     def check(self, market: Market, mandate: Mandate) -> None:
         check_against(self.benchmark_weights, market)
         prepare_covariance(self.covariance, market, mandate)
