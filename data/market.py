@@ -52,14 +52,17 @@ class Market:
             chooses, and warns if it is not sure.
 
     The attributes of the same names lie on the rows of ``prices``, each at its last known value.
+    ``benchmark_quoted`` tells whether the benchmark has a close of its own on each row.
     One ``DataWarning`` tells if there are ``findings``. ``notes`` holds credits, caveats and
     what the readers chose.
     """
 
-    # What a market from an old result folder lacks.
+    # The defaults of the optional data.
+    benchmark_quoted: pd.Series | None = None
     feature_tables: Mapping[str, pd.DataFrame] = MappingProxyType({})
     volumes: pd.DataFrame | None = None
     weight_table: pd.DataFrame | None = None
+    weights_drift = False
     periods_given = False
 
     def __init__(
@@ -180,16 +183,6 @@ class Market:
         return None if table is None else by_asset.on_rows(table, self.dates)
 
     @cached_property
-    def benchmark_quoted(self) -> pd.Series | None:
-        """Whether the benchmark has a close of its own for each row."""
-        # Reached only by a market from an old result folder, whose findings tell of an early end.
-        if (level := self.benchmark) is None:
-            return None
-        if not self.findings["message"].str.startswith("The benchmark ends on").any():
-            return level.notna()
-        return level.notna() & level.shift().ne(level.iloc[-1]).iloc[::-1].cummax().iloc[::-1]
-
-    @cached_property
     def row_years(self) -> np.ndarray:
         """(T,) the years since the row before, over which interest and fees accrue."""
         if self.periods_given:
@@ -235,7 +228,12 @@ class Market:
         part = copy.copy(self)
         for derived in ("cash_returns", "findings", "row_years"):
             vars(part).pop(derived, None)
-        part._log = self._log_within(rows, self.assets.difference(columns, sort=False))
+        dropped = self.assets.difference(columns, sort=False)
+        part._log = [
+            found
+            for found in self._log
+            if checks.still_holds(found, rows.start, rows.stop, dropped)
+        ]
         part.prices = self.prices.loc[rows, columns]
         part.cash_rate = self.cash_rate.loc[rows]
         part.benchmark = None if self.benchmark is None else self.benchmark.loc[rows]
@@ -263,13 +261,6 @@ class Market:
             yield from checks.check_listed(self.classes.notna(), "no class")
         if self.membership is not None:
             yield from checks.check_listed(self.membership.any(axis=0), "no day of membership")
-
-    def _log_within(self, rows: slice, dropped: pd.Index) -> list[Finding]:
-        """The log for a subset. A market that was stored has only its findings to take it from."""
-        log = vars(self).get("_log")
-        if log is None:
-            log = [Finding(*row) for row in self.findings.itertuples(index=False)]
-        return [found for found in log if checks.still_holds(found, rows.start, rows.stop, dropped)]
 
 
 def _prices(given: Table | pd.Series, repair: bool, said: Remarks) -> pd.DataFrame:

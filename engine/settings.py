@@ -126,10 +126,6 @@ class Settings:
         if (fee := max(self.fee, self.min_fee)) >= self.capital:
             raise InputError(f"A fee of {fee:g} takes all the capital. Set a larger capital.")
 
-    def __setstate__(self, state: dict[str, object]) -> None:
-        """A pickle that lacks a setting gets its default."""
-        vars(self).update(vars(Settings()), **state)
-
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Settings:
         """Settings from keywords, or from ``dataclasses.asdict`` of other settings."""

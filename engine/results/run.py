@@ -88,27 +88,17 @@ class Run:
     @property
     def flows(self) -> pd.Series:
         """The money paid in on each row, or taken out if negative."""
-        return self.accounts.reindex(columns=["flows"], fill_value=0.0).loc[:, "flows"]
+        return self.accounts.loc[:, "flows"]
 
     @property
     def charges(self) -> pd.DataFrame:
         """What was paid on each row: commission, fee, impact, borrowing, financing, management."""
-        charges = self.accounts.reindex(columns=list(CHARGES), fill_value=0.0)
-        if "commission" not in self.accounts:  # Result folders of format 1 have only the total.
-            charges["commission"] = self.accounts["costs"]
-        return charges
+        return self.accounts.loc[:, list(CHARGES)]
 
     @property
     def interest(self) -> pd.Series:
         """What the cash earned on each row, or cost at the cash rate if it was borrowed."""
-        if "interest" in self.accounts:
-            return self.accounts.loc[:, "interest"]
-        cash, trades = self.accounts.loc[:, "cash"], self.trades
-        rows = cash.index.get_indexer(trades.loc[:, "filled"])
-        spent = np.bincount(rows, trades["value"], len(cash)) + self.charges.to_numpy().sum(axis=1)
-        return pd.Series(
-            np.diff(cash, prepend=self.settings.capital) + spent, cash.index, name="interest"
-        )
+        return self.accounts.loc[:, "interest"]
 
     @property
     def growth(self) -> pd.Series:
@@ -180,7 +170,7 @@ class Run:
 def time_weighted(accounts: pd.DataFrame | Mapping[str, np.ndarray], capital: float) -> np.ndarray:
     """The growth of 1. A flow comes at the close, and shares in that day's trading costs."""
     value = np.asarray(accounts["value"])
-    if "flows" not in accounts or not (flows := np.asarray(accounts["flows"])).any():
+    if not (flows := np.asarray(accounts["flows"])).any():
         return value / capital
     costs = np.asarray(accounts["costs"])
     kept = np.divide(value, value + costs, out=np.ones(len(value)), where=(flows > 0) & (value > 0))

@@ -1,6 +1,6 @@
-"""A result folder: holding it for writing, reading it, and dropping what it no longer uses.
+"""A result folder: locking it for writing, reading it, and deleting the files it does not use.
 
-It has study.json, and a store with a file for the market and one for each run.
+It holds study.json, and a subfolder with one file for the market and one for each run.
 """
 
 from __future__ import annotations
@@ -16,16 +16,17 @@ from typing import NamedTuple
 from ...data.errors import InputError, some_of
 from ...data.market import Market
 from ..results.run import Run
-from . import archive, records
+from . import archive, records, upgrade
 
-FORMAT = 2
+FORMAT = 3
 MANIFEST = "study.json"
 STORE = "rollfolio-store"
 STORED = re.compile(r"(market|run)-(?P<hash>[0-9a-f]{32})(-(?P<attempt>\d+))?\.zip")
-OPENING = re.compile(rb'\s*\{\s*"format":\s*(\d{1,9}),\s*"versions"')  # Of every study.json.
+# How every study.json begins.
+OPENING = re.compile(rb'\s*\{\s*"format":\s*(\d{1,9}),\s*"versions"')
 PARTIAL = f".{'[0-9a-f]' * 32}.partial"  # What ``replacing`` leaves if its process is killed.
 LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # File browsers leave these in empty folders.
-# A report goes over the runs several times. This much of them stays in memory between uses.
+# A report reads each run several times, so this many bytes of run files are kept in memory.
 CACHE_BYTES = 16 * 2**20
 
 
@@ -50,7 +51,7 @@ class Manifest(NamedTuple):
 
 @contextmanager
 def claim(folder: Path, overwrite: bool = False) -> Iterator[None]:
-    """Hold a folder for writing. The system lets go of the lock if the process dies."""
+    """Lock a folder for writing. The operating system releases the lock if the process dies."""
     from filelock import FileLock, Timeout
 
     store = folder / STORE
@@ -85,13 +86,13 @@ def prune_study(folder: str | Path) -> int:
         The bytes that this freed.
     """
     path = Path(folder).expanduser()
-    read_manifest(path)  # Claiming comes second, since it would make the folder.
+    read_manifest(path)  # Checked first, since locking would create a missing folder.
     with claim(path):
         return drop_unused(path)
 
 
 def drop_unused(folder: Path) -> int:
-    """``prune_study`` in a folder that has been claimed."""
+    """``prune_study`` for a folder whose lock the caller already holds."""
     manifest, freed = read_manifest(folder), 0
     used = {manifest.market.name, *(entry.file.name for entry in manifest.runs)}
     for file in list((folder / STORE).iterdir()):
@@ -139,7 +140,7 @@ def read_manifest(folder: Path) -> Manifest:
 
 
 def check_manifest(path: Path) -> None:
-    """Refuse to replace a file of that name that is the user's, or a later rollfolio's."""
+    """Refuse to replace a study.json that rollfolio did not write, or that has a newer format."""
     if not path.exists():
         return
     if not (opening := OPENING.match(path.read_bytes())):
@@ -151,12 +152,12 @@ def check_manifest(path: Path) -> None:
 
 def read_market(path: Path) -> Market:
     with _reading(path):
-        return records.market_from(archive.unpack(path))
+        return records.market_from(upgrade.market(archive.unpack(path)))
 
 
 def _read_run(path: Path, market: Market) -> Run:
     with _reading(path):
-        return records.run_from(archive.unpack(path), market)
+        return records.run_from(upgrade.run(archive.unpack(path)), market)
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""A market and a run as the contents of a file, and back. These names are the stored format."""
+"""A market and a run as the contents of a file, and back. The keys are the stored format."""
 
 import dataclasses
 from functools import cached_property
@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from ...data.checks import Finding, as_table
 from ...data.market import Market
 from ..decisions.allocation import Chart
-from ..results import run_warnings
 from ..results.run import Run
 from ..settings import Settings
 
@@ -16,29 +16,32 @@ Record = dict[str, Any]
 
 
 def market_data(market: Market) -> Record:
-    """What a run can see of a market: all but what is worked out again, or only for the reader."""
+    """The data that a run's results depend on: no cached tables, findings or notes."""
     given = {
         name: value
         for name, value in sorted(vars(market).items())
         if name[0] != "_" and not isinstance(getattr(Market, name, None), cached_property)
     }
     del given["notes"]
-    return given | {"benchmark_quoted": market.benchmark_quoted}
+    return given
 
 
 def market_record(market: Market) -> Record:
-    return market_data(market) | {"findings": market.findings, "notes": market.notes}
+    """The data and the remarks. ``log`` has the findings that the prices alone would not give."""
+    log = as_table(market._log)
+    return market_data(market) | {"findings": market.findings, "notes": market.notes, "log": log}
 
 
 def market_from(record: Record) -> Market:
-    """The market as it was: checking and aligning it again could only change it."""
+    """The market exactly as it was stored. It is not validated or aligned a second time."""
     market = Market.__new__(Market)
     vars(market).update(record)
+    market._log = [Finding(*row) for row in vars(market).pop("log").itertuples(index=False)]
     return market
 
 
 def run_record(run: Run) -> Record:
-    """Every field of a run but its market, which a study holds once."""
+    """Every field of a run but its market, which a study stores once for all its runs."""
     names = [field.name for field in dataclasses.fields(run)]
     facts = {name: getattr(run, name) for name in names if name not in ("market", "_charts")}
     tables = [name for name, fact in facts.items() if isinstance(fact, pd.DataFrame | pd.Series)]
@@ -50,12 +53,10 @@ def run_record(run: Run) -> Record:
 
 
 def run_from(record: Record, market: Market) -> Run:
-    """The run, on the part of the market that it had. A field that it lacks has its default."""
+    """The run, on the assets and dates of the study's market that it used."""
     facts = dict(record)
     tables, settings = facts.pop("tables"), Settings.of(facts.pop("settings"))
     charts = {name: Chart(**chart) for name, chart in facts.pop("charts").items()}
-    if "warnings" not in facts:  # Format 1 has only the log that they are drawn from.
-        facts["warnings"] = tuple(run_warnings.in_log(tables["decisions"], tables["events"]))
     assets = tables["targets"].columns
     if settings.end is not None or len(assets) < len(market.assets):
         market = market.subset(assets.tolist(), end=settings.end)

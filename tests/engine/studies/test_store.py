@@ -37,7 +37,7 @@ def test_a_stored_study_equals_one_in_memory(job, serial, tmp_path, assert_same_
 def test_the_folder_holds_only_json_and_plain_arrays(tmp_path):
     compare(MARKET, PAIR, window=20, cost_bps=5, folder=tmp_path)
     manifest = json.loads((tmp_path / "study.json").read_text(), parse_constant=pytest.fail)
-    assert (manifest["format"], manifest["settings"]["cost_bps"]) == (2, 5)
+    assert (manifest["format"], manifest["settings"]["cost_bps"]) == (3, 5)
     assert manifest["versions"]["numpy"] == np.__version__
     for file in stored(tmp_path, "*"):
         with zipfile.ZipFile(file) as archive:
@@ -312,7 +312,7 @@ def test_a_second_writer_is_turned_away(tmp_path):
 @pytest.mark.parametrize(
     ("edit", "message"),
     [
-        (lambda text: text.replace('"format": 2', '"format": 3'), "in format 3.*Upgrade"),
+        (lambda text: text.replace('"format": 3', '"format": 4'), "in format 4.*Upgrade"),
         (lambda text: text[:99], "study.json is missing or damaged"),
         (lambda text: text.replace('"run-', '"../run-'), "study.json is missing or damaged"),
     ],
@@ -366,3 +366,15 @@ def test_a_folder_of_format_1_still_opens(tmp_path):
     assert study.market.classes.to_dict() == {"A": "X", 7203: "Y"}
     write_html(study, tmp_path / "report.html")
     assert "only B" in (tmp_path / "report.html").read_text("utf-8")
+
+
+def test_an_upgraded_run_has_every_column_of_a_new_one(tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("format-1"), tmp_path / "study")
+    study = load_study(folder)
+    old, new = study["only B (cost_bps=100)"], compare(MARKET, PAIR, window=20)["1/N"]
+    assert set(old.accounts) == set(new.accounts)
+    assert set(old.trades) == set(new.trades)
+    assert old.charges["commission"].sum() == pytest.approx(1000 - 1000 / 1.01)
+    assert old.trades["commission"].tolist() == old.trades["cost"].tolist()
+    assert old.interest.abs().max() < 1e-9
+    assert study.market.subset(["A"]).volumes is None
