@@ -19,11 +19,11 @@ class Setup(NamedTuple):
     """A strategy and settings that suit a market.
 
     Attributes:
-        market: Up to ``end``.
+        market: The market, cut off at the ``end`` setting.
         settings: With the defaults filled in.
-        history: The rows that must come before a decision.
-        length: The returns in a window: ``history``, unless the strategy has no use for any.
-        closed: (T,) flags of the rows on which all that the run can hold is shut.
+        history: The number of periods that must come before the first decision.
+        length: The number of returns in a window: ``history``, or 0 if the strategy reads none.
+        closed: (T,) flags of the dates on which none of the assets that the run can hold trades.
         needs: What the strategy needs of the run.
     """
 
@@ -42,23 +42,21 @@ class Setup(NamedTuple):
         needs = needs_of(strategy)
         needs.check(market, settings.mandate)
         market = market if settings.end is None else market.subset(end=settings.end)
-        closed, periods = (
-            closed_rows(market, needs.only_assets, settings.mandate),
-            market.periods_per_year,
-        )
+        closed = closed_rows(market, needs.only_assets, settings.mandate)
         looks_back = needs.needs_history
         if settings.window is None and not looks_back:
             own = periods_without(market, closed)
             window = default_window(own) if needs.decision_dates is None else 0
             settings = replace(settings, window=window)
         settings = settings.for_market(market)
-        length = max(settings.history(market), needs.rows_needed(periods))
-        # With no window to fill, the wait for history goes by the run's own trading days.
+        length = max(settings.history(market), needs.rows_needed(market.periods_per_year))
+        # A strategy that reads no returns still waits for ``window`` periods, so that it starts
+        # with those that do. It counts only the days on which its own assets trade.
         history = length if looks_back else open_row(closed, length)
         return cls(market, strategy, settings, history, length if looks_back else 0, closed, needs)
 
     def rows(self, at_start: bool = False, needed: bool = True) -> list[int]:
-        """The rows of the decisions. Unless one is ``needed`` there may be none."""
+        """The positions of the decision dates. With ``needed``, finding none is an error."""
         dates = self.market.dates
         first = first_row(dates, self.settings, self.history)
         signals = self.needs.decision_dates
@@ -80,6 +78,6 @@ def checked(market: object) -> Market:
 
 
 def schedule(market: Market, strategy: Strategy, settings: Settings) -> tuple[int, list[int]]:
-    """The history that a run needs and the rows of its decisions, or why it cannot be run."""
+    """A run's ``Setup.history`` and ``Setup.rows``. Raises InputError if it cannot be run."""
     setup = Setup.of(market, strategy, settings)
     return setup.history, setup.rows()

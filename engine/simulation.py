@@ -31,7 +31,7 @@ from .per_asset import PerAsset
 from .preparation import Setup
 from .rebalancing import Date, Rebalance
 from .results import run_warnings
-from .results.run import Run, time_weighted
+from .results.run import Run
 from .settings import Lookback, Settings
 from .threads import one_thread
 from .timeline.schedule import Day, days
@@ -80,12 +80,6 @@ def simulate(
     return simulation.record(remarks)
 
 
-def start(market: Market, strategy: Strategy, settings: Settings) -> "Simulation":
-    """A run that goes only as far as it is asked to, for a strategy that follows others."""
-    setup = Setup.of(market, strategy, settings)
-    return Simulation(setup, setup.rows(), short_name(strategy))
-
-
 class Simulation:
     """Takes each day's business in a fixed order, to the strategy or to the broker.
 
@@ -93,9 +87,11 @@ class Simulation:
         last_net: The sum of the latest targets, and None until something has been bought.
     """
 
-    def __init__(self, setup: Setup, rows: list[int], name: str) -> None:
+    def __init__(
+        self, setup: Setup, rows: list[int], name: str, universe: Universe | None = None
+    ) -> None:
         self._setup, self._settings, self._rows = setup, setup.settings, rows
-        self.universe = universe = Universe(setup.market, setup.settings.stale_after)
+        self.universe = universe = universe or Universe(setup.market, setup.settings.stale_after)
         self.decider = Decider(universe, setup.settings, setup.strategy, name, setup.length)
         self.ledger = Ledger(universe, setup.settings, rows[0])
         self._log = EventLog(universe)
@@ -123,16 +119,6 @@ class Simulation:
             if progress and day.decides:
                 progress(len(self._log.decided), len(self._rows))
         self._wait(until)
-
-    def returns_to(self, row: int) -> np.ndarray | None:
-        """The run's returns up to a row. Empty until a decision succeeds, and None once ruined."""
-        self.play(row)
-        if self.ledger.value <= 0:
-            return None
-        if not self._log.targets:
-            return np.empty(0)
-        growth = time_weighted(self.ledger.columns(), self._settings.capital)
-        return growth[1:] / np.r_[1.0, growth[1:-1]] - 1
 
     def _wait(self, until: int) -> None:
         """Let the quiet rows up to this one pass: one by one while an order is open."""

@@ -68,6 +68,11 @@ class EventLog:
             self._events += [Event(row, kind, asset, message, weight) for asset, weight in each]
             self.eventful = True
 
+    def forget(self) -> None:
+        """Free the memory of all that has been recorded so far."""
+        for record in (self.decided, self.targets, self.charts, self._details, self._events):
+            record.clear()
+
     def failure(self) -> str:
         """The first decision's date and message."""
         row, (_, message, *_) = next(iter(self.decided.items()))

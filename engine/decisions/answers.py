@@ -21,19 +21,21 @@ from .turnover_cap import with_enough_turnover
 from .window import Window
 
 DUST = 1e-8  # Solvers leave weights this small where they mean 0.
-ROUNDING = 1e-4  # Weights typed to five decimals can add up to this much too much.
-FROZEN_ROWS = 5  # A price that is the same on fewer rows may be so by chance.
+ROUNDING = 1e-4  # Weights that are typed to five decimals can add up to this much more than 1.
+FROZEN_ROWS = 5  # A price may stay the same by chance for fewer periods than this.
+FEW_ROWS = 10  # A volatility from fewer returns has a standard error of a quarter of itself.
 ANSWERED = tuple(status for status in get_args(Status) if status != "failed")
 
 
 @dataclass(slots=True)
 class Answer:
-    """What a strategy said, fit to trade.
+    """A strategy's answer, checked and ready to trade.
 
     Attributes:
-        targets: Over all of the market's assets.
-        net: Their sum.
-        refused: Over the same, the weights that it wanted in ineligible assets. None if none.
+        targets: The target weights of all of the market's assets.
+        net: The sum of the targets.
+        refused: The weights that the strategy wanted in ineligible assets, as an array over all of
+            the market's assets. None if it wanted none.
     """
 
     allocation: Allocation
@@ -43,7 +45,7 @@ class Answer:
 
 
 class BadAnswer(Exception):
-    """Why weights cannot be traded, before the strategy's name and the date are added."""
+    """Weights that cannot be traded. ``ask`` adds the strategy's name and the date."""
 
 
 def ask(
@@ -54,9 +56,10 @@ def ask(
     eligible: np.ndarray,
     running: bool,
 ) -> Answer:
-    """The strategy's answer. Any exception leaves with the name and the date on it.
+    """Call the strategy and check its answer. Any exception gets its name and the date added.
 
-    Once it is ``running``, the cap on turnover gives way to its own limits, lest the run freeze.
+    ``running`` says that it has answered before. The turnover cap is then relaxed if the strategy's
+    own limits cannot be met within it, since every later decision would otherwise fail too.
     """
     try:
         if not window.values.shape[1]:
@@ -83,13 +86,13 @@ def ask(
 
 
 def read_answer(said: object, window: Window, universe: Universe, columns: np.ndarray) -> Answer:
-    """What a strategy returned, as finite weights that may yet break the limits.
+    """What a strategy returned, as finite weights. They are not checked against the limits.
 
     ``columns`` picks the window's assets out of the market's, by flags or by position.
     """
     allocation = _checked(said) if isinstance(said, Allocation) else Allocation(said)
     weights = window.limits.held if allocation.status == "held" else allocation.weights
-    targets = _spread(weights, universe, columns, window.values.shape[1])
+    targets = _over_all_assets(weights, universe, columns, window.values.shape[1])
     if not math.isfinite(net := float(np.add.reduce(targets))):
         i = int(np.isfinite(targets).argmin())
         raise BadAnswer(
@@ -99,12 +102,34 @@ def read_answer(said: object, window: Window, universe: Universe, columns: np.nd
 
 
 def without(targets: np.ndarray, dropped: np.ndarray, most: float) -> np.ndarray:
-    """The targets less some. If a short sale goes, the longs shrink to a sum of ``most``."""
+    """Set the dropped targets to 0. Shrink the longs if the sum would then exceed ``most``."""
     kept = np.where(dropped, 0.0, targets)
     excess, long = kept.sum() - most, kept > 0
     if excess > 0 and long.any():
         kept[long] *= max(1 - excess / kept[long].sum(), 0.0)
     return kept
+
+
+def with_warning(allocation: Allocation, warning: str) -> Allocation:
+    """The allocation with one more warning, unless it has that one already."""
+    earlier = allocation.warning or ""
+    if warning in earlier:
+        return allocation
+    return replace(allocation, warning=f"{earlier} {warning}".strip())
+
+
+def warn_of_few_rows(allocation: Allocation, rows_needed: int, window: Window) -> Allocation:
+    """Warn if a strategy has estimated risk from a handful of returns.
+
+    Such a strategy needs 2 rows, the fewest that have a variance, and leaves the real number to the
+    ``window`` setting. One that states another number knows how many it wants.
+    """
+    rows = len(window.values)
+    if rows_needed != 2 or rows >= FEW_ROWS or allocation.status == "held":
+        return allocation
+    return with_warning(
+        allocation, f"Risk is estimated from only {rows} returns. Set a longer window."
+    )
 
 
 def _checked(allocation: Allocation) -> Allocation:
@@ -121,9 +146,10 @@ def _checked(allocation: Allocation) -> Allocation:
 
 
 def _make_tradable(answer: Answer, window: Window, eligible: np.ndarray) -> None:
+    """Remove rounding errors and ineligible assets, and refuse targets that break a limit."""
     targets, net = answer.targets, answer.net
     limits, (rows, count) = window.limits, window.values.shape
-    least = targets[targets.argmin()]  # A third of the time of ``min``.
+    least = targets[targets.argmin()]  # This takes a third of the time of ``targets.min()``.
     if least < DUST:
         targets[np.abs(targets) < DUST] = 0
         net = float(np.add.reduce(targets))
@@ -135,12 +161,14 @@ def _make_tradable(answer: Answer, window: Window, eligible: np.ndarray) -> None
     if not (least > -DUST and limits.plain and net >= limits.net[0] - SLACK):
         net = _check_limits(targets, eligible, limits)
     if rows >= FROZEN_ROWS and np.count_nonzero(window.values[-1]) < count:
-        answer.allocation = _minding_frozen(answer.allocation, targets[eligible], window)
+        answer.allocation = _warn_of_frozen_prices(answer.allocation, targets[eligible], window)
     answer.targets, answer.net = targets, net
 
 
-def _spread(weights: object, universe: Universe, picked: np.ndarray, count: int) -> np.ndarray:
-    """A copy of the weights over all assets, from labels or from the window's order."""
+def _over_all_assets(
+    weights: object, universe: Universe, picked: np.ndarray, count: int
+) -> np.ndarray:
+    """The weights as a new array over all assets. Without labels they are in the window's order."""
     columns = picked
     if isinstance(weights, pd.Series):
         columns, weights = _columns(weights.index.tolist(), universe), weights.to_numpy()
@@ -173,7 +201,7 @@ def _columns(names: Sequence[Hashable], universe: Universe) -> list[int]:
 
 
 def _scaled_back(targets: np.ndarray, net: float, allowed: tuple[float, float]) -> float:
-    """Mend a sum that only rounding made too large, and return the sum."""
+    """Scale the targets down in place if only rounding made them too large. Return their sum."""
     most = allowed[1]
     if most > 0 and net <= most * (1 + ROUNDING):
         if net > most * (1 + 1e-15):
@@ -192,13 +220,13 @@ def _check_limits(targets: np.ndarray, eligible: np.ndarray, limits: Limits) -> 
     x, most = targets[eligible], limits.net[1]
     if breach := limits.breach(x):
         raise BadAnswer(f"{breach}. Keep within window.limits, or change the mandate")
-    if x.min() < 0:  # Within the slack, but a short sale must never happen by rounding.
+    if x.min() < 0:  # The limits have a tolerance, but rounding must never cause a short sale.
         x[(x < 0) & (limits.lower >= 0)] = 0
         targets[eligible] = x = x * most / x.sum() if 0 < most < x.sum() else x
     return float(x.sum())
 
 
-def _minding_frozen(allocation: Allocation, x: np.ndarray, window: Window) -> Allocation:
+def _warn_of_frozen_prices(allocation: Allocation, x: np.ndarray, window: Window) -> Allocation:
     """A quote that never moves looks riskless. Warn if it gets more than an equal share."""
     suspects = np.flatnonzero((window.values[-1] == 0) & (np.abs(x) > 1 / len(x) + SLACK))
     frozen = suspects[~window.values[:, suspects].any(axis=0)]
@@ -208,4 +236,4 @@ def _minding_frozen(allocation: Allocation, x: np.ndarray, window: Window) -> Al
         f"{x[frozen].sum():.0%} goes to {some_of(window.assets[frozen])}, whose price never moves "
         "in the window and so looks free of risk. If the quote is stale, blank it."
     )
-    return replace(allocation, warning=f"{allocation.warning or ''} {warning}".strip())
+    return with_warning(allocation, warning)

@@ -1,4 +1,4 @@
-"""One strategy's decisions in order of date: what it is shown, and what it remembers."""
+"""One strategy's decisions in order of date: the window that it sees, and the state it keeps."""
 
 from functools import partial
 
@@ -8,8 +8,9 @@ from ..constraints.builder import LimitBuilder
 from ..costs.model import Tariff
 from ..settings import Settings
 from ..timeline.universe import Universe
-from .answers import Answer, ask
+from .answers import FEW_ROWS, Answer, ask, warn_of_few_rows
 from .feed import Feed
+from .needs import needs_of
 from .strategy import Strategy
 from .window import Window
 
@@ -18,14 +19,16 @@ class Decider:
     """Backtests and today's decision both go through this, so that they cannot differ.
 
     Args:
-        length: The returns in a window, and so the history that makes an asset eligible.
+        length: The number of returns in a window. An asset needs this much history to be eligible.
     """
 
     def __init__(
         self, universe: Universe, settings: Settings, strategy: Strategy, name: str, length: int
     ) -> None:
         self._universe, self._strategy, self.name, self._length = universe, strategy, name, length
-        self._feed = Feed(universe, length, settings)
+        needs = needs_of(strategy)
+        self._feed = Feed(universe, length, settings, needs)
+        self._rows_needed = needs.rows_needed(universe.market.periods_per_year)
         self._builder = LimitBuilder(settings.mandate, universe.market)
         self.tariff = Tariff(universe, settings)
         self._state: object = None
@@ -36,18 +39,20 @@ class Decider:
         return self._universe.eligible(row, self._feed.length(row))
 
     def passed_over(self, row: int, eligible: np.ndarray) -> np.ndarray:
-        """(n,) the assets that are old enough to be eligible, but lack too much of the window."""
+        """(n,) the assets that are old enough to be eligible, but miss too many prices."""
         return self._universe.seasoned(row, self._length) & ~eligible
 
     def window(
         self, row: int, eligible: np.ndarray, held: np.ndarray, value: float, last_net: float | None
     ) -> Window:
-        """What a portfolio of these weights and this value sees."""
+        """The window for a portfolio of these weights and this value."""
         limits = self._builder.limits(row, eligible, held, last_net)
         costs = partial(self.tariff.costs, row, value)
-        return self._feed.window(row, eligible, limits, self._state, costs)
+        return self._feed.window(row, eligible, limits, self._state, costs, (held, last_net))
 
     def answer(self, window: Window, eligible: np.ndarray) -> Answer:
         answer = ask(self._strategy, self.name, window, self._universe, eligible, self._running)
         self._state, self._running = answer.allocation.state, True
+        if self._length < FEW_ROWS:
+            answer.allocation = warn_of_few_rows(answer.allocation, self._rows_needed, window)
         return answer

@@ -20,7 +20,8 @@ from .window import Window, history_of
 
 # Estimators solve by interior point, which leaves weights of either sign near this size.
 DUST = 1e-6
-# Known by name, since cvxpy takes a second to import and the estimator may not use it.
+# The exceptions that mean a failed solve. They are matched by name, since cvxpy takes a second to
+# import and the estimator may not use it.
 FAILURES = ("SolverError", "OptimizationError", "NonPositiveVarianceError")
 FIRST_PURCHASE = "The first purchase is exempt from the estimator's max_turnover."
 
@@ -29,17 +30,17 @@ Estimator = Any  # Whatever has ``fit`` and then ``weights_``, or wraps somethin
 
 @dataclass(frozen=True, repr=False)
 class Estimated:
-    """A fresh copy is fitted on each window. It may be inside a Pipeline or a search.
+    """An estimator as a strategy. A fresh copy is fitted on each window.
 
-    It gets the holdings as ``previous_weights``, the benchmark's returns as ``y`` and the
-    indicators' returns as ``factors``, as far as it takes them.
+    It may be inside a Pipeline or a parameter search. If it accepts them, it gets the holdings as
+    ``previous_weights``, the benchmark's returns as ``y`` and the indicators' as ``factors``.
     """
 
     estimator: Estimator
 
     @property
     def tracks(self) -> bool:
-        """Whether it cannot do without a ``y``."""
+        """Whether it needs the benchmark's returns as ``y``."""
         last = _last_step(self.estimator)
         return _requires(last, "y") or getattr(last, "max_tracking_error", None) is not None
 
@@ -60,22 +61,22 @@ class Estimated:
             raise InputError(f"{name} needs factors. Pass their levels to Market as indicators.")
 
     def __call__(self, window: Window) -> Allocation:
-        model = self._primed(window)
+        model = self._copy_with_holdings(window)
         try:
             return self._fit(model, window)
         except SolverFailure:
             capped = getattr(_last_step(model), "max_turnover", None) is not None
             if window.limits.held.any() or not capped:
                 raise
-        model = self._primed(window)
+        model = self._copy_with_holdings(window)
         _last_step(model).max_turnover = None
         return self._fit(model, window, FIRST_PURCHASE)
 
     def __repr__(self) -> str:
         return repr(self.estimator)
 
-    def _primed(self, window: Window) -> Estimator:
-        """A copy that knows the holdings: by name, if a step before it may drop assets."""
+    def _copy_with_holdings(self, window: Window) -> Estimator:
+        """The holdings are given by name if an earlier step of a Pipeline may drop assets."""
         model, held = copy.deepcopy(self.estimator), window.limits.held.copy()
         if hasattr(last := _last_step(model), "previous_weights"):
             by_name = dict(zip(map(str, window.assets), held.tolist(), strict=True))
@@ -128,7 +129,10 @@ class Estimated:
 
 
 def _layers(estimator: Estimator) -> Iterator[Estimator]:
-    """From the outside in: a Pipeline's last step, and a search's estimator, the best if fitted."""
+    """The estimator and those that it wraps, from the outside in.
+
+    A Pipeline wraps its last step. A search wraps its estimator, or once fitted its best one.
+    """
     yield estimator
     if hasattr(estimator, "steps") and hasattr(estimator, "named_steps"):
         yield from _layers(estimator.steps[-1][1])
@@ -141,7 +145,7 @@ def _last_step(estimator: Estimator) -> Estimator:
 
 
 def _parts(estimator: Estimator) -> list[Estimator]:
-    """It and the estimators among its parameters, at any depth."""
+    """The estimator and those among its parameters, at any depth."""
     inner = estimator.get_params().values() if hasattr(estimator, "get_params") else ()
     return [estimator, *(part for part in inner if hasattr(part, "fit"))]
 
@@ -156,7 +160,7 @@ def _requires(estimator: Estimator, name: str) -> bool:
 
 
 def _scikit_learn(names: bool, routing: bool) -> AbstractContextManager[object]:
-    """Have steps pass on their columns' names, and ``factors`` reach whichever part asks."""
+    """Configure scikit-learn to keep column names between steps, and to route ``factors``."""
     library = sys.modules.get("sklearn")
     if library is None:
         return nullcontext()

@@ -11,33 +11,32 @@ from ..constraints.limits import Limits
 from ..costs.convex import Costs
 from ..settings import Settings
 from ..timeline.universe import Universe
-from .history import History
+from .history import History, Portfolio
+from .needs import Needs
 from .window import Window
 
 
 class Feed:
     """Makes a run's windows, in order of date.
 
-    Returns are written into a buffer only as the clock reaches them. So a window is a view that
-    costs no copy, and yet not even the array beneath it holds a later row. All else is copied
-    out of the market when a strategy asks for it.
+    A window's returns are a view of the universe's ``ReturnBuffer``. Everything else is copied out
+    of the market when the strategy asks for it.
+
+    Args:
+        length: The number of returns in a window. An expanding window starts at this length.
     """
 
-    def __init__(self, universe: Universe, length: int, settings: Settings) -> None:
+    def __init__(self, universe: Universe, length: int, settings: Settings, needs: Needs) -> None:
         market = universe.market
-        self._universe, self._length = universe, length
+        self._returns, self._length = universe.returns, length
         self._expanding = settings.window == "expanding" and length > 0
-        self._source = universe, settings, {}
-        self._returns = np.zeros(universe.prices.shape)
-        self._shown = self._returns.view()
-        self._shown.flags.writeable = False
-        self._revealed = 0
+        self._source = universe, settings, needs, {}
         self._dates = universe.dates.to_numpy()
         self._cash_rate = market.cash_rate.tolist()
         self._periods = _periods(market, length)
 
     def length(self, row: int) -> int:
-        """The returns in the window that ends on ``row``."""
+        """The number of returns in the window that ends on ``row``."""
         return row if self._expanding else self._length
 
     def window(
@@ -46,10 +45,11 @@ class Feed:
         eligible: np.ndarray,
         limits: Limits,
         state: object,
-        costs: Costs | Callable[[], Costs] | None = None,
+        costs: Costs | Callable[[], Costs] | None,
+        portfolio: Portfolio,
     ) -> Window:
-        """The window that ends on ``row``. The flags and the costs are over all assets."""
-        values, columns = self._reveal(row + 1 - self.length(row), row + 1), None
+        """The window that ends on ``row``. ``eligible`` and ``costs`` cover all assets."""
+        values, columns = self._returns.rows(row + 1 - self.length(row), row + 1), None
         if len(limits.held) < len(eligible):
             columns = np.flatnonzero(eligible)
             values = values.take(columns, axis=1)
@@ -63,27 +63,13 @@ class Feed:
             periods_per_year=self._periods[row],
             cash_rate=self._cash_rate[row],
             state=state,
-            _past=lambda: History(*source, row, costs),
+            _past=lambda: History(*source, row, costs, portfolio),
             _columns=columns,
         )
 
-    def _reveal(self, start: int, stop: int) -> np.ndarray:
-        """The returns of these rows. Those that no window has had yet are worked out."""
-        first, prices = max(start, self._revealed), self._universe.prices
-        if first < stop:
-            fresh = self._returns[first:stop]
-            before = prices[first - 1 : stop - 1]
-            # Nothing is eligible while its window holds a price of 0.
-            np.divide(
-                prices[first:stop], before, out=fresh, where=self._universe.whole or before > 0
-            )
-            fresh -= 1
-            self._revealed = stop
-        return self._shown[start:stop]
-
 
 def _periods(market: Market, length: int) -> list[float]:
-    """By row, the rows in a year that a decision goes by."""
+    """For each date, the number of periods in a year that a decision annualises with."""
     nominal = market.periods_per_year
     if market.periods_given:
         return [nominal] * len(market.dates)

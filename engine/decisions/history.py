@@ -1,4 +1,4 @@
-"""The market as it was known on one row."""
+"""The market as it was known on one date."""
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -12,28 +12,37 @@ from ...data.calendar import days_between, longest_gap
 from ..costs.convex import Costs
 from ..settings import Settings
 from ..timeline.universe import Universe
+from .needs import Needs
 
 Made = TypeVar("Made")
-Columns = np.ndarray | None  # Places among the market's assets, or None for all of them.
+Columns = np.ndarray | None  # Positions among the market's assets, or None for all of them.
+# The weights held in all of the market's assets, and the sum of the last targets. That sum is None
+# before the first purchase.
+Portfolio = tuple[np.ndarray, float | None]
 
 
 @dataclass(frozen=True, slots=True)
 class History:
-    """Reads for a window. Each method returns a copy of the last ``count`` rows up to ``row``.
+    """The data behind a window. A method that takes ``count`` copies so many rows up to ``row``.
 
     Attributes:
-        memory: What ``once`` has made, shared by all the rows of a run.
-        model: The run's costs on this row, or a function that gives them.
+        needs: Those of the run's whole strategy, whichever part of it is reading.
+        memory: What ``once`` has made. All the decisions of a run share it.
+        row: The position of the decision's date among the market's dates.
+        model: The run's costs on this date, or a function that gives them.
+        portfolio: The run's holdings, from which its limits were built.
     """
 
     universe: Universe
     settings: Settings
+    needs: Needs
     memory: dict[Hashable, Any]
     row: int
     model: Costs | Callable[[], Costs] | None
+    portfolio: Portfolio
 
     def once(self, key: Hashable, make: Callable[[], Made]) -> Made:
-        """What ``make`` gives, worked out at most once in a run."""
+        """The result of ``make``, which is called at most once in a run for each key."""
         if key not in self.memory:
             self.memory[key] = make()
         return self.memory[key]

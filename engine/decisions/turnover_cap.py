@@ -1,4 +1,4 @@
-"""How ``max_turnover`` gives way to a limit that only the strategy knows, such as ``max_names``."""
+"""Relaxing the turnover cap for a limit that only the strategy knows, such as ``max_names``."""
 
 from dataclasses import replace
 
@@ -16,11 +16,15 @@ class NeedsTurnover(Infeasible):
 
 
 def with_remedy(error: Infeasible, extra: float) -> Infeasible:
+    """The error as a NeedsTurnover, if ``extra`` trading above 0 would solve it."""
     return NeedsTurnover(str(error), extra) if extra else error
 
 
 def with_enough_turnover(strategy: Strategy, window: Window) -> tuple[object, Window]:
-    """What the strategy says, and the window that it says it in: with more budget, if need be."""
+    """Call the strategy, and again with a relaxed turnover cap if it raises NeedsTurnover.
+
+    Returns its answer, and the window whose limits that answer was made under.
+    """
     try:
         return strategy(window), window
     except NeedsTurnover as need:

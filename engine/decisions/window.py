@@ -1,4 +1,4 @@
-"""What a strategy sees: the past, and nothing that leads to the future."""
+"""What a strategy sees: the data up to the decision, and no way to reach later data."""
 
 from __future__ import annotations
 
@@ -43,7 +43,7 @@ class Window:
     cash_rate: float
     state: Any
     _past: Callable[[], History]
-    _columns: np.ndarray | None  # Among the market's; None for all.
+    _columns: np.ndarray | None  # The positions of ``assets`` in the market, or None for all.
 
     def __init__(
         self,
@@ -57,7 +57,7 @@ class Window:
         _past: Callable[[], History],
         _columns: np.ndarray | None = None,
     ) -> None:
-        # One update takes a fraction of the time of a frozen class's nine assignments.
+        # One update is several times faster than the nine assignments of a frozen dataclass.
         vars(self).update(
             date=date,
             assets=assets,
@@ -186,16 +186,16 @@ class Window:
         return self if keep == length else replace(self, values=self.values[length - keep :])
 
     def under(self, settings: Settings) -> Window:
-        """The same window in a run on other terms, which ``for_needs`` then goes by."""
-        past = replace(self._past(), settings=settings)
-        return replace(self, _past=lambda: past)
+        """The same window under other settings. ``for_needs`` then uses their ``window``."""
+        history = replace(self._past(), settings=settings)
+        return replace(self, _past=lambda: history)
 
     def __repr__(self) -> str:
         return f"<Window of {len(self.values)} rows × {len(self.assets)} to {self.date:%Y-%m-%d}>"
 
     @property
     def _rows(self) -> int:
-        """Levels, unlike returns, are known on the day even with ``window=0``."""
+        """The rows in a table of levels. Even with ``window=0`` it has the decision's own."""
         return max(len(self.values), 1)
 
     def _by_asset(self, values: np.ndarray) -> pd.DataFrame:
@@ -203,5 +203,5 @@ class Window:
 
 
 def history_of(window: Window) -> History:
-    """What the window was read from, for the strategies that work with the engine itself."""
+    """The data behind a window, for the built-in strategies that need more than it shows."""
     return window._past()

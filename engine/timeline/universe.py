@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...data.calendar import is_weekday
 from ...data.market import Market
+from .returns import ReturnBuffer
 
 # The longest that an exchange shuts for a holiday, in weekdays: China's New Year takes seven.
 CLOSURE = 10
@@ -54,6 +55,11 @@ class Universe:
     def marks(self) -> np.ndarray:
         """(T, n) ``prices`` to value shares with. Nobody holds an asset before it has one."""
         return self.prices if self.whole else np.nan_to_num(self.prices)
+
+    @cached_property
+    def returns(self) -> ReturnBuffer:
+        """The returns that windows show. Runs that share a universe share them too."""
+        return ReturnBuffer(self.prices, self.whole)
 
     @cached_property
     def places(self) -> dict[Hashable, int]:

@@ -21,13 +21,16 @@ from ...engine.decisions.strategy import Strategy, as_strategy, short_name
 from ...engine.decisions.window import Window, history_of
 from ...engine.errors import Infeasible, SolverFailure
 from ..baselines.targets import greatest_net
-from .parts import Composition, consult, for_part, obeying, reweighted, sentences, unlevered
+from .parts import Composition, PartAnswer, consult, obeying, sentences, unlevered, without_claims
 
 
 class Sleeves(NamedTuple):
-    """The parts' last answers: (parts, n) weights in these assets, and a state each.
+    """A blend's state: what its parts last answered.
 
-    ``hedged`` parts meet the net only together, as a long and a short sleeve do.
+    Attributes:
+        weights: (parts, n) each part's weights in ``assets``.
+        states: Each part's own state.
+        hedged: Whether the parts meet the mandate's net only together, as a long and a short do.
     """
 
     assets: pd.Index
@@ -79,6 +82,8 @@ class Blend(Composition):
 
     def __call__(self, window: Window) -> Allocation:
         limits, last, (least, most) = window.limits, window.state, window.limits.net
+        if self._shares().tolist() == [1]:
+            return obeying(self._sole_part(window), window)
         if isinstance(last, Sleeves) and last.weights.any():
             return obeying(self._blended(window, last.hedged), window)
         if limits.lower.min() < 0 and not least <= self._shares().sum() <= most:
@@ -88,7 +93,13 @@ class Blend(Composition):
                     return obeying(answer, window)
         return obeying(self._blended(window, hedged=False), window)
 
-    def _blended(self, window: Window, hedged: bool) -> Allocation:
+    def _sole_part(self, window: Window) -> PartAnswer:
+        """A part that has all of the money decides as it would alone, and keeps its claims."""
+        (part,) = self.members()
+        answer = consult(part, window)
+        return _signed(answer, short_name(part))
+
+    def _blended(self, window: Window, hedged: bool) -> PartAnswer:
         members, shares, last = self.members(), self._shares(), window.state
         if isinstance(last, Sleeves) and len(last.states) == len(members):
             holdings, states = _own_holdings(last, shares, window), last.states
@@ -100,9 +111,9 @@ class Blend(Composition):
         answers, failures = [], []
         for part, share, held, state in zip(members, shares, holdings, states, strict=True):
             own = _own_limits(window.limits, held, share, shares.sum())
-            limits = for_part(_as_sleeve(own, window.limits, share) if hedged else own)
+            limits = _as_sleeve(own, window.limits, share) if hedged else own
             try:
-                answers.append(consult(part, replace(window, limits=limits, state=state)))
+                answers.append(consult(part, window.with_state(state), limits))
             except (Infeasible, SolverFailure) as failure:
                 failures.append(failure)
                 if (
@@ -111,7 +122,8 @@ class Blend(Composition):
                 ):
                     raise
                 kept = f"It failed, and keeps what it holds. {failure}"
-                answers.append(Allocation(held, "held", state=state, warning=kept))
+                none = np.zeros(len(history_of(window).universe.assets))
+                answers.append(PartAnswer(held, "held", state=state, warning=kept, outside=none))
         return _sum(answers, _names(members), shares, window, hedged)
 
     def _shares(self) -> np.ndarray:
@@ -121,8 +133,8 @@ class Blend(Composition):
 def _own_holdings(last: Sleeves, shares: np.ndarray, window: Window) -> np.ndarray:
     """(parts, n) each part's weights now, as fractions of its own value.
 
-    What each holding has gained or lost since, cash included, falls to the parts in proportion to
-    what they asked for.
+    Each holding, cash included, has drifted from its target since the last decision. That drift is
+    shared among the parts in proportion to how much of the holding each one asked for.
     """
     places = last.assets.get_indexer(window.assets)
     asked = np.column_stack([last.weights[:, places] * (places >= 0), 1 - last.weights.sum(axis=1)])
@@ -139,9 +151,10 @@ def _own_holdings(last: Sleeves, shares: np.ndarray, window: Window) -> np.ndarr
 
 
 def _own_limits(limits: Limits, held: np.ndarray, share: float, total: float) -> Limits:
-    """What a part must meet for the whole to be able to, whatever long weights the rest hold.
+    """The limits that a part must meet for the blend to meet the mandate, as shares of the part.
 
-    Short sales, the net and the gross say what kind of book to build, so each part gets them whole.
+    They are as wide as any long weights of the other parts could allow. The limits on short sales,
+    net and gross exposure say what kind of portfolio to build, so each part gets them undivided.
     """
     rest, lever, (least, most) = total - share, max(total, 1.0), limits.net
     spread = 1.0 if limits.net == UNSTATED else total if least == most else lever
@@ -161,7 +174,7 @@ def _own_limits(limits: Limits, held: np.ndarray, share: float, total: float) ->
 
 
 def _as_sleeve(own: Limits, whole: Limits, share: float) -> Limits:
-    """Without the limits on sums, which another sleeve may offset."""
+    """A hedged part's limits. Those on sums of weights are dropped: another part may offset it."""
     return replace(
         own,
         lower=np.minimum(whole.lower, 0) / share,
@@ -174,23 +187,34 @@ def _as_sleeve(own: Limits, whole: Limits, share: float) -> Limits:
 
 
 def _names(members: list[Strategy]) -> list[str]:
-    """What the log calls the parts. Namesakes are numbered."""
+    """The parts' names in messages and details. Parts of the same name are numbered."""
     names = [short_name(part) for part in members]
     return [f"{name} {i}" if names.count(name) > 1 else name for i, name in enumerate(names, 1)]
 
 
+def _signed(answer: PartAnswer, name: str) -> PartAnswer:
+    """Put the part's name before its details, its message and its warning."""
+    return replace(
+        answer,
+        details={f"{name}: {key}": detail for key, detail in answer.details.items()},
+        message=f"{name}: {answer.message}" if answer.message else "",
+        warning=f"{name}: {answer.warning}" if answer.warning else "",
+    )
+
+
 def _sum(
-    answers: list[Allocation], names: list[str], shares: np.ndarray, window: Window, hedged: bool
-) -> Allocation:
-    """The blend claims no optimum, and passes on a part's lack of one."""
+    answers: list[PartAnswer], names: list[str], shares: np.ndarray, window: Window, hedged: bool
+) -> PartAnswer:
+    """The weighted sum. It is never "optimal", and is "unbounded" or "feasible" if any part is."""
     weights, statuses = np.array([it.weights for it in answers]), {it.status for it in answers}
     doubts: list[Status] = [doubt for doubt in ("unbounded", "feasible") if doubt in statuses]
-    named = [(name, reweighted(it, it.weights)) for name, it in zip(names, answers, strict=True)]
-    return Allocation(
+    signed = [_signed(without_claims(it), name) for name, it in zip(names, answers, strict=True)]
+    return PartAnswer(
         shares @ weights,
         "held" if statuses == {"held"} else doubts[0] if doubts else "ok",
-        details={f"{name}: {key}": it for name, said in named for key, it in said.details.items()},
+        details={key: detail for it in signed for key, detail in it.details.items()},
         state=Sleeves(window.assets, weights, tuple(it.state for it in answers), hedged),
-        message=sentences(*(f"{name}: {it.message}" for name, it in named if it.message)),
-        warning=sentences(*(f"{name}: {it.warning}" for name, it in named if it.warning)),
+        message=sentences(*(it.message for it in signed)),
+        warning=sentences(*(it.warning for it in signed)),
+        outside=shares @ np.array([it.outside for it in answers]),
     )

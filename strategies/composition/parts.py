@@ -1,16 +1,27 @@
-"""What compositions share: the needs of their parts, asking one, and the last step."""
+"""What all compositions share: merging needs, asking a part, and keeping within the mandate."""
 
 import math
 from abc import abstractmethod
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, fields, replace
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ...data.errors import some_of
+from ...data.errors import InputError, some_of
 from ...engine.constraints.limits import INVESTED, Limits
 from ...engine.constraints.polytope import UNSTATED
 from ...engine.decisions.allocation import Allocation
-from ...engine.decisions.answers import DUST, ROUNDING, BadAnswer, read_answer
+from ...engine.decisions.answers import (
+    DUST,
+    ROUNDING,
+    BadAnswer,
+    read_answer,
+    warn_of_few_rows,
+    with_warning,
+    without,
+)
 from ...engine.decisions.needs import NO_NEEDS, Needs, Wrapper, merged, needs_of
 from ...engine.decisions.strategy import Strategy, as_strategy, short_name
 from ...engine.decisions.turnover_cap import with_enough_turnover
@@ -20,7 +31,7 @@ from ..projection import within_mandate
 
 
 class Composition(Wrapper):
-    """A strategy that needs of the engine whatever its parts do."""
+    """A strategy made of others, which needs of a run whatever its parts do."""
 
     @abstractmethod
     def members(self) -> list[Strategy]:
@@ -34,33 +45,52 @@ class Composition(Wrapper):
         return merged(self._own_needs(), *map(needs_of, self.members()))
 
 
-def consult(part: object, window: Window) -> Allocation:
-    """A part's answer on the rows that it would see alone, as an array over the window's assets.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PartAnswer(Allocation):
+    """An answer inside a composition. Its weights are an array in the order of the window's assets.
 
-    It is not held to the limits, which bind the whole. Weights in other assets stay in cash.
+    Attributes:
+        outside: The weights wanted in assets that the window lacks, such as those not yet listed,
+            as an array over all of the market's assets.
     """
-    strategy, past = as_strategy(part), history_of(window)
-    rows = needs_of(strategy).rows_needed(past.universe.market.periods_per_year)
-    said, _ = with_enough_turnover(strategy, window.for_needs(rows))
-    most = max(window.limits.net[1], greatest_net(past.settings.mandate))
+
+    outside: np.ndarray
+
+
+def consult(part: object, window: Window, limits: Limits | None = None) -> PartAnswer:
+    """Ask a part, on the rows that it would see alone. Its answer is not checked against limits.
+
+    Args:
+        limits: The part's own limits, if they differ from the window's. The turnover cap in them is
+            relaxed as far as the part needs, and ``obeying`` applies it to the whole. Without them
+            the part is asked exactly as the engine would ask it.
+    """
+    strategy, history = as_strategy(part), history_of(window)
+    rows = needs_of(strategy).rows_needed(history.universe.market.periods_per_year)
+    window = window.for_needs(rows)
+    if limits is None:
+        said = strategy(window)
+    else:
+        window = replace(window, limits=_free_to_invest(limits))
+        said, _ = with_enough_turnover(strategy, window)
+    most = max(window.limits.net[1], greatest_net(history.settings.mandate))
     try:
-        read = read_answer(said, window, past.universe, window.positions)
+        read = read_answer(said, window, history.universe, window.positions)
         answer, weights, net = read.allocation, read.targets, read.net
         if net > most * (1 + ROUNDING) and answer.status != "held":
             raise BadAnswer(f"the weights add up to {net:.6g}. Scale them to at most {most:g}")
     except BadAnswer as error:
         raise BadAnswer(f"in {short_name(strategy)}, {error}") from None
-    weights[np.abs(weights) < DUST] = 0
-    x, warning = weights[window.positions], answer.warning
-    if np.count_nonzero(x) < np.count_nonzero(weights):
-        outside = past.universe.assets[weights != 0].difference(window.assets, sort=False)
-        lost = f"The weight in {some_of(outside)} stays in cash, since it cannot be held here."
-        warning = sentences(warning, lost)
-    return replace(answer, weights=x, warning=warning)
+    if answer.status != "held":
+        weights[np.abs(weights) < DUST] = 0
+    inside = weights[window.positions]
+    weights[window.positions] = 0
+    answer = warn_of_few_rows(answer, rows, window)
+    return PartAnswer(**_fields(answer) | {"weights": inside}, outside=weights)
 
 
-def for_part(limits: Limits) -> Limits:
-    """Without the cap on turnover, if that would keep a part from being invested at all.
+def _free_to_invest(limits: Limits) -> Limits:
+    """Remove the turnover cap if it would keep a part from being fully invested.
 
     The part then says where it wants to be, and the whole goes as far as the cap allows.
     """
@@ -71,28 +101,79 @@ def for_part(limits: Limits) -> Limits:
 
 
 def unlevered(net: tuple[float, float]) -> tuple[float, float]:
-    """The net for a part when the whole sets the leverage: a range is for the whole to use."""
+    """The range of net exposure for a part whose wrapper sets the leverage.
+
+    If the range includes 1, the part invests as usual and the wrapper uses the rest of the range.
+    """
     least, most = net
     return UNSTATED if least < most and least <= 1 <= most else net
 
 
-def reweighted(answer: Allocation, x: np.ndarray) -> Allocation:
-    """The answer with other weights, and without the claims that were about its own."""
+def without_claims(answer: PartAnswer) -> PartAnswer:
+    """Drop the optimality, objective and predictions: they hold only for unchanged weights."""
     details = {name: it for name, it in answer.details.items() if "predicted" not in str(name)}
     status = "ok" if answer.status == "optimal" else answer.status
-    return replace(answer, weights=x, status=status, objective=None, bound=None, details=details)
+    return replace(answer, status=status, objective=None, bound=None, details=details)
 
 
-def obeying(answer: Allocation, window: Window) -> Allocation:
-    """The answer itself, or the nearest weights to it that the mandate allows."""
+def obeying(answer: PartAnswer, window: Window) -> Allocation:
+    """A composition's final answer: these weights, or the nearest that the mandate allows."""
+    if answer.outside.any():
+        if _fits_with_outside(answer, window.limits):
+            return _by_name(answer, window)
+        answer = leaving_in_cash(answer, answer.outside != 0, window)
     x, most = answer.weights, window.limits.net[1]
-    if 0 < most < x.sum() <= most * (1 + ROUNDING):
-        x = x * most / x.sum()
+    if 0 < most * (1 + 1e-15) < x.sum() <= most * (1 + ROUNDING):
+        x = x / (x.sum() / most)
     if answer.status == "held" or window.limits.breach(x) is None:
-        return replace(answer, weights=x)
+        return Allocation(**_fields(answer) | {"weights": x})
     moved = within_mandate(x, window, answer.message)
-    warning = sentences(answer.warning, moved.warning)
-    return replace(reweighted(answer, moved.weights), message=moved.message, warning=warning)
+    changes = {"weights": moved.weights, "message": moved.message}
+    return with_warning(Allocation(**_fields(without_claims(answer)) | changes), moved.warning)
+
+
+def leaving_in_cash(answer: PartAnswer, dropped: np.ndarray, window: Window) -> PartAnswer:
+    """Drop some of the ``outside`` weights, given by flags over the market's assets, and warn."""
+    if not dropped.any():
+        return answer
+    names = some_of(history_of(window).universe.assets[dropped])
+    warning = f"The weight in {names} stays in cash, since it cannot be held here."
+    outside = np.where(dropped, 0.0, answer.outside)
+    return replace(answer, outside=outside, warning=sentences(answer.warning, warning))
+
+
+def _fits_with_outside(answer: PartAnswer, limits: Limits) -> bool:
+    """Whether the engine will accept the answer, once it has left the outside weights in cash."""
+    x, most = answer.weights, limits.net[1]
+    if x.sum() + answer.outside.sum() > most + ROUNDING * abs(most):
+        return False
+    kept = without(x, np.zeros(len(x), bool), most)
+    return replace(limits, net=(-math.inf, most)).breach(kept) is None
+
+
+def _by_name(answer: PartAnswer, window: Window) -> Allocation:
+    """Pass the outside weights on, so that the engine treats them as it would the part's own."""
+    weights, named = answer.outside.copy(), answer.outside != 0
+    weights[window.positions], named[window.positions] = answer.weights, True
+    by_name = pd.Series(weights[named], history_of(window).universe.assets[named])
+    return Allocation(**_fields(answer) | {"weights": by_name})
+
+
+def _fields(answer: Allocation) -> dict[str, Any]:
+    return {field.name: getattr(answer, field.name) for field in fields(Allocation)}
+
+
+def as_scores(scores: object, shape: tuple[int, ...], wanted: str) -> np.ndarray:
+    """What a user's ``by`` function gave, as floats. Text is refused even if it spells a number."""
+    text = None
+    with suppress(TypeError, ValueError):
+        if np.asarray(scores).dtype.kind not in "biuf":
+            cells = np.asarray(scores, dtype=object).flat
+            text = next((cell for cell in cells if isinstance(cell, str | bytes)), None)
+        if text is None and (numbers := np.asarray(scores, dtype=float)).shape == shape:
+            return numbers
+    found = "" if text is None else f", but it gave the text {text!r}"
+    raise InputError(f"by must give {wanted}{found}.")
 
 
 def sentences(*remarks: str | None) -> str:

@@ -1,61 +1,64 @@
-"""Judging a variant's record, by the summary's measures. A higher score is better."""
+"""Ranking the variants of ``Tuned`` by their track records, with the report's own measures."""
 
-from collections.abc import Callable
+import math
 from typing import NamedTuple
 
 import numpy as np
 
+from ...engine.results import measures
+
+# The measures to rank by: +1 where higher is better, and −1 where lower is.
+SIGNS = {
+    "sharpe": 1,
+    "sortino": 1,
+    "cagr": 1,
+    "volatility": -1,
+    "downside_deviation": -1,
+    "cvar": -1,
+    "max_drawdown": -1,
+    "tracking_error": -1,
+    "information_ratio": 1,
+}
+RELATIVE = ("tracking_error", "information_ratio")
+# Solvers' tolerances and rounding can make equal returns, or equal scores, differ by this much.
+TIE = 1e-7
+
 
 class Record(NamedTuple):
-    """Returns on the same rows: the variant's after costs, cash's and the benchmark's."""
+    """The returns of a variant after costs, of cash and of the benchmark, on the same dates."""
 
     returns: np.ndarray
     cash: np.ndarray
     benchmark: np.ndarray | None
 
-    @property
-    def excess(self) -> np.ndarray:
-        return self.returns - self.cash
 
-    @property
-    def active(self) -> np.ndarray:
-        """Over the rows that the benchmark covers."""
-        active = self.returns - (np.nan if self.benchmark is None else self.benchmark)
-        return active[~np.isnan(active)]
-
-
-def _spread(returns: np.ndarray) -> float:
-    return float(returns.std()) if len(returns) > 1 else np.nan
-
-
-def _ratio(gains: np.ndarray, risk: float) -> float:
-    """A variant that sat in cash scores 0, and so beats one that lost."""
-    return np.nan if np.isnan(risk) else float(gains.mean()) / max(risk, 1e-9)
-
-
-def _downside(returns: np.ndarray) -> float:
-    return float(np.sqrt(np.mean(np.minimum(returns, 0) ** 2)))
+def score(record: Record, measure: str, periods_per_year: float) -> float:
+    """The measure, signed so that higher is better. NaN if the record is too short for it."""
+    returns, cash, benchmark = record
+    if benchmark is None or measure not in RELATIVE:
+        value, gains = measures.of_returns(returns, cash, periods_per_year)[measure], returns - cash
+    else:
+        returns, cash, benchmark = (
+            each[~np.isnan(benchmark)] for each in (returns, cash, benchmark)
+        )
+        if len(returns) < 2:
+            return math.nan
+        value = measures.against(returns, benchmark, cash, periods_per_year)[measure]
+        gains = returns - benchmark
+    if math.isnan(value):
+        # A ratio has no value without risk. A variant that stayed in cash scores 0, and so beats
+        # one that lost. A gain without risk beats any other.
+        gain = float(gains.mean())
+        return math.copysign(math.inf, gain) if abs(gain) > measures.FLAT else 0.0
+    return SIGNS[measure] * value
 
 
-def _worst(returns: np.ndarray) -> float:
-    """The mean of the worst twentieth of the rows."""
-    return float(np.sort(returns)[: (len(returns) - 1) // 20 + 1].mean())
-
-
-def _drawdown(returns: np.ndarray) -> float:
-    growth = np.cumprod(np.r_[1.0, 1 + returns])
-    return float((growth / np.maximum.accumulate(growth)).min() - 1)
-
-
-SCORES: dict[str, Callable[[Record], float]] = {
-    "sharpe": lambda record: _ratio(record.excess, _spread(record.excess)),
-    "sortino": lambda record: _ratio(record.excess, _downside(record.excess)),
-    "cagr": lambda record: float(np.prod(1 + record.returns)),
-    "volatility": lambda record: -_spread(record.returns),
-    "downside_deviation": lambda record: -_downside(record.excess),
-    "cvar": lambda record: _worst(record.returns),
-    "max_drawdown": lambda record: _drawdown(record.returns),
-    "tracking_error": lambda record: -_spread(record.active),
-    "information_ratio": lambda record: _ratio(record.active, _spread(record.active)),
-}
-RELATIVE = ("tracking_error", "information_ratio")
+def best_of(scores: dict[int, float], returns: dict[int, np.ndarray]) -> int:
+    """The variant with the highest score, or the first of those that tie with it."""
+    best = max(scores, key=lambda variant: scores[variant])
+    return min(
+        variant
+        for variant in scores
+        if math.isclose(scores[variant], scores[best], rel_tol=TIE)
+        or np.abs(returns[variant] - returns[best]).max() <= TIE
+    )

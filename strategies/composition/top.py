@@ -16,10 +16,11 @@ from ...engine.constraints.mandate import Mandate
 from ...engine.decisions.allocation import Allocation
 from ...engine.decisions.needs import NO_NEEDS, Needs, needs_of
 from ...engine.decisions.strategy import Strategy, as_strategy
+from ...engine.decisions.turnover_cap import NeedsTurnover
 from ...engine.decisions.window import Window, history_of
 from ...engine.errors import Infeasible
 from ..baselines.rules import EqualWeight
-from .parts import Composition, consult, for_part, obeying, sentences
+from .parts import Composition, PartAnswer, as_scores, consult, leaving_in_cash, obeying, sentences
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,9 @@ class Top(Composition):
 
     Attributes:
         n: How many to keep.
-        by: The scores: a feature's name, or a function of the window that gives one an asset.
-            An asset with no score is left out, and a tie goes to the name that sorts first.
+        by: The scores: a feature's name, or a function of the window that gives one for each
+            asset. An asset with no score is left out. A tie goes to the name that sorts first, and
+            a large one warns.
         then: The strategy that weighs them.
     """
 
@@ -56,43 +58,65 @@ class Top(Composition):
         return replace(needs_of(self.by), only_assets=(), decision_dates=None, aim="")
 
     def __call__(self, window: Window) -> Allocation:
-        best = self._best(window)
-        narrow = window.take(best)
+        best, tie = self._best(window)
         try:
-            answer = consult(self.then, replace(narrow, limits=for_part(narrow.limits)))
+            if len(best) == len(window.assets):
+                answer = consult(self.then, window)
+            else:
+                answer = self._among(best, window)
+        except NeedsTurnover:
+            raise  # The engine relaxes the turnover cap, and asks again.
         except Infeasible as failure:
             raise Infeasible(f"Among the {len(best)} that score highest: {failure}") from failure
-        x = np.zeros(len(window.assets))
-        x[best] = answer.weights
-        few = f"Only {len(best)} assets have a score." if len(best) < self.n else ""
-        return obeying(replace(answer, weights=x, message=sentences(few, answer.message)), window)
+        short_of_scores = len(best) < min(self.n, len(window.assets))
+        few = f"Only {len(best)} assets have a score." if short_of_scores else ""
+        message, warning = sentences(few, answer.message), sentences(tie, answer.warning)
+        return obeying(replace(answer, message=message, warning=warning), window)
 
-    def _best(self, window: Window) -> np.ndarray:
-        """Their positions, in the window's order. An asset that the mandate bars takes no place."""
+    def _among(self, best: np.ndarray, window: Window) -> PartAnswer:
+        """The answer of ``then`` on the assets at these positions, spread over the window."""
+        narrow = window.take(best)
+        answer = consult(self.then, narrow, narrow.limits)
+        weights, not_chosen = np.zeros(len(window.assets)), np.zeros(len(answer.outside), bool)
+        weights[best] = answer.weights
+        not_chosen[window.positions] = answer.outside[window.positions] != 0
+        return leaving_in_cash(replace(answer, weights=weights), not_chosen, window)
+
+    def _best(self, window: Window) -> tuple[np.ndarray, str]:
+        """The positions of the best assets in the window, and a warning if a large tie was cut."""
         scores, limits = self._scores(window), window.limits
-        ranked = np.flatnonzero(~np.isnan(scores) & ((limits.upper > 0) | (limits.lower < 0)))
+        scored = ~np.isnan(scores)
+        # An asset that the mandate bans must not take the place of another.
+        ranked = np.flatnonzero(scored & ((limits.upper > 0) | (limits.lower < 0)))
         if not len(ranked):
             raise Infeasible("No eligible asset has a score yet. Extend the scores or start later.")
+        if len(scores) <= self.n:
+            return np.flatnonzero(scored), ""
         if len(ranked) <= self.n:
-            return ranked
-        least = np.partition(scores[ranked], -self.n)[-self.n]
-        clear, tied = ranked[scores[ranked] > least], ranked[scores[ranked] == least]
-        tied = sorted(tied, key=lambda place: str(window.assets[place]))
-        return np.sort(np.r_[clear, tied[: self.n - len(clear)]])
+            return ranked, ""
+        cut = np.partition(scores[ranked], -self.n)[-self.n]
+        above, tied = ranked[scores[ranked] > cut], ranked[scores[ranked] == cut]
+        tied = sorted(tied, key=lambda position: str(window.assets[position]))
+        places, warning = self.n - len(above), ""
+        if len(tied) > places and len(tied) >= max(3, self.n / 5):
+            warning = (
+                f"{len(tied)} assets tie at a score of {cut:g} for {places} of the top {self.n} "
+                "places, so their names decide. Use a score that tells them apart."
+            )
+        return np.sort(np.r_[above, tied[:places]]), warning
 
     def _scores(self, window: Window) -> np.ndarray:
         if isinstance(self.by, str):
             return window.latest(self.by)
         rows = needs_of(self.by).rows_needed(history_of(window).universe.market.periods_per_year)
-        scores = self.by(window.for_needs(rows).with_state(None))
-        try:
-            if isinstance(scores, Mapping | pd.Series):
-                scores = pd.Series(scores).reindex(window.assets)
-            if (numbers := np.asarray(scores, dtype=float)).shape == window.assets.shape:
-                return numbers
-        except (TypeError, ValueError):
-            pass
-        raise InputError(f"by must give one number for each of the {len(window.assets)} assets.")
+        scores, count = self.by(window.for_needs(rows).with_state(None)), len(window.assets)
+        if isinstance(scores, Mapping | pd.Series):
+            by_asset = pd.Series(scores)
+            if by_asset.index.has_duplicates:
+                twice = by_asset.index[by_asset.index.duplicated()][0]
+                raise InputError(f"by gave {twice} more than one score. Give each asset one.")
+            scores = by_asset.reindex(window.assets)
+        return as_scores(scores, (count,), f"one number for each of the {count} assets")
 
 
 def _require_feature(name: str, market: Market, mandate: Mandate) -> None:

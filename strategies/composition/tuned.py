@@ -12,11 +12,9 @@ from ...data.calendar import DAYS_A_YEAR
 from ...data.errors import InputError
 from ...data.market import Market
 from ...data.parameters import check_choice, check_count, check_number
-from ...engine import simulation
 from ...engine.constraints.builder import LimitBuilder
 from ...engine.constraints.limits import Limits
 from ...engine.constraints.mandate import Mandate
-from ...engine.constraints.polytope import UNSTATED
 from ...engine.decisions.allocation import Allocation, Chart, Detail
 from ...engine.decisions.history import History
 from ...engine.decisions.needs import NO_NEEDS, Needs, merged, needs_of
@@ -26,34 +24,19 @@ from ...engine.settings import Settings
 from ...engine.studies import grid as grids
 from ...engine.studies.grid import Grid
 from ..requirements import require_benchmark
-from .parts import Composition, consult, for_part, obeying, sentences
-from .records import RELATIVE, SCORES, Record
+from .paper import PaperRun, paper_settings
+from .parts import Composition, PartAnswer, as_scores, consult, obeying, sentences
+from .records import RELATIVE, SIGNS, Record, best_of, score
 
 AIMS = ("volatility", "downside_deviation", "cvar", *RELATIVE)
 
 
 class Variant(NamedTuple):
-    """One point of the grid. ``terms`` are its window and limits, where the grid varies them."""
+    """One point of the grid. ``terms`` has its window and its limits, if the grid varies those."""
 
     name: str
     strategy: Strategy
     terms: dict[str, Any]
-
-
-@dataclass(frozen=True, repr=False)
-class OnPaper(Composition):
-    """A variant as it would be followed: moved within the mandate, if it breaks it."""
-
-    strategy: Strategy
-
-    def members(self) -> list[Strategy]:
-        return [self.strategy]
-
-    def __call__(self, window: Window) -> Allocation:
-        return obeying(consult(self.strategy, window), window)
-
-    def __repr__(self) -> str:
-        return "a variant on paper"
 
 
 class Followed(NamedTuple):
@@ -67,8 +50,8 @@ class Followed(NamedTuple):
 class Tuned(Composition):
     """Follows the variant of a grid whose own record, after costs, was best in the last years.
 
-    Each variant runs once on paper, on the run's terms, and never ahead of the decision. The
-    choice is recorded in the details, as ``chosen``.
+    Each variant runs as a paper portfolio with the run's settings, never ahead of the decision.
+    The choice is recorded in the details, as ``chosen``. A tie goes to the first variant.
 
     Attributes:
         grid: A ``Grid`` over a strategy's parameters, the window or limits of the mandate.
@@ -85,7 +68,7 @@ class Tuned(Composition):
         if not isinstance(self.grid, Grid):
             raise InputError("Give Tuned a Grid, such as Grid(Markowitz(), window=[126, 252]).")
         if not callable(self.by):
-            check_choice("by", self.by, SCORES)
+            check_choice("by", self.by, SIGNS)
         check_number("years", self.years, above=0, at_most=200)
         self.members()
 
@@ -132,84 +115,96 @@ class Tuned(Composition):
             needs_of(variant.strategy).check(market, own)
 
     def __call__(self, window: Window) -> Allocation:
-        past = history_of(window)
-        on_paper = past.once((Tuned, id(self)), partial(self._start, window))
-        records = [run.returns_to(past.row) for run in on_paper]
-        scores = self._scores(records, past)
-        variant = self._variants[int(np.nan_to_num(scores, nan=-np.inf).argmax())]
-        last = window.state
+        history = history_of(window)
+        runs = history.once((Tuned, id(self)), partial(self._paper_runs, window))
+        records = [None if run is None else run.returns_to(history.row) for run in runs]
+        best = self._best(records, history)
+        variant, last = self._variants[best or 0], window.state
         state = last.state if isinstance(last, Followed) and last.name == variant.name else None
-        answer = consult(variant.strategy, _on_its_terms(variant, window).with_state(state))
+        answer = _consult_variant(variant, window.with_state(state))
         details: dict[str, Detail] = {**answer.details, "chosen": variant.name}
         unproven = "No variant has a record yet, so the first is followed."
-        if known := not np.isnan(scores).all():
+        if best is not None:
             names = [each.name for each in self._variants]
             details["The variants' records"] = partial(_chart, names, records, window)
-        message = sentences("" if known else unproven, answer.message)
+        message = sentences(unproven if best is None else "", answer.message)
         state = Followed(variant.name, answer.state)
         return obeying(replace(answer, details=details, state=state, message=message), window)
 
-    def _start(self, window: Window) -> list[simulation.Simulation]:
-        """The runs on paper. They begin together, a year before the first record that counts."""
-        past = history_of(window)
-        market, settings = past.universe.market, past.settings
-        first = max(
+    def _paper_runs(self, window: Window) -> list[PaperRun | None]:
+        """One for each variant. All begin a year before the record that counts, to be invested."""
+        history = history_of(window)
+        market = history.universe.market
+        earliest = max(
             self.rows_needed(market.periods_per_year),
-            settings.history(market),
-            _first_row_within(self.years + 1, past),
-            int(market.cash_rate.notna().argmax()),
+            history.settings.history(market),
+            _first_row_within(self.years + 1, history),
         )
-        net = None if window.limits.net == UNSTATED else window.limits.net  # As a part is told.
-        shared = {"start": market.dates[first], "flows": 0.0, "on_failure": "hold", "net": net}
+        settings = paper_settings(window, earliest)
         return [
-            simulation.start(
-                market, OnPaper(strategy), grids.with_settings(settings, shared | terms)
-            )
+            PaperRun.of(strategy, grids.with_settings(settings, terms), history)
             for _, strategy, terms in self._variants
         ]
 
-    def _scores(self, records: Sequence[np.ndarray | None], past: History) -> np.ndarray:
-        """Over the rows that all have. NaN for a variant that is ruined, or has no record yet."""
-        scores = np.full(len(records), np.nan)
+    def _best(self, records: Sequence[np.ndarray | None], history: History) -> int | None:
+        """The variant that scores best over the periods that all records cover, or None.
+
+        A variant that is bankrupt or has no record yet is passed over.
+        """
         known = {i: it for i, it in enumerate(records) if it is not None and len(it) > 1}
         if not known:
-            return scores
-        since = _first_row_within(self.years, past)
-        count = min(max(past.row + 1 - since, 2), *map(len, known.values()))
-        cash = past.cash_returns(count)
-        benchmark = past.benchmark(count) if self.by in RELATIVE else None
-        for i, returns in known.items():
-            if callable(self.by):
-                scores[i] = self.by(pd.Series(returns[-count:], past.dates(count)))
-            else:
-                scores[i] = SCORES[self.by](Record(returns[-count:], cash, benchmark))
-        return scores
+            return None
+        since = _first_row_within(self.years, history)
+        count = min(max(history.row + 1 - since, 2), *map(len, known.values()))
+        recent = {i: returns[-count:] for i, returns in known.items()}
+        scores = {i: self._score(returns, history) for i, returns in recent.items()}
+        scores = {i: value for i, value in scores.items() if not np.isnan(value)}
+        return best_of(scores, recent) if scores else None
+
+    def _score(self, returns: np.ndarray, history: History) -> float:
+        count = len(returns)
+        if callable(self.by):
+            said = self.by(pd.Series(returns, history.dates(count), copy=True))
+            return float(as_scores(said, (), "one number for a Series of returns"))
+        benchmark = history.benchmark(count) if self.by in RELATIVE else None
+        record = Record(returns, history.cash_returns(count), benchmark)
+        return score(record, self.by, history.universe.market.periods_per_year)
 
 
-def _first_row_within(years: float, past: History) -> int:
-    dates = past.universe.dates.to_numpy()
+def _first_row_within(years: float, history: History) -> int:
+    """The first row that is less than so many years before the decision."""
+    dates = history.universe.dates.to_numpy()
     back = pd.DateOffset(years=int(years), days=round(years % 1 * DAYS_A_YEAR))
-    since = cast(pd.Timestamp, pd.Timestamp(dates[past.row])) - back
+    since = cast(pd.Timestamp, pd.Timestamp(dates[history.row])) - back
     return int(dates.searchsorted(since.to_datetime64(), side="right"))
 
 
-def _on_its_terms(variant: Variant, window: Window) -> Window:
-    """The window with the variant's own length and limits."""
+def _consult_variant(variant: Variant, window: Window) -> PartAnswer:
+    """Ask a variant about the real holdings, with its own window length and its own limits."""
     if not variant.terms:
-        return window
-    settings = grids.with_settings(history_of(window).settings, variant.terms)
-    if variant.terms.keys() - {"window"}:
-        window = replace(window, limits=for_part(_limits(settings.mandate, window)))
-    return window.under(settings)
+        return consult(variant.strategy, window)
+    real = history_of(window).settings
+    settings = grids.with_settings(real, variant.terms)
+    window = window.under(settings)
+    if variant.terms.keys() == {"window"}:
+        return consult(variant.strategy, window)
+    limits = _limits(settings.mandate, window)
+    if settings.mandate.max_turnover != real.mandate.max_turnover:
+        return consult(variant.strategy, window, limits)
+    # The turnover cap is the run's own, which the engine may have relaxed for this decision.
+    limits = replace(limits, trade_budget=max(limits.trade_budget, window.limits.trade_budget))
+    return consult(variant.strategy, replace(window, limits=limits))
 
 
 def _limits(mandate: Mandate, window: Window) -> Limits:
-    past, held = history_of(window), window.limits.held
-    everyone, spread = np.ones(len(past.universe.assets), bool), np.zeros(len(past.universe.assets))
-    spread[window.positions] = held
-    last_net = float(held.sum()) if held.any() else None
-    builder = LimitBuilder(mandate, past.universe.market)
-    return builder.limits(past.row, everyone, spread, last_net).on(window.positions)
+    """The limits on the window's assets that the engine would build from another mandate."""
+    history, positions = history_of(window), window.positions
+    held, last_net = history.portfolio
+    held, eligible = held.copy(), np.zeros(len(held), bool)
+    held[positions], eligible[positions] = window.limits.held, True
+    builder = LimitBuilder(mandate, history.universe.market)
+    limits = builder.limits(history.row, eligible, held, last_net)
+    return limits.on(limits.assets.get_indexer(window.assets))
 
 
 def _chart(names: list[str], records: list[np.ndarray | None], window: Window) -> Chart:

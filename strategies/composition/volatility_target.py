@@ -5,22 +5,27 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
+from ...data.errors import some_of
 from ...data.parameters import check_number
-from ...engine.constraints.limits import Limits, percent
+from ...engine.constraints.limits import SLACK, Limits, percent
 from ...engine.constraints.polytope import UNSTATED
 from ...engine.decisions.allocation import Allocation
+from ...engine.decisions.answers import FEW_ROWS
 from ...engine.decisions.needs import NO_NEEDS, Needs
 from ...engine.decisions.strategy import Strategy, as_strategy
-from ...engine.decisions.window import Window
+from ...engine.decisions.window import Window, history_of
+from ...engine.settings import default_window
 from ..riskless import CONSTANT
-from .parts import Composition, consult, for_part, obeying, reweighted, sentences, unlevered
+from .parts import Composition, consult, obeying, sentences, unlevered, without_claims
 
 NOISE = 1e-7  # What a solver leaves of an exposure that it has set to 0.
+MISS = 0.05  # Warn if the mandate moves the volatility by more than this share of it.
 
 
 class Scaled(NamedTuple):
-    """What the last answer was multiplied by, and its strategy's state."""
+    """A VolatilityTarget's state: the last multiplier, and the state of the strategy inside."""
 
     scale: float
     state: object
@@ -28,7 +33,9 @@ class Scaled(NamedTuple):
 
 @dataclass(frozen=True)
 class VolatilityTarget(Composition):
-    """A strategy's answer, scaled so that its volatility in the window is the target.
+    """A strategy's answer, scaled so that its recent volatility is the target.
+
+    The volatility is measured over the ``window`` setting, or over its default if that is 0.
 
     Attributes:
         strategy: What to scale. The rest is cash, or borrowed.
@@ -51,45 +58,106 @@ class VolatilityTarget(Composition):
 
     def _own_needs(self) -> Needs:
         """The target sets the risk, so the aim is the Sharpe ratio, whatever the part's is."""
-        return replace(NO_NEEDS, needs_history=True, rows_needed=lambda _: 2, aim="sharpe")
+        return replace(NO_NEEDS, aim="sharpe")
 
     def __call__(self, window: Window) -> Allocation:
         last = window.state if isinstance(window.state, Scaled) else Scaled(1.0, None)
-        limits = for_part(_unscaled(window.limits, last.scale))
-        answer = consult(self.strategy, replace(window, limits=limits, state=last.state))
+        limits = _unscaled(window.limits, last.scale)
+        same = last.scale == 1 and limits.net == window.limits.net
+        answer = consult(self.strategy, window.with_state(last.state), None if same else limits)
         if answer.status == "held":
-            return replace(answer, state=Scaled(last.scale, answer.state))
-        x, risk, wanted = answer.weights, _volatility(answer.weights, window), 1.0
-        if x.any():
-            most = self.max_leverage / min(np.abs(x).sum(), 1.0)
-            wanted = min(self.volatility / max(risk, CONSTANT), most)
-        scale = _allowed_scale(wanted, x, window.limits)
-        answer = obeying(reweighted(answer, scale * x), window)
-        reached = _volatility(answer.weights, window)
+            return obeying(replace(answer, state=Scaled(last.scale, answer.state)), window)
+        x, returns = answer.weights, _recent_returns(window)
+        risk, doubt = _volatility(x, returns, window)
+        wanted = self._scale(risk, np.abs(x).sum() + np.abs(answer.outside).sum()) if x.any() else 1
+        if doubt:  # Never lever up on an estimate that cannot be trusted.
+            wanted = min(wanted, 1.0)
+        allowed = window.limits
+        if answer.outside.any():  # The engine leaves that weight in cash, whatever the least net.
+            allowed = replace(allowed, net=(-math.inf, allowed.net[1]))
+        scale = _allowed_scale(wanted, x, allowed)
+        if abs(scale - 1) <= SLACK:  # Only rounding asks for a change.
+            scale = 1.0
+        else:
+            scaled = {"weights": scale * x, "outside": scale * answer.outside}
+            answer = replace(without_claims(answer), **scaled)
+        final = obeying(answer, window)
+        weights = final.weights
+        weights = (
+            weights.loc[window.assets].to_numpy() if isinstance(weights, pd.Series) else weights
+        )
+        reached, _ = _volatility(weights, returns, window)
+        miss = self._miss(reached, wanted * risk, wanted * x.sum(), window.limits)
         return replace(
-            answer,
-            details={**answer.details, "scale": scale, "predicted volatility": reached},
+            final,
+            details={**final.details, "scale": scale, "predicted volatility": reached},
             state=Scaled(scale, answer.state),
-            warning=sentences(answer.warning, self._miss(reached, wanted * x, window.limits)),
+            warning=sentences(final.warning, doubt, miss),
         )
 
-    def _miss(self, reached: float, wanted: np.ndarray, limits: Limits) -> str:
-        if reached > 1.05 * self.volatility:
+    def _scale(self, risk: float, gross: float) -> float:
+        """The multiplier that reaches the target, as far as ``max_leverage`` allows."""
+        most = self.max_leverage / min(gross, 1.0)
+        return most if math.isnan(risk) else min(self.volatility / max(risk, CONSTANT), most)
+
+    def _miss(self, reached: float, wanted: float, wanted_net: float, limits: Limits) -> str:
+        """A warning if the mandate keeps the volatility away from the one that was wanted."""
+        if reached > (1 + MISS) * self.volatility:
             return f"The mandate keeps the volatility at {percent(reached)}, above the target."
-        if limits.net == UNSTATED and wanted.sum() > 1.01:
+        if limits.net == UNSTATED and wanted_net > 1.01:
             return (
                 "The target needs borrowing, which the mandate does not allow. Give it a net of "
                 f"(0, {self.max_leverage:g})."
             )
+        if reached < (1 - MISS) * wanted:
+            return (
+                f"The mandate keeps the volatility at {percent(reached)}, below the target. "
+                "Widen the limit that binds, or lower the target."
+            )
         return ""
 
 
-def _volatility(x: np.ndarray, window: Window) -> float:
-    return float((window.for_needs(2).values @ x).std() * math.sqrt(window.periods_per_year))
+def _recent_returns(window: Window) -> np.ndarray:
+    """The returns that volatility is measured on, with NaN before an asset was listed.
+
+    They are read from the market, since the window has none if the strategy inside needs none.
+    Asking the run for a longer window would change its start and which assets are eligible.
+    """
+    history = history_of(window)
+    rows = history.settings.window or default_window(history.universe.market.periods_per_year)
+    count = min(max(rows, 2), history.row) if isinstance(rows, int) else history.row
+    if count <= len(window.values):
+        return window.values[len(window.values) - count :]
+    prices = history.prices(count + 1, window.positions)
+    return prices[1:] / np.where(prices[:-1] > 0, prices[:-1], np.nan) - 1
+
+
+def _volatility(x: np.ndarray, returns: np.ndarray, window: Window) -> tuple[float, str]:
+    """The yearly volatility of these weights, and a warning if it rests on too few returns.
+
+    It is measured over the periods in which all that is held has a return. If a new listing leaves
+    too few of those, all periods are used, and its missing returns count as 0.
+    """
+    if not x.any():
+        return 0.0, ""
+    if len(returns) < 2:
+        return math.nan, "There are no returns yet to measure volatility on. Set a later start."
+    held, doubt = returns[:, x != 0], ""
+    missing = np.isnan(held)
+    complete = ~missing.any(axis=1)
+    if len(returns) < FEW_ROWS:
+        doubt = (
+            f"The volatility rests on only {len(returns)} returns. Lengthen window or start later."
+        )
+    elif complete.sum() < FEW_ROWS:
+        young = window.assets[x != 0][(~missing).sum(axis=0) < FEW_ROWS]
+        doubt = f"The volatility is understated, since {some_of(young)} has too few returns yet."
+    portfolio = (np.nan_to_num(held) if doubt else held[complete]) @ x[x != 0]
+    return float(portfolio.std() * math.sqrt(window.periods_per_year)), doubt
 
 
 def _unscaled(limits: Limits, scale: float) -> Limits:
-    """The limits as the part knows them."""
+    """The limits for the strategy inside, which sees its holdings as they were before scaling."""
     return replace(
         limits,
         net=unlevered(limits.net),
@@ -100,10 +168,12 @@ def _unscaled(limits: Limits, scale: float) -> Limits:
 
 
 def _allowed_scale(wanted: float, x: np.ndarray, limits: Limits) -> float:
-    """The nearest s with s·x within the limits, turnover aside. If there is none, the wanted one.
+    """The multiplier s nearest to the wanted one that keeps s·x within every limit but turnover.
 
-    Each limit reads  use · s ≤ room.
+    If there is none, it is the wanted one. Each limit is written as  use · s ≤ room.
     """
+    if abs(wanted - 1) <= SLACK and limits.breach(x) is None:
+        return 1.0
     use = np.r_[x, -x, limits.rows @ x, x.sum(), -x.sum(), np.abs(x).sum()]
     net = limits.net[1], -limits.net[0]
     room = np.r_[limits.upper, -limits.lower, limits.caps, net, limits.max_gross]

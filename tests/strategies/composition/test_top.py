@@ -57,3 +57,26 @@ def test_a_failure_says_that_only_the_best_were_on_offer():
     strategy, mandate = rf.Top(2, lambda window: window.values[-1]), rf.Mandate(max_weight=0.3)
     with pytest.raises(rf.Infeasible, match="Among the 2 that score highest: The caps"):
         rf.allocate(rf.sample_market(), strategy, mandate=mandate)
+
+
+def test_a_cut_inside_a_large_tie_warns():
+    def warning(n, scores):
+        return rf.allocate(MARKET, rf.Top(n, lambda window: scores), 60).warning
+
+    ratings = [2, 1, 1, 1, 1, 1, 0, 0]
+    assert "5 assets tie at a score of 1 for 2 of the top 3" in warning(3, ratings)
+    assert warning(6, ratings) == warning(7, ratings) == ""
+
+
+@pytest.mark.parametrize("scores", ["high", ["1.5"] * 8, {"A0": 1.0, "A1": "buy"}])
+def test_a_score_that_is_text_is_refused(scores):
+    with pytest.raises(
+        rf.InputError, match="one number for each of the 8 assets, but it gave the text"
+    ):
+        held(rf.Top(2, lambda window: scores))
+
+
+def test_a_weight_in_an_asset_that_was_not_chosen_stays_in_cash():
+    top = rf.Top(1, lambda window: {"A1": 1}, rf.FixedWeights({"A0": 0.5, "A1": 0.5}))
+    assert held(top) == {"A1": 0.5}
+    assert "A0 stays in cash" in rf.allocate(MARKET, top, 60).warning

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import rollfolio as rf
@@ -63,3 +64,31 @@ def test_the_part_sees_its_holdings_unscaled():
 def test_a_target_in_percent_is_refused():
     with pytest.raises(rf.InputError, match=r"0\.1 is 10%"):
         rf.VolatilityTarget(rf.EqualWeight(), 10)
+
+
+def test_it_warns_if_one_assets_cap_keeps_it_below_the_target():
+    answer = decide(rf.EqualWeight(), 0.3, 5, net=(0, 5), max_weight={"A0": 0.05})
+    assert "below the target" in answer.warning
+    assert decide(rf.EqualWeight(), 0.9, 1).warning == ""  # Only max_leverage binds, as asked.
+
+
+def test_with_no_window_it_still_measures_a_year():
+    market, fixed = rf.sample_market(), rf.FixedWeights({"AAPL": 0.5, "XOM": 0.5})
+    target, dates = rf.VolatilityTarget(fixed, 0.10), {"start": "2012-01-01", "end": "2019"}
+    run = rf.backtest(market, target, window=0, **dates)
+    assert run.returns.std() * 252**0.5 == pytest.approx(0.10, abs=0.01)
+    pd.testing.assert_frame_equal(run.targets, rf.backtest(market, target, **dates).targets)
+
+
+def test_it_warns_and_does_not_lever_up_while_it_has_few_returns():
+    prices = MARKET.prices.copy()
+    prices.iloc[:100, 1] = np.nan
+    target = rf.VolatilityTarget(rf.FixedWeights({"A0": 0.5, "A1": 0.5}), 0.9, 2)
+    settings = {"window": 0, "rebalance": 5, "mandate": {"net": (0, 2)}}
+    run = rf.backtest(rf.Market(prices), target, first_decision="start", **settings)
+    warnings = run.decisions["warning"]
+    assert "no returns yet" in warnings.iloc[0]
+    assert "only 5 returns" in warnings.iloc[1]
+    assert "A1 has too few returns" in warnings[prices.index[105]]
+    assert (warnings != "").sum() == 4
+    assert run.details["scale"].tolist() == pytest.approx(np.where(warnings != "", 1, 2))
