@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from . import calendar, checks, validation
+from .benchmark_weights import moved_to_rows
 from .by_asset import on_rows, scaled
 from .calendar import LONGEST_HOLIDAY
 from .checks import Finding, Remarks
@@ -124,11 +125,14 @@ def checked_weights(given: Weights) -> Literal["equal"] | dict[Hashable, float] 
 
 def weights(
     given: Weights, prices: pd.DataFrame, membership: pd.DataFrame | None, remarks: Remarks
-) -> pd.DataFrame:
-    """The benchmark's table of changes. Each row adds up to 1 over the market's assets."""
+) -> tuple[pd.DataFrame, bool]:
+    """The benchmark's table of changes, and whether its weights drift: only dated ones do.
+
+    Each row adds up to 1 over the market's assets.
+    """
     checked, what = checked_weights(given), "benchmark_weights"
     if isinstance(checked, str):
-        return scaled(_listed(prices, membership))
+        return scaled(_listed(prices, membership)), False
     table = scaled(_table(checked, prices, what, remarks))
     validation.among(table.columns, prices.columns, what, remarks)
     remarks.findings += _check_start(table, prices, what)
@@ -139,7 +143,7 @@ def weights(
             f"({some_of(others.columns[others.any()])}). The rest are scaled to add up to 1."
         )
         remarks.findings.append(Finding("other assets", None, None, message))
-    return scaled(_changes(table, prices).fillna(0.0))
+    return moved_to_rows(table.fillna(0.0), prices), isinstance(checked, pd.DataFrame)
 
 
 def _listed(prices: pd.DataFrame, membership: pd.DataFrame | None) -> pd.DataFrame:

@@ -38,10 +38,7 @@ def blended(shares: pd.Series, prices: pd.DataFrame, periods_per_year: float) ->
 
     It is blank wherever a part has no price yet, or has had none for too long.
     """
-    parts = prices.loc[:, shares.index]
-    parts = parts.loc[parts.notna().cummax().all(axis=1) & parts.notna().any(axis=1)]
-    if parts.empty:
-        raise InputError("A part of the benchmark has no price at all. Leave it out.")
+    parts = _priced_parts(shares, prices)
     days = parts.index.to_numpy().astype("datetime64[D]")
     known, months = parts.ffill().to_numpy(), days.astype("datetime64[M]")
     base = np.maximum(months.searchsorted(months) - 1, 0)  # The last row of the month before.
@@ -55,6 +52,30 @@ def blended(shares: pd.Series, prices: pd.DataFrame, periods_per_year: float) ->
     current = (number - priced_on <= _patience(periods_per_year)) | (known == 0)
     name = " + ".join(f"{100 * share:.4g}% {asset}" for asset, share in shares.items())
     return pd.DataFrame({name: np.where(current.all(axis=1), level, np.nan)}, parts.index)
+
+
+def blend_resets(shares: pd.Series, prices: pd.DataFrame, periods_per_year: float) -> pd.DataFrame:
+    """The blend's shares, on the first date and on each close on which ``blended`` resets them."""
+    dates = pd.DatetimeIndex(_priced_parts(shares, prices).index)
+    # The last date ends its month if the next close is due in another.
+    if periods_per_year > 200:
+        step = pd.offsets.BDay() if calendar.is_weekday(dates[-7:]).all() else pd.offsets.Day()
+    else:  # Twelve months of 31 days, so that a monthly row always ends its month.
+        step = pd.offsets.Day(round(372 / periods_per_year))
+    months = np.append(dates.to_numpy(), (dates[-1] + step).to_datetime64()).astype("datetime64[M]")
+    resets = months[1:] != months[:-1]
+    resets[0] = True
+    dates = dates[resets].union(prices.index[:1])
+    return pd.DataFrame(np.tile(shares, (len(dates), 1)), dates, shares.index)
+
+
+def _priced_parts(shares: pd.Series, prices: pd.DataFrame) -> pd.DataFrame:
+    """The blend's prices, from the date by which all have had one, on the dates that have any."""
+    parts = prices.loc[:, shares.index]
+    parts = parts.loc[parts.notna().cummax().all(axis=1) & parts.notna().any(axis=1)]
+    if parts.empty:
+        raise InputError("A part of the benchmark has no price at all. Leave it out.")
+    return parts
 
 
 def check_level(levels: pd.DataFrame, periods_per_year: float) -> Iterator[Finding]:

@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from . import asset_tables, by_asset, calendar, checks, repairs, validation
-from .benchmark import MATCHES, Match, aligned, blended, check_level, checked_blend
+from .benchmark import MATCHES, Match, aligned, blend_resets, blended, check_level, checked_blend
+from .benchmark_weights import BenchmarkPortfolio, for_subset
 from .calendar import as_date, as_last_date, infer_periods_per_year, last_known
 from .checks import Finding, Remarks
 from .errors import DataWarning, InputError, suggest
@@ -45,8 +46,9 @@ class Market:
             counts from its date until the next. A Series by asset is constant.
         feature_lag: Rows between a feature's date and the day it can be used.
         volumes: The money traded in each row, dates × assets.
-        benchmark_weights: Weights by asset, a table of dates × assets, or ``"equal"``. By default
-            the shares of a blended benchmark.
+        benchmark_weights: Weights by asset, a table of dates × assets, or ``"equal"``. A table's
+            weights drift with prices from one of its dates to the next, and the others stay
+            constant. By default the weights of a blended benchmark, which drift within each month.
         match_benchmark: For weekly or coarser rows. ``"period"`` gives each the benchmark's last
             level in its week or month, and ``"date"`` the last known on its date. ``"auto"``
             chooses, and warns if it is not sure.
@@ -99,7 +101,8 @@ class Market:
             if isinstance(benchmark, Mapping):
                 shares = checked_blend(benchmark, assets, said)
                 levels = blended(shares, self.prices, periods_per_year)
-                benchmark_weights = shares if benchmark_weights is None else benchmark_weights
+                if benchmark_weights is None:
+                    benchmark_weights = blend_resets(shares, self.prices, periods_per_year)
             else:
                 levels = validation.numbers(benchmark, "benchmark")
                 levels = _levels(levels, "benchmark", repair, said)
@@ -119,7 +122,7 @@ class Market:
         if volumes is not None:
             self.volumes = asset_tables.volumes(volumes, self.prices, said)
         if benchmark_weights is not None:
-            self.weight_table = asset_tables.weights(
+            self.weight_table, self.weights_drift = asset_tables.weights(
                 benchmark_weights, self.prices, self.membership, said
             )
         given = [prices, benchmark, indicators, classes, membership, cash_rate, volumes]
@@ -178,9 +181,9 @@ class Market:
 
     @property
     def benchmark_weights(self) -> pd.DataFrame | None:
-        """Dates × assets as known on each row. Made on each use."""
-        table = self.weight_table
-        return None if table is None else by_asset.on_rows(table, self.dates)
+        """The benchmark's weights after each close, dates × assets. Made on each use."""
+        portfolio = benchmark_portfolio(self)
+        return None if portfolio is None else portfolio.table(np.arange(len(self.dates)))
 
     @cached_property
     def row_years(self) -> np.ndarray:
@@ -244,7 +247,7 @@ class Market:
         part.benchmark_quoted = None if quoted is None else quoted.loc[rows]
         part.volumes = None if self.volumes is None else self.volumes.loc[rows, columns]
         if weights is not None:
-            weights = by_asset.within(weights, rows, columns)
+            weights = for_subset(weights, self.prices, self.weights_drift, rows).loc[:, columns]
             part.weight_table = weights if assets is None else by_asset.scaled(weights)
         part.feature_tables = {
             name: by_asset.within(table, rows, columns)
@@ -261,6 +264,15 @@ class Market:
             yield from checks.check_listed(self.classes.notna(), "no class")
         if self.membership is not None:
             yield from checks.check_listed(self.membership.any(axis=0), "no day of membership")
+
+
+def benchmark_portfolio(
+    market: Market, marks: np.ndarray | None = None
+) -> BenchmarkPortfolio | None:
+    """The market's benchmark, if its weights are known. ``marks`` are its prices filled forward."""
+    if market.weight_table is None:
+        return None
+    return BenchmarkPortfolio(market.weight_table, market.prices, market.weights_drift, marks)
 
 
 def _prices(given: Table | pd.Series, repair: bool, said: Remarks) -> pd.DataFrame:

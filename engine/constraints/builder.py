@@ -9,19 +9,25 @@ import pandas as pd
 
 from ...data.by_asset import on_date
 from ...data.errors import some_of
-from ...data.market import Market
+from ...data.market import Market, benchmark_portfolio
 from ..errors import Infeasible
 from ..per_asset import by_asset
 from .limits import INVESTED, SLACK, Limits, percent
 from .mandate import Mandate, Range
+from .pinning import pinned
 from .polytope import UNSTATED
 
 
 class LimitBuilder:
-    """A mandate on one market. It reads no row of the market but the one asked for."""
+    """Turns a mandate into each date's limits on one market. It reads no later data.
 
-    def __init__(self, mandate: Mandate, market: Market) -> None:
+    Args:
+        marks: The market's prices filled forward, if the caller has them already.
+    """
+
+    def __init__(self, mandate: Mandate, market: Market, marks: np.ndarray | None = None) -> None:
         self._mandate, self._market = mandate, market
+        self._benchmark = benchmark_portfolio(market, marks)
         assets = market.assets
         limits = Limits(
             assets=assets,
@@ -41,60 +47,61 @@ class LimitBuilder:
             shared.flags.writeable = False
         self._standing = limits
 
-    def limits(
-        self, row: int, eligible: np.ndarray, held: np.ndarray, last_net: float | None
-    ) -> Limits:
-        """The limits on the eligible assets, given (n,) flags and weights over all assets.
+    def benchmark_weights(self, row: int) -> np.ndarray | None:
+        """(n,) the whole benchmark's weights over all assets, or None if they are not known."""
+        return None if self._benchmark is None else self._benchmark.on_row(row)
 
-        ``last_net`` is the sum of the last targets, and None for the first purchase, which the cap
-        on turnover spares. A portfolio that was meant to be invested may pass the cap to be so.
-        Raises Infeasible if the limits need data that the row lacks.
+    def limits(
+        self,
+        row: int,
+        eligible: np.ndarray,
+        held: np.ndarray,
+        last_net: float | None,
+        young: np.ndarray | None = None,
+    ) -> Limits:
+        """The limits on the eligible assets. Raises Infeasible if they need data that is missing.
+
+        Args:
+            eligible, held: (n,) flags and current weights, over all of the market's assets.
+            last_net: The sum of the last targets. None before the first purchase, which is exempt
+                from ``max_turnover``.
+            young: (n,) flags of the eligible assets that lack the window's history. A mandate that
+                is relative to the benchmark holds them at their benchmark weights.
         """
         mandate = self._mandate
         cap = math.inf if last_net is None or mandate.max_turnover is None else mandate.max_turnover
         limits = self._standing.holding(held, 2 * cap)
-        if mandate.max_active is not None:
-            limits = self._near_benchmark(limits, row, eligible, mandate.max_active)
+        benchmark = self._required_benchmark(row) if mandate.is_relative else None
+        if benchmark is not None and mandate.max_active is not None:
+            banded = eligible if young is None else eligible & ~young
+            limits = _near_benchmark(limits, benchmark, banded, mandate.max_active)
         for name, ends in mandate.exposure_limits.items():
             limits = self._exposed(limits, row, eligible, name, ends)
         if np.count_nonzero(eligible) < len(eligible):
             limits = limits.on(np.flatnonzero(eligible))
-        if last_net is None or cap == math.inf or not eligible.any():
-            return limits
-        invested = limits.net == UNSTATED and last_net > 1 - SLACK
-        budget = limits.budget_for(INVESTED) if invested else None
-        if budget is None:
-            budget = limits.budget_for(limits.net)
-        return limits if budget is None else replace(limits, trade_budget=budget)
+        if last_net is not None and cap < math.inf and eligible.any():
+            limits = _with_enough_turnover(limits, last_net)
+        if benchmark is not None and young is not None:
+            limits = pinned(limits, young[eligible], benchmark[eligible])
+        return limits
 
-    def _on(self, row: int, table: pd.DataFrame) -> np.ndarray:
-        return on_date(table, cast(pd.Timestamp, self._market.dates[row]))
-
-    def _near_benchmark(
-        self, limits: Limits, row: int, eligible: np.ndarray, most: float
-    ) -> Limits:
-        table = self._market.weight_table
-        weights = np.full(len(eligible), np.nan) if table is None else self._on(row, table)
-        if np.isnan(weights).all():
+    def _required_benchmark(self, row: int) -> np.ndarray:
+        if (weights := self.benchmark_weights(row)) is None:
             raise Infeasible(
                 "max_active needs benchmark_weights by this date. Extend them or start later."
             )
-        weights = np.nan_to_num(weights)
-        lower = np.maximum(limits.lower, weights - most)
-        upper = np.minimum(limits.upper, weights + most)
-        for i in np.flatnonzero((lower > upper) & eligible)[:1].tolist():
-            raise Infeasible(
-                f"{limits.assets[i]} is {percent(weights.item(i))} of the benchmark, further than "
-                "max_active from what min_weight and max_weight allow. Relax one."
-            )
-        remark = f"max_active keeps each weight within {percent(most)} of the benchmark's"
-        return replace(limits, lower=lower, upper=upper, remark=remark)
+        return weights
 
     def _exposed(
         self, limits: Limits, row: int, eligible: np.ndarray, name: str, ends: Range
     ) -> Limits:
-        """An asset whose exposure is unknown could break the limit unseen, so it is not held."""
-        values = self._on(row, self._market.feature_tables[name])
+        """The limits with one on the exposure to a feature.
+
+        An asset with no value for the feature could break that limit unnoticed, so it is not held.
+        """
+        values = on_date(
+            self._market.feature_tables[name], cast(pd.Timestamp, self._market.dates[row])
+        )
         unknown = np.isnan(values) & eligible
         if unknown.any():
             if unknown[eligible].all():
@@ -113,8 +120,36 @@ class LimitBuilder:
         return _between(limits, np.nan_to_num(values), ends, [f"{e:g} of {name}" for e in ends])
 
 
+def _near_benchmark(limits: Limits, weights: np.ndarray, banded: np.ndarray, most: float) -> Limits:
+    """The limits with each ``banded`` asset within ``most`` of its weight in the benchmark."""
+    lower = np.where(banded, np.maximum(limits.lower, weights - most), limits.lower)
+    upper = np.where(banded, np.minimum(limits.upper, weights + most), limits.upper)
+    for i in np.flatnonzero(lower > upper)[:1].tolist():
+        raise Infeasible(
+            f"{limits.assets[i]} is {percent(weights.item(i))} of the benchmark, further than "
+            "max_active from what min_weight and max_weight allow. Relax one."
+        )
+    remark = f"max_active keeps each weight within {percent(most)} of the benchmark's"
+    return replace(limits, lower=lower, upper=upper, remark=remark)
+
+
+def _with_enough_turnover(limits: Limits, last_net: float) -> Limits:
+    """Relax the turnover cap by as little as the other limits need.
+
+    If the last targets were fully invested, being fully invested counts as one of those limits.
+    """
+    invested = limits.net == UNSTATED and last_net > 1 - SLACK
+    budget = limits.budget_for(INVESTED) if invested else None
+    if budget is None:
+        budget = limits.budget_for(limits.net)
+    return limits if budget is None else replace(limits, trade_budget=budget)
+
+
 def _between(limits: Limits, row: np.ndarray, ends: Range, words: list[str]) -> Limits:
-    """With ``row @ x`` between the ends. Rows are scaled to order 1, as tolerances assume."""
+    """The limits with ``row @ x`` between two ends.
+
+    The row is scaled so that its largest entry is 1, which the solvers' tolerances assume.
+    """
     scale = float(np.abs(row).max()) or 1.0
     for sign, end, side, what in zip((-1, 1), ends, ("least", "most"), words, strict=True):
         if math.isfinite(end):

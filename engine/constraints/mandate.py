@@ -24,11 +24,13 @@ class Mandate:
         max_weight: The greatest. Either is a number, or a dict by asset with ``"*"`` for the rest.
         class_limits: For a class, its greatest total weight or a pair (least, greatest).
         max_turnover: The most that a decision may trade: half of its purchases plus sales. The
-            first purchase is exempt. Other limits that need more get the least that will do.
+            first purchase is exempt. If the other limits cannot be met within it, it is relaxed
+            by as little as they need.
         net: The sum of the weights: a number or a pair (least, greatest). 0 is market-neutral, and
             above 1 borrows. By default optimisers invest 1, and other strategies at most 1.
         max_gross: The most that long plus short weights may be: 1.6 for a 130/30 book.
-        max_active: The most that a weight may differ from the benchmark's.
+        max_active: The most that a weight may differ from the benchmark's. A member that is too
+            young for the window is held at its benchmark weight, as far as the limits allow.
         exposure_limits: For a feature, the greatest sum of weight times feature, or a pair (least,
             greatest). An asset that has no value for it is not held.
     """
@@ -67,6 +69,11 @@ class Mandate:
     @property
     def allows_shorts(self) -> bool:
         return any(weight < 0 for weight in entries(self.min_weight))
+
+    @property
+    def is_relative(self) -> bool:
+        """Whether any limit is stated relative to the benchmark's weights."""
+        return self.max_active is not None
 
     @property
     def net_range(self) -> Range | None:

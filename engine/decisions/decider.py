@@ -29,14 +29,27 @@ class Decider:
         needs = needs_of(strategy)
         self._feed = Feed(universe, length, settings, needs)
         self._rows_needed = needs.rows_needed(universe.market.periods_per_year)
-        self._builder = LimitBuilder(settings.mandate, universe.market)
+        self._builder = LimitBuilder(settings.mandate, universe.market, universe.prices)
+        self._admits_young = (needs.relative or settings.mandate.is_relative) and not universe.whole
+        self._own_benchmark = needs.own_benchmark
         self.tariff = Tariff(universe, settings)
         self._state: object = None
         self._running = False
 
     def eligible(self, row: int) -> np.ndarray:
-        """(n,) flags of the assets that the strategy may choose from."""
-        return self._universe.eligible(row, self._feed.length(row))
+        """(n,) flags of the assets that the strategy may hold.
+
+        If the strategy or a limit is relative to the benchmark, they include its young members:
+        those that can be traded, but lack the window's history.
+        """
+        eligible = self._universe.eligible(row, self._feed.length(row))
+        if not (self._admits_young and eligible.any()):
+            return eligible
+        listed = self._universe.seasoned(row, 0)
+        if self._own_benchmark:
+            return eligible | listed
+        weights = self._builder.benchmark_weights(row)
+        return eligible if weights is None else eligible | (listed & (weights > 0))
 
     def passed_over(self, row: int, eligible: np.ndarray) -> np.ndarray:
         """(n,) the assets that are old enough to be eligible, but miss too many prices."""
@@ -46,9 +59,17 @@ class Decider:
         self, row: int, eligible: np.ndarray, held: np.ndarray, value: float, last_net: float | None
     ) -> Window:
         """The window for a portfolio of these weights and this value."""
-        limits = self._builder.limits(row, eligible, held, last_net)
+        young = self._young(row, eligible)
+        limits = self._builder.limits(row, eligible, held, last_net, young)
         costs = partial(self.tariff.costs, row, value)
-        return self._feed.window(row, eligible, limits, self._state, costs, (held, last_net))
+        return self._feed.window(row, eligible, limits, self._state, costs, (held, last_net), young)
+
+    def _young(self, row: int, eligible: np.ndarray) -> np.ndarray | None:
+        """(n,) flags of the young members among the eligible assets, or None if there are none."""
+        if not self._admits_young:
+            return None
+        young = eligible & ~self._universe.eligible(row, self._feed.length(row))
+        return young if young.any() else None
 
     def answer(self, window: Window, eligible: np.ndarray) -> Answer:
         answer = ask(self._strategy, self.name, window, self._universe, eligible, self._running)

@@ -13,6 +13,7 @@ from ..settings import Settings
 from ..timeline.universe import Universe
 from .history import History, Portfolio
 from .needs import Needs
+from .short_history import completed_returns
 from .window import Window
 
 
@@ -28,7 +29,7 @@ class Feed:
 
     def __init__(self, universe: Universe, length: int, settings: Settings, needs: Needs) -> None:
         market = universe.market
-        self._returns, self._length = universe.returns, length
+        self._universe, self._returns, self._length = universe, universe.returns, length
         self._expanding = settings.window == "expanding" and length > 0
         self._source = universe, settings, needs, {}
         self._dates = universe.dates.to_numpy()
@@ -47,12 +48,18 @@ class Feed:
         state: object,
         costs: Costs | Callable[[], Costs] | None,
         portfolio: Portfolio,
+        young: np.ndarray | None = None,
     ) -> Window:
-        """The window that ends on ``row``. ``eligible`` and ``costs`` cover all assets."""
+        """The window that ends on ``row``. The flags and the costs cover all assets."""
         values, columns = self._returns.rows(row + 1 - self.length(row), row + 1), None
         if len(limits.held) < len(eligible):
             columns = np.flatnonzero(eligible)
             values = values.take(columns, axis=1)
+            values.flags.writeable = False
+        if young is not None:
+            completed = completed_returns(self._universe, row, len(values), np.flatnonzero(young))
+            values = values.copy()
+            values[:, young[eligible]] = completed.returns
             values.flags.writeable = False
         source = self._source
         return Window(
@@ -63,7 +70,7 @@ class Feed:
             periods_per_year=self._periods[row],
             cash_rate=self._cash_rate[row],
             state=state,
-            _past=lambda: History(*source, row, costs, portfolio),
+            _past=lambda: History(*source, row, costs, portfolio, young),
             _columns=columns,
         )
 

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ...data import by_asset
+from ...data.benchmark_weights import BenchmarkPortfolio
 from ...data.calendar import days_between, longest_gap
+from ...data.market import benchmark_portfolio
 from ..costs.convex import Costs
 from ..settings import Settings
 from ..timeline.universe import Universe
@@ -31,6 +33,8 @@ class History:
         row: The position of the decision's date among the market's dates.
         model: The run's costs on this date, or a function that gives them.
         portfolio: The run's holdings, from which its limits were built.
+        young: Over all assets, flags of those that are in the window only as members of the
+            benchmark, although they lack its history. None if there are none.
     """
 
     universe: Universe
@@ -40,6 +44,7 @@ class History:
     row: int
     model: Costs | Callable[[], Costs] | None
     portfolio: Portfolio
+    young: np.ndarray | None = None
 
     def once(self, key: Hashable, make: Callable[[], Made]) -> Made:
         """The result of ``make``, which is called at most once in a run for each key."""
@@ -82,21 +87,14 @@ class History:
                 returns[since:] = np.nan
         return returns
 
-    def benchmark_weights(self, columns: Columns) -> np.ndarray | None:
-        table = self.universe.market.weight_table
-        if table is None:
-            return None
-        weights = self._known(table, 1, columns)[0]
-        return weights / weights.sum() if weights.sum() > 0 else None
+    def benchmark_portfolio(self) -> BenchmarkPortfolio | None:
+        market, marks = self.universe.market, self.universe.prices
+        return self.once("benchmark portfolio", lambda: benchmark_portfolio(market, marks))
 
-    def benchmark_left_out(self, columns: Columns) -> pd.Series:
-        table, assets = self.universe.market.weight_table, self.universe.assets
-        if table is None or columns is None:
-            return pd.Series([], assets[:0], float)
-        weights = self._known(table, 1, None)[0]
-        weights /= weights.sum() or 1.0
-        weights[columns] = 0
-        return pd.Series(weights[weights > 0], assets[weights > 0])
+    def benchmark_weights(self) -> np.ndarray | None:
+        """Today's weights over all of the market's assets, or None if they are not known."""
+        portfolio = self.benchmark_portfolio()
+        return None if portfolio is None else portfolio.on_row(self.row)
 
     def cash_returns(self, count: int) -> np.ndarray:
         return self._last(self.universe.market.cash_returns.to_numpy(), count)

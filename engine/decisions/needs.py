@@ -33,7 +33,10 @@ class Needs:
         aim: The column of the summary that it exists to improve.
         weighs_costs: Whether it weighs the run's trading costs against its holdings.
         limits_turnover: Whether it caps or penalises turnover, whatever the run's costs are.
-        relative: Whether its weights are chosen relative to the benchmark's.
+        relative: Whether its weights are chosen relative to the benchmark's. Its window then also
+            has the members that are too young for it, to be held at their benchmark weights.
+        own_benchmark: Whether that benchmark is its own rather than the market's, so that any
+            young asset may be a member.
     """
 
     rows_needed: Callable[[float], int] = lambda periods_per_year: 0
@@ -45,11 +48,12 @@ class Needs:
     weighs_costs: bool = False
     limits_turnover: bool = False
     relative: bool = False
+    own_benchmark: bool = False
 
 
 NAMES = tuple(field.name for field in fields(Needs))
 # A strategy may have a parameter of its own by one of these names, so only a boolean counts.
-FLAGS = ("weighs_costs", "limits_turnover", "relative")
+FLAGS = ("weighs_costs", "limits_turnover", "relative", "own_benchmark")
 # Merging this changes nothing. A wrapper states its own needs as changes to it.
 NO_NEEDS = Needs(needs_history=False, only_assets=(), aim="")
 
@@ -131,3 +135,4 @@ class Wrapper(ABC):
     weighs_costs = _merged_need("weighs_costs")
     limits_turnover = _merged_need("limits_turnover")
     relative = _merged_need("relative")
+    own_benchmark = _merged_need("own_benchmark")

@@ -111,13 +111,20 @@ class Window:
     @cached_property
     def benchmark_weights(self) -> pd.Series | None:
         """The benchmark's weights today, scaled to sum to 1 over ``assets``. None if unknown."""
-        weights = self._past().benchmark_weights(self._columns)
-        return None if weights is None else pd.Series(weights, self.assets)
+        whole = self._past().benchmark_weights()
+        if whole is None or not (weights := whole[self.positions]).any():
+            return None
+        return pd.Series(weights / weights.sum(), self.assets)
 
     @cached_property
     def benchmark_left_out(self) -> pd.Series:
         """The benchmark's weights in the assets that are not in this window."""
-        return self._past().benchmark_left_out(self._columns)
+        history = self._past()
+        assets, weights = history.universe.assets, history.benchmark_weights()
+        if weights is None:
+            return pd.Series([], assets[:0], float)
+        weights[self.positions] = 0
+        return pd.Series(weights[weights > 0], assets[weights > 0])
 
     @cached_property
     def cash_returns(self) -> pd.Series:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...data.by_asset import known_on
+from ...data.market import benchmark_portfolio
 from ...engine.results.run import Run
 from .attribution import Gains, class_members
 from .estimators import divided
@@ -27,10 +27,10 @@ class Active(NamedTuple):
 
 
 def active(run: Run, gains: Gains) -> Active | None:
-    if run.market.weight_table is None:
+    if (benchmark := benchmark_portfolio(run.market)) is None:
         return None
     dates = run.accounts.index
-    theirs = np.nan_to_num(known_on(run.market.weight_table, dates.to_numpy()), copy=False)
+    theirs = np.nan_to_num(benchmark.on_rows(run.market.dates.searchsorted(dates)), copy=False)
     compared = theirs.any(axis=1) & np.logical_or.accumulate(gains.weights.any(axis=1))
     if not compared.any():
         return None

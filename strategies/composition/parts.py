@@ -1,6 +1,7 @@
 """What all compositions share: merging needs, asking a part, and keeping within the mandate."""
 
 import math
+import re
 from abc import abstractmethod
 from contextlib import suppress
 from dataclasses import dataclass, fields, replace
@@ -22,12 +23,16 @@ from ...engine.decisions.answers import (
     with_warning,
     without,
 )
+from ...engine.decisions.benchmark import without_young
 from ...engine.decisions.needs import NO_NEEDS, Needs, Wrapper, merged, needs_of
 from ...engine.decisions.strategy import Strategy, as_strategy, short_name
 from ...engine.decisions.turnover_cap import with_enough_turnover
 from ...engine.decisions.window import Window, history_of
 from ..baselines.targets import greatest_net
 from ..projection import within_mandate
+
+# The names of the details that hold only for the weights that they came with.
+PREDICTION = re.compile("predicted|tracking error|forecast return")
 
 
 class Composition(Wrapper):
@@ -66,16 +71,21 @@ def consult(part: object, window: Window, limits: Limits | None = None) -> PartA
             the part is asked exactly as the engine would ask it.
     """
     strategy, history = as_strategy(part), history_of(window)
-    rows = needs_of(strategy).rows_needed(history.universe.market.periods_per_year)
-    window = window.for_needs(rows)
-    if limits is None:
-        said = strategy(window)
+    needs = needs_of(strategy)
+    rows = needs.rows_needed(history.universe.market.periods_per_year)
+    own = window = window.for_needs(rows)
+    if limits is not None:
+        own = replace(own, limits=limits)
+    if not (needs.relative or history.settings.mandate.is_relative):
+        own, _ = without_young(own)  # The benchmark's young members are there for other parts.
+    if own is window:
+        said = strategy(own)
     else:
-        window = replace(window, limits=_free_to_invest(limits))
-        said, _ = with_enough_turnover(strategy, window)
-    most = max(window.limits.net[1], greatest_net(history.settings.mandate))
+        own = replace(own, limits=_free_to_invest(own.limits))
+        said, _ = with_enough_turnover(strategy, own)
+    most = max(own.limits.net[1], greatest_net(history.settings.mandate))
     try:
-        read = read_answer(said, window, history.universe, window.positions)
+        read = read_answer(said, own, history.universe, own.positions)
         answer, weights, net = read.allocation, read.targets, read.net
         if net > most * (1 + ROUNDING) and answer.status != "held":
             raise BadAnswer(f"the weights add up to {net:.6g}. Scale them to at most {most:g}")
@@ -111,7 +121,7 @@ def unlevered(net: tuple[float, float]) -> tuple[float, float]:
 
 def without_claims(answer: PartAnswer) -> PartAnswer:
     """Drop the optimality, objective and predictions: they hold only for unchanged weights."""
-    details = {name: it for name, it in answer.details.items() if "predicted" not in str(name)}
+    details = {name: it for name, it in answer.details.items() if not PREDICTION.search(str(name))}
     status = "ok" if answer.status == "optimal" else answer.status
     return replace(answer, status=status, objective=None, bound=None, details=details)
 

@@ -14,6 +14,7 @@ from ...data.market import Market
 from ...data.parameters import check_count
 from ...engine.constraints.mandate import Mandate
 from ...engine.decisions.allocation import Allocation
+from ...engine.decisions.benchmark import without_young, young_in
 from ...engine.decisions.needs import NO_NEEDS, Needs, needs_of
 from ...engine.decisions.strategy import Strategy, as_strategy
 from ...engine.decisions.turnover_cap import NeedsTurnover
@@ -58,17 +59,21 @@ class Top(Composition):
         return replace(needs_of(self.by), only_assets=(), decision_dates=None, aim="")
 
     def __call__(self, window: Window) -> Allocation:
-        best, tie = self._best(window)
+        ranked, places = without_young(window)
+        best, tie = self._best(ranked)
+        # The benchmark's young members are held at its weights, whatever their scores.
+        chosen = young_in(window)
+        chosen[np.arange(len(chosen))[places][best]] = True
         try:
-            if len(best) == len(window.assets):
+            if chosen.all():
                 answer = consult(self.then, window)
             else:
-                answer = self._among(best, window)
+                answer = self._among(np.flatnonzero(chosen), window)
         except NeedsTurnover:
             raise  # The engine relaxes the turnover cap, and asks again.
         except Infeasible as failure:
             raise Infeasible(f"Among the {len(best)} that score highest: {failure}") from failure
-        short_of_scores = len(best) < min(self.n, len(window.assets))
+        short_of_scores = len(best) < min(self.n, len(ranked.assets))
         few = f"Only {len(best)} assets have a score." if short_of_scores else ""
         message, warning = sentences(few, answer.message), sentences(tie, answer.warning)
         return obeying(replace(answer, message=message, warning=warning), window)

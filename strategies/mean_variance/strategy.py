@@ -10,8 +10,10 @@ from ...data.market import Market
 from ...data.parameters import check_number
 from ...engine.constraints.limits import Limits
 from ...engine.constraints.mandate import Mandate
+from ...engine.constraints.pinning import pinned
 from ...engine.decisions.allocation import Allocation
-from ...engine.decisions.window import Window
+from ...engine.decisions.benchmark import WholeBenchmark, whole_benchmark
+from ...engine.decisions.window import Window, history_of
 from ...engine.errors import Infeasible
 from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
 from ..outcomes import caveat, require_solved
@@ -39,7 +41,8 @@ class MeanVariance:
         horizon: The years over which a trade must pay for itself.
         covariance: "sample", "ledoit-wolf", "ewma", "factor", "sparse", or a function from a
             Window to a matrix.
-        active: Whether risk is that of the weights less the benchmark's.
+        active: Whether risk is that of the weights less the whole benchmark's. A member that is too
+            young for the window is then held at its benchmark weight.
     """
 
     forecast: Forecast = "mean"
@@ -85,17 +88,28 @@ class MeanVariance:
         return 2
 
     def __call__(self, window: Window) -> Allocation:
+        expected, count = expected_returns(self.forecast, window), len(window.assets)
+        unknown, views, message = np.isnan(expected), expected, ""
+        benchmark = _benchmark(window) if self.active else None
+        if benchmark is None:
+            limits, neutral = window.limits.invested(), np.zeros(count)
+        else:
+            window, neutral = benchmark.window, benchmark.weights
+            limits = pinned(window.limits.invested(), benchmark.young, neutral)
+            # The members that were added to the window cannot be held, so they need no forecast.
+            added = (0, len(neutral) - count)
+            expected, unknown = np.pad(expected, added), np.pad(unknown, added)
         risk, details = estimate(self.covariance, window)
-        expected, neutral = expected_returns(self.forecast, window), self._neutral(window)
-        warning = doubt(self.forecast, expected, risk, window)
-        limits, unknown, message = window.limits.invested(), np.isnan(expected), ""
+        warning = doubt(self.forecast, views, risk, window)
         gain = expected - window.cash_rate
         if unknown.any():
             limits = _near(neutral, unknown, limits)
             # Where a cap on turnover keeps them from going at once, they go before all else.
             gain = np.where(unknown, -URGENT * np.sign(limits.held - neutral), gain)
-            expected = np.where(unknown, expected[~unknown].mean(), expected)
-            message = f"Left out for want of a forecast: {some_of(window.assets[unknown])}."
+            expected = np.where(unknown, np.nanmean(views), expected)
+            left_out = unknown if benchmark is None else unknown & ~benchmark.young
+            if left_out.any():
+                message = f"Left out for want of a forecast: {some_of(window.assets[left_out])}."
 
         # Divided by this, the objective is the core's, with C per period.
         unit, costs = self.risk_aversion * window.periods_per_year, window.costs
@@ -116,27 +130,32 @@ class MeanVariance:
         forecast = float(expected @ x + window.cash_rate * (1 - x.sum()))
         paid = costs.holding(x) + costs.trading(x - limits.held) / self.horizon
         objective = forecast - self.risk_aversion / 2 * variance - paid
-        measure = "predicted tracking error" if self.active else "predicted volatility"
+        measure, predicted = "predicted volatility", math.sqrt(variance)
+        warnings = [warning, caveat(best) if x.any() else ""]
+        if benchmark is not None:
+            measure, predicted = (
+                "predicted tracking error",
+                benchmark.prediction(predicted, x, risk),
+            )
+            warnings.append(benchmark.warning(x))
         return Allocation(
-            x,
+            x[:count],
             status,
             objective,
             None if best.bound is None else objective + unit * (best.objective - best.bound),
-            details | {measure: math.sqrt(variance), "forecast return": forecast},
+            details | {measure: predicted, "forecast return": forecast},
             Memory(window.assets, best, risk),
             message=message,
-            warning=" ".join(filter(None, [warning, caveat(best) if x.any() else ""])),
+            warning=" ".join(filter(None, warnings)),
         )
 
-    def _neutral(self, window: Window) -> np.ndarray:
-        """(n,) the weights that have no risk."""
-        if not self.active:
-            return np.zeros(len(window.assets))
-        if window.benchmark_weights is None:
-            raise Infeasible(
-                "active=True needs benchmark_weights by this date. Extend them or start later."
-            )
-        return window.benchmark_weights.to_numpy()
+
+def _benchmark(window: Window) -> WholeBenchmark:
+    if (weights := history_of(window).benchmark_weights()) is None:
+        raise Infeasible(
+            "active=True needs benchmark_weights by this date. Extend them or start later."
+        )
+    return whole_benchmark(window, weights)
 
 
 def _near(neutral: np.ndarray, unknown: np.ndarray, limits: Limits) -> Limits:

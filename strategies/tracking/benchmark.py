@@ -1,28 +1,53 @@
 """The benchmark's weights ψ: given once or by date, equal, the market's, or estimated."""
 
 from collections.abc import Hashable, Mapping
-from typing import Literal, NamedTuple
+from contextlib import suppress
+from typing import Literal, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 
-from ...data.errors import InputError, some_of, suggest
+from ...data import asset_tables
+from ...data.benchmark_weights import BenchmarkPortfolio
+from ...data.checks import Remarks
+from ...data.errors import InputError, suggest
 from ...data.market import Market
 from ...data.names import respelled
-from ...engine.constraints.limits import percent
-from ...engine.decisions.window import Window
+from ...engine.constraints.limits import Limits
+from ...engine.constraints.pinning import pinned
+from ...engine.decisions.benchmark import WholeBenchmark, whole_benchmark
+from ...engine.decisions.history import History
+from ...engine.decisions.window import Window, history_of
 from ...engine.errors import Infeasible, SolverFailure
 from ..rates import benchmark_returns
+from ..requirements import require_room
 
 Given = Mapping[Hashable, float] | pd.Series | pd.DataFrame | Literal["equal"] | None
 
+# A young member takes one of a few places only if it weighs this share of an average position.
+WORTH_A_PLACE = 0.1
+
 
 class Target(NamedTuple):
-    """(n,) ψ over a window's assets, and what the reader must know about it."""
+    """ψ with a window that covers it, and the portfolio behind it, unless it is estimated."""
 
-    weights: np.ndarray
-    warning: str = ""
-    estimated: bool = False
+    benchmark: WholeBenchmark
+    portfolio: BenchmarkPortfolio | None
+
+    def residual(self) -> np.ndarray:
+        """(T,) the weights' returns less the index's own, and 0 if those are not known.
+
+        Weights that drift are taken as they were on each day, so an exact replica has no residual.
+        """
+        window = self.benchmark.window
+        if window.benchmark is None or window.benchmark.hasnans:
+            return np.zeros(len(window.values))
+        replica = window.values @ self.benchmark.weights
+        if self.portfolio and self.portfolio.drifts and self.benchmark.dropped.empty:
+            last = history_of(window).row
+            earned = self.portfolio.returns(np.arange(last + 1 - len(replica), last + 1))
+            replica = np.where(np.isnan(earned), replica, earned)
+        return replica - window.benchmark.to_numpy()
 
 
 def check_against(weights: Given, market: Market) -> None:
@@ -44,42 +69,56 @@ def check_against(weights: Given, market: Market) -> None:
 
 
 def target_in(weights: Given, window: Window) -> Target:
-    """ψ on the window's date, scaled to sum to 1 over the eligible assets.
+    """ψ on the window's date: the tracker's own weights, or the market's, or else an estimate."""
+    history = history_of(window)
+    portfolio = history.benchmark_portfolio() if weights is None else _own(weights, history)
+    if portfolio is not None and (today := portfolio.on_row(history.row)) is not None:
+        return Target(whole_benchmark(window, today), portfolio)
+    if weights is not None:
+        raise Infeasible(_unknown(weights, window.date))
+    estimate = np.zeros(len(history.universe.assets))
+    estimate[window.positions] = _estimated(window)
+    return Target(whole_benchmark(window, estimate), None)
 
-    The tracker's own weights come first, then the market's, then an estimate from its level.
+
+def holding_young(benchmark: WholeBenchmark, max_names: int | None, min_position: float) -> Limits:
+    """The limits, with the members that are too young for the window at their benchmark weights.
+
+    If ``max_names`` has no room for every member, the young ones get at most half of its places,
+    the largest first, and only if they are worth a place. The other young members are not held.
     """
-    if isinstance(weights, str):
-        return Target(np.full(len(window.assets), 1 / len(window.assets)))
-    if weights is None:
-        if window.benchmark_weights is None:
-            return Target(_estimated(window), estimated=True)
-        return Target(window.benchmark_weights.to_numpy(), _left_out(window.benchmark_left_out))
-    known = _last_row(weights, window.date) if isinstance(weights, pd.DataFrame) else weights
-    known = pd.Series(known, dtype=float)
-    known.index = pd.Index(respelled(known.index, window.assets))
-    eligible = known.reindex(window.assets, fill_value=0.0).to_numpy()
-    if not eligible.any():
-        raise Infeasible("No asset of the benchmark is eligible. Use a shorter window.")
-    missing = known.loc[(known > 0) & ~known.index.isin(window.assets)]
-    return Target(eligible / eligible.sum(), _left_out(missing / known.sum()))
+    limits, young = benchmark.window.limits.invested(), benchmark.young
+    if not young.any():
+        return limits
+    wanted = np.where(young & (benchmark.weights >= min_position), benchmark.weights, 0.0)
+    if max_names is not None and max_names < np.count_nonzero(benchmark.weights):
+        wanted[wanted * max_names < WORTH_A_PLACE] = 0
+        by_size = np.lexsort((limits.assets.astype(str), -wanted))
+        wanted[by_size[max_names // 2 :]] = 0
+    with suppress(Infeasible):
+        require_room(holding := pinned(limits, young, wanted), max_names)
+        return holding
+    return pinned(limits, young, np.zeros(len(young)))
 
 
-def _left_out(shares: pd.Series) -> str:
-    if shares.empty:
-        return ""
-    return (
-        f"{percent(shares.sum())} of the benchmark is not eligible ({some_of(shares.index)}), "
-        "so the rest is tracked."
-    )
+def _own(weights: Given, history: History) -> BenchmarkPortfolio:
+    """The tracker's own weights, read exactly as a market reads its ``benchmark_weights``."""
+    market = history.universe.market
 
-
-def _last_row(table: pd.DataFrame, date: pd.Timestamp) -> pd.Series:
-    past = table.loc[:date]
-    if past.empty:
-        raise Infeasible(
-            f"benchmark_weights begins on {table.index[0]:%Y-%m-%d}. Extend it or start later."
+    def read() -> tuple[Given, BenchmarkPortfolio]:
+        table, drifts = asset_tables.weights(
+            cast(asset_tables.Weights, weights), market.prices, market.membership, Remarks()
         )
-    return past.iloc[-1]
+        # The weights are kept too, so that no other object can take their id during the run.
+        return weights, BenchmarkPortfolio(table, market.prices, drifts, history.universe.prices)
+
+    return history.once(("own benchmark", id(weights)), read)[1]
+
+
+def _unknown(weights: Given, date: pd.Timestamp) -> str:
+    if isinstance(weights, pd.DataFrame) and date < weights.index[0]:
+        return f"benchmark_weights begins on {weights.index[0]:%Y-%m-%d}. Extend it or start later."
+    return "Every member of the benchmark is worthless by this date. Extend benchmark_weights."
 
 
 def _estimated(window: Window) -> np.ndarray:
@@ -87,8 +126,7 @@ def _estimated(window: Window) -> np.ndarray:
 
     if window.benchmark is None:
         raise Infeasible(
-            "The market's benchmark_weights name no eligible asset by this date. Extend them, "
-            "start later or use a shorter window."
+            "The market's benchmark_weights are not known by this date. Extend them or start later."
         )
     weights = replicate(window.values, benchmark_returns(window))
     if weights is None:

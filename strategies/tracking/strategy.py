@@ -17,10 +17,11 @@ from ...engine.decisions.allocation import Allocation, Detail
 from ...engine.decisions.turnover_cap import with_remedy
 from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible, SolverFailure
+from ...engine.risk.covariance import Risk
 from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
 from ..requirements import require_room, too_few_names
 from ..solvers.subsets.problem import NEGLIGIBLE, Effort
-from .benchmark import Given, Target, check_against, target_in
+from .benchmark import Given, Target, check_against, holding_young, target_in
 from .ellipsoid import Precision, axes_in, checked_precision
 from .problem import TrackingProblem
 
@@ -37,8 +38,8 @@ class RobustTracker:
     Attributes:
         max_names: The most assets to hold. None sets no limit.
         benchmark_weights: Weights by asset, a table of dates × assets, or "equal". They are scaled
-            to sum to 1. None takes the market's, or else estimates them in each window from the
-            market's benchmark level.
+            to sum to 1, and a table's drift with prices between its dates. None takes the market's,
+            or else estimates them in each window from the market's benchmark level.
         eta: Doubt about the covariance, from 0 for none to below 1. It may be 1 / (1 − eta) times
             its estimate.
         mean_radius: Doubt about the means, in standard deviations of a return. 0 is none.
@@ -61,6 +62,7 @@ class RobustTracker:
     """
 
     aim: ClassVar[str] = "tracking_error"
+    relative: ClassVar[bool] = True
 
     max_names: int | None
     benchmark_weights: Given = None
@@ -108,8 +110,8 @@ class RobustTracker:
         return not isinstance(self.turnover_penalty, str) and self.turnover_penalty > 0
 
     @property
-    def relative(self) -> bool:
-        return self.benchmark_weights is None
+    def own_benchmark(self) -> bool:
+        return self.benchmark_weights is not None
 
     def check(self, market: Market, mandate: Mandate) -> None:
         check_against(self.benchmark_weights, market)
@@ -130,13 +132,15 @@ class RobustTracker:
     def __call__(self, window: Window) -> Allocation:
         from .routes import solve
 
-        effort, limits = Effort.of(self.max_nodes, self.time_limit), window.limits.invested()
-        require_room(limits, self.max_names)
+        effort, count = Effort.of(self.max_nodes, self.time_limit), len(window.assets)
         target = target_in(self.benchmark_weights, window)
+        benchmark, window = target.benchmark, target.benchmark.window
+        limits = holding_young(benchmark, self.max_names, self.min_position)
+        require_room(limits, self.max_names)
         risk, details = estimate(self.covariance, window)
         problem = TrackingProblem.of(
             window.values,
-            target.weights,
+            benchmark.weights,
             limits,
             self.max_names,
             self.eta,
@@ -154,17 +158,17 @@ class RobustTracker:
                 "The solver stopped before it found a portfolio. Raise time_limit or max_nodes if "
                 'you set one, or use method="auto".'
             )
-        details |= self._errors(window, problem, target, solution.weights)
+        details |= self._errors(problem, target, solution.weights, risk)
         details |= {"names": int(np.count_nonzero(solution.weights)), "nodes": solution.nodes}
         # Rounding error is reported as 0, or an exact replica would seem to have a gap of 100%.
         unit = problem.unit if solution.objective > NEGLIGIBLE else 0.0
         return Allocation(
-            solution.weights,
+            solution.weights[:count],
             "optimal" if solution.status == "optimal" else "feasible",
             solution.objective * unit,
             solution.bound * unit,
             details,
-            warning=target.warning,
+            warning=benchmark.warning(solution.weights),
         )
 
     def _no_portfolio(self, problem: TrackingProblem) -> Infeasible:
@@ -190,7 +194,7 @@ class RobustTracker:
         return (costs.rates + costs.impact * math.sqrt(position)) / window.periods_per_year
 
     def _errors(
-        self, window: Window, problem: TrackingProblem, target: Target, weights: np.ndarray
+        self, problem: TrackingProblem, target: Target, weights: np.ndarray, model: Risk
     ) -> dict[str, Detail]:
         """The tracking errors against the index itself, if its returns are known, and else ψ.
 
@@ -198,9 +202,8 @@ class RobustTracker:
         mean and variance are in the same doubt as the others'.
         """
         root, d = math.sqrt(problem.unit), weights - problem.target
-        replica, own = window.values @ problem.target / root, window.values @ d / root
-        index = replica if window.benchmark is None else window.benchmark.to_numpy() / root
-        residual = np.zeros(len(own)) if np.isnan(index).any() else replica - index
+        benchmark, window = target.benchmark, target.benchmark.window
+        own, residual = window.values @ d / root, target.residual() / root
         # The covariance gives the risk of d, and the window how far that moves with the residual.
         risk = math.sqrt(max(d @ problem.covariance @ d, 0.0) * (1 - self.eta))
         rescaled = own * risk / own.std() if own.std() > NEGLIGIBLE else 0.0
@@ -208,7 +211,10 @@ class RobustTracker:
         doubt = math.hypot(np.linalg.norm(problem.doubt(d)), self.mean_radius * residual.std())
         worst = (abs(own.mean() + residual.mean()) + doubt) ** 2 + variance / (1 - self.eta)
         squares = {"worst-case tracking error": worst, "predicted tracking error": variance}
-        if target.estimated or residual.any():
+        if target.portfolio is None or residual.any():
             squares["index residual"] = np.mean(residual**2)
         year = window.periods_per_year * problem.unit
-        return {name: math.sqrt(year * square) for name, square in squares.items()}
+        errors = {name: math.sqrt(year * square) for name, square in squares.items()}
+        if not residual.any():  # Else the index's own returns show what the weights leave out.
+            return {name: benchmark.prediction(it, weights, model) for name, it in errors.items()}
+        return dict(errors)

@@ -103,7 +103,7 @@ def test_finer_volumes_are_added_up_and_coarser_ones_found():
 def test_weights_are_scaled_and_a_blank_is_no_weight():
     weights = dated({"2024-01-01": [60, 40], "2024-01-09": [nan, 7]})
     market = Market(PRICES, benchmark_weights=weights)
-    assert_array_equal(market.benchmark_weights, [[0.6, 0.4]] * 3 + [[0, 1]] * 2)
+    assert_array_equal(market.benchmark_weights.iloc[[0, 3, 4]], [[0.6, 0.4], [0, 1], [0, 1]])
 
 
 def test_weights_in_other_assets_are_found():

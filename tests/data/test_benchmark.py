@@ -6,6 +6,7 @@ import pytest
 
 from rollfolio.data import DataWarning, InputError, Market
 from rollfolio.engine import backtest
+from rollfolio.engine.studies import records, upgrade
 from support import random_market, table
 
 DAILY = random_market(1040, 4).prices
@@ -28,7 +29,9 @@ def test_a_blend_goes_back_to_its_shares_at_each_months_last_close():
             units = expected[-1] * shares / prices
     np.testing.assert_allclose(market.benchmark, expected, rtol=1e-12)
     assert market.benchmark.name == "60% A0 + 40% A2"
-    assert market.benchmark_weights.iloc[-1].tolist() == [0.6, 0, 0.4, 0]
+    assert market.benchmark_weights.iloc[-1].tolist()[::2] == pytest.approx(
+        (units * prices / expected[-1]).tolist()
+    )
     assert market.benchmark_quoted.all()
     compounded = Market.from_returns(DAILY.pct_change(), benchmark={"A0": 0.6, "A2": 0.4})
     np.testing.assert_allclose(compounded.benchmark, expected, rtol=1e-12)
@@ -134,7 +137,8 @@ def test_a_benchmark_may_be_named_by_a_tuple():
 
 
 def test_a_market_stored_without_its_quoted_rows_knows_where_the_benchmark_ends():
-    market, stored = Market(DAILY, benchmark=INDEX[5:900]), Market.__new__(Market)
-    vars(stored).update(vars(market))
-    del stored.benchmark_quoted
+    market = Market(DAILY, benchmark=INDEX[5:900])
+    record = records.market_record(market)
+    del record["benchmark_quoted"]
+    stored = records.market_from(upgrade.market(record))
     assert stored.benchmark_quoted.tolist() == market.benchmark_quoted.tolist()

@@ -182,13 +182,13 @@ def test_a_dated_table_is_read_as_of_each_decision():
     assert (run.targets["A1"]["2020-07":] == 1).all()
 
 
-def test_the_part_of_the_benchmark_that_is_not_eligible_is_reported():
+def test_the_part_of_the_benchmark_that_has_no_prices_is_reported():
     prices = MARKET.prices.copy()
-    prices.iloc[:200, 0] = np.nan
+    prices.iloc[200:, 0] = np.nan
     allocation = decide(RobustTracker(None, {"A0": 2, "A1": 1, "A2": 1}), Market(prices))
     assert allocation.weights[["A1", "A2"]].tolist() == [0.5, 0.5]
-    assert "50% of the benchmark is not eligible (A0)" in allocation.warning
-    with pytest.raises(Infeasible, match="No asset of the benchmark is eligible"):
+    assert allocation.warning.startswith("50% of the benchmark can be neither held nor measured")
+    with pytest.raises(Infeasible, match="No member of the benchmark has enough prices"):
         decide(RobustTracker(2, {"A0": 1}), Market(prices))
 
 

@@ -1,0 +1,42 @@
+"""Fixing some assets at given weights, as far as the other limits allow."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .limits import Limits
+
+# The room left around a weight that a linear program found, which is no more exact than this.
+TOLERANCE = 1e-9
+
+
+def pinned(limits: Limits, flags: np.ndarray, wanted: np.ndarray) -> Limits:
+    """The limits with each flagged asset fixed at the allowed weight nearest to the wanted one.
+
+    If the limits have no room for all of them, the largest are served first. Limits that cannot be
+    met at all are returned as they are.
+    """
+    if not flags.any():
+        return limits
+    wanted = limits.within_bounds(wanted)
+    lower, upper = np.where(flags, wanted, limits.lower), np.where(flags, wanted, limits.upper)
+    room = next((each for each in (limits.invested(), limits) if each.feasible()), None)
+    if room is None:
+        return limits
+    if not replace(room, lower=lower, upper=upper).feasible():
+        for i in sorted(np.flatnonzero(flags), key=lambda i: (-wanted[i], str(limits.assets[i]))):
+            room = _nearest(room, i, wanted[i])
+        lower, upper = room.lower, room.upper
+    return replace(limits, lower=lower, upper=upper)
+
+
+def _nearest(limits: Limits, i: int, wanted: float) -> Limits:
+    asset = np.arange(len(limits.held)) == i
+    least, most = -limits.highest(-1.0 * asset), limits.highest(1.0 * asset)
+    weight = min(max(wanted, least), most)
+    slack = 0.0 if least + TOLERANCE < wanted < most - TOLERANCE else TOLERANCE
+    return replace(
+        limits,
+        lower=np.where(asset, limits.within_bounds(weight - slack), limits.lower),
+        upper=np.where(asset, limits.within_bounds(weight + slack), limits.upper),
+    )
