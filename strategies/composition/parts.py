@@ -96,7 +96,7 @@ def consult(part: object, window: Window, limits: Limits | None = None) -> PartA
     inside = weights[window.positions]
     weights[window.positions] = 0
     answer = warn_of_few_rows(answer, rows, window)
-    return PartAnswer(**_fields(answer) | {"weights": inside}, outside=weights)
+    return PartAnswer(**_fields(answer, weights=inside), outside=weights)
 
 
 def _free_to_invest(limits: Limits) -> Limits:
@@ -136,10 +136,10 @@ def obeying(answer: PartAnswer, window: Window) -> Allocation:
     if 0 < most * (1 + 1e-15) < x.sum() <= most * (1 + ROUNDING):
         x = x / (x.sum() / most)
     if answer.status == "held" or window.limits.breach(x) is None:
-        return Allocation(**_fields(answer) | {"weights": x})
+        return Allocation(**_fields(answer, weights=x))
     moved = within_mandate(x, window, answer.message)
-    changes = {"weights": moved.weights, "message": moved.message}
-    return with_warning(Allocation(**_fields(without_claims(answer)) | changes), moved.warning)
+    final = _fields(without_claims(answer), weights=moved.weights, message=moved.message)
+    return with_warning(Allocation(**final), moved.warning)
 
 
 def leaving_in_cash(answer: PartAnswer, dropped: np.ndarray, window: Window) -> PartAnswer:
@@ -166,11 +166,12 @@ def _by_name(answer: PartAnswer, window: Window) -> Allocation:
     weights, named = answer.outside.copy(), answer.outside != 0
     weights[window.positions], named[window.positions] = answer.weights, True
     by_name = pd.Series(weights[named], history_of(window).universe.assets[named])
-    return Allocation(**_fields(answer) | {"weights": by_name})
+    return Allocation(**_fields(answer, weights=by_name))
 
 
-def _fields(answer: Allocation) -> dict[str, Any]:
-    return {field.name: getattr(answer, field.name) for field in fields(Allocation)}
+def _fields(answer: Allocation, **changes: object) -> dict[str, Any]:
+    """The fields that every Allocation has, by name, with some changed."""
+    return {field.name: getattr(answer, field.name) for field in fields(Allocation)} | changes
 
 
 def as_scores(scores: object, shape: tuple[int, ...], wanted: str) -> np.ndarray:

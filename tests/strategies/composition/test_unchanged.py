@@ -137,3 +137,19 @@ def test_a_part_that_estimates_risk_from_a_handful_of_returns_warns_as_it_would_
     for strategy in (rf.InverseVolatility(), rf.Blend([(rf.Markowitz(), 0.5), (slow, 0.5)])):
         assert "from only 2 returns" in rf.allocate(PLAIN, strategy, 0).warning
         assert rf.allocate(PLAIN, strategy, 40).warning == ""
+
+
+@pytest.mark.parametrize(
+    "strategy",
+    [
+        rf.Blend([(sleepy, 0.3), (sleepy, 0.7)]),
+        rf.Top(4, lambda window: -window.positions, sleepy),
+        rf.Tuned(rf.Grid(sleepy, window=[20, 40], max_turnover=[0.3, 0.5])),
+        rf.VolatilityTarget(rf.Blend([(sleepy, 0.5), (sleepy, 0.5)]), 1.9),
+    ],
+    ids=lambda strategy: type(strategy).__name__,
+)
+def test_an_asset_that_the_parts_leave_alone_is_left_alone(strategy):
+    run = rf.backtest(PLAIN, strategy, window=40)
+    targets = run.targets.iloc[1:, 2:]
+    np.testing.assert_allclose(targets, run.weights.loc[targets.index].iloc[:, 2:], atol=1e-12)
