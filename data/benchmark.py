@@ -62,7 +62,7 @@ def blend_resets(shares: pd.Series, prices: pd.DataFrame, periods_per_year: floa
         step = pd.offsets.BDay() if calendar.is_weekday(dates[-7:]).all() else pd.offsets.Day()
     else:  # Twelve months of 31 days, so that a monthly row always ends its month.
         step = pd.offsets.Day(round(372 / periods_per_year))
-    months = np.append(dates.to_numpy(), (dates[-1] + step).to_datetime64()).astype("datetime64[M]")
+    months = np.append(dates.to_numpy(), dates[-1:] + step).astype("datetime64[M]")
     resets = months[1:] != months[:-1]
     resets[0] = True
     dates = dates[resets].union(prices.index[:1])

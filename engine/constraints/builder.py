@@ -23,10 +23,18 @@ class LimitBuilder:
 
     Args:
         marks: The market's prices filled forward, if the caller has them already.
+        limits_names: Whether the strategy caps its number of holdings. A young member of the
+            benchmark may then be underweight by ``max_active``, so that a small one takes no place.
     """
 
-    def __init__(self, mandate: Mandate, market: Market, marks: np.ndarray | None = None) -> None:
-        self._mandate, self._market = mandate, market
+    def __init__(
+        self,
+        mandate: Mandate,
+        market: Market,
+        marks: np.ndarray | None = None,
+        limits_names: bool = False,
+    ) -> None:
+        self._mandate, self._market, self._limits_names = mandate, market, limits_names
         self._benchmark = benchmark_portfolio(market, marks)
         assets = market.assets
         limits = Limits(
@@ -82,8 +90,17 @@ class LimitBuilder:
         if last_net is not None and cap < math.inf and eligible.any():
             limits = _with_enough_turnover(limits, last_net)
         if benchmark is not None and young is not None:
-            limits = pinned(limits, young[eligible], benchmark[eligible])
+            limits = self._holding_young(limits, young[eligible], benchmark[eligible])
         return limits
+
+    def _holding_young(self, limits: Limits, young: np.ndarray, weights: np.ndarray) -> Limits:
+        holding = pinned(limits, young, weights)
+        if not self._limits_names:
+            return holding
+        least = limits.within_bounds(np.maximum(weights - (self._mandate.max_active or 0), 0))
+        return replace(
+            holding, lower=np.where(young, np.minimum(holding.lower, least), holding.lower)
+        )
 
     def _required_benchmark(self, row: int) -> np.ndarray:
         if (weights := self.benchmark_weights(row)) is None:

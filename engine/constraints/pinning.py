@@ -25,7 +25,7 @@ def pinned(limits: Limits, flags: np.ndarray, wanted: np.ndarray) -> Limits:
         return limits
     if not replace(room, lower=lower, upper=upper).feasible():
         for i in sorted(np.flatnonzero(flags), key=lambda i: (-wanted[i], str(limits.assets[i]))):
-            room = _nearest(room, i, wanted[i])
+            room = _nearest(room, int(i), wanted[i])
         lower, upper = room.lower, room.upper
     return replace(limits, lower=lower, upper=upper)
 

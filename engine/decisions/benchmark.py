@@ -91,8 +91,8 @@ def whole_benchmark(window: Window, weights: np.ndarray) -> WholeBenchmark:
     if not covered.any():
         raise Infeasible("No member of the benchmark has enough prices by this date. Start later.")
     added = np.zeros(len(covered) - len(inside), bool)
-    flags = (np.concatenate([each, added]) for each in (young, unknown_risk))
-    return WholeBenchmark(window, covered / covered.sum(), *flags, dropped)
+    young, unknown_risk = (np.concatenate([each, added]) for each in (young, unknown_risk))
+    return WholeBenchmark(window, covered / covered.sum(), young, unknown_risk, dropped)
 
 
 def young_in(window: Window) -> np.ndarray:

@@ -29,7 +29,9 @@ class Decider:
         needs = needs_of(strategy)
         self._feed = Feed(universe, length, settings, needs)
         self._rows_needed = needs.rows_needed(universe.market.periods_per_year)
-        self._builder = LimitBuilder(settings.mandate, universe.market, universe.prices)
+        self._builder = LimitBuilder(
+            settings.mandate, universe.market, universe.prices, needs.limits_names
+        )
         self._admits_young = (needs.relative or settings.mandate.is_relative) and not universe.whole
         self._own_benchmark = needs.own_benchmark
         self.tariff = Tariff(universe, settings)

@@ -33,6 +33,8 @@ class Needs:
         aim: The column of the summary that it exists to improve.
         weighs_costs: Whether it weighs the run's trading costs against its holdings.
         limits_turnover: Whether it caps or penalises turnover, whatever the run's costs are.
+        limits_names: Whether it caps the number of assets that it holds. The mandate then leaves
+            it to the strategy whether a small young member of the benchmark is worth a place.
         relative: Whether its weights are chosen relative to the benchmark's. Its window then also
             has the members that are too young for it, to be held at their benchmark weights.
         own_benchmark: Whether that benchmark is its own rather than the market's, so that any
@@ -47,13 +49,14 @@ class Needs:
     aim: str = "sharpe"
     weighs_costs: bool = False
     limits_turnover: bool = False
+    limits_names: bool = False
     relative: bool = False
     own_benchmark: bool = False
 
 
 NAMES = tuple(field.name for field in fields(Needs))
 # A strategy may have a parameter of its own by one of these names, so only a boolean counts.
-FLAGS = ("weighs_costs", "limits_turnover", "relative", "own_benchmark")
+FLAGS = ("weighs_costs", "limits_turnover", "limits_names", "relative", "own_benchmark")
 # Merging this changes nothing. A wrapper states its own needs as changes to it.
 NO_NEEDS = Needs(needs_history=False, only_assets=(), aim="")
 
@@ -134,5 +137,6 @@ class Wrapper(ABC):
     aim = _merged_need("aim")
     weighs_costs = _merged_need("weighs_costs")
     limits_turnover = _merged_need("limits_turnover")
+    limits_names = _merged_need("limits_names")
     relative = _merged_need("relative")
     own_benchmark = _merged_need("own_benchmark")

@@ -202,7 +202,8 @@ def _limits(mandate: Mandate, window: Window) -> Limits:
     held, last_net = history.portfolio
     held, eligible = held.copy(), np.zeros(len(held), bool)
     held[positions], eligible[positions] = window.limits.held, True
-    builder = LimitBuilder(mandate, history.universe.market, history.universe.prices)
+    universe = history.universe
+    builder = LimitBuilder(mandate, universe.market, universe.prices, history.needs.limits_names)
     limits = builder.limits(history.row, eligible, held, last_net, history.young)
     return limits.on(limits.assets.get_indexer(window.assets))
 

@@ -108,6 +108,10 @@ class InformationRatioGA:
     def rows_needed(self, periods_per_year: float) -> int:
         return 2
 
+    @property
+    def limits_names(self) -> bool:
+        return self.max_names is not None
+
     def check(self, market: Market, mandate: Mandate) -> None:
         require_benchmark(market, "InformationRatioGA")
 

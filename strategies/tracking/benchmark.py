@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Literal, NamedTuple, cast
 
 import numpy as np
@@ -81,24 +82,35 @@ def target_in(weights: Given, window: Window) -> Target:
     return Target(whole_benchmark(window, estimate), None)
 
 
-def holding_young(benchmark: WholeBenchmark, max_names: int | None, min_position: float) -> Limits:
-    """The limits, with the members that are too young for the window at their benchmark weights.
+def limits_to_try(
+    benchmark: WholeBenchmark, max_names: int | None, min_position: float
+) -> list[Limits]:
+    """The limits in order of preference, which differ in the members too young for the window.
 
-    If ``max_names`` has no room for every member, the young ones get at most half of its places,
-    the largest first, and only if they are worth a place. The other young members are not held.
+    The first holds them at their benchmark weights. If ``max_names`` has no room for every member,
+    they get at most half of its places, the largest first, and only if they are worth a place. The
+    fallback lets each be anywhere from 0 to its benchmark weight.
     """
-    limits, young = benchmark.window.limits.invested(), benchmark.young
+    limits, young, weights = benchmark.window.limits.invested(), benchmark.young, benchmark.weights
     if not young.any():
-        return limits
-    wanted = np.where(young & (benchmark.weights >= min_position), benchmark.weights, 0.0)
-    if max_names is not None and max_names < np.count_nonzero(benchmark.weights):
+        return [limits]
+    wanted = np.where(young & (weights >= min_position), weights, 0.0)
+    if max_names is not None and max_names < np.count_nonzero(weights):
         wanted[wanted * max_names < WORTH_A_PLACE] = 0
         by_size = np.lexsort((limits.assets.astype(str), -wanted))
         wanted[by_size[max_names // 2 :]] = 0
+    # A member that the mandate makes compulsory takes a place in any case.
+    wanted = np.where(limits.lower > 0, weights, wanted)
+    most = limits.within_bounds(np.maximum(weights, limits.held if limits.caps_turnover else 0))
+    fallback = replace(
+        limits,
+        lower=np.where(young, limits.within_bounds(0.0), limits.lower),
+        upper=np.where(young, most, limits.upper),
+    )
     with suppress(Infeasible):
-        require_room(holding := pinned(limits, young, wanted), max_names)
-        return holding
-    return pinned(limits, young, np.zeros(len(young)))
+        require_room(preferred := pinned(limits, young, wanted), max_names)
+        return [preferred, fallback]
+    return [fallback]
 
 
 def _own(weights: Given, history: History) -> BenchmarkPortfolio:

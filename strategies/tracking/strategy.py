@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -21,7 +21,7 @@ from ...engine.risk.covariance import Risk
 from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
 from ..requirements import require_room, too_few_names
 from ..solvers.subsets.problem import NEGLIGIBLE, Effort
-from .benchmark import Given, Target, check_against, holding_young, target_in
+from .benchmark import Given, Target, check_against, limits_to_try, target_in
 from .ellipsoid import Precision, axes_in, checked_precision
 from .problem import TrackingProblem
 
@@ -113,6 +113,10 @@ class RobustTracker:
     def own_benchmark(self) -> bool:
         return self.benchmark_weights is not None
 
+    @property
+    def limits_names(self) -> bool:
+        return self.max_names is not None
+
     def check(self, market: Market, mandate: Mandate) -> None:
         check_against(self.benchmark_weights, market)
         prepare_covariance(self.covariance, market, mandate)
@@ -135,13 +139,13 @@ class RobustTracker:
         effort, count = Effort.of(self.max_nodes, self.time_limit), len(window.assets)
         target = target_in(self.benchmark_weights, window)
         benchmark, window = target.benchmark, target.benchmark.window
-        limits = holding_young(benchmark, self.max_names, self.min_position)
-        require_room(limits, self.max_names)
+        first, *fallback = limits_to_try(benchmark, self.max_names, self.min_position)
+        require_room(first, self.max_names)
         risk, details = estimate(self.covariance, window)
         problem = TrackingProblem.of(
             window.values,
             benchmark.weights,
-            limits,
+            first,
             self.max_names,
             self.eta,
             self.mean_radius,
@@ -151,6 +155,9 @@ class RobustTracker:
             axes=axes_in(self.mean_precision, window, risk),
         )
         solution = solve(problem, self.method, effort, self.depth)
+        if solution.status == "infeasible" and fallback:
+            problem = replace(problem, limits=fallback[0])
+            solution = solve(problem, self.method, effort, self.depth)
         if solution.status == "infeasible":
             raise self._no_portfolio(problem)
         if solution.weights is None:

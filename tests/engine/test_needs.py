@@ -77,8 +77,14 @@ def test_a_parameter_that_shares_the_name_of_a_flag_is_no_need():
         (rf.MeanVariance(horizon=math.inf, active=True), ["relative"]),
         (rf.InformationRatioGA(), []),
         (rf.InformationRatioGA(horizon=1), ["weighs_costs"]),
-        (rf.RobustTracker(3, turnover_penalty="costs"), ["weighs_costs", "relative"]),
-        (rf.RobustTracker(3, "equal", turnover_penalty=0.01), ["limits_turnover"]),
+        (
+            rf.RobustTracker(3, turnover_penalty="costs"),
+            ["weighs_costs", "limits_names", "relative"],
+        ),
+        (
+            rf.RobustTracker(3, "equal", turnover_penalty=0.01),
+            ["limits_turnover", "limits_names", "relative", "own_benchmark"],
+        ),
         (Estimator(max_turnover=None, transaction_costs=0.0), []),
         (Estimator(max_turnover=0.1), ["limits_turnover"]),
         (Estimator(transaction_costs={"A": 0.001}), ["limits_turnover"]),

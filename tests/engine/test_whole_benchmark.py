@@ -178,8 +178,10 @@ def test_what_is_not_relative_to_the_benchmark_leaves_a_young_member_out():
     assert decide(data, blend).weights["Y"] == pytest.approx(0.025)
 
 
-def test_a_tracker_with_few_names_spends_none_on_a_tiny_young_member():
-    answer = decide(market(listed(63), WEIGHTS.replace(0.05, 0.001)), rf.RobustTracker(2))
+@pytest.mark.parametrize("band", [None, 0.5])
+def test_a_tracker_with_few_names_spends_none_on_a_tiny_young_member(band):
+    data = market(listed(63), WEIGHTS.replace(0.05, 0.001))
+    answer = decide(data, rf.RobustTracker(2), max_active=band)
     assert (answer.weights["Y"], np.count_nonzero(answer.weights)) == (0, 2)
 
 
