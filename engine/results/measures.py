@@ -19,7 +19,7 @@ def of_returns(returns: np.ndarray, cash: np.ndarray, periods: float) -> dict[st
     """What the returns tell on their own, given what cash earned over the same rows."""
     excess = returns - cash
     growth_rate, worst = cagr(returns, periods), float(drawdown(returns).max())
-    downside = sqrt(np.mean(np.minimum(excess, 0) ** 2))
+    downside = downside_deviation(excess)
     return {
         "cagr": growth_rate,
         "volatility": spread(returns) * sqrt(periods),
@@ -30,7 +30,7 @@ def of_returns(returns: np.ndarray, cash: np.ndarray, periods: float) -> dict[st
         "calmar": ratio(growth_rate, worst),
         "downside_deviation": downside * sqrt(periods),
         "value_at_risk": 0 - float(np.quantile(returns, TAIL)),
-        "cvar": 0 - float(np.sort(returns)[: tail_rows(len(returns))].mean()),
+        "cvar": cvar(returns),
     }
 
 
@@ -94,6 +94,16 @@ def sharpe(excess: np.ndarray, periods: float) -> float:
 def spread(returns: np.ndarray) -> float:
     """The standard deviation, with n − 1 degrees of freedom."""
     return float(returns.std(ddof=1)) if len(returns) > 1 else nan
+
+
+def downside_deviation(excess: np.ndarray) -> float:
+    """The root mean square of the losses, for one period."""
+    return sqrt(np.mean(np.minimum(excess, 0) ** 2))
+
+
+def cvar(returns: np.ndarray) -> float:
+    """The mean loss of the periods at or below the value at risk."""
+    return 0 - float(np.sort(returns)[: tail_rows(len(returns))].mean())
 
 
 def tail_rows(rows: int) -> int:

@@ -67,7 +67,11 @@ class Blend(Composition):
 
     def members(self) -> list[Strategy]:
         """A part with no share is never asked."""
-        return [as_strategy(strategy) for strategy, share in self.parts if share]
+        return [as_strategy(part) for part in self._funded()]
+
+    def _funded(self) -> list[Strategy]:
+        """The parts that have a share, as they were given."""
+        return [part for part, share in self.parts if share]
 
     def _own_needs(self) -> Needs:
         return replace(NO_NEEDS, check=self._check_shares)
@@ -95,12 +99,12 @@ class Blend(Composition):
 
     def _sole_part(self, window: Window) -> PartAnswer:
         """A part that has all of the money decides as it would alone, and keeps its claims."""
-        (part,) = self.members()
+        (part,) = self._funded()
         answer = consult(part, window)
-        return _signed(answer, short_name(part))
+        return _signed(answer, short_name(as_strategy(part)))
 
     def _blended(self, window: Window, hedged: bool) -> PartAnswer:
-        members, shares, last = self.members(), self._shares(), window.state
+        members, shares, last = self._funded(), self._shares(), window.state
         if isinstance(last, Sleeves) and len(last.states) == len(members):
             holdings, states = _own_holdings(last, shares, window), last.states
         else:
@@ -124,7 +128,9 @@ class Blend(Composition):
                 kept = f"It failed, and keeps what it holds. {failure}"
                 none = np.zeros(len(history_of(window).universe.assets))
                 answers.append(PartAnswer(held, "held", state=state, warning=kept, outside=none))
-        return _sum(answers, _names(members), shares, window, hedged)
+        # The entry holds the blend too, so that no other object can take its id during the run.
+        _, names = history_of(window).once((Blend, id(self)), lambda: (self, _names(members)))
+        return _sum(answers, names, shares, window, hedged)
 
     def _shares(self) -> np.ndarray:
         return np.array([share for _, share in self.parts if share], float)
@@ -188,7 +194,7 @@ def _as_sleeve(own: Limits, whole: Limits, share: float) -> Limits:
 
 def _names(members: list[Strategy]) -> list[str]:
     """The parts' names in messages and details. Parts of the same name are numbered."""
-    names = [short_name(part) for part in members]
+    names = [short_name(as_strategy(part)) for part in members]
     return [f"{name} {i}" if names.count(name) > 1 else name for i, name in enumerate(names, 1)]
 
 

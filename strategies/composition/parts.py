@@ -24,6 +24,7 @@ from ...engine.decisions.answers import (
     without,
 )
 from ...engine.decisions.benchmark import without_young
+from ...engine.decisions.history import History
 from ...engine.decisions.needs import NO_NEEDS, Needs, Wrapper, merged, needs_of
 from ...engine.decisions.strategy import Strategy, as_strategy, short_name
 from ...engine.decisions.turnover_cap import with_enough_turnover
@@ -33,6 +34,7 @@ from ..projection import within_mandate
 
 # The names of the details that hold only for the weights that they came with.
 PREDICTION = re.compile("predicted|tracking error|forecast return")
+FIELDS = tuple(field.name for field in fields(Allocation))
 
 
 class Composition(Wrapper):
@@ -70,8 +72,8 @@ def consult(part: object, window: Window, limits: Limits | None = None) -> PartA
             relaxed as far as the part needs, and ``obeying`` applies it to the whole. Without them
             the part is asked exactly as the engine would ask it.
     """
-    strategy, history = as_strategy(part), history_of(window)
-    needs = needs_of(strategy)
+    history = history_of(window)
+    strategy, needs = resolved(part, history)
     rows = needs.rows_needed(history.universe.market.periods_per_year)
     own = window = window.for_needs(rows)
     if limits is not None:
@@ -97,6 +99,16 @@ def consult(part: object, window: Window, limits: Limits | None = None) -> PartA
     weights[window.positions] = 0
     answer = warn_of_few_rows(answer, rows, window)
     return PartAnswer(**_fields(answer, weights=inside), outside=weights)
+
+
+def resolved(part: object, history: History) -> tuple[Strategy, Needs]:
+    """A part as a strategy, and its needs. They are worked out once in a run."""
+
+    def resolve() -> tuple[Strategy, Needs]:
+        strategy = as_strategy(part)  # This keeps the part alive, so that its id stays its own.
+        return strategy, needs_of(strategy)
+
+    return history.once((Needs, id(part)), resolve)
 
 
 def _free_to_invest(limits: Limits) -> Limits:
@@ -171,7 +183,7 @@ def _by_name(answer: PartAnswer, window: Window) -> Allocation:
 
 def _fields(answer: Allocation, **changes: object) -> dict[str, Any]:
     """The fields that every Allocation has, by name, with some changed."""
-    return {field.name: getattr(answer, field.name) for field in fields(Allocation)} | changes
+    return {name: getattr(answer, name) for name in FIELDS} | changes
 
 
 def as_scores(scores: object, shape: tuple[int, ...], wanted: str) -> np.ndarray:

@@ -1,24 +1,13 @@
 """Ranking the variants of ``Tuned`` by their track records, with the report's own measures."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from ...engine.results import measures
 
-# The measures to rank by: +1 where higher is better, and −1 where lower is.
-SIGNS = {
-    "sharpe": 1,
-    "sortino": 1,
-    "cagr": 1,
-    "volatility": -1,
-    "downside_deviation": -1,
-    "cvar": -1,
-    "max_drawdown": -1,
-    "tracking_error": -1,
-    "information_ratio": 1,
-}
 RELATIVE = ("tracking_error", "information_ratio")
 # Solvers' tolerances and rounding can make equal returns, or equal scores, differ by this much.
 TIE = 1e-7
@@ -31,26 +20,43 @@ class Record(NamedTuple):
     cash: np.ndarray
     benchmark: np.ndarray | None
 
+    @property
+    def excess(self) -> np.ndarray:
+        return self.returns - self.cash
 
-def score(record: Record, measure: str, periods_per_year: float) -> float:
-    """The measure, signed so that higher is better. NaN if the record is too short for it."""
-    returns, cash, benchmark = record
-    if benchmark is None or measure not in RELATIVE:
-        value, gains = measures.of_returns(returns, cash, periods_per_year)[measure], returns - cash
-    else:
-        returns, cash, benchmark = (
-            each[~np.isnan(benchmark)] for each in (returns, cash, benchmark)
-        )
-        if len(returns) < 2:
-            return math.nan
-        value = measures.against(returns, benchmark, cash, periods_per_year)[measure]
-        gains = returns - benchmark
-    if math.isnan(value):
-        # A ratio has no value without risk. A variant that stayed in cash scores 0, and so beats
-        # one that lost. A gain without risk beats any other.
-        gain = float(gains.mean())
-        return math.copysign(math.inf, gain) if abs(gain) > measures.FLAT else 0.0
-    return SIGNS[measure] * value
+    @property
+    def active(self) -> np.ndarray:
+        """The returns less the benchmark's, on the dates that it covers."""
+        active = self.returns - (np.nan if self.benchmark is None else self.benchmark)
+        return active[~np.isnan(active)]
+
+
+def _reward_for_risk(gains: np.ndarray, risk: Callable[[np.ndarray], float]) -> float:
+    """The mean gain over its risk, extended to records that have no risk.
+
+    A variant that stayed in cash scores 0, and so beats one that lost. A gain without risk beats
+    any other.
+    """
+    if len(gains) < 2:
+        return math.nan
+    gain = float(gains.mean())
+    if not math.isnan(ratio := measures.ratio(gain, risk(gains))):
+        return ratio
+    return math.copysign(math.inf, gain) if abs(gain) > measures.FLAT else 0.0
+
+
+# Higher is better, and NaN means too short a record. Annualising would not change the order.
+SCORES: dict[str, Callable[[Record], float]] = {
+    "sharpe": lambda record: _reward_for_risk(record.excess, measures.spread),
+    "sortino": lambda record: _reward_for_risk(record.excess, measures.downside_deviation),
+    "cagr": lambda record: measures.cagr(record.returns, 1),
+    "volatility": lambda record: -measures.spread(record.returns),
+    "downside_deviation": lambda record: -measures.downside_deviation(record.excess),
+    "cvar": lambda record: -measures.cvar(record.returns),
+    "max_drawdown": lambda record: -float(measures.drawdown(record.returns).max()),
+    "tracking_error": lambda record: -measures.spread(record.active),
+    "information_ratio": lambda record: _reward_for_risk(record.active, measures.spread),
+}
 
 
 def best_of(scores: dict[int, float], returns: dict[int, np.ndarray]) -> int:

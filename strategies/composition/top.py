@@ -21,7 +21,16 @@ from ...engine.decisions.turnover_cap import NeedsTurnover
 from ...engine.decisions.window import Window, history_of
 from ...engine.errors import Infeasible
 from ..baselines.rules import EqualWeight
-from .parts import Composition, PartAnswer, as_scores, consult, leaving_in_cash, obeying, sentences
+from .parts import (
+    Composition,
+    PartAnswer,
+    as_scores,
+    consult,
+    leaving_in_cash,
+    obeying,
+    resolved,
+    sentences,
+)
 
 
 @dataclass(frozen=True)
@@ -101,9 +110,11 @@ class Top(Composition):
             return ranked, ""
         cut = np.partition(scores[ranked], -self.n)[-self.n]
         above, tied = ranked[scores[ranked] > cut], ranked[scores[ranked] == cut]
-        tied = sorted(tied, key=lambda position: str(window.assets[position]))
         places, warning = self.n - len(above), ""
-        if len(tied) > places and len(tied) >= max(3, self.n / 5):
+        if len(tied) == places:
+            return ranked[scores[ranked] >= cut], ""
+        tied = sorted(tied, key=lambda position: str(window.assets[position]))
+        if len(tied) >= max(3, self.n / 5):
             warning = (
                 f"{len(tied)} assets tie at a score of {cut:g} for {places} of the top {self.n} "
                 "places, so their names decide. Use a score that tells them apart."
@@ -113,7 +124,8 @@ class Top(Composition):
     def _scores(self, window: Window) -> np.ndarray:
         if isinstance(self.by, str):
             return window.latest(self.by)
-        rows = needs_of(self.by).rows_needed(history_of(window).universe.market.periods_per_year)
+        history = history_of(window)
+        rows = resolved(self.by, history)[1].rows_needed(history.universe.market.periods_per_year)
         scores, count = self.by(window.for_needs(rows).with_state(None)), len(window.assets)
         if isinstance(scores, Mapping | pd.Series):
             by_asset = pd.Series(scores)

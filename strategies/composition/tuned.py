@@ -26,7 +26,7 @@ from ...engine.studies.grid import Grid
 from ..requirements import require_benchmark
 from .paper import PaperRun, paper_settings
 from .parts import Composition, PartAnswer, as_scores, consult, obeying, sentences
-from .records import RELATIVE, SIGNS, Record, best_of, score
+from .records import RELATIVE, SCORES, Record, best_of
 
 AIMS = ("volatility", "downside_deviation", "cvar", *RELATIVE)
 
@@ -68,7 +68,7 @@ class Tuned(Composition):
         if not isinstance(self.grid, Grid):
             raise InputError("Give Tuned a Grid, such as Grid(Markowitz(), window=[126, 252]).")
         if not callable(self.by):
-            check_choice("by", self.by, SIGNS)
+            check_choice("by", self.by, SCORES)
         check_number("years", self.years, above=0, at_most=200)
         self.members()
 
@@ -167,8 +167,7 @@ class Tuned(Composition):
             said = self.by(pd.Series(returns, history.dates(count), copy=True))
             return float(as_scores(said, (), "one number for a Series of returns"))
         benchmark = history.benchmark(count) if self.by in RELATIVE else None
-        record = Record(returns, history.cash_returns(count), benchmark)
-        return score(record, self.by, history.universe.market.periods_per_year)
+        return SCORES[self.by](Record(returns, history.cash_returns(count), benchmark))
 
 
 def _first_row_within(years: float, history: History) -> int:

@@ -142,6 +142,8 @@ def _volatility(x: np.ndarray, returns: np.ndarray, window: Window) -> tuple[flo
         return 0.0, ""
     if len(returns) < 2:
         return math.nan, "There are no returns yet to measure volatility on. Set a later start."
+    if len(returns) >= FEW_ROWS and not math.isnan(spread := float((returns @ x).std())):
+        return spread * math.sqrt(window.periods_per_year), ""
     held, doubt = returns[:, x != 0], ""
     missing = np.isnan(held)
     complete = ~missing.any(axis=1)
@@ -174,9 +176,9 @@ def _allowed_scale(wanted: float, x: np.ndarray, limits: Limits) -> float:
     """
     if abs(wanted - 1) <= SLACK and limits.breach(x) is None:
         return 1.0
-    use = np.r_[x, -x, limits.rows @ x, x.sum(), -x.sum(), np.abs(x).sum()]
-    net = limits.net[1], -limits.net[0]
-    room = np.r_[limits.upper, -limits.lower, limits.caps, net, limits.max_gross]
+    use = np.concatenate([x, -x, limits.rows @ x, [x.sum(), -x.sum(), np.abs(x).sum()]])
+    sums = limits.net[1], -limits.net[0], limits.max_gross
+    room = np.concatenate([limits.upper, -limits.lower, limits.caps, sums])
     most = np.min(room[use > NOISE] / use[use > NOISE], initial=math.inf)
     least = np.max(room[use < -NOISE] / use[use < -NOISE], initial=0.0)
     return float(min(max(wanted, least), most)) if most > 0 and least <= most + NOISE else wanted

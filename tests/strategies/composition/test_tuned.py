@@ -176,12 +176,10 @@ def test_a_score_that_is_text_is_refused():
         choices(strategy=rf.Tuned(WINNERS.grid, lambda returns: "good"))
 
 
-@pytest.mark.parametrize("measure", records.SIGNS)
+@pytest.mark.parametrize("measure", records.SCORES)
 def test_each_measure_prefers_a_steady_gain_to_a_wild_loss(measure):
     noise, flat = np.random.default_rng(0).normal(0, 0.01, 100), np.zeros(100)
     ranked = (0.002 + noise / 10, -0.002 + noise)
-    steady, wild = (
-        records.score(records.Record(returns, flat, flat), measure, 252) for returns in ranked
-    )
-    assert steady > wild
-    assert records.score(records.Record(flat, flat, flat), measure, 252) > wild
+    score = records.SCORES[measure]
+    steady, wild, cash = (score(records.Record(each, flat, flat)) for each in (*ranked, flat))
+    assert min(steady, cash) > wild
