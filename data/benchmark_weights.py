@@ -12,6 +12,8 @@ import pandas as pd
 
 from .by_asset import scaled, within
 
+Rows = np.ndarray | int  # Positions among the prices' dates.
+
 
 class BenchmarkPortfolio:
     """A benchmark's weights after each close. No row depends on a later price.
@@ -38,7 +40,12 @@ class BenchmarkPortfolio:
 
     def on_row(self, row: int) -> np.ndarray | None:
         """(n,) the weights after one close, and None if they are not known by then."""
-        weights = self.on_rows(np.array([row]))[0]
+        # The same as ``on_rows``, in a fraction of its time: every decision asks for this.
+        if (latest := self._set_on.searchsorted(row, side="right") - 1) < 0:
+            return None
+        weights, since = self._set_to[latest].copy(), self._set_on[latest]
+        if self.drifts and since < row:
+            weights = self.drifted(weights, since, row)
         return weights if weights.sum() > 0 else None
 
     def on_rows(self, rows: np.ndarray) -> np.ndarray:
@@ -52,10 +59,10 @@ class BenchmarkPortfolio:
                 weights[some] = self.drifted(weights[some], self._set_on[latest[some]], rows[some])
         return weights
 
-    def drifted(self, weights: np.ndarray, since: np.ndarray, until: np.ndarray) -> np.ndarray:
+    def drifted(self, weights: np.ndarray, since: Rows, until: Rows) -> np.ndarray:
         """What each row of weights becomes from one close to another. NaN if nothing is left."""
         values = weights * self._growth(since, until)
-        total = values.sum(axis=1, keepdims=True)
+        total = values.sum(axis=-1, keepdims=True)
         return np.divide(values, total, out=np.full(values.shape, np.nan), where=total > 0)
 
     def returns(self, rows: np.ndarray) -> np.ndarray:
@@ -67,7 +74,7 @@ class BenchmarkPortfolio:
         dates, assets = self._prices.index[rows], self._prices.columns
         return pd.DataFrame(self.on_rows(rows), dates, assets, copy=False)
 
-    def _growth(self, since: np.ndarray, until: np.ndarray) -> np.ndarray:
+    def _growth(self, since: Rows, until: Rows) -> np.ndarray:
         before, after = self._marks[since], self._marks[until]
         if (unlisted := np.isnan(before)).any():
             before = np.where(unlisted, self._first_prices, before)

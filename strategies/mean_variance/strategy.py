@@ -97,8 +97,8 @@ class MeanVariance:
             window, neutral = benchmark.window, benchmark.weights
             limits = pinned(window.limits.invested(), benchmark.young, neutral)
             # The members that were added to the window cannot be held, so they need no forecast.
-            added = (0, len(neutral) - count)
-            expected, unknown = np.pad(expected, added), np.pad(unknown, added)
+            added = np.zeros(len(neutral) - count, bool)
+            expected, unknown = np.concatenate([expected, added]), np.concatenate([unknown, added])
         risk, details = estimate(self.covariance, window)
         warning = doubt(self.forecast, views, risk, window)
         gain = expected - window.cash_rate

@@ -8,6 +8,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from rollfolio.data import DataWarning, InputError, Market, sample_market
+from rollfolio.engine.studies import records, upgrade
 from support import random_market, table
 
 nan = np.nan
@@ -134,9 +135,11 @@ def test_a_subset_has_the_findings_that_concern_it(prices):
     prices.iloc[100, 1] = 0
     prices["A3"] = prices["A2"]
     market = Market(prices, benchmark=prices["A5"][10:110], repair=True)
-    stored = Market.__new__(Market)
-    vars(stored).update({name: value for name, value in vars(market).items() if name[0] != "_"})
-    for whole in (market, stored):
+    record = records.market_record(market)
+    stored = records.market_from(record)
+    del record["log"]
+    upgraded = records.market_from(upgrade.market(record))
+    for whole in (market, stored, upgraded):
         assert found(whole.subset()) == found(market)
         assert found(whole.subset(["A1", "A3"], start="2020-02-01")) == [
             ("repair", "A1", "2020-05-20"),
