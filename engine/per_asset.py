@@ -24,6 +24,8 @@ def check_per_asset(name: str, setting: Any, also: float | None = None, **ends: 
             check_number(label, value, **ends)
         return float(value)
 
+    if isinstance(setting, pd.DataFrame | np.ndarray) and setting.ndim:
+        raise InputError(f"{name} takes a number, or a dict or Series by asset, not a table.")
     if isinstance(setting, pd.Series) and setting.index.has_duplicates:
         twice = setting.index[setting.index.duplicated()][0]
         raise InputError(f"{name} has two entries for {twice}. Keep one.")

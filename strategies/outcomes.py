@@ -24,14 +24,15 @@ def require_solved(
     """The status of a portfolio found. If there is none, Infeasible says what to change."""
     if solution.status == "unbounded":
         raise Infeasible(
-            "In this window some long-short portfolio gains without risk, so that more of it is "
-            "always better. Give max_gross or a finite min_weight."
+            "The problem is unbounded: in this window some long-short portfolio gains without "
+            "risk, so that more of it is always better. Tighten the limits: give max_gross or a "
+            "finite min_weight."
         )
     if solution.status != "infeasible":
         return solution.status
-    limits.require_feasible()
     if target is None:
-        raise Infeasible("No portfolio meets the mandate by more than rounding. Relax it.")
+        raise no_portfolio(limits)
+    limits.require_feasible()
     cash, periods = cash_return(window, limits), window.periods_per_year
     most = cash + limits.highest(mean_of(window.values) - cash)
     source = "the benchmark's mean of " if isinstance(target, str) else ""
@@ -39,6 +40,20 @@ def require_solved(
         f"No portfolio reaches {source}{percent(per_period(target, window) * periods)} a year in "
         f"this window; {percent(most * periods)} is the most. Lower target_return."
     )
+
+
+def no_portfolio(limits: Limits) -> Infeasible:
+    """The error for limits in which a solver found no weights. It names those to blame."""
+    try:
+        limits.require_feasible()
+    except Infeasible as conflict:
+        return conflict
+    return Infeasible("No portfolio meets the mandate by more than rounding. Relax it.")
+
+
+def joined(*remarks: str) -> str:
+    """Several messages or warnings as one, without those that are empty."""
+    return " ".join(filter(None, remarks))
 
 
 def caveat(solution: Solution) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 from ..engine.constraints.limits import LEEWAY, Limits
 from ..engine.decisions.allocation import Allocation
 from ..engine.decisions.window import Window
-from ..engine.errors import Infeasible
 from ..engine.risk.covariance import Factored
+from .outcomes import no_portfolio
 from .solvers.problem import QuadraticProblem
 
 NO_ROOM = "The mandate has no room for all of the weights asked for, so the rest is in cash."
@@ -49,8 +49,7 @@ def nearest_allowed(wanted: np.ndarray, limits: Limits, keep_sum: bool = True) -
         nearest = solve(QuadraticProblem(distance, choice, wanted))
         if nearest.status != "infeasible":
             return nearest.x
-    limits.require_feasible()
-    raise Infeasible("No portfolio meets the mandate by more than rounding. Relax it.")
+    raise no_portfolio(limits)
 
 
 def _in_keeping(wanted: np.ndarray, limits: Limits) -> Iterator[Limits]:

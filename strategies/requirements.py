@@ -11,6 +11,15 @@ from ..data.parameters import check_choice, check_number
 from ..engine.constraints.limits import Limits
 from ..engine.errors import Infeasible
 
+# Parameters beyond these sizes mean nothing, and would overflow in the solvers.
+TINY, HUGE = 1e-30, 1e30
+
+
+def check_divisor(name: str, value: object) -> None:
+    """Refuse anything but a positive number that is large enough to divide by."""
+    check_number(name, value, above=0)
+    check_number(name, value, at_least=TINY)
+
 
 def check_rate(name: str, rate: object, *words: str) -> None:
     """Refuse anything but a yearly rate or one of the given words."""
@@ -18,6 +27,7 @@ def check_rate(name: str, rate: object, *words: str) -> None:
         check_choice(name, rate, words)
     else:
         check_number(name, rate)
+        check_number(name, rate, at_least=-HUGE, at_most=HUGE)
 
 
 def require_benchmark(market: Market, who: str) -> None:

@@ -8,8 +8,6 @@ import numpy as np
 from ..engine.constraints.limits import LEEWAY, Limits
 from ..engine.errors import Infeasible
 
-# A standard deviation below this is the rounding error of a constant return.
-CONSTANT = 1e-12
 # Prices kept in single precision leave returns this uncertain.
 SINGLE = 1e-6
 # A mean this near the level is the level, but for the rounding of prices in single precision.

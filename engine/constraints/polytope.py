@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import SolverFailure
-from .segments import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER, Segments
+from .segments import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER, Segments, sides_of
 
 EXACT = 1e-12  # Sums of weights that differ by less are equal but for rounding.
 UNSTATED = (-math.inf, 1.0)  # The net of a mandate that names none: anything short of borrowing.
@@ -41,6 +41,26 @@ class Polytope:
     def caps_turnover(self) -> bool:
         return self.trade_budget < math.inf
 
+    @property
+    def diameter(self) -> float:
+        """No two allowed portfolios x and z have a greater Σ|x − z|. It may be infinite."""
+        radius = min(self.max_gross, self.trade_budget, self.net[1] - float(self.lower.sum()))
+        return 2.0 * max(radius, 0.0)
+
+    def endless_trades(self) -> Polytope:
+        """The changes of weights, of at most 1 each, that stay allowed however often repeated."""
+        capped = min(self.max_gross, self.trade_budget) < math.inf
+        least, most = (0.0 if math.isfinite(end) else end for end in self.net)
+        return Polytope(
+            lower=np.where(np.isfinite(self.lower) | capped, 0.0, -1.0),
+            upper=np.where(np.isfinite(self.upper) | capped, 0.0, 1.0),
+            rows=self.rows,
+            caps=np.where(np.isfinite(self.caps), 0.0, math.inf),
+            held=np.zeros(len(self.held)),
+            net=(least, most),
+            max_gross=float(len(self.held)),
+        )
+
     def within_bounds(self, x: np.ndarray | float) -> np.ndarray:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
@@ -70,14 +90,12 @@ class Polytope:
             (TURNOVER, self.held, self.trade_budget),
         ):
             if cap < math.inf:
-                slopes = np.where(left >= kink[asset], 1.0, -1.0)
-                sums[place] = slopes, cap - np.abs(start - kink).sum()
+                sums[place] = sides_of(kink, asset, left), cap - np.abs(start - kink).sum()
         for i in (self.caps < math.inf).nonzero()[0].tolist():
             sums[ROWS + i] = self.rows[i, asset], self.caps[i] - self.rows[i] @ start
         rows, room = np.empty((len(sums), len(asset))), np.empty(len(sums))
         for i, limit in enumerate(sums.values()):
             rows[i], room[i] = limit
-        radius = min(self.max_gross, self.trade_budget, most - self.lower.sum())
         return Segments(
             start,
             np.ascontiguousarray(asset),
@@ -89,7 +107,6 @@ class Polytope:
             room,
             np.array(list(sums), int),
             int(least == most),
-            2.0 * radius,
         )
 
     def feasible(self) -> bool:

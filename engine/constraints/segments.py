@@ -26,7 +26,6 @@ class Segments(NamedTuple):
         anchor: (K,) the weight on it that is nearest to the start, from which d is measured.
         rows, room, places: (m, K), (m,), and (m,) which limit each row is.
         equalities: How many of the first rows must hold exactly.
-        diameter: No two allowed portfolios are further apart than this, summed over assets.
     """
 
     start: np.ndarray
@@ -39,7 +38,6 @@ class Segments(NamedTuple):
     room: np.ndarray
     places: np.ndarray
     equalities: int
-    diameter: float
 
     def weights(self, d: np.ndarray) -> np.ndarray:
         """(n,) the weights at d."""
@@ -58,10 +56,15 @@ class Segments(NamedTuple):
 
     def sides(self, kink: np.ndarray) -> np.ndarray:
         """(K,) the slope of |x − kink| on each move."""
-        return np.where(self.left >= kink[self.asset], 1.0, -1.0)
+        return sides_of(kink, self.asset, self.left)
 
     def floors(self, room: np.ndarray) -> np.ndarray:
         """(m,) the rows' lower ends, for solvers that take two."""
         floors = np.full(len(room), -np.inf)
         floors[: self.equalities] = room[: self.equalities]
         return floors
+
+
+def sides_of(kink: np.ndarray, asset: np.ndarray, left: np.ndarray) -> np.ndarray:
+    """(K,) the slope of |x − kink| on the segments of these assets that begin at ``left``."""
+    return np.where(left >= kink[asset], 1.0, -1.0)

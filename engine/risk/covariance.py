@@ -178,6 +178,33 @@ class Sampled(Risk):
         return (self._factor * paths) @ self._returns
 
 
+class PlusDiagonal(Risk):
+    """Another covariance with the (n,) non-negative ``added`` on its diagonal."""
+
+    def __init__(self, base: Risk, added: np.ndarray) -> None:
+        self._base, self._added = base, added
+
+    def own_variances(self) -> np.ndarray:
+        return self._base.own_variances() + self._added
+
+    def variances(self) -> np.ndarray:
+        return self._base.variances() + self._added
+
+    def block(self, working: np.ndarray) -> np.ndarray:
+        return self._base.block(working) + np.diag(self._added[working])
+
+    def times(self, working: np.ndarray, x: np.ndarray) -> np.ndarray:
+        product = self._base.times(working, x)
+        product[..., working] += self._added[working] * x
+        return product
+
+    def __matmul__(self, x: np.ndarray) -> np.ndarray:
+        return self._base @ x + self._added * x
+
+    def inverse(self, working: np.ndarray, added: np.ndarray) -> Inverse:
+        return self._base.inverse(working, added + self._added[working])
+
+
 def _squares(returns: np.ndarray) -> np.ndarray:
     """(n,) the diagonal of Z'Z, without a copy of the returns."""
     raw = np.einsum("ti,ti->i", returns, returns)
@@ -212,21 +239,3 @@ def typical(variances: np.ndarray) -> float:
     ordered = np.sort(variances)
     middle, largest = float(ordered[len(ordered) // 2]), float(ordered[-1])
     return middle if middle > 1e-9 * largest else largest or 1.0
-
-
-def ledoit_wolf(returns: np.ndarray) -> tuple[Sampled, float]:
-    """The sample covariance S shrunk toward m·I, m being the mean variance, and the intensity.
-
-    Ledoit and Wolf, "A well-conditioned estimator for large-dimensional covariance matrices".
-    ‖S‖² is taken from the smaller of Z'Z and ZZ'.
-    """
-    centred = returns - mean_of(returns)
-    rows, n = centred.shape
-    gram = centred.T @ centred if n < rows else centred @ centred.T
-    squared_norm = np.vdot(gram, gram) / rows**2
-    lengths = np.einsum("ti,ti->t", centred, centred)
-    mean_variance = lengths.mean() / n
-    distance = squared_norm - n * mean_variance**2
-    noise = (np.mean(lengths**2) - squared_norm) / rows
-    intensity = float(np.clip(noise / distance, 0, 1)) if distance > 0 else 0.0
-    return Sampled(returns, 1 - intensity, intensity * mean_variance), intensity

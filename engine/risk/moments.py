@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+# A standard deviation below this is the rounding error of a constant return.
+CONSTANT = 1e-12
+
 
 def mean_of(returns: np.ndarray) -> np.ndarray:
     """(n,) each column's mean. BLAS takes a third of the time of ``returns.mean(axis=0)``."""

@@ -8,14 +8,19 @@ import numpy as np
 from ...data.parameters import check_number
 from ...engine.decisions.allocation import Allocation
 from ...engine.decisions.window import Window
-from ..outcomes import caveat, require_solved
+from ...engine.risk.moments import CONSTANT
+from ..outcomes import caveat, joined, require_solved
 from ..rates import cash_return
-from ..riskless import CONSTANT
 from ..warm_start import Memory, last_solution
 
 NO_LOSS = (
     "Some portfolio has no loss even in this window's worst rows, so the answer may be overfitted. "
     "Use a longer window."
+)
+
+LOW_LEVEL = (
+    "level is below 0.5, so most periods count as the tail, and this is close to maximising the "
+    "mean return. level is the confidence level: for the worst 5%, give 0.95."
 )
 
 
@@ -40,18 +45,19 @@ class MinimumCVaR:
         return 2
 
     def __call__(self, window: Window) -> Allocation:
-        from ..solvers.shortfall import Shortfall, least_shortfall
+        from ..solvers.shortfall import ShortfallProblem, least_shortfall
 
         limits = window.limits.invested()
         cash, rows = cash_return(window, limits), len(window.values)
         returns = window.values - cash if cash else window.values
-        model = Shortfall(returns, np.full(rows, -cash), tail=1 - self.level)
-        best = least_shortfall(model, limits, last_solution(window))
+        problem = ShortfallProblem(returns, np.full(rows, -cash), limits, tail=1 - self.level)
+        best = least_shortfall(problem, last_solution(window))
+        overfitted = NO_LOSS if best.objective < CONSTANT else ""
         return Allocation(
             best.x,
             require_solved(best, window, limits),
             best.objective,
             best.bound,
             state=Memory(window.assets, best),
-            warning=caveat(best) or (NO_LOSS if best.objective < CONSTANT else ""),
+            warning=joined(LOW_LEVEL if self.level < 0.5 else "", caveat(best) or overfitted),
         )

@@ -10,7 +10,14 @@ from ...data.parameters import check_choice
 from ...engine.constraints.mandate import Mandate
 from ...engine.decisions.allocation import Allocation
 from ...engine.decisions.window import Window
-from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
+from ..estimates.covariance import (
+    Covariance,
+    check_covariance,
+    estimate,
+    prepare_covariance,
+    unit_warning,
+)
+from ..projection import within_mandate
 from .risk_based import finished, risky_assets
 
 
@@ -52,7 +59,10 @@ class HierarchicalRiskParity:
         order = seriate(C, self.linkage)
         x = np.zeros(len(risky))
         x[held[order]] = _bisected(C[np.ix_(order, order)])
-        return finished(x, risky, risk, details, window)[0]
+        answer = within_mandate(x, window, invested=True)
+        return finished(
+            answer, risky, risk, details, unit_warning(self.covariance, risk, window), window
+        )[0]
 
 
 def _bisected(C: np.ndarray) -> np.ndarray:

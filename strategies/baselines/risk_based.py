@@ -9,8 +9,9 @@ from ...data.errors import some_of
 from ...engine.decisions.allocation import Allocation, Detail
 from ...engine.decisions.window import Window
 from ...engine.risk.covariance import Risk
-from ..projection import within_mandate
-from ..riskless import CONSTANT, require_risky, varying
+from ...engine.risk.moments import CONSTANT
+from ..outcomes import joined
+from ..riskless import require_risky, varying
 
 
 def risky_assets(risk: Risk, window: Window) -> tuple[np.ndarray, np.ndarray]:
@@ -22,11 +23,21 @@ def risky_assets(risk: Risk, window: Window) -> tuple[np.ndarray, np.ndarray]:
 
 
 def finished(
-    x: np.ndarray, risky: np.ndarray, risk: Risk, details: dict[str, Detail], window: Window
+    answer: Allocation,
+    risky: np.ndarray,
+    risk: Risk,
+    details: dict[str, Detail],
+    warning: str,
+    window: Window,
 ) -> tuple[Allocation, np.ndarray]:
-    """The allowed weights nearest to x, and (n,) each asset's part of their variance."""
+    """The answer with its details and remarks, and (n,) each asset's part of its variance."""
     note = "" if risky.all() else f"Left out as constant: {some_of(window.assets[~risky])}."
-    answer = within_mandate(x, window, note, invested=True)
     parts = answer.weights * (risk @ answer.weights)
     volatility = math.sqrt(max(0.0, parts.sum()) * window.periods_per_year)
-    return replace(answer, details={**details, "predicted volatility": volatility}), parts
+    answer = replace(
+        answer,
+        details={**details, "predicted volatility": volatility},
+        message=joined(answer.message, note),
+        warning=joined(warning, answer.warning),
+    )
+    return answer, parts

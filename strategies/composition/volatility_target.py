@@ -16,8 +16,8 @@ from ...engine.decisions.answers import FEW_ROWS
 from ...engine.decisions.needs import NO_NEEDS, Needs
 from ...engine.decisions.strategy import Strategy, as_strategy
 from ...engine.decisions.window import Window, history_of
+from ...engine.risk.moments import CONSTANT
 from ...engine.settings import default_window
-from ..riskless import CONSTANT
 from .parts import Composition, consult, obeying, sentences, unlevered, without_claims
 
 NOISE = 1e-7  # What a solver leaves of an exposure that it has set to 0.

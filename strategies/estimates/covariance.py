@@ -5,9 +5,10 @@ from ...engine.constraints.mandate import Mandate
 from ...engine.decisions.allocation import Detail
 from ...engine.decisions.window import Window
 from ...engine.risk.covariance import Risk
-from .models import MODELS, Covariance, as_covariance, check_model, fit_model
+from ...engine.risk.models import MODELS
+from .models import Covariance, check_model, fit_model, unit_warning
 
-__all__ = ["Covariance", "as_covariance", "check_covariance", "estimate", "prepare_covariance"]
+__all__ = ["Covariance", "check_covariance", "estimate", "prepare_covariance", "unit_warning"]
 
 NAMES = (*MODELS, "sparse")
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ...engine.risk.moments import mean_of
-from ..riskless import CONSTANT
+from ...engine.risk.moments import CONSTANT, mean_of
 
 
 def shrunk_mean(returns: np.ndarray) -> np.ndarray:

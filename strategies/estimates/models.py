@@ -1,4 +1,4 @@
-"""Covariance models: those with a name, and a user's function with the checks on its matrix."""
+"""Fitting a covariance model on a window: one with a name, or a user's function."""
 
 from collections.abc import Callable, Collection
 from typing import cast
@@ -7,37 +7,43 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ...data.errors import InputError, some_of
+from ...data.errors import InputError
 from ...data.parameters import check_choice
 from ...engine.decisions.allocation import Detail
 from ...engine.decisions.window import Window
-from ...engine.risk.covariance import Dense, Risk, Sampled, ledoit_wolf
+from ...engine.risk.covariance import Dense, Risk
+from ...engine.risk.given import as_covariance, looks_yearly
+from ...engine.risk.models import MODELS, fit_named
 from ..warm_start import last_risk
 from .weighted import EWMA, Factor
 
 Covariance = str | Callable[[Window], ArrayLike]
-MODELS = ("sample", "ledoit-wolf", "ewma", "factor")
 
-# A matrix printed to eight digits is this far from symmetric and positive semidefinite.
-ROUNDING = 1e-8
+LOOKS_YEARLY = (
+    "The covariance looks yearly, or in percent: its variances are many times those of the "
+    "window's returns. It is read as per period, so divide a yearly one by "
+    "window.periods_per_year."
+)
 
 
 def check_model(choice: object, names: Collection[str] = MODELS) -> None:
     if isinstance(choice, type):
         raise InputError(f"covariance: {choice.__name__} is a class. Pass {choice.__name__}().")
+    if isinstance(choice, pd.DataFrame | pd.Series | np.ndarray | list | tuple | dict):
+        raise InputError(
+            "covariance takes a model's name or a function, not a table. To use one matrix on all "
+            "dates, pass covariance=lambda window: matrix, with the variances per period."
+        )
     if not callable(choice):
         check_choice("covariance", choice, names)
 
 
 def fit_model(choice: Covariance, window: Window) -> tuple[Risk, dict[str, Detail]]:
     """The window's covariance per period, and what the model wants recorded."""
-    if choice == "sample":
-        return Sampled(window.values, earlier=last_risk(window)), {}
-    if choice == "ledoit-wolf":
-        risk, intensity = ledoit_wolf(window.values)
-        return risk, {"shrinkage": intensity}
-    model = {"ewma": EWMA, "factor": Factor}[choice]() if isinstance(choice, str) else choice
-    matrix = model(window)
+    if isinstance(choice, str):
+        risk, figures = fit_named(choice, window.values, window.periods_per_year, last_risk(window))
+        return risk, {**figures}
+    matrix = choice(window)
     details = {} if isinstance(matrix, pd.DataFrame) else dict(getattr(matrix, "details", {}))
     # A factor model or a completion multiplies by itself, and is never made dense.
     if isinstance(matrix, Risk) and len(matrix.variances()) == len(window.assets):
@@ -45,34 +51,8 @@ def fit_model(choice: Covariance, window: Window) -> tuple[Risk, dict[str, Detai
     return Dense(as_covariance(cast(ArrayLike, matrix), window.assets)), details
 
 
-def as_covariance(matrix: ArrayLike, assets: pd.Index) -> np.ndarray:
-    """A user's matrix as a symmetric semidefinite array. A table is matched by name."""
-    if isinstance(matrix, pd.DataFrame):
-        absent = assets[~(assets.isin(matrix.index) & assets.isin(matrix.columns))]
-        if len(absent):
-            raise InputError(f"The covariance lacks {some_of(absent)}. Give every asset a row.")
-        matrix = matrix.loc[assets, assets]
-    values, n = np.asarray(matrix, dtype=float), len(assets)
-    if values.shape != (n, n):
-        raise InputError(f"The covariance has shape {values.shape}, but there are {n} assets.")
-    if not np.isfinite(values).all():
-        asset = assets[int(np.isfinite(values).sum(axis=0).argmin())]
-        raise InputError(f"The covariance of {asset} is not a number. Fill it or drop the asset.")
-    if np.abs(values - values.T).max() > ROUNDING * np.abs(values).max():
-        raise InputError("The covariance is not symmetric. Fill in both of its triangles.")
-    return _semidefinite((values + values.T) / 2)
-
-
-def _semidefinite(values: np.ndarray) -> np.ndarray:
-    try:
-        np.linalg.cholesky(values)
-    except np.linalg.LinAlgError:
-        eigenvalues, vectors = np.linalg.eigh(values)
-        if eigenvalues[0] < -ROUNDING * eigenvalues[-1]:
-            raise InputError(
-                f"The covariance gives some portfolio a variance of {eigenvalues[0]:.3g}. "
-                "Make it positive semidefinite, by shrinkage for instance."
-            ) from None
-        root = vectors * np.sqrt(np.maximum(eigenvalues, 0))
-        return root @ root.T
-    return values
+def unit_warning(choice: Covariance, risk: Risk, window: Window) -> str:
+    """A warning if the user's function gave a covariance that looks yearly, and otherwise ""."""
+    if isinstance(choice, str | EWMA | Factor):
+        return ""
+    return LOOKS_YEARLY if looks_yearly(risk, window.values, window.periods_per_year) else ""

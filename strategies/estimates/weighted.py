@@ -1,25 +1,11 @@
-"""Two covariances that trust recent rows most: the weighted sample's, and its factor model."""
+"""The exponentially weighted covariance and its factor model, as functions of a Window."""
 
 from dataclasses import dataclass
-
-import numpy as np
 
 from ...data.errors import InputError
 from ...data.parameters import check_count, check_number
 from ...engine.decisions.window import Window
-from ...engine.risk.components import principal_components
-from ...engine.risk.covariance import Factored
-from ..riskless import CONSTANT
-
-# Half a year of weekly or monthly rows would leave too few that count.
-LEAST_DEFAULT_HALF_LIFE = 52
-
-
-class Factors(Factored):
-    """C = root'root + diag(specific), per period. Only ``np.asarray`` makes an n × n matrix."""
-
-    def __array__(self, dtype: np.dtype | None = None, copy: bool | None = None) -> np.ndarray:
-        return np.asarray(self.block(np.arange(len(self.specific))), dtype)
+from ...engine.risk.models import FACTORS, Factors, ewma, factor_model
 
 
 @dataclass(frozen=True)
@@ -37,8 +23,7 @@ class EWMA:
         _check_half_life(self.half_life)
 
     def __call__(self, window: Window) -> Factors:
-        root = _weighted_root(window, self.half_life)
-        return Factors(root, np.zeros(root.shape[1]))
+        return ewma(window.values, window.periods_per_year, self.half_life)
 
 
 @dataclass(frozen=True)
@@ -54,7 +39,7 @@ class Factor:
             least 52.
     """
 
-    factors: int = 20
+    factors: int = FACTORS
     half_life: float | None = None
 
     def __post_init__(self) -> None:
@@ -62,27 +47,7 @@ class Factor:
         _check_half_life(self.half_life)
 
     def __call__(self, window: Window) -> Factors:
-        scaled = _weighted_root(window, self.half_life)
-        volatility = np.sqrt(np.einsum("ti,ti->i", scaled, scaled))
-        moves = volatility > CONSTANT
-        scaled *= np.divide(1, volatility, out=np.zeros(len(moves)), where=moves)
-        count = min(self.factors, min(len(scaled) - 1, int(moves.sum())) // 2)
-        strengths, directions = principal_components(scaled, count + 1)
-        # The first component left out measures the noise in the others. With that taken off, a
-        # factor enters at no weight, and the model does not jump when two components change places.
-        root = np.sqrt(strengths[:-1] - strengths[-1])[:, None] * directions[:-1]
-        unexplained = np.maximum(1 - np.einsum("ki,ki->i", root, root), 0)
-        return Factors(root * volatility, unexplained * volatility**2)
-
-
-def _weighted_root(window: Window, half_life: float | None) -> np.ndarray:
-    """(T, n) Z, whose Z'Z is the weighted covariance about the weighted mean."""
-    rows = half_life or max(window.periods_per_year / 2, LEAST_DEFAULT_HALF_LIFE)
-    weights = 0.5 ** (np.arange(len(window.values))[::-1] / rows)
-    weights /= weights.sum()
-    root = window.values - weights @ window.values
-    root *= np.sqrt(weights)[:, None]
-    return root
+        return factor_model(window.values, window.periods_per_year, self.factors, self.half_life)
 
 
 def _check_half_life(half_life: float | None) -> None:

@@ -18,15 +18,16 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ...engine.constraints.limits import Limits
+from ...engine.constraints.polytope import Polytope
+from ...engine.constraints.segments import ROWS
 from ...engine.errors import Infeasible
 from ...engine.risk.covariance import Dense, Factored, Risk
+from ..solvers.certificate import certify
 from ..solvers.problem import QuadraticProblem, Solution
 from ..solvers.quadratic import solve
 from ..solvers.ratio import best_ratio
 from .problem import NO_GAIN, NO_RISK, UNBOUNDED, RatioProblem, is_simplex
 
-# At the optimum no asset's ascent exceeds this share of the terms that it is the difference of.
-STATIONARY = 1e-8
 # Far above rounding, and far too little to show in the optimality conditions.
 DAMPING = 1e-14
 
@@ -86,13 +87,29 @@ def on_simplex(problem: RatioProblem) -> Optimum | None:
 
 
 def _verified(y: np.ndarray, problem: RatioProblem) -> Optimum:
-    """If m ≤ ρ Cx / √(x'Cx) at x's ratio ρ, then by Cauchy and Schwarz no z ≥ 0 has a higher."""
+    """The weights in proportion to y, with their own ratio for a bound if it is proven the best.
+
+    It is if their multiple y of variance s² minimises ½y'Cy − (s / ρ) m'y over y ≥ 0, ρ being their
+    ratio. Then m ≤ ρ Cy / s, and by the Cauchy-Schwarz inequality no z ≥ 0 has a higher ratio.
+    """
     x = y / y.sum()
     if (ratio := problem.ratio(x)) > UNBOUNDED:
         return Optimum(x, math.inf)
-    ascent = problem.mean - ratio / max(problem.tracking_error(x), NO_RISK) * problem.covariances(x)
-    size = np.abs(problem.mean) + ratio * np.sqrt(problem.variances)
-    return Optimum(x, ratio if (ascent <= STATIONARY * size).all() else None)
+    if not ratio > 0:
+        return Optimum(x, None)
+    s, none = math.sqrt(problem.variances.max()), np.zeros(len(x))
+    long_only = Polytope(
+        lower=none,
+        upper=none + math.inf,
+        rows=np.empty((0, len(x))),
+        caps=none[:0],
+        held=none,
+        net=(-math.inf, math.inf),
+    )
+    risk = Factored(problem.loadings.T, problem.specific)
+    multiple = x * (s / max(problem.tracking_error(x), NO_RISK))
+    scaled = QuadraticProblem(risk, long_only, s / ratio * problem.mean)
+    return Optimum(x, ratio if certify(scaled, multiple, np.zeros(ROWS)).optimal else None)
 
 
 def best_multiple(problem: RatioProblem) -> np.ndarray:

@@ -22,7 +22,7 @@ from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible
 from ...engine.risk.covariance import Sampled
 from ..rates import benchmark_returns
-from ..requirements import require_benchmark, require_room, too_few_names
+from ..requirements import check_divisor, require_benchmark, require_room, too_few_names
 from ..riskless import varying, without_sure_gains
 from ..solvers.subsets.problem import Effort
 from ..warm_start import Memory, last_risk, last_solution
@@ -82,6 +82,7 @@ class InformationRatioGA:
         check_choice("mutation", self.mutation, ("scaled", "paper"))
         check_count("seed", self.seed, at_least=0)
         check_count("population", self.population, at_least=2)
+        check_number("population", self.population, at_most=1e9)
         check_number("shrinkage", self.shrinkage, at_least=0, at_most=1)
         if isinstance(self.seeds, str):
             check_choice("seeds", self.seeds, ("all",))
@@ -95,9 +96,10 @@ class InformationRatioGA:
         for name in ("generations", "max_names", "max_nodes"):
             if getattr(self, name) is not None:
                 check_count(name, getattr(self, name))
+        check_number("generations", self.generations or 1, at_most=1e9)
         for name in ("horizon", "time_limit"):
             if getattr(self, name) is not None:
-                check_number(name, getattr(self, name), above=0)
+                check_divisor(name, getattr(self, name))
         if (self.max_nodes or self.time_limit) and not (self.max_names and self.method == "exact"):
             raise InputError('max_nodes and time_limit need max_names and method="exact".')
 

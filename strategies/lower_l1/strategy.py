@@ -9,11 +9,10 @@ from ...data.market import Market
 from ...engine.constraints.mandate import Mandate
 from ...engine.decisions.allocation import Allocation
 from ...engine.decisions.window import Window
-from ...engine.risk.moments import mean_of
+from ...engine.risk.moments import CONSTANT, mean_of
 from ..outcomes import caveat, require_solved
 from ..rates import benchmark_returns, cash_return, earning, per_period
 from ..requirements import check_rate, require_benchmark
-from ..riskless import CONSTANT
 from ..warm_start import Memory, last_solution
 
 NO_SHORTFALL = (
@@ -54,13 +53,12 @@ class LowerL1:
         return 2
 
     def __call__(self, window: Window) -> Allocation:
-        from ..solvers.shortfall import Shortfall, least_shortfall
+        from ..solvers.shortfall import ShortfallProblem, least_shortfall
 
         limits = window.limits.invested()
-        model = Shortfall(*self._against(window, cash_return(window, limits)))
-        best = least_shortfall(
-            model, earning(self.target_return, window, limits), last_solution(window)
-        )
+        returns, threshold = self._against(window, cash_return(window, limits))
+        problem = ShortfallProblem(returns, threshold, earning(self.target_return, window, limits))
+        best = least_shortfall(problem, last_solution(window))
         return Allocation(
             best.x,
             require_solved(best, window, limits, self.target_return),

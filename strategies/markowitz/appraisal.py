@@ -8,7 +8,7 @@ import numpy as np
 from ...engine.decisions.allocation import Detail
 from ...engine.decisions.window import Window
 from ...engine.risk.covariance import Risk
-from ..riskless import CONSTANT
+from ...engine.risk.moments import CONSTANT
 from .frontier import frontier_chart
 
 # A portfolio with less than this share of its assets' variance is riskless but for rounding.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import TYPE_CHECKING, Any, overload
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any, overload
 import numpy as np
 import pandas as pd
 
-from ...data.errors import InputError
+from ...data.errors import DataWarning, InputError
 from ...data.market import Market
 from ...engine.constraints.limits import INVESTED
 from ...engine.constraints.mandate import Mandate
@@ -20,13 +21,14 @@ from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible, SolverFailure
 from ...engine.live import last_window
 from ...engine.risk.covariance import Dense, Risk
+from ...engine.risk.given import as_covariance
 from ...engine.risk.moments import mean_of
 from ..estimates.covariance import (
     Covariance,
-    as_covariance,
     check_covariance,
     estimate,
     prepare_covariance,
+    unit_warning,
 )
 from ..rates import cash_return
 from ..solvers.problem import QuadraticProblem
@@ -145,6 +147,8 @@ def frontier_of(window: Window, covariance: Covariance = "sample") -> Frontier:
     """A window's frontier, per period, within its limits."""
     limits, (risk, _) = window.limits.invested(), estimate(covariance, window)
     limits.require_feasible()
+    if warning := unit_warning(covariance, risk, window):
+        warnings.warn(warning, DataWarning, stacklevel=3)
     mean, cash = mean_of(window.values), cash_return(window, limits)
     return _frontier(risk, mean, limits, window.assets, cash)
 

@@ -14,8 +14,14 @@ from ...engine.decisions.answers import DUST
 from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible
 from ...engine.risk.moments import mean_of
-from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
-from ..outcomes import caveat, require_solved
+from ..estimates.covariance import (
+    Covariance,
+    check_covariance,
+    estimate,
+    prepare_covariance,
+    unit_warning,
+)
+from ..outcomes import caveat, joined, require_solved
 from ..rates import cash_return, per_period
 from ..requirements import check_rate, require_benchmark
 from ..riskless import require_risky, varying, without_sure_gains
@@ -97,5 +103,8 @@ class Satisficing:
             details | predictions(risk, peak.x, variance, window),
             Memory(window.assets, peak.solution, risk),
             message=" ".join(notes),
-            warning=OVERFITTED if peak.status == "unbounded" else warning,
+            warning=joined(
+                unit_warning(self.covariance, risk, window),
+                OVERFITTED if peak.status == "unbounded" else warning,
+            ),
         )

@@ -7,8 +7,14 @@ from ...data.market import Market
 from ...engine.constraints.mandate import Mandate
 from ...engine.decisions.allocation import Allocation
 from ...engine.decisions.window import Window
-from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
-from ..outcomes import caveat, require_solved
+from ..estimates.covariance import (
+    Covariance,
+    check_covariance,
+    estimate,
+    prepare_covariance,
+    unit_warning,
+)
+from ..outcomes import caveat, joined, require_solved
 from ..rates import earning
 from ..requirements import check_rate, require_benchmark
 from ..solvers.problem import QuadraticProblem
@@ -56,6 +62,7 @@ class Markowitz:
         best = solve(problem, last_solution(window))
         status = require_solved(best, window, limits, self.target_return)
         variance = 2 * best.objective
+        warning = OVERFITTED if is_overfitted(risk, best.x, variance, window) else caveat(best)
         return Allocation(
             best.x,
             status,
@@ -63,5 +70,5 @@ class Markowitz:
             None if best.bound is None else max(2 * best.bound, 0.0),
             details | predictions(risk, best.x, variance, window),
             Memory(window.assets, best, risk),
-            warning=OVERFITTED if is_overfitted(risk, best.x, variance, window) else caveat(best),
+            warning=joined(unit_warning(self.covariance, risk, window), warning),
         )

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...data.errors import InputError, option, some_of
 from ...data.market import Market
-from ...data.parameters import check_number
 from ...engine.constraints.limits import Limits
 from ...engine.constraints.mandate import Mandate
 from ...engine.constraints.pinning import pinned
@@ -15,8 +14,15 @@ from ...engine.decisions.allocation import Allocation
 from ...engine.decisions.benchmark import WholeBenchmark, whole_benchmark
 from ...engine.decisions.window import Window, history_of
 from ...engine.errors import Infeasible
-from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
-from ..outcomes import caveat, require_solved
+from ..estimates.covariance import (
+    Covariance,
+    check_covariance,
+    estimate,
+    prepare_covariance,
+    unit_warning,
+)
+from ..outcomes import caveat, joined, require_solved
+from ..requirements import check_divisor
 from ..solvers.problem import QuadraticProblem, Solution
 from ..warm_start import Memory, last_solution
 from .forecasts import Forecast, check_forecast, doubt, expected_returns
@@ -57,9 +63,9 @@ class MeanVariance:
                 'forecast must be "mean", "shrunk", a feature\'s name or a function of the Window. '
                 "Give a table of forecasts to Market as a feature."
             )
-        check_number("risk_aversion", self.risk_aversion, above=0)
+        check_divisor("risk_aversion", self.risk_aversion)
         if self.horizon != math.inf:  # With all the time in the world, trading is free.
-            check_number("horizon", self.horizon, above=0)
+            check_divisor("horizon", self.horizon)
         check_covariance(self.covariance)
         if not isinstance(self.active, bool | np.bool_):
             raise InputError(f"active must be true or false, not {self.active!r}.")
@@ -146,7 +152,7 @@ class MeanVariance:
             details | {measure: predicted, "forecast return": forecast},
             Memory(window.assets, best, risk),
             message=message,
-            warning=" ".join(filter(None, warnings)),
+            warning=joined(unit_warning(self.covariance, risk, window), *warnings),
         )
 
 

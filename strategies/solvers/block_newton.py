@@ -19,7 +19,7 @@ import numpy as np
 
 from ...engine.risk.covariance import typical
 from .goldfarb_idnani import QuadraticProgram
-from .iterate import Point
+from .iterate import Iterate
 from .problem import Solution
 
 # The least curvature that an asset is given in each line-searched stage, beside a usual variance.
@@ -30,7 +30,7 @@ PIVOTS, SEARCHED_STEPS = 14, 40
 RIDGES = (1e-10, 1e-14)
 
 
-class Iterate(NamedTuple):
+class DualPoint(NamedTuple):
     """Weights w that need not be allowed, Cw, and the multipliers."""
 
     w: np.ndarray
@@ -38,77 +38,77 @@ class Iterate(NamedTuple):
     y: np.ndarray
 
 
-def by_block_newton(point: Point) -> Solution | None:
-    newton, iterate = Newton(point), Iterate(point.x, point.product, point.y)
+def by_block_newton(point: Iterate) -> Solution | None:
+    newton, dual = Newton(point), DualPoint(point.x, point.product, point.y)
     centre = point.x
     for stage in STAGES:
-        if solution := newton.pivot(iterate):
+        if solution := newton.pivot(dual):
             return solution
         if stage == STAGES[2] and not point.problem.limits.feasible():
             return None
-        iterate, centre = newton.search(iterate, centre, stage)
-    return newton.pivot(iterate)
+        dual, centre = newton.search(dual, centre, stage)
+    return newton.pivot(dual)
 
 
 class Newton:
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: Iterate) -> None:
         self._start, self._problem, self._segments = point, point.problem, point.segments
         variances = point.problem.risk.variances()
         self._variance = typical(variances)
         self._own = np.zeros(len(variances)) + point.problem.risk.own_variances()
         self._scales, self._ridge = np.maximum(variances, self._variance), RIDGES[0]
 
-    def pivot(self, iterate: Iterate) -> Solution | None:
+    def pivot(self, dual: DualPoint) -> Solution | None:
         """Take full steps for as long as they seem to lead somewhere."""
         pull, best, setbacks = self._pull(STAGES[0]), np.inf, 0
         segments, free = self._segments, np.zeros(0, bool)
         for step in range(PIVOTS):
-            d, last = self._respond(iterate, iterate.w, pull), free
+            d, last = self._respond(dual, dual.w, pull), free
             free = segments.is_free(d)
             steady = self._problem.impact is None and np.array_equal(free, last)
             if steady:  # The step was exact, and a response would only magnify its rounding.
-                d[free] = segments.distances(iterate.w)[free]
-            point = self._start.at(d, iterate.y)
-            error = point.residuals.breach + point.residuals.pull / (
-                self._variance + point.residuals.size
+                d[free] = segments.distances(dual.w)[free]
+            point = self._start.at(d, dual.y)
+            error = point.residuals.primal + point.residuals.dual / (
+                self._variance + point.residuals.slope
             )
-            exact = point.is_settled(self._variance) and point.residuals.breach < 1e-13
+            exact = point.is_stationary(self._variance) and point.residuals.primal < 1e-13
             ending = exact or error > best / 2 or step == PIVOTS - 1
-            if ending and (found := point.proven(self._variance, "blocks")):
+            if ending and (found := point.proven("blocks")):
                 return found
             setbacks += error > best
             if setbacks > 3 or not error < 1e4:
                 break
             self._ridge = RIDGES[1] if steady and best / 10 < error < 1e-6 else self._ridge
-            best, iterate = min(best, error), self._step(point, point.x, 0 * pull, 1.0)
+            best, dual = min(best, error), self._step(point, point.x, 0 * pull, 1.0)
         return None
 
     def search(
-        self, iterate: Iterate, centre: np.ndarray, stage: float
-    ) -> tuple[Iterate, np.ndarray]:
+        self, dual: DualPoint, centre: np.ndarray, stage: float
+    ) -> tuple[DualPoint, np.ndarray]:
         """Solve the problem with a pull toward the centre: the last iterate, and its weights."""
         pull, x, self._ridge = self._pull(stage), centre, RIDGES[0]
         for _ in range(SEARCHED_STEPS):
-            point = self._start.at(self._respond(iterate, centre, pull), iterate.y)
+            point = self._start.at(self._respond(dual, centre, pull), dual.y)
             x, aim = point.x, self._step(point, centre, pull, 30.0)
             # The next stage will move on anyway, so this one need not be exact.
-            error = np.abs(aim.w - x).max() + point.residuals.breach
-            iterate, share = self._line_search(iterate, aim, centre, pull)
+            error = np.abs(aim.w - x).max() + point.residuals.primal
+            dual, share = self._line_search(dual, aim, centre, pull)
             if not share or (share == 1 and error < 1e-12 + 1e-2 * np.abs(x - centre).max()):
                 break
-        return iterate, x
+        return dual, x
 
     def _pull(self, stage: float) -> np.ndarray:
         return np.maximum(stage * self._variance - self._own, 0)
 
-    def _respond(self, iterate: Iterate, centre: np.ndarray, pull: np.ndarray) -> np.ndarray:
+    def _respond(self, dual: DualPoint, centre: np.ndarray, pull: np.ndarray) -> np.ndarray:
         """(K,) each asset's best distances, with what it shares with the others fixed at w."""
         problem, segments, asset = self._problem, self._segments, self._segments.asset
-        force = self._own * iterate.w + pull * centre - iterate.product
+        force = self._own * dual.w + pull * centre - dual.product
         if problem.gain is not None:
             force += problem.gain
         stiffness = (self._own + pull)[asset]
-        best = (force[asset] - self._start.costs - iterate.y @ segments.rows) / stiffness
+        best = (force[asset] - self._start.costs - dual.y @ segments.rows) / stiffness
         if problem.impact is not None:  # The root of the trade solves a quadratic equation.
             held = problem.limits.held[asset]
             wish, drag = np.abs(best - held), 0.75 * problem.impact[asset] / stiffness
@@ -116,7 +116,9 @@ class Newton:
             best = held + np.copysign(root**2, best - held)
         return segments.clipped(best - segments.anchor)
 
-    def _step(self, point: Point, centre: np.ndarray, pull: np.ndarray, stride: float) -> Iterate:
+    def _step(
+        self, point: Iterate, centre: np.ndarray, pull: np.ndarray, stride: float
+    ) -> DualPoint:
         """The optimum if the moves under way had no ends, and the others stayed at rest."""
         problem, segments, m = self._problem, self._segments, len(point.y)
         free = np.flatnonzero(segments.is_free(point.d))
@@ -125,17 +127,17 @@ class Newton:
         if problem.impact is not None:
             trades = np.abs(point.x - problem.limits.held)[assets]
             added += 0.75 * problem.impact[assets] / np.sqrt(trades + 1e-40)
-        reduced = point.residuals.reduced[free] + (pull * (point.x - centre))[assets]
+        reduced = point.residuals.reduced_costs[free] + (pull * (point.x - centre))[assets]
         solved = problem.risk.kept_inverse(assets, added)(np.vstack([rows, reduced]).T)
         change = self._multipliers(point, rows @ solved[:, :m], rows @ solved[:, m], stride)
         w = point.x.copy()
         w[assets] -= solved[:, m] + solved[:, :m] @ change
         y = point.y + change
         y[segments.equalities :] = np.maximum(y[segments.equalities :], 0)
-        return Iterate(w, problem.risk @ w, y)
+        return DualPoint(w, problem.risk @ w, y)
 
     def _multipliers(
-        self, point: Point, response: np.ndarray, drift: np.ndarray, stride: float
+        self, point: Iterate, response: np.ndarray, drift: np.ndarray, stride: float
     ) -> np.ndarray:
         """(m,) the change that meets the rows, given how they answer to it and to the slopes.
 
@@ -143,21 +145,21 @@ class Newton:
         ``stride`` times the slopes, and the damping that sees to that fades with the error.
         """
         y, residuals, fixed = point.y, point.residuals, self._segments.equalities
-        error = max(residuals.breach, np.abs(residuals.excess[y > 0]).max(initial=1e-12))
-        damping = error / stride / (self._variance + residuals.size)
+        error = max(residuals.primal, np.abs(residuals.excess[y > 0]).max(initial=1e-12))
+        damping = error / stride / (self._variance + residuals.slope)
         response.flat[:: len(y) + 1] += damping + 1e-13 * response.diagonal()
         return _complementary(response, residuals.excess - drift, y, fixed)
 
     def _line_search(
-        self, start: Iterate, aim: Iterate, centre: np.ndarray, pull: np.ndarray
-    ) -> tuple[Iterate, float]:
+        self, start: DualPoint, aim: DualPoint, centre: np.ndarray, pull: np.ndarray
+    ) -> tuple[DualPoint, float]:
         """The iterate toward the aim at which the dual has about stopped rising, and how far."""
         segments = self._segments
-        step = Iterate(*(to - at for to, at in zip(aim, start, strict=True)))
+        step = DualPoint(*(to - at for to, at in zip(aim, start, strict=True)))
         shared, along = step.product - self._own * step.w, step.y @ segments.rows
 
-        def rise(share: float) -> tuple[Iterate, float]:
-            at = Iterate(*(a + share * b for a, b in zip(start, step, strict=True)))
+        def rise(share: float) -> tuple[DualPoint, float]:
+            at = DualPoint(*(a + share * b for a, b in zip(start, step, strict=True)))
             d = self._respond(at, centre, pull)
             return at, float(
                 shared @ (segments.weights(d) - at.w) + along @ d - step.y @ segments.room

@@ -1,32 +1,41 @@
-"""The one translation to cvxpy: for a window that the fast routes fail on, and for comparison."""
+"""Clarabel through cvxpy: the fallback for a window whose optimum the fast routes cannot prove.
+
+Its weights and multipliers go through ``certify`` like those of any other route.
+"""
 
 from __future__ import annotations
 
 import math
 import warnings
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...engine.constraints.polytope import Polytope
-from ...engine.constraints.segments import ROWS
+from ...engine.constraints.segments import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER
 from ...engine.errors import SolverFailure
 from ...engine.risk.covariance import Factored, typical
+from .certificate import certify
 from .conic import TIGHT
-from .problem import QuadraticProblem, Solution, tidied
+from .problem import ConvexProblem, QuadraticProblem, Solution, tidied
 
 if TYPE_CHECKING:
     import cvxpy as cp
 
-Outcome = Literal["optimal", "feasible", "infeasible", "unbounded"]
+    # From the weights to an objective, and the constraints that define its own variables.
+    Model = Callable[[cp.Variable], tuple[cp.Expression, list[cp.Constraint]]]
+
+# Clarabel is asked for each of these in turn, until an answer is proven.
+TOLERANCES = (TIGHT["tol_gap_abs"], 1e-13, 1e-8)
 
 
 def by_clarabel(problem: QuadraticProblem) -> Solution:
     risk, limits = problem.risk, problem.limits
-    scale = typical(risk.variances())
+    largest_gain = 0.0 if problem.gain is None else float(np.abs(problem.gain).max())
+    scale = max(typical(risk.variances()), largest_gain / 100)
 
-    def objective(x: cp.Variable) -> cp.Expression:
+    def model(x: cp.Variable) -> tuple[cp.Expression, list[cp.Constraint]]:
         import cvxpy as cp
 
         if isinstance(risk, Factored) and len(risk.root) < x.size:
@@ -42,84 +51,91 @@ def by_clarabel(problem: QuadraticProblem) -> Solution:
                 total += prices / scale @ cp.power(cp.abs(x - limits.held), power)
         if problem.charges_shorts:
             total += np.broadcast_to(problem.borrow, x.size) / scale @ cp.neg(x)
-        return total
+        return total, []
 
-    return minimised(objective, lambda x: sum(problem.terms(x, risk @ x)), scale, limits)
+    return minimised(problem, model, scale)
 
 
-def minimised(
-    objective: Callable[[cp.Variable], cp.Expression],
-    value: Callable[[np.ndarray], float],
-    scale: float,
-    limits: Polytope,
-) -> Solution:
-    """For an objective of order 1, which is ``value`` divided by ``scale``."""
-    unknown = np.zeros(ROWS + len(limits.caps))
+def minimised(problem: ConvexProblem, model: Model, scale: float) -> Solution:
+    """Solve the problem, given a model of its objective divided by ``scale`` to be of order 1."""
+    limits = problem.limits
     if not limits.feasible():  # Known without cvxpy, which takes a second to import.
-        return Solution("infeasible", limits.held, math.inf, None, unknown, "clarabel")
+        return Solution.none("infeasible", limits, "clarabel")
     import cvxpy as cp
 
     x = cp.Variable(len(limits.held))
-    status, gap = solve_convex(cp.Problem(cp.Minimize(objective(x)), allowed(x, limits)))
-    if status in ("infeasible", "unbounded"):
-        worth = math.inf if status == "infeasible" else -math.inf
-        return Solution(status, limits.held, worth, None, unknown, "clarabel")
-    weights = tidied(np.asarray(x.value), limits)
-    bound = value(weights) - gap * scale if status == "optimal" else None
-    return Solution(status, weights, value(weights), bound, unknown, "clarabel")
+    (objective, own), priced = model(x), _limits(x, limits)
+    program = cp.Problem(cp.Minimize(objective), [*own, *_bounds(x, limits), *priced.values()])
+    status, unproven = "", list[Solution]()
+    for tolerance in TOLERANCES:
+        status = _attempt(program, tolerance)
+        if status == cp.INFEASIBLE and not unproven:
+            return Solution.none("infeasible", limits, "clarabel")
+        if status == cp.UNBOUNDED and limits.diameter == math.inf:
+            return Solution.none("unbounded", limits, "clarabel")
+        if status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            continue
+        weights = tidied(np.asarray(x.value), limits)
+        y = _multipliers(limits, priced, own, scale)
+        proof = certify(problem, weights, y)
+        if proof.optimal:
+            return Solution("optimal", weights, proof.objective, proof.bound, y, "clarabel")
+        if math.isfinite(proof.bound):
+            unproven.append(
+                Solution("feasible", weights, proof.objective, proof.bound, y, "clarabel")
+            )
+    if unproven:
+        return min(unproven, key=lambda found: found.objective - (found.bound or 0.0))
+    advice = "Try looser limits."
+    if limits.diameter == math.inf:
+        advice = "The weights may be growing without end: give max_gross or a finite min_weight."
+    raise SolverFailure(f"Clarabel found no usable weights, and ended as {status}. {advice}")
 
 
-def allowed(x: cp.Expression, limits: Polytope) -> list[cp.Constraint]:
-    """The limits on the weights x."""
+def _bounds(x: cp.Variable, limits: Polytope) -> list[cp.Constraint]:
+    return [
+        signed[finite] <= ends[finite]
+        for signed, ends in ((-x, -limits.lower), (x, limits.upper))
+        if len(finite := np.flatnonzero(ends < math.inf))
+    ]
+
+
+def _limits(x: cp.Variable, limits: Polytope) -> dict[int, cp.Constraint]:
+    """The limits other than the bounds, by the place of each one's multiplier."""
     import cvxpy as cp
 
-    (least, most), constraints = limits.net, []
-    for terms, caps in (
-        (-x, -limits.lower),
-        (x, limits.upper),
-        (limits.rows @ x if len(limits.caps) else x, limits.caps),
-    ):
-        if len(finite := np.flatnonzero(caps < math.inf)):
-            constraints.append(terms[finite] <= caps[finite])
-    if least == most:
-        constraints.append(cp.sum(x) == most)
-    for total, cap in (
-        (cp.sum(x), most if least < most else math.inf),
-        (-cp.sum(x), -least if least < most else math.inf),
-        (cp.norm1(x), limits.max_gross),
-        (cp.norm1(x - limits.held), limits.trade_budget),
-    ):
-        if cap < math.inf:
-            constraints.append(total <= cap)
-    return constraints
+    least, most = limits.net
+    capped = {
+        MOST_NET: (cp.sum(x), most),
+        LEAST_NET: (-cp.sum(x), -least if least < most else math.inf),
+        GROSS: (cp.norm1(x), limits.max_gross),
+        TURNOVER: (cp.norm1(x - limits.held), limits.trade_budget),
+    }
+    capped |= {ROWS + i: (row @ x, limits.caps[i]) for i, row in enumerate(limits.rows)}
+    constraints = {place: total <= cap for place, (total, cap) in capped.items() if cap < math.inf}
+    return constraints | {MOST_NET: cp.sum(x) == most} if least == most else constraints
 
 
-def solve_convex(problem: cp.Problem) -> tuple[Outcome, float]:
-    """The status of a problem whose data are of order 1, and the duality gap that it rests on."""
+def _multipliers(
+    limits: Polytope, priced: dict[int, cp.Constraint], own: list[cp.Constraint], scale: float
+) -> np.ndarray:
+    """Clarabel's dual values, laid out as in ``Solution``. Those of ``own`` need no scaling."""
+    y = np.zeros(ROWS + len(limits.caps))
+    for place, constraint in priced.items():
+        y[place] = scale * np.asarray(constraint.dual_value).item()
+    return np.concatenate([y, *(np.ravel(np.asarray(each.dual_value)) for each in own)])
+
+
+def _attempt(program: cp.Problem, tolerance: float) -> str:
+    """Solve to this tolerance, and return cvxpy's status."""
     import cvxpy as cp
 
-    status = ""
-    for tolerance in (TIGHT["tol_gap_abs"], 1e-8):
-        status = _attempt(problem, dict.fromkeys(TIGHT, tolerance))
-        if status == cp.OPTIMAL:
-            return "optimal", tolerance * max(1.0, abs(float(np.asarray(problem.value))))
-        if status in (cp.INFEASIBLE, cp.UNBOUNDED):
-            return "infeasible" if status == cp.INFEASIBLE else "unbounded", math.inf
-    if status == cp.OPTIMAL_INACCURATE and all(
-        np.max(constraint.violation()) < 1e-8 for constraint in problem.constraints
-    ):
-        return "feasible", math.inf
-    raise SolverFailure(f"Clarabel ended with the status {status}. Try looser limits.")
-
-
-def _attempt(problem: cp.Problem, tolerances: dict[str, float]) -> str:
-    import cvxpy as cp
-
+    options = dict.fromkeys(TIGHT, tolerance)
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")  # The status says so.
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")  # The proof judges that.
         try:
             # A warm start would reuse the last attempt's solver, tolerances included.
-            problem.solve(solver=cp.CLARABEL, warm_start=False, max_threads=1, **tolerances)
+            program.solve(solver=cp.CLARABEL, warm_start=False, max_threads=1, **options)
         except cp.SolverError:
             return cp.SOLVER_ERROR
-    return problem.status
+    return program.status

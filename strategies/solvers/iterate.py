@@ -1,21 +1,24 @@
-"""A point on the way to a problem's solution, priced."""
+"""One iterate of a route that solves a quadratic problem."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ...engine.constraints.segments import Segments
-from .problem import QuadraticProblem, Route, Solution, placed, tidied
-from .reduced_costs import FEASIBLE, price
-
-# A reduced cost below this share of its terms is rounding error.
-NOISE = 1e-13
-# "Optimal" means within this share of the bound, give or take the noise of a thousand assets.
-PROOF = 1e-9
+from .certificate import FEASIBLE, certified
+from .problem import NOISE, QuadraticProblem, Route, Solution, placed
+from .reduced_costs import residuals_at
 
 
-class Point:
-    """The distances d and multipliers y, with the weights x, Cx, the slopes and the prices."""
+class Iterate:
+    """Distances d along the segments and multipliers y, with what follows from them.
+
+    Attributes:
+        costs: (K,) the linear cost of one unit along each segment.
+        x, product: (n,) the weights, and Cx.
+        slopes: (K,) the objective's slope along each segment.
+        residuals: How far d and y are from meeting the optimality conditions.
+    """
 
     def __init__(
         self,
@@ -27,30 +30,24 @@ class Point:
     ) -> None:
         self.problem, self.segments, self.costs, self.d, self.y = problem, segments, costs, d, y
         self.x = segments.weights(d)
-        self.product = problem.risk @ self.x
+        self.product = problem.product(self.x)
         self.slopes = problem.gradient(self.x, self.product)[segments.asset] + costs
-        self.residuals = price(segments, d, y, self.slopes)
+        self.residuals = residuals_at(segments, d, y, self.slopes)
 
-    def at(self, d: np.ndarray, y: np.ndarray) -> Point:
-        return Point(self.problem, self.segments, self.costs, d, y)
+    def at(self, d: np.ndarray, y: np.ndarray) -> Iterate:
+        """Another iterate of the same problem."""
+        return Iterate(self.problem, self.segments, self.costs, d, y)
 
-    def is_settled(self, variance: float) -> bool:
-        """Whether no move would help but for rounding, given an asset's usual variance."""
-        return self.residuals.pull <= NOISE * (
-            variance * max(1.0, self.residuals.gross) + self.residuals.terms
-        )
+    def is_stationary(self, variance: float) -> bool:
+        """Whether no reduced cost helps by more than rounding error, given a typical variance."""
+        residuals = self.residuals
+        scale = variance * max(1.0, residuals.gross) + residuals.slope + residuals.multiplier
+        return residuals.dual <= NOISE * scale
 
-    def proven(self, variance: float, route: Route) -> Solution | None:
-        """The solution, if this is it."""
-        limits, duality_gap = self.problem.limits, self.residuals.duality_gap
-        terms = self.problem.terms(self.x, self.product)
-        # The variance of huge long and short weights is itself known only to its second term.
-        noise = NOISE * (
-            1000 * (variance + self.residuals.size) + variance * self.residuals.gross**2
-        )
-        allowed = PROOF * sum(map(abs, terms)) + noise
-        if self.residuals.breach > FEASIBLE or not duality_gap <= allowed:
+    def proven(self, route: Route) -> Solution | None:
+        """This iterate as the solution, if ``certify`` accepts it."""
+        if self.residuals.primal > FEASIBLE:
             return None
-        x, multipliers = tidied(self.x, limits), placed(self.y, self.segments, limits)
-        objective, free = sum(terms), int(np.count_nonzero(self.segments.is_free(self.d)))
-        return Solution("optimal", x, objective, objective - duality_gap, multipliers, route, free)
+        multipliers = placed(self.y, self.segments, self.problem.limits)
+        free_count = int(np.count_nonzero(self.segments.is_free(self.d)))
+        return certified(self.problem, self.x, multipliers, route, free_count)

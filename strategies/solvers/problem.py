@@ -1,17 +1,60 @@
-"""The one problem that the strategies pose, and what is known of an answer to it."""
+"""The convex problems that the strategies pose, and what is known of an answer to one."""
 
 from __future__ import annotations
 
-from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+import math
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from ...engine.constraints.polytope import Polytope
 from ...engine.constraints.segments import ROWS, Segments
-from ...engine.risk.covariance import Risk
+from ...engine.risk.covariance import Risk, typical
 
+# Users see these in a decision's details: "rounds" is the working set, and "blocks" block Newton.
 Route = Literal["rounds", "blocks", "simplex", "clarabel"]
+
+# A quadratic problem is solved once its duality gap is within this share of the objective's terms.
+PROOF = 1e-9
+# A reduced cost below this share of the terms that it is made of is rounding error.
+NOISE = 1e-13
+
+
+class Minorant(NamedTuple):
+    """A function of the weights z that is nowhere above the objective, built at some weights x:
+
+        value + gradient'(z − x) + costs(z) − costs(x)
+        costs(z) = Σ rates_i · |z_i − held_i| + borrow_i · max(−z_i, 0)
+
+    Attributes:
+        objective: The objective itself at x.
+        tolerance: The duality gap within which x counts as optimal.
+        floor: A lower bound that is known without duality, such as 0 for a sum of shortfalls.
+    """
+
+    objective: float
+    value: float
+    gradient: np.ndarray
+    tolerance: float
+    rates: np.ndarray | float = 0.0
+    borrow: np.ndarray | float = 0.0
+    floor: float = -math.inf
+
+
+class ConvexProblem(Protocol):
+    """What ``certify`` needs to know of a problem."""
+
+    @property
+    def limits(self) -> Polytope: ...
+
+    def minorant(self, x: np.ndarray, multipliers: np.ndarray) -> Minorant:
+        """The minorant at x, given the multipliers of the objective's own terms, if it has any."""
+        ...
+
+    def rounding_error(self, x: np.ndarray) -> float:
+        """The duality gap that rounding alone can leave at x, however small the objective is."""
+        ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +74,7 @@ class QuadraticProblem:
     rates: np.ndarray | None = None
     impact: np.ndarray | None = None
     borrow: np.ndarray | float = 0.0
+    _last_product: dict[bytes, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def charges_shorts(self) -> bool:
@@ -38,7 +82,7 @@ class QuadraticProblem:
         return bool(self.borrow.any() if isinstance(self.borrow, np.ndarray) else self.borrow)
 
     def segments(self, guess: Solution | None) -> tuple[Segments, np.ndarray]:
-        """The moves, and (K,) what a unit of each costs, its impact aside."""
+        """The segments, and (K,) the cost of one unit along each, without market impact."""
         segments = segments_near(self.limits, guess, self.rates is not None, self.charges_shorts)
         costs = np.zeros(len(segments.asset))
         if self.rates is not None:
@@ -48,8 +92,15 @@ class QuadraticProblem:
             costs -= fees[segments.asset] * (segments.left < 0)
         return segments, costs
 
+    def product(self, x: np.ndarray) -> np.ndarray:
+        """(n,) Cx. The last result is cached, since the proof asks for the same weights again."""
+        if (product := self._last_product.get(key := x.tobytes())) is None:
+            self._last_product.clear()
+            product = self._last_product[key] = self.risk @ x
+        return product
+
     def gradient(self, x: np.ndarray, product: np.ndarray) -> np.ndarray:
-        """(n,) that of the smooth terms, given Cx."""
+        """(n,) the gradient of the variance, the gain and the impact, given Cx."""
         gradient = product if self.gain is None else product - self.gain
         if self.impact is None:
             return gradient
@@ -57,7 +108,7 @@ class QuadraticProblem:
         return gradient + 1.5 * self.impact * np.copysign(np.sqrt(np.abs(change)), change)
 
     def terms(self, x: np.ndarray, product: np.ndarray) -> list[float]:
-        """What adds up to the objective, given Cx."""
+        """The terms that add up to the objective, half the variance first, given Cx."""
         terms = [max(0.0, float(x @ product)) / 2]
         if self.gain is not None:
             terms.append(-float(self.gain @ x))
@@ -68,18 +119,35 @@ class QuadraticProblem:
             terms.append(float((self.borrow * np.maximum(-x, 0)).sum()))
         return terms
 
+    def minorant(self, x: np.ndarray, multipliers: np.ndarray) -> Minorant:
+        """The tangent plane of the smooth terms at x, plus the linear costs."""
+        product = self.product(x)
+        terms, rates = self.terms(x, product), 0.0 if self.rates is None else self.rates
+        objective, tolerance = sum(terms), PROOF * sum(map(abs, terms))
+        gradient = self.gradient(x, product)
+        return Minorant(objective, objective, gradient, tolerance, rates, self.borrow)
+
+    def rounding_error(self, x: np.ndarray) -> float:
+        """The noise in a thousand reduced costs, and in the variance of offsetting weights."""
+        variance = typical(self.risk.variances())
+        costs = self.borrow if self.rates is None else self.borrow + self.rates
+        slope = float((np.abs(self.gradient(x, self.product(x))) + costs).max())
+        return NOISE * (1000 * (variance + slope) + variance * float(np.abs(x).sum()) ** 2)
+
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """Weights and their worth. It also serves as the guess for a problem nearby.
+    """Weights, and what is proven about them. It also serves as the guess for a similar problem.
 
     Attributes:
         status: ``"optimal"`` is proven, and ``"feasible"`` is not. With ``"infeasible"`` the limits
             conflict, with ``"unbounded"`` the objective has no least value, and x means nothing.
         bound: No allowed weights have a lower objective.
-        multipliers: By how much the objective would fall if each limit gave way by 1, in the order
-            of ``engine.moves``. An exact net has its own, of either sign, at MOST_NET.
-        free_count: How many assets are on no kink, which tells the best route for the next window.
+        multipliers: The shadow prices: the fall in the objective for each unit by which a limit is
+            loosened. Their places are MOST_NET, LEAST_NET, GROSS and TURNOVER, and then one for
+            each of the limits' rows, from ROWS on. None is negative, except that an exact net has
+            a single one of either sign, at MOST_NET. A shortfall problem adds one for each period.
+        free_count: The number of free variables, which picks the route for the next window.
     """
 
     status: Literal["optimal", "feasible", "infeasible", "unbounded"]
@@ -90,18 +158,29 @@ class Solution:
     route: Route
     free_count: int = 0
 
+    @classmethod
+    def none(
+        cls, status: Literal["infeasible", "unbounded"], limits: Polytope, route: Route
+    ) -> Solution:
+        """The answer to a problem that has no optimum."""
+        objective = math.inf if status == "infeasible" else -math.inf
+        return cls(status, limits.held, objective, None, np.zeros(ROWS + len(limits.caps)), route)
+
 
 def segments_near(
     limits: Polytope, guess: Solution | None, at_held: bool = False, at_zero: bool = False
 ) -> Segments:
-    """Where trading is dear most assets stay as held. Elsewhere they stay as in the guess."""
+    """The segments, measured from the weights at which most assets are likely to stay.
+
+    Those are the holdings if trading is charged or capped, and otherwise the guess.
+    """
     stays = at_held or limits.caps_turnover
     return limits.segments(limits.held if guess is None or stays else guess.x, at_held, at_zero)
 
 
 def guessed_multipliers(segments: Segments, limits: Polytope, guess: Solution | None) -> np.ndarray:
-    """(m,) the guess's multipliers for the rows of the moves, if it had the same limits."""
-    if guess is None or len(guess.multipliers) != ROWS + len(limits.caps):
+    """(m,) the guess's multipliers for the segments' rows, or zeros if it had fewer limits."""
+    if guess is None or len(guess.multipliers) < ROWS + len(limits.caps):
         return np.zeros(len(segments.room))
     y = guess.multipliers[segments.places]
     y[segments.equalities :] = np.maximum(y[segments.equalities :], 0)
@@ -109,12 +188,12 @@ def guessed_multipliers(segments: Segments, limits: Polytope, guess: Solution | 
 
 
 def placed(y: np.ndarray, segments: Segments, limits: Polytope) -> np.ndarray:
-    """The rows' multipliers, in their places among those of all limits."""
+    """The multipliers y of the segments' rows, laid out as in ``Solution``."""
     multipliers = np.zeros(ROWS + len(limits.caps))
     multipliers[segments.places] = y
     return multipliers
 
 
 def tidied(x: np.ndarray, limits: Polytope) -> np.ndarray:
-    """The weights without what rounding left beside 0 and beyond their bounds."""
+    """The weights with rounding errors removed: exactly 0 if next to it, and within the bounds."""
     return limits.within_bounds(np.where(np.abs(x) < 1e-14, 0.0, x))

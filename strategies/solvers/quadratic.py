@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from .block_newton import by_block_newton
-from .iterate import Point
+from .certificate import FEASIBLE
+from .iterate import Iterate
 from .problem import QuadraticProblem, Solution, guessed_multipliers
-from .reduced_costs import FEASIBLE
 from .working_set import by_working_set
 
 # With more moves under way than this, Goldfarb-Idnani's steps cost more than a few factorisations.
@@ -26,7 +26,7 @@ def solve(
     if (problem.limits.lower <= problem.limits.upper).all():
         segments, costs = problem.segments(guess)
         d = segments.distances(guess.x) if guess and nearby else np.zeros(len(costs))
-        point = Point(
+        point = Iterate(
             problem, segments, costs, d, guessed_multipliers(segments, problem.limits, guess)
         )
         # Numbers overflow when a route diverges. It then fails, and the next one is tried.
@@ -38,14 +38,14 @@ def solve(
     return by_clarabel(problem)
 
 
-def _by_own_routes(point: Point, was_dense: bool) -> Solution | None:
+def _by_own_routes(point: Iterate, was_dense: bool) -> Solution | None:
     limits, piecewise = point.problem.limits, point.problem.impact is None
     if piecewise and not was_dense:
         found = _attempt(by_working_set, point, DENSE, 12)
         if isinstance(found, Solution) or (found is None and not limits.feasible()):
             return found
         # Multipliers that still price a limit as passed would mislead the next route.
-        point = found if found and found.residuals.breach <= FEASIBLE else point
+        point = found if found and found.residuals.primal <= FEASIBLE else point
     found = _attempt(by_block_newton, point)
     if found is None and piecewise and limits.feasible():
         found = _attempt(by_working_set, point, TOO_DENSE, 300)
@@ -53,8 +53,8 @@ def _by_own_routes(point: Point, was_dense: bool) -> Solution | None:
 
 
 def _attempt(
-    route: Callable[..., Solution | Point | None], *args: object
-) -> Solution | Point | None:
+    route: Callable[..., Solution | Iterate | None], *args: object
+) -> Solution | Iterate | None:
     try:
         return route(*args)
     except ValueError:  # A matrix that rounding has left indefinite.

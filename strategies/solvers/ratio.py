@@ -14,7 +14,7 @@ so that no ratio is above √V / t, once h is at least the regret.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -85,16 +85,20 @@ def best_ratio(
     t = float(x @ (risk @ x)) / max(float(gain @ x) - level, 1e-300)
     t = t if 1e-4 < t / natural < 1e2 else natural
     solution, trials, below, above = guess, list[Trial](), None, None
+
+    def trial_at(t: float) -> Trial:
+        charges = None if rates is None else t * rates
+        problem = QuadraticProblem(risk, limits, t * gain, rates=charges)
+        found = solve(problem, solution, nearby=bool(trials))
+        half_variance, *others = problem.terms(found.x, problem.product(found.x))
+        return Trial(t, 2 * half_variance, -sum(others) / t - level, found)
+
     for _ in range(SOLVES):
-        problem = QuadraticProblem(
-            risk, limits, t * gain, rates=None if rates is None else t * rates
-        )
-        solution = solve(problem, solution, nearby=bool(trials))
+        trial = trial_at(t)
+        solution = trial.solution
         if solution.status in ("infeasible", "unbounded"):
             status = "infeasible" if solution.status == "infeasible" else "endless"
             return Peak(status, math.nan, None, solution, t)
-        risked, *lost = problem.terms(solution.x, risk @ solution.x)
-        trial = Trial(t, 2 * risked, -sum(lost) / t - level, solution)
         if trial.variance <= RISKLESS * variance and trial.excess > 1e-7 * variance / natural:
             return Peak("unbounded", math.inf, math.inf, solution, t)
         trials.append(trial)
@@ -103,7 +107,10 @@ def best_ratio(
         else:
             above = trial
         if below and above and above.t <= below.t * (1 + (2e-6 if below.at_root else 1e-12)):
-            return _judged(below)
+            peak = _judged(below)
+            if peak.status == "feasible" and (lower := _with_margin(below, above)):
+                return _judged(below, trial_at(lower))
+            return peak
         t = _next(trials, below, above)
         if t > 1e8 * natural or np.abs(solution.x).max() > 1e5:
             if trial.excess <= 0:
@@ -133,16 +140,37 @@ def _next(trials: list[Trial], below: Trial | None, above: Trial | None) -> floa
     return math.sqrt(least * most)
 
 
-def _judged(trial: Trial) -> Peak:
+def _with_margin(below: Trial, above: Trial) -> float | None:
+    """A slightly lower t, at which h should be large enough to cover the duality gap.
+
+    That gap is rounding error on the scale of an asset's variance. Beside a portfolio with very
+    little variance, such as a close tracker, it is too large for the proof at the root itself.
+    """
+    if not below.h > above.h:
+        return None
+    slope = (below.h - above.h) / (above.t - below.t) if above.t > below.t else math.inf
+    t = below.t - (PROOF / 2 * below.variance - below.h) / slope
+    return t if below.t / 2 < t < below.t else None
+
+
+def _judged(trial: Trial, *others: Trial) -> Peak:
+    """The trial's weights as the answer, under the best bound that it or the others give."""
     solution, deviation = trial.solution, math.sqrt(trial.variance)
     if trial.excess <= 0 or not deviation:
         return Peak("no gain", math.nan, None, solution, trial.t)
-    peak = Peak("feasible", trial.excess / deviation, None, solution, trial.t)
-    if solution.bound is None:
-        return peak
-    # Where h stays 0 the ratio of ever smaller portfolios is 0 / 0, and cannot be bounded. The
-    # proof then covers those with at least a hundredth of this one's risk.
-    doubt = max(solution.objective - solution.bound - trial.h, 0.0) / (0.01 * deviation)
-    bound = max((deviation + doubt) / trial.t, peak.ratio)
-    proven = bound <= peak.ratio * (1 + PROOF)
-    return replace(peak, status="optimal" if proven else "feasible", bound=bound)
+    ratio, bound = trial.excess / deviation, min(map(_ratio_bound, (trial, *others)))
+    if bound == math.inf:
+        return Peak("feasible", ratio, None, solution, trial.t)
+    status = "optimal" if bound <= ratio * (1 + PROOF) else "feasible"
+    return Peak(status, ratio, max(bound, ratio), solution, trial.t)
+
+
+def _ratio_bound(trial: Trial) -> float:
+    """The upper bound on every ratio that follows from the trial's certified lower bound."""
+    solution, deviation = trial.solution, math.sqrt(trial.variance)
+    if solution.bound is None or not deviation:
+        return math.inf
+    # If h falls short of the gap, the ratio of ever smaller portfolios cannot be bounded. The
+    # bound then covers the portfolios with at least a hundredth of this one's risk.
+    uncovered = max(solution.objective - solution.bound - trial.h, 0.0)
+    return (deviation + uncovered / (0.01 * deviation)) / trial.t

@@ -1,11 +1,7 @@
-"""Pricing every move: which ones would help, and the proof when none would.
+"""Reduced costs: which segments would lower the objective, and so should join the working set.
 
-Take any multipliers y of the right sign, and a convex objective's slope along each move. The
-reduced costs are slopes + y @ rows. By convexity no allowed point is better than d by more than
-
-    regret = Σ |reduced_j| · (how far move j can go downhill)  +  y @ (room − rows @ d)
-
-That holds whichever method found d and y, so no solver has to be trusted.
+Given the objective's slope along each segment and multipliers y, the reduced costs are
+slopes + y @ rows. They steer the routes. The proof, in ``certificate``, does not rely on them.
 """
 
 import math
@@ -16,66 +12,58 @@ import numpy as np
 from ...engine.constraints.segments import Segments
 from .jit import compiled, inner
 
-# A limit may be passed by this much. Rounding leaves about 1e-15, and the engine allows 1e-6.
-FEASIBLE = 1e-10
-# Where weights have no limit at all, the proof covers changes of this many times the gross.
-REACH = 10.0
-
 
 class Residuals(NamedTuple):
-    """What d and y are worth.
+    """How far the distances d and the multipliers y are from the optimality conditions.
 
     Attributes:
-        reduced: (K,) the reduced costs.
-        excess: (m,) by how much each row passes its room.
-        pull: The largest reduced cost of a move that can go downhill.
-        breach: The most by which a limit is passed.
-        size, terms, gross: What rounding is judged beside: the largest slope, that plus the
-            largest multiplier, and the sizes of the start and the distances added up.
+        reduced_costs: (K,) one for each segment.
+        excess: (m,) by how much each row exceeds its room.
+        dual: The largest reduced cost, in size, of a segment that has room to go downhill.
+        primal: The most by which a limit is violated.
+        slope, multiplier, gross: The scales against which rounding error is judged: the largest
+            slope, the largest multiplier, and Σ|start| + Σ|d|.
     """
 
-    reduced: np.ndarray
+    reduced_costs: np.ndarray
     excess: np.ndarray
-    pull: float
-    breach: float
-    duality_gap: float
-    size: float
-    terms: float
+    dual: float
+    primal: float
+    slope: float
+    multiplier: float
     gross: float
 
 
-def price(segments: Segments, d: np.ndarray, y: np.ndarray, slopes: np.ndarray) -> Residuals:
+def residuals_at(segments: Segments, d: np.ndarray, y: np.ndarray, slopes: np.ndarray) -> Residuals:
     reduced, excess = slopes.copy(), -segments.room
-    return Residuals(reduced, excess, *_price(segments, d, y, reduced, excess))
+    return Residuals(reduced, excess, *_fill_residuals(segments, d, y, reduced, excess))
 
 
 @compiled
-def _price(
+def _fill_residuals(
     segments: Segments, d: np.ndarray, y: np.ndarray, reduced: np.ndarray, excess: np.ndarray
-) -> tuple[float, float, float, float, float, float]:
+) -> tuple[float, float, float, float, float]:
+    """Add the rows' terms to ``reduced`` and ``excess``, and return the other residuals."""
     rows, low, high = segments.rows, segments.low, segments.high
-    size = largest = gross = pull = breach = downhill = idle = 0.0
+    slope = multiplier = gross = dual = primal = checksum = 0.0
     for weight in segments.start:
         gross += abs(weight)
-    for j in range(len(d)):
-        size, gross = max(size, abs(reduced[j])), gross + abs(d[j])
-    diameter = segments.diameter if segments.diameter < math.inf else REACH * max(1.0, gross)
     for i in range(len(y)):
-        total = excess[i]
+        multiplier, total = max(multiplier, abs(y[i])), excess[i]
         for j in range(len(d)):
-            reduced[j] += y[i] * rows[i, j]
             total += rows[i, j] * d[j]
-        excess[i], idle, largest = total, idle - y[i] * total, max(largest, abs(y[i]))
-        breach = max(breach, abs(total) if i < segments.equalities else total)
+        excess[i], primal = total, max(primal, abs(total) if i < segments.equalities else total)
     for j in range(len(d)):
-        room = d[j] - low[j] if reduced[j] > 0 else high[j] - d[j]
-        if room != 0:
-            pull = max(pull, abs(reduced[j]))
-            downhill += abs(reduced[j]) * min(room, diameter)
-    duality_gap = max(min(downhill, pull * diameter) + idle, 0.0)
-    if math.isnan(downhill + idle):
-        pull = breach = duality_gap = math.inf
-    return pull, breach, duality_gap, size, size + largest, gross
+        cost = reduced[j]
+        slope, gross = max(slope, abs(cost)), gross + abs(d[j])
+        for i in range(len(y)):
+            cost += y[i] * rows[i, j]
+        reduced[j], checksum = cost, checksum + cost
+        if d[j] != (low[j] if cost > 0.0 else high[j]):
+            dual = max(dual, abs(cost))
+    if checksum != checksum:  # Some number is NaN, which max would have skipped.
+        dual = primal = math.inf
+    return dual, primal, slope, multiplier, gross
 
 
 @compiled

@@ -10,15 +10,18 @@ prices prove the answer.
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from ...engine.constraints.polytope import Polytope
 from ...engine.constraints.segments import Segments
-from .problem import Solution, guessed_multipliers, placed, segments_near, tidied
-from .reduced_costs import FEASIBLE, price, shortlist
+from .certificate import certified
+from .problem import Minorant, Solution, guessed_multipliers, placed, segments_near
+from .reduced_costs import residuals_at, shortlist
 from .simplex import DESCENT, SLOPE, VALUE, Tableau
 
 if TYPE_CHECKING:
@@ -33,11 +36,12 @@ NUDGE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Shortfall:
+class ShortfallProblem:
     """(T, n) returns, their (T,) threshold, and for CVaR the share of the days that count."""
 
     returns: np.ndarray
     threshold: np.ndarray
+    limits: Polytope
     tail: float | None = None
 
     @property
@@ -52,43 +56,69 @@ class Shortfall:
         rank = max(len(shortfalls) - 1 - int(self.days), 0)
         return float(np.partition(shortfalls, rank)[rank])
 
-    def value(self, x: np.ndarray) -> float:
+    def minorant(self, x: np.ndarray, multipliers: np.ndarray) -> Minorant:
+        """The shortfalls averaged with the (T,) multipliers, moved into their range if outside."""
         shortfalls = self.threshold - self.returns @ x
         level = self.level(shortfalls)
-        return level + float(np.maximum(shortfalls - level, 0).sum()) / self.days
+        objective = level + float(np.maximum(shortfalls - level, 0).sum()) / self.days
+        p = np.minimum(np.maximum(multipliers, 0), 1 / self.days)
+        if self.tail is not None and (total := float(p.sum())) != 1:
+            room = p if total > 1 else 1 / self.days - p
+            p = p + room * ((1 - total) / (room.sum() or 1.0))
+        floor = 0.0 if self.tail is None else -math.inf
+        value, gradient = float(p @ shortfalls), -(p @ self.returns)
+        return Minorant(objective, value, gradient, PROOF * abs(objective), floor=floor)
+
+    def rounding_error(self, x: np.ndarray) -> float:
+        """What the nudges to the thresholds can change, with a wide margin."""
+        return 100 * NUDGE * self.scale
+
+    @cached_property
+    def scale(self) -> float:
+        """The usual size of a return."""
+        sample = np.abs(self.returns[:: max(len(self.returns) // 16, 1)]).mean()
+        return float(sample or np.abs(self.returns).mean() or 1.0)
 
 
-def least_shortfall(model: Shortfall, limits: Polytope, guess: Solution | None = None) -> Solution:
-    """The guess is any solution on the same assets, and changes only the time taken."""
-    sample = np.abs(model.returns[:: max(len(model.returns) // 16, 1)]).mean()
-    scale = float(sample or np.abs(model.returns).mean() or 1.0)
+def least_shortfall(problem: ShortfallProblem, guess: Solution | None = None) -> Solution:
+    """Solve the problem. The guess is any solution on the same assets, and only saves time."""
+    limits = problem.limits
     if (limits.lower <= limits.upper).all():
         segments = segments_near(limits, guess)
-        d, y = (
-            np.zeros(len(segments.asset)),
-            guessed_multipliers(segments, limits, guess) * model.days,
-        )
+        d = np.zeros(len(segments.asset))
+        y = guessed_multipliers(segments, limits, guess) * problem.days
         for penalty in PENALTIES:  # Each starts a fresh tableau, free of the last one's rounding.
-            d, y, p = _by_simplex(model, segments, d, y, scale, penalty * len(model.returns))
-            if solution := _proven(model, limits, segments, d, y, p, scale):
+            d, y, p = _by_simplex(problem, segments, d, y, penalty * len(problem.returns))
+            multipliers = np.concatenate([placed(y, segments, limits), p]) / problem.days
+            if solution := certified(problem, segments.weights(d), multipliers, "simplex"):
                 return solution
+    if _is_unbounded(problem):
+        return Solution.none("unbounded", limits, "simplex")
     from .fallback import minimised
 
-    return minimised(lambda x: _in_cvxpy(model, x, scale), model.value, scale, limits)
+    return minimised(problem, lambda x: _in_cvxpy(problem, x), problem.scale)
+
+
+def _is_unbounded(problem: ShortfallProblem) -> bool:
+    """Whether some trade that the limits allow in any size gains even in its worst periods.
+
+    Only CVaR can be unbounded. A plain sum of shortfalls is never below 0.
+    """
+    limits = problem.limits
+    if problem.tail is None or limits.diameter < math.inf or not limits.feasible():
+        return False
+    trades = replace(problem, threshold=0 * problem.threshold, limits=limits.endless_trades())
+    return least_shortfall(trades).objective < -1e-9 * problem.scale
 
 
 def _by_simplex(
-    model: Shortfall,
-    segments: Segments,
-    start: np.ndarray,
-    y: np.ndarray,
-    scale: float,
-    penalty: float,
+    problem: ShortfallProblem, segments: Segments, start: np.ndarray, y: np.ndarray, penalty: float
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The distances, and the multipliers of the limits and of the days."""
-    returns, days, m = model.returns, len(model.returns), len(segments.room)
-    shortfalls = model.threshold - returns @ segments.weights(start)
-    shortfalls = (shortfalls - model.level(shortfalls)) / scale
+    """The distances, and the multipliers of the limits and of the periods, both times ``days``."""
+    returns, days, m = problem.returns, len(problem.returns), len(segments.room)
+    scale = problem.scale
+    shortfalls = problem.threshold - returns @ segments.weights(start)
+    shortfalls = (shortfalls - problem.level(shortfalls)) / scale
     nudges = NUDGE * (1 + np.arange(days) * 0.618034 % 1)
     below = np.zeros(days + m)
     below[days : days + segments.equalities] = -penalty
@@ -97,19 +127,19 @@ def _by_simplex(
         below,
         np.concatenate([np.ones(days), np.full(m, penalty)]),
     )
-    if model.tail is not None:
+    if problem.tail is not None:
         far, level = np.full(1, np.inf), np.concatenate([-np.ones(days), np.zeros(m)])
-        tableau.add(level[None], -far, far, np.full(1, model.days))
+        tableau.add(level[None], -far, far, np.full(1, problem.days))
 
     d, chosen, columns = start.copy(), np.zeros(len(start), bool), np.arange(0)
     p = np.clip(0.5 + 10 * shortfalls, 0, 1)  # A first guess: days near the threshold count half.
     for attempt in range(len(start) + 2):
-        residuals = price(segments, d, y, -(p @ returns)[segments.asset])
+        residuals = residuals_at(segments, d, y, -(p @ returns)[segments.asset])
         known = chosen.copy()
-        shortlist(segments, d, residuals.reduced, max(ENTRANTS, len(columns) // 4), chosen)
+        shortlist(segments, d, residuals.reduced_costs, max(ENTRANTS, len(columns) // 4), chosen)
         new = np.flatnonzero(chosen & ~known)
         if attempt:
-            reduced, noise = residuals.reduced[new], DESCENT * scale
+            reduced, noise = residuals.reduced_costs[new], DESCENT * scale
             rising = (reduced < -noise) & (d[new] < segments.high[new])
             if not (rising | (reduced > noise) & (d[new] > segments.low[new])).any():
                 break
@@ -133,35 +163,13 @@ def _by_simplex(
     return d, y, p
 
 
-def _proven(
-    model: Shortfall,
-    limits: Polytope,
-    segments: Segments,
-    d: np.ndarray,
-    y: np.ndarray,
-    p: np.ndarray,
-    scale: float,
-) -> Solution | None:
-    residuals = price(segments, d, y, -(p @ model.returns)[segments.asset])
-    x = tidied(segments.weights(d), limits)
-    shortfalls, objective = model.threshold - model.returns @ x, model.value(x)
-    least = float(p @ shortfalls) - residuals.duality_gap
-    if model.tail is None:
-        least = max(least, 0.0)
-    else:  # Rounding keeps p from adding up exactly, and the best ζ is some day's shortfall.
-        least -= abs(p.sum() - model.days) * np.abs(shortfalls).max()
-    bound = min(least / model.days, objective)
-    allowed = PROOF * abs(objective) + 100 * NUDGE * scale
-    if residuals.breach > FEASIBLE or not objective - bound <= allowed:
-        return None
-    return Solution(
-        "optimal", x, objective, bound, placed(y / model.days, segments, limits), "simplex"
-    )
-
-
-def _in_cvxpy(model: Shortfall, x: cp.Variable, scale: float) -> cp.Expression:
+def _in_cvxpy(
+    problem: ShortfallProblem, x: cp.Variable
+) -> tuple[cp.Expression, list[cp.Constraint]]:
+    """The objective over ``scale``, and the constraint whose duals are the periods' multipliers."""
     import cvxpy as cp
 
-    level = cp.Constant(0.0) if model.tail is None else cp.Variable()
-    shortfalls = model.threshold / scale - model.returns / scale @ x
-    return level + cp.sum(cp.pos(shortfalls - level)) / model.days
+    level = cp.Constant(0.0) if problem.tail is None else cp.Variable()
+    beyond = cp.Variable(len(problem.returns), nonneg=True)
+    shortfalls = problem.threshold / problem.scale - problem.returns / problem.scale @ x
+    return level + cp.sum(beyond) / problem.days, [shortfalls - level <= beyond]

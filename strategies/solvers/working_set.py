@@ -8,10 +8,11 @@ matrix is never formed.
 import numpy as np
 
 from ...engine.risk.covariance import Risk, typical
+from .certificate import FEASIBLE
 from .goldfarb_idnani import QuadraticProgram
-from .iterate import Point
+from .iterate import Iterate
 from .problem import Solution
-from .reduced_costs import FEASIBLE, shortlist
+from .reduced_costs import shortlist
 
 # So many purchases, and so many sales, may begin in a round: twice as many as did in the last.
 FEWEST_ENTRANTS, MOST_ENTRANTS = 12, 64
@@ -20,7 +21,7 @@ FEWEST_ENTRANTS, MOST_ENTRANTS = 12, 64
 PENALTIES = (1e4, 1e7, 1e10)
 
 
-def by_working_set(point: Point, most_free: int, most_rounds: int) -> Solution | Point | None:
+def by_working_set(point: Iterate, most_free: int, most_rounds: int) -> Solution | Iterate | None:
     """The solution; or the point at which it became too much work; or None for a failure."""
     segments, penalties = point.segments, list(PENALTIES)
     chosen, entrants = np.zeros(len(point.d), bool), 2 * FEWEST_ENTRANTS
@@ -30,18 +31,18 @@ def by_working_set(point: Point, most_free: int, most_rounds: int) -> Solution |
         is_free = segments.is_free(point.d)
         if np.count_nonzero(is_free) > most_free:
             return point
-        ranking = point.residuals.reduced
+        ranking = point.residuals.reduced_costs
         if not np.count_nonzero(point.x):  # No risk has a slope yet, so the calmest go first.
             ranking = ranking + point.problem.risk.variances()[segments.asset] / (2 * entrants)
         shortlist(segments, point.d, ranking, entrants, chosen)
         last, (point, variance) = point, _step(point, chosen.nonzero()[0], penalties[0])
-        settled = point.is_settled(variance)
+        stationary = point.is_stationary(variance)
         # Proximal steps on a nearly singular matrix can creep for long after they are proven.
-        creeping = point.residuals.pull > last.residuals.pull / 2
-        if (settled or creeping) and (solution := point.proven(variance, "rounds")):
+        creeping = point.residuals.dual > last.residuals.dual / 2
+        if (stationary or creeping) and (solution := point.proven("rounds")):
             return solution
         moved = np.abs(point.d - last.d) > 1e-12
-        if settled and (point.residuals.breach > FEASIBLE or not moved.any()):
+        if stationary and (point.residuals.primal > FEASIBLE or not moved.any()):
             del penalties[0]
         if not penalties or not np.abs(point.x).max() < 1e6:
             return None
@@ -52,7 +53,7 @@ def by_working_set(point: Point, most_free: int, most_rounds: int) -> Solution |
     return point
 
 
-def _step(point: Point, working: np.ndarray, penalty: float) -> tuple[Point, float]:
+def _step(point: Iterate, working: np.ndarray, penalty: float) -> tuple[Iterate, float]:
     """The best point on these moves, and their assets' usual variance.
 
     If the limits are passed, one more variable s lets them stay so in part, at a high price.
@@ -70,11 +71,11 @@ def _step(point: Point, working: np.ndarray, penalty: float) -> tuple[Point, flo
     )
     passed = np.maximum(residuals.excess, 0)
     passed[: segments.equalities] = residuals.excess[: segments.equalities]
-    if residuals.breach > 1e-13 or not k:
-        dear = penalty * (variance + residuals.size) or 1.0
+    if residuals.primal > 1e-13 or not k:
+        dear = penalty * (variance + residuals.slope) or 1.0
         P, block, q = np.zeros((k + 1, k + 1)), P, np.append(q, dear)
         P[:k, :k], P[k, k] = block, dear
-        rows = np.column_stack([rows, -passed / (residuals.breach or 1.0)])
+        rows = np.column_stack([rows, -passed / (residuals.primal or 1.0)])
         least, most = np.append(least, 0.0), np.append(most, np.inf)
     else:
         room = room + passed

@@ -17,7 +17,8 @@ from ...engine.constraints.mandate import Mandate
 from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible
 from ...engine.risk.covariance import Dense, Risk, Sampled
-from ..estimates.models import Covariance, as_covariance, check_model, fit_model
+from ...engine.risk.given import as_covariance
+from ..estimates.models import Covariance, check_model, fit_model
 from ..estimates.weighted import EWMA
 from ..requirements import finite_table
 

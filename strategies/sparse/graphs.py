@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...data.errors import InputError, some_of
 from ...engine.decisions.window import Window
-from ..riskless import CONSTANT
+from ...engine.risk.moments import CONSTANT
 from .chordal import ChordalGraph, band, extend
 from .clustering import cluster
 

@@ -10,8 +10,11 @@ Here the assets stand in the graph's order.
 import numpy as np
 
 from ...engine.constraints.polytope import Polytope
+from ...engine.constraints.segments import LEAST_NET, MOST_NET, ROWS
 from ..solvers.active_set import DEPENDENT
-from ..solvers.goldfarb_idnani import ACCURACY, VIOLATION, QPSolution, QPStatus
+from ..solvers.certificate import certified
+from ..solvers.goldfarb_idnani import VIOLATION, QPSolution, QPStatus
+from ..solvers.problem import QuadraticProblem, Solution, tidied
 from . import triangular
 from .completion import Completion
 
@@ -28,6 +31,7 @@ class Program:
         self.lower = np.r_[limits.lower[order], limits.net[0], np.full(len(limits.caps), -np.inf)]
         self.upper = np.r_[limits.upper[order], limits.net[1], limits.caps]
         self._given = np.r_[order, self.n + np.arange(len(self.A))]
+        self._problem = QuadraticProblem(V, limits)
         self.fixed = self.lower == self.upper
         self.pattern, self._factor, self.Q = V.graph.pattern, V.factor, V.Q
 
@@ -62,18 +66,26 @@ class Program:
         return bool((np.linalg.svd(rows, compute_uv=False) > DEPENDENT).all())
 
     def solution(self, x: np.ndarray, u: np.ndarray, status: QPStatus, count: int) -> QPSolution:
-        """The answer in the order given. ``"optimal"`` stands only if the duality gap is closed."""
+        """A route's result in the order given. Its status is a claim until it is ``proven``."""
         u = np.where(self.fixed | np.isfinite(self.ends(np.sign(u))), u, 0.0)
-        Vx, w = x[None].copy(), self.normal(u)
-        triangular.solve(*self.pattern, self._factor, Vx)
-        objective = float(x @ Vx[0]) / 2
-        dual = u @ self.ends(np.sign(u)) - w @ self.times_precision(w[None])[0] / 2
-        gap = abs(objective - dual) / (objective or 1.0)
-        residual = float(np.maximum(gap, np.abs(self.shortfall(x)).max()))
-        if status == "optimal" and not residual <= ACCURACY:
-            status = "inaccurate"
-        back = np.argsort(self._given)
-        return QPSolution(x[back[: self.n]], u[back], objective, status, count, residual)
+        violation, back = float(np.abs(self.shortfall(x)).max()), np.argsort(self._given)
+        weights = tidied(x[back[: self.n]], self._problem.limits)
+        objective = float(weights @ self._problem.product(weights)) / 2
+        return QPSolution(weights, u[back], objective, status, count, violation)
+
+    def proven(self, found: QPSolution) -> Solution | None:
+        """The result, if ``certify`` accepts it under all limits, turnover and gross included."""
+        if found.status != "optimal":
+            return None
+        y = np.concatenate([np.zeros(ROWS), -found.multipliers[self.n + 1 :]])
+        of_net = found.multipliers[self.n]
+        if self.fixed[self.n] or of_net < 0:
+            y[MOST_NET] = -of_net
+        else:
+            y[LEAST_NET] = of_net
+        # Where the limits leave no room, rounding can give a multiplier of 0 the wrong sign.
+        y[ROWS:] = np.maximum(y[ROWS:], 0)
+        return certified(self._problem, found.x, y, "blocks")
 
 
 class Face:

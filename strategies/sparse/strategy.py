@@ -6,8 +6,6 @@ import math
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, ClassVar
 
-import numpy as np
-
 from ...data.errors import some_of
 from ...data.market import Market
 from ...data.parameters import check_choice
@@ -15,8 +13,8 @@ from ...engine.constraints.limits import Limits
 from ...engine.constraints.mandate import Mandate
 from ...engine.decisions.allocation import Allocation
 from ...engine.decisions.window import Window
-from ..estimates.models import Covariance, check_model
-from ..outcomes import caveat, require_solved
+from ..estimates.models import Covariance, check_model, unit_warning
+from ..outcomes import caveat, joined, require_solved
 from ..rates import earning
 from ..requirements import check_rate, require_benchmark
 from ..solvers.problem import QuadraticProblem, Solution
@@ -92,7 +90,8 @@ class SparseMeanVariance:
             solver = best.route
         status = require_solved(best, window, limits, self.target_return)
         volatility = math.sqrt(2 * best.objective * window.periods_per_year)
-        warnings = [caveat(best), *map(NO_EFFECT.format, without_effect(self.graph, vars(self)))]
+        warnings = [unit_warning(self.covariance, V, window), caveat(best)]
+        warnings += map(NO_EFFECT.format, without_effect(self.graph, vars(self)))
         if V.graph.density > (estimator.density or 1.0):
             warnings.append(TOO_DENSE)
         shrunk = window.assets[V.shrinkage > 0]
@@ -104,7 +103,7 @@ class SparseMeanVariance:
             {"predicted volatility": volatility, **V.details, "solver": solver},
             Memory(window.assets, best),
             message=RAISED.format(some_of(shrunk)) if len(shrunk) else "",
-            warning=" ".join(warnings).strip(),
+            warning=joined(*warnings),
         )
 
     def _by_route(self, V: Completion, limits: Limits) -> Solution | None:
@@ -112,11 +111,8 @@ class SparseMeanVariance:
         from .program import Program
         from .routes import ROUTES
 
-        found = ROUTES[self.solver](Program(V, limits))
-        if found.status != "optimal" or limits.breach(found.x, slack=1e-9):
-            return None
-        bound = found.objective * (1 - found.residual)
-        return Solution("optimal", found.x, found.objective, bound, np.empty(0), "blocks")
+        program = Program(V, limits)
+        return program.proven(ROUTES[self.solver](program))
 
     def _estimator(self) -> SparseCovariance:
         """A setting without effect only draws a warning, so that a grid can vary the graph."""

@@ -18,8 +18,15 @@ from ...engine.decisions.turnover_cap import with_remedy
 from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible, SolverFailure
 from ...engine.risk.covariance import Risk
-from ..estimates.covariance import Covariance, check_covariance, estimate, prepare_covariance
-from ..requirements import require_room, too_few_names
+from ..estimates.covariance import (
+    Covariance,
+    check_covariance,
+    estimate,
+    prepare_covariance,
+    unit_warning,
+)
+from ..outcomes import joined
+from ..requirements import check_divisor, require_room, too_few_names
 from ..solvers.subsets.problem import NEGLIGIBLE, Effort
 from .benchmark import Given, Target, check_against, limits_to_try, target_in
 from .ellipsoid import Precision, axes_in, checked_precision
@@ -86,8 +93,9 @@ class RobustTracker:
             object.__setattr__(self, "benchmark_weights", checked_weights(self.benchmark_weights))
         object.__setattr__(self, "mean_precision", checked_precision(self.mean_precision))
         check_number("eta", self.eta, at_least=0, below=1)
-        check_number("mean_radius", self.mean_radius, at_least=0)
+        check_number("mean_radius", self.mean_radius, at_least=0, at_most=1e9)
         check_number("min_position", self.min_position, at_least=0, at_most=1)
+        check_divisor("min_position", self.min_position or 1)
         check_choice("method", self.method, METHODS)
         check_covariance(self.covariance)
         if isinstance(self.turnover_penalty, str):
@@ -175,7 +183,9 @@ class RobustTracker:
             solution.objective * unit,
             solution.bound * unit,
             details,
-            warning=benchmark.warning(solution.weights),
+            warning=joined(
+                unit_warning(self.covariance, risk, window), benchmark.warning(solution.weights)
+            ),
         )
 
     def _no_portfolio(self, problem: TrackingProblem) -> Infeasible:

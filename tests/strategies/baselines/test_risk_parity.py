@@ -3,6 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy.cluster.hierarchy import leaves_list, linkage
+from scipy.optimize import brentq
 from scipy.spatial.distance import squareform
 
 from rollfolio.data import InputError, Market, sample_market
@@ -119,9 +120,8 @@ def test_a_lone_asset_takes_all(kind):
     assert decide(kind(), random_returns(10, 1)).weights.tolist() == [1]
 
 
-@both
-def test_a_binding_mandate_gives_the_nearest_weights_and_no_claim(kind):
-    returns, x = random_returns(100, 8), cp.Variable(8)
+def test_a_binding_mandate_gives_the_hierarchy_the_nearest_weights_and_no_claim():
+    kind, returns, x = HierarchicalRiskParity, random_returns(100, 8), cp.Variable(8)
     free = decide(kind(), returns).weights.to_numpy()
     allowed = [cp.sum(x) == 1, x >= 0.1, x <= 0.14]
     cp.Problem(cp.Minimize(cp.sum_squares(x - free)), allowed).solve(cp.CLARABEL)
@@ -188,3 +188,64 @@ def test_bad_budgets(budgets, words):
 @both
 def test_no_look_ahead(kind):
     assert_no_look_ahead(kind())
+
+
+@pytest.mark.parametrize("caps", [{"bonds": 0.45}, {"bonds": 0.45, "stocks": 0.55}])
+def test_with_bonds_capped_the_stocks_still_bear_equal_risk(caps):
+    plain, matrix = random_market(30, 4), np.diag([0.02, 0.02, 0.1, 0.2]) ** 2 / 252
+    classes = dict(zip(plain.assets, ["bonds", "bonds", "stocks", "stocks"], strict=True))
+    strategy, mandate = RiskParity(covariance=lambda window: matrix), Mandate(class_limits=caps)
+    answer = allocate(Market(plain.prices, classes=classes), strategy, 30, mandate=mandate)
+    assert answer.weights.to_numpy() == pytest.approx([0.225, 0.225, 0.55 * 2 / 3, 0.55 / 3])
+    assert answer.status == "optimal"
+    assert "mandate binds" in answer.message
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_risk_parity_within_limits_is_cvxpys_at_the_scale_that_meets_the_net(seed):
+    rng, n = np.random.default_rng(seed), 9
+    returns = random_returns(80, n, seed) * rng.uniform(0.3, 2, n)
+    budgets, held = rng.dirichlet(np.full(n, 5)), rng.dirichlet(np.full(n, 5))
+    x, scale = cp.Variable(n), cp.Parameter(nonneg=True)
+    terms, limits = [
+        ({"min_weight": 0.08, "max_weight": 0.14}, [x >= 0.08, x <= 0.14]),
+        ({"class_limits": {"X": 0.1}, "max_gross": 1.0}, [cp.sum(x[::3]) <= 0.1]),
+        ({"max_turnover": 0.05}, [cp.norm1(x - held) <= 0.1]),
+        ({"class_limits": {"X": (0.7, 0.8)}}, [cp.sum(x[::3]) >= 0.7, cp.sum(x[::3]) <= 0.8]),
+    ][seed % 4]
+    risk = cp.quad_form(x, np.cov(100 * returns.T))
+    problem = cp.Problem(cp.Minimize(risk / 2 - scale * (budgets @ cp.log(x))), limits)
+
+    def excess(value):
+        scale.value = value
+        problem.solve(cp.CLARABEL)
+        return x.value.sum() - 1
+
+    excess(brentq(excess, 0.01, 30, xtol=1e-6))
+    prices = market_of(returns).prices
+    market = Market(prices, classes=dict(zip(prices, "XYZ" * 3, strict=True)))
+    strategy, holdings = (
+        RiskParity(pd.Series(budgets, prices.columns)),
+        pd.Series(held, prices.columns),
+    )
+    answer = allocate(market, strategy, 80, mandate=Mandate(**terms), holdings=holdings)
+    assert (answer.status, "mandate binds" in answer.message) == ("optimal", True)
+    assert answer.weights.to_numpy() == pytest.approx(x.value, abs=1e-4)
+
+
+def test_the_assets_of_a_banned_class_leave_the_others_at_parity():
+    returns = random_returns(80, 6)
+    prices = market_of(returns).prices
+    market = Market(prices, classes=dict(zip(prices, "XXYYYY", strict=True)))
+    answer = allocate(market, RiskParity(), 80, mandate=Mandate(class_limits={"X": 0}))
+    assert answer.status == "optimal"
+    assert shares(returns, answer.weights.to_numpy()) == pytest.approx(
+        [0, 0, *[0.25] * 4], abs=1e-8
+    )
+
+
+def test_a_forced_short_position_gives_the_nearest_weights_and_no_claim():
+    mandate = Mandate(min_weight=-0.2, max_weight={"A0": -0.1})
+    answer = decide(RiskParity(), random_returns(80, 6), mandate=mandate)
+    assert (answer.status, answer.weights["A0"]) == ("feasible", pytest.approx(-0.1))
+    assert "nearest" in answer.message

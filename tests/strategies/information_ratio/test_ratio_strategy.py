@@ -287,3 +287,15 @@ def test_the_example_makes_its_tables(tmp_path, capsys):
     assert example["overlaps"](sets)["overlap"].between(0.5, 1).all()
     example["show"]("Title", table, "{in:.3f}")
     assert f"| {best.objective:.3f} |\n| Made up 2" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_close_tracker_is_proven_under_a_cap_on_turnover_that_does_not_bind(seed):
+    """The benchmark is nearly a portfolio of the assets, so the best one has very little risk."""
+    plain = random_market(130, 74, seed)
+    returns = plain.prices.pct_change().fillna(0).mean(axis=1)
+    noise = np.random.default_rng(seed).normal(0, 3e-5, len(returns))
+    market = Market(plain.prices, benchmark=(1 + returns + noise).cumprod())
+    job, held = (market, InformationRatioGA("exact"), 126), pd.Series(1 / 74, market.assets)
+    capped = allocate(*job, mandate=Mandate(max_turnover=1.0), holdings=held)
+    assert (capped.status, capped.objective) == ("optimal", pytest.approx(allocate(*job).objective))

@@ -7,10 +7,10 @@ import pytest
 
 from rollfolio.engine.constraints.polytope import Polytope
 from rollfolio.engine.constraints.segments import GROSS, MOST_NET, ROWS, TURNOVER
-from rollfolio.engine.risk.covariance import Dense, Factored, Sampled
-from rollfolio.strategies.solvers import quadratic
+from rollfolio.engine.risk.covariance import Dense, Factored, PlusDiagonal, Sampled
+from rollfolio.strategies.solvers import fallback, quadratic, shortfall
+from rollfolio.strategies.solvers.certificate import certify
 from rollfolio.strategies.solvers.fallback import by_clarabel
-from rollfolio.strategies.solvers.iterate import Point
 from rollfolio.strategies.solvers.problem import QuadraticProblem
 from rollfolio.strategies.solvers.quadratic import solve
 from rollfolio.strategies.solvers.ratio import best_ratio
@@ -33,6 +33,20 @@ def problem(seed):
     )
     gain, rates = returns.mean(axis=0) / 5, np.full(N, 1e-6)
     return QuadraticProblem(Sampled(returns), limits, gain, rates=rates, borrow=1e-6)
+
+
+def shortfalls(seed, tail):
+    returns = random_returns(80, N, seed)
+    posed = shortfall.ShortfallProblem(returns, np.full(80, 1e-3), problem(seed).limits, tail)
+    return posed, shortfall.least_shortfall
+
+
+SOLVERS = {
+    "quadratic": lambda seed: (problem(seed), solve),
+    "impact": lambda seed: (replace(problem(seed), impact=np.full(N, 1e-5)), solve),
+    "lower-L1": lambda seed: shortfalls(seed, None),
+    "CVaR": lambda seed: shortfalls(seed, 0.1),
+}
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -62,21 +76,102 @@ def test_the_multipliers_are_what_a_wider_limit_is_worth():
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_the_bound_holds_at_any_point_and_proves_only_the_best(seed):
-    posed, rng = problem(seed), np.random.default_rng(seed)
-    best, (segments, costs) = solve(posed), posed.segments(None)
-    other = solve(replace(posed, gain=None))
-    for share in (1.0, 0.1, 1e-4):
-        d = segments.distances(best.x + share * (other.x - best.x))
-        y = best.multipliers[segments.places] * rng.uniform(0.9, 1.1, len(segments.places))
-        point = Point(posed, segments, costs, d, y)
-        assert (
-            sum(posed.terms(point.x, point.product)) - point.residuals.duality_gap <= best.objective
-        )
-        assert point.proven(1e-4, "rounds") is None
+@pytest.mark.parametrize("kind", SOLVERS)
+def test_the_bound_holds_at_any_point_and_proves_only_the_best(kind, seed):
+    (posed, solver), rng = SOLVERS[kind](seed), np.random.default_rng(seed)
+    best, other = solver(posed), solve(replace(problem(seed), gain=None))
+    assert certify(posed, best.x, best.multipliers)[:3] == (True, best.objective, best.bound)
+    for share in (1.0, 0.1, 1e-4, 0):
+        x = best.x + share * (other.x - best.x)
+        proof = certify(posed, x, best.multipliers * rng.uniform(0.9, 1.1, len(best.multipliers)))
+        assert -np.inf < proof.bound <= best.objective
+        assert not proof.optimal
+        assert certify(posed, x, best.multipliers).optimal == (share == 0)
 
 
-@pytest.mark.parametrize("kind", ["sampled", "shrunk", "factored"])
+def two_assets(**changes):
+    """The least variance of two like assets, which is at (0.5, 0.5) with a multiplier of −0.5."""
+    none = np.zeros(2)
+    limits = Polytope(
+        lower=none, upper=none + 1, rows=np.empty((0, 2)), caps=none[:0], held=none, net=(1.0, 1.0)
+    )
+    return QuadraticProblem(Dense(np.eye(2)), replace(limits, **changes))
+
+
+def test_a_multiplier_of_the_wrong_sign_proves_nothing():
+    """(0.8, 0.2) is stationary on x₀ ≤ 0.8, but only for a negative price of that limit."""
+    posed = two_assets(rows=np.array([[1.0, 0]]), caps=np.array([0.8]))
+    proof = certify(posed, np.array([0.8, 0.2]), np.array([-0.2, 0, 0, 0, -0.6]))
+    assert (proof.optimal, proof.bound) == (False, -np.inf)
+    x, y = np.full(2, 0.5), np.array([-0.5, 0, 0, 0])
+    assert certify(two_assets(), x, y).optimal
+    assert not certify(two_assets(net=(0.5, 1.0)), x, y).optimal
+
+
+@pytest.mark.parametrize(
+    "limit",
+    [
+        {"upper": np.array([0.4, 1])},
+        {"lower": np.array([0.6, 0])},
+        {"net": (1.1, 1.1)},
+        {"max_gross": 0.9},
+        {"trade_budget": 0.9},
+        {"rows": np.array([[1.0, 0]]), "caps": np.array([0.4])},
+    ],
+    ids=lambda limit: next(iter(limit)),
+)
+def test_weights_outside_a_limit_are_refused(limit):
+    posed = two_assets(**limit)
+    y = np.r_[-0.5, np.zeros(3 + len(posed.limits.caps))]
+    proof = certify(posed, np.full(2, 0.5), y)
+    assert (proof.optimal, proof.violation) == (False, pytest.approx(0.1))
+
+
+@pytest.mark.parametrize("bad", [np.nan, np.inf])
+@pytest.mark.filterwarnings("ignore:invalid value")
+def test_what_is_not_a_number_is_refused(bad):
+    x, y = np.full(2, 0.5), np.array([-0.5, 0, 0, 0])
+    assert not certify(two_assets(), np.array([bad, 0.5]), y).optimal
+    for place in range(4):
+        assert not certify(two_assets(), x, np.where(np.arange(4) == place, bad, y)).optimal
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", SOLVERS)
+def test_clarabel_gives_its_multipliers_and_passes_the_same_proof(kind, seed, monkeypatch):
+    posed, solver = SOLVERS[kind](seed)
+    fast = solver(posed)
+    monkeypatch.setattr(quadratic, "_by_own_routes", lambda *_: None)
+    monkeypatch.setattr(shortfall, "PENALTIES", ())
+    slow = solver(posed)
+    assert (slow.route, slow.status) == ("clarabel", "optimal")
+    if seed == 0:  # In the other problems several sets of multipliers prove the optimum.
+        assert slow.multipliers == pytest.approx(fast.multipliers, rel=1e-4, abs=1e-8)
+    assert slow.bound == certify(posed, slow.x, slow.multipliers).bound <= fast.objective + 1e-15
+
+
+def test_a_rough_answer_from_clarabel_is_only_feasible(monkeypatch):
+    monkeypatch.setattr(fallback, "TOLERANCES", (1e-4,))
+    monkeypatch.setattr(fallback, "TIGHT", ["tol_gap_abs", "tol_gap_rel"])
+    rough = by_clarabel(problem(0))
+    assert rough.status == "feasible"
+    assert rough.bound < solve(problem(0)).bound
+
+
+def test_each_asset_pays_its_own_borrowing_fee(monkeypatch):
+    limits = replace(problem(0).limits, trade_budget=np.inf, max_gross=2.0)
+    fees = np.where(np.arange(N) % 2, 1.0, 0.0)
+    posed = replace(problem(0), limits=limits, borrow=fees)
+    banned = replace(limits, lower=np.where(fees > 0, 0, limits.lower))
+    wanted = solve(replace(posed, limits=banned, borrow=0.0)).x
+    assert wanted.min() < -0.01
+    assert solve(posed).x == pytest.approx(wanted, abs=1e-9)
+    assert by_clarabel(posed).x == pytest.approx(wanted, abs=1e-6)
+    monkeypatch.setattr(quadratic, "DENSE", -1)
+    assert solve(posed).x == pytest.approx(wanted, abs=1e-9)
+
+
+@pytest.mark.parametrize("kind", ["sampled", "shrunk", "factored", "plus diagonal"])
 def test_each_form_of_risk_is_its_matrix(kind):
     returns, rng = random_returns(30, N), np.random.default_rng(0)
     root, own, sample = returns[:3], returns.var(axis=0), np.cov(returns.T, ddof=0)
@@ -84,6 +179,7 @@ def test_each_form_of_risk_is_its_matrix(kind):
         "sampled": (Sampled(returns), sample),
         "shrunk": (Sampled(returns, 0.7, 1e-5), 0.7 * sample + 1e-5 * np.eye(N)),
         "factored": (Factored(root, own), root.T @ root + np.diag(own)),
+        "plus diagonal": (PlusDiagonal(Sampled(returns), own), sample + np.diag(own)),
     }[kind]
     x, columns = rng.normal(size=N), rng.normal(size=(N, 2))
     for some in (np.array([1, 5, 9]), np.arange(5, N)):  # The larger block forms a sampled matrix.

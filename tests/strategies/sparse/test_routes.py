@@ -15,7 +15,9 @@ from support import random_returns
 
 def invested(lower, upper):
     rows = np.empty((0, len(lower)))
-    return Polytope(lower=lower, upper=upper, rows=rows, caps=[], held=0 * rows.sum(0), net=(1, 1))
+    return Polytope(
+        lower=lower, upper=upper, rows=rows, caps=np.empty(0), held=0 * rows.sum(0), net=(1, 1)
+    )
 
 
 def random_problem(seed):
@@ -67,14 +69,14 @@ def test_both_routes_match_clarabel_and_prove_their_status(seed):
     dense, least = np.asarray(V), dense_solve(np.asarray(V), limits)
     N, lower, upper = stacked(limits)
     for route in (routes.block_pivoting, routes.goldfarb_idnani):
-        found = route(Program(V, limits))
+        found = route(program := Program(V, limits))
         x, u = found.x, found.multipliers
         ends = np.where(u > 0, lower, np.where(u < 0, upper, 0))
         if least == np.inf:
             assert found.status == "infeasible"
             assert np.abs(u @ N).max() < 1e-9 * np.abs(u).max() and u @ ends > 0
         else:
-            assert found.status == "optimal"
+            assert program.proven(found).status == "optimal"
             assert 2 * found.objective == pytest.approx(x @ dense @ x, rel=1e-9)
             assert 2 * found.objective == pytest.approx(least, rel=1e-6, abs=1e-13)
             assert (lower - 1e-9 <= N @ x).all() and (N @ x <= upper + 1e-9).all()
@@ -110,4 +112,4 @@ def test_the_dual_method_finishes_when_pivoting_gives_up(monkeypatch):
 def test_a_point_that_is_not_optimal_is_not_called_so():
     program = long_only(20)
     multipliers = np.r_[np.zeros(20), 1e-5]
-    assert program.solution(np.full(20, 0.05), multipliers, "optimal", 0).status == "inaccurate"
+    assert program.proven(program.solution(np.full(20, 0.05), multipliers, "optimal", 0)) is None

@@ -1,0 +1,146 @@
+"""The one proof of optimality, for every convex problem over the limits.
+
+A convex objective lies above a function that is linear but for its costs of trading and shorting.
+Add each limit to that function, weighted by a multiplier of the right sign. The result, the
+Lagrangian, lies below the objective on all allowed weights. It is a sum of one piecewise linear
+function for each asset, so its minimum within the bounds is found exactly, and is a lower bound.
+
+That holds wherever the weights and multipliers came from, so no solver has to be trusted.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ...engine.constraints.polytope import Polytope
+from ...engine.constraints.segments import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER
+from .jit import compiled
+from .problem import Route, Solution, tidied
+
+if TYPE_CHECKING:
+    from .problem import ConvexProblem
+
+# A limit may be exceeded by this much. Rounding leaves about 1e-15, and the engine allows 1e-6.
+FEASIBLE = 1e-10
+# Weights that exceed a limit by more than this get no bound at all.
+USABLE = 1e-6
+# Where the limits let weights grow without end, the bound covers the portfolios that differ from
+# the candidate by up to this many times its gross exposure.
+REACH = 10.0
+
+
+class Certificate(NamedTuple):
+    """What is proven about some weights.
+
+    Attributes:
+        optimal: Whether they meet the limits, and the bound is within the problem's tolerance.
+        objective: The objective at the weights.
+        bound: No allowed weights have a lower objective. It is −inf if nothing is proven.
+        violation: The most by which the weights exceed a bound or a limit.
+    """
+
+    optimal: bool
+    objective: float
+    bound: float
+    violation: float
+
+
+def certify(problem: ConvexProblem, weights: np.ndarray, multipliers: np.ndarray) -> Certificate:
+    """Check (n,) weights against the limits, and bound the optimum by Lagrangian duality.
+
+    The multipliers are laid out as in ``Solution``. One of the wrong sign proves nothing.
+    """
+    limits, count = problem.limits, ROWS + len(problem.limits.caps)
+    below, y = problem.minorant(weights, multipliers[count:]), multipliers[:count].tolist()
+    assets = np.empty((7, len(weights)))
+    assets[0], assets[1], assets[2], assets[3] = weights, limits.lower, limits.upper, limits.held
+    assets[4], assets[5], assets[6] = below.gradient, below.rates, below.borrow
+    if count > ROWS:
+        assets[4] += multipliers[ROWS:count] @ limits.rows
+    net, gross, turnover, violation, fall, steepest, tiny_fall = _by_asset(
+        assets, y[MOST_NET] - y[LEAST_NET], y[GROSS], y[TURNOVER]
+    )
+    unused = 0.0  # Complementary slackness: what the multipliers charge for room that is not used.
+    for place, slack in enumerate(_slacks(limits, weights, net, gross, turnover)):
+        violation = max(violation, -slack)
+        if y[place] < 0 and not (place == MOST_NET and limits.net[0] == limits.net[1]):
+            unused = math.inf
+        elif y[place]:
+            unused += y[place] * slack
+    if fall > below.tolerance / 100:  # All assets cannot go to their own minimum at once.
+        diameter = limits.diameter if limits.diameter < math.inf else REACH * max(1.0, gross)
+        fall = min(fall, tiny_fall + steepest * diameter)
+    lagrangian = below.value - unused - fall
+    if violation > USABLE or unused == math.inf or math.isnan(lagrangian + below.objective):
+        return Certificate(False, below.objective, -math.inf, violation)
+    bound = min(max(lagrangian, below.floor), below.objective)
+    gap = below.objective - bound
+    close = gap <= below.tolerance or gap <= below.tolerance + problem.rounding_error(weights)
+    optimal = violation <= FEASIBLE and close and math.isfinite(gap)
+    return Certificate(optimal, below.objective, bound, violation)
+
+
+def certified(
+    problem: ConvexProblem,
+    x: np.ndarray,
+    multipliers: np.ndarray,
+    route: Route,
+    free_count: int = 0,
+) -> Solution | None:
+    """A route's candidate as a solution, if ``certify`` proves it once its rounding is tidied."""
+    x = tidied(x, problem.limits)
+    proof = certify(problem, x, multipliers)
+    if not proof.optimal:
+        return None
+    return Solution("optimal", x, proof.objective, proof.bound, multipliers, route, free_count)
+
+
+def _slacks(
+    limits: Polytope, x: np.ndarray, net: float, gross: float, turnover: float
+) -> list[float]:
+    """The room that x leaves under each limit, in the order of the multipliers."""
+    least, most = limits.net
+    slacks = [most - net, net - least, limits.max_gross - gross, limits.trade_budget - turnover]
+    return slacks + (limits.caps - limits.rows @ x).tolist() if len(limits.caps) else slacks
+
+
+@compiled
+def _by_asset(
+    assets: np.ndarray, net_price: float, gross_price: float, turnover_price: float
+) -> tuple[float, float, float, float, float, float, float]:
+    """The sums that the limits cap, and how far the Lagrangian can fall from the weights.
+
+    ``assets`` has the rows: weights, lower, upper, held, slope, trading rate, borrowing fee.
+
+    Returns Σx, Σ|x|, Σ|x − held| and the most by which a bound is exceeded. Then come the fall if
+    each asset goes to its own minimum, the steepest slope on the way, and the part of the fall
+    that is left out of that slope because it lies within rounding error of a kink.
+    """
+    net = gross = turnover = outside = fall = steepest = tiny_fall = 0.0
+    for i in range(assets.shape[1]):
+        x, left, upper, held = assets[0, i], assets[1, i], assets[2, i], assets[3, i]
+        net, gross, turnover = net + x, gross + abs(x), turnover + abs(x - held)
+        outside = max(outside, max(left - x, x - upper))
+        while left < upper:  # From the lower bound, one linear piece at a time.
+            slope, right = assets[4, i] + net_price, upper
+            if left < held:
+                slope, right = slope - assets[5, i] - turnover_price, min(right, held)
+            else:
+                slope += assets[5, i] + turnover_price
+            if left < 0.0:
+                slope, right = slope - assets[6, i] - gross_price, min(right, 0.0)
+            else:
+                slope += gross_price
+            nearest = min(max(x, left), right)
+            length = nearest - left if slope > 0.0 else right - nearest
+            if slope != 0.0:
+                fall += abs(slope) * length
+                if length > 1e-12:
+                    steepest = max(steepest, abs(slope))
+                else:
+                    tiny_fall += abs(slope) * length
+            left = right
+    return net, gross, turnover, outside, fall, steepest, tiny_fall
