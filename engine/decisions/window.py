@@ -25,7 +25,8 @@ class Window:
 
     Attributes:
         date: The day of the decision, and of the last row.
-        assets: (n,) their names.
+        assets: (n,) their names. If the strategy or a limit is relative to the benchmark, they
+            include its members that are too young for the window, with estimated early returns.
         values: (T, n) ``returns`` as a read-only array, for strategies that need no labels.
         limits: The mandate as arrays over ``assets``.
         periods_per_year: Rows in a year.
