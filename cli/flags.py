@@ -24,6 +24,7 @@ FILES = (
 # What the help shows for a value: the first of these that is in its name or its type.
 METAVARS = {
     "_bps": "BPS",
+    "Callable": "FILE.py:NAME",
     "Date": "DATE",
     "Rebalance": "WHEN",
     "Mapping": "NAME=X",

@@ -51,7 +51,7 @@ def frontier(
     """
     from ..data.writing import write_csv
     from ..engine.live import last_window
-    from ..engine.results.run_warnings import slips
+    from ..engine.results import unit_mistakes
     from ..strategies.estimates.covariance import check_covariance, prepare_covariance
 
     model: Any = Assembly(request, Path(), {}).covariance(parse(covariance))
@@ -59,7 +59,7 @@ def frontier(
     settings = request.checked_settings()
     market = request.market.subset(end=settings.end)
     held = weights_of(holdings, cash, request, market)
-    for slip in slips(engine.Settings(mandate=settings.mandate), market):
+    for slip in unit_mistakes.in_settings(engine.Settings(mandate=settings.mandate), market):
         terminal.warn(slip)
     if held is None and settings.mandate.max_turnover is not None:
         terminal.warn("max_turnover limits nothing without --holdings: a first purchase is exempt.")

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import re
-import sys
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -30,10 +29,11 @@ if TYPE_CHECKING:
 Numbers = TypeVar("Numbers", bound="pd.Series | pd.DataFrame")
 
 SAMPLE_DATA, OWN_MARKET = "sample_data", "market"
-UNDATED = r"cost_bps|lot|m(in|ax)_weight|budgets"
-FROM_FILE = re.compile(rf"{UNDATED}|(benchmark_)?weights|table|flows")
+UNDATED = r"lot|m(in|ax)_weight|budgets"
+COSTS = r"(cost|buy|sell|borrow)_bps"
+FROM_FILE = re.compile(rf"{UNDATED}|{COSTS}|(benchmark_)?weights|table|flows")
 TABLE_FILE = re.compile(r"\.(csv|tsv|txt|xlsx?|parquet)$", re.IGNORECASE)
-AMPLE = sys.float_info.max  # A capital that any fee is smaller than.
+AMPLE = 1e100  # A capital that any fee is smaller than.
 
 
 @dataclass(frozen=True)
@@ -71,6 +71,8 @@ class Request:
         """What TOML cannot say: ``"none"`` is None, and ``"@file"`` the numbers in it."""
         if not isinstance(value, str):
             return value
+        if name == "extra_cost" and value.lower() != "none":
+            return _function(name, value, base)
         if not value.startswith("@"):
             if FROM_FILE.fullmatch(name) and TABLE_FILE.search(value):
                 raise InputError(f"To take {name} from a file, write @{value}.")
@@ -129,6 +131,13 @@ class Request:
 
             check_choice("rank_by", options["rank_by"], RANKABLE)
         return options
+
+
+def _function(name: str, given: str, base: Path) -> object:
+    source, _, function = given.rpartition(":")
+    if not source or not function.isidentifier():
+        raise InputError(f"{name} names a function, as in mine.py:per_share, and not {given!r}.")
+    return imported(source, function, base)
 
 
 def _sample(options: Mapping[str, object]) -> Market:

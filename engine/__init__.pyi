@@ -6,6 +6,7 @@ from .decisions.window import Window as Window
 from .errors import Infeasible as Infeasible
 from .errors import SolverFailure as SolverFailure
 from .live import allocate as allocate
+from .live import orders as orders
 from .results.run import Run as Run
 from .results.run_warnings import RunWarning as RunWarning
 from .settings import Settings as Settings
@@ -17,4 +18,3 @@ from .studies.resampling import Resampling as Resampling
 from .studies.study import Study as Study
 from .studies.study import compare as compare
 from .studies.study import load_study as load_study
-from .todays_orders import orders as orders

@@ -1,25 +1,46 @@
-"""The decision on a market's last row, as a backtest would take it."""
+"""``allocate`` and ``orders``: today's decision and its trades, as a backtest would make them."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..data.errors import InputError
+from ..data.errors import InputError, some_of
 from ..data.market import Market
+from ..data.parameters import check_number
+from .accounting.event_log import EventLog
+from .accounting.ledger import Ledger
 from .constraints.limits import percent
 from .constraints.mandate import Mandate
+from .dated_values import ByAssetAndDate
 from .decisions.allocation import Allocation
 from .decisions.strategy import as_strategy, short_name
 from .decisions.window import Window
+from .execution import notices
+from .execution.book import Book
+from .execution.broker import Broker
+from .execution.checks import Approved
+from .execution.sizing import has_drifted
 from .per_asset import PerAsset, amounts
-from .preparation import Setup
-from .rebalancing import Date
-from .results import run_warnings
-from .settings import Lookback, Settings
+from .preparation import Setup, checked
+from .results import run_warnings, unit_mistakes
+from .settings import Date, Lookback, Settings
 from .simulation import Simulation
 from .threads import one_thread
+from .tolerances import MATERIAL
+
+NOT_DUE = (
+    "No rebalance is due on {date:%Y-%m-%d}: the backtest would not decide that day, so it would "
+    "not make these trades."
+)
+SHORTFALLS = {
+    "no price": "must wait, for want of a price",
+    "no volume": "must wait, since there is no volume today",
+    "unfillable": "cannot be filled, since max_participation allows less than one lot a day",
+    "partial fill": "must wait, for want of volume",
+}
 
 
 def allocate(
@@ -44,8 +65,94 @@ def allocate(
     today = Today(Setup.of(market, as_strategy(strategy), settings))
     held = None if holdings is None else amounts("holdings", holdings, market.assets)
     allocation = today.decide(held)
-    run_warnings.announce(filter(None, [allocation.warning, *run_warnings.slips(settings, market)]))
+    run_warnings.announce(
+        filter(None, [allocation.warning, *unit_mistakes.in_settings(settings, market)])
+    )
     return allocation
+
+
+def orders(
+    market: Market,
+    strategy: object,
+    shares: PerAsset | pd.Series | None,
+    cash: float,
+    *,
+    window: Lookback = None,
+    mandate: Mandate | None = None,
+    cost_bps: ByAssetAndDate = 0.0,
+    fee: float = 0.0,
+    lot: PerAsset = 0.0,
+    band: float = 0.0,
+    start: Date | None = None,
+    **more: object,
+) -> pd.DataFrame:
+    """The orders that move ``shares`` (by asset) and ``cash`` to the strategy's latest targets.
+
+    They are priced at the market's last row, and affordable there after costs and fees. ``start``
+    and any ``more`` settings are as for ``allocate``.
+
+    Returns:
+        A row an order, sales first: shares, price, value, cost, shares_after, target and
+        weight_after. Its ``attrs`` hold the ``date``, the ``cash`` left, the decision's ``status``
+        and ``warning``, and the assets that are ``unpriced`` today and so not traded. ``due`` says
+        whether the backtest from ``start`` would decide today, and is None if that is not known.
+    """
+    check_number("cash", cash)
+    if (end := more.pop("end", None)) is not None:
+        market = checked(market).subset(end=end)
+    assets = checked(market).assets
+    held, prices = amounts("shares", shares, assets), market.prices.ffill().to_numpy()[-1]
+    for asset in assets[np.isnan(prices) & (held != 0)]:
+        raise InputError(f"{asset} is held but has no price at all. Add its prices.")
+    prices = np.nan_to_num(prices)
+    value = float(cash + held @ prices)
+    if value <= fee:
+        raise InputError(f"The holdings and cash are worth {value:g}, too little to trade.")
+
+    given = {"window": window, "mandate": mandate, "start": start, "capital": value, **more}
+    settings = Settings.of({**given, "cost_bps": cost_bps, "fee": fee, "lot": lot, "band": band})
+    setup = Setup.of(market, as_strategy(strategy), settings)
+    today = Today(setup)
+    decision = today.decide(held * prices / value, value)
+    targets = decision.weights.reindex(assets, fill_value=0.0).to_numpy()
+    book, approved = today.trades(held, cash, None if decision.status == "held" else targets)
+    traded = approved.shares
+    costs = book.costs.total(traded * prices, book.prices, traded != 0)
+
+    columns = {
+        "shares": traded,
+        "price": prices,
+        "value": traded * prices,
+        "cost": costs,
+        "shares_after": held + traded,
+        "target": targets,
+        "weight_after": (held + traded) * prices / (value - costs.sum()),
+    }
+    table = pd.DataFrame(columns, assets.rename("asset")).loc[traded != 0].sort_values("value")
+    due = None if start is None else setup.decides_on_last_row()
+    notes = [*filter(None, [decision.warning]), *_shortfalls(book, approved, assets)]
+    if due is False:
+        notes.insert(0, NOT_DUE.format(date=market.dates[-1]))
+    table.attrs = {
+        "date": market.dates[-1],
+        "cash": round(float(cash - traded @ prices - costs.sum()), 8) + 0.0,
+        "status": decision.status,
+        "warning": " ".join(notes),
+        "unpriced": assets[~book.priced & ((held != 0) | (targets != 0))].tolist(),
+        "due": due,
+    }
+    run_warnings.announce([*notes, *unit_mistakes.in_settings(settings, market)])
+    return table
+
+
+def _shortfalls(book: Book, approved: Approved, assets: pd.Index) -> Iterator[str]:
+    """A warning for each reason that keeps a material share of the portfolio off its targets."""
+    for kind, weights in notices.waiting(book, approved).items():
+        if (share := np.abs(weights).sum()) > MATERIAL:
+            names = some_of(assets[weights != 0])
+            yield f"{share:.1%} of the portfolio {SHORTFALLS[kind]}: {names}."
+    if (missed := approved.missed / book.value) > MATERIAL:
+        yield f"Lots and fees keep {missed:.1%} of the portfolio off its targets."
 
 
 def last_window(
@@ -63,7 +170,7 @@ def last_window(
 
 
 class Account(NamedTuple):
-    """The weights held, their value, and the ``last_net`` that ``LimitBuilder`` asks for."""
+    """The weights held, their value, and the last targets' sum, or None before any purchase."""
 
     held: np.ndarray
     value: float
@@ -71,7 +178,7 @@ class Account(NamedTuple):
 
 
 class Today(Simulation):
-    """A run that stops short of a decision on the last row. Without ``start`` it begins there."""
+    """A run replayed up to its decision on the last row. Without ``start`` it begins there."""
 
     def __init__(self, setup: Setup) -> None:
         self.row = len(setup.market.dates) - 1
@@ -91,7 +198,8 @@ class Today(Simulation):
         if row < self.row:
             super()._decide(row)
         else:
-            self._account = Account(self.ledger.weights(), self.ledger.value, self.last_net)
+            _, held, last_net = self._holdings()
+            self._account = Account(held, self.ledger.value, last_net)
 
     def window(self, held: np.ndarray | None = None, value: float | None = None) -> Window:
         """What the strategy sees. The weights and the value replace the backtest's."""
@@ -118,3 +226,17 @@ class Today(Simulation):
             notes.append(f"The other limits take {percent(excess)} more than max_turnover.")
         weights = pd.Series(targets[eligible], window.assets, name="weight")
         return replace(allocation, weights=weights, warning=" ".join(notes).strip())
+
+    def trades(
+        self, shares: np.ndarray, cash: float, targets: np.ndarray | None
+    ) -> tuple[Book, Approved]:
+        """What the run's broker would trade today to take these holdings to the targets, if any."""
+        settings, costs = self._settings, self.decider.costs
+        ledger = Ledger(self.universe, costs.carry, cash, self.row)
+        ledger.open_with(shares, cash)
+        broker = Broker(self.universe, settings, costs, ledger, EventLog(self.universe))
+        if targets is not None and has_drifted(
+            broker.mix(shares), targets, self._eligible, settings.drift
+        ):
+            broker.submit(targets, float(targets.sum()))
+        return broker.preview()

@@ -8,11 +8,12 @@ import numpy as np
 from ..data.errors import InputError
 from ..data.market import Market
 from .costs.liquidity import require_volumes
+from .dated_values import is_zero
 from .decisions.needs import Needs, needs_of
 from .decisions.strategy import Strategy
-from .settings import Settings, default_window
-from .timeline.holidays import closed_rows, open_row, periods_without
-from .timeline.schedule import decision_rows, first_row, why_no_decision
+from .settings import COMMISSION_SETTINGS, Settings, default_window
+from .timeline.holidays import TradingCalendar
+from .timeline.schedule import decides_on_last_row, decision_rows, first_row, why_no_decision
 
 
 class Setup(NamedTuple):
@@ -23,7 +24,7 @@ class Setup(NamedTuple):
         settings: With the defaults filled in.
         history: The number of periods that must come before the first decision.
         length: The number of returns in a window: ``history``, or 0 if the strategy reads none.
-        closed: (T,) flags of the dates on which none of the assets that the run can hold trades.
+        calendar: The days on which the assets that the run can hold are traded.
         needs: What the strategy needs of the run.
     """
 
@@ -32,7 +33,7 @@ class Setup(NamedTuple):
     settings: Settings
     history: int
     length: int
-    closed: np.ndarray
+    calendar: TradingCalendar
     needs: Needs
 
     @classmethod
@@ -42,25 +43,27 @@ class Setup(NamedTuple):
         needs = needs_of(strategy)
         needs.check(market, settings.mandate)
         market = market if settings.end is None else market.subset(end=settings.end)
-        closed = closed_rows(market, needs.only_assets, settings.mandate)
+        calendar = TradingCalendar.of(market, needs.only_assets, settings.mandate)
         looks_back = needs.needs_history
         if settings.window is None and not looks_back:
-            own = periods_without(market, closed)
+            own = calendar.periods_per_year(market)
             window = default_window(own) if needs.decision_dates is None else 0
             settings = replace(settings, window=window)
-        settings = settings.for_market(market)
+        settings = _with_order_sizing(settings.for_market(market), needs)
         length = max(settings.history(market), needs.rows_needed(market.periods_per_year))
         # A strategy that reads no returns still waits for ``window`` periods, so that it starts
         # with those that do. It counts only the days on which its own assets trade.
-        history = length if looks_back else open_row(closed, length)
-        return cls(market, strategy, settings, history, length if looks_back else 0, closed, needs)
+        history = length if looks_back else calendar.open_row(length)
+        return cls(
+            market, strategy, settings, history, length if looks_back else 0, calendar, needs
+        )
 
     def rows(self, at_start: bool = False, needed: bool = True) -> list[int]:
         """The positions of the decision dates. With ``needed``, finding none is an error."""
         dates = self.market.dates
         first = first_row(dates, self.settings, self.history)
         signals = self.needs.decision_dates
-        rows = decision_rows(dates, self.settings, first, self.closed, signals, at_start)
+        rows = decision_rows(dates, self.settings, first, self.calendar, signals, at_start)
         if needed and not rows:
             raise InputError(why_no_decision(dates, self.history, first))
         if rows and np.isnan(self.market.cash_rate.to_numpy()[rows[0]]):
@@ -69,6 +72,23 @@ class Setup(NamedTuple):
                 "Extend it or set a later start."
             )
         return rows
+
+    def decides_on_last_row(self) -> bool | None:
+        """Whether the run would decide on its last row if later prices came. None if unknown."""
+        dates, signals = self.market.dates, self.needs.decision_dates
+        first = first_row(dates, self.settings, self.history)
+        return decides_on_last_row(dates, self.settings, first, self.calendar, signals)
+
+
+def _with_order_sizing(settings: Settings, needs: Needs) -> Settings:
+    """Resolve ``"auto"``. A decision that chose its trades with care should get those trades."""
+    if settings.order_sizing != "auto":
+        return settings
+    commissions = (getattr(settings, name) for name in COMMISSION_SETTINGS)
+    has_costs = settings.impact or not all(map(is_zero, commissions))
+    capped = needs.limits_turnover or settings.mandate.max_turnover is not None
+    in_shares = capped or (needs.weighs_costs and has_costs)
+    return replace(settings, order_sizing="shares" if in_shares else "weights")
 
 
 def checked(market: object) -> Market:

@@ -3,24 +3,47 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Callable, Mapping
+import datetime
+import re
+import sys
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Literal
+from numbers import Real
+from typing import Any, Literal, cast
 
+import numpy as np
 import pandas as pd
+from pandas.tseries.frequencies import to_offset
 
 from ..data.calendar import as_date, as_last_date
 from ..data.errors import InputError, suggest
 from ..data.market import Market
 from ..data.parameters import check_choice, check_count, check_number
 from .constraints.mandate import Mandate
+from .dated_values import ByAssetAndDate, check_dated
 from .per_asset import PerAsset, check_per_asset
-from .rebalancing import Date, Rebalance, plain_rebalance
 
+Date = str | datetime.date | np.datetime64
+Rebalance = str | int | Iterable[Date]
 Lookback = int | Literal["expanding"] | None
 Flows = float | Mapping[Any, float] | pd.Series
 
-NOT_NEGATIVE = ("fee", "min_fee", "impact", "borrow_bps", "financing_bps", "management_fee_bps")
+NOT_NEGATIVE = ("fee", "min_fee", "impact", "financing_bps", "management_fee_bps")
+COMMISSION_SETTINGS = ("cost_bps", "buy_bps", "sell_bps")
+BY_ASSET_AND_DATE = (*COMMISSION_SETTINGS, "borrow_bps")
+MOST_MONEY = 1e100  # Far more than any account, and far less than would overflow as it grows.
+
+MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
+SCHEDULES = ("daily", "weekly", *MONTHS, "once", "signal")
+SYNONYMS = {
+    **dict.fromkeys(("D", "B"), "daily"),
+    "W": "weekly",
+    **dict.fromkeys(("ME", "BME"), "monthly"),
+    **dict.fromkeys(("QE", "BQE", "QE-DEC"), "quarterly"),
+    **dict.fromkeys(("YE", "BYE", "YE-DEC", "ANNUAL", "ANNUALLY"), "yearly"),
+}
+# A count, a unit in pandas' present or former spelling, its start or end, and an anchor.
+FREQUENCY = re.compile(r"([1-9]\d{0,3})?(D|B|W|B?[MQYA]|SM)([SE]?)(-[A-Z]{3})?")
 
 
 @dataclass(frozen=True)
@@ -34,7 +57,8 @@ class Settings:
         window: Returns that a strategy sees, or ``"expanding"`` for all so far. By default a year
             of daily, two of weekly or five of coarser rows.
         lag: Rows from a decision to its fill. By default 1 for daily data, else 0.
-        cost_bps: Basis points paid on the value traded: a number, or a dict by asset.
+        cost_bps: Basis points paid on the value traded: a number, a dict by asset, a table of
+            dates × assets, or a feature's name.
         capital: The cash at the start.
         start: No decision is taken before this date. Earlier rows still serve as history.
         end: Rows after this date are left out. A year or a month, such as ``"2022"``, counts whole.
@@ -42,7 +66,8 @@ class Settings:
         fee: Money paid for each order.
         lot: Orders are multiples of this many shares: a number or a dict. 0 allows fractions.
         band: A holding nearer to its target weight than this is not traded.
-        borrow_bps: Basis points a year paid on the value of short positions.
+        borrow_bps: Basis points a year paid on the value of short positions, in any of the forms
+            of ``cost_bps``.
         stale_after: A holding is halted after more than this many of its trading days without a
             price. By default 10 for daily data, else 1.
         delisting_haircut: The share of its last price that is written off then.
@@ -50,7 +75,7 @@ class Settings:
         first_decision: ``"schedule"`` waits for the first rebalance date. ``"start"`` decides on
             the first row that ``start`` and the history allow, and then keeps the schedule.
         drift: Rebalance in full if some weight is further than this from its target, and else
-            not at all.
+            not at all. The assets that enter or leave count as one weight.
         impact: A trade of value q also costs impact · σ · q · √(q / V). σ is the asset's standard
             deviation of returns and V its mean volume, over the 63 rows up to the decision.
         max_participation: A row fills at most this share of the asset's mean volume, and the rest
@@ -59,12 +84,19 @@ class Settings:
         financing_bps: Basis points a year paid above the cash rate on borrowed cash.
         management_fee_bps: Basis points a year accrued on the portfolio's value.
         flows: Money paid in (+) or taken out (−): a number for each rebalance, or amounts by date.
+        order_sizing: ``"weights"`` trades to the target weights at the fill's prices. ``"shares"``
+            fixes the orders at the decision's close. ``"auto"`` takes shares if turnover is capped
+            or the strategy weighs trading costs, and otherwise weights.
+        buy_bps: Basis points added to ``cost_bps`` on purchases, such as stamp duty.
+        sell_bps: Basis points added to ``cost_bps`` on sales.
+        extra_cost: A function from arrays of the orders' shares and prices to each order's cost in
+            money, such as a commission per share. The shares of a sale are negative.
     """
 
     rebalance: Rebalance = "monthly"
     window: Lookback = None
     lag: int | None = None
-    cost_bps: PerAsset = 0.0
+    cost_bps: ByAssetAndDate = 0.0
     capital: float = 1.0
     start: Date | None = None
     end: Date | None = None
@@ -73,7 +105,7 @@ class Settings:
     fee: float = 0.0
     lot: PerAsset = 0.0
     band: float = 0.0
-    borrow_bps: float = 0.0
+    borrow_bps: ByAssetAndDate = 0.0
     stale_after: int | None = None
     delisting_haircut: float = 0.0
     on_failure: Literal["hold", "raise"] = "hold"
@@ -85,18 +117,32 @@ class Settings:
     financing_bps: float = 0.0
     management_fee_bps: float = 0.0
     flows: Flows = 0.0
+    order_sizing: Literal["auto", "weights", "shares"] = "auto"
+    buy_bps: ByAssetAndDate = 0.0
+    sell_bps: ByAssetAndDate = 0.0
+    extra_cost: Callable[[np.ndarray, np.ndarray], Any] | None = None
 
     def __post_init__(self) -> None:
         self._check_numbers()
         check_choice("on_failure", self.on_failure, ("hold", "raise"))
         check_choice("first_decision", self.first_decision, ("schedule", "start"))
+        check_choice("order_sizing", self.order_sizing, ("auto", "weights", "shares"))
+        if not (self.extra_cost is None or callable(self.extra_cost)):
+            raise InputError(
+                "extra_cost must be a function of the orders' shares and prices, such as "
+                f"lambda shares, prices: 0.005 * abs(shares), not {self.extra_cost!r}."
+            )
         start = None if self.start is None else _iso(self.start, "start")
         end = None if self.end is None else _iso(self.end, "end", as_last_date)
         if start and end and start >= end:
             raise InputError(f"start ({start}) must come before end ({end}).")
         plain = {
             "rebalance": plain_rebalance(self.rebalance),
-            "cost_bps": check_per_asset("cost_bps", self.cost_bps, at_least=0, below=10_000),
+            **{
+                name: check_dated(name, getattr(self, name), at_least=0, below=10_000)
+                for name in COMMISSION_SETTINGS
+            },
+            "borrow_bps": check_dated("borrow_bps", self.borrow_bps, at_least=0),
             "lot": check_per_asset("lot", self.lot, at_least=0),
             "start": start,
             "end": end,
@@ -117,6 +163,7 @@ class Settings:
         for name in NOT_NEGATIVE:
             check_number(name, getattr(self, name), at_least=0)
         check_number("capital", self.capital, above=0)
+        _check_money("capital", self.capital)
         check_number("band", self.band, at_least=0, below=1)
         check_number("delisting_haircut", self.delisting_haircut, at_least=0, at_most=1)
         if self.drift is not None:
@@ -169,6 +216,46 @@ def starting(settings: Settings, date: object) -> Settings:
     return dataclasses.replace(settings, start=day, flows=moved if flows else settings.flows)
 
 
+def plain_rebalance(rebalance: Rebalance) -> str | int | tuple[str, ...]:
+    """One of ``SCHEDULES``, a pandas frequency, a number of rows, or ISO dates."""
+    if isinstance(rebalance, Real):
+        check_count("rebalance", rebalance)
+        return min(int(cast(int, rebalance)), sys.maxsize)
+    if isinstance(rebalance, Iterable) and not isinstance(rebalance, str):
+        return tuple(f"{as_date(date, 'Each rebalance date'):%Y-%m-%d}" for date in rebalance)
+    text = str(getattr(rebalance, "freqstr", rebalance)).strip()
+    if text.lower() in SCHEDULES:
+        return text.lower()
+    if spelled := SYNONYMS.get(text.upper()) or _frequency(text.upper()):
+        return SYNONYMS.get(spelled, spelled)
+    raise InputError(
+        f"rebalance cannot be {rebalance!r}. {suggest(rebalance, SCHEDULES)} "
+        "A pandas frequency such as 'W-WED', a number of rows or a list of dates will do too."
+    )
+
+
+def _frequency(text: str) -> str | None:
+    """The frequency as pandas spells it, if it is one of a day or more."""
+    if not (match := FREQUENCY.fullmatch(text)):
+        return None
+    count, unit, side, anchor = match.groups("")
+    if unit not in "DBW":
+        unit, side = unit.replace("A", "Y"), side or "E"
+    spelled = f"{'' if count == '1' else count}{unit}{side}{anchor}"
+    try:
+        to_offset(spelled)
+    except ValueError:
+        return None
+    return spelled
+
+
+def _check_money(name: str, amount: float) -> None:
+    if amount > MOST_MONEY:
+        raise InputError(
+            f"{name} is {amount:g}, too large to add up. Count money in a larger unit."
+        )
+
+
 def _known(what: str, given: Mapping[str, Any], kind: type) -> Mapping[str, Any]:
     names = [field.name for field in dataclasses.fields(kind)]
     for name in given:
@@ -194,10 +281,12 @@ def _flows(flows: Flows | None) -> float | dict[str, float]:
     if not isinstance(flows, Mapping | pd.Series):
         if flows is not None:
             check_number("flows, unless it is a Series or a dict by date,", flows)
+            _check_money("flows", flows)
         return float(flows or 0)
     by_date: dict[str, float] = {}
     for date, amount in flows.items():
         day = _iso(date, "Each date of flows")
         check_number(f"The flow on {day}", amount)
+        _check_money(f"The flow on {day}", amount)
         by_date[day] = by_date.get(day, 0.0) + float(amount)
     return dict(sorted(by_date.items()))

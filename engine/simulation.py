@@ -15,26 +15,22 @@ from .accounting.event_log import EventLog
 from .accounting.fills import positions_table, trades_table, turnover_series
 from .accounting.ledger import Ledger
 from .constraints.limits import SLACK, percent
+from .dated_values import ByAssetAndDate
 from .decisions.allocation import Allocation
 from .decisions.answers import Answer
 from .decisions.decider import Decider
-from .decisions.strategy import (
-    Strategy,
-    as_strategy,
-    describe,
-    short_name,
-)
+from .decisions.strategy import Strategy, as_strategy, describe, short_name
 from .errors import Infeasible, SolverFailure
 from .execution.broker import Broker
-from .execution.sizing import drifted
-from .per_asset import PerAsset
+from .execution.halts import Halts
+from .execution.sizing import has_drifted
+from .execution.withdrawals import Withdrawals
 from .preparation import Setup
-from .rebalancing import Date, Rebalance
-from .results import run_warnings
+from .results import run_warnings, unit_mistakes
 from .results.run import Run
-from .settings import Lookback, Settings
+from .settings import Date, Lookback, Rebalance, Settings
 from .threads import one_thread
-from .timeline.schedule import Day, days
+from .timeline.days import Day, days
 from .timeline.universe import Universe
 
 Progress = Callable[[int, int], object]  # Called with the decisions done, and their number.
@@ -46,7 +42,7 @@ def backtest(
     rebalance: Rebalance = "monthly",
     window: Lookback = None,
     lag: int | None = None,
-    cost_bps: PerAsset = 0.0,
+    cost_bps: ByAssetAndDate = 0.0,
     capital: float = 1.0,
     start: Date | None = None,
     end: Date | None = None,
@@ -71,7 +67,9 @@ def simulate(
 ) -> Run:
     """One run, whose warnings begin with ``remarks`` and are left for the caller to announce.
 
-    ``name`` is what messages call the strategy, and ``decision_rows`` explains ``at_start``.
+    Args:
+        name: What messages call the strategy.
+        at_start: Decide on the first possible row too, as the runs of a study do.
     """
     setup = Setup.of(market, strategy, settings)
     simulation = Simulation(setup, setup.rows(at_start), name or short_name(strategy))
@@ -81,78 +79,91 @@ def simulate(
 
 
 class Simulation:
-    """Takes each day's business in a fixed order, to the strategy or to the broker.
-
-    Attributes:
-        last_net: The sum of the latest targets, and None until something has been bought.
-    """
+    """Goes through a run's days, and hands each event to the part that deals with it."""
 
     def __init__(
         self, setup: Setup, rows: list[int], name: str, universe: Universe | None = None
     ) -> None:
-        self._setup, self._settings, self._rows = setup, setup.settings, rows
-        self.universe = universe = universe or Universe(setup.market, setup.settings.stale_after)
-        self.decider = Decider(universe, setup.settings, setup.strategy, name, setup.length)
-        self.ledger = Ledger(universe, setup.settings, rows[0])
-        self._log = EventLog(universe)
-        self._broker = Broker(universe, setup.settings, self.decider.tariff, self.ledger, self._log)
-        self._pending: dict[int, Answer | None] = {}  # By row decided. None is within ``drift``.
-        self._days = deque(days(universe, setup.settings, rows, setup.closed))
-        self._net = 0.0
-        self._passed = ~universe.everyone
-
-    @property
-    def last_net(self) -> float | None:
-        return self._net if self.ledger.invested else None
+        settings = setup.settings
+        self._setup, self._settings, self._rows = setup, settings, rows
+        self.universe = universe = universe or Universe(setup.market, settings.stale_after)
+        self.decider = Decider(universe, settings, setup.strategy, name, setup.length)
+        self.ledger = ledger = Ledger(universe, self.decider.costs.carry, settings.capital, rows[0])
+        self._log = log = EventLog(universe)
+        self._broker = broker = Broker(universe, settings, self.decider.costs, ledger, log)
+        self._halts = Halts(universe, settings, broker, ledger, log)
+        self._withdrawals = Withdrawals(broker, self._halts, ledger, log)
+        self._days = deque(days(universe, settings, rows, setup.calendar))
+        self._net = 0.0  # The sum of the latest targets.
+        self._left_out = ~universe.everyone  # Assets already logged as lacking too much history.
 
     def play(self, until: int | None = None, progress: Progress | None = None) -> None:
-        """Go on to a row, by default the last, or to the one on which nothing is left."""
-        ledger, ahead = self.ledger, self._days
+        """Go on to a row, by default the last. Stop early if the portfolio is worth nothing."""
+        ledger, broker, ahead = self.ledger, self._broker, self._days
         until = len(self.universe.dates) - 1 if until is None else until
         while ahead and ahead[0].row <= until and ledger.value > 0:
             day = ahead.popleft()
-            if self._broker.order:
-                self._wait(day.row - 1)
+            if broker.order or self._withdrawals.owed:
+                self._pass_quiet_days(day.row - 1)
             if ledger.value > 0:
                 ledger.mark(day.row)
-                self._attend(day)
+                self._handle(day)
             if progress and day.decides:
                 progress(len(self._log.decided), len(self._rows))
-        self._wait(until)
+        self._pass_quiet_days(until)
 
-    def _wait(self, until: int) -> None:
-        """Let the quiet rows up to this one pass: one by one while an order is open."""
-        ledger, broker = self.ledger, self._broker
+    def _pass_quiet_days(self, until: int) -> None:
+        """Value the days without events in one step, or one by one while work is left over."""
+        ledger, broker, withdrawals = self.ledger, self._broker, self._withdrawals
         while ledger.row < until and ledger.value > 0:
-            ledger.mark(ledger.row + 1 if broker.order else until)
+            ledger.mark(ledger.row + 1 if broker.order or withdrawals.owed else until)
+            if withdrawals.owed:
+                withdrawals.pay(fill_follows=False)
             broker.work()
 
-    def _attend(self, day: Day) -> None:
-        """Any step can leave nothing. The broker then stands still, and nothing is decided."""
-        ledger, broker, row, due = self.ledger, self._broker, day.row, day.due
+    def _handle(self, day: Day) -> None:
+        """The portfolio can go bankrupt at any step. The later steps then do nothing."""
+        ledger, broker, withdrawals = self.ledger, self._broker, self._withdrawals
+        row, due = day.row, day.due
         if day.resumed is not None:
-            broker.resume(day.resumed)
+            self._halts.resume(day.resumed)
         if day.halted is not None:
-            broker.halt(day.halted)
-        if due == row and ledger.value > 0:
+            self._halts.halt(day.halted)
+        if due == row and ledger.value > 0:  # At lag 0, today's decision is filled today.
             self._decide(row)
-        if day.flow:
-            broker.pay(day.flow, fill_follows=due in self._pending)
-        if due is not None and due in self._pending:
-            broker.fill(self._pending.pop(due), due)
-        if day.bills and self._net <= 1 + SLACK:  # A levered book may as well borrow the fee.
-            broker.cover_fees()
+        if day.flow > 0 and ledger.value > 0:
+            broker.add_cash(day.flow, fill_follows=due in broker.queued)
+        elif day.flow < 0:
+            withdrawals.request(-day.flow)
+        if withdrawals.owed:
+            withdrawals.pay(fill_follows=due in broker.queued)
+        if due is not None and due in broker.queued:
+            broker.release(due)
+        if day.checks_overdraft and self._net <= 1 + SLACK:  # A levered portfolio borrows anyway.
+            broker.cover_overdraft()
         if broker.order:
             broker.work()
         if day.decides and due != row and ledger.value > 0:
             self._decide(row)
 
+    def _holdings(self) -> tuple[np.ndarray, np.ndarray, float | None]:
+        """What a decision starts from: the shares, their weights, and the last targets' sum.
+
+        The sum is None until something has been bought, since the first purchase is exempt from
+        ``max_turnover``.
+        """
+        ledger = self.ledger
+        shares = self._broker.expected()[0] if self._broker.queued else ledger.shares
+        weights = shares * ledger.prices
+        weights /= ledger.value
+        return shares, weights, self._net if ledger.invested or shares.any() else None
+
     def _decide(self, row: int) -> None:
-        ledger, decider, log = self.ledger, self.decider, self._log
-        eligible, held = decider.eligible(row), ledger.weights()
+        decider, broker, log = self.decider, self._broker, self._log
+        eligible, (shares, held, last_net) = decider.eligible(row), self._holdings()
         started = perf_counter()
         try:
-            window = decider.window(row, eligible, held, ledger.value, self.last_net)
+            window = decider.window(row, eligible, held, self.ledger.value, last_net)
             answer = decider.answer(window, eligible)
         except (Infeasible, SolverFailure) as failure:
             if self._settings.on_failure == "raise":
@@ -165,11 +176,13 @@ class Simulation:
         drift = self._settings.drift
         if allocation.status == "held":
             targets = held
-        elif drift is not None and not drifted(self._broker.mix(), targets, drift):
+            log.events(row, "kept", held * ~eligible, "No longer eligible, but the strategy holds.")
+        elif drift is not None and not has_drifted(broker.mix(shares), targets, eligible, drift):
             said = f"No weight is off by more than drift, so no rebalance. {allocation.message}"
-            allocation, self._pending[row] = replace(allocation, message=said.strip()), None
+            allocation, broker.queued[row] = replace(allocation, message=said.strip()), None
         else:
-            self._pending[row], self._net = answer, answer.net
+            broker.submit(targets, answer.net)
+            self._net = answer.net
             if window.limits.caps_turnover:
                 self._note_turnover(row, window.limits.over_cap(targets[eligible]))
             if window.values.shape[1] < len(eligible):
@@ -188,31 +201,40 @@ class Simulation:
         note("exit", held * ~eligible, "No longer eligible, so its target is 0.")
         if answer.refused is not None:
             note("ineligible", answer.refused, "Not eligible; its weight stays in cash.")
-        passed = self.decider.passed_over(row, eligible)
-        equal_share = 1 / np.count_nonzero(passed | eligible)
-        news = equal_share * (passed & ~self._passed)
+        left_out = self.decider.passed_over(row, eligible)
+        equal_share = 1 / np.count_nonzero(left_out | eligible)
+        newly = equal_share * (left_out & ~self._left_out)
         if self._settings.window == "expanding":
-            note("too young", news, "It lacks too much of a window that begins on the first row.")
+            note("too young", newly, "It lacks too much of a window that begins on the first row.")
         else:
-            note("gaps", news, "It lacks too much of the window.")
-        self._passed = passed
+            note("gaps", newly, "It lacks too much of the window.")
+        self._left_out = left_out
 
     def record(self, remarks: Iterable[str] = ()) -> Run:
         """The run as it was played. Its larger tables are made when they are first used."""
         setup, universe, ledger, log = self._setup, self.universe, self.ledger, self._log
-        self._broker.close()
-        if self._broker.emptied and ledger.row == ledger.first:
+        emptied = self._withdrawals.emptied
+        if emptied and ledger.row == ledger.first:
             raise InputError("The first withdrawal takes all the capital. Set a larger capital.")
         if not log.targets:
             raise InputError(f"Every decision of {self.decider.name} failed. {log.failure()}")
+        self._broker.close()
+        self._withdrawals.close()
+        if ledger.value <= 0 and not emptied:
+            loss = f"The value fell to {ledger.value:.6g}, and the run stopped."
+            log.event(ledger.row, "bankrupt", loss)
         warnings = [
             *remarks,
-            *(run_warnings.in_log(log.decisions(), log.happenings()) if log.eventful else ()),
-            *run_warnings.slips(setup.settings, setup.market),
+            *(
+                run_warnings.in_log(log.decisions_table(), log.events_table())
+                if log.eventful
+                else ()
+            ),
+            *unit_mistakes.in_settings(setup.settings, setup.market),
             *run_warnings.late_start(setup.settings, universe.dates, setup.history, ledger.first),
             *run_warnings.out_of_reach(setup.settings, universe.dates, self._rows),
         ]
-        ending = "emptied" if self._broker.emptied else "bankrupt"
+        ending = "emptied" if emptied else "bankrupt"
         return Run(
             market=setup.market,
             settings=setup.settings,
@@ -220,12 +242,12 @@ class Simulation:
             status="complete" if ledger.value > 0 else ending,
             accounts=pd.DataFrame(ledger.columns(), universe.dates[ledger.first : ledger.row + 1]),
             targets=log.targets_table,
-            positions=partial(positions_table, universe, ledger.batches, ledger.first),
-            trades=partial(trades_table, universe, ledger.batches),
-            turnover=partial(turnover_series, universe, ledger.batches),
-            decisions=log.decisions,
-            details=log.details,
-            events=log.happenings,
+            positions=partial(positions_table, universe, ledger.fills, ledger.first),
+            trades=partial(trades_table, universe, ledger.fills),
+            turnover=partial(turnover_series, universe, ledger.fills),
+            decisions=log.decisions_table,
+            details=log.details_table,
+            events=log.events_table,
             _charts=log.charts,
             aim=setup.needs.aim,
             warnings=tuple(dict.fromkeys(warnings)),

@@ -39,7 +39,7 @@ class PlainLedger:
                 self.given[trade.filled].append(trade)
         self.cash, self.shares = self.s.capital, dict.fromkeys(self.names, 0.0)
         self.price, self.silence, self.quoted_on = dict.fromkeys(self.names, 0.0), {}, {}
-        self.closed, self.order, self.idle = {}, None, 0.0
+        self.closed, self.order, self.idle, self.raising_since = {}, None, 0.0, None
         decided = {self.dates.index(date) for date in run.decisions.index}
         targets = {self.dates.index(d): row for d, row in run.targets.to_dict("index").items()}
         self.first, accounts, positions = min(decided), {}, {}
@@ -54,7 +54,7 @@ class PlainLedger:
                 if due in targets:
                     self.order, self.idle = self.new_order(targets[due], due), 0.0
                     self.closed = {a: (*c[:2], True) for a, c in self.closed.items()}
-                if date.month != self.dates[row - 1].month and self.s.management_fee_bps:
+                if date.month != self.dates[row - 1].month:
                     self.cover_fees([t for r, t in targets.items() if r <= row - (self.s.lag > 0)])
                 self.trade()
                 accounts[date] = {**self.today, "value": self.value(), "cash": self.cash}
@@ -121,6 +121,7 @@ class PlainLedger:
         kept = {a: 0.0 if a in replaced else self.held(a) / value for a in self.names}
         room = 1 - floor / value
         if self.order or sum(kept.values()) > room + 1e-12:
+            self.raising_since = self.raising_since or self.dates[self.row]
             self.refit({a: w * room / max(sum(kept.values()), room) for a, w in kept.items()})
         elif replaced:
             self.order = self.new_order(kept, self.row, replaced)
@@ -135,12 +136,15 @@ class PlainLedger:
     def take_flow(self, amount, fill_follows):
         mix = self.mix()
         self.cash, self.idle, self.today["flows"] = self.cash + amount, self.idle + amount, amount
-        if amount and not fill_follows and (self.order or (amount < 0 and self.cash < 0)):
+        levers = amount < 0 and (self.cash < 0 or min(self.shares.values()) < 0)
+        self.raising_since = self.raising_since or (levers and self.dates[self.row])
+        if amount and not fill_follows and (self.order or levers):
             self.refit(mix)
 
     def cover_fees(self, decided):
         unlevered = not decided or sum(decided[-1].values()) <= 1 + 1e-12
         if unlevered and not self.order and self.cash < -0.005 * self.value():
+            self.raising_since = self.raising_since or self.dates[self.row]
             self.refit({a: self.held(a) / (self.value() - self.cash) for a in self.names})
 
     def refit(self, mix):
@@ -193,10 +197,15 @@ class PlainLedger:
                 self.execute(
                     trade.asset, trade.shares, {trade.asset: self.liquidity(trade.asset, row)}
                 )
-        elif order and any(quotes[a] > 0 for a in order["waiting"] or self.names):
+        elif order and (
+            self.overdue() or any(quotes[a] > 0 for a in order["waiting"] or self.names)
+        ):
             if "depth" not in order:
                 order["depth"] = {a: self.liquidity(a, order["decided"]) for a in self.names}
             self.work(order, order["depth"])
+
+    def overdue(self):
+        return bool(self.raising_since) and (self.dates[self.row] - self.raising_since).days >= 7
 
     def pot(self, order):
         return self.cash + sum(map(self.held, order["open"]))
@@ -210,8 +219,10 @@ class PlainLedger:
             scale = self.pot(order) / order["share"] / value
         targets = {a: scale * targets[a] for a in order["open"]}
         most = {}
-        for a in targets:
+        for a in self.names:
             most[a] = (self.s.max_participation or math.inf) * depth[a][1] if depth[a][1] else 0.0
+            if self.s.max_participation:
+                most[a] = min(most[a], self.market.volumes[a].iloc[self.row])
             if not self.quotes[self.row][a] > 0:
                 most[a] = 0.0
             elif lot and most[a] < math.inf:
@@ -245,6 +256,9 @@ class PlainLedger:
             meant = min(meant, self.cash - value + after - sum(change.values()))
         purse, wanted = self.cash - min(meant, 0), today(change)
         moves = self.funded(wanted, purse, depth, [a for a in targets if not targets[a]])
+        if self.raising_since and any(change[a] < wanted[a] for a in targets):
+            shut = sum(-min(c, 0) for a, c in change.items() if not self.quotes[self.row][a] > 0)
+            moves = self.selling_more(moves, most, purse + shut * (not self.overdue()), depth)
         shares = {a: m / self.price[a] for a, m in moves.items() if abs(m) > noise}
         if lot:
             kept_back = max(sum(change.values()) - sum(wanted.values()), 0)
@@ -255,9 +269,11 @@ class PlainLedger:
         concerned = [a for a in targets if targets[a] or self.shares[a]]
         all_shut = concerned and not any(self.quotes[self.row][a] > 0 for a in concerned)
         if not (waiting or all_shut):
-            self.order = None
+            self.order = self.raising_since = None
         elif any(shares.values()) or order["waiting"]:
-            order["open"] = [a for a in targets if a in waiting or wanted[a] - moves[a] > noise]
+            order["open"] = [
+                a for a in moves if a in waiting or wanted.get(a, 0) - moves[a] > noise
+            ]
             order["waiting"], order["share"] = waiting, self.pot(order) / scale / self.value()
 
     def funded(self, moves, purse, depth, exits):
@@ -271,6 +287,16 @@ class PlainLedger:
                     largest(lambda scale, cut=cut: self.bill(cut(scale), depth) <= purse, 1)
                 )
         return moves
+
+    def selling_more(self, moves, most, purse, depth):
+        """Sell the same fraction of each long holding, as far as its volume goes."""
+
+        def keeping(kept):
+            more = {a: (1 - kept) * max(self.held(a), 0) for a in self.names}
+            least = {a: min(-min(max(self.held(a), 0), most[a]), moves.get(a, 0)) for a in more}
+            return {a: max(moves.get(a, 0) - more[a], least[a]) for a in more}
+
+        return keeping(largest(lambda kept: self.bill(keeping(kept), depth) <= purse, 1))
 
     def in_lots(self, ideal, purse, reserve, depth):
         """Round down, then up again by the largest remainders, while the cash lasts."""

@@ -1,4 +1,4 @@
-"""What a run notes down beside its books, and the tables that this becomes."""
+"""The log of a run's decisions and events, and the tables that it becomes."""
 
 import math
 from collections.abc import Callable, Hashable
@@ -17,7 +17,7 @@ DECISION_COLUMNS = {
 
 
 class Event(NamedTuple):
-    """``weight`` is the share of the portfolio that it concerns, and NaN if it concerns the run."""
+    """Something that happened. ``weight`` is the share of the portfolio concerned, if known."""
 
     date: int
     kind: str
@@ -57,12 +57,12 @@ class EventLog:
         self._details.append(plain)
 
     def event(self, row: int, kind: str, message: str, weight: float = math.nan) -> None:
-        """Note something of the whole portfolio."""
+        """Log an event that concerns the whole portfolio."""
         self._events.append(Event(row, kind, None, message, weight))
         self.eventful = True
 
     def events(self, row: int, kind: str, weights: np.ndarray, message: str) -> None:
-        """Note the same thing of each asset whose weight in it is not 0."""
+        """Log the same event for each asset whose entry in ``weights`` is not 0."""
         if len(columns := np.flatnonzero(weights)):
             each = zip(self._universe.assets[columns], weights[columns].tolist(), strict=True)
             self._events += [Event(row, kind, asset, message, weight) for asset, weight in each]
@@ -74,19 +74,19 @@ class EventLog:
             record.clear()
 
     def failure(self) -> str:
-        """The first decision's date and message."""
+        """The date and message of the first decision, for a run in which all have failed."""
         row, (_, message, *_) = next(iter(self.decided.items()))
         return f"On {self._universe.dates[row]:%Y-%m-%d}: {message}"
 
-    def decisions(self) -> pd.DataFrame:
+    def decisions_table(self) -> pd.DataFrame:
         cells = zip(DECISION_COLUMNS.items(), zip(*self.decided.values(), strict=True), strict=True)
         columns = {name: pd.Series(column, dtype=kind) for (name, kind), column in cells}
         return pd.DataFrame(columns).set_axis(self._universe.dates[list(self.decided)])
 
-    def details(self) -> pd.DataFrame:
+    def details_table(self) -> pd.DataFrame:
         return pd.DataFrame(self._details, self._universe.dates[list(self.decided)])
 
-    def happenings(self) -> pd.DataFrame:
+    def events_table(self) -> pd.DataFrame:
         events = pd.DataFrame(self._events, columns=list(Event._fields)).astype({"weight": float})
         events["date"] = self._universe.dates[events["date"].to_numpy(dtype=int)]
         return events

@@ -1,6 +1,6 @@
-"""A run's trades: one array of shares for each batch while it runs, and tables afterwards."""
+"""The record of each fill, and the tables of trades, positions and turnover made from them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import compress, groupby
@@ -9,106 +9,129 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..costs.model import NOISE, Charges, Terms
+from ..costs.trading import TRADING_ACCOUNTS, Commission
 from ..timeline.universe import Universe
+from ..tolerances import NOISE
 
-CELLS = 2**16  # Batches are worked through in blocks of this size, which stay in the cache.
+BLOCK_CELLS = 2**16  # Tables are built from blocks of fills of this size, which stay in the cache.
 
 Reason = IntEnum("Reason", ["rebalance", "delisting", "resumption", "flow", "fees"], start=0)
 
 
 @dataclass(slots=True)
-class Batch:
-    """The trades made at one time.
+class Fill:
+    """The trades that one order made on one day.
 
     Attributes:
-        decided: The row of the decision, or of whatever else led to them. −1 for a transfer.
-        shares: (n,) the holdings after them.
-        value: The portfolio's before them.
-        terms: What they cost, and None if nothing.
-        prices: (n,) what they were made at, if not at the row's own.
-        exact: Whether every change of shares is an order. Else the smallest are rounding error.
+        decided: The row on which the order was made. −1 for a transfer, which has no order.
+        positions: (n,) the shares held afterwards. The trades are the change since the last fill.
+        value: The portfolio's value before the trades.
+        commission: The rates that were paid, or None if there were none.
+        other_charges: By account, (n,) the money that each trade paid besides its commission.
+        prices: (n,) the prices of a transfer. Every other fill is at the day's close.
+        exact: Whether every change of shares is a trade. If not, the smallest are rounding error.
+        for_flows: (n,) the shares of a rebalance that only invested or raised a flow, if any did.
     """
 
     row: int
     decided: int
     reason: Reason
-    shares: np.ndarray
+    positions: np.ndarray
     value: float
-    terms: Terms | None
+    commission: Commission | None
+    other_charges: Mapping[str, np.ndarray] | None = None
     prices: np.ndarray | None = None
     exact: bool = False
+    for_flows: np.ndarray | None = None
 
 
 class Block(NamedTuple):
-    """Batches on the same terms, with (batches, n) arrays of their orders."""
+    """Fills that share their commission, with (fills, n) arrays of the shares traded and prices."""
 
-    batches: list[Batch]
-    orders: np.ndarray
+    fills: list[Fill]
+    shares: np.ndarray
     prices: np.ndarray
 
+    def charges(self) -> Iterator[tuple[str, np.ndarray]]:
+        """Each account that was charged, with its (fills, n) money."""
+        if commission := self.fills[0].commission:
+            yield commission.account, commission.charge(self.shares * self.prices, self.prices)
+        others, nothing = [fill.other_charges or {} for fill in self.fills], 0 * self.prices[0]
+        for account in dict.fromkeys(account for charges in others for account in charges):
+            yield account, np.array([charges.get(account, nothing) for charges in others])
 
-def trades_table(universe: Universe, batches: list[Batch]) -> pd.DataFrame:
-    """A row an order."""
-    counted = (np.count_nonzero(block.orders, axis=1) for block in _blocks(universe, batches))
+    def rebalancing(self) -> np.ndarray:
+        """(fills, n) the money traded, less what only invested or raised a flow."""
+        money = np.abs(self.shares) * self.prices
+        for i, fill in enumerate(self.fills):
+            if fill.for_flows is not None:
+                rest = np.abs(self.shares[i] - fill.for_flows) * self.prices[i]
+                money[i] = rest * ((money[i] > 0) & (rest > 100 * NOISE * fill.value))
+        return money
+
+
+def trades_table(universe: Universe, fills: list[Fill]) -> pd.DataFrame:
+    """A row for each asset traded in each fill."""
+    counted = (np.count_nonzero(block.shares, axis=1) for block in _blocks(universe, fills))
     sizes = np.concatenate([np.empty(0, int), *counted])
-    # Counted first and then filled in, so that a long run never holds its trades twice.
-    shares, prices, *paid = (np.zeros(sizes.sum()) for _ in range(2 + len(Charges._fields)))
-    places, charges, at = np.empty(sizes.sum(), np.int32), Charges(*paid), slice(0, 0)
-    for block in _blocks(universe, batches):
-        made, terms = block.orders != 0, block.batches[0].terms
-        at = slice(at.stop, at.stop + np.count_nonzero(made))
-        shares[at], prices[at], places[at] = (
-            block.orders[made],
-            block.prices[made],
-            made.nonzero()[1],
-        )
-        if terms and not terms.free:
-            for column, each in zip(paid, terms.charges(block.orders * block.prices), strict=True):
-                column[at] = each[made]
-    dates = np.append(universe.dates.to_numpy(), np.datetime64("NaT", "us"))  # For row −1.
-    reasons = np.array([batch.reason for batch in batches], np.int8).repeat(sizes)
+    # The trades are counted first and then filled in, so that a long run never holds them twice.
+    shares, prices, costs = (np.zeros(sizes.sum()) for _ in range(3))
+    charges = {account: np.zeros(sizes.sum()) for account in TRADING_ACCOUNTS}
+    reasons = np.array([fill.reason for fill in fills], np.int8).repeat(sizes)
+    columns, at = np.empty(sizes.sum(), np.int32), slice(0, 0)
+    for block in _blocks(universe, fills):
+        traded = block.shares != 0
+        at = slice(at.stop, at.stop + np.count_nonzero(traded))
+        shares[at], prices[at] = block.shares[traded], block.prices[traded]
+        columns[at] = traded.nonzero()[1]
+        for account, money in block.charges():
+            charges[account][at] = money[traded]
+            costs[at] += charges[account][at]
+        if any(fill.for_flows is not None for fill in block.fills):
+            only_flow = (block.rebalancing()[traded] == 0) & (reasons[at] == Reason.rebalance)
+            reasons[at][only_flow] = Reason.flow
+    dates = np.append(universe.dates.to_numpy(), np.datetime64("NaT", "us"))  # Row −1 has no date.
     table = {
-        "decided": dates[[batch.decided for batch in batches]].repeat(sizes),
-        "filled": dates[[batch.row for batch in batches]].repeat(sizes),
-        "asset": universe.assets.take(places),
+        "decided": dates[[fill.decided for fill in fills]].repeat(sizes),
+        "filled": dates[[fill.row for fill in fills]].repeat(sizes),
+        "asset": universe.assets.take(columns),
         "shares": shares,
         "price": prices,
         "value": shares * prices,
-        "cost": charges.total,
+        "cost": costs,
         "reason": pd.Categorical.from_codes(reasons, pd.Index([each.name for each in Reason])),
-        **charges._asdict(),
+        **charges,
     }
     return pd.DataFrame(table, copy=False)
 
 
-def positions_table(universe: Universe, batches: list[Batch], first: int) -> pd.DataFrame:
-    """The shares held on the first row, and on each that changed them."""
+def positions_table(universe: Universe, fills: list[Fill], first: int) -> pd.DataFrame:
+    """The shares held on the first row, and on each row that changed them."""
     positions = {first: np.zeros(len(universe.assets))}
-    for block in _blocks(universe, batches):
-        traded = compress(block.batches, np.count_nonzero(block.orders, axis=1))
-        positions.update((batch.row, batch.shares) for batch in traded)
+    for block in _blocks(universe, fills):
+        traded = compress(block.fills, np.count_nonzero(block.shares, axis=1))
+        positions.update((fill.row, fill.positions) for fill in traded)
     return universe.table(positions)
 
 
-def turnover_series(universe: Universe, batches: list[Batch]) -> pd.Series:
+def turnover_series(universe: Universe, fills: list[Fill]) -> pd.Series:
     """By date of a rebalance's fill, half of its purchases plus sales over the value before."""
     turnover: dict[int, float] = {}
-    for block in _blocks(universe, batches):
-        traded = np.vecdot(np.abs(block.orders), block.prices).tolist()
-        for batch, money in zip(block.batches, traded, strict=True):
-            if batch.reason is Reason.rebalance:
-                turnover[batch.row] = turnover.get(batch.row, 0.0) + money / 2 / batch.value
+    for block in _blocks(universe, fills):
+        for fill, money in zip(block.fills, block.rebalancing().sum(axis=1).tolist(), strict=True):
+            if fill.reason is Reason.rebalance:
+                turnover[fill.row] = turnover.get(fill.row, 0.0) + money / 2 / fill.value
     return pd.Series(list(turnover.values()), universe.dates[list(turnover)], float, "turnover")
 
 
-def _blocks(universe: Universe, batches: list[Batch]) -> Iterator[Block]:
-    held, size = np.zeros(len(universe.assets)), max(1, CELLS // len(universe.assets))
-    for _, group in groupby(enumerate(batches), lambda each: (each[0] // size, id(each[1].terms))):
-        some = [batch for _, batch in group]
-        shares = np.array([held, *(batch.shares for batch in some)])
-        orders, held = np.diff(shares, axis=0), some[-1].shares
-        prices = np.array([universe.marks[b.row] if b.prices is None else b.prices for b in some])
-        noise = np.array([[-1.0 if batch.exact else NOISE * batch.value] for batch in some])
-        orders[(np.abs(orders) * prices <= noise) & (shares[1:] != 0)] = 0
-        yield Block(some, orders, prices)
+def _blocks(universe: Universe, fills: list[Fill]) -> Iterator[Block]:
+    held, size = np.zeros(len(universe.assets)), max(1, BLOCK_CELLS // len(universe.assets))
+    alike = groupby(enumerate(fills), lambda each: (each[0] // size, id(each[1].commission)))
+    for _, group in alike:
+        some = [fill for _, fill in group]
+        positions = np.array([held, *(fill.positions for fill in some)])
+        shares, held = np.diff(positions, axis=0), some[-1].positions
+        prices = np.array([universe.marks[f.row] if f.prices is None else f.prices for f in some])
+        noise = np.array([[-1.0 if fill.exact else NOISE * fill.value] for fill in some])
+        shares[(np.abs(shares) * prices <= noise) & (positions[1:] != 0)] = 0
+        yield Block(some, shares, prices)

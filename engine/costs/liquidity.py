@@ -9,14 +9,19 @@ from ...data.market import Market
 from ..settings import Settings
 from ..timeline.universe import Universe
 
-MEMORY = 63  # A quarter of daily rows.
+LOOKBACK = 63  # Liquidity is measured over this many rows: a quarter of daily ones.
 
 
 class Depth(NamedTuple):
-    """(n,) each, in money: a trade of value q costs ``impact`` · q^1.5, and ``most`` fits a row."""
+    """Each asset's liquidity, in money.
+
+    Attributes:
+        impact: (n,) a trade of value q costs this · q^1.5.
+        capacity: (n,) the most that may be traded in one day.
+    """
 
     impact: np.ndarray
-    most: np.ndarray
+    capacity: np.ndarray
 
 
 def volume_setting(settings: Settings) -> str | None:
@@ -36,8 +41,8 @@ def require_volumes(market: Market, settings: Settings) -> None:
 class Liquidity:
     """The settings ``impact`` and ``max_participation`` on a market that has volumes.
 
-    An asset's σ and mean volume come from its own trading days among the last 63 rows. One with
-    no volume there cannot be traded.
+    An asset's volatility and mean volume come from its own trading days among the last 63 rows.
+    An asset with no volume in those days cannot be traded.
     """
 
     def __init__(self, universe: Universe, volumes: np.ndarray, settings: Settings) -> None:
@@ -56,9 +61,20 @@ class Liquidity:
             self._latest = row, self._measure(row)
         return self._latest[1]
 
+    def capacity(self, decided: int, filled: int) -> np.ndarray:
+        """(n,) the money that can be traded on the day of a fill.
+
+        The limit is set at the decision, but the day itself can fall short of it: nothing trades
+        on a day without volume, and ``max_participation`` never fills more than the day's volume.
+        """
+        planned, volume = self.on(decided).capacity, self._volumes[filled]
+        if self._settings.max_participation is None:
+            return np.where(volume == 0, 0.0, planned)
+        return np.fmin(planned, volume)
+
     def require_known(self, row: int, wanted: np.ndarray) -> None:
-        """Refuse to trade assets that have never had a volume, as an index or a fund has not."""
-        dry = np.flatnonzero(wanted & (self.on(row).most == 0))
+        """Refuse to trade assets that have never had a volume, such as an index or a fund."""
+        dry = np.flatnonzero(wanted & (self.on(row).capacity == 0))
         if len(unknown := dry[~(self._volumes[: row + 1, dry] > 0).any(axis=0)]):
             raise InputError(
                 f"{volume_setting(self._settings)} needs volumes, but there is none above 0 for "
@@ -68,21 +84,22 @@ class Liquidity:
             )
 
     def _measure(self, row: int) -> Depth:
-        rows, settings = slice(max(row + 1 - MEMORY, 0), row + 1), self._settings
+        rows, settings = slice(max(row + 1 - LOOKBACK, 0), row + 1), self._settings
         volumes = self._volumes[rows]
         volume = _mean(volumes, self._universe.priced[rows] & (volumes >= 0))
         liquid = volume > 0
         share = settings.max_participation
-        most = np.where(liquid, np.inf, 0.0) if share is None else share * volume
+        capacity = np.where(liquid, np.inf, 0.0) if share is None else share * volume
         impact = np.zeros(len(volume))
         if settings.impact:
             scaled = settings.impact * self._volatility(row)
             np.divide(scaled, np.sqrt(volume), out=impact, where=liquid)
-            impact[~liquid] = impact.max()  # An optimiser needs a finite cost, and not the least.
-        return Depth(impact, most)
+            # An optimiser needs a finite cost for an asset without volume, so it gets the highest.
+            impact[~liquid] = impact.max()
+        return Depth(impact, capacity)
 
     def _volatility(self, row: int) -> np.ndarray:
-        first = max(row - MEMORY, 0)
+        first = max(row - LOOKBACK, 0)
         prices = self._universe.marks[first : row + 1]
         known = self._universe.has_return(slice(first + 1, row + 1))
         growth = np.divide(prices[1:], prices[:-1], out=np.ones(known.shape), where=known)

@@ -1,144 +1,145 @@
-"""The terms of trade, in money: what an order costs, and how large or small it may be."""
+"""From the settings to the cost objects of each day."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from ..per_asset import by_asset
-from ..settings import Settings
+from ...data.market import Market
+from ..dated_values import DatedValues
+from ..settings import COMMISSION_SETTINGS, Settings
 from ..timeline.universe import Universe
+from .carry import Carry
 from .convex import Costs
 from .liquidity import Liquidity
-
-# A trade below this share of the portfolio is rounding error, not an order.
-NOISE = 1e-12
-# A departure from the targets above this share of the portfolio is worth a warning.
-MATERIAL = 0.01
-# So is a wait that is longer than a monthly schedule would make it.
-PATIENCE = np.timedelta64(45, "D")
+from .trading import Commission, ExtraCost, Impact, OrderFee, TradingCost
 
 
-class Charges(NamedTuple):
-    """What each order costs, by kind. ``fee`` has whatever ``min_fee`` adds."""
-
-    commission: np.ndarray
-    fee: np.ndarray
-    impact: np.ndarray
-
-    @property
-    def total(self) -> np.ndarray:
-        return self.commission + self.fee + self.impact
-
-
-# The accounts of all that a run pays: on its orders, and by the calendar.
-CHARGES = (*Charges._fields, "borrowing", "financing", "management")
-
-
-@dataclass(frozen=True, eq=False)
-class Terms:
-    """The settings of the same names, over a market's assets.
+class CostModel:
+    """All that the orders of one fill pay.
 
     Attributes:
-        ranks: (n,) the names' places in order. They settle ties, so that no column's place does.
-        costs: The costs of a portfolio worth 1, so that a change of weight is an amount of money.
-        lots: (n,), and 0 where fractions are allowed.
-        most: (n,) the money that one row can fill, or None if volumes do not matter.
+        others: The costs in use besides the commission.
+        least_fee: What even the smallest order costs.
     """
 
-    ranks: np.ndarray
-    costs: Costs
-    lots: np.ndarray
-    fee: float
-    min_fee: float
-    band: float
-    most: np.ndarray | None = None
+    def __init__(self, commission: Commission, *others: TradingCost) -> None:
+        self.commission, self.others = commission, others
+        fees = [max(cost.fee, cost.minimum) for cost in others if isinstance(cost, OrderFee)]
+        self.least_fee = sum(fees)
 
-    @classmethod
-    def of(cls, settings: Settings, assets: pd.Index) -> Terms:
-        costs = Costs(
-            by_asset("cost_bps", settings.cost_bps, assets, None) / 10_000,
-            np.zeros(len(assets)),
-            settings.borrow_bps / 10_000,
-            settings.financing_bps / 10_000,
+    @cached_property
+    def has_fixed_part(self) -> bool:
+        """Whether a small order may cost more than it is worth."""
+        return any(isinstance(cost, OrderFee | ExtraCost) for cost in self.others)
+
+    @cached_property
+    def flat_fee(self) -> float | None:
+        """The fee for each order, if that and the commission are all that is paid. Else None."""
+        flat = all(isinstance(cost, OrderFee) and not cost.minimum for cost in self.others)
+        return self.least_fee if flat else None
+
+    @cached_property
+    def is_free(self) -> bool:
+        return not (self.others or self.commission.buy.any() or self.commission.sell.any())
+
+    def fixed_part(self, values: np.ndarray, prices: np.ndarray) -> np.ndarray | float:
+        """What orders of these values must be worth more than, or they are not sent."""
+        extras = (
+            cost.charge(values, prices) for cost in self.others if isinstance(cost, ExtraCost)
         )
-        lots = by_asset("lot", settings.lot, assets, None)
-        ranks = np.array([str(name) for name in assets.tolist()]).argsort().argsort()
-        return cls(ranks, costs, lots, settings.fee, settings.min_fee, settings.band)
+        return sum(extras, self.least_fee)
 
-    @cached_property
-    def proportional(self) -> bool:
-        """Whether an order of any size is filled, at a cost in proportion to it."""
-        return not (self.least_fee or self.band or self.in_lots) and self.most is None
+    def other_charges(self, values: np.ndarray, prices: np.ndarray) -> dict[str, np.ndarray]:
+        """By account, the (n,) charges besides the commission on orders of these values."""
+        return {cost.account: cost.charge(values, prices) * (values != 0) for cost in self.others}
 
-    @cached_property
-    def in_lots(self) -> bool:
-        return bool(self.lots.any())
+    def total(self, values: np.ndarray, prices: np.ndarray, sent: np.ndarray) -> np.ndarray:
+        """(n,) all charges on each order. One that is ``sent`` pays its fee even at size 0."""
+        charges = self.commission.charge(values, prices)
+        for cost in self.others:
+            charges += cost.charge(values, prices) * sent
+        return charges
 
-    @cached_property
-    def free(self) -> bool:
-        return self.proportional and not self.costs.rates.any()
+
+class CommissionSchedule:
+    """``cost_bps``, ``buy_bps`` and ``sell_bps`` as the commission in force on each row.
+
+    Attributes:
+        bps: Those settings by name.
+    """
+
+    def __init__(self, market: Market, settings: Settings) -> None:
+        self.bps = {
+            name: DatedValues(
+                name,
+                getattr(settings, name),
+                market,
+                0.0,
+                name == "cost_bps",
+                at_least=0,
+                below=1e4,
+            )
+            for name in COMMISSION_SETTINGS
+        }
+        # Each setting's version only rises, so their sum changes whenever one of them does.
+        self._version = sum(each.version for each in self.bps.values())
+        self._latest: tuple[int, Commission] | None = None
 
     @property
-    def least_fee(self) -> float:
-        return max(self.fee, self.min_fee)
+    def changes(self) -> bool:
+        return any(each.changes for each in self.bps.values())
 
-    def charges(self, values: np.ndarray) -> Charges:
-        """The costs of orders of these values."""
-        commission, nothing = self.costs.commissions(values), np.zeros(values.shape)
-        fee = self._fees(commission) * (values != 0) if self.least_fee else nothing
-        impact = nothing if self.most is None else self.costs.impacts(values)
-        return Charges(commission, fee, impact)
-
-    def cost(self, values: np.ndarray, sent: np.ndarray) -> float:
-        """The sum of the same. An order that is ``sent`` pays its fee even if its value is 0."""
-        return float(np.add.reduce(self._total(values, sent)))
-
-    def bills(self, values: np.ndarray) -> np.ndarray:
-        """(n,) the cash that each order takes, or brings if negative."""
-        return values + self._total(values, values != 0)
-
-    def _total(self, values: np.ndarray, sent: np.ndarray) -> np.ndarray:
-        """``charges`` added up. Sizing asks many times a row, so it skips the kinds not in use."""
-        paid = self.costs.commissions(values)
-        if self.least_fee:
-            paid += self._fees(paid) * sent
-        if self.most is not None:
-            paid += self.costs.impacts(values)
-        return paid
-
-    def _fees(self, commission: np.ndarray) -> np.ndarray | float:
-        return np.maximum(self.fee, self.min_fee - commission) if self.min_fee else self.fee
+    def on(self, row: int) -> Commission:
+        version = np.asarray(self._version).item(row)
+        if self._latest is None or self._latest[0] != version:
+            both, buy, sell = (each.on(row) for each in self.bps.values())
+            buying, selling = (both + buy) / 10_000, (both + sell) / 10_000
+            same = np.array_equal(buying, selling)
+            self._latest = version, Commission(buying, buying if same else selling)
+        return self._latest[1]
 
 
-class Tariff:
-    """A run's terms on each row. They change only with the assets' liquidity."""
+class CostSchedule:
+    """A run's costs on every row.
+
+    Attributes:
+        liquidity: None unless the run has ``impact`` or ``max_participation``.
+        is_proportional: Whether an order of any size is filled, at no cost but its commission.
+    """
 
     def __init__(self, universe: Universe, settings: Settings) -> None:
-        self._standing = Terms.of(settings, universe.assets)
-        self._liquidity = Liquidity.of(universe, settings)
+        self._settings, self._count = settings, len(universe.assets)
+        self.commissions = CommissionSchedule(universe.market, settings)
+        self.carry = Carry(universe, settings)
+        self.liquidity = Liquidity.of(universe, settings)
+        has_fees = settings.fee or settings.min_fee or settings.extra_cost
+        self.is_proportional = not (has_fees or self.liquidity)
+        self._constant = None
+        if not (self.commissions.changes or settings.impact):
+            self._constant = self.model(0, 0)
 
-    def on(self, row: int) -> Terms:
-        """The terms for orders that are decided on this row."""
-        if self._liquidity is None:
-            return self._standing
-        impact, most = self._liquidity.on(row)
-        return replace(
-            self._standing, costs=replace(self._standing.costs, impact=impact), most=most
-        )
+    def model(self, decided: int, filled: int) -> CostModel:
+        """The costs of a fill: that day's commission, and impact as known at the decision."""
+        if self._constant:
+            return self._constant
+        commission = self.commissions.on(filled)
+        return CostModel(commission, *self._other_costs(decided, commission))
 
-    def for_targets(self, row: int, targets: np.ndarray) -> Terms:
-        """The same, once it is sure that they cover the assets wanted."""
-        if self._liquidity is None:
-            return self._standing
-        self._liquidity.require_known(row, targets != 0)
-        return self.on(row)
+    def for_optimiser(self, row: int, value: float) -> Costs:
+        """The convex costs known on a row, as fractions of a portfolio of this value."""
+        model, terms = self.model(row, row), self.carry.terms(row)
+        for cost in (model.commission, *model.others):
+            terms |= cost.terms(value)
+        return Costs(**{"impact": np.zeros(self._count), **terms})
 
-    def costs(self, row: int, value: float) -> Costs:
-        """The costs as an optimiser needs them: in shares of a portfolio of this value."""
-        costs = self.on(row).costs
-        return replace(costs, impact=costs.impact * np.sqrt(value))
+    def _other_costs(self, decided: int, commission: Commission) -> Iterator[TradingCost]:
+        settings = self._settings
+        if settings.fee or settings.min_fee:
+            yield OrderFee(settings.fee, settings.min_fee, commission)
+        if settings.impact and self.liquidity:
+            yield Impact(self.liquidity.on(decided).impact)
+        if settings.extra_cost:
+            yield ExtraCost(settings.extra_cost)

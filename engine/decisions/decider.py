@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ..constraints.builder import LimitBuilder
-from ..costs.model import Tariff
+from ..costs.model import CostSchedule
 from ..settings import Settings
 from ..timeline.universe import Universe
 from .answers import FEW_ROWS, Answer, ask, warn_of_few_rows
@@ -34,7 +34,7 @@ class Decider:
         )
         self._admits_young = (needs.relative or settings.mandate.is_relative) and not universe.whole
         self._own_benchmark = needs.own_benchmark
-        self.tariff = Tariff(universe, settings)
+        self.costs = CostSchedule(universe, settings)
         self._state: object = None
         self._running = False
 
@@ -63,7 +63,7 @@ class Decider:
         """The window for a portfolio of these weights and this value."""
         young = self._young(row, eligible)
         limits = self._builder.limits(row, eligible, held, last_net, young)
-        costs = partial(self.tariff.costs, row, value)
+        costs = partial(self.costs.for_optimiser, row, value)
         return self._feed.window(row, eligible, limits, self._state, costs, (held, last_net), young)
 
     def _young(self, row: int, eligible: np.ndarray) -> np.ndarray | None:

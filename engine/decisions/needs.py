@@ -15,7 +15,7 @@ import pandas as pd
 
 from ...data.market import Market
 from ..constraints.mandate import Mandate
-from ..rebalancing import Date
+from ..settings import Date
 
 
 @dataclass(frozen=True, eq=False)

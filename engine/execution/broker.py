@@ -1,293 +1,320 @@
-"""The trading broker: it works each order until it is filled, and handles halts and flows."""
-
-from dataclasses import dataclass
-from typing import NamedTuple
+"""The broker: it turns decisions into orders, and works each order until it is filled."""
 
 import numpy as np
 
 from ..accounting.event_log import EventLog
-from ..accounting.fills import Reason
+from ..accounting.fills import Fill, Reason
 from ..accounting.ledger import Ledger
-from ..costs.model import MATERIAL, NOISE, PATIENCE, Tariff, Terms
-from ..decisions.answers import Answer, without
+from ..costs.model import CostSchedule
+from ..decisions.answers import without
 from ..settings import Settings
 from ..timeline.universe import Universe
-from .sizing import OrderSizer
+from ..tolerances import LONG_WAIT, SETTLEMENT
+from . import notices
+from .book import Book, TradingRules
+from .checks import Approved, Wanted, approve
+from .orders import Order, ShareOrder, WeightOrder, flow_shares
 
-# A quarter's fee at 2% a year: the usual schedules cover the fee by their own trades.
-OVERDRAFT = 0.005
-NO_PRICE = "No price at the fill, so the order waits for the next."
-NO_VOLUME = "Too little volume for the whole order, so the rest goes on."
-
-
-@dataclass(slots=True)
-class Order:
-    """Targets that are still being worked.
-
-    Attributes:
-        open_to: (n,) flags of the assets that may yet trade.
-        blocked: Those of them that lacked a price or the volume, and None before the first fill.
-        share: The part of the portfolio that the open assets and the cash made up after the last
-            fill. What they gain or lose since is theirs alone, for the other assets are settled.
-        told: Whether the log says that it waits.
-        untold: (n,) the weights that have waited over a weekend, until it does.
-    """
-
-    targets: np.ndarray
-    decided: int
-    reason: Reason
-    terms: Terms
-    open_to: np.ndarray
-    blocked: np.ndarray | None = None
-    share: float = 0.0
-    told: bool = False
-    untold: np.ndarray | None = None
-
-
-class Closed(NamedTuple):
-    """A holding that was closed at a halt, and may yet come back."""
-
-    shares: float
-    price: float
-    row: int
+# Fees may overdraw the cash by this share of the portfolio before holdings are sold to pay them.
+# It is a quarter's fee at 2% a year, so the usual schedules cover the fees by their own trades.
+FEE_OVERDRAFT = 0.005
 
 
 class Broker:
-    """Turns targets, halts and flows into entries of the ledger.
+    """Holds a run's orders, and sends each trade through the pre-trade check to the ledger.
 
     Attributes:
-        order: What waits for a price or for volume. The next decision's fill replaces it.
-        emptied: Whether a withdrawal has taken everything.
+        queued: By the row of its decision, each order that waits for its lag to pass. None stands
+            for a decision that ``drift`` kept from rebalancing.
+        order: The open order, which waits for a price or for volume. The next one replaces it.
+        last_rebalance: The row on which the latest decision's order was opened.
     """
 
     def __init__(
-        self, universe: Universe, settings: Settings, tariff: Tariff, ledger: Ledger, log: EventLog
+        self,
+        universe: Universe,
+        settings: Settings,
+        costs: CostSchedule,
+        ledger: Ledger,
+        log: EventLog,
     ) -> None:
-        self._universe, self._settings, self._tariff = universe, settings, tariff
-        self._ledger, self._log = ledger, log
+        self._universe, self._costs, self._ledger, self._log = universe, costs, ledger, log
+        self._rules = rules = TradingRules.of(settings, universe.assets)
+        self._in_shares = settings.order_sizing == "shares"
+        self._frictionless = costs.is_proportional and not (rules.band or rules.has_lots)
+        self.queued: dict[int, Order | None] = {}
         self.order: Order | None = None
-        self.emptied = False
-        self._closed: dict[int, Closed] = {}  # By column.
-        self._last_fill = -1
-        self._idle, self._idle_since = 0.0, 0  # The flows not yet traded, and the first one's row.
+        self.last_rebalance = -1
+        self._nets: dict[int, float] = {}  # By the row on which it was opened, each order's net.
+        self._untraded_flows, self._untraded_since = 0.0, 0
+        self._overdrawn_since: int | None = None  # Set while an order is raising cash.
+        self._last_traded = -1  # A day's volume can be used only once.
 
-    def mix(self) -> np.ndarray:
-        """(n,) the weights, were it not for the flows that have yet to be traded."""
-        ledger = self._ledger
-        settled = ledger.value - self._idle
-        return ledger.shares * ledger.prices / (settled if settled > 0 else ledger.value)
+    # What the portfolio holds.
 
-    def fill(self, answer: Answer | None, decided: int) -> None:
-        """Begin on a decision's targets. With none, trade only the flows, and keep the weights."""
-        ledger = self._ledger
-        if ledger.value <= 0:
-            return
-        if answer is None:
-            if self._idle:
-                self._refit(self.mix(), Reason.flow)
-            return
-        if self._idle:
-            self._end_idling()
-        terms = self._tariff.for_targets(decided, answer.targets)
-        self._last_fill, self.order = ledger.row, None
-        if terms.proportional and (self._universe.whole or self._all_priced(answer.targets)):
-            ledger.rebalance(answer.targets, answer.net, terms, decided)
-        else:
-            self._place(answer.targets, decided, Reason.rebalance, terms)
+    def expected(self) -> tuple[np.ndarray, float]:
+        """The shares and cash once the queued orders in shares are filled, at today's prices.
 
-    def work(self) -> None:
-        """Fill what this row allows of the order that is open."""
-        order, ledger = self.order, self._ledger
-        if order is None or ledger.value <= 0:
-            return
-        priced = self._universe.priced[ledger.row]
-        if order.blocked is not None and not priced[order.blocked].any():
-            if order.untold is not None:
-                self._tell_of_waiting(order, order.untold)
-            return
-        before, scale = ledger.value, self._scale(order)
-        broker = OrderSizer(order.terms, ledger.shares, ledger.cash, ledger.prices, priced)
-        band = order.terms.band if order.blocked is None else 0.0
-        plan = broker.plan(scale * order.targets, order.open_to, band, 1 - order.targets.sum())
-        waiting = plan.unfilled != 0
-        waits = bool(waiting.any()) or self._all_shut(order, priced)
-        if not waits or plan.orders.any():
-            ledger.trade(plan.orders, order.terms, order.decided, order.reason)
-        if waits and not order.told:
-            self._tell_of_waiting(order, plan.unfilled / before)
-        if not waits or ledger.value <= 0:
-            self.order = None
-        elif plan.orders.any() or order.blocked is not None:  # Else it is still as it was placed.
-            order.open_to, order.blocked = waiting | plan.unfunded, waiting
-            order.share = self._pot(order) / (scale * ledger.value)
-        self._tell_of_missed(order, plan.missed / before, waits)
-
-    def pay(self, amount: float, fill_follows: bool) -> None:
-        """Take a flow. What the cash cannot cover is raised by selling some of everything."""
-        ledger = self._ledger
-        if ledger.value <= 0 or (amount < 0 and self._takes_all(-amount)):
-            return
-        mix = self.mix()
-        ledger.pay_in(amount)
-        self._idle_since = self._idle_since if self._idle else ledger.row
-        self._idle += amount
-        if not fill_follows and (self.order or (amount < 0 and ledger.cash < 0)):
-            self._refit(mix, Reason.flow)
-
-    def cover_fees(self) -> None:
-        """Sell some of everything once fees have overdrawn the cash, lest they lever the book."""
-        ledger = self._ledger
-        if self.order is None and ledger.value > 0 and ledger.cash < -OVERDRAFT * ledger.value:
-            self._refit(_leaving(0.0, ledger.shares * ledger.prices, ledger.value), Reason.fees)
-
-    def halt(self, columns: np.ndarray) -> None:
-        """Close these holdings at their last price less the haircut, in case they are gone."""
-        ledger, haircut = self._ledger, self._settings.delisting_haircut
-        if (order := self.order) and order.open_to[columns].any():
-            order.targets = self._without_stopped(order.targets)
-            order.blocked, order.share = None, 0.0
-        orders, prices = np.zeros(len(ledger.shares)), ledger.prices * (1 - haircut)
-        orders[columns] = -ledger.shares[columns]
-        for column in columns.tolist():
-            self._closed[column] = Closed(
-                ledger.shares.item(column), prices.item(column), ledger.row
-            )
-        if ledger.value <= 0 or not orders.any():
-            return
-        last, lost = ledger.row - 1, ledger.prices == 0
-        weights = -orders * self._universe.marks[last] / ledger.accounts["value"][last]
-        ledger.transfer(orders, prices, Reason.delisting)
-        less = f" less {haircut:.0%}" if haircut else ""
-        closed = (
-            f"No price for more than {self._settings.stale_after} rows; closed at its last price"
-        )
-        self._log.events(ledger.row, "delisting", weights * ~lost, f"{closed}{less}.")
-        self._log.events(ledger.row, "total loss", weights * lost, "Its price fell to 0.")
-
-    def resume(self, columns: np.ndarray) -> None:
-        """Undo the closing of holdings that turn out to have been halted only.
-
-        Those that a rebalance has replaced meanwhile are sold again, now at a real price.
+        The next decision starts from these, or it would order the same trades a second time.
         """
+        shares, cash = self._ledger.shares, self._ledger.cash
+        for order in self.queued.values():
+            if isinstance(order, ShareOrder):
+                book = self._unlimited_book(shares, cash)
+                trades = order.size(book).trades
+                shares = np.where(trades == -book.held, 0.0, shares + trades / book.prices)
+                cash -= float(trades.sum())
+        return shares, cash
+
+    def mix(self, shares: np.ndarray) -> np.ndarray:
+        """(n,) the weights of these shares, not counting the flows that have yet to be traded."""
         ledger = self._ledger
-        orders, prices = np.zeros((2, len(ledger.shares)))
-        replaced = np.zeros(len(orders), bool)
-        for column in self._closed.keys() & columns.tolist():
-            orders[column], prices[column], row = self._closed.pop(column)
-            replaced[column] = row <= self._last_fill
-        if ledger.value <= 0 or not orders.any():
+        invested = ledger.value - self._untraded_flows
+        return shares * ledger.prices / (invested if invested > 0 else ledger.value)
+
+    def book(self, decided: int) -> Book:
+        """The portfolio today, with the costs and volumes of an order decided on the given row."""
+        ledger, liquidity, row = self._ledger, self._costs.liquidity, self._ledger.row
+        volume = None if liquidity is None else liquidity.capacity(decided, row)
+        terms = self._universe.priced[row], volume, self._costs.model(decided, row), self._rules
+        return Book(ledger.shares, ledger.cash, ledger.prices, *terms)
+
+    def share_orders(self) -> list[ShareOrder]:
+        """The open and the queued orders in shares, in the order of their decisions."""
+        return [
+            each for each in (self.order, *self.queued.values()) if isinstance(each, ShareOrder)
+        ]
+
+    # From a decision to an open order.
+
+    def submit(self, targets: np.ndarray, net: float) -> None:
+        """Queue the order for today's decision."""
+        row = self._ledger.row
+        if self._costs.liquidity:
+            self._costs.liquidity.require_known(row, targets != 0)
+        if not self._in_shares:
+            self.queued[row] = WeightOrder(targets, net, row, open_assets=self._universe.everyone)
             return
-        weights = orders * np.maximum(prices, ledger.prices) / ledger.value
-        floor, slack = min(ledger.cash, 0.0), NOISE * ledger.value
-        ledger.transfer(orders, prices, Reason.resumption)
-        message = "It trades again, so its closing is undone and its whole move counts."
-        self._log.events(ledger.row, "resumption", weights, message)
-        kept, row = ledger.shares * ledger.prices * ~replaced, ledger.row
+        self.order = None  # The decision saw what was filled, so it replaces the rest at once.
+        shares, cash = self.expected()
+        order = ShareOrder.fixed(self._unlimited_book(shares, cash), targets, net, row)
+        if self._untraded_flows and not self.queued:
+            value = self._ledger.value
+            pro_rata = flow_shares(shares, self._untraded_flows, value, value)
+            ends = np.minimum(order.shares, 0), np.maximum(order.shares, 0)
+            order.for_flows = np.clip(pro_rata, *ends)
+        self.queued[row] = order
+
+    def release(self, decided: int) -> None:
+        """Open the order of an earlier decision, now that its lag has passed."""
+        ledger, order = self._ledger, self.queued.pop(decided)
         if ledger.value <= 0:
             return
-        if self.order or ledger.value - kept.sum() < floor - slack:
-            self._refit(_leaving(floor, kept, ledger.value), Reason.resumption)
-        elif replaced.any():
-            targets = kept / ledger.value
-            self.order = Order(targets, row, Reason.resumption, self._tariff.on(row), replaced)
+        if order is None:
+            if self._untraded_flows:
+                self.spread(self.mix(ledger.shares), Reason.flow)
+            return
+        self.last_rebalance, self._nets[ledger.row] = ledger.row, order.net
+        if isinstance(order, ShareOrder):
+            self._open_in_shares(order)
+        elif self._frictionless and self._all_priced(order.targets):
+            self._fill_at_once(order)
+        else:
+            self._open_by_weights(order.targets, decided, Reason.rebalance)
+        if self._untraded_flows:
+            self._flows_are_traded()
 
-    def close(self) -> None:
-        """Say what must be said at the end of the run."""
-        ledger = self._ledger
-        if ledger.value > 0:
-            self._end_idling()
-        elif not self.emptied:
-            loss = f"The value fell to {ledger.value:.6g}, and the run stopped."
-            self._log.event(ledger.row, "bankrupt", loss)
+    def _open_in_shares(self, order: ShareOrder) -> None:
+        if isinstance(self.order, ShareOrder):  # The decision counted on this one being filled.
+            order.shares = order.shares + self.order.shares
+            order.decided_assets = order.decided_assets | self.order.decided_assets
+        if order.late_flows:
+            order.add_flow(order.late_flows, self._ledger.prices)
+        self.order = order
 
-    def _place(self, targets: np.ndarray, decided: int, reason: Reason, terms: Terms) -> None:
-        targets = self._without_stopped(targets)
-        self.order = Order(targets, decided, reason, terms, self._universe.everyone)
+    def _open_by_weights(self, targets: np.ndarray, decided: int, reason: Reason) -> None:
+        """Open an order for these weights. Those of halted or worthless assets stay in cash."""
+        targets, flows = self.without_stopped(targets), self._untraded_flows
+        if isinstance(self.order, WeightOrder):
+            flows += self.order.flows
+        net, everyone = float(targets.sum()), self._universe.everyone
+        self.order = WeightOrder(targets, net, decided, reason, open_assets=everyone, flows=flows)
 
-    def _without_stopped(self, targets: np.ndarray) -> np.ndarray:
-        stopped = self._universe.stopped(self._ledger.row)
+    def without_stopped(self, targets: np.ndarray) -> np.ndarray:
+        row = self._ledger.row
+        stopped = self._universe.stopped(row)
         if not targets[stopped].any():
             return targets
-        message = "It stopped trading before its order was filled; its weight stays in cash."
-        self._log.events(self._ledger.row, "ineligible", targets * stopped, message)
+        self._log.events(row, "ineligible", targets * stopped, notices.STOPPED)
         return without(targets, stopped, max(1.0, targets.sum()))
 
-    def _refit(self, mix: np.ndarray, reason: Reason) -> None:
-        """Spread a change of the cash over everything: by an open order's targets, else ``mix``."""
-        self._end_idling()
-        if order := self.order:
-            self._place(order.targets, order.decided, order.reason, order.terms)
-        else:
-            self._place(mix, self._ledger.row, reason, self._tariff.on(self._ledger.row))
+    # Orders for other reasons than a decision.
 
-    def _end_idling(self) -> None:
-        ledger, dates = self._ledger, self._universe.dates
-        if self._idle > 0 and np.ptp(dates.to_numpy()[[self._idle_since, ledger.row]]) > PATIENCE:
-            message = (
-                f"Deposits lay in cash from {dates[self._idle_since]:%Y-%m-%d}, since only a "
-                "rebalance invests them. Rebalance more often, with drift to spare the holdings."
+    def add_cash(self, amount: float, fill_follows: bool) -> None:
+        """Book a deposit or a withdrawal, and trade it at once where it cannot wait for a fill.
+
+        A withdrawal cannot wait if it would lever the portfolio: by overdrawing the cash, or by
+        leaving the same short positions on less capital.
+        """
+        ledger = self._ledger
+        mix = self.mix(ledger.shares)
+        ledger.pay_in(amount)
+        if not self._untraded_flows:
+            self._untraded_since = ledger.row
+        self._untraded_flows += amount
+        for order in self.queued.values():
+            if isinstance(order, ShareOrder):
+                order.late_flows += amount
+        levers = amount < 0 and (ledger.cash < 0 or ledger.shares.min() < 0)
+        if levers:
+            self._begin_raising_cash()
+        if not fill_follows and (self.order or levers):
+            self.spread(mix, Reason.flow)
+
+    def spread(self, mix: np.ndarray, reason: Reason) -> None:
+        """Spread a change in cash over all assets, by the open order's targets or ``mix``."""
+        order, ledger = self.order, self._ledger
+        if reason is not Reason.flow:
+            self._begin_raising_cash()
+        if isinstance(order, ShareOrder):
+            order.add_flow(self._untraded_flows, ledger.prices)
+        elif order:
+            self._open_by_weights(order.targets, order.decided, order.reason)
+        else:
+            self._open_by_weights(mix, ledger.row, reason)
+        self._flows_are_traded()
+
+    def cover_overdraft(self) -> None:
+        """Sell some of everything if fees have overdrawn the cash, so that they add no leverage."""
+        ledger = self._ledger
+        if self.order is None and ledger.value > 0 and ledger.cash < -FEE_OVERDRAFT * ledger.value:
+            self.spread(
+                weights_leaving(0.0, ledger.shares * ledger.prices, ledger.value), Reason.fees
             )
-            self._log.event(ledger.row, "idle", message, self._idle / ledger.value)
-        self._idle = 0.0
+
+    def sell_out(self) -> None:
+        """Close as much of every holding as today allows, even where its fee is the larger."""
+        ledger, book = self._ledger, self.book(self._ledger.row)
+        self.order, self._untraded_flows = None, 0.0
+        for order in self.share_orders():  # They were sized for holdings that are going.
+            self.queued.pop(order.decided)
+        self._execute(book, Wanted(-book.held, np.inf), ledger.row, Reason.flow)
+
+    # Filling.
+
+    def preview(self) -> tuple[Book, Approved]:
+        """What today's decision would trade at today's prices, without trading it."""
+        row = self._ledger.row
+        book, order = self.book(row), self.queued.get(row)
+        wanted = order.size(book) if order else Wanted(0 * book.held, np.inf)
+        return book, approve(book, wanted)
+
+    def work(self) -> None:
+        """Fill as much of the open order as today allows."""
+        order, ledger = self.order, self._ledger
+        if order is None or ledger.value <= 0 or self._last_traded == ledger.row:
+            return
+        priced = self._universe.priced[ledger.row]
+        still_shut = order.blocked is not None and not priced[order.blocked].any()
+        if still_shut and not self._is_past_settlement():
+            notices.log_wait_again(self._log, self._universe, order, ledger.row)
+            return
+        book = self.book(order.decided)
+        wanted = order.size(book)
+        approved, fill = self._execute(book, wanted, order.decided, order.reason)
+        waits = bool(approved.unfilled.any()) or self._all_shut(order, priced)
+        if fill is None and not waits:  # A rebalance that needs no trade still has a turnover: 0.
+            ledger.trade(approved.shares, book.costs, order.decided, order.reason)
+        if fill and order.reason is Reason.rebalance:
+            fill.for_flows = order.flow_part(book, approved, ledger.value)
+        if waits and not order.wait_logged:
+            notices.log_wait(self._log, self._universe, order, book, approved, ledger.row)
+        if not waits or ledger.value <= 0:
+            self.order = self._overdrawn_since = None
+        elif fill or order.blocked is not None:  # Otherwise the order is still as it was opened.
+            order.carry_over(book, wanted, approved, ledger)
+        notices.log_missed(self._log, order, approved.missed / book.value, waits, ledger)
+
+    def _execute(
+        self, book: Book, wanted: Wanted, decided: int, reason: Reason
+    ) -> tuple[Approved, Fill | None]:
+        """Pass the wanted trades through the pre-trade check, and book those that it approves."""
+        overdraft = None
+        if self._overdrawn_since is not None:
+            # A sale that only waits for its market to open is not made up by selling other assets.
+            unpriced_sales = -float(np.minimum(wanted.trades, 0) @ ~book.priced)
+            overdraft = 0.0 if self._is_past_settlement() else unpriced_sales
+        approved = approve(book, wanted, overdraft)
+        if not approved.shares.any():
+            return approved, None
+        self._last_traded = self._ledger.row
+        return approved, self._ledger.trade(approved.shares, book.costs, decided, reason)
+
+    def _fill_at_once(self, order: Order) -> None:
+        """A shortcut for an order that the pre-trade check could not cut.
+
+        Every asset has a price, no volume or lot limits the trades, and their cost is solved for
+        exactly, so the cash ends on its target. Most runs are like this, and it is far quicker.
+        """
+        ledger, held = self._ledger, self._ledger.shares
+        costs = self._costs.model(order.decided, ledger.row)
+        fill = ledger.rebalance(order.targets, order.net, costs, order.decided)
+        if self._untraded_flows:
+            fill.for_flows = flow_shares(held, self._untraded_flows, fill.value, ledger.value)
+        self.order = self._overdrawn_since = None
+
+    def close(self) -> None:
+        """At the end of the run, log any deposits still in cash and any lasting overdraft."""
+        if self._ledger.value > 0:
+            self._flows_are_traded()
+        notices.log_overdrafts(self._log, self._universe, self._ledger, self._nets)
+
+    def _flows_are_traded(self) -> None:
+        ledger, dates = self._ledger, self._universe.dates
+        for order in self.queued.values():
+            if isinstance(order, ShareOrder):
+                order.resize(ledger.value)
+        waited = np.ptp(dates.to_numpy()[[self._untraded_since, ledger.row]])
+        if self._untraded_flows > 0 and waited > LONG_WAIT:
+            message = notices.IDLE.format(since=dates[self._untraded_since])
+            self._log.event(ledger.row, "idle", message, self._untraded_flows / ledger.value)
+        self._untraded_flows = 0.0
+
+    def _begin_raising_cash(self) -> None:
+        if self._overdrawn_since is None:
+            self._overdrawn_since = self._ledger.row
+
+    def _is_past_settlement(self) -> bool:
+        """Whether an order has been raising cash for longer than a closed market explains."""
+        if self._overdrawn_since is None:
+            return False
+        dates = self._universe.dates.to_numpy()
+        return bool(dates[self._ledger.row] - dates[self._overdrawn_since] >= SETTLEMENT)
+
+    def _unlimited_book(self, shares: np.ndarray, cash: float) -> Book:
+        """A book at the last known prices, in which any amount of any asset can be traded."""
+        prices, row = self._ledger.prices, self._ledger.row
+        return Book(
+            shares, cash, prices, prices > 0, None, self._costs.model(row, row), self._rules
+        )
 
     def _all_priced(self, targets: np.ndarray) -> bool:
+        if self._universe.whole:
+            return True
         unpriced = ~self._universe.priced[self._ledger.row]
         return not (targets[unpriced].any() or self._ledger.shares[unpriced].any())
 
     def _all_shut(self, order: Order, priced: np.ndarray) -> bool:
-        """Such a row cannot tell that an order needs no trade, for its prices are all old."""
-        if self._universe.whole or order.blocked is not None:
+        """Whether none of a new order's assets has a price today.
+
+        Such a day cannot show that the order needs no trade, since all of its prices are old.
+        """
+        if self._universe.whole or order.blocked is not None or not isinstance(order, WeightOrder):
             return False
-        concerned = order.open_to & ((order.targets != 0) | (self._ledger.shares != 0))
+        concerned = order.open_assets & ((order.targets != 0) | (self._ledger.shares != 0))
         return bool(concerned.any() and not priced[concerned].any())
 
-    def _pot(self, order: Order) -> float:
-        ledger = self._ledger
-        return ledger.cash + float(ledger.shares[order.open_to] @ ledger.prices[order.open_to])
 
-    def _scale(self, order: Order) -> float:
-        """The portfolio that the open targets are shares of, over the one that there is."""
-        if order.share <= NOISE or (pot := self._pot(order)) <= 0:
-            return 1.0
-        levered = order.targets.min() < 0 or order.targets.sum() > 1 + NOISE
-        return 1.0 if levered else pot / order.share / self._ledger.value
-
-    def _takes_all(self, amount: float) -> bool:
-        """If a withdrawal needs all that selling out would bring, sell out and pay that."""
-        ledger, terms = self._ledger, self._tariff.on(self._ledger.row)
-        proceeds = ledger.cash - float(terms.bills(-ledger.shares * ledger.prices).sum())
-        if amount < proceeds * (1 - NOISE):
-            return False
-        ledger.trade(-ledger.shares, terms, ledger.row, Reason.flow)
-        paid = max(ledger.value, 0.0)
-        ledger.pay_in(-paid)
-        message = f"A withdrawal of {amount:,.6g} emptied the account, which paid {paid:,.6g}."
-        self._log.event(ledger.row, "emptied", message)
-        self.emptied = True
-        return True
-
-    def _tell_of_waiting(self, order: Order, weights: np.ndarray) -> None:
-        """Once an order. To wait for Monday is no surprise, so a weekend only puts that off."""
-        row, note = self._ledger.row, self._log.events
-        priced, order.told = self._universe.priced[row], self._universe.is_working(row)
-        if order.told:
-            note(row, "no price", weights * ~priced, NO_PRICE)
-        note(row, "partial fill", weights * priced, NO_VOLUME)
-        order.untold = None if order.told else weights
-
-    def _tell_of_missed(self, order: Order, missed: float, waiting: bool) -> None:
-        ledger = self._ledger
-        if not (waiting or ledger.shares.any()) and order.targets.any():
-            advice = "The capital pays for no lot or fee, so nothing is held. Raise capital."
-            self._log.event(ledger.row, "unaffordable", advice)
-        elif missed > MATERIAL and ledger.value > 0:
-            message = (
-                f"Lots and fees kept {missed:.1%} of the portfolio off its targets, and left "
-                f"{ledger.cash / ledger.value:.1%} in cash. More capital would come nearer."
-            )
-            self._log.event(ledger.row, "unspent", message, missed)
-
-
-def _leaving(cash: float, holdings: np.ndarray, value: float) -> np.ndarray:
+def weights_leaving(cash: float, holdings: np.ndarray, value: float) -> np.ndarray:
     """The weights of these holdings, shrunk together if they would leave less than this cash."""
     return holdings / value * (value - cash) / max(float(holdings.sum()), value - cash)

@@ -1,229 +1,205 @@
-"""From target weights to orders that the portfolio can pay for."""
+"""Order sizing: the trades, in money, that an order wants at one day's prices."""
 
 from collections.abc import Callable
-from functools import cache
-from typing import NamedTuple
 
 import numpy as np
 
-from ..costs.model import NOISE, Terms
-from .lots import in_lots, round_down
+from ..decisions.answers import DUST
+from ..tolerances import NOISE
+from .book import Book
+from .checks import Wanted, largest
+
+# Purchases grow to at most this many times their decided size, however well the sales go. Without
+# a limit, a decision that mostly raises cash could pour its sales' gain into one token purchase.
+MAX_PURCHASE_SCALE = 5.0
 
 
-class Plan(NamedTuple):
-    """One row's orders, and what keeps them from reaching the targets.
+def has_drifted(
+    weights: np.ndarray, targets: np.ndarray, eligible: np.ndarray, drift: float | None
+) -> bool:
+    """Whether the weights are far enough from their targets for ``drift`` to allow a rebalance.
 
-    Attributes:
-        orders: (n,) the shares to buy, or to sell if negative.
-        unfilled: (n,) the money still to be traded in assets that lack a price or the volume.
-        unfunded: (n,) flags of the purchases that were cut for want of cash.
-        missed: The money that lots and fees keep from where the targets put it.
+    Cash is a weight too. The assets that enter or leave count together, since a portfolio of many
+    small holdings could otherwise never be replaced. An ineligible holding must always be sold.
     """
-
-    orders: np.ndarray
-    unfilled: np.ndarray
-    unfunded: np.ndarray
-    missed: float
-
-
-def drifted(weights: np.ndarray, targets: np.ndarray, drift: float | None) -> bool:
-    """Whether ``drift`` lets a rebalance go ahead, as it does from cash. Cash is a weight too."""
-    if drift is None or not weights.any():
+    if drift is None or not weights.any() or weights[~eligible].any():
         return True
     gaps = weights - targets
-    return bool(max(np.abs(gaps).max(), abs(gaps.sum())) > drift + NOISE)
+    replaced = np.abs(gaps[np.sign(weights) != np.sign(targets)]).sum()
+    return bool(max(np.abs(gaps).max(), abs(gaps.sum()), replaced) > drift + NOISE)
 
 
-def value_after_costs(
-    targets: np.ndarray, held: np.ndarray, rates: np.ndarray, before: float
-) -> float:
-    """The largest v ≥ 0 with  v + Σ rate_i |target_i · v − held_i| ≤ before.
-
-    The left side is convex and piecewise linear, so Newton's method from above lands on the root
-    exactly once the signs settle.
-    """
-    value = before
-    for _ in range(len(targets) + 1):
-        signed = np.copysign(rates, targets * value - held)
-        slope = 1 + float(signed.dot(targets))
-        root = (before + float(signed.dot(held))) / slope if slope > 0 else 0.0
-        if root >= value or root <= 0:
-            return max(0.0, min(root, value))
-        value = root
-    return value
-
-
-class OrderSizer:
-    """Sizes one row's orders for a portfolio.
+def to_weights(
+    book: Book, targets: np.ndarray, open_assets: np.ndarray, band: float, cash_weight: float
+) -> Wanted:
+    """The trades after which the weights, net of the trades' own costs, equal the targets.
 
     Args:
-        prices: (n,) the last known, and above 0 wherever a target or a holding is not 0.
-        priced: (n,) whether an asset can be traded on this row.
+        open_assets: (n,) flags of the assets that may be traded.
+        cash_weight: The target for the cash, which is negative for a portfolio that borrows.
     """
+    held = book.held
+    trading = open_assets & worth_trading(book, targets, band)
+    untraded = open_assets & ~trading
+    if band and untraded.any() and not _cash_absorbs(book, targets, untraded, band, cash_weight):
+        holdings_at = _holdings_around_band(book, targets, trading, untraded)
 
-    def __init__(
-        self, terms: Terms, shares: np.ndarray, cash: float, prices: np.ndarray, priced: np.ndarray
-    ) -> None:
-        self._terms, self._shares, self._cash, self._priced = terms, shares, cash, priced
-        self._prices = np.where(prices > 0, prices, 1.0)
-        self._held = shares * prices
-        self._value = cash + float(self._held.sum())
-        self._noise = NOISE * abs(self._value)
-        self._most = np.where(priced, np.inf if terms.most is None else terms.most, 0.0)
-        if terms.most is not None and terms.in_lots:
-            self._most = round_down(self._most / self._prices, terms.lots) * self._prices
+        def overspent(value: float) -> float:
+            trades = holdings_at(value) - held
+            return value + book.cost_today(trades, np.abs(trades) > book.noise) - book.value
 
-    def plan(self, targets: np.ndarray, open_to: np.ndarray, band: float, in_cash: float) -> Plan:
-        """The orders that bring the weights after costs to the targets, as far as may be.
-
-        Only assets that are ``open_to`` trading move, and the cash falls below 0 no further than
-        its own target, ``in_cash``. The money for an order that must wait is kept for it.
-        """
-        terms, held = self._terms, self._held
-        moving = open_to & self._worth_trading(targets * self._value, band)
-        spared = open_to & ~moving
-        if band and spared.any() and not self._cash_bears(targets, spared, band, in_cash):
-            wanted, after = self._around_band(targets, moving, spared)
-        else:
-            after = self._after_costs(targets, moving)
-            wanted = np.where(moving, targets * after, held)
-            if band:
-                in_cash = min(in_cash, 1 - wanted.sum() / after) if after else 0.0
-        if after <= 0:  # The costs alone would take everything.
-            nothing = np.zeros(len(targets))
-            return Plan(nothing, nothing, nothing > 0, self._value)
-        purse = self._cash - min(in_cash * after, 0.0)
-        if terms.least_fee and not band and spared.any():
-            wanted = self._shrunk(wanted, moving, purse)
-
-        exits, change = wanted == 0, wanted - held
-        change[(np.abs(change) <= self._noise) & ~exits] = 0
-        today = self._today(change)
-        funded = self._within(today, purse, exits)
-        orders = np.where((funded == -held) & self._priced, -self._shares, funded / self._prices)
-        missed = 0.0 if band else float(np.abs(targets * after - held) @ spared) / 2
-        if terms.in_lots:
-            purse -= max(float((change - today).sum()), 0.0)
-            orders = self._rounded(orders, purse, max(in_cash * after, 0.0))
-            astray = funded - orders * self._prices
-            missed += float(np.abs(astray).sum() + abs(astray.sum())) / 2
-        return Plan(orders + 0.0, change - today, today - funded > self._noise, missed)
-
-    def _worth_trading(self, wanted: np.ndarray, band: float) -> np.ndarray:
-        """Entries and exits always trade. Other holdings must be off target by the band."""
-        if not (band or self._terms.least_fee):  # One on target may yet owe its share of the costs.
-            return (wanted != 0) | (self._held != 0)
-        change = np.abs(wanted - self._held)
-        enters_or_leaves = np.sign(wanted) != np.sign(self._held)
-        needed = enters_or_leaves | (change >= max(band, NOISE) * self._value)
-        return needed & (change > self._terms.least_fee)
-
-    def _today(self, change: np.ndarray) -> np.ndarray:
-        """As much of each change, in money, as this row can fill."""
-        return np.minimum(np.maximum(change, -self._most), self._most)
-
-    def _cost(self, change: np.ndarray, moving: np.ndarray) -> float:
-        """What today's part of these changes costs."""
-        return self._terms.cost(self._today(change) * moving, moving & (self._most > 0))
-
-    def _after_costs(self, targets: np.ndarray, moving: np.ndarray) -> float:
-        """The value that is left once the moving assets have been brought to their targets."""
-        terms, held, value = self._terms, self._held, self._value
-        if terms.most is None and not terms.min_fee:
-            trading = moving & self._priced
-            funds = value - terms.fee * np.count_nonzero(trading)
-            return value_after_costs(targets, held, terms.costs.rates * trading, funds)
-        return _largest(lambda v: v + self._cost(targets * v - held, moving) - value, value)
-
-    def _cash_bears(
-        self, targets: np.ndarray, spared: np.ndarray, band: float, in_cash: float
-    ) -> bool:
-        """Cash that the targets ask for has a band too, of at most its own size."""
-        left = float((targets - self._held / self._value) @ spared)
-        return abs(in_cash) > 10 * NOISE and abs(left) <= min(band, abs(in_cash))
-
-    def _around_band(
-        self, targets: np.ndarray, moving: np.ndarray, spared: np.ndarray
-    ) -> tuple[np.ndarray, float]:
-        """The holdings wanted and the value then, when some holdings are inside the band.
-
-        What those leave over or short goes to the ones furthest from their targets, each as far
-        as its target.
-        """
-        held, value, least = self._held, self._value, max(self._terms.least_fee, self._noise)
-        gaps = ((targets - held / value) * spared).round(10)
-        lowest_first, highest_first = (np.lexsort((self._terms.ranks, g)) for g in (-gaps, gaps))
-
-        def balanced(after: float) -> np.ndarray:
-            gaps = (targets * after - held) * spared
-            over = float(gaps.sum())
-            order, side = (lowest_first, 1.0) if over > 0 else (highest_first, -1.0)
-            room, taken = np.maximum(side * gaps[order], 0), np.zeros(len(gaps))
-            taken[order] = np.minimum(room, abs(over) - (room.cumsum() - room))
-            return np.where(moving, targets * after, held + side * taken * (taken > least))
-
-        def excess(after: float) -> float:
-            change = balanced(after) - held
-            return after + self._cost(change, np.abs(change) > self._noise) - value
-
-        after = _largest(excess, value)
-        return balanced(after), after
-
-    def _shrunk(self, wanted: np.ndarray, moving: np.ndarray, purse: float) -> np.ndarray:
-        """Scale the long positions down to the purse. A smaller short would free no cash."""
-        longs = np.maximum(wanted, 0) * moving
-
-        def excess(scale: float) -> float:
-            change = wanted - (1 - scale) * longs - self._held
-            return float(change.sum()) + self._cost(change, moving) - purse
-
-        if not longs.any() or excess(1.0) <= self._noise:
-            return wanted
-        return wanted - (1 - _largest(excess, 1.0)) * longs
-
-    def _within(self, values: np.ndarray, purse: float, exits: np.ndarray) -> np.ndarray:
-        """Cut purchases together until the purse covers them: last of all, those that are exits."""
-        terms = self._terms
-        if terms.least_fee:  # No sale that would not pay its own fee.
-            values = np.where((values < 0) & (terms.bills(values) >= 0), 0.0, values)
-        for spare_exits in (True, False):
-            if values.sum() + terms.cost(values, values != 0) <= purse + self._noise:
-                break
-            values = self._cut(values, (values > 0) & ~(exits & spare_exits), purse)
-        return values
-
-    def _cut(self, values: np.ndarray, cut: np.ndarray, purse: float) -> np.ndarray:
-        def excess(scale: float) -> float:
-            scaled = np.where(cut, scale * values, values)
-            return float(scaled.sum()) + self._terms.cost(scaled, values != 0) - purse
-
-        scaled = np.where(cut, _largest(excess, 1.0) * values, values)
-        return np.where(cut & (scaled <= max(self._terms.least_fee, self._noise)), 0.0, scaled)
-
-    def _rounded(self, ideal: np.ndarray, purse: float, reserve: float) -> np.ndarray:
-        """Whole lots. An odd lot that cannot be sold may leave the purchases less to spend."""
-        terms, prices = self._terms, self._prices
-        orders = in_lots(ideal, self._shares, prices, terms, purse, reserve, self._value)
-        values = orders * prices
-        purse = max(purse, float(terms.bills(ideal * prices).sum()))
-        funded = self._within(values, purse, exits=ideal == -self._shares)
-        if funded is values:
-            return orders
-        return np.where(funded == values, orders, round_down(funded / prices, terms.lots))
+        after = largest(overspent, book.value)
+        holdings = holdings_at(after)
+    else:
+        after = _value_after_costs(book, targets, trading)
+        holdings = np.where(trading, targets * after, held)
+        if band:
+            cash_weight = min(cash_weight, 1 - holdings.sum() / after) if after else 0.0
+    if after <= 0:  # The costs alone would take everything.
+        return Wanted(np.zeros(len(held)), book.cash, missed=book.value)
+    loan, reserve = _loan_and_reserve(cash_weight * after)
+    if book.costs.has_fixed_part and not band and untraded.any():
+        holdings = _with_smaller_longs(book, holdings, trading, book.cash + loan)
+    missed = 0.0 if band else float(np.abs(targets * after - held) @ untraded) / 2
+    return Wanted(holdings - held, book.cash + loan, reserve, missed)
 
 
-def _largest(excess: Callable[[float], float], most: float) -> float:
-    """The x from 0 to ``most`` at which a rising ``excess`` reaches 0, or the nearer end."""
-    excess = cache(excess)  # The search below begins by asking for both ends again.
-    if (over := excess(most)) <= 0:
-        return most
-    step = min(2 * over, most)  # Costs are small, so the root is nearly always this near.
-    while excess(most - step) > 0:
-        if step == most:
-            return 0.0
-        step = min(8 * step + NOISE * most, most)
-    from scipy.optimize import brentq
+def as_decided(book: Book, targets: np.ndarray) -> Wanted:
+    """The trades that a decision stands for at its own close, to be fixed in shares.
 
-    return float(
-        brentq(excess, most - step, most, xtol=1e-15 * most, full_output=True, disp=False)[0]
-    )
+    An asset whose target is the weight that it has gets no trade. So the costs cannot be spread
+    over all holdings: the sales are exactly as decided, and the purchases shrink to pay the costs.
+    """
+    held, band, cash_weight = book.held, book.rules.band, 1 - float(targets.sum())
+    changed = (np.abs(targets - held / book.value) > DUST) | ((targets == 0) & (held != 0))
+    trading = changed & worth_trading(book, targets, band)
+    untraded = changed & ~trading
+    holdings = np.where(trading, targets * book.value, held)
+    if band and _cash_absorbs(book, targets, untraded, band, cash_weight):
+        cash_weight = 1 - holdings.sum() / book.value
+    elif band and untraded.any():
+        holdings = _holdings_around_band(book, targets, trading, untraded)(book.value)
+    decided = holdings - held
+
+    def cash_at(cost: float) -> float:
+        return cash_weight * (book.value - cost)
+
+    trades = _with_purchases_scaled(book, decided, cash_at, 1.0)
+    loan, reserve = _loan_and_reserve(cash_at(book.cost(trades, trades != 0)))
+    missed = 0.0 if band else float(np.abs(targets * book.value - held) @ untraded) / 2
+    return Wanted(trades, book.cash + loan, reserve, missed)
+
+
+def to_shares(book: Book, shares: np.ndarray, targets: np.ndarray, cash: float) -> Wanted:
+    """The trades of an order that is fixed in shares, scaled so that it leaves this much cash.
+
+    No holding ends on the other side of 0 from its target, and one whose target is 0 is closed.
+    That matters when something else has changed the holdings since the decision.
+    """
+    least, most = (np.where(side, np.inf, 0.0) for side in (targets < 0, targets > 0))
+
+    def on_own_side(trades: np.ndarray) -> np.ndarray:
+        return np.clip(trades, -least - book.held, most - book.held)
+
+    trades = on_own_side(shares * book.prices)
+    trades = _with_purchases_scaled(book, trades, lambda _: cash, MAX_PURCHASE_SCALE)
+    loan, reserve = _loan_and_reserve(cash)
+    return Wanted(on_own_side(trades), book.cash + loan, reserve)
+
+
+def worth_trading(book: Book, targets: np.ndarray, band: float) -> np.ndarray:
+    """(n,) flags of the trades worth their fee that are entries, exits or outside the band."""
+    holdings = targets * book.value
+    if not (band or book.costs.has_fixed_part):  # Even a holding on target shares in the costs.
+        return (holdings != 0) | (book.held != 0)
+    trades = holdings - book.held
+    enters_or_leaves = np.sign(holdings) != np.sign(book.held)
+    needed = enters_or_leaves | (np.abs(trades) >= max(band, NOISE) * book.value)
+    return needed & (np.abs(trades) > book.costs.fixed_part(trades * needed, book.prices))
+
+
+def _loan_and_reserve(cash: float) -> tuple[float, float]:
+    return max(-cash, 0.0), max(cash, 0.0)
+
+
+def _value_after_costs(book: Book, targets: np.ndarray, trading: np.ndarray) -> float:
+    """The value that is left once the flagged assets have been brought to their targets."""
+    costs, held, value = book.costs, book.held, book.value
+    if book.volume is None and (fee := costs.flat_fee) is not None:
+        trading = trading & book.priced
+        funds = value - fee * np.count_nonzero(trading)
+        return costs.commission.on(trading).value_after(targets, held, funds)
+    return largest(lambda v: v + book.cost_today(targets * v - held, trading) - value, value)
+
+
+def _cash_absorbs(
+    book: Book, targets: np.ndarray, untraded: np.ndarray, band: float, cash_weight: float
+) -> bool:
+    """Whether the cash can take up what the untraded holdings leave over or short.
+
+    Cash that the targets ask for has a band like any holding, but no wider than its own size.
+    """
+    left_over = float((targets - book.held / book.value) @ untraded)
+    return abs(cash_weight) > 10 * NOISE and abs(left_over) <= min(band, abs(cash_weight))
+
+
+def _holdings_around_band(
+    book: Book, targets: np.ndarray, trading: np.ndarray, untraded: np.ndarray
+) -> Callable[[float], np.ndarray]:
+    """Return a function from the value after costs to the holdings wanted, in money.
+
+    Holdings inside the band are not traded. If that leaves cash over, it buys the most underweight
+    of them, each up to its target. If it leaves cash short, the most overweight are sold.
+    """
+    held, least_trade = book.held, max(book.costs.least_fee, book.noise)
+    shortfalls = ((targets - held / book.value) * untraded).round(10)
+    to_buy, to_sell = (np.lexsort((book.rules.ranks, key)) for key in (-shortfalls, shortfalls))
+
+    def holdings_at(value: float) -> np.ndarray:
+        gaps = (targets * value - held) * untraded
+        left_over = float(gaps.sum())
+        queue, side = (to_buy, 1.0) if left_over > 0 else (to_sell, -1.0)
+        room, taken = np.maximum(side * gaps[queue], 0), np.zeros(len(gaps))
+        taken[queue] = np.minimum(room, abs(left_over) - (room.cumsum() - room))
+        return np.where(trading, targets * value, held + side * taken * (taken > least_trade))
+
+    return holdings_at
+
+
+def _with_smaller_longs(
+    book: Book, holdings: np.ndarray, trading: np.ndarray, budget: float
+) -> np.ndarray:
+    """Scale the long positions down to the budget. A smaller short would free no cash."""
+    longs = np.maximum(holdings, 0) * trading
+
+    def overspent(scale: float) -> float:
+        trades = holdings - (1 - scale) * longs - book.held
+        return float(trades.sum()) + book.cost_today(trades, trading) - budget
+
+    if not longs.any() or overspent(1.0) <= book.noise:
+        return holdings
+    return holdings - (1 - largest(overspent, 1.0)) * longs
+
+
+def _with_purchases_scaled(
+    book: Book, trades: np.ndarray, cash_at: Callable[[float], float], most: float
+) -> np.ndarray:
+    """Scale the purchases together, by at most ``most``, so that the trades leave the right cash.
+
+    ``cash_at`` gives that cash for a total of costs. A purchase that closes a short is not scaled.
+    """
+    purchases = np.where((trades > 0) & (trades != -book.held), trades, 0.0)
+    others, sent = trades - purchases, trades != 0
+    if not (total := float(purchases.sum())):
+        return trades
+    available = book.cash - float(others.sum())
+
+    def overspent(money: float) -> float:
+        cost = book.cost_today(others + money / total * purchases, sent)
+        return money + cost + cash_at(cost) - available
+
+    if abs(overspent(total)) <= book.noise:
+        return trades
+    # Costs only take away, so the search can start from what there would be without them.
+    ceiling = max(available - min(cash_at(0.0), cash_at(book.value)), 0.0)
+    return others + largest(overspent, min(most * total, ceiling)) / total * purchases

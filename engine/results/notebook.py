@@ -1,6 +1,6 @@
 """How runs show themselves in a notebook: a sketch of their growth, and what they recorded.
 
-The measures belong to ``rollfolio.reports``, which the engine does not import.
+The summary and the charts belong to ``rollfolio.reports``, which the engine does not import.
 """
 
 from collections.abc import Mapping

@@ -8,13 +8,13 @@ import pandas as pd
 
 from ...data.errors import InputError
 from ...data.market import Market
-from ..costs.model import Terms
+from ..costs.model import CommissionSchedule
 from ..settings import Settings
 
 if TYPE_CHECKING:
     from vectorbt import Portfolio
 
-TINY = 1e-300  # It refuses a price of 0.
+TINY = 1e-300  # vectorbt refuses a price of 0.
 
 
 def replay(
@@ -40,17 +40,19 @@ def replay(
     sizes, prices = np.full(closes.shape, np.nan), closes.to_numpy(copy=True)
     sizes[at] = trades["shares"]
     prices[at] = trades["price"].clip(lower=TINY)
-    terms = Terms.of(settings, closes.columns)
-    charged, fixed = np.zeros(closes.shape), np.zeros(closes.shape)
-    charged[at] = trades["decided"].notna()  # A holding is closed and restored for free.
-    if terms.min_fee or settings.impact:  # It has no rule for these, so it is told the sums.
-        fixed[at] = trades["fee"] + trades["impact"] - terms.fee * charged[at]
+    rates, fixed = np.zeros(closes.shape), np.zeros(closes.shape)
+    charged = trades["decided"].notna().to_numpy()  # A holding is closed and restored for free.
+    rates[at] = _commission_rates(market, settings, trades) * charged
+    fixed[at] = settings.fee * charged
+    if settings.min_fee or settings.impact or settings.extra_cost:
+        # vectorbt has no rule for these costs, so it is given their amounts.
+        fixed[at] = trades["fee"] + trades["impact"] + trades["extra"]
     return vectorbt.Portfolio.from_orders(
         closes,
         size=sizes,
         price=prices,
-        fees=charged * terms.costs.rates,
-        fixed_fees=charged * terms.fee + fixed,
+        fees=rates,
+        fixed_fees=fixed,
         min_size=TINY,
         init_cash=settings.capital,
         size_type="amount",
@@ -59,6 +61,17 @@ def replay(
         call_seq="auto",
         freq=timedelta(days=365 / market.periods_per_year),
     )
+
+
+def _commission_rates(market: Market, settings: Settings, trades: pd.DataFrame) -> np.ndarray:
+    """Each trade's rate by the settings, and not by what the ledger charged."""
+    rows = market.dates.get_indexer(trades.loc[:, "filled"])
+    columns = market.assets.get_indexer(trades.loc[:, "asset"])
+    both, buy, sell = (
+        bps.versions[bps.version[rows], columns]
+        for bps in CommissionSchedule(market, settings).bps.values()
+    )
+    return (both + np.where(trades["shares"] > 0, buy, sell)) / 10_000
 
 
 def _require_replayable(

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.market import Market
-from ..costs.model import CHARGES
+from ..accounting.ledger import CHARGES
 from ..decisions.allocation import Chart
 from ..settings import Settings
 from ..threads import one_thread
@@ -31,7 +31,7 @@ class Deferred(Generic[Table]):
         self._name = name
 
     def __get__(self, run: object, owner: type) -> Table:
-        if run is None:  # So a dataclass learns that the field has no default.
+        if run is None:  # This tells the dataclass that the field has no default.
             raise AttributeError(self._name)
         known = vars(run)
         if callable(known[self._name]):
@@ -55,13 +55,14 @@ class Run:
         targets: Decision date × asset, for the decisions that did not fail.
         positions: Shares held, dates × assets, on the first date and wherever they changed.
         trades: A row an order: decided, filled, asset, shares, price, value, cost, reason, and
-            the cost's parts: commission, fee and impact.
-        turnover: By fill date, half of purchases plus sales over the value before them.
+            the cost's parts: commission, fee, impact and extra.
+        turnover: By fill date, half of purchases plus sales over the value before them. Trades
+            that only invest a deposit or raise a withdrawal do not count.
         decisions: By date: status, message, warning, objective, bound, gap, seconds.
         details: By date, the numbers and words that the strategy recorded.
         events: What else happened: date, kind, asset, message, and the weight concerned.
         aim: The column of ``summary`` that the strategy exists to improve.
-        warnings: Each kind of surprise once, in a sentence. A clean run has none.
+        warnings: Each kind of warning once, in a sentence. A clean run has none.
     """
 
     market: Market
@@ -92,7 +93,7 @@ class Run:
 
     @property
     def charges(self) -> pd.DataFrame:
-        """What was paid on each row: commission, fee, impact, borrowing, financing, management."""
+        """Each day's commission, fee, impact, borrowing, financing, management and extra cost."""
         return self.accounts.loc[:, list(CHARGES)]
 
     @property
@@ -155,7 +156,7 @@ class Run:
         return replay(self.market, self.settings, self.accounts, self.positions, self.trades)
 
     def __getstate__(self) -> dict[str, object]:
-        # What is still to be made is a closure, which cannot be sent to another process.
+        # A deferred table is a closure, which cannot be sent to another process, so make them all.
         made = {field.name: getattr(self, field.name) for field in fields(self)}
         return {**made, "_charts": self.charts}
 

@@ -51,13 +51,19 @@ class Placebos:
                 several = isinstance(given, Collection) and not isinstance(given, str)
                 object.__setattr__(self, name, tuple(given) if several else (given,))
 
-    def each(self, market: Market, mandate: Mandate) -> list[Placebo]:
+    def each(
+        self, market: Market, mandate: Mandate, costs: Collection[Hashable] = ()
+    ) -> list[Placebo]:
+        """The placebos for a market. Features that serve a limit or one of the ``costs`` stay."""
         known = [*market.features, *(() if market.indicators is None else market.indicators)]
         if not known:
             raise InputError("Placebos scramble indicators or features. Give the market some.")
-        signals = self.signals or tuple(n for n in known if n not in mandate.exposure_limits)
+        terms = [*mandate.exposure_limits, *costs]
+        signals = self.signals or tuple(name for name in known if name not in terms)
         if not signals:
-            raise InputError("Every feature serves a limit. Name the signals to scramble.")
+            raise InputError(
+                "Every feature serves a limit or a cost. Name the signals to scramble."
+            )
         check_known("indicator or feature", signals, known)
         return [
             Placebo(tuple(signals), number / (self.count + 1), (self.seed, number))

@@ -15,7 +15,7 @@ from ..decisions.strategy import Strategy, as_strategy
 from ..preparation import schedule
 from ..results import run_warnings
 from ..results.run import Run
-from ..settings import Settings, starting
+from ..settings import BY_ASSET_AND_DATE, Settings, starting
 from ..simulation import Progress, simulate
 from .grid import (
     VARIABLE,
@@ -121,7 +121,15 @@ def make_plan(
         ]
     if placebos:
         check_known("strategy", placebos.strategies or (), list(strategies))
-        tasks = list(_with_placebos(tasks, placebos, placebos.each(market, settings.mandate)))
+        costs = {
+            cost
+            for task in tasks
+            for name in BY_ASSET_AND_DATE
+            if isinstance(cost := getattr(task.settings, name), str)
+        }
+        tasks = list(
+            _with_placebos(tasks, placebos, placebos.each(market, settings.mandate, costs))
+        )
     for name, count in Counter(task.name for task in tasks).items():
         if count > 1:
             raise InputError(f"{count} runs would be called {name!r}. Remove the repeated value.")

@@ -2,13 +2,16 @@
 
 import dataclasses
 from functools import cached_property
-from typing import Any
+from typing import Any, NoReturn
 
 import pandas as pd
 
 from ...data.checks import Finding, as_table
+from ...data.errors import InputError
 from ...data.market import Market
+from ..dated_values import DatedTable
 from ..decisions.allocation import Chart
+from ..decisions.strategy import describe
 from ..results.run import Run
 from ..settings import Settings
 
@@ -40,13 +43,41 @@ def market_from(record: Record) -> Market:
     return market
 
 
+def settings_record(settings: Settings) -> Record:
+    """The settings as plain values. A table is stored whole, and a function only by its name."""
+    record = vars(settings) | {"mandate": vars(settings.mandate)}
+    if settings.extra_cost:
+        record["extra_cost"] = describe(settings.extra_cost)
+    return {name: it.frame if isinstance(it, DatedTable) else it for name, it in record.items()}
+
+
+def settings_from(record: Record) -> Settings:
+    name = record.get("extra_cost")
+    return Settings.of(record | {"extra_cost": name and StoredFunction(name)})
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class StoredFunction:
+    """Stands for a user's function in a loaded run. A result folder holds no code."""
+
+    name: str
+
+    def __call__(self, *arguments: object) -> NoReturn:
+        raise InputError(
+            f"A stored run has only the name of {self.name}. Pass the function itself."
+        )
+
+    def __repr__(self) -> str:
+        return self.name
+
+
 def run_record(run: Run) -> Record:
     """Every field of a run but its market, which a study stores once for all its runs."""
     names = [field.name for field in dataclasses.fields(run)]
     facts = {name: getattr(run, name) for name in names if name not in ("market", "_charts")}
     tables = [name for name, fact in facts.items() if isinstance(fact, pd.DataFrame | pd.Series)]
     return {name: fact for name, fact in facts.items() if name not in tables} | {
-        "settings": dataclasses.asdict(run.settings),
+        "settings": settings_record(run.settings),
         "tables": {name: facts[name] for name in tables},
         "charts": {name: vars(chart) for name, chart in run.charts.items()},
     }
@@ -55,7 +86,7 @@ def run_record(run: Run) -> Record:
 def run_from(record: Record, market: Market) -> Run:
     """The run, on the assets and dates of the study's market that it used."""
     facts = dict(record)
-    tables, settings = facts.pop("tables"), Settings.of(facts.pop("settings"))
+    tables, settings = facts.pop("tables"), settings_from(facts.pop("settings"))
     charts = {name: Chart(**chart) for name, chart in facts.pop("charts").items()}
     assets = tables["targets"].columns
     if settings.end is not None or len(assets) < len(market.assets):

@@ -12,8 +12,9 @@ import pandas as pd
 from ...data.errors import InputError
 from ...data.market import Market
 from ...data.parameters import check_count, check_number
+from ..dated_values import for_assets
 from ..per_asset import restricted
-from ..settings import Settings
+from ..settings import BY_ASSET_AND_DATE, Settings
 from ..timeline.universe import Universe
 from .grid import check_size
 
@@ -77,7 +78,7 @@ class Sample:
             settings,
             start=self.start,
             end=self.end,
-            cost_bps=restricted(settings.cost_bps, assets),
+            **{name: for_assets(getattr(settings, name), assets) for name in BY_ASSET_AND_DATE},
             lot=restricted(settings.lot, assets),
             mandate=mandate,
         )

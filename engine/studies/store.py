@@ -18,7 +18,9 @@ from uuid import uuid4
 
 from ...data.errors import InputError, option
 from ...data.writing import replacing
+from ..dated_values import DatedTable
 from ..decisions.strategy import describe
+from ..settings import Settings
 from . import archive, records
 from .fingerprint import Opaque, fingerprint
 from .folder import (
@@ -127,7 +129,7 @@ class Store:
         try:
             return fingerprint((*inputs, task.settings, task.strategy)), ""
         except Opaque as doubt:
-            words = str(task.name), repr(task.settings), describe(task.strategy)
+            words = str(task.name), describe(task.settings), describe(task.strategy)
             return fingerprint((*inputs, *words)), str(doubt)
 
     def _describe(self, failures: Mapping[str, str]) -> None:
@@ -146,7 +148,7 @@ class Store:
             "versions": versions(),
             "data_hash": self._data,
             "market": self._market_file,
-            "settings": dataclasses.asdict(plan.settings.for_market(plan.market)),
+            "settings": _in_words(plan.settings.for_market(plan.market)),
             "resampling": plan.resampling and dataclasses.asdict(plan.resampling),
             "trials": plan.trials,
             "runs": runs,
@@ -163,6 +165,12 @@ class Store:
         if not archive.is_intact(self._store / name):
             _write(self._store / name, archive.pack(records.market_record(market)))
         return name
+
+
+def _in_words(settings: Settings) -> records.Record:
+    """The settings for study.json, which describes a table and leaves it to the runs' files."""
+    tables = {name: repr(it) for name, it in vars(settings).items() if isinstance(it, DatedTable)}
+    return records.settings_record(settings) | tables
 
 
 def _write(path: Path, content: bytes) -> None:

@@ -7,7 +7,8 @@ leaves the rest alone, so a record of today's format passes through unchanged.
 import numpy as np
 import pandas as pd
 
-from ..costs.model import CHARGES, Charges
+from ..accounting.ledger import CHARGES
+from ..costs.trading import TRADING_ACCOUNTS
 from ..results import run_warnings
 from .records import Record
 
@@ -30,11 +31,12 @@ def run(record: Record) -> Record:
     A setting that the record lacks takes its default when the settings are made.
     """
     tables, settings = record["tables"], record["settings"]
-    trades = _itemised(tables["trades"], "cost", Charges._fields)
+    trades = _itemised(tables["trades"], "cost", TRADING_ACCOUNTS)
     accounts = _itemised(tables["accounts"], "costs", (*CHARGES, "flows"))
     if "interest" not in accounts:
         accounts = accounts.assign(interest=_interest(accounts, trades, settings["capital"]))
     upgraded = record | {"tables": tables | {"accounts": accounts, "trades": trades}}
+    upgraded["settings"] = {"order_sizing": "weights"} | settings  # Formats 1 and 2 had no other.
     if "warnings" not in record:
         upgraded["warnings"] = tuple(run_warnings.in_log(tables["decisions"], tables["events"]))
     return upgraded

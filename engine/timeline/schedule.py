@@ -1,94 +1,14 @@
-"""When things happen: the rows of decisions, and the days on which there is work."""
+"""The schedule: the rows on which a run decides."""
 
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+from pandas.tseries.frequencies import to_offset
 
-from ...data.calendar import is_weekday
 from ...data.errors import InputError
-from ..rebalancing import Date, plain_rebalance, rebalance_rows
-from ..settings import Settings, dated_flows
-from .universe import Universe
-
-
-@dataclass(slots=True)
-class Day:
-    """A row on which more happens than a change of prices.
-
-    Attributes:
-        halted: The columns of the assets that stop trading, if any do.
-        resumed: Those that trade again after a halt.
-        decides: Whether the strategy is asked.
-        due: The row of the decision whose targets are to be traded, if there is one.
-        flow: The money paid in, or taken out if negative.
-        bills: Whether the management fee is collected, as it is on the first row of a month.
-    """
-
-    row: int
-    halted: np.ndarray | None
-    resumed: np.ndarray | None
-    decides: bool
-    due: int | None
-    flow: float
-    bills: bool
-
-
-def days(
-    universe: Universe, settings: Settings, decisions: list[int], closed: np.ndarray
-) -> Iterator[Day]:
-    """The busy days from the first decision on. The lag does not count the ``closed`` rows."""
-    first, last, deciding = decisions[0], len(universe.dates) - 1, set(decisions)
-    business = np.r_[np.flatnonzero(_business(universe.dates, closed)), last + 1]
-    due = dict(zip(_fills(decisions, settings.lag or 0, closed, business), decisions, strict=True))
-    halts, resumptions = universe.halts()
-    flows = _flows(universe.dates, settings, first, due, business)
-    billing = set()
-    if settings.management_fee_bps:
-        billing = set(_forward(rebalance_rows(universe.dates, "monthly", first) + 1, business))
-    for row in sorted(deciding.union(due, halts, resumptions, flows, billing)):
-        if first <= row <= last:
-            halted, resumed, flow = halts.get(row), resumptions.get(row), flows.get(row, 0.0)
-            yield Day(row, halted, resumed, row in deciding, due.get(row), flow, row in billing)
-
-
-def _business(dates: pd.DatetimeIndex, closed: np.ndarray) -> np.ndarray:
-    """(T,) all rows but the closed weekends. A closed weekday may turn out to begin a halt."""
-    return ~closed | is_weekday(dates) if closed.any() else ~closed
-
-
-def _forward(rows: np.ndarray, business: np.ndarray) -> list[int]:
-    """Each row, or the next of the ``business`` ones, which end in one beyond the market's."""
-    return business.take(business.searchsorted(rows), mode="clip").tolist()
-
-
-def _fills(decisions: list[int], lag: int, closed: np.ndarray, business: np.ndarray) -> list[int]:
-    """The row on which each decision falls due. If that is a closed weekday, its order waits."""
-    if not lag:
-        return decisions
-    passed = np.cumsum(~closed)
-    eves = passed.searchsorted(passed[decisions] + min(lag, len(closed)) - 1)
-    return _forward(np.maximum(eves, decisions) + 1, business)
-
-
-def _flows(
-    dates: pd.DatetimeIndex,
-    settings: Settings,
-    first: int,
-    fills: Iterable[int],
-    business: np.ndarray,
-) -> dict[int, float]:
-    """By row. One amount comes with each fill, and a date moves forward to a row of the run."""
-    flows = settings.flows
-    if not isinstance(flows, Mapping | pd.Series):
-        return dict.fromkeys(fills, flows) if flows else {}
-    by_row: dict[int, float] = {}
-    dated = dated_flows(settings)
-    rows = _forward(dates.searchsorted(pd.DatetimeIndex(list(dated))).clip(first), business)
-    for row, amount in zip(rows, dated.values(), strict=True):
-        by_row[row] = by_row.get(row, 0.0) + amount
-    return by_row
+from ..settings import MONTHS, Date, Settings, plain_rebalance
+from .holidays import TradingCalendar
 
 
 def first_row(dates: pd.DatetimeIndex, settings: Settings, history: int) -> int:
@@ -103,17 +23,19 @@ def decision_rows(
     dates: pd.DatetimeIndex,
     settings: Settings,
     first: int,
-    closed: np.ndarray,
+    calendar: TradingCalendar,
     signals: Iterable[Date] | None = None,
     at_start: bool = False,
 ) -> list[int]:
     """The rows on which to decide, from ``first`` on.
 
-    The last row is never one: its period may be unfinished. With ``at_start`` the first row is
-    one, whatever the schedule, which puts a study's runs on the same dates. ``signals`` are the
-    strategy's own dates; each counts from the first row on which it could be acted on.
+    The last row is never a decision, since its period may be unfinished.
+
+    Args:
+        signals: The strategy's own dates. Each moves to the first row on which it can be acted on.
+        at_start: Decide on the first row too, which puts a study's runs on the same dates.
     """
-    counts = ~closed if isinstance(settings.rebalance, int) else _business(dates, closed)
+    counts = calendar.counted_by(settings.rebalance).copy()
     counts[first : first + 1] |= at_start
     counted = np.flatnonzero(counts)
     dates, first = dates.take(counted), int(counted.searchsorted(first))
@@ -131,6 +53,26 @@ def decision_rows(
     return counted[rows[(first <= rows) & (rows < len(dates) - 1)]].tolist()
 
 
+def decides_on_last_row(
+    dates: pd.DatetimeIndex,
+    settings: Settings,
+    first: int,
+    calendar: TradingCalendar,
+    signals: Iterable[Date] | None,
+) -> bool | None:
+    """Whether a run with later prices would decide on the last of these dates.
+
+    That can depend on which day comes next. None means that a holiday on the next trading day
+    would change the answer, as one on Friday makes Thursday the end of the week.
+    """
+    answers = set()
+    for following in calendar.next_dates(dates):
+        longer = pd.DatetimeIndex(np.append(dates.to_numpy(), following))
+        rows = decision_rows(longer, settings, first, calendar.with_one_more_row(), signals)
+        answers.add(len(dates) - 1 in rows)
+    return answers.pop() if len(answers) == 1 else None
+
+
 def why_no_decision(dates: pd.DatetimeIndex, history: int, first: int) -> str:
     last = len(dates) - 1
     if history >= last:
@@ -144,4 +86,46 @@ def why_no_decision(dates: pd.DatetimeIndex, history: int, first: int) -> str:
         f"No rebalance date falls from {dates[first]:%Y-%m-%d}, the first day that could be one, "
         f"to {dates[last - 1]:%Y-%m-%d}. Rebalance more often, use a shorter window, or set "
         'first_decision="start".'
+    )
+
+
+def rebalance_rows(
+    dates: pd.DatetimeIndex, rebalance: str | int | tuple[str, ...], first: int
+) -> np.ndarray:
+    """The rows that ``rebalance``, in its plain form, names. Counting begins on ``first``."""
+    if isinstance(rebalance, tuple):
+        return np.unique(dates.searchsorted(pd.DatetimeIndex(rebalance), side="right") - 1)
+    if isinstance(rebalance, int) or rebalance == "daily":
+        return np.arange(
+            first, len(dates), 1 if isinstance(rebalance, str) else min(rebalance, len(dates))
+        )
+    if rebalance == "once":
+        return np.array([first])
+    days = dates.to_numpy().astype("datetime64[D]")
+    if rebalance == "weekly":
+        return _week_ends(days.astype(int))
+    if rebalance in MONTHS:
+        return np.flatnonzero(
+            np.diff(days.astype("datetime64[M]").astype(int) // MONTHS[rebalance])
+        )
+    return _by_frequency(dates, rebalance, first)
+
+
+def _week_ends(days: np.ndarray) -> np.ndarray:
+    """The last row of each week. Where Saturday is closed, a Sunday begins the next week."""
+    weeks, weekdays = np.divmod(days + 3, 7)  # Day 0 was a Thursday.
+    after_a_break = np.r_[False, np.diff(days) > 1]
+    return np.flatnonzero(np.diff(weeks + ((weekdays == 6) & after_a_break)))
+
+
+def _by_frequency(dates: pd.DatetimeIndex, frequency: str, first: int) -> np.ndarray:
+    """The last row of each period, or with a frequency such as ``"MS"`` the first."""
+    offset = to_offset(frequency)
+    starts = frequency.partition("-")[0].endswith("S")
+    if first >= len(dates):
+        return np.empty(0, int)
+    since = dates[first - 1] + pd.offsets.Day() if starts and first else dates[first]
+    marks = pd.date_range(since, dates[-1], freq=offset)
+    return np.unique(
+        dates.searchsorted(marks) if starts else dates.searchsorted(marks, "right") - 1
     )

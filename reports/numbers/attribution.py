@@ -11,11 +11,11 @@ import pandas as pd
 from ...data.errors import InputError
 from ...data.market import Market
 from ...data.parameters import check_choice
+from ...engine.costs.trading import TRADING_ACCOUNTS
 from ...engine.results import measures
 from ...engine.results.run import Run
 from .estimators import divided
 
-TRADING = ["commission", "fee", "impact"]
 NO_CLASS = "No class"
 ALWAYS = ("cash", "costs")  # The other sources appear only in a run that had them.
 
@@ -118,10 +118,10 @@ def _sources(run: Run, last_holdings: float) -> pd.DataFrame:
     """By date, the money that came from elsewhere than the assets' prices."""
     charges, whole = run.charges, (run.value + run.accounts["costs"]).to_numpy()
     # A deposit bears its own share of the day's trading costs, which is no part of the return.
-    charges[TRADING] *= 1 - divided(run.flows.to_numpy().clip(min=0), whole)[:, None]
+    charges[list(TRADING_ACCOUNTS)] *= 1 - divided(run.flows.to_numpy().clip(min=0), whole)[:, None]
     charges = charges.rename(columns={"commission": "costs"})
     sources = pd.concat([run.interest.rename("cash"), 0 - charges], axis=1)
-    if run.status == "bankrupt":  # The value stops at 0, and the lenders bear the rest.
+    if run.status != "complete":  # The value stops at 0, and the lenders bear any further loss.
         sources["unpaid debt"] = 0.0
         sources.iloc[-1, -1] = -(run.accounts["cash"].iloc[-1] + last_holdings)
     return sources.loc[:, sources.any() | sources.columns.isin(ALWAYS)]

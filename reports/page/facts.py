@@ -7,6 +7,8 @@ from typing import Any
 
 from ...data.errors import some_of
 from ...engine.constraints.mandate import Mandate
+from ...engine.dated_values import DatedTable
+from ...engine.decisions.strategy import describe
 from ..numbers.study import StudyNumbers
 from ..words import counted, number
 
@@ -43,6 +45,9 @@ def facts(study: StudyNumbers) -> dict[str, str]:
         count, assets = len(study.samples.groupby("sample")), study.samples.loc[:, "assets"].max()
         stated["Samples"] = f"{count:,}, each of {counted(assets, 'asset')}"
     seldom = {
+        "buy_bps": ("Purchases also pay", "{:g} bp"),
+        "sell_bps": ("Sales also pay", "{:g} bp"),
+        "extra_cost": ("Extra cost", "{}"),
         "fee": ("Fee", "{:,g} an order"),
         "min_fee": ("Least fee", "{:,g}"),
         "impact": ("Impact", "{:g}"),
@@ -58,6 +63,8 @@ def facts(study: StudyNumbers) -> dict[str, str]:
     for name, (label, form) in seldom.items():
         if any(study.settings[name]):
             stated[label] = setting(name, lambda value, form=form: _each(value, form))
+    if "shares" in study.settings["order_sizing"]:
+        stated["Orders sized in"] = setting("order_sizing", str)
     if any(study.settings["flows"]):
         stated["Flows"] = setting("flows", _flows)
     if study.settings["capital"] != [1]:
@@ -82,6 +89,10 @@ def _flows(flows: float | Mapping[str, float]) -> str:
 def _each(value: object, form: str) -> str:
     if value is None:
         return "none"
+    if isinstance(value, str | DatedTable):
+        return f"the feature {value}" if isinstance(value, str) else "by asset and date"
+    if callable(value):
+        return describe(value)
     return "by asset" if isinstance(value, Mapping) else form.format(value)
 
 

@@ -69,7 +69,7 @@ class PaperRun(Simulation):
         self.play(row)
         self._first_answer = min([self._first_answer, *self._log.targets])
         self._log.forget()
-        self.ledger.batches.clear()
+        self.ledger.fills.clear()
         if self.ledger.value <= 0:
             return None
         if self._first_answer >= row:

@@ -31,7 +31,7 @@ class RatioProblem:
         mean: (n,) m.
         loadings: (n, r), a row an asset. At first r is the number of periods T.
         specific: (n,) the variance that shrinkage has moved to the diagonal.
-        sunk: The charge for selling the assets that are no longer here.
+        sunk: The part of the costs that no weight changes, such as selling assets that are gone.
     """
 
     mean: np.ndarray
@@ -72,6 +72,11 @@ class RatioProblem:
     def tracking_error(self, x: np.ndarray) -> float:
         exposure = x @ self.loadings
         return float(np.sqrt(exposure @ exposure + self.specific @ x**2))
+
+    def charged(self, charge: np.ndarray, skew: np.ndarray, held: np.ndarray) -> RatioProblem:
+        """With costs from ``held``: charge + skew on purchases, and charge − skew on sales."""
+        sunk = self.sunk - float(skew @ held)
+        return replace(self, mean=self.mean - skew, charge=charge, held=held, sunk=sunk)
 
     def gain(self, x: np.ndarray) -> float:
         return float(self.mean @ x - self.charge @ np.abs(x - self.held)) - self.sunk

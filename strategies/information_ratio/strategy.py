@@ -184,12 +184,13 @@ class InformationRatioGA:
         self, window: Window, active: np.ndarray, limits: Limits
     ) -> tuple[RatioProblem, Limits]:
         """Unless Σx = 1, cash is one more asset. Pinned at 1, it uses up no limit."""
-        charge = np.zeros(len(limits.held))
+        charge = skew = np.zeros(len(limits.held))
         if self.horizon is not None:
-            charge = window.costs.rates / (self.horizon * window.periods_per_year)
+            costs, periods = window.costs, self.horizon * window.periods_per_year
+            charge, skew = costs.rates / periods, skew + costs.skew / periods
         if limits.net == INVESTED:
             problem = RatioProblem.of(active, self.shrinkage)
-            return replace(problem, charge=charge, held=limits.held), limits
+            return problem.charged(charge, skew, limits.held), limits
         cash = window.cash_returns.to_numpy() - benchmark_returns(window)
         problem = RatioProblem.of(
             np.column_stack([active, cash]), self.shrinkage
@@ -202,7 +203,7 @@ class InformationRatioGA:
             net=(limits.net[0] + 1, limits.net[1] + 1),
             max_gross=limits.max_gross + 1,
         )
-        return replace(problem, charge=np.append(charge, 0.0), held=limits.held), limits
+        return problem.charged(np.append(charge, 0.0), np.append(skew, 0.0), limits.held), limits
 
 
 def _without_riskless(

@@ -124,7 +124,7 @@ class MeanVariance:
         problem = QuadraticProblem(
             risk,
             limits,
-            gain / unit + toward,
+            (gain - costs.skew / self.horizon) / unit + toward,
             rates=rates if rates.any() else None,
             impact=impact if impact.any() else None,
             borrow=costs.borrow / unit,

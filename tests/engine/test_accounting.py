@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -201,11 +199,3 @@ def test_the_least_fee_tops_up_the_commission():
     assert run.trades[["value", "commission", "fee", "cost"]].to_numpy() == pytest.approx(
         np.array([[8000, 8, 0, 8], [1000, 1, 4, 5]])
     )
-
-
-def test_a_run_stored_with_four_accounts_still_tells_its_charges_and_interest():
-    run = backtest(random_market(cash_rate=0.05), FixedWeights({"A0": 0.5}), 5, 0, cost_bps=10)
-    old = replace(run, accounts=run.accounts[["value", "cash", "costs", "borrowing"]])
-    pd.testing.assert_frame_equal(old.charges, run.charges)
-    pd.testing.assert_series_equal(old.interest, run.interest, atol=1e-14)
-    pd.testing.assert_series_equal(old.returns, run.returns)

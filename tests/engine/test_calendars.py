@@ -216,3 +216,21 @@ def test_waiting_for_monday_is_no_surprise_but_waiting_longer_is():
 def test_a_frequency_raises_no_warning_of_pandas(rebalance):
     run = backtest(Market(STOCKS), EqualWeight(), rebalance, 0)
     assert len(run.decisions) > 10
+
+
+@pytest.mark.parametrize("blank", [slice("2020-05-30", None), slice(None, "2020-05-29")])
+def test_whether_friday_ends_the_month_does_not_depend_on_saturdays_prices(blank):
+    days = pd.date_range("2020-03-01", "2020-06-20")
+    walks = np.random.default_rng(0).normal(1, 0.01, (len(days), 3)).cumprod(axis=0)
+    prices = pd.DataFrame(walks, days, ["stock", "coin", "other"])
+    prices.loc[days.day_of_week >= 5, "stock"] = np.nan
+    prices.loc[blank, "coin"] = np.nan
+    changed = prices.copy()
+    changed.loc["2020-05-30":, "coin"] = 1.0 if blank.start else np.nan
+    changed.loc["2020-06-10":, "coin"] = 1.0
+    plan = FixedWeights({"stock": 0.5, "coin": 0.5})
+    one, other = (
+        backtest(Market(each), plan, window=0, lag=0, cost_bps=10).accounts[:"2020-05-29"]
+        for each in (prices, changed)
+    )
+    pd.testing.assert_frame_equal(one, other, check_exact=True)

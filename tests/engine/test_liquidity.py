@@ -5,7 +5,7 @@ import pytest
 from rollfolio.data import InputError, Market
 from rollfolio.engine import RunWarning, backtest, orders
 from rollfolio.strategies import EqualWeight
-from support import random_market, table
+from support import random_market, scripted, table
 
 PRICES = random_market(150, 3).prices
 VOLUMES = PRICES * np.random.default_rng(0).uniform(1e4, 1e5, PRICES.shape)
@@ -61,3 +61,24 @@ def test_later_volumes_change_no_earlier_trade():
 def test_missing_volumes_get_one_message(name, volumes, said):
     with pytest.raises(InputError, match=f"{name} needs.*{said}"):
         backtest(Market(PRICES, volumes=volumes), EqualWeight(), window=20, **{name: 0.1})
+
+
+@pytest.mark.parametrize("setting", [{"max_participation": 0.5}, {"impact": 0.1}])
+@pytest.mark.parametrize("sizing", ["weights", "shares"])
+def test_nothing_is_filled_on_a_day_without_volume(setting, sizing):
+    market = Market(
+        table(A=[10] * 5, B=[10] * 5), volumes=table(A=[9e4, 9e4, 0, 0, 9e4], B=[9e4] * 5)
+    )
+    switch, dates = scripted([1, 0], [0, 1]), market.dates
+    with pytest.warns(RunWarning, match="had no volume: A"):
+        run = backtest(market, switch, dates[[0, 2]], 0, 0, 0, 1000, order_sizing=sizing, **setting)
+    assert run.trades["filled"].tolist() == dates[[0, 4, 4]].tolist()
+
+
+def test_it_says_so_when_the_volume_allows_less_than_a_lot():
+    market = Market(table(A=[10] * 4), volumes=table(A=[3000] * 4))
+    terms = {"window": 0, "max_participation": 0.1, "lot": 100}
+    (said,) = backtest(market, EqualWeight(), "once", capital=1e4, **terms).warnings
+    assert said.startswith("Nothing could be filled")
+    with pytest.warns(RunWarning, match="cannot be filled"):
+        assert orders(market, EqualWeight(), {}, 1e4, **terms).empty

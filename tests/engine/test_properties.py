@@ -51,7 +51,7 @@ def random_job(seed, fees=False, calendars=True):
         return values[rng.integers(len(values))] if rng.random() < 0.4 else 0
 
     prices, net = awkward_prices(rng, calendars), maybe(0.7, 1.4) or 1
-    dated = {DAYS[day]: rng.choice([-9e3, 2e4]) for day in rng.integers(30, 130, 3)}
+    dated = {DAYS[day]: rng.choice([-5e3, 2e4]) for day in rng.integers(30, 130, 3)}
     settings = {
         "rebalance": int(rng.integers(3, 15)),
         "window": int(maybe(5)),

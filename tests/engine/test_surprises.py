@@ -62,8 +62,8 @@ def test_liquidity_at_the_default_capital_is_a_slip(setting, capital, count):
 def test_a_withdrawal_that_must_wait_is_told_though_a_small_order_was_waiting_already():
     market = Market(table(A=[1, 1.001, 1, 1, 1], B=[1, nan, nan, 1, 1]))
     dates = market.dates
-    run = backtest(market, EqualWeight(), dates[:2], 0, 0, flows={dates[2]: -0.8})
-    assert run.accounts["cash"].iloc[2:].tolist() == pytest.approx([-0.4, 0, 0], abs=1e-3)
+    run = backtest(market, EqualWeight(), dates[:2], 0, 0, flows={dates[2]: -0.4})
+    assert run.accounts["cash"].iloc[2:].tolist() == pytest.approx([-0.2, 0, 0], abs=1e-3)
     assert "had to wait" in run.warnings[0]
 
 

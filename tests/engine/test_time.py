@@ -174,3 +174,7 @@ def test_an_end_given_as_a_month_keeps_all_of_it():
     assert run.value.index[-1] == pd.Timestamp("2020-06-30")
     with pytest.raises(InputError, match="must come before end"):
         backtest(random_market(), EqualWeight(), start="2020-07", end="2020-06")
+
+
+def test_a_number_of_rows_beyond_any_history_decides_once():
+    assert len(backtest(random_market(), EqualWeight(), 10**30).decisions) == 1

@@ -57,11 +57,9 @@ def flags():
     }
 
 
-def figures(name, **more):
+def figures(name, on=market, **more):
     strategy, settings = RUNS[name]
-    run = backtest(
-        market(), strategy, **{"start": "2018-01-01", "cost_bps": 10, **settings, **more}
-    )
+    run = backtest(on(), strategy, **{"start": "2018-01-01", "cost_bps": 10, **settings, **more})
     measures = summary(run).iloc[0]
     numbers = {key: float(x) for key, x in measures.items() if not isinstance(x, str) and x == x}
     return {"value": run.value.iloc[-1], "decisions": len(run.decisions), "summary": numbers}

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from release.surface import figures, flags, public_names
+from rollfolio.data import sample_market
 
 RECORDS = {
     path.stem: json.loads(path.read_text(encoding="utf-8"))
@@ -45,7 +46,12 @@ def test_every_command_keeps_its_flags(release):
 
 @pytest.mark.parametrize(("release", "name"), RECORDED_RUNS)
 def test_a_run_on_the_sample_keeps_its_figures(release, name):
-    then, now = RECORDS[release]["runs"][name], figures(name)
+    terms = {"on": sample_market} if release == "55f7fac" else {}  # It had no features or volumes.
+    if name.endswith(
+        "by weights"
+    ):  # The release's only sizing, which is not the default for these.
+        terms["order_sizing"] = "weights"
+    then, now = RECORDS[release]["runs"][name], figures(name, **terms)
     assert now["decisions"] == then["decisions"]
     looser = 1000 if name in ITERATIVE else 1
     assert now["value"] == pytest.approx(then["value"], rel=1e-8 * looser)

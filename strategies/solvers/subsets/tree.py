@@ -18,7 +18,7 @@ from .problem import Effort, Fit, Kink, Solution, Subsets, better, cutoff
 from .relaxation import FREE, IN, NAME, OUT, RIDGE, Relaxation, Work, relaxation_of, tighten
 
 Patience = tuple[int, float]  # As for ``tighten``.
-AT_NODE = (20, 2e-3)  # History this patience, splitting a node raises its bound sooner.
+AT_NODE = (20, 2e-3)  # Past this patience, splitting a node raises its bound sooner.
 AT_ROOT = (300, 1e-5)  # In a large problem, the root's bound is the one reported.
 PAIR_STEPS, PAIR_NODES = 120, 3600  # The search for pairwise terms, and what it counts as.
 BATCH = 2000  # Nodes between looks at the clock and at Ctrl-C, for up to 100 assets.

@@ -1,0 +1,100 @@
+"""A portfolio at one day's prices, with all that decides what it can trade that day."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ..costs.model import CostModel
+from ..per_asset import by_asset
+from ..settings import Settings
+from ..tolerances import NOISE
+
+
+@dataclass(frozen=True, eq=False)
+class TradingRules:
+    """The settings that shape an order.
+
+    Attributes:
+        lots: (n,) the shares in a lot, and 0 where fractions are allowed.
+        band: A holding nearer to its target weight than this is not traded.
+    """
+
+    assets: pd.Index
+    lots: np.ndarray
+    band: float
+
+    @classmethod
+    def of(cls, settings: Settings, assets: pd.Index) -> TradingRules:
+        return cls(assets, by_asset("lot", settings.lot, assets, None), settings.band)
+
+    @cached_property
+    def has_lots(self) -> bool:
+        return bool(self.lots.any())
+
+    @cached_property
+    def ranks(self) -> np.ndarray:
+        """(n,) the alphabetical order of the names. It breaks ties, so column order never does."""
+        return np.array([str(name) for name in self.assets.tolist()]).argsort().argsort()
+
+
+class Book:
+    """The holdings and cash that an order is sized for.
+
+    Args:
+        prices: (n,) the last known, and above 0 wherever a target or a holding is not 0.
+        priced: (n,) flags of the assets that have a price today.
+        volume: (n,) the money that today's volume allows, or None if volumes set no limit.
+
+    Attributes:
+        held: (n,) the holdings in money.
+        capacity: (n,) the money that can be traded today: 0 without a price, and in whole lots.
+        noise: Less money than this is rounding error.
+    """
+
+    def __init__(
+        self,
+        shares: np.ndarray,
+        cash: float,
+        prices: np.ndarray,
+        priced: np.ndarray,
+        volume: np.ndarray | None,
+        costs: CostModel,
+        rules: TradingRules,
+    ) -> None:
+        self.shares, self.cash, self.priced, self.volume = shares, cash, priced, volume
+        self.costs, self.rules = costs, rules
+        self.prices = np.where(prices > 0, prices, 1.0)
+        self.held = shares * prices
+        self.value = cash + float(self.held.sum())
+        self.noise = NOISE * abs(self.value)
+        self.capacity = np.where(priced, np.inf if volume is None else volume, 0.0)
+        if volume is not None and rules.has_lots:
+            self.capacity = round_down(self.capacity / self.prices, rules.lots) * self.prices
+
+    def fillable(self, trades: np.ndarray) -> np.ndarray:
+        """(n,) as much of each trade, in money, as today's prices and volumes allow."""
+        return np.minimum(np.maximum(trades, -self.capacity), self.capacity)
+
+    def cost(self, trades: np.ndarray, sent: np.ndarray) -> float:
+        """What these trades cost together. Each that is ``sent`` pays its fee, even at size 0."""
+        return float(np.add.reduce(self.costs.total(trades, self.prices, sent)))
+
+    def cost_today(self, trades: np.ndarray, trading: np.ndarray) -> float:
+        """What the part of the flagged assets' trades that can be filled today costs."""
+        return self.cost(self.fillable(trades) * trading, trading & (self.capacity > 0))
+
+    def cash_needed(self, trades: np.ndarray) -> np.ndarray:
+        """(n,) the cash that each trade takes with its costs, or brings in if negative."""
+        return trades + self.costs.total(trades, self.prices, trades != 0)
+
+
+def round_down(shares: np.ndarray, lots: np.ndarray) -> np.ndarray:
+    """The whole lots at or below each order: fewer shares bought, or more sold."""
+    sizes = np.where(lots > 0, lots, 1.0)
+    counts = shares / sizes
+    # The nudge keeps 0.9999999999999999 of a lot from becoming none.
+    return np.where(lots > 0, np.floor(counts + 1e-9 + NOISE * np.abs(counts)) * sizes, shares)

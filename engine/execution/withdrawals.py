@@ -1,0 +1,96 @@
+"""Paying the owner: on the day if the account can bear it, and otherwise as soon as it can.
+
+A withdrawal is normally paid at once, and the sales that fund it follow. The account lends the
+money in between. That loan is limited, so that no withdrawal is paid out of a price that may never
+be had, and none leaves a small account with a large debt.
+"""
+
+import numpy as np
+
+from ..accounting.event_log import EventLog
+from ..accounting.ledger import Ledger
+from ..tolerances import MATERIAL, NOISE
+from .book import Book
+from .broker import Broker
+from .halts import Halts
+
+# The share of a holding that may be paid out before it is sold: if it has no price today, and if
+# it has a price but too little volume.
+LOAN_ON_UNPRICED, LOAN_ON_ILLIQUID = 0.1, 0.5
+
+
+class Withdrawals:
+    """The withdrawals of one run.
+
+    Attributes:
+        owed: What has been asked for and not yet paid.
+        emptied: Whether a withdrawal has taken everything.
+    """
+
+    def __init__(self, broker: Broker, halts: Halts, ledger: Ledger, log: EventLog) -> None:
+        self._broker, self._halts, self._ledger, self._log = broker, halts, ledger, log
+        self.owed, self.emptied = 0.0, False
+        self._paid = 0.0  # Of the withdrawals that are still open, in instalments.
+        self._delay_logged = False
+
+    def request(self, amount: float) -> None:
+        self.owed += amount
+
+    def pay(self, fill_follows: bool) -> None:
+        """Pay as much of what is owed as today allows."""
+        ledger = self._ledger
+        if ledger.value <= 0:
+            return
+        book = self._broker.book(ledger.row)
+        proceeds = book.cash - float(book.cash_needed(-book.held).sum())
+        leverage = max(float(np.abs(book.held).sum()) / book.value, 1.0)
+        unpriced, illiquid = (min(money / leverage, proceeds) for money in self._unsellable(book))
+        if unpriced > 0 and self.owed > proceeds - (1 - LOAN_ON_UNPRICED) * unpriced:
+            self._log_delay("waits until the holdings that it needs have a price")
+        elif self.owed >= proceeds * (1 - NOISE) - (1 - LOAN_ON_ILLIQUID) * illiquid:
+            self._pay_by_selling_out(leverage)
+        else:
+            self._broker.add_cash(-self.owed, fill_follows)
+            self._settled()
+
+    def close(self) -> None:
+        """Log what is still owed when the run ends."""
+        if self.owed and self._ledger.value > 0:
+            message = f"Withdrawals of {self.owed:,.6g} were still unpaid when the prices ended."
+            self._log.event(self._ledger.row, "unpaid", message)
+
+    def _unsellable(self, book: Book) -> tuple[float, float]:
+        """The money in holdings that have no price today, and in those beyond today's volume."""
+        sizes = np.abs(book.held)
+        # A close that is carried forward on a day without volume is no price to sell at.
+        quoted = book.priced if book.volume is None else book.priced & (book.volume > 0)
+        closed = self._halts.unconfirmed()
+        unpriced = float(sizes @ ~quoted) + (closed if closed > MATERIAL * book.value else 0.0)
+        return unpriced, float(np.maximum(sizes - book.capacity, 0) @ quoted)
+
+    def _pay_by_selling_out(self, leverage: float) -> None:
+        """Sell all that today allows, and pay out what the remaining holdings do not need."""
+        ledger = self._ledger
+        self._broker.sell_out()
+        remaining = float(np.abs(ledger.shares) @ ledger.prices)
+        asked, paid = self._paid + self.owed, max(ledger.value - remaining / leverage, 0.0)
+        if remaining:
+            paid = min(paid, self.owed)
+            self._log_delay("is paid in parts, as fast as the holdings can be sold")
+        ledger.pay_in(-paid)
+        self._paid, self.owed = self._paid + paid, max(self.owed - paid, 0.0)
+        if not remaining:
+            emptied = f"A withdrawal of {asked:,.6g} emptied the account"
+            self._log.event(ledger.row, "emptied", f"{emptied}, which paid {self._paid:,.6g}.")
+            self.emptied = True
+        if not (remaining and self.owed):
+            self._settled()
+
+    def _settled(self) -> None:
+        self.owed, self._paid, self._delay_logged = 0.0, 0.0, False
+
+    def _log_delay(self, how: str) -> None:
+        if not self._delay_logged:
+            message = f"A withdrawal of {self._paid + self.owed:,.6g} {how}."
+            self._log.event(self._ledger.row, "late withdrawal", message)
+            self._delay_logged = True
