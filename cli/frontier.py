@@ -59,8 +59,8 @@ def frontier(
     settings = request.checked_settings()
     market = request.market.subset(end=settings.end)
     held = weights_of(holdings, cash, request, market)
-    for slip in unit_mistakes.in_settings(engine.Settings(mandate=settings.mandate), market):
-        terminal.warn(slip)
+    for mistake in unit_mistakes.in_settings(engine.Settings(mandate=settings.mandate), market):
+        terminal.warn(mistake)
     if held is None and settings.mandate.max_turnover is not None:
         terminal.warn("max_turnover limits nothing without --holdings: a first purchase is exempt.")
     guard.check(out / FILES[0], overwrite, lambda path: guard.opening(path).startswith(HEADING))

@@ -20,6 +20,12 @@ MAY_IMPORT = {
     ],
     "reports": ["reports", "engine", "data"],
 }
+# The steps of a run. Each imports only from those before it.
+ENGINE = [
+    *("errors", "threads", "tolerances", "per_asset", "dated_values"),
+    *("risk", "constraints", "settings", "timeline", "costs", "decisions", "accounting"),
+    *("results", "execution", "preparation", "simulation", "live", "studies"),
+]
 # A paper's own algorithms, which like the shared solvers see nothing but arrays.
 ARRAYS_ONLY = [
     "strategies/solvers",
@@ -61,6 +67,13 @@ def test_imports_point_one_way(folder):
     allowed = tuple(f"rollfolio.{name}." for name in MAY_IMPORT[folder])
     assert ours
     assert [name for name in ours if not name.startswith(allowed)] == []
+
+
+def test_each_step_of_the_engine_imports_only_earlier_ones():
+    for path in (ROOT / "engine").rglob("*.py"):
+        if (step := module_of(path).split(".")[2]) != "__init__":
+            used = {n.split(".")[2] for n in imported_by(path) if n.startswith("rollfolio.engine.")}
+            assert used <= set(ENGINE[: ENGINE.index(step) + 1]), path
 
 
 @pytest.mark.parametrize("place", ARRAYS_ONLY)

@@ -90,7 +90,7 @@ def trades_table(universe: Universe, fills: list[Fill]) -> pd.DataFrame:
         if any(fill.for_flows is not None for fill in block.fills):
             only_flow = (block.rebalancing()[traded] == 0) & (reasons[at] == Reason.rebalance)
             reasons[at][only_flow] = Reason.flow
-    dates = np.append(universe.dates.to_numpy(), np.datetime64("NaT", "us"))  # Row −1 has no date.
+    dates = np.append(universe.days, np.datetime64("NaT", "us"))  # Row −1 has no date.
     table = {
         "decided": dates[[fill.decided for fill in fills]].repeat(sizes),
         "filled": dates[[fill.row for fill in fills]].repeat(sizes),

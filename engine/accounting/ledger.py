@@ -28,7 +28,7 @@ class Ledger:
     """
 
     def __init__(self, universe: Universe, carry: Carry, capital: float, first: int) -> None:
-        self._marks, self._all_priced = universe.marks, universe.whole
+        self._marks, self._all_priced = universe.marks, universe.fully_priced
         self._carry = carry if carry.accrues_after(first) else None
         blank = np.zeros((len(ACCOUNTS), len(universe.dates)))
         self.accounts = dict(zip(ACCOUNTS, blank, strict=True))

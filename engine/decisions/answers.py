@@ -160,7 +160,8 @@ def _make_tradable(answer: Answer, window: Window, eligible: np.ndarray) -> None
         net, limits = float(targets.sum()), replace(limits, net=(-math.inf, limits.net[1]))
     if not (least > -DUST and limits.plain and net >= limits.net[0] - SLACK):
         net = _check_limits(targets, eligible, limits)
-    if rows >= FROZEN_ROWS and np.count_nonzero(window.values[-1]) < count:
+    concentrated = least < 0 or targets[targets.argmax()] > 1 / count + SLACK
+    if concentrated and rows >= FROZEN_ROWS and np.count_nonzero(window.values[-1]) < count:
         answer.allocation = _warn_of_frozen_prices(answer.allocation, targets[eligible], window)
     answer.targets, answer.net = targets, net
 
@@ -189,7 +190,7 @@ def _over_all_assets(
 
 
 def _columns(names: Sequence[Hashable], universe: Universe) -> list[int]:
-    places = universe.places
+    places = universe.columns
     if not places.keys() >= set(names):
         spelled = respelled(names, places)
         names = [name if name in places else own for name, own in zip(names, spelled, strict=True)]

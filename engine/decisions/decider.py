@@ -32,7 +32,9 @@ class Decider:
         self._builder = LimitBuilder(
             settings.mandate, universe.market, universe.prices, needs.limits_names
         )
-        self._admits_young = (needs.relative or settings.mandate.is_relative) and not universe.whole
+        self._admits_young = (
+            needs.relative or settings.mandate.is_relative
+        ) and not universe.fully_priced
         self._own_benchmark = needs.own_benchmark
         self.costs = CostSchedule(universe, settings)
         self._state: object = None
@@ -47,7 +49,7 @@ class Decider:
         eligible = self._universe.eligible(row, self._feed.length(row))
         if not (self._admits_young and eligible.any()):
             return eligible
-        listed = self._universe.seasoned(row, 0)
+        listed = self._universe.established(row, 0)
         if self._own_benchmark:
             return eligible | listed
         weights = self._builder.benchmark_weights(row)
@@ -55,7 +57,7 @@ class Decider:
 
     def passed_over(self, row: int, eligible: np.ndarray) -> np.ndarray:
         """(n,) the assets that are old enough to be eligible, but miss too many prices."""
-        return self._universe.seasoned(row, self._length) & ~eligible
+        return self._universe.established(row, self._length) & ~eligible
 
     def window(
         self, row: int, eligible: np.ndarray, held: np.ndarray, value: float, last_net: float | None

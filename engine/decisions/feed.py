@@ -32,7 +32,7 @@ class Feed:
         self._universe, self._returns, self._length = universe, universe.returns, length
         self._expanding = settings.window == "expanding" and length > 0
         self._source = universe, settings, needs, {}
-        self._dates = universe.dates.to_numpy()
+        self._dates = universe.days
         self._cash_rate = market.cash_rate.tolist()
         self._periods = _periods(market, length)
 

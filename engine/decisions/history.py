@@ -57,7 +57,7 @@ class History:
         return tuple(self.universe.market.feature_tables)
 
     def dates(self, count: int) -> pd.DatetimeIndex:
-        return pd.DatetimeIndex(self._last(self.universe.dates.to_numpy(), count), name="date")
+        return pd.DatetimeIndex(self._last(self.universe.days, count), name="date")
 
     def prices(self, count: int, columns: Columns) -> np.ndarray:
         return self._last(self.universe.prices, count, columns)
@@ -119,4 +119,4 @@ class History:
         return rows.copy() if columns is None else rows.take(columns, axis=1)
 
     def _known(self, table: pd.DataFrame, count: int, columns: Columns) -> np.ndarray:
-        return by_asset.known_on(table, self._last(self.universe.dates.to_numpy(), count), columns)
+        return by_asset.known_on(table, self._last(self.universe.days, count), columns)

@@ -26,7 +26,7 @@ def completed_returns(universe: Universe, row: int, count: int, columns: np.ndar
     rows = slice(row + 1 - count, row + 1)
     prices = universe.prices[row - count : row + 1]
     returns, valid = _returns(prices.take(columns, axis=1))
-    if universe.whole:
+    if universe.fully_priced:
         return Completed(returns, np.full(len(columns), count))
     eligible = universe.eligible(row, count)
     listing_day = universe.priced[rows, columns] & ~universe.has_return(rows)[:, columns]

@@ -270,13 +270,12 @@ class Broker:
         notices.log_overdrafts(self._log, self._universe, self._ledger, self._nets)
 
     def _flows_are_traded(self) -> None:
-        ledger, dates = self._ledger, self._universe.dates
+        ledger, days, since = self._ledger, self._universe.days, self._untraded_since
         for order in self.queued.values():
             if isinstance(order, ShareOrder):
                 order.resize(ledger.value)
-        waited = np.ptp(dates.to_numpy()[[self._untraded_since, ledger.row]])
-        if self._untraded_flows > 0 and waited > LONG_WAIT:
-            message = notices.IDLE.format(since=dates[self._untraded_since])
+        if self._untraded_flows > 0 and days[ledger.row] - days[since] > LONG_WAIT:
+            message = notices.IDLE.format(since=self._universe.dates[since])
             self._log.event(ledger.row, "idle", message, self._untraded_flows / ledger.value)
         self._untraded_flows = 0.0
 
@@ -288,7 +287,7 @@ class Broker:
         """Whether an order has been raising cash for longer than a closed market explains."""
         if self._overdrawn_since is None:
             return False
-        dates = self._universe.dates.to_numpy()
+        dates = self._universe.days
         return bool(dates[self._ledger.row] - dates[self._overdrawn_since] >= SETTLEMENT)
 
     def _unlimited_book(self, shares: np.ndarray, cash: float) -> Book:
@@ -299,7 +298,7 @@ class Broker:
         )
 
     def _all_priced(self, targets: np.ndarray) -> bool:
-        if self._universe.whole:
+        if self._universe.fully_priced:
             return True
         unpriced = ~self._universe.priced[self._ledger.row]
         return not (targets[unpriced].any() or self._ledger.shares[unpriced].any())
@@ -309,7 +308,11 @@ class Broker:
 
         Such a day cannot show that the order needs no trade, since all of its prices are old.
         """
-        if self._universe.whole or order.blocked is not None or not isinstance(order, WeightOrder):
+        if (
+            self._universe.fully_priced
+            or order.blocked is not None
+            or not isinstance(order, WeightOrder)
+        ):
             return False
         concerned = order.open_assets & ((order.targets != 0) | (self._ledger.shares != 0))
         return bool(concerned.any() and not priced[concerned].any())

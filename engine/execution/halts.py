@@ -39,7 +39,9 @@ class Halts:
 
     def unconfirmed(self) -> float:
         """The money in recent closings, which a resumption could still take back."""
-        dates = self._universe.dates.to_numpy()
+        if not self._closings:
+            return 0.0
+        dates = self._universe.days
         since = dates[self._ledger.row] - LONG_WAIT
         return sum(
             abs(c.shares) * c.price for c in self._closings.values() if dates[c.row] >= since

@@ -39,7 +39,7 @@ def log_wait(
     log: EventLog, universe: Universe, order: Order, book: Book, approved: Approved, row: int
 ) -> None:
     """Log why an order waits. A missing price at a weekend is logged only if it lasts."""
-    causes, order.wait_logged = waiting(book, approved), universe.is_working(row)
+    causes, order.wait_logged = waiting(book, approved), universe.is_trading_day(row)
     order.unlogged_wait = None if order.wait_logged else causes.pop("no price")
     for kind, weights in causes.items():
         log.events(row, kind, weights, WAITS[kind])
@@ -47,7 +47,7 @@ def log_wait(
 
 def log_wait_again(log: EventLog, universe: Universe, order: Order, row: int) -> None:
     """Log a wait that began at a weekend, once a weekday has brought no price either."""
-    if order.unlogged_wait is not None and universe.is_working(row):
+    if order.unlogged_wait is not None and universe.is_trading_day(row):
         log.events(row, "no price", order.unlogged_wait, WAITS["no price"])
         order.wait_logged, order.unlogged_wait = True, None
 
@@ -80,7 +80,7 @@ def log_overdrafts(
     in_force = np.searchsorted(list(nets), np.arange(len(cash)), side="right")
     overdrawn &= np.array([0.0, *nets.values()])[in_force] <= 1 + SLACK
     edges = np.flatnonzero(np.diff(overdrawn, prepend=False, append=False))
-    dates = universe.dates.to_numpy()
+    dates = universe.days
     for first, stop in edges.reshape(-1, 2).tolist():
         if dates[min(stop, ledger.row)] - dates[first] > SETTLEMENT:
             worst = float((-cash[first:stop] / value[first:stop]).max())

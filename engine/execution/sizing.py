@@ -96,10 +96,11 @@ def to_shares(book: Book, shares: np.ndarray, targets: np.ndarray, cash: float) 
     No holding ends on the other side of 0 from its target, and one whose target is 0 is closed.
     That matters when something else has changed the holdings since the decision.
     """
-    least, most = (np.where(side, np.inf, 0.0) for side in (targets < 0, targets > 0))
+    least = np.where(targets < 0, -np.inf, -book.held)
+    most = np.where(targets > 0, np.inf, -book.held)
 
     def on_own_side(trades: np.ndarray) -> np.ndarray:
-        return np.clip(trades, -least - book.held, most - book.held)
+        return np.minimum(np.maximum(trades, least), most)
 
     trades = on_own_side(shares * book.prices)
     trades = _with_purchases_scaled(book, trades, lambda _: cash, MAX_PURCHASE_SCALE)
@@ -198,8 +199,11 @@ def _with_purchases_scaled(
         cost = book.cost_today(others + money / total * purchases, sent)
         return money + cost + cash_at(cost) - available
 
-    if abs(overspent(total)) <= book.noise:
+    if abs(excess := overspent(total)) <= book.noise:
         return trades
+    if book.volume is None and book.costs.flat_fee is not None:  # The costs are then linear.
+        slope = (overspent(total + book.value) - excess) / book.value
+        return others + min(max(1 - excess / slope / total, 0.0), most) * purchases
     # Costs only take away, so the search can start from what there would be without them.
     ceiling = max(available - min(cash_at(0.0), cash_at(book.value)), 0.0)
     return others + largest(overspent, min(most * total, ceiling)) / total * purchases

@@ -61,6 +61,8 @@ class Withdrawals:
 
     def _unsellable(self, book: Book) -> tuple[float, float]:
         """The money in holdings that have no price today, and in those beyond today's volume."""
+        if book.volume is None and book.priced.all() and not self._halts.unconfirmed():
+            return 0.0, 0.0
         sizes = np.abs(book.held)
         # A close that is carried forward on a day without volume is no price to sell at.
         quoted = book.priced if book.volume is None else book.priced & (book.volume > 0)

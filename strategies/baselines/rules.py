@@ -86,10 +86,10 @@ class FixedWeights:
                 )
 
     def __call__(self, window: Window) -> Allocation:
-        limits, wanted = window.limits, self.weights
-        if not wanted.keys() <= set(window.assets):
+        limits, wanted, names = window.limits, self.weights, window.assets.tolist()
+        if not wanted.keys() <= set(names):
             wanted = dict(zip(respelled(wanted, window.assets), wanted.values(), strict=True))
-        x = np.array([wanted.get(asset, 0.0) for asset in window.assets.tolist()])
+        x = np.array([wanted.get(asset, 0.0) for asset in names])
         # The engine refuses a sum above 1 that no net allows, and tells of assets not yet listed.
         if not limits.breach(x) or (limits.net == UNSTATED and x.sum() > 1 + 1e-4):
             return Allocation(wanted)

@@ -172,7 +172,7 @@ class Tuned(Composition):
 
 def _first_row_within(years: float, history: History) -> int:
     """The first row that is less than so many years before the decision."""
-    dates = history.universe.dates.to_numpy()
+    dates = history.universe.days
     back = pd.DateOffset(years=int(years), days=round(years % 1 * DAYS_A_YEAR))
     since = cast(pd.Timestamp, pd.Timestamp(dates[history.row])) - back
     return int(dates.searchsorted(since.to_datetime64(), side="right"))
