@@ -1,7 +1,6 @@
 """Checks on the parameters that users pass, with one form of message for all of them."""
 
 import math
-import sys
 from collections.abc import Collection, Sequence
 from numbers import Integral, Real
 from typing import TypeGuard
@@ -20,8 +19,10 @@ def check_number(
 ) -> None:
     """Refuse anything but a finite number in the given range."""
     if isinstance(value, Real) and not isinstance(value, bool):
-        # A whole number may be too large for a float.
-        number = math.inf if abs(value) > sys.float_info.max else float(value)
+        try:
+            number = float(value)
+        except OverflowError:  # A whole number that is too large for a float.
+            number = math.inf
         if at_least <= number <= at_most and above < number < below:
             return
     ends = {"at least": at_least, "above": above, "at most": at_most, "below": below}

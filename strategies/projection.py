@@ -45,14 +45,14 @@ def nearest_allowed(wanted: np.ndarray, limits: Limits, keep_sum: bool = True) -
     from .solvers.quadratic import solve
 
     distance = Factored(np.empty((0, len(wanted))), np.ones(len(wanted)))
-    for choice in _in_keeping(wanted, limits) if keep_sum else [limits]:
+    for choice in _ever_wider(wanted, limits) if keep_sum else [limits]:
         nearest = solve(QuadraticProblem(distance, choice, wanted))
         if nearest.status != "infeasible":
             return nearest.x
     raise no_portfolio(limits)
 
 
-def _in_keeping(wanted: np.ndarray, limits: Limits) -> Iterator[Limits]:
+def _ever_wider(wanted: np.ndarray, limits: Limits) -> Iterator[Limits]:
     """Ever wider limits that can be met, each with the sum that is nearest to the rule's."""
     rest = limits.within_bounds(0.0)
     kept = limits.within_bounds(limits.held) if limits.caps_turnover else rest

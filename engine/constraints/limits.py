@@ -16,22 +16,23 @@ from .polytope import EXACT, UNSTATED, Polytope
 if TYPE_CHECKING:
     import pandas as pd
 
-# A limit may be passed by this much: interior-point answers are good to about 1e-8, and
-# rounding dust away moves a sum of many weights a little further.
+# A limit may be exceeded by this much. Interior-point answers are good to about 1e-8, and setting
+# many tiny weights to zero moves their sum a little further.
 SLACK = 1e-6
-# Added to a budget that only just restores the limits, so that rounding cannot close the gap.
+# Added to a trade budget that only just meets the limits, so that rounding leaves them feasible.
 LEEWAY = 1e-10
 INVESTED = (1.0, 1.0)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Limits(Polytope):
-    """The weights that a mandate allows on one date, and the words for what it forbids.
+    """The weights that a mandate allows on one date, with descriptions for messages.
 
     Attributes:
-        labels: The m rows in words.
-        capped_budget: What ``max_turnover`` leaves after the sales of assets that are not here.
-            ``trade_budget`` is larger only where the other limits could not be met within it.
+        labels: A description of each of the m rows.
+        capped_budget: The Σ|x − held| that ``max_turnover`` leaves after the sales of assets that
+            are not eligible. ``trade_budget`` equals it, unless the cap had to be relaxed so that
+            the other limits could be met.
         remark: Why the bounds are narrower than the mandate says, if they are.
     """
 
@@ -41,16 +42,16 @@ class Limits(Polytope):
     remark: str = ""
 
     def holding(self, held: np.ndarray, budget: float) -> Limits:
-        """Limits that had no budget, with one and with other holdings."""
+        """These limits, which have no turnover cap yet, with new holdings and a trade budget."""
         plain = self.plain and budget == math.inf
         return self._with(held=held, trade_budget=budget, capped_budget=budget, plain=plain)
 
     def _with(self, **changes: object) -> Limits:
-        """As ``replace``, which would take longer than a simple decision. It keeps ``plain``."""
-        twin = object.__new__(Limits)
-        twin.__dict__.update(self.__dict__, **changes)
-        twin.__dict__.pop("_feasible", None)
-        return twin
+        """A faster ``dataclasses.replace``. The cached ``plain`` is kept unless it is given."""
+        copy = object.__new__(Limits)
+        copy.__dict__.update(self.__dict__, **changes)
+        copy.__dict__.pop("_feasible", None)
+        return copy
 
     def on(self, columns: np.ndarray) -> Limits:
         """The limits on some of the assets, the others being sold."""
@@ -69,7 +70,7 @@ class Limits(Polytope):
     def invested(self) -> Limits:
         """The limits for a strategy that holds no cash: Σx = 1, unless the mandate states a net.
 
-        One that chose cash last time gets back in only as fast as ``max_turnover`` allows.
+        A portfolio that holds cash is reinvested only as fast as ``max_turnover`` allows.
         """
         if self.net != UNSTATED:
             return self
@@ -83,7 +84,7 @@ class Limits(Polytope):
         return full
 
     def long_only(self) -> Limits:
-        """Without short sales, but for those that are compulsory or too large to close at once."""
+        """The limits without short positions, except those required or too large to close."""
         if self.lower.min() >= 0:
             return self
         floor = np.minimum(self.upper, 0)
@@ -101,9 +102,9 @@ class Limits(Polytope):
         return replace(self, rows=rows, caps=caps, labels=(*self.labels, label))
 
     def budget_for(self, net: tuple[float, float]) -> float | None:
-        """The cap's budget or, if more, the least trade that meets the other limits at this net.
+        """The trade budget needed at this net: the cap's, or more if the other limits require it.
 
-        None if no trade does.
+        None if no trade meets the other limits.
         """
         least = replace(self, net=net).least_trade(enough=self.capped_budget)
         if least == math.inf:
@@ -111,7 +112,7 @@ class Limits(Polytope):
         return self.capped_budget if least <= self.capped_budget else least + LEEWAY
 
     def over_cap(self, x: np.ndarray) -> float:
-        """The turnover by which x passes ``max_turnover``, or 0."""
+        """The turnover by which x exceeds ``max_turnover``, or 0."""
         if self.capped_budget == math.inf:
             return 0.0
         excess = float(np.abs(x - self.held).sum()) - self.capped_budget
@@ -119,7 +120,7 @@ class Limits(Polytope):
 
     @cached_property
     def plain(self) -> bool:
-        """Whether the limits say x ≥ 0 and nothing more of weights that add up to 1."""
+        """Whether, for weights that add up to 1, the only limit is x ≥ 0."""
         if self.labels or self.caps_turnover or self.max_gross < 1:
             return False
         return self.net in (UNSTATED, INVESTED) and not (self.lower.any() or self.upper.min() < 1)
@@ -130,7 +131,7 @@ class Limits(Polytope):
         return super().highest(values)
 
     def breach(self, x: np.ndarray, slack: float = SLACK) -> str | None:
-        """The first limit that x passes, in words."""
+        """A description of the first limit that x violates, or None if it meets them all."""
         for excess, ends, words in (
             (self.lower - x, self.lower, "below its min_weight"),
             (x - self.upper, self.upper, "above its max_weight"),
@@ -167,7 +168,7 @@ class Limits(Polytope):
                 f"The least weights add up to {percent(self.lower.sum())}. Lower min_weight.{why}"
             )
         if not limits.feasible():
-            raise Infeasible(limits._blame() + why)
+            raise Infeasible(limits._conflict_in_words() + why)
 
     def _net_in_words(self) -> str:
         least, most = self.net
@@ -175,8 +176,8 @@ class Limits(Polytope):
             return f"{most:g}" if least == most else f"at most {most:g}"
         return f"from {least:g} to {most:g}"
 
-    def _blame(self) -> str:
-        """Drop every limit without which the rest still conflict, and name those that remain."""
+    def _conflict_in_words(self) -> str:
+        """Name a minimal set of limits that conflict, found by dropping one limit at a time."""
         conflict = replace(self, trade_budget=math.inf)
         if conflict.feasible():
             return "max_turnover is too small for the portfolios that this strategy may hold."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ..errors import SolverFailure
 from .segments import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER, Segments, sides_of
 
 EXACT = 1e-12  # Sums of weights that differ by less are equal but for rounding.
-UNSTATED = (-math.inf, 1.0)  # The net of a mandate that names none: anything short of borrowing.
+UNSTATED = (-math.inf, 1.0)  # The net if the mandate gives none: any sum of weights up to 1.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -65,7 +65,11 @@ class Polytope:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
     def segments(self, start: np.ndarray, at_held: bool = False, at_zero: bool = False) -> Segments:
-        """The set as moves from the start. The flags ask for kinks that no limit makes."""
+        """The allowed weights as segments, measured from the weights ``start``.
+
+        The limits decide where the segments are cut. ``at_held`` and ``at_zero`` ask for cuts at
+        the holdings and at 0 in any case, as costs of trading and of borrowing need.
+        """
         start, kinks = self.within_bounds(start), []
         if at_held or self.caps_turnover:
             kinks.append(self.within_bounds(self.held))
@@ -74,13 +78,13 @@ class Polytope:
         if len(kinks) == 2:
             kinks = [np.minimum(*kinks), np.maximum(*kinks)]
         ends = np.array([self.lower, *kinks, self.upper]).T
-        # A holding that was just bought up to a bound lies a rounding error away from it.
+        # Drop segments whose length is rounding error, as between a bound and a holding at it.
         asset, piece = (ends[:, :-1] + 1e-14 < ends[:, 1:]).nonzero()
         left, right = ends[asset, piece], ends[asset, piece + 1]
         anchor = np.minimum(np.maximum(start[asset], left), right)
 
-        (least, most), total = self.net, start.sum()
-        sums: dict[int, tuple[np.ndarray | float, float]] = {}  # Each one's slopes, and its room.
+        (least, most), total = self.net, float(np.add.reduce(start))
+        sums: dict[int, tuple[np.ndarray | float, float]] = {}  # By limit: its slopes, its room.
         if most < math.inf:
             sums[MOST_NET] = 1.0, most - total
         if -math.inf < least < most:
@@ -91,8 +95,9 @@ class Polytope:
         ):
             if cap < math.inf:
                 sums[place] = sides_of(kink, asset, left), cap - np.abs(start - kink).sum()
-        for i in (self.caps < math.inf).nonzero()[0].tolist():
-            sums[ROWS + i] = self.rows[i, asset], self.caps[i] - self.rows[i] @ start
+        for i, cap in enumerate(self.caps):
+            if cap < math.inf:
+                sums[ROWS + i] = self.rows[i, asset], cap - self.rows[i] @ start
         rows, room = np.empty((len(sums), len(asset))), np.empty(len(sums))
         for i, limit in enumerate(sums.values()):
             rows[i], room[i] = limit
@@ -124,7 +129,7 @@ class Polytope:
         return -scale * self._least(-values / scale, 0.0)
 
     def least_trade(self, enough: float = 0.0) -> float:
-        """The least Σ|x − held| that meets the limits, the budget aside; inf if none does.
+        """The least Σ|x − held| that meets every limit but the turnover cap, or inf if none does.
 
         Once it is known to be at most ``enough``, any figure between the two may be returned.
         """
@@ -161,7 +166,7 @@ class Polytope:
         return None
 
     def _least(self, prices: np.ndarray, trade_price: float) -> float:
-        """The least  prices @ x + trade_price · Σ|x − held|."""
+        """The minimum of  prices @ x + trade_price · Σ|x − held|  over the allowed weights."""
         from scipy.optimize import linprog
 
         if (self.lower > self.upper).any():
@@ -185,3 +190,11 @@ class Polytope:
         if result.status not in (0, 2, 3):
             raise SolverFailure(f"HiGHS could not examine the mandate: {result.message}")
         return {2: math.inf, 3: -math.inf}.get(result.status) or at_start + result.fun
+
+
+@lru_cache(maxsize=4)
+def non_negative(n: int, net: tuple[float, float] = (-math.inf, math.inf)) -> Polytope:
+    """All n weights x ≥ 0 whose sum is within ``net``."""
+    none = np.zeros(n)
+    rows, caps = np.empty((0, n)), np.empty(0)
+    return Polytope(lower=none, upper=none + math.inf, rows=rows, caps=caps, held=none, net=net)

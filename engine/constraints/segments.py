@@ -1,12 +1,13 @@
-"""A set of weights cut into moves, on which every limit and every linear cost is linear.
+"""The allowed weights cut into segments, on which every limit and every linear cost is linear.
 
-Turnover bends where a weight equals its holding, and gross exposure where it is 0. A move is one
-asset's stretch between two such kinks or bounds, and its variable is the distance d gone along it:
+Turnover has a kink where a weight equals its holding, and gross exposure has one where it is 0.
+A segment is the range of one asset's weight between two such kinks or bounds. Its variable is the
+distance d that the weight has moved along it:
 
-    x_i = start_i + Σ d_j over asset i's moves,     low ≤ d ≤ high,     rows @ d ≤ room
+    x_i = start_i + Σ d_j over asset i's segments,     low ≤ d ≤ high,     rows @ d ≤ room
 
-Going along an asset's moves out of order can only overstate its turnover and exposure, so the
-allowed d give exactly the allowed x.
+Using an asset's segments out of order can only overstate its turnover and exposure, so the allowed
+d give exactly the allowed x.
 """
 
 from typing import NamedTuple
@@ -18,13 +19,15 @@ MOST_NET, LEAST_NET, GROSS, TURNOVER, ROWS = range(5)
 
 
 class Segments(NamedTuple):
-    """K moves of n assets under m limits, in order of asset and then of weight.
+    """K segments of n assets under m limits, in order of asset and then of weight.
 
     Attributes:
         start: (n,) the weights at d = 0.
-        asset, left: (K,) whose move it is, and the weight at its lower end.
+        asset, left: (K,) each segment's asset, and the weight at its lower end.
         anchor: (K,) the weight on it that is nearest to the start, from which d is measured.
-        rows, room, places: (m, K), (m,), and (m,) which limit each row is.
+        low, high: (K,) the least and greatest d.
+        rows, room: (m, K) each limit's slopes, and (m,) the room left under it at the start.
+        places: (m,) which limit each row is: MOST_NET, GROSS and so on.
         equalities: How many of the first rows must hold exactly.
     """
 
@@ -48,20 +51,21 @@ class Segments(NamedTuple):
         return self.clipped(x[self.asset] - self.anchor)
 
     def clipped(self, d: np.ndarray) -> np.ndarray:
+        """(K,) d, moved to within its segments."""
         return np.minimum(np.maximum(d, self.low), self.high)
 
     def is_free(self, d: np.ndarray) -> np.ndarray:
-        """(K,) which moves are at neither of their ends."""
+        """(K,) which variables are free, that is, strictly between the ends of their segments."""
         return (self.low < d) & (d < self.high)
 
     def sides(self, kink: np.ndarray) -> np.ndarray:
-        """(K,) the slope of |x − kink| on each move."""
+        """(K,) the slope of |x − kink| on each segment, given an (n,) kink."""
         return sides_of(kink, self.asset, self.left)
 
     def floors(self, room: np.ndarray) -> np.ndarray:
-        """(m,) the rows' lower ends, for solvers that take two."""
-        floors = np.full(len(room), -np.inf)
-        floors[: self.equalities] = room[: self.equalities]
+        """(m,) the rows' lower bounds, for solvers that take a range for each row."""
+        floors = room.copy()
+        floors[self.equalities :] = -np.inf
         return floors
 
 

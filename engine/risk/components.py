@@ -4,8 +4,8 @@ import numpy as np
 
 # Up to this many rows or columns, the exact decomposition is also the quickest.
 EXACT = 300
-# Blocks of the Krylov space, and the vectors in each beyond those wanted. A component that stands
-# clear of the noise is then good to about four digits.
+# The number of blocks in the Krylov space, and the extra vectors in each beyond those wanted.
+# A component that is well separated from the noise is then good to about four digits.
 DEPTH, SPARE = 4, 3
 
 

@@ -1,4 +1,4 @@
-"""A covariance matrix C, as the few things that the solvers ask of it."""
+"""A covariance matrix C, held in whichever form is cheapest for the solvers' operations."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -10,12 +10,17 @@ from .moments import Scatter, mean_of
 
 Inverse = Callable[[np.ndarray], np.ndarray]  # Applies a matrix's inverse to some columns.
 
-# Beyond so many assets a whole matrix (72 MB) is not worth keeping.
+# For more assets than this the whole n × n matrix, at over 72 MB, is never formed.
 MOST_FORMED = 3000
+# For so few assets the solvers need the whole matrix anyway, so products use it from the start.
+ALWAYS_FORMED = 32
 
 
 class Risk(ABC):
-    """A semidefinite C over n assets."""
+    """A positive semidefinite covariance C over n assets.
+
+    ``working`` is always the (k,) positions of some distinct assets.
+    """
 
     _inverted: tuple[np.ndarray, np.ndarray, Inverse] | None = None
 
@@ -31,8 +36,8 @@ class Risk(ABC):
     def times(self, working: np.ndarray, x: np.ndarray) -> np.ndarray:
         """(..., n) Cx, for portfolios x of shape (..., k) on those assets."""
 
-    def own_variances(self) -> np.ndarray | float:
-        """A diagonal that can be taken out of C and leave it semidefinite."""
+    def specific_variances(self) -> np.ndarray | float:
+        """(n,) or one number: a diagonal that can be taken out of C and leave it semidefinite."""
         return 0.0
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
@@ -40,15 +45,15 @@ class Risk(ABC):
         held = x.nonzero()[0]
         return self.times(held, x[held])
 
-    def kept_inverse(self, working: np.ndarray, added: np.ndarray) -> Inverse:
-        """``inverse``, made anew only if it was last asked for another block."""
+    def cached_inverse(self, working: np.ndarray, added: np.ndarray) -> Inverse:
+        """``inverse``, reusing the last factorisation if the arguments are the same."""
         last = self._inverted
         if not (last and np.array_equal(last[0], working) and np.array_equal(last[1], added)):
             last = self._inverted = working, added, self.inverse(working, added)
         return last[2]
 
     def inverse(self, working: np.ndarray, added: np.ndarray) -> Inverse:
-        """Of the block with (k,) added to its diagonal. Raises LinAlgError unless definite."""
+        """The inverse of the block plus diag(added). Raises LinAlgError unless it is definite."""
         block = self.block(working)
         block.flat[:: len(working) + 1] += added
         return _cholesky(block)
@@ -79,7 +84,7 @@ class Factored(Risk):
     def __init__(self, root: np.ndarray, specific: np.ndarray) -> None:
         self.root, self.specific = root, specific
 
-    def own_variances(self) -> np.ndarray:
+    def specific_variances(self) -> np.ndarray:
         return self.specific
 
     def variances(self) -> np.ndarray:
@@ -100,7 +105,7 @@ class Factored(Risk):
         return self.root @ x @ self.root + self.specific * x
 
     def inverse(self, working: np.ndarray, added: np.ndarray) -> Inverse:
-        """By Woodbury's identity, where that is the smaller system."""
+        """The inverse by Woodbury's identity, if there are fewer factors than assets."""
         if len(working) <= len(self.root):
             return super().inverse(working, added)
         diagonal = (self.specific[working] + added)[:, None]
@@ -113,8 +118,8 @@ class Factored(Risk):
 class Sampled(Risk):
     """C = share · Z'Z/T + ridge · I for the centred (T, n) returns Z.
 
-    Z'Z is formed only once a block of a third of the assets is asked for. If that was done for an
-    ``earlier`` window which overlaps this one, it is rolled forward from there.
+    Unless the assets are few, Z'Z is formed only once a block of a third of them is asked for.
+    If that was done for an overlapping ``earlier`` window, it is rolled forward from there.
     """
 
     def __init__(
@@ -129,7 +134,7 @@ class Sampled(Risk):
         self._scatter: Scatter | None = None
         self._variances: np.ndarray | None = None
 
-    def own_variances(self) -> float:
+    def specific_variances(self) -> float:
         return self._ridge
 
     def variances(self) -> np.ndarray:
@@ -158,22 +163,25 @@ class Sampled(Risk):
         return block
 
     def times(self, working: np.ndarray, x: np.ndarray) -> np.ndarray:
-        product = self._against(x @ self._returns.take(working, axis=1).T)
+        product = self._covariances_with(x @ self._returns.take(working, axis=1).T)
         if self._ridge:
             product[..., working] += self._ridge * x
         return product
 
     def __matmul__(self, x: np.ndarray) -> np.ndarray:
-        if self._scatter:
-            product = self._scatter.matrix @ (self._factor * x)
+        if self._scatter or len(x) <= ALWAYS_FORMED:
+            product = self.scatter() @ (self._factor * x)
         elif 12 * np.count_nonzero(x) < len(x):
             return super().__matmul__(x)
         else:
-            product = self._against(self._returns @ x)
+            product = self._covariances_with(self._returns @ x)
         return product + self._ridge * x if self._ridge else product
 
-    def _against(self, paths: np.ndarray) -> np.ndarray:
-        """Once a portfolio's returns sum to zero over time, the assets' need not be centred."""
+    def _covariances_with(self, paths: np.ndarray) -> np.ndarray:
+        """Each asset's covariance with some portfolios, given the portfolios' (..., T) returns.
+
+        Centring the portfolios' returns is enough, which saves a copy of the assets'.
+        """
         paths -= paths.sum(axis=-1, keepdims=True) / len(self._returns)
         return (self._factor * paths) @ self._returns
 
@@ -184,8 +192,8 @@ class PlusDiagonal(Risk):
     def __init__(self, base: Risk, added: np.ndarray) -> None:
         self._base, self._added = base, added
 
-    def own_variances(self) -> np.ndarray:
-        return self._base.own_variances() + self._added
+    def specific_variances(self) -> np.ndarray:
+        return self._base.specific_variances() + self._added
 
     def variances(self) -> np.ndarray:
         return self._base.variances() + self._added
@@ -209,20 +217,21 @@ def _squares(returns: np.ndarray) -> np.ndarray:
     """(n,) the diagonal of Z'Z, without a copy of the returns."""
     raw = np.einsum("ti,ti->i", returns, returns)
     squares = raw - len(returns) * mean_of(returns) ** 2
-    # The difference has lost its digits where an asset is all but constant.
-    calm = np.flatnonzero(squares < 0.01 * raw)
-    squares[calm] = len(returns) * returns[:, calm].var(axis=0)
+    # For a nearly constant asset that subtraction cancels, so compute its variance directly.
+    nearly_constant = np.flatnonzero(squares < 0.01 * raw)
+    squares[nearly_constant] = len(returns) * returns[:, nearly_constant].var(axis=0)
     return squares
 
 
 def _block(matrix: np.ndarray, working: np.ndarray) -> np.ndarray:
-    if len(working) == len(matrix) and (working[1:] > working[:-1]).all():
+    """A copy of the matrix's rows and columns at these positions."""
+    if len(working) == len(matrix) and not np.count_nonzero(working[1:] <= working[:-1]):
         return matrix.copy()
     return matrix.take(working, axis=0).take(working, axis=1)
 
 
 def _cholesky(matrix: np.ndarray) -> Inverse:
-    """It overwrites the matrix."""
+    """A function that solves systems in this matrix, which is overwritten by its factor."""
     import scipy.linalg.lapack
 
     lapack: Any = scipy.linalg.lapack  # Its functions are made at run time.
@@ -235,7 +244,8 @@ def _cholesky(matrix: np.ndarray) -> Inverse:
 
 
 def typical(variances: np.ndarray) -> float:
-    """A positive variance of the usual size, even if most assets are constant."""
-    ordered = np.sort(variances)
+    """The median variance, as a scale. It is positive even if most assets are constant."""
+    ordered = variances.copy()
+    ordered.sort()
     middle, largest = float(ordered[len(ordered) // 2]), float(ordered[-1])
     return middle if middle > 1e-9 * largest else largest or 1.0

@@ -16,7 +16,7 @@ def mean_of(returns: np.ndarray) -> np.ndarray:
 
 
 class Scatter(NamedTuple):
-    """(T, n) returns, their (n,) mean, and Z'Z for the returns Z less that mean."""
+    """The scatter matrix Z'Z, where Z is the (T, n) returns less their (n,) mean."""
 
     returns: np.ndarray
     mean: np.ndarray
@@ -24,6 +24,7 @@ class Scatter(NamedTuple):
 
     @classmethod
     def of(cls, returns: np.ndarray, earlier: Scatter | None = None) -> Scatter:
+        """The scatter of these returns, updated from an earlier window's if that is quicker."""
         mean = mean_of(returns)
         matrix = None if earlier is None else earlier._rolled(returns, mean)
         if matrix is None:
@@ -32,7 +33,7 @@ class Scatter(NamedTuple):
         return cls(returns, mean, matrix)
 
     def _rolled(self, returns: np.ndarray, mean: np.ndarray) -> np.ndarray | None:
-        """The matrix of later returns, if they differ from these by few enough rows to gain."""
+        """This matrix updated to later returns, or None if computing it afresh is better."""
         before = self.returns
         if before.shape[1] != returns.shape[1] or returns.size < 50_000:
             return None
@@ -47,5 +48,5 @@ class Scatter(NamedTuple):
         signed[len(returns) - kept :] *= -1
         matrix = signed.T @ rows
         matrix += self.matrix
-        # When a wild return leaves the window, what remains of its asset has lost its digits.
+        # Subtracting a huge return that has left the window would leave mostly rounding error.
         return matrix if (matrix.diagonal() >= 0.1 * self.matrix.diagonal()).all() else None

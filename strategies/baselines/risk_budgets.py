@@ -7,7 +7,7 @@ scales the weights (Spinu, "An algorithm for computing risk parity weights").
 
 With limits, the minimum is taken within all of them but the net, and λ is set so that the weights
 add up to the net. The assets that no binding limit touches then still contribute in proportion to
-their budgets. This is the constrained risk budgeting of Richard and Roncalli.
+their budgets. This is known as constrained risk budgeting.
 """
 
 import math

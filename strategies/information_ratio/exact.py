@@ -18,7 +18,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from ...engine.constraints.limits import Limits
-from ...engine.constraints.polytope import Polytope
+from ...engine.constraints.polytope import non_negative
 from ...engine.constraints.segments import ROWS
 from ...engine.errors import Infeasible
 from ...engine.risk.covariance import Dense, Factored, Risk
@@ -93,29 +93,21 @@ def _verified(y: np.ndarray, problem: RatioProblem) -> Optimum:
     ratio. Then m ≤ ρ Cy / s, and by the Cauchy-Schwarz inequality no z ≥ 0 has a higher ratio.
     """
     x = y / y.sum()
-    if (ratio := problem.ratio(x)) > UNBOUNDED:
+    deviation = max(problem.tracking_error(x), NO_RISK)
+    if (ratio := float(problem.mean @ x) / deviation) > UNBOUNDED:
         return Optimum(x, math.inf)
     if not ratio > 0:
         return Optimum(x, None)
-    s, none = math.sqrt(problem.variances.max()), np.zeros(len(x))
-    long_only = Polytope(
-        lower=none,
-        upper=none + math.inf,
-        rows=np.empty((0, len(x))),
-        caps=none[:0],
-        held=none,
-        net=(-math.inf, math.inf),
-    )
-    risk = Factored(problem.loadings.T, problem.specific)
-    multiple = x * (s / max(problem.tracking_error(x), NO_RISK))
-    scaled = QuadraticProblem(risk, long_only, s / ratio * problem.mean)
-    return Optimum(x, ratio if certify(scaled, multiple, np.zeros(ROWS)).optimal else None)
+    s, risk = math.sqrt(problem.variances.max()), Factored(problem.loadings.T, problem.specific)
+    scaled = QuadraticProblem(risk, non_negative(len(x)), s / ratio * problem.mean)
+    proof = certify(scaled, s / deviation * x, np.zeros(ROWS))
+    return Optimum(x, ratio if proof.optimal else None)
 
 
 def best_multiple(problem: RatioProblem) -> np.ndarray:
     """(n,) y, by non-negative least squares."""
-    system = np.vstack([problem.root().T, problem.mean])
+    system = np.concatenate([problem.root().T, problem.mean[None]])
     norms = np.maximum(np.sqrt(problem.variances + problem.mean**2), NO_RISK)
     target = np.zeros(len(system))
     target[-1] = 1
-    return nnls(system / norms, target, maxiter=50 * len(problem))[0] / norms
+    return nnls(np.divide(system, norms, out=system), target, maxiter=50 * len(problem))[0] / norms

@@ -62,7 +62,7 @@ def subsets_of(problem: RatioProblem, limits: Limits, most: int) -> Subsets:
     scaled = replace(problem, **returns, specific=problem.specific / unit**2).compressed()
     known: dict[bytes, Fit] = {}  # Passes at neighbouring w meet the same sets.
 
-    def weigh(names: np.ndarray, limits: Limits) -> Fit:
+    def solve_on(names: np.ndarray, limits: Limits) -> Fit:
         if (key := names.tobytes()) not in known:
             known[key] = _weigh(scaled, names, limits)
         return known[key]
@@ -70,7 +70,7 @@ def subsets_of(problem: RatioProblem, limits: Limits, most: int) -> Subsets:
     return Subsets(
         limits=limits,
         max_names=most,
-        weigh=weigh,
+        solve_on=solve_on,
         matrix=scaled.covariance(),
         diagonal=scaled.specific,
         rank=n + 1 if problem.specific.any() else problem.loadings.shape[1],

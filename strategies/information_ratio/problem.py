@@ -8,6 +8,7 @@ paper has no charge, and its limits are the simplex: x ≥ 0 and Σx = 1.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -71,7 +72,7 @@ class RatioProblem:
 
     def tracking_error(self, x: np.ndarray) -> float:
         exposure = x @ self.loadings
-        return float(np.sqrt(exposure @ exposure + self.specific @ x**2))
+        return math.sqrt(exposure @ exposure + self.specific @ x**2)
 
     def charged(self, charge: np.ndarray, skew: np.ndarray, held: np.ndarray) -> RatioProblem:
         """With costs from ``held``: charge + skew on purchases, and charge − skew on sales."""

@@ -15,7 +15,7 @@ from ...data.errors import DataWarning, InputError
 from ...data.market import Market
 from ...engine.constraints.limits import INVESTED
 from ...engine.constraints.mandate import Mandate
-from ...engine.constraints.polytope import Polytope
+from ...engine.constraints.polytope import Polytope, non_negative
 from ...engine.decisions.allocation import Chart
 from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible, SolverFailure
@@ -112,16 +112,7 @@ def efficient_frontier(
     if not (n and np.isfinite(values).all()):
         raise InputError("Every asset's mean return must be a number.")
     risk = Dense(as_covariance(covariance, mean.index))
-    none = np.zeros(n)
-    long_only = Polytope(
-        lower=none,
-        upper=none + np.inf,
-        rows=np.empty((0, n)),
-        caps=none[:0],
-        held=none,
-        net=INVESTED,
-    )
-    return _frontier(risk, values, long_only, mean.index)
+    return _frontier(risk, values, non_negative(n, INVESTED), mean.index)
 
 
 def market_frontier(

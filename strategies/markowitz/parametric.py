@@ -20,10 +20,10 @@ from ..solvers.active_set import (
     Constraints,
     add,
     along,
+    directions_along,
+    directions_for,
     drop,
     dual_limit,
-    look_along,
-    look_at,
     move,
     restore,
 )
@@ -59,7 +59,7 @@ class Path:
 def trace(risk: Risk, mean: np.ndarray, limits: Polytope, least: Solution) -> Path | None:
     """The path from the portfolio of least variance, or None if it cannot be proven.
 
-    It walks on some moves, and again with more until no other would help anywhere. Reduced costs
+    It walks on some segments, and again with more until no other would help anywhere. Reduced costs
     are linear between corners, so pricing the corners and the last ray is the proof.
     """
     segments, mean = limits.segments(least.x), mean / (np.abs(mean).max() or 1.0)
@@ -139,7 +139,7 @@ def _advance(s: ActiveSet, constraints: Constraints, mean: np.ndarray, duals: np
 
     ``duals`` gets the multipliers at the corner, or their rates if there is no next corner.
     """
-    look_along(s, mean)
+    directions_along(s, mean)
     partial_step, leaving = dual_limit(s, constraints)
     full_step, entering = _primal_limit(s, constraints)
     step = min(partial_step, full_step)
@@ -148,7 +148,7 @@ def _advance(s: ActiveSet, constraints: Constraints, mean: np.ndarray, duals: np
         if partial_step <= full_step:
             drop(s, leaving)
         else:
-            curvature = look_at(s, constraints, entering)
+            curvature = directions_for(s, constraints, entering)
             s.is_implied[entering] = True  # If it depends on the members, that is all it needs.
             if curvature:
                 add(s, entering, 0.0, curvature)

@@ -23,7 +23,7 @@ NEGLIGIBLE = 1e-12
 
 
 class Constraints(NamedTuple):
-    """a_c'x ≥ b_c, or = where ``fixed``, for normals of length 1 in compressed sparse rows."""
+    """a_c'x ≥ b_c, or = where ``fixed`` is 1, for normals of length 1 in compressed sparse rows."""
 
     starts: np.ndarray
     columns: np.ndarray
@@ -33,11 +33,14 @@ class Constraints(NamedTuple):
 
 
 class ActiveSet(NamedTuple):
-    """A point x, its first ``size[0]`` ``members`` with their multipliers u, and J and R.
+    """A point x, the active constraints with their multipliers u, and the factors J and R.
+
+    The active constraints, or members, are the first ``size[0]`` entries of ``members``.
 
     ``is_implied`` flags the members, and any constraint found to hold whenever they do.
     Both matrices are stored transposed, since every loop runs down a column. d = J'a, the primal
-    step z = J₂d₂ and the dual step r = R⁻¹d₁ belong to the normal a last looked at.
+    step z = J₂d₂ and the dual step r = R⁻¹d₁ belong to the last normal a that was given to
+    ``directions_for``.
     """
 
     x: np.ndarray
@@ -55,7 +58,7 @@ class ActiveSet(NamedTuple):
 def empty_set(inverse_factor: np.ndarray, q: np.ndarray, constraints: int) -> ActiveSet:
     """The unconstrained minimum −P⁻¹q, given L⁻¹."""
     n = len(q)
-    u, d, z, r = np.zeros((4, n))
+    u, d, z, r = np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n)
     members, size, flags = np.zeros(n, np.int64), np.zeros(1, np.int64), np.zeros(constraints, bool)
     J = np.array(inverse_factor, order="C")
     return ActiveSet(-(J @ q) @ J, u, members, size, flags, J, np.zeros((n, n)), d, z, r)
@@ -71,7 +74,7 @@ def along(constraints: Constraints, c: int, vector: np.ndarray) -> float:
 
 
 @inner
-def look_at(s: ActiveSet, constraints: Constraints, c: int) -> float:
+def directions_for(s: ActiveSet, constraints: Constraints, c: int) -> float:
     """Set d, z and r for constraint c. Returns a'z, which is 0 if a depends on the members."""
     J, d, columns, values = s.J, s.d, constraints.columns, constraints.values
     start, stop = constraints.starts[c], constraints.starts[c + 1]
@@ -107,7 +110,7 @@ def steps(s: ActiveSet) -> float:
 
 @inner
 def dual_limit(s: ActiveSet, constraints: Constraints) -> tuple[float, int]:
-    """The longest step that keeps the multipliers u − t·r at or above 0, and who ends it."""
+    """The longest step that keeps the multipliers u − t·r non-negative, and which one hits 0."""
     u, r, members, fixed = s.u, s.r, s.members, constraints.fixed
     noise = 0.0
     for k in range(s.size[0]):
@@ -121,6 +124,7 @@ def dual_limit(s: ActiveSet, constraints: Constraints) -> tuple[float, int]:
 
 @inner
 def move(s: ActiveSet, t: float) -> None:
+    """Take a step of length t in both x and the multipliers."""
     x, u, z, r = s.x, s.u, s.z, s.r
     for i in range(len(x)):
         x[i] += t * z[i]
@@ -130,7 +134,7 @@ def move(s: ActiveSet, t: float) -> None:
 
 @inner
 def add(s: ActiveSet, c: int, multiplier: float, curvature: float) -> None:
-    """Admit the constraint last looked at, by the reflection that maps d₂ onto its first axis."""
+    """Make active the constraint that d belongs to, by a Householder reflection of d₂."""
     J, R, d, z, n, size = s.J, s.R, s.d, s.z, len(s.d), s.size[0]
     norm = math.copysign(math.sqrt(curvature), d[size])
     d[size] += norm
@@ -149,7 +153,7 @@ def add(s: ActiveSet, c: int, multiplier: float, curvature: float) -> None:
 
 @inner
 def drop(s: ActiveSet, leaving: int) -> None:
-    """Release a member, and rotate R back into a triangle."""
+    """Make a constraint inactive, and restore R to a triangle by Givens rotations."""
     J, R, u, members, is_implied = s.J, s.R, s.u, s.members, s.is_implied
     s.size[0] -= 1
     size = s.size[0]
@@ -173,7 +177,7 @@ def drop(s: ActiveSet, leaving: int) -> None:
 
 
 @inner
-def look_along(s: ActiveSet, vector: np.ndarray) -> None:
+def directions_along(s: ActiveSet, vector: np.ndarray) -> None:
     """Set d, z and r for a dense vector."""
     J, d = s.J, s.d
     for j in range(len(d)):
@@ -186,7 +190,7 @@ def look_along(s: ActiveSet, vector: np.ndarray) -> None:
 
 @inner
 def restore(s: ActiveSet, constraints: Constraints) -> None:
-    """Put x back on the members, from which rounding lets it drift:  x += J₁R⁻ᵀ(b − N'x)."""
+    """Undo the drift of x from the active constraints by rounding:  x += J₁R⁻ᵀ(b − N'x)."""
     x, J, R, w = s.x, s.J, s.R, s.d
     for k in range(s.size[0]):
         c = s.members[k]
@@ -203,7 +207,7 @@ def restore(s: ActiveSet, constraints: Constraints) -> None:
 def refine(s: ActiveSet, constraints: Constraints, P: np.ndarray, q: np.ndarray) -> None:
     """One Newton step on  Px + q = Nu,  N'x = b,  which removes the error that updates gather."""
     restore(s, constraints)
-    x, residual = s.x, s.z  # z is free until the residual has been looked along.
+    x, residual = s.x, s.z  # z can hold it, since z is recomputed below.
     for i in range(len(q)):
         total = q[i]
         for j in range(len(q)):
@@ -213,5 +217,5 @@ def refine(s: ActiveSet, constraints: Constraints, P: np.ndarray, q: np.ndarray)
         c = s.members[k]
         for entry in range(constraints.starts[c], constraints.starts[c + 1]):
             residual[constraints.columns[entry]] -= s.u[k] * constraints.values[entry]
-    look_along(s, residual)
+    directions_along(s, residual)
     move(s, -1.0)

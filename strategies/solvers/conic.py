@@ -4,8 +4,8 @@ from typing import Any, cast
 
 import clarabel
 
-# Clarabel's default of 1e-8 would leave more dust in the weights than the engine sweeps away. Its
-# gap is absolute below 1, and its errors reach a kernel's weights multiplied by K / 2τ.
+# Clarabel's default of 1e-8 would leave tiny weights that are too large for the engine to set to 0.
+# Its gap is absolute for objectives below 1, and the kernel model multiplies its errors by K / 2τ.
 TIGHT = {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11}
 
 

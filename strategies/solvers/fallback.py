@@ -113,7 +113,9 @@ def _limits(x: cp.Variable, limits: Polytope) -> dict[int, cp.Constraint]:
     }
     capped |= {ROWS + i: (row @ x, limits.caps[i]) for i, row in enumerate(limits.rows)}
     constraints = {place: total <= cap for place, (total, cap) in capped.items() if cap < math.inf}
-    return constraints | {MOST_NET: cp.sum(x) == most} if least == most else constraints
+    if least == most:
+        constraints[MOST_NET] = cp.sum(x) == most
+    return constraints
 
 
 def _multipliers(

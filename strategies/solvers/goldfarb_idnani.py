@@ -19,10 +19,10 @@ from .active_set import (
     Constraints,
     add,
     along,
+    directions_for,
     drop,
     dual_limit,
     empty_set,
-    look_at,
     move,
     refine,
 )
@@ -45,7 +45,7 @@ PROXIMAL_STEPS = 100
 
 @dataclass(frozen=True, eq=False)
 class QPSolution:
-    """The last iterate, and what it is worth.
+    """The last iterate, with its multipliers and its status.
 
     Attributes:
         multipliers: y with Px + q = A'y, positive at a lower end and negative at an upper one.
@@ -99,7 +99,7 @@ class QuadraticProgram:
         self.most_iterations = 50 * (len(P) + len(A))
 
     def solve(self, q: np.ndarray) -> QPSolution:
-        """The solution. A ridge is centred on the last iterate, so that its pull dies away."""
+        """Solve for this q. A singular P takes proximal steps, so that its ridge leaves no bias."""
         x, y, iterations, residual = np.zeros(len(q)), np.zeros(len(self.A)), 0, math.inf
         for _ in range(PROXIMAL_STEPS):
             s, status, count, duals = self.descend(q - self.ridge * x)
@@ -131,6 +131,7 @@ class QuadraticProgram:
         return np.bincount(self._rows, signed, len(self.A)).astype(float, copy=False)
 
     def _residual(self, q: np.ndarray, x: np.ndarray, y: np.ndarray) -> float:
+        """The largest relative error in the optimality conditions of the problem as given."""
         size = max(1.0, np.abs(x).max())
         terms = np.abs(self.P) @ np.abs(x) + np.abs(q) + np.abs(y) @ np.abs(self.A)
         scale = terms + self.P.diagonal() + self.ridge / SINGULAR
@@ -143,7 +144,7 @@ class QuadraticProgram:
 
 
 def _factorise(P: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """P made definite, the ridge that it took, and L⁻¹."""
+    """P, with a ridge added if it is singular; that ridge; and the inverse Cholesky factor L⁻¹."""
     factor, failed = lapack.dpotrf(P, lower=1)
     diagonal, pivots = np.abs(P.diagonal()), factor.diagonal()
     if not failed and pivots[pivots.argmin()] ** 2 > SINGULAR * diagonal[diagonal.argmax()]:
@@ -163,7 +164,11 @@ def _factorise(P: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 def _one_sided(
     A: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> tuple[tuple[np.ndarray, ...], np.ndarray, np.ndarray, np.ndarray]:
-    """A constraint for each finite end; the row of each and its factor; and the rows' lengths."""
+    """Turn each finite end of a row into a constraint a'x ≥ b whose normal has length 1.
+
+    Returns the fields of ``Constraints``; each constraint's row of A and the factor that scaled it;
+    and the lengths of A's rows.
+    """
     m, n = A.shape
     norms, entries, count = np.empty(m), 0, 0
     for i in range(m):
@@ -173,7 +178,7 @@ def _one_sided(
             entries += ends * (A[i, j] != 0)
         norms[i], count = math.sqrt(total) if total else 1.0, count + ends
     starts, columns = np.empty(count + 1, np.int64), np.empty(entries, np.int64)
-    values, b, fixed = np.empty(entries), np.empty(count), np.empty(count, np.bool_)
+    values, b, fixed = np.empty(entries), np.empty(count), np.empty(count, np.int64)
     rows, scales = np.empty(count, np.int64), np.empty(count)
     starts[0] = c = k = 0
     for sign in (1.0, -1.0):
@@ -205,8 +210,8 @@ def _descend(
     for iteration in range(most_iterations):
         if entering < 0:
             entering, multiplier = _most_violated(s, constraints), 0.0
-        curvature = 0.0 if entering < 0 else look_at(s, constraints, entering)
-        # Neither the end nor a conflict between constraints is believed until x is refined.
+        curvature = 0.0 if entering < 0 else directions_for(s, constraints, entering)
+        # Refine x before concluding that it is optimal, or that the constraints conflict.
         if not (curvature or multiplier or refined):
             refine(s, constraints, P, q)
             entering, refined = -1, True
@@ -220,7 +225,7 @@ def _descend(
         full_step = shortfall / curvature if curvature else math.inf
         partial_step, leaving = dual_limit(s, constraints)
         step = min(full_step, partial_step)
-        if step == math.inf:  # The normal is a sum of members that all push the other way.
+        if step == math.inf:  # Infeasible: the active constraints rule out the entering one.
             duals[entering] = 1.0
             for k in range(s.size[0]):
                 duals[s.members[k]] = -s.r[k]

@@ -1,4 +1,4 @@
-"""Solving the one problem: by the fastest route that proves its answer, and else by Clarabel."""
+"""Solving a quadratic problem: by the fastest route that proves its answer, or else by Clarabel."""
 
 from collections.abc import Callable
 
@@ -10,20 +10,21 @@ from .iterate import Iterate
 from .problem import QuadraticProblem, Solution, guessed_multipliers
 from .working_set import by_working_set
 
-# With more moves under way than this, Goldfarb-Idnani's steps cost more than a few factorisations.
+# With more free variables than this, Goldfarb-Idnani is slower than block Newton.
 DENSE = 90
-# With more than this they cost more than Clarabel.
+# With more than this it is slower than Clarabel.
 TOO_DENSE = 1000
 
 
 def solve(
     problem: QuadraticProblem, guess: Solution | None = None, *, nearby: bool = False
 ) -> Solution:
-    """The guess is any solution on the same assets, and changes only the time taken.
+    """Solve the problem. The guess is any solution on the same assets, and only saves time.
 
-    ``nearby`` says that it was found with the same holdings, so that it tells which will be traded.
+    ``nearby`` says that the guess was found with the same holdings, so that its weights are a good
+    starting point even where trading is charged or capped.
     """
-    if (problem.limits.lower <= problem.limits.upper).all():
+    if not np.count_nonzero(problem.limits.lower > problem.limits.upper):
         segments, costs = problem.segments(guess)
         d = segments.distances(guess.x) if guess and nearby else np.zeros(len(costs))
         point = Iterate(
@@ -39,12 +40,13 @@ def solve(
 
 
 def _by_own_routes(point: Iterate, was_dense: bool) -> Solution | None:
+    """Try the working set, then block Newton, and last the working set with a larger budget."""
     limits, piecewise = point.problem.limits, point.problem.impact is None
     if piecewise and not was_dense:
         found = _attempt(by_working_set, point, DENSE, 12)
         if isinstance(found, Solution) or (found is None and not limits.feasible()):
             return found
-        # Multipliers that still price a limit as passed would mislead the next route.
+        # The multipliers of an infeasible iterate hold the penalty, and would mislead block Newton.
         point = found if found and found.residuals.primal <= FEASIBLE else point
     found = _attempt(by_block_newton, point)
     if found is None and piecewise and limits.feasible():

@@ -6,11 +6,13 @@ A ratio needs no solver of its own. Let x(t) minimise ½x'Cx − t·e(x), with v
 rises with t while h(t) = V − t·e is positive and falls after, and h is piecewise linear. So a few
 secant steps find its root exactly.
 
-The proof comes with it. The optimality of x(t), and Cauchy-Schwarz, give for every allowed z
+It needs no proof of its own either. The bound on x(t), and the Cauchy-Schwarz inequality, give for
+every allowed z
 
-    t · e(z) ≤ √V · √(z'Cz) − h + regret
+    t · e(z) ≤ √V · √(z'Cz) − h + gap
 
-so that no ratio is above √V / t, once h is at least the regret.
+where gap is the duality gap that ``certify`` leaves at x(t). So no ratio is above √V / t, once h is
+at least that gap.
 """
 
 import math
@@ -56,6 +58,8 @@ class Peak:
 
 
 class Trial(NamedTuple):
+    """The solution x(t) at one t, with its variance V and its net gain e."""
+
     t: float
     variance: float
     excess: float
@@ -78,7 +82,7 @@ def best_ratio(
     rates: np.ndarray | None = None,
     guess: Solution | None = None,
 ) -> Peak:
-    """Where portfolios of several sizes share the best ratio, the answer is the largest."""
+    """Search for the best ratio. If portfolios of several sizes share it, return the largest."""
     variance = typical(risk.variances())
     natural = variance / (float(np.abs(gain).max()) or 1.0)
     x = limits.held if guess is None else guess.x
@@ -120,7 +124,7 @@ def best_ratio(
 
 
 def _next(trials: list[Trial], below: Trial | None, above: Trial | None) -> float:
-    """The secant's root if it lies between the trials on either side, and else a safer step."""
+    """The next t: the secant's root if it lies within the bracket, and otherwise a safer step."""
     last = trials[-1]
     if last.at_root and not (len(trials) > 1 and trials[-2].at_root):
         return last.t * (1 + 1e-6)  # With a riskless asset at the level, h may stay 0 for a while.

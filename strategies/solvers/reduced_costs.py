@@ -70,36 +70,33 @@ def _fill_residuals(
 def shortlist(
     segments: Segments, d: np.ndarray, reduced: np.ndarray, count: int, chosen: np.ndarray
 ) -> None:
-    """Flag the moves under way, and the ``count`` best purchases and sales that could begin.
+    """Set ``chosen`` for the free variables, and for the ``count`` best purchases and sales.
 
-    Those that would not help yet are reserves, and often save a round. An asset gets only its
-    next move, in one direction, since two would make the Hessian singular.
+    Candidates whose reduced cost does not help yet are included, since they often save a round.
+    Each asset gets only its next segment, in one direction: two would make the Hessian singular.
     """
     asset, low, high, n = segments.asset, segments.low, segments.high, len(segments.start)
-    next_segment, residuals = (
+    next_segment, costs = (
         np.empty(2 * n, np.int64),
         np.empty(2 * n),
     )  # Purchases, and then sales.
     for i in range(2 * n):
-        residuals[i] = math.inf
+        costs[i] = math.inf
     for j in range(len(d)):
         i = asset[j]
-        if d[j] < high[j] and residuals[i] == math.inf:
-            next_segment[i], residuals[i] = j, reduced[j]
+        if d[j] < high[j] and costs[i] == math.inf:
+            next_segment[i], costs[i] = j, reduced[j]
         if d[j] > low[j]:
-            next_segment[n + i], residuals[n + i] = j, -reduced[j]
+            next_segment[n + i], costs[n + i] = j, -reduced[j]
     for i in range(n):
-        if (
-            max(residuals[i], residuals[n + i]) < math.inf
-            and next_segment[i] <= next_segment[n + i]
-        ):
+        if max(costs[i], costs[n + i]) < math.inf and next_segment[i] <= next_segment[n + i]:
             chosen[next_segment[i]] = chosen[next_segment[n + i]] = True
-            residuals[i] = residuals[n + i] = math.inf
-    _keep_least(residuals[:n], count)
-    _keep_least(residuals[n:], count)
+            costs[i] = costs[n + i] = math.inf
+    _keep_least(costs[:n], count)
+    _keep_least(costs[n:], count)
     for i in range(n):
-        better = i if residuals[i] <= residuals[n + i] else n + i
-        if residuals[better] < math.inf:
+        better = i if costs[i] <= costs[n + i] else n + i
+        if costs[better] < math.inf:
             chosen[next_segment[better]] = True
 
 

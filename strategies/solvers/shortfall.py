@@ -1,18 +1,18 @@
-"""Least shortfall over the limits, by the simplex method on the moves that are worth having.
+"""The least shortfall within the limits, by the simplex method with column generation.
 
     lower-L1:  minimise (1/T) Σ_t max(0, α_t − r_t'x)
     CVaR:      minimise ζ + Σ_t max(0, α_t − r_t'x − ζ) / (tail · T),  over ζ too
 
-The simplex method's multipliers p, one for each day, price the moves that it has not seen. For any
-p in [0, 1], adding up to tail · T if there is a tail, p'(α − Rx) lies below the sum. So the same
-prices prove the answer.
+The simplex method has a multiplier p_t for each period. They give the reduced costs of the segments
+that are not yet in its tableau. They also give the proof: p'(α − Rx) is nowhere above the objective
+if each p_t is from 0 to 1 / (tail · T) and, for CVaR, they add up to 1. For lower-L1, tail is 1.
 """
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -28,16 +28,17 @@ if TYPE_CHECKING:
     import cvxpy as cp
 
 PROOF = 1e-8  # "Optimal" means within this share of the bound.
-ENTRANTS = 16  # Purchases, and sales, that join in a round. Each slows every pivot.
-# The price of passing a limit, for each day, in each attempt. Its rounding reaches the multipliers.
+ENTRANTS = 16  # How many purchases, and sales, join the tableau in a round. More slow each pivot.
+# The price of violating a limit in each attempt, per period. It starts low, since its rounding
+# error reaches the multipliers.
 PENALTIES = (1e2, 1e2, 1e5, 1e8)
-# Each day's threshold is lowered by up to this share of a usual return, so that no two days tie.
+# Each period's threshold is lowered by about this share of a usual return, so that no two tie.
 NUDGE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
 class ShortfallProblem:
-    """(T, n) returns, their (T,) threshold, and for CVaR the share of the days that count."""
+    """(T, n) returns, their (T,) threshold α, and for CVaR the share of periods in the tail."""
 
     returns: np.ndarray
     threshold: np.ndarray
@@ -46,11 +47,11 @@ class ShortfallProblem:
 
     @property
     def days(self) -> float:
-        """By how many the sum is divided."""
+        """The number by which the sum of shortfalls is divided: T, or tail · T."""
         return len(self.returns) * (self.tail or 1.0)
 
     def level(self, shortfalls: np.ndarray) -> float:
-        """The best ζ."""
+        """The best ζ for these (T,) shortfalls: the value at risk, or 0 for lower-L1."""
         if self.tail is None:
             return 0.0
         rank = max(len(shortfalls) - 1 - int(self.days), 0)
@@ -83,7 +84,7 @@ class ShortfallProblem:
 def least_shortfall(problem: ShortfallProblem, guess: Solution | None = None) -> Solution:
     """Solve the problem. The guess is any solution on the same assets, and only saves time."""
     limits = problem.limits
-    if (limits.lower <= limits.upper).all():
+    if not np.count_nonzero(limits.lower > limits.upper):
         segments = segments_near(limits, guess)
         d = np.zeros(len(segments.asset))
         y = guessed_multipliers(segments, limits, guess) * problem.days
@@ -119,11 +120,10 @@ def _by_simplex(
     scale = problem.scale
     shortfalls = problem.threshold - returns @ segments.weights(start)
     shortfalls = (shortfalls - problem.level(shortfalls)) / scale
-    nudges = NUDGE * (1 + np.arange(days) * 0.618034 % 1)
     below = np.zeros(days + m)
     below[days : days + segments.equalities] = -penalty
     tableau = Tableau(
-        np.concatenate([shortfalls - nudges, segments.rows @ start - segments.room]),
+        np.concatenate([shortfalls - _nudges(days), segments.rows @ start - segments.room]),
         below,
         np.concatenate([np.ones(days), np.full(m, penalty)]),
     )
@@ -137,7 +137,7 @@ def _by_simplex(
         residuals = residuals_at(segments, d, y, -(p @ returns)[segments.asset])
         known = chosen.copy()
         shortlist(segments, d, residuals.reduced_costs, max(ENTRANTS, len(columns) // 4), chosen)
-        new = np.flatnonzero(chosen & ~known)
+        new = (chosen & ~known).nonzero()[0]
         if attempt:
             reduced, noise = residuals.reduced_costs[new], DESCENT * scale
             rising = (reduced < -noise) & (d[new] < segments.high[new])
@@ -156,11 +156,17 @@ def _by_simplex(
             segments.low,
             np.where(d > segments.high - 1e-15, segments.high, d),
         )
-        p, y = slopes[:days].clip(0, 1), scale * slopes[days : days + m]
+        p, y = np.minimum(np.maximum(slopes[:days], 0), 1), scale * slopes[days : days + m]
         y[segments.equalities :] = np.maximum(y[segments.equalities :], 0)
         if not solved:
             break
     return d, y, p
+
+
+@lru_cache(maxsize=4)
+def _nudges(periods: int) -> np.ndarray:
+    """(T,) distinct amounts from NUDGE to twice that, spread by the golden ratio."""
+    return NUDGE * (1 + np.arange(periods) * 0.618034 % 1)
 
 
 def _in_cvxpy(

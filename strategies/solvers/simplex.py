@@ -14,13 +14,13 @@ import numpy as np
 
 from .jit import compiled, inner
 
-VALUE, LOW, HIGH, BELOW, ABOVE, SLOPE = range(6)  # What is kept of each variable.
+VALUE, LOW, HIGH, BELOW, ABOVE, SLOPE = range(6)  # The rows of Tableau.variables.
 # With data of order 1: the least entry to pivot on, and the least slope that is worth a step.
 PIVOT, DESCENT = 1e-9, 1e-10
 
 
 class Tableau:
-    """The basic variables' derivatives by the others. At first there are m rows, all basic.
+    """The basic variables as linear functions of the others. At first the m rows are basic.
 
     Attributes:
         variables: (6, m + k) the rows, and then the columns in the order that they were added.
@@ -34,9 +34,9 @@ class Tableau:
         self._entries = np.empty((0, m))
 
     def add(self, columns: np.ndarray, low: np.ndarray, high: np.ndarray, cost: np.ndarray) -> None:
-        """More columns, at 0, given their (k, m) effects on the rows."""
+        """Add k variables that start at 0, given their (k, m) coefficients in the rows."""
         m, count = len(self._basic), self.variables.shape[1]
-        held = np.flatnonzero(self._nonbasic < m)
+        held = (self._nonbasic < m).nonzero()[0]
         entries = columns.take(np.minimum(self._basic, m - 1), axis=1)
         entries[:, self._basic >= m] = 0
         entries -= columns[:, self._nonbasic[held]] @ self._entries[held]
@@ -46,7 +46,7 @@ class Tableau:
         self.variables = np.concatenate([self.variables, added], axis=1)
 
     def optimise(self) -> bool:
-        """Whether it reached the optimum. Each variable's SLOPE is then its multiplier."""
+        """Pivot, and return whether it reached the optimum. Each SLOPE is then a multiplier."""
         k, m = self._entries.shape
         return _optimise(
             self._entries, self.variables, self._basic, self._nonbasic, 100 * k + 5 * m
@@ -125,7 +125,7 @@ def _update(
 
 @inner
 def _slope(z: np.ndarray, v: int, direction: float) -> float:
-    """Of φ_v, just beyond its value in this direction."""
+    """The slope of φ_v just beyond the variable's value, in this direction."""
     above = z[VALUE, v] > 0 or (z[VALUE, v] == 0 and direction > 0)
     return z[ABOVE, v] if above else z[BELOW, v]
 

@@ -72,7 +72,7 @@ class TrackingProblem:
             returns.mean(axis=0),
             mean_radius * axes,
             covariance / (1 - eta),
-            np.broadcast_to(risk.own_variances(), n) / (1 - eta),
+            np.broadcast_to(risk.specific_variances(), n) / (1 - eta),
             np.broadcast_to(charge, n),
             limits,
             min(max_names or n, n),

@@ -12,7 +12,7 @@ from ..solvers.subsets.problem import Effort, Fit, Kink, Solution, Subsets, bett
 from ..solvers.subsets.search import first_allowed, leading, search
 from ..solvers.subsets.tree import Tree, ample_nodes, prove, usual_nodes
 from .problem import TrackingProblem
-from .socp import BREACH, weigh
+from .socp import BREACH, solve_on
 
 UNLIMITED = Effort()
 # f exceeds d'Qd by 2|μ'd| κ‖σ∘d‖. The best names have either a small μ'd or next to none, so the
@@ -64,7 +64,7 @@ def subsets_of(problem: TrackingProblem) -> Subsets:
         limits=limits,
         max_names=problem.max_names,
         min_position=problem.min_position,
-        weigh=partial(weigh, problem),
+        solve_on=partial(solve_on, problem),
         matrix=matrix,
         diagonal=diagonal,
         rank=problem.rows if diagonal.any() else n + 1,
@@ -111,7 +111,7 @@ def _search_and_prove(problem: TrackingProblem, subsets: Subsets, effort: Effort
         return settled
     if np.count_nonzero(best.weights) < subsets.max_names:
         # The limit on names may not bind. Then many sets tie, and a tree would visit them all.
-        whole = weigh(problem, np.arange(problem.size), problem.limits)
+        whole = solve_on(problem, np.arange(problem.size), problem.limits)
         if whole.bound < math.inf and (settled := best.solution(whole.bound)).status == "optimal":
             return settled
     tree = Tree(subsets, best.objective)

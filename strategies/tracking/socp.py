@@ -1,7 +1,7 @@
 """The best weights on a given set of names: the paper's SOCP (29), solved by Clarabel.
 
 The closed form lets one cone do the work of the paper's three. The other assets' d is fixed at −ψ,
-and the names' is cut into moves, on which the limits and the charges are linear:
+and the names' is cut into segments, on which the limits and the charges are linear:
 
     minimise    a² + d'Σd / (1 − η) + charges
     subject to  a ≥ r ± μ'd,   r ≥ κ‖G^−½ d‖,   and the limits
@@ -25,7 +25,7 @@ DUST = 1e-9  # An interior point leaves weights of about this size where it mean
 BREACH = 1e-7  # By how much checked weights may pass a limit: a tenth of what the engine allows.
 
 
-def weigh(problem: TrackingProblem, names: np.ndarray, limits: Limits) -> Fit:
+def solve_on(problem: TrackingProblem, names: np.ndarray, limits: Limits) -> Fit:
     """Solve with every asset but ``names`` at 0. The objective is recomputed from the weights."""
     found = _attempt(problem, names, limits)
     if found.weights is not None or (size := problem.covariance.diagonal().max()) < WILD:
@@ -44,7 +44,7 @@ def _attempt(problem: TrackingProblem, names: np.ndarray, limits: Limits) -> Fit
     weights[names], assets, k = segments.start, names[segments.asset], len(segments.asset)
     d, unit = weights - problem.target, np.eye(k + 2)
     steps, a, r, pull = unit[:k], unit[k], unit[k + 1], problem.covariance @ d
-    # An asset's first variable is the sum of its moves, so that Σ appears only once for it.
+    # An asset's first variable is the sum of its segments, so that Σ appears only once for it.
     first = np.searchsorted(segments.asset, segments.asset)
     is_sum = first == np.arange(k)
     steps[first[~is_sum], np.flatnonzero(~is_sum)] = -1

@@ -1,1 +1,1 @@
-"""Which few names to hold: one search and one tree, for tracking and for the information ratio."""
+"""Choosing which few assets to hold, for index tracking and for the information ratio."""

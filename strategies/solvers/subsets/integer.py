@@ -72,7 +72,7 @@ class Program:
 def allowed_names(problem: Subsets, wanted: np.ndarray) -> np.ndarray | None:
     """Names on which the limits can be met, or None if there are none.
 
-    They gain most by q's linear terms if it has any, and else include many of those wanted.
+    SCIP prefers the names that do best by q's linear terms if it has any, or else the ``wanted``.
     """
     program = Program(problem)
     if problem.slope.any():
@@ -82,12 +82,12 @@ def allowed_names(problem: Subsets, wanted: np.ndarray) -> np.ndarray | None:
         worth = dot(liking, program.chosen)
     program.model.setObjective(worth, "maximize")
     program.model.setParam("limits/gap", 0.1)
-    program.model.setParam("numerics/feastol", 1e-8)  # ``weigh`` must find weights on them too.
+    program.model.setParam("numerics/feastol", 1e-8)  # ``solve_on`` must find weights on them too.
     return program.names()
 
 
 def missing_budget(problem: Subsets) -> float:
-    """What the trade budget lacks for the problem to have an answer; 0 if none would do."""
+    """How much more trade budget would make the problem feasible, or 0 if no amount would."""
     if not problem.limits.caps_turnover:
         return 0.0
     uncapped = replace(problem.limits, trade_budget=math.inf)

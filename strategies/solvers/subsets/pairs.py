@@ -1,8 +1,8 @@
 """A split Q = D + N + P in which N ≥ 0 weighs pairs of long positions, so that x'Nx ≥ 0.
 
 With more assets than rows, no diagonal much larger than the known one leaves Q − D semidefinite,
-because some long-short portfolios have no risk. N lets P pay no heed to portfolios that may not be
-held. The best split is the dual of a semidefinite program, in which X stands for xx':
+because some long-short portfolios have no risk. With N, P need not be small on portfolios that may
+not be held. The best split is the dual of a semidefinite program, in which X stands for xx':
 
     minimise ⟨C, X⟩  subject to  Y = [1 x'; x X] ⪰ 0,  X1 = x,  X ≥ 0,  Σ x_i² / X_ii ≤ max_names
 
@@ -23,7 +23,7 @@ CORNER, STIFFNESS = 0.5, 2.0
 def split_by_pairs(
     problem: Subsets, weight: float, effort: Effort
 ) -> tuple[np.ndarray, np.ndarray] | None:
-    """D and N for q with this weight on its slope, or None. Its effort counts steps as nodes."""
+    """D and N for q with this weight on its slope, or None. Each step counts as one node."""
     n, net, long = problem.size, problem.limits.net[0], problem.limits.lower.min() >= 0
     if not (problem.fixes_net and net > 0 and long):
         return None
@@ -37,10 +37,10 @@ def split_by_pairs(
     pairs = np.maximum(dual * np.outer(scale, scale), 0)[1:, 1:]
     diagonal = pairs.diagonal() + 1e-3 * np.median(own)
     np.fill_diagonal(pairs, 0)
-    # The greatest t with Q − N − tD ⪰ 0 wherever Σd = 0. The direction across gets a 2.
+    # The greatest t with Q − N − tD ⪰ 0 wherever Σd = 0. The remaining direction is given 2.
     root = np.sqrt(diagonal)
     across = 1 / root / np.linalg.norm(1 / root)
-    scaled = _across((problem.matrix - pairs) / np.outer(root, root), across)
+    scaled = _projected_out((problem.matrix - pairs) / np.outer(root, root), across)
     least = np.linalg.eigvalsh(scaled + 2 * np.outer(across, across))[0] - 1e-8 * n
     return (least * diagonal, pairs) if least > 0 else None
 
@@ -61,7 +61,7 @@ def _dual(cost: np.ndarray, scale: np.ndarray, names: int, effort: Effort) -> np
         np.fill_diagonal(point, np.append(corner, squares))
         mirrored = 2 * point - state
         # Single precision is twice as fast, and only the last check need be exact.
-        values, vectors = eigh(_across(mirrored, face).astype(np.float32), driver="evd")
+        values, vectors = eigh(_projected_out(mirrored, face).astype(np.float32), driver="evd")
         root = vectors[:, values > 0] * np.sqrt(values[values > 0])
         nearest = root @ root.T
         state += OVERRELAXATION * (nearest - point)
@@ -91,8 +91,8 @@ def _perspective(
     return found
 
 
-def _across(matrix: np.ndarray, direction: np.ndarray) -> np.ndarray:
-    """A symmetric matrix with all that lies along a unit vector taken out."""
+def _projected_out(matrix: np.ndarray, direction: np.ndarray) -> np.ndarray:
+    """A symmetric matrix projected onto the space orthogonal to a unit vector."""
     along = matrix @ direction
     along -= direction * (along @ direction) / 2
     return matrix - np.outer(along, direction) - np.outer(direction, along)

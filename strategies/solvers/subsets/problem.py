@@ -1,10 +1,10 @@
-"""The choice of names, and what is known when a search stops.
+"""The problem of choosing a few names (assets) to hold, and what is known when a search stops.
 
-    minimise    an objective that ``weigh`` can solve exactly on any one set of names
+    minimise    an objective that ``solve_on`` can solve exactly on any one set of names
     subject to  the limits,  at most max_names positions,  each at least min_position in size
 
-The search and the tree are steered by a quadratic that stands below the objective. With
-d = x − centre:
+The local search and the branch-and-bound tree both work on a quadratic q that is nowhere above the
+objective. With d = x − centre:
 
     q(x) = d'Qd + slope'x + Σ charge_i |x_i − held_i|
 """
@@ -26,10 +26,10 @@ from ....engine.constraints.segments import GROSS, LEAST_NET, MOST_NET, ROWS, TU
 # An answer is proven once no other can be better by this share. The solvers of one set of names
 # are good to a hundredth of it.
 PROOF_GAP = 1e-6
-# An objective this small beside one asset's variance is zero, as far as they can tell.
+# An objective this small beside one asset's variance is zero, to those solvers' accuracy.
 NEGLIGIBLE = 1e-9
-# The weight of (Σd)² where it stands in for a fixed Σd: far above Q's other entries, yet not
-# so far that they are lost in rounding.
+# The weight of the penalty (Σd)² that replaces the constraint of a fixed net. It is far above Q's
+# other entries, yet not so far that they are lost in rounding.
 BUDGET_WEIGHT = 100.0
 # A bound needs some limit on Σ|x|. Where shorts have none, it holds up to this one.
 LEVERAGE = 100.0
@@ -39,7 +39,7 @@ LEVERAGE = 100.0
 class Solution:
     """The best weights that a route found, and a lower bound on the objective of all others.
 
-    Without weights, the status tells a proof that there are none from a search that found none.
+    Without weights, "infeasible" proves that none exist, and "nothing found" proves nothing.
     """
 
     status: Literal["optimal", "feasible", "infeasible", "nothing found"]
@@ -50,7 +50,7 @@ class Solution:
 
 
 class ReducedCosts(NamedTuple):
-    """What a change of weights would cost at an optimum, in the units of q.
+    """The marginal cost of changing each weight at the optimum on some names, in the units of q.
 
     Attributes:
         slopes: (n,) the Lagrangian's gradient, without the terms for bounds, trades and gross.
@@ -66,7 +66,7 @@ class ReducedCosts(NamedTuple):
     def of(
         cls, gradient: np.ndarray, charge: np.ndarray, y: np.ndarray, limits: Limits
     ) -> ReducedCosts:
-        """From the smooth terms' gradient, and the multipliers y in the order of ``moves``."""
+        """Given the smooth terms' gradient, and the limits' multipliers y by their places."""
         slopes = gradient + y[MOST_NET] - y[LEAST_NET] + y[ROWS:] @ limits.rows
         return cls(slopes, charge + y[TURNOVER], y[GROSS])
 
@@ -95,7 +95,10 @@ class Fit:
 
 
 class Kink(NamedTuple):
-    """The objective exceeds q by 2r|row'd|, with r² ≥ ``base`` + the ``margins`` of those held."""
+    """A term 2r|row'd| by which the objective is known to exceed q.
+
+    r² is at least ``base`` plus the sum of the (n,) ``margins`` over the names held.
+    """
 
     row: np.ndarray
     base: float
@@ -107,16 +110,17 @@ class Subsets:
     """The problem above, scaled so that a typical asset's variance is 1.
 
     Attributes:
-        weigh: The optimum on some names, given limits on all assets. It ignores min_position.
+        solve_on: The optimum on some names, given limits on all assets. It ignores min_position.
+        matrix, centre, slope, charge: The terms of q, the matrix being Q.
         diagonal: (n,) a part of Q's diagonal without which it is still semidefinite.
-        rank: The most that the rank of the rest can be.
-        fit_nodes: The nodes that take as long as one call of ``weigh``, which counts as them.
+        rank: An upper bound on the rank of Q less that diagonal.
+        fit_nodes: How many nodes one call of ``solve_on`` counts as, since it takes as long.
     """
 
     limits: Limits
     max_names: int
     min_position: float = 0.0
-    weigh: Callable[[np.ndarray, Limits], Fit]
+    solve_on: Callable[[np.ndarray, Limits], Fit]
     matrix: np.ndarray
     diagonal: np.ndarray
     rank: int
@@ -140,13 +144,13 @@ class Subsets:
         return self.limits.net[0] == self.limits.net[1]
 
     @cached_property
-    def stiffened(self) -> np.ndarray:
-        """(n, n) a matrix that is Q along every move between allowed weights, and more across."""
+    def penalised_matrix(self) -> np.ndarray:
+        """(n, n) Q, plus a penalty on changing a fixed net, which no allowed trade pays."""
         return self.matrix + BUDGET_WEIGHT * self.fixes_net
 
     @cached_property
     def sides(self) -> tuple[float, float]:
-        """The most that the long weights, and the short, can add up to."""
+        """The most that the long weights can add up to, and the most that the short ones can."""
         limits, (least, most) = self.limits, self.limits.net
         short = np.sort(np.maximum(-limits.lower, 0))[-self.max_names :].sum()
         gross = min(limits.max_gross, np.abs(limits.held).sum() + limits.trade_budget)
@@ -159,7 +163,7 @@ class Subsets:
     def sizes(self) -> np.ndarray:
         """(4, n) the least and greatest size of a long position, then of a short one.
 
-        On a side that is closed to an asset, the least is the greater.
+        If an asset may not be held on one side, its least size there is above its greatest.
         """
         lower, upper, ends = self.limits.lower, self.limits.upper, []
         for low, high, total in ((lower, upper, self.sides[0]), (-upper, -lower, self.sides[1])):
@@ -177,7 +181,7 @@ class Subsets:
         if len(self.required) and not np.isin(self.required, names).all():
             return Fit(names, math.inf)
         if not self.min_position:
-            return self.weigh(names, self.limits)
+            return self.solve_on(names, self.limits)
         long, short = self.sizes[::2] <= self.sizes[1::2]
         if not (long | short)[names].all():
             return Fit(names, math.inf)
@@ -186,7 +190,7 @@ class Subsets:
 
     def _signed(self, names: np.ndarray, limits: Limits, to_beat: float) -> Fit:
         """Branch on the side of each position that may have either, and comes out too small."""
-        found = self.weigh(names, limits)
+        found = self.solve_on(names, limits)
         if found.weights is None or found.bound >= to_beat:
             return Fit(names, found.bound)
         undecided = (limits.lower < 0) & (limits.upper > 0)
@@ -199,6 +203,7 @@ class Subsets:
         return replace(better(near, far), bound=min(near.bound, far.bound))
 
     def _forced(self, limits: Limits, flags: np.ndarray, side: int) -> Limits:
+        """The limits with the flagged assets held at least min_position long (side 1) or short."""
         if side > 0:
             return replace(limits, lower=np.where(flags, self.sizes[0], limits.lower))
         return replace(limits, upper=np.where(flags, -self.sizes[2], limits.upper))
@@ -220,6 +225,7 @@ class Effort:
         return max(self.deadline - perf_counter(), 0.0)
 
     def spent(self, nodes: int) -> bool:
+        """Whether a search that has visited so many nodes must stop."""
         return nodes >= self.nodes or self.seconds_left == 0
 
     def less(self, nodes: int) -> Effort:
@@ -227,10 +233,10 @@ class Effort:
 
 
 def better(first: Fit, second: Fit) -> Fit:
-    """The first, unless the second wins by more than rounding: a tie is no reason to trade."""
+    """The better fit. The first wins a tie within rounding, since a tie is no reason to trade."""
     return second if second.objective < first.objective * (1 - PROOF_GAP / 100) else first
 
 
 def cutoff(objective: float, gap: float = PROOF_GAP) -> float:
-    """The bound that proves an answer with this objective."""
+    """The lower bound that is enough to prove an answer with this objective optimal."""
     return min(objective * (1 - gap), objective - NEGLIGIBLE)

@@ -62,8 +62,8 @@ class Work(NamedTuple):
 
     Attributes:
         point, mirrored, plane: (k,) e, 2e − v and p, for the splitting's state v.
-        share: (n,) z, how far each name is held.
-        margin: (n,) what holding a name adds to the bound, beside not holding it.
+        share: (n,) z, the relaxed indicator from 0 to 1 of whether each name is held.
+        margin: (n,) what holding a name adds to the bound, compared with not holding it.
     """
 
     point: np.ndarray
@@ -76,13 +76,13 @@ class Work(NamedTuple):
 def relaxation_of(
     problem: Subsets, diagonal: np.ndarray, pairs: np.ndarray | None = None
 ) -> Relaxation:
-    """For q without its slope and charges. Q + RIDGE − D − N must be ⪰ 0 along allowed moves."""
+    """For q without its slope and charges. Q + RIDGE − D − N must be ⪰ 0 along allowed trades."""
     n, limits, given = problem.size, problem.limits, problem.centre
     centre = given + ((limits.net[0] - given.sum()) / n if problem.fixes_net else 0.0)
     extra, ranges = _further_coordinates(problem, centre)
     matrix, pull = problem.matrix, problem.matrix @ centre
     # The splitting is quickest with ρ midway between the curvatures of its two halves. The floors
-    # keep an asset that is like the centre, or has no D, from getting none.
+    # keep ρ positive for an asset that resembles the centre or has no D.
     distance = np.maximum(matrix.diagonal() - 2 * pull + centre @ pull, 1e-2)
     on_assets = 2 * np.sqrt(distance * np.maximum(diagonal, 1e-3 * distance))
     moved = extra - (extra @ centre)[:, None] * problem.fixes_net
@@ -90,7 +90,7 @@ def relaxation_of(
     system = 2 * (matrix if pairs is None else matrix - pairs) + (extra.T * on_extra) @ extra
     system[np.diag_indices(n)] += on_assets + 2 * (RIDGE - diagonal)
     if problem.fixes_net:
-        inverse = np.linalg.inv(system + 2 * (problem.stiffened - matrix))
+        inverse = np.linalg.inv(system + 2 * (problem.penalised_matrix - matrix))
         total = inverse.sum(axis=0)
         inverse -= np.outer(total, total / total.sum())  # Keeps Σd = 0.
     else:
@@ -152,7 +152,7 @@ def tighten(
     point, mirrored, plane = work.point, work.mirrored, work.plane
     (iterations, stalled), size, bound = patience, len(point), 0.0
     for _ in range(iterations):
-        _settle_assets(model, status, state, slots, work)
+        _proximal_step(model, status, state, slots, work)
         for i in range(len(status), size):
             shrink = kink / stiffness[i] if i == size - 1 else 0.0
             shrunk = state[i] - _clip(state[i], -shrink, shrink)
@@ -175,21 +175,22 @@ def tighten(
 
 
 @inner
-def _settle_assets(
+def _proximal_step(
     model: Relaxation, status: np.ndarray, state: np.ndarray, slots: int, work: Work
 ) -> None:
     """The proximal step by asset, with Newton's method for the θ at which Σz fills the slots.
 
     The convex hull of an asset's cost runs straight from 0 to the ``knee`` where it touches the
-    cost of holding the name; z is how far along that line x lies. A short is a long in a mirror.
+    cost of holding the name; z is how far along that line x lies. A short position is
+    solved as a long one with the signs reversed.
     """
     _, stiffness, diagonal, slopes, charge, centre, held, sizes, _, _, budget, most, signed = model
     point, share = work.point, work.share
     gross_price, name_price, budget_price = state[GROSS], state[NAME], state[TRADE]
-    traded, gross, gives = 0.0, 0.0, 0.0
+    traded, gross, sensitivity = 0.0, 0.0, 0.0
     for _ in range(6):
-        # Σz and its fall with log θ; two sums of sizes and their fall with a price.
-        used, falls, traded, gross, gives = 0.0, 1e-300, 0.0, 0.0, 0.0
+        # Σz and its sensitivity to log θ; turnover and gross, and their sensitivity to a price.
+        used, falls, traded, gross, sensitivity = 0.0, 1e-300, 0.0, 0.0, 0.0
         for i in range(len(status)):
             curve, rho, price, h = diagonal[i], stiffness[i], charge[i] + budget_price, held[i]
             slope = slopes[i] - rho * (state[i] + centre[i])
@@ -213,13 +214,13 @@ def _settle_assets(
             falls += name_price / (rho * knee * knee) + 0.5 * z if z * (1 - z) > 0 else 0.0
             traded += z * (abs(size - own) - own) + abs(h)
             gross += z * size
-            gives += 1 / rho if z > 0 else 0.0
+            sensitivity += 1 / rho if z > 0 else 0.0
         state[NAME] = name_price
         if abs(used - slots) < 0.05:  # Later iterations refine θ, and any θ gives a bound.
             break
         name_price = _clip(name_price * (1 + _clip((used - slots) / falls, -0.4, 0.6)), 1e-14, 1e6)
-    state[TRADE] = max(budget_price + (traded - budget) / max(gives, 1.0), 0.0)
-    state[GROSS] = max(gross_price + (gross - most) / max(gives, 1.0), 0.0)
+    state[TRADE] = max(budget_price + (traded - budget) / max(sensitivity, 1.0), 0.0)
+    state[GROSS] = max(gross_price + (gross - most) / max(sensitivity, 1.0), 0.0)
 
 
 @inner
@@ -249,7 +250,7 @@ def _separated(
 
 @inner
 def _least(curve: float, slope: float, price: float, held: float, low: float, high: float) -> float:
-    """What the best position on one side costs, beside holding none. Huge if there is none."""
+    """The cost of the best position on one side, less that of none. Huge if none is allowed."""
     size = _best_size(curve, slope, price, held, low, high)
     cost = (curve * size + slope) * size + price * (abs(size - held) - abs(held))
     return cost if low <= high else 1e30

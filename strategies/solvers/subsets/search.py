@@ -9,11 +9,13 @@ import numpy as np
 from .problem import Effort, Fit, Subsets, better, cutoff
 from .tabu import tabu_search
 
-PATIENCE = 25  # Swaps in a row that may promise a gain and bring none.
+PATIENCE = 25  # Stop after so many promising swaps in a row have brought no gain.
 MOST_SWAPS = 200
-# With so few assets and so many nodes, the tree finds the optimum sooner than more searching would.
+# With at most SMALL assets and at least AMPLE_NODES nodes allowed, the search is kept brief, since
+# the tree finds the optimum sooner.
 SMALL, AMPLE_NODES = 32, 10_000
-# With so few, no limits and a diagonal this large, it needs no search, and none is compiled.
+# With at most TINY assets, no limits and a diagonal above STRONG, the tree needs no tabu search at
+# all, which saves compiling it.
 TINY, STRONG = 24, 0.1
 
 
@@ -24,10 +26,10 @@ def search(
     guesses: Iterable[np.ndarray] = (),
     seed: int = 0,
 ) -> Fit:
-    """Search each regression (G, b) that stands for the objective, starting from the names held.
+    """Run the tabu search on each regression (G, b) that approximates the objective, and polish.
 
-    The tabu search knows no limits, so the names held are tried as they are too, and so are the
-    largest of each portfolio in ``guesses``.
+    The tabu search starts from the names held, and ignores the limits. So the names held are also
+    tried as they are, and so are the largest names of each portfolio in ``guesses``.
     """
     brief = problem.size <= SMALL and effort.nodes >= AMPLE_NODES
     held, signed = leading(problem, problem.limits.held), problem.limits.lower < 0
@@ -35,8 +37,8 @@ def search(
     if brief and problem.size <= TINY and problem.limits.plain and problem.diagonal.min() > STRONG:
         regressions, guesses = [], [*guesses, problem.centre]
     found = [
-        tabu_search(gram, pull, signed, problem.max_names, start, seed)
-        for gram, pull in islice(regressions, 1 if brief else None)
+        tabu_search(gram, linear, signed, problem.max_names, start, seed)
+        for gram, linear in islice(regressions, 1 if brief else None)
     ]
     if len(problem.required):
         found = [leading(problem, np.isin(np.arange(problem.size), names)) for names in found]
@@ -53,9 +55,12 @@ def leading(problem: Subsets, weights: np.ndarray) -> np.ndarray:
 
 
 def first_allowed(problem: Subsets, candidates: list[np.ndarray]) -> Fit:
-    """The best of these sets of names. If none meets the limits, one like the first that does."""
+    """The best of these sets of names. If none meets the limits, SCIP finds one that does."""
     if problem.min_position:
-        candidates = [*candidates, *(_without_crumbs(problem, names) for names in candidates)]
+        candidates = [
+            *candidates,
+            *(_without_small_positions(problem, names) for names in candidates),
+        ]
     distinct = {names.tobytes(): names for names in candidates}.values()
     best = reduce(better, map(problem.fit, distinct))
     if best.weights is not None:
@@ -70,9 +75,9 @@ def first_allowed(problem: Subsets, candidates: list[np.ndarray]) -> Fit:
     return Fit(names, 0.0) if found.weights is None else found
 
 
-def _without_crumbs(problem: Subsets, names: np.ndarray) -> np.ndarray:
-    """Those that would get over half of min_position if they were free to get less."""
-    if (weights := problem.weigh(names, problem.limits).weights) is None:
+def _without_small_positions(problem: Subsets, names: np.ndarray) -> np.ndarray:
+    """The names that get over half of min_position when that limit is ignored."""
+    if (weights := problem.solve_on(names, problem.limits).weights) is None:
         return names
     return np.union1d(np.flatnonzero(2 * np.abs(weights) > problem.min_position), problem.required)
 
@@ -96,24 +101,28 @@ def _polish(problem: Subsets, best: Fit, effort: Effort) -> Fit:
 
 
 def _swaps(problem: Subsets, best: Fit) -> Iterator[np.ndarray]:
-    """The sets one step away that promise a gain, the most promising first.
+    """The sets that differ by one name and are predicted to be better, the most promising first.
 
-    The promise is the change in a model with curvature Q and the Lagrangian's slopes, in which
-    the names that stay are free to move.
+    The prediction is the change in a quadratic model with curvature Q and the reduced costs as
+    slopes, in which the weights of the names that stay are free to adjust.
     """
     if best.weights is None or best.prices is None or not best.weights.any():
         return
-    (slopes, trade, gross), held, matrix = best.prices, problem.limits.held, problem.stiffened
+    (slopes, trade, gross), held, matrix = (
+        best.prices,
+        problem.limits.held,
+        problem.penalised_matrix,
+    )
     names = np.flatnonzero(best.weights)
     weights = best.weights[names]
     inverse = np.linalg.inv(matrix[np.ix_(names, names)] + 1e-8 * np.eye(len(names)))
-    table, stiffness = inverse @ matrix[names], 1 / inverse.diagonal()
+    table, curvature = inverse @ matrix[names], 1 / inverse.diagonal()
     residual = np.maximum(matrix.diagonal() - np.sum(table * matrix[names], axis=0), 1e-8)
-    loss = weights * (weights * stiffness - slopes[names]) - gross * np.abs(weights)
+    loss = weights * (weights * curvature - slopes[names]) - gross * np.abs(weights)
     loss += trade[names] * (np.abs(held[names]) - np.abs(weights - held[names]))
     loss[np.isin(names, problem.required)] = np.inf
 
-    def pull(freed: np.ndarray | float) -> np.ndarray:
+    def half_gain(freed: np.ndarray | float) -> np.ndarray:
         """Half of what the first unit of a new position gains, on its better side."""
         most = np.zeros(())
         for side, least, greatest in ((1, *problem.sizes[:2]), (-1, *problem.sizes[2:])):
@@ -122,15 +131,15 @@ def _swaps(problem: Subsets, best: Fit) -> Iterator[np.ndarray]:
                 most = np.maximum(most, side * freed - (side * slopes + fee) / 2)
         return most
 
-    gain = pull(0.0) ** 2 / residual
+    gain = half_gain(0.0) ** 2 / residual
     wanted = _largest(gain, min(problem.max_names - len(names), int(np.count_nonzero(gain))))
     if len(wanted) and not problem.min_position:
         yield np.union1d(names, wanted)
-    if problem.min_position:  # A name of the least size may do harm, and a new one may too.
+    if problem.min_position:  # A position of the least size may hurt, so try single changes too.
         yield from (np.delete(names, k) for k in _largest(-loss, 5) if loss[k] < 0)
         yield from (np.union1d(names, name) for name in wanted[:5])
-    new_pull = pull(table * (weights * stiffness)[:, None])
-    change = loss[:, None] - new_pull**2 / (residual + table**2 * stiffness[:, None])
-    gains = np.argwhere((change < 0) & (new_pull > 0))
+    new_gain = half_gain(table * (weights * curvature)[:, None])
+    change = loss[:, None] - new_gain**2 / (residual + table**2 * curvature[:, None])
+    gains = np.argwhere((change < 0) & (new_gain > 0))
     for slot, entering in gains[np.argsort(change[tuple(gains.T)], kind="stable")]:
         yield np.union1d(np.delete(names, slot), entering)

@@ -6,7 +6,8 @@ the names and H the inverse of G on them,
     table = H @ G[S]      weights = H @ b[S]      pull = b − G[:, S] @ weights
     residual[j] = G[j, j] − G[j, S] @ table[:, j]
 
-Adding a name, dropping one and pricing every swap each take O(Un).
+``pull`` is each name's covariance with the regression's residual. For U names held out of n, adding
+a name, dropping one and evaluating every swap each take O(Un).
 """
 
 import math
@@ -18,8 +19,8 @@ from ..jit import compiled, inner
 
 # A name whose residual variance is below this is a copy of those held, and is never added.
 COLLINEAR = 1e-9
-WORK = 400_000_000  # Table entries visited, at which larger problems get fewer rounds.
-MOVES = 100  # In a round. Each round builds its tables anew, so that rounding cannot pile up.
+WORK = 400_000_000  # The budget of table entries visited. Large problems get fewer rounds.
+MOVES = 100  # Swaps in a round. Each round builds its tables anew, to shed rounding error.
 
 
 class Sweep(NamedTuple):
@@ -54,7 +55,7 @@ def tabu_search(
             pull=pull.copy(),
             signed=signed,
         )
-        # Bans of random length keep the search from going round in a circle.
+        # Tabu tenures of random length keep the search from cycling.
         bans = rng.integers(1, max(min(slots, n - slots) // 4, 2) + 1, (slots + MOVES, 2))
         found = np.full(slots, -1)
         value = _search(gram, sweep, start, bans, np.zeros(n, np.int64), np.zeros(n), found)

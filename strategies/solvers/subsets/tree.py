@@ -2,6 +2,7 @@
 
 The compiled loop bounds nodes by the perspective relaxation. That ignores a little of the
 objective, so each set of names that it cannot rule out is handed back, and solved exactly.
+D and N are the diagonal and the pairwise part of Q, as ``relaxation`` defines them.
 """
 
 import math
@@ -17,20 +18,20 @@ from .pairs import split_by_pairs
 from .problem import Effort, Fit, Kink, Solution, Subsets, better, cutoff
 from .relaxation import FREE, IN, NAME, OUT, RIDGE, Relaxation, Work, relaxation_of, tighten
 
-Patience = tuple[int, float]  # As for ``tighten``.
-AT_NODE = (20, 2e-3)  # Past this patience, splitting a node raises its bound sooner.
+Patience = tuple[int, float]  # The most iterations, and the share at which ``tighten`` has stalled.
+AT_NODE = (20, 2e-3)  # Past this, branching raises a node's bound sooner than iterating does.
 AT_ROOT = (300, 1e-5)  # In a large problem, the root's bound is the one reported.
-PAIR_STEPS, PAIR_NODES = 120, 3600  # The search for pairwise terms, and what it counts as.
+PAIR_STEPS, PAIR_NODES = 120, 3600  # Steps in the search for pairwise terms, and its cost in nodes.
 BATCH = 2000  # Nodes between looks at the clock and at Ctrl-C, for up to 100 assets.
 LARGEST_TUNED = 400  # Assets. Tuning the diagonal takes O(n³), and gains little with more.
-# Up to so many assets a tree may finish. Its deep nodes gain more from D than from N, so only
-# this share of N is taken.
+# With up to PROVABLE assets the tree has a chance to finish. Its deep nodes gain more from D than
+# from N, so only PAIR_SHARE of N is used there.
 PROVABLE, PAIR_SHARE = 150, 0.75
 FEW_SETS = 1_000_000  # With fewer sets of names and a fair bound, the tree is quicker untuned.
 
 
 class Stack(NamedTuple):
-    """The open nodes, a row each: what is fixed, where the splitting stood, and a bound."""
+    """The open nodes, a row each: which names are fixed, the Douglas-Rachford state, a bound."""
 
     status: np.ndarray
     state: np.ndarray
@@ -38,9 +39,9 @@ class Stack(NamedTuple):
 
 
 class Tree:
-    """Bounds q, with its slope and charges multiplied by a weight.
+    """A search that bounds q from below, with q's slope and charges multiplied by a weight.
 
-    Q is split to suit the ``weight`` given here, at which the best known q is ``level``.
+    The split of Q is tuned for the ``weight`` given here. ``level`` is the best q known there.
     """
 
     def __init__(self, problem: Subsets, level: float, weight: float = 1.0) -> None:
@@ -67,13 +68,20 @@ class Tree:
         self._adopt(split)
 
     def _tuned(self, pairs: np.ndarray | None) -> tuple[np.ndarray, np.ndarray | None] | None:
-        """The largest D beside N, above all for the names in doubt. Deeper down, any may be."""
-        share, matrix = self._work.share, self.problem.stiffened + RIDGE * np.eye(self.problem.size)
+        """The largest D that fits beside N, and that N. None if Q − N is singular.
+
+        Names with a fractional z at the root count most. All count a little, for the deeper nodes.
+        """
+        share, matrix = (
+            self._work.share,
+            self.problem.penalised_matrix + RIDGE * np.eye(self.problem.size),
+        )
         rest = matrix if pairs is None else matrix - pairs
         diagonal = largest_diagonal(rest, share * (1 - share) + 0.05)
         return None if diagonal is None else (diagonal, pairs)
 
     def _adopt(self, split: tuple[np.ndarray, np.ndarray | None] | None) -> None:
+        """Use this split of Q, unless it lowers the root's bound."""
         if split is not None:
             before, state = self._model, self._state.copy()
             self._model = relaxation_of(self.problem, *split)
@@ -112,7 +120,7 @@ class Tree:
         return best, float(min(unsettled, low, *stack.bound[:depth])), nodes
 
     def _root(self, weight: float, enough: float, state: np.ndarray) -> float:
-        """The root's bound. ``state`` is moved on to where the splitting stops."""
+        """The root's bound. ``state`` is updated in place to where the iteration stops."""
         stack = self._stack(2, state)
         self._visit(weight, stack, 1, enough, 1, AT_ROOT)
         state[:] = stack.state[0]
@@ -147,7 +155,7 @@ Attempt = Callable[[Fit, Effort], tuple[Fit, float, int]]
 
 
 def prove(trees: list[Tree], attempt: Attempt, best: Fit, effort: Effort) -> Solution:
-    """Prove ``best`` or improve on it. If the usual nodes fail, start again from better roots."""
+    """Prove ``best`` or improve on it. If the usual nodes fail, retry with pairwise terms."""
     size = trees[0].problem.size
     ample = effort.nodes >= ample_nodes(size)
     best, bound, nodes = attempt(
@@ -201,7 +209,10 @@ def _explore(
 
 @inner
 def _complete(status: np.ndarray, slots: int, sized: bool) -> tuple[int, int]:
-    """Fix the free names if none fits, or all do at no cost. Return the slots and those left."""
+    """Fix all the free names if there is room for none of them, or for all at no cost.
+
+    Returns how many more names may be held, and how many are still free.
+    """
     free = 0
     for fixed in status:
         slots -= fixed == IN
@@ -225,7 +236,7 @@ def _branch(
         if status[i] == FREE and abs(work.margin[i]) >= room:
             status[i] = IN if work.margin[i] < 0 else OUT
         slots -= status[i] == IN
-        # Split on a name in doubt, of whose curvature D has captured little.
+        # Branch on a name whose z is fractional, and of whose curvature D captures little.
         reach = model.stiffness[i] / model.diagonal[i]
         score = work.share[i] * (1 - work.share[i]) * reach * reach
         if status[i] == FREE and score > highest:
