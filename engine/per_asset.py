@@ -17,7 +17,12 @@ REST = "*"
 
 
 def check_per_asset(name: str, setting: Any, also: float | None = None, **ends: float) -> PerAsset:
-    """The setting in plain floats, each within ``ends`` or equal to ``also``."""
+    """Return the setting as a float or a dict of floats, after checking each number.
+
+    Args:
+        also: One value that is allowed although it is out of range, such as infinity.
+        ends: The allowed range, as the keywords of ``check_number``.
+    """
 
     def checked(label: str, value: Any) -> float:
         if also is None or value != also:
@@ -39,7 +44,7 @@ def entries(setting: PerAsset) -> Iterable[float]:
 
 
 def by_asset(name: str, setting: PerAsset, assets: pd.Index, default: float | None) -> np.ndarray:
-    """One value an asset. With no default, a dict must cover them all."""
+    """(n,) the setting's value for each asset. If ``default`` is None, a dict must cover all."""
     if not isinstance(setting, Mapping):
         return np.full(len(assets), setting)
     if any(asset != REST and asset not in assets for asset in setting):
@@ -52,7 +57,7 @@ def by_asset(name: str, setting: PerAsset, assets: pd.Index, default: float | No
 
 
 def _respelled(name: str, setting: Mapping[Any, float], assets: pd.Index) -> dict[Hashable, float]:
-    """The entries by the market's own names, with a note of those that another vendor spells."""
+    """Key the entries by the market's asset names, and warn of any that was spelled otherwise."""
     names = [
         asset if asset in assets else own
         for asset, own in zip(setting, respelled(setting, assets), strict=True)
@@ -68,7 +73,7 @@ def _respelled(name: str, setting: Mapping[Any, float], assets: pd.Index) -> dic
 
 
 def amounts(name: str, given: object, assets: pd.Index) -> np.ndarray:
-    """What is held of each asset, from a dict or Series that names each holding, or None."""
+    """(n,) the shares or weights held, from a dict or Series by asset. None means no holdings."""
     if given is None:
         return np.zeros(len(assets))
     if not isinstance(given, Mapping | pd.Series) or REST in given:
@@ -77,10 +82,10 @@ def amounts(name: str, given: object, assets: pd.Index) -> np.ndarray:
 
 
 def restricted(setting: PerAsset, assets: pd.Index) -> PerAsset:
-    """The setting without its entries for other assets than these."""
+    """The setting with only its entries for these assets, and its ``"*"``."""
     if not isinstance(setting, Mapping):
         return setting
-    entries = zip(respelled(setting, assets), setting.items(), strict=True)
+    named = zip(respelled(setting, assets), setting.items(), strict=True)
     return {
-        key: value for own, (key, value) in entries if key == REST or key in assets or own in assets
+        key: value for own, (key, value) in named if key == REST or key in assets or own in assets
     }

@@ -1,1 +1,1 @@
-"""What stands behind ``compare``: planning many runs, sharing them out, and storing them."""
+"""The code behind ``compare``: planning many runs, running them in parallel, and storing them."""

@@ -1,7 +1,7 @@
 """Tables in a file without pickles: a zip of one JSON document and the .npy arrays that it names.
 
-Labels keep their type, so that the asset 7203 does not come back as "7203". What JSON lacks is
-written as ``{"$": kind, ...}``; docs/studies.md lists the kinds.
+Labels keep their type, so that the asset 7203 does not come back as "7203". A value that JSON
+has no type for is written as ``{"$": kind, ...}``; docs/studies.md lists the kinds.
 """
 
 import datetime
@@ -21,7 +21,8 @@ from pandas.api.extensions import ExtensionArray
 CONTENTS = "contents.json"
 TAG = "$"
 
-_type_named = lru_cache(pd.api.types.pandas_dtype)  # pandas tries each of its types in turn.
+# Cached, since pandas is slow to find a dtype by name: it tries each of its types in turn.
+_type_named = lru_cache(pd.api.types.pandas_dtype)
 
 
 class Coded(TypedDict):
@@ -44,7 +45,8 @@ def pack(contents: object) -> bytes:
         archive.writestr(zipfile.ZipInfo(CONTENTS), document)
         for number, array in enumerate(arrays):
             with archive.open(f"{number}.npy", "w", force_zip64=True) as member:
-                # A pickled type of date has empty metadata, of which older NumPy would warn.
+                # The view drops the empty metadata that a datetime dtype gains when it is pickled.
+                # Older NumPy warns when it saves a dtype with metadata.
                 np.save(member, array.view(array.dtype.str), allow_pickle=False)
     return file.getvalue()
 
@@ -55,7 +57,7 @@ def unpack(path: Path) -> Any:
 
 
 def is_intact(path: Path) -> bool:
-    """Whether the file is there, and every part of it has its checksum."""
+    """Whether the file exists, and each of its members matches its checksum."""
     try:
         with zipfile.ZipFile(path) as archive:
             return CONTENTS in archive.namelist() and archive.testzip() is None
@@ -64,7 +66,7 @@ def is_intact(path: Path) -> bool:
 
 
 def encode(value: object, arrays: list[np.ndarray]) -> Json:
-    """The value as JSON's types. Its arrays are added to ``arrays``, and named by their place."""
+    """Convert a value to JSON's types. Its arrays go to ``arrays``, and it names their files."""
 
     def tagged(kind: str, **parts: object) -> Json:
         return {TAG: kind} | {name: encode(part, arrays) for name, part in parts.items()}
@@ -109,7 +111,7 @@ def _cells(table: pd.DataFrame) -> np.ndarray | list[Column]:
 
 
 def _column(values: pd.Series | pd.Index) -> Column:
-    """An array, or for text its distinct labels and their codes, or else a list of values."""
+    """A column in its stored form: an array, ``Coded`` for text or categories, or else a list."""
     if _is_plain(values.dtype):
         return values.to_numpy()
     if isinstance(values.dtype, pd.CategoricalDtype | pd.StringDtype):
@@ -127,7 +129,7 @@ def _is_plain(kind: object) -> bool:
 
 
 def decode(document: bytes | str, archive: zipfile.ZipFile | None = None) -> Any:
-    """The value whose ``encode`` this JSON text is. Its arrays are in the archive."""
+    """The inverse of ``encode``, from JSON text. Arrays are read from ``archive``."""
     return json.loads(document, object_hook=lambda parts: _untagged(parts, archive))
 
 
@@ -160,10 +162,10 @@ def _untagged(parts: dict[str, Any], archive: zipfile.ZipFile | None) -> object:
 
 
 def _array(content: bytes) -> np.ndarray:
-    """As ``np.load``, which spends most of its time on headers that recur from run to run."""
+    """A faster ``np.load``: it caches the parsed headers, which are the same in many runs."""
     start = 10 + int.from_bytes(content[8:10], "little")
     shape, by_columns, kind = _header(content[:start])
-    values = np.frombuffer(content, kind, offset=start)  # It refuses objects, and so pickles.
+    values = np.frombuffer(content, kind, offset=start)  # It cannot load a pickle.
     return values.reshape(shape, order="F" if by_columns else "C").copy("K")
 
 

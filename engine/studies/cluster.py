@@ -1,4 +1,4 @@
-"""Runs shared among the workers of a Dask scheduler. They need no folder in common."""
+"""Making a study's runs on the workers of a Dask scheduler, which need no shared file system."""
 
 from __future__ import annotations
 
@@ -24,13 +24,14 @@ except ImportError:
     raise InputError('A scheduler needs Dask: pip install "dask[distributed]"') from None
 
 CONNECT_SECONDS = 10
-LOOK_SECONDS = 1.0  # How often to look for workers that have joined.
-# Runs hold the GIL, and the limit on BLAS threads is the whole process's.
+POLL_SECONDS = 1.0  # How often to look for workers that have joined.
+# A worker makes one run at a time. Its threads would only compete for the GIL, and the limit on
+# BLAS threads applies to the whole process.
 ONE_AT_A_TIME = threading.Lock()
 
 
-class Shipment(WorkerPlugin):
-    """The market. Dask gives a plugin once to each worker, and to any that joins later."""
+class MarketPlugin(WorkerPlugin):
+    """Carries the market. Dask sends a plugin once to each worker, even one that joins later."""
 
     def __init__(self, market: Market) -> None:
         self.market = market
@@ -39,24 +40,25 @@ class Shipment(WorkerPlugin):
 def on_cluster(
     market: Market, tasks: list[Task], packed: bool, listen: Listener, address: str
 ) -> Iterator[tuple[Task, Outcome]]:
-    """The outcomes as they come. Dask gives the run of a worker that dies to another."""
+    """Yield each task with its outcome when it ends. Dask retries a task whose worker dies."""
     study, inbox = f"rollfolio-{uuid4().hex}", SimpleQueue()
     waiting, busy = deque(enumerate(tasks)), {}
     with ExitStack() as stack:
         stack.enter_context(users_modules_by_value())
         client = stack.enter_context(_connect(address))
-        stack.callback(_withdraw, client, study)
-        _ship(client, market, study)
+        stack.callback(_remove_market, client, study)
+        _send_market(client, market, study)
         client.subscribe_topic(study, lambda event: inbox.put(event[1]))
         while waiting or busy:
-            # One run a worker: more would share the blame for a run that kills its worker.
+            # Submit one task for each worker. When a worker dies, Dask counts that against every
+            # task that it held, so a queued task could fail through no fault of its own.
             while waiting and len(busy) < max(1, _count_workers(client, address)):
                 number, task = waiting.popleft()
-                order = study, number, portable(task), packed, versions()
-                busy[number] = client.submit(_perform, *order, key=f"{study}-{number}")
+                arguments = study, number, portable(task), packed, versions()
+                busy[number] = client.submit(_perform, *arguments, key=f"{study}-{number}")
                 busy[number].add_done_callback(lambda _, number=number: inbox.put((number, None)))
             try:
-                number, news = inbox.get(timeout=LOOK_SECONDS)
+                number, news = inbox.get(timeout=POLL_SECONDS)
             except Empty:
                 _count_workers(client, address)
                 continue
@@ -79,14 +81,14 @@ def _connect(address: str) -> Client:
     return client
 
 
-def _ship(client: Client, market: Market, study: str) -> None:
+def _send_market(client: Client, market: Market, study: str) -> None:
     try:
-        client.register_plugin(Shipment(market), name=study)
+        client.register_plugin(MarketPlugin(market), name=study)
     except ImportError as error:
         raise InputError(f"A Dask worker lacks {error.name}. Install it there.") from error
 
 
-def _withdraw(client: Client, study: str) -> None:
+def _remove_market(client: Client, study: str) -> None:
     with suppress(Exception):  # The scheduler may be gone, and the market with it.
         if client.status == "running":
             client.unregister_worker_plugin(study)
@@ -117,7 +119,10 @@ def _lost(address: str) -> InputError:
 
 
 def _perform(study: str, number: int, sent: bytes, packed: bool, wanted: dict[str, str]) -> Outcome:
-    """On a worker. Other versions could give other numbers, to be stored under our versions."""
+    """Make one run on a worker, whose library versions must match the client's.
+
+    Other versions could give other numbers, which would be stored under the client's versions.
+    """
     worker: Any = get_worker()
     for name, version in versions().items():
         if version != wanted.get(name):

@@ -1,4 +1,4 @@
-"""An exception in one line, which says where in the user's own code it arose."""
+"""Describing an exception in one line, with the place in the user's code that raised it."""
 
 import linecache
 import traceback
@@ -32,7 +32,10 @@ def is_users_fault(error: BaseException) -> bool:
 
 
 def _place(error: BaseException, users: bool) -> Place | None:
-    """The innermost line, of the user's or of anyone's. Generated code has no line to show."""
+    """The traceback's innermost line, or with ``users`` the innermost in the user's own code.
+
+    Generated code, such as a dataclass's ``__init__``, has no source to show and is skipped.
+    """
     if isinstance(error, SyntaxError) and error.filename and error.lineno:
         return error.filename, error.lineno
     for frame, number in reversed(list(traceback.walk_tb(error.__traceback__))):

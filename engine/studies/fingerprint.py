@@ -1,7 +1,8 @@
-"""A hash of plain data and of rollfolio's own objects, whose code the versions vouch for.
+"""Hashing a run's inputs, to tell whether a stored run can be reused.
 
-Anyone else's code has none. What it does can depend on a global named in a string, a seed, a
-file or a patched library, and no inspection finds them all.
+Only plain data and rollfolio's own objects can be hashed, since ``origins.versions`` identifies
+their code. Other code cannot: its result may depend on a global, a seed, a file or a patched
+library, and no inspection finds them all.
 """
 
 import datetime
@@ -19,11 +20,11 @@ PLAIN = (type(None), bool, int, float, str, bytes, datetime.date, datetime.datet
 
 
 class Opaque(Exception):
-    """Names the part of a value that could behave differently next time."""
+    """A value cannot be hashed. The message names the part that may behave otherwise next time."""
 
 
 def fingerprint(value: object) -> str:
-    """Equal in any process for equal values of the same types. Raises Opaque when in doubt."""
+    """A hash that is the same in every process for equal values of one type. May raise Opaque."""
     digest = hashlib.sha256()
 
     def add(part: object) -> None:
@@ -44,7 +45,7 @@ def fingerprint(value: object) -> str:
 
 
 def _parts(value: object) -> Iterable[object]:
-    """What a value is made of. A subclass of a plain type may have code of its own."""
+    """The parts to hash. A user's subclass of list or dict is refused, since it may add code."""
     kind = type(value)
     match value:
         case tuple() | list() if kind in (tuple, list) or _is_ours(kind):

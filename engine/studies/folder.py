@@ -22,7 +22,7 @@ FORMAT = 3
 MANIFEST = "study.json"
 STORE = "rollfolio-store"
 STORED = re.compile(r"(market|run)-(?P<hash>[0-9a-f]{32})(-(?P<attempt>\d+))?\.zip")
-# How every study.json begins.
+# How rollfolio's study.json begins, which tells it from another program's file of that name.
 OPENING = re.compile(rb'\s*\{\s*"format":\s*(\d{1,9}),\s*"versions"')
 PARTIAL = f".{'[0-9a-f]' * 32}.partial"  # What ``replacing`` leaves if its process is killed.
 LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}  # File browsers leave these in empty folders.

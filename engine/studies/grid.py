@@ -20,9 +20,9 @@ from ..settings import Settings
 
 LIMITS = tuple(field.name for field in dataclasses.fields(Mandate))
 SETTINGS = tuple(field.name for field in dataclasses.fields(Settings))
-# A study's runs share their dates, or they could not be compared.
+# What a grid may vary. The dates are left out, since runs on different dates cannot be compared.
 VARIABLE = tuple(name for name in SETTINGS + LIMITS if name not in ("start", "end", "on_failure"))
-# A row of a study's design has these besides its axes.
+# The columns of ``Study.design`` besides the grid's axes. No axis may take one of these names.
 DESIGN = ("strategy", "sample", "placebo")
 MOST_RUNS = 100_000
 
@@ -48,7 +48,7 @@ class Grid:
 
 
 def checked_axes(axes: Mapping[str, Any], known: Iterable[str]) -> dict[str, list[object]]:
-    """The axes as lists of plain values."""
+    """Check a grid's names and size, and return each axis as a list of plain Python values."""
     if not isinstance(axes, Mapping):
         raise InputError('grid must be a dict such as {"window": [126, 252]}.')
     lists, known = {}, list(known)
@@ -75,7 +75,7 @@ def check_size(runs: int, advice: str) -> None:
 
 
 def combinations(axes: Mapping[str, list[object]]) -> Iterator[dict[str, object]]:
-    """Every choice of one value an axis; the last axis changes fastest."""
+    """Every combination of one value from each axis. The last axis changes fastest."""
     return (dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values()))
 
 
@@ -120,7 +120,7 @@ def with_settings(settings: Settings, values: Mapping[str, object]) -> Settings:
 
 
 def cell(value: object) -> float | str:
-    """A value as it stands in a study's design: a number or words."""
+    """A value as ``Study.design`` shows it: a number or text."""
     if value is None:
         return "none"
     if isinstance(value, int | float | str):
@@ -129,7 +129,7 @@ def cell(value: object) -> float | str:
 
 
 def spelled(values: Mapping[str, object]) -> str:
-    """``window=126, target_return=0.05``. Twelve digits hide the dust that linspace leaves."""
+    """Text such as ``window=126, target_return=0.05``. Twelve digits hide rounding errors."""
     return ", ".join(
         f"{name}={value:.12g}" if isinstance(value, float) else f"{name}={cell(value)}"
         for name, value in values.items()
@@ -143,6 +143,6 @@ def _plain(value: object) -> object:
 def _keywords(function: Callable[..., object]) -> list[str]:
     try:
         parameters = inspect.signature(function).parameters.values()
-    except ValueError:  # A built-in that does not tell.
+    except ValueError:  # Some built-in functions have no signature.
         return []
     return [p.name for p in parameters if p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]

@@ -1,4 +1,4 @@
-"""Whose code is this: rollfolio's, an installed library's or the user's? And which version?"""
+"""Telling the user's code from rollfolio's and from libraries', and finding their versions."""
 
 import hashlib
 import platform
@@ -19,13 +19,13 @@ LIBRARIES = (
 
 
 def is_users_code(code: CodeType, namespace: Mapping[str, object]) -> bool:
-    """Whether code, with these globals, may be edited without any version changing."""
+    """Whether code with these globals is the user's, which can change without a new version."""
     is_ours = str(namespace.get("__name__")).startswith("rollfolio.")
     return not is_ours and _is_users_file(code.co_filename)
 
 
 def is_users_module(module: ModuleType | None) -> bool:
-    """A module that is not imported any more, or has no file, counts as the user's."""
+    """Whether a module is the user's. One that is no longer imported, or has no file, is."""
     if module is None or module.__name__ == "__main__":
         return True
     top = module.__name__.partition(".")[0]
@@ -52,7 +52,10 @@ def _is_users_folder(folder: Path) -> bool:
 
 @cache
 def versions() -> dict[str, str]:
-    """Of Python and the libraries, and a hash of our source, which changes between releases too."""
+    """The versions of Python and the libraries, and a hash of rollfolio's source files.
+
+    The hash tells apart two checkouts that have the same version number.
+    """
     from importlib import metadata
 
     found = {"python": platform.python_version()}

@@ -1,4 +1,4 @@
-"""Reruns on scrambled signals, which show what a strategy earns from signals that say nothing.
+"""Reruns on scrambled signals, which show what a strategy earns from signals with no information.
 
 A scrambled signal keeps its values and its persistence, so it leads to as much trading and as
 many chance fits as the real one. Only its link to the returns is cut.
@@ -20,7 +20,8 @@ from ...data.parameters import check_count
 from ..constraints.mandate import Mandate
 from .grid import check_size
 
-# With fewer assets, too many orders of them leave the best one its own signal.
+# A feature is shuffled among the assets only if at least this many have it. With fewer, too many
+# shuffles would leave the best asset with its own signal.
 ENOUGH_ASSETS = 20
 
 
@@ -54,7 +55,7 @@ class Placebos:
     def each(
         self, market: Market, mandate: Mandate, costs: Collection[Hashable] = ()
     ) -> list[Placebo]:
-        """The placebos for a market. Features that serve a limit or one of the ``costs`` stay."""
+        """The placebos for a market. By default, features used in limits or ``costs`` stay real."""
         known = [*market.features, *(() if market.indicators is None else market.indicators)]
         if not known:
             raise InputError("Placebos scramble indicators or features. Give the market some.")
@@ -82,8 +83,8 @@ class Placebo:
     """One way to scramble some signals.
 
     Attributes:
-        turn: How far a signal that is moved in time goes round its loop, from 0 to 1.
-        seed: For the order in which assets take each other's features.
+        turn: How far a signal is shifted in time, as a share of the loop that ``_moved`` describes.
+        seed: The seed of the permutation by which assets take each other's features.
     """
 
     signals: tuple[Hashable, ...]
@@ -104,8 +105,8 @@ class Placebo:
         return other
 
     def _feature(self, table: pd.DataFrame, market: Market, order: np.ndarray) -> pd.DataFrame:
-        """Swapped among the assets if it tells many of them apart, and else moved in time."""
-        if len(table) < 2:  # It holds for assets that are listed later, too.
+        """Shuffle a feature among the assets if it differs across many. Else shift it in time."""
+        if len(table) < 2:  # A feature without dates also covers the assets that are listed later.
             return _swapped(table, np.ones(table.shape, bool), order)
         differs = (table.max(axis=1) > table.min(axis=1)).any()
         if differs and table.count(axis=1).max() >= ENOUGH_ASSETS:
@@ -115,7 +116,7 @@ class Placebo:
 
 
 def _moved(table: pd.DataFrame, turn: float) -> pd.DataFrame:
-    """Each column from another point of the loop that goes through it forwards and then back.
+    """Shift each column in time, along a loop that runs through it forwards and then backwards.
 
     Such a loop has no jump where its ends meet, as a plain rotation of a trending series would.
     """
@@ -128,10 +129,10 @@ def _moved(table: pd.DataFrame, turn: float) -> pd.DataFrame:
 
 
 def _swapped(table: pd.DataFrame, listed: np.ndarray, order: np.ndarray) -> pd.DataFrame:
-    """Each asset with the values of the one that ``order`` names for it.
+    """Give asset i the values of asset ``order[i]``.
 
-    While that one is not listed or has no value, the next in their cycle stands in. So every row
-    keeps its values and its blanks.
+    Where that asset is not listed or has no value, follow the permutation on to the next that has.
+    So every row keeps the same set of values, and its blanks stay where they are.
     """
     values = table.to_numpy(dtype=float, copy=True)
     for row, present in zip(values, listed & ~np.isnan(values), strict=True):

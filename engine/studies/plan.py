@@ -1,4 +1,4 @@
-"""From what a user asks to compare to the list of runs, all checked before any is started."""
+"""Expanding the arguments of ``compare`` into a list of runs, all checked before any starts."""
 
 from __future__ import annotations
 
@@ -42,7 +42,7 @@ class Task:
         design: Its row of ``Study.design``.
         columns: The positions of its assets in the market, or None for all.
         placebo: How its signals are scrambled, or None for the real ones.
-        remarks: What its warnings begin with.
+        remarks: Warnings from the planning, which come first in ``Run.warnings``.
     """
 
     name: str
@@ -63,7 +63,7 @@ class Task:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A study's tasks. ``settings`` are those that they share, before a grid or sample."""
+    """A study's tasks. ``settings`` are the study's own, before a grid or a sample changes them."""
 
     market: Market
     settings: Settings
@@ -72,13 +72,13 @@ class Plan:
 
     @property
     def trials(self) -> int:
-        """A sample or a placebo repeats the same variants, so it adds no trial."""
+        """The number of variants tried. Samples and placebos only repeat them, and do not count."""
         real = sum(task.placebo is None for task in self.tasks)
         return real // (self.resampling.samples if self.resampling else 1)
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is one run a strategy, with no grid, sample or placebo."""
+        """Whether each strategy has just one run, with no grid, sample or placebo."""
         return all(len(task.design) == 1 for task in self.tasks)
 
 
@@ -90,7 +90,7 @@ def make_plan(
     resampling: Resampling | None = None,
     placebos: Placebos | int | None = None,
 ) -> Plan:
-    """Expand the grids, samples and placebos, and start every run when the last of them can."""
+    """Expand the grids, samples and placebos. All runs start on the first date that suits all."""
     if not isinstance(strategies, Mapping) or not strategies:
         raise InputError('Pass the strategies by name, such as {"1/N": EqualWeight()}.')
     if not isinstance(resampling, Resampling | None):
@@ -158,7 +158,7 @@ def _variants(
 
 
 def _with_placebos(tasks: list[Task], placebos: Placebos, each: list[Placebo]) -> Iterator[Task]:
-    """The real runs, as placebo 0 and under their own names, and after each its placebos."""
+    """Yield each real task, which keeps its name and is placebo 0, and then its placebos."""
     for task in tasks:
         yield replace(task, design={**task.design, "placebo": 0})
         if placebos.strategies is None or task.design["strategy"] in placebos.strategies:

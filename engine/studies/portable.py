@@ -1,6 +1,6 @@
-"""A task as bytes with the user's code inside, since a worker may not have their files.
+"""Pickling a task together with the user's code, since a worker may not have the user's files.
 
-It is also the very code that was fingerprinted, even if a file is edited during the study.
+The worker then runs the code that was imported, even if its file is edited during the study.
 """
 
 import functools
@@ -21,10 +21,11 @@ from .plan import Task
 
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, obj: Any) -> Any:
-        if isinstance(obj, CodeType):  # cloudpickle drops the file's name, which a bug must show.
+        if isinstance(obj, CodeType):  # cloudpickle drops the file name, which tracebacks need.
             return marshal.loads, (marshal.dumps(obj),)
         if hasattr(type(obj), "cache_info") and is_users_module(sys.modules.get(obj.__module__)):
-            return _cached, (obj.__wrapped__, obj.cache_parameters())  # It would go by name.
+            # A function under lru_cache is pickled by name, which the worker could not import.
+            return _cached, (obj.__wrapped__, obj.cache_parameters())
         return super().reducer_override(obj)
 
 
@@ -33,7 +34,7 @@ def _cached(function: Callable[..., object], parameters: dict[str, Any]) -> Call
 
 
 def portable(task: Task) -> bytes:
-    """Call it within ``users_modules_by_value``."""
+    """Pickle a task for a worker. Call this inside ``users_modules_by_value``."""
     file = io.BytesIO()
     try:
         _Pickler(file).dump(task)
@@ -47,7 +48,7 @@ def portable(task: Task) -> bytes:
 
 @contextmanager
 def users_modules_by_value() -> Iterator[None]:
-    """Have the user's modules copied instead of named."""
+    """Make cloudpickle copy the code of the user's modules, instead of referring to it by name."""
     taken = cloudpickle.list_registry_pickle_by_value()
     modules = [
         module

@@ -1,8 +1,8 @@
-"""Runs shared among processes on this machine.
+"""Making a study's runs in several processes on this machine.
 
-Each worker is a fresh interpreter with a pipe each way and one run at a time. multiprocessing's
-pools would run the user's script again in every worker, unless it is guarded, and lose every run
-under way when one worker dies.
+Each worker is a fresh interpreter that makes one run at a time, and talks through two pipes. The
+pools of ``multiprocessing`` are not used: they run an unguarded user's script again in every
+worker, and lose all runs in progress when one worker dies.
 """
 
 from __future__ import annotations
@@ -23,7 +23,7 @@ from .plan import Task
 from .portable import portable, users_modules_by_value
 from .work import Failure, Listener, News, Outcome, perform_sent
 
-# The parent's path comes as arguments, so that a worker imports what the parent would.
+# A worker gets the parent's ``sys.path`` as its arguments, so that both import the same modules.
 START = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 THREAD_COUNTS = (
     *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"),
@@ -36,23 +36,23 @@ Inbox = SimpleQueue[tuple["_Worker", News | Outcome | None]]
 def in_processes(
     market: Market, tasks: list[Task], packed: bool, listen: Listener, jobs: int
 ) -> Iterator[tuple[Task, Outcome]]:
-    """The outcomes as they come. A run whose process dies gets one more try."""
+    """Yield each task with its outcome when it ends. A task whose process dies is retried once."""
     setup, waiting, retried = pickle.dumps((market, packed)), deque(tasks), set()
     inbox: Inbox = SimpleQueue()
     workers: list[_Worker] = []
     busy: dict[_Worker, Task] = {}
 
-    def employ(worker: _Worker | None) -> None:
+    def assign_next(worker: _Worker | None) -> None:
         if waiting:
             if worker is None:
                 workers.append(worker := _Worker(setup, inbox))
             busy[worker] = waiting.popleft()
-            worker.orders.put(portable(busy[worker]))
+            worker.tasks.put(portable(busy[worker]))
 
     try:
         with users_modules_by_value():
             for _ in range(min(jobs, len(tasks))):
-                employ(None)
+                assign_next(None)
             while busy:
                 worker, message = inbox.get()
                 if isinstance(message, int | float | str):
@@ -62,9 +62,9 @@ def in_processes(
                 if message is None and task not in retried:
                     retried.add(task)
                     waiting.appendleft(task)
-                    employ(None)
+                    assign_next(None)
                     continue
-                employ(None if message is None else worker)  # First, so that no worker waits.
+                assign_next(None if message is None else worker)  # Before yield, so none idles.
                 yield task, _died(worker) if message is None else message
     finally:
         for worker in workers:
@@ -79,46 +79,46 @@ def _died(worker: _Worker) -> Failure:
 
 
 class _Worker:
-    """A process, and a thread that gives it ``orders`` and puts what it says in the inbox.
+    """A process, and a thread that sends it its ``tasks`` and puts its replies in the inbox.
 
     None in the inbox means that the process has died.
     """
 
     def __init__(self, setup: bytes, inbox: Inbox) -> None:
-        self.orders: SimpleQueue[bytes | None] = SimpleQueue()
+        self.tasks: SimpleQueue[bytes | None] = SimpleQueue()
         self.process = subprocess.Popen(
             [sys.executable, "-c", START, *map(str, sys.path)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | dict.fromkeys(THREAD_COUNTS, "1"),
-            # Ctrl-C reaches the parent alone, which stops the workers: on Unix, and on Windows.
+            # These keep Ctrl-C from the worker, on Unix and on Windows. The parent stops it.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
-        self._thread = threading.Thread(target=self._converse, args=(setup, inbox), daemon=True)
+        self._thread = threading.Thread(target=self._relay, args=(setup, inbox), daemon=True)
         self._thread.start()
 
-    def _converse(self, setup: bytes, inbox: Inbox) -> None:
-        ear, mouth = cast(BinaryIO, self.process.stdin), cast(BinaryIO, self.process.stdout)
-        with suppress(Exception), ear, mouth:
-            ear.write(setup)
-            while order := self.orders.get():
-                _send(order, ear)
+    def _relay(self, setup: bytes, inbox: Inbox) -> None:
+        stdin, stdout = cast(BinaryIO, self.process.stdin), cast(BinaryIO, self.process.stdout)
+        with suppress(Exception), stdin, stdout:
+            stdin.write(setup)
+            while task := self.tasks.get():
+                _send(task, stdin)
                 message = 0.0
                 while isinstance(message, float | str):
-                    inbox.put((self, message := pickle.load(mouth)))
+                    inbox.put((self, message := pickle.load(stdout)))
         inbox.put((self, None))
 
     def stop(self) -> None:
-        self.orders.put(None)
+        self.tasks.put(None)
         self.process.kill()
         self.process.wait()
 
 
 def serve() -> None:
-    """A worker's life. It ends when the parent stops it or is found to be gone."""
-    orders, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    # Neither a strategy's print nor its input may touch the pipes.
+    """A worker's main loop. It ends when the parent kills the worker or closes the pipes."""
+    tasks, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # Redirect stdin and stdout, so that a strategy's print() or input() cannot corrupt the pipes.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
 
@@ -130,9 +130,9 @@ def serve() -> None:
             os._exit(0)
 
     with suppress(EOFError, pickle.UnpicklingError):
-        market, packed = pickle.load(orders)
+        market, packed = pickle.load(tasks)
         while True:
-            tell(perform_sent(market, pickle.load(orders), packed, tell))
+            tell(perform_sent(market, pickle.load(tasks), packed, tell))
 
 
 def _send(message: object, pipe: BinaryIO) -> None:

@@ -1,4 +1,4 @@
-"""A market and a run as the contents of a file, and back. The keys are the stored format."""
+"""Converting markets and runs to the dicts that are stored, and back. The keys are the format."""
 
 import dataclasses
 from functools import cached_property
@@ -30,7 +30,7 @@ def market_data(market: Market) -> Record:
 
 
 def market_record(market: Market) -> Record:
-    """The data and the remarks. ``log`` has the findings that the prices alone would not give."""
+    """A market's data, findings and notes. ``log`` has the findings made while it was built."""
     log = as_table(market._log)
     return market_data(market) | {"findings": market.findings, "notes": market.notes, "log": log}
 
@@ -84,7 +84,7 @@ def run_record(run: Run) -> Record:
 
 
 def run_from(record: Record, market: Market) -> Run:
-    """The run, on the assets and dates of the study's market that it used."""
+    """Rebuild a run. Its market is the study's, cut down to the assets and dates that it used."""
     facts = dict(record)
     tables, settings = facts.pop("tables"), settings_from(facts.pop("settings"))
     charts = {name: Chart(**chart) for name, chart in facts.pop("charts").items()}

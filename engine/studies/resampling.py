@@ -21,12 +21,12 @@ from .grid import check_size
 
 @dataclass(frozen=True)
 class Resampling:
-    """Repeat a study on random samples. Every strategy meets the same ones.
+    """Repeat a study on random samples. Every strategy runs on the same samples.
 
     Attributes:
         samples: How many to draw. Drawing more leaves the earlier ones as they were.
-        assets: How many assets a sample has, drawn from those eligible on its first day, so that
-            surviving it earns no place. By default all of them.
+        assets: How many assets a sample has. They are drawn from those eligible on its first day,
+            which avoids survivorship bias. By default all of them.
         years: How long a sample lasts, from a random rebalance date. By default the whole period.
         seed: The same seed draws the same samples.
     """
@@ -67,7 +67,7 @@ class Sample:
             mandate,
             min_weight=restricted(mandate.min_weight, assets),
             max_weight=restricted(mandate.max_weight, assets),
-            # A floor on a class that is left out stays, and fails the run: it cannot be met.
+            # A minimum for a class that the sample lacks is kept. The run then fails, as it should.
             class_limits={
                 name: ends
                 for name, ends in mandate.class_limits.items()

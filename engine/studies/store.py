@@ -1,7 +1,8 @@
-"""Where a study's runs go as they end, and which of those from earlier attempts may be used.
+"""Writing a study's runs to its folder, and choosing which stored runs can be reused.
 
-A run's file is named by a hash of what went into it, and by the attempt that made it. So no file
-is ever changed, and the folder's study stays whole until study.json names the files of the next.
+An attempt is one execution of the study. A run's file is named by a hash of its inputs and by the
+number of the attempt that made it. So no file is ever changed, and the folder's earlier study
+stays readable until study.json is replaced.
 """
 
 from __future__ import annotations
@@ -36,18 +37,18 @@ from .folder import (
 from .origins import versions
 from .plan import Plan, Task
 
-ATTEMPT = "attempt"  # The file that holds the number of the latest one.
+ATTEMPT = "attempt"  # The name of the file that holds the latest attempt's number.
 
 
 class Store:
-    """One attempt at a plan, in a folder that has been claimed.
+    """One attempt at a plan, in a folder that the caller has locked with ``claim``.
 
     Args:
         overwrite: Use no run of an earlier attempt.
-        resume: Go on with the latest attempt, and so use its runs whoever's code made them.
+        resume: Continue the latest attempt, and reuse its runs even if the user's code made them.
 
     Attributes:
-        is_described: Whether study.json tells of this plan.
+        is_described: Whether study.json has been written for this plan.
     """
 
     def __init__(
@@ -62,7 +63,7 @@ class Store:
         self._attempt = self._begin(resume)
         try:
             self._data = fingerprint(records.market_data(plan.market))
-        except Opaque:  # Its labels are objects of the user's.
+        except Opaque:  # Its labels are the user's own objects, so no stored run can be reused.
             self._data = uuid4().hex
         self._files = self._choose_files()
 
@@ -70,7 +71,7 @@ class Store:
         return archive.is_intact(self._files[task.name])
 
     def add(self, task: Task, packed: bytes) -> None:
-        """Store a run. A folder that had no study opens as this one from now on."""
+        """Store a run. If the folder had no study, write study.json so that it opens already."""
         _write(self._files[task.name], packed)
         if not (self.is_described or self._earlier):
             self._describe({})
@@ -92,7 +93,7 @@ class Store:
             drop_unused(self.folder)
 
     def _begin(self, resume: bool) -> int:
-        """The attempt's number. It is the time, so that none comes twice even in a new store."""
+        """The attempt's number. It is a timestamp, so that even a new folder repeats none."""
         file, latest = self._store / ATTEMPT, 0
         with suppress(FileNotFoundError, ValueError):
             latest = int(file.read_bytes())
@@ -124,7 +125,7 @@ class Store:
         return files
 
     def _key(self, task: Task) -> tuple[str, str]:
-        """A hash of what goes into the run, and the name of any code that it cannot vouch for."""
+        """A hash of the run's inputs, and the name of any code in them that cannot be hashed."""
         inputs = FORMAT, versions(), self._data, task.columns, task.placebo, task.remarks
         try:
             return fingerprint((*inputs, task.settings, task.strategy)), ""
@@ -168,7 +169,7 @@ class Store:
 
 
 def _in_words(settings: Settings) -> records.Record:
-    """The settings for study.json, which describes a table and leaves it to the runs' files."""
+    """The settings for study.json. A table is only summarised, since the runs' files hold it."""
     tables = {name: repr(it) for name, it in vars(settings).items() if isinstance(it, DatedTable)}
     return records.settings_record(settings) | tables
 
@@ -179,7 +180,7 @@ def _write(path: Path, content: bytes) -> None:
 
 
 def _finished_runs(folder: Path) -> set[str]:
-    """The names of the results that the folder's study has now."""
+    """The names of the finished runs that the folder's study.json lists."""
     try:
         return {entry.name for entry in read_manifest(folder).runs if entry.is_finished}
     except InputError:

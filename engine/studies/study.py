@@ -35,7 +35,7 @@ class Study(Mapping[str, Run]):
     """A mapping from name to Run. The engine makes it.
 
     Attributes:
-        design: A row a run, by name: its ``strategy``, a column for each parameter or setting
+        design: One row for each run: its ``strategy``, a column for each parameter or setting
             that a grid varied, ``sample`` if the backtests were resampled, and ``placebo`` (0 for
             a real run) if there are placebos.
         trials: How many variants were tried, for the deflated Sharpe ratio.
@@ -59,7 +59,7 @@ class Study(Mapping[str, Run]):
         return self._side_by_side(lambda run: run.value)
 
     def _side_by_side(self, of: Callable[[Run], pd.Series]) -> pd.DataFrame:
-        # A copy lets go of the rest of a stored run.
+        # Copy each series, since a view would keep the rest of its stored run in memory.
         return pd.DataFrame({name: of(self[name]).copy() for name in _real(self)}).sort_index()
 
     def __getitem__(self, name: str) -> Run:
@@ -101,15 +101,15 @@ def compare(
 ) -> Study:
     """Backtest each strategy over the same dates, with the same ``Settings``.
 
-    A plain comparison raises a strategy's bug. One with a grid, samples, a folder or workers has
-    more to lose, so it goes on, and warns of what is in ``Study.failures``.
+    An exception in a strategy stops a plain comparison. With a grid, samples, a folder or workers,
+    the other runs go on, and the failed ones are listed in ``Study.failures`` with a warning.
 
     Args:
         strategies: By name. A ``Grid`` stands for all its variants.
         grid: Settings or limits of the mandate, with the values at which to run every strategy.
         resampling: Repeats everything on random samples of assets and dates.
-        folder: Each run is stored here when it ends, and none that is sure to be current is made
-            again.
+        folder: Each run is stored here when it ends. A stored run is reused if its inputs are sure
+            to be unchanged.
         overwrite: Use the folder whatever it holds, and make every run afresh.
         jobs: The number of processes.
         scheduler: The address of a Dask scheduler, whose workers then make the runs.
@@ -186,13 +186,13 @@ def _missing(plan: Plan, store: Store, report: Progress) -> list[Task]:
 
 
 def _real(study: Study) -> list[str]:
-    """The names of the runs that are no placebos."""
+    """The names of the runs that are not placebos."""
     design = study.design
     return list((design.loc[design["placebo"] == 0] if "placebo" in design else design).index)
 
 
 def _warnings(study: Study) -> list[str]:
-    """The runs' warnings, each once, after the names of those that it concerns."""
+    """Each distinct warning of the runs, preceded by the names of the runs that gave it."""
     concerned: dict[str, list[str]] = {}
     for name in _real(study):
         for sentence in study[name].warnings:

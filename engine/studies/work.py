@@ -1,4 +1,4 @@
-"""Making one run, here or in a worker, and what a worker says meanwhile."""
+"""Making one run, in this process or in a worker, and reporting its progress."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from .failure import explain
 from .plan import Task
 from .records import Record, run_record
 
-# A progress bar is redrawn about this often, so saying more would be wasted.
+# A progress bar is redrawn about this often, so progress is reported no more often.
 QUIET_SECONDS = 0.1
 
 #: The share of a run that is done, or a line for the log.
@@ -31,12 +31,12 @@ class Failure:
     message: str
 
 
-#: A run's record, or that packed for the store, or why there is none.
+#: A run's record, the same record packed as a file's bytes, or the reason why the run failed.
 Outcome = Record | bytes | Failure
 
 
 def perform(market: Market, task: Task, packed: bool, tell: Callable[[News], object]) -> Outcome:
-    """Make the run. Whatever goes wrong with it becomes its outcome."""
+    """Make the run. An exception is returned as a Failure, so that the other runs can go on."""
     told = monotonic()
 
     def progress(done: int, total: int) -> None:
@@ -59,7 +59,7 @@ def in_turn(
     """Make the runs in this process. As in a worker, each has its own copy of the strategy."""
     for task in tasks:
         own = task
-        with suppress(Exception):  # One that holds a lock or a file is used as it is.
+        with suppress(Exception):  # A strategy that cannot be copied is used as it is.
             own = replace(task, strategy=copy.deepcopy(task.strategy))
         yield task, perform(market, own, packed, lambda news, task=task: listen(task, news))
 

@@ -1,4 +1,4 @@
-"""Who makes a study's runs: this process, several on this machine, or a Dask cluster."""
+"""Where a study's runs are made: in this process, in several local ones, or on a Dask cluster."""
 
 import logging
 from collections.abc import Callable, Generator
@@ -10,13 +10,13 @@ from ...data.parameters import check_count
 from .plan import Task
 from .work import News, Outcome, in_turn
 
-#: Called with a run's name and the share of it that is done: 1 once, when it is over.
+#: Called with a run's name and the share of it that is done. It gets 1 only once, at the run's end.
 Progress = Callable[[str, float], object]
 
 
 @dataclass(frozen=True)
 class Workers:
-    """So many local processes, or the workers of the Dask scheduler at an address."""
+    """A number of local processes, or the workers of the Dask scheduler at an address."""
 
     jobs: int = 1
     scheduler: str | None = None
@@ -37,7 +37,7 @@ class Workers:
         def listen(task: Task, news: News) -> None:
             if not isinstance(news, str):
                 progress(task.name, news)
-            elif news not in logged:  # Every worker may say the same.
+            elif news not in logged:  # Several workers may log the same line.
                 logged.add(news)
                 logging.getLogger("rollfolio").info(news)
 
