@@ -1,9 +1,37 @@
-"""Files to read, for the tests of the readers and of the commands."""
+"""Files to read, for the tests of the readers and of the commands, and CI's check on skips."""
 
+import re
 from pathlib import Path
 
 import pandas as pd
 import pytest
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--expected-skips",
+        metavar="PATTERN",
+        help="Fail each skip whose reason does not match this pattern. An empty one allows none.",
+    )
+
+
+def fail_if_skipped_unexpectedly(report, config):
+    expected = config.getoption("--expected-skips")
+    if expected is not None and report.skipped and not hasattr(report, "wasxfail"):
+        _, _, reason = report.longrepr
+        if not (expected and re.search(expected, reason)):
+            report.outcome, report.longrepr = "failed", f"This skip is not expected. {reason}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_runtest_makereport(item):
+    return fail_if_skipped_unexpectedly((yield), item.config)
+
+
+@pytest.hookimpl(wrapper=True, tryfirst=True)
+def pytest_make_collect_report(collector):
+    return fail_if_skipped_unexpectedly((yield), collector.config)
 
 
 @pytest.fixture
