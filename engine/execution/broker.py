@@ -58,13 +58,20 @@ class Broker:
         The next decision starts from these, or it would order the same trades a second time.
         """
         shares, cash = self._ledger.shares, self._ledger.cash
-        for order in self.queued.values():
-            if isinstance(order, ShareOrder):
-                book = self._unlimited_book(shares, cash)
-                trades = order.size(book).trades
-                shares = np.where(trades == -book.held, 0.0, shares + trades / book.prices)
-                cash -= float(trades.sum())
+        for order in self._orders_counted_on():
+            book = self._unlimited_book(shares, cash)
+            trades = order.size(book).trades
+            shares = np.where(trades == -book.held, 0.0, shares + trades / book.prices)
+            cash -= float(trades.sum())
         return shares, cash
+
+    def _orders_counted_on(self) -> list[ShareOrder]:
+        """The orders in shares that a new decision leaves standing.
+
+        It replaces the rest of the open order, unless a queued order was sized on top of that.
+        """
+        orders = self.share_orders()
+        return [] if orders == [self.order] else orders
 
     def mix(self, shares: np.ndarray) -> np.ndarray:
         """(n,) the weights of these shares, not counting the flows that have yet to be traded."""
@@ -95,7 +102,8 @@ class Broker:
         if not self._in_shares:
             self.queued[row] = WeightOrder(targets, net, row, open_assets=self._universe.everyone)
             return
-        self.order = None  # The decision saw what was filled, so it replaces the rest at once.
+        if self.order not in self._orders_counted_on():
+            self.order = None  # The decision saw what was filled, so it replaces the rest at once.
         shares, cash = self.expected()
         order = ShareOrder.fixed(self._unlimited_book(shares, cash), targets, net, row)
         if self._untraded_flows and not self.queued:

@@ -74,6 +74,13 @@ def test_a_decision_counts_the_orders_that_still_wait_for_their_lag():
     assert run.weights["B"].tolist() == pytest.approx([0] * 4 + [0.1, 0.2, 0.3, 0.4] + [0.5] * 4)
 
 
+def test_an_unfilled_order_stands_while_a_queued_order_counts_on_it():
+    prices = table(A=[10] * 6, B=[10, 10, nan, 10, 10, 10])
+    strategy = scripted([0.5, 0.5], [0.8, 0.2], [0.7, 0.3])
+    run = backtest(Market(prices), strategy, prices.index[:3], lag=2, **IN_SHARES)
+    assert run.weights["B"].iloc[3:].tolist() == pytest.approx([0.2, 0.3, 0.3])
+
+
 def test_a_deposit_with_the_fill_is_spread_over_all_targets_and_is_no_turnover():
     prices = table(A=[10] * 4, B=[10] * 4, C=[10] * 4)
     strategy = scripted([0.5, 0.25, 0.25], [0.5, 0.3, 0.2])
