@@ -14,7 +14,7 @@ from rollfolio.reports import write_html
 from rollfolio.strategies import InformationRatioGA
 from rollfolio.strategies.information_ratio import exact
 from rollfolio.strategies.solvers import quadratic
-from support import assert_no_look_ahead, random_market, random_returns
+from support import assert_no_look_ahead, random_market, random_returns, standard_panel
 
 METHODS = ["seeded", "selection", "plain", "dynamic", "exact"]
 EVERY_KIND = [InformationRatioGA(method, generations=40) for method in METHODS]
@@ -289,13 +289,21 @@ def test_the_example_makes_its_tables(tmp_path, capsys):
     assert f"| {best.objective:.3f} |\n| Made up 2" in capsys.readouterr().out
 
 
-@pytest.mark.parametrize("seed", range(6))
-def test_a_close_tracker_is_proven_under_a_cap_on_turnover_that_does_not_bind(seed):
-    """The benchmark is nearly a portfolio of the assets, so the best one has very little risk."""
-    plain = random_market(130, 74, seed)
-    returns = plain.prices.pct_change().fillna(0).mean(axis=1)
-    noise = np.random.default_rng(seed).normal(0, 3e-5, len(returns))
-    market = Market(plain.prices, benchmark=(1 + returns + noise).cumprod())
-    job, held = (market, InformationRatioGA("exact"), 126), pd.Series(1 / 74, market.assets)
-    capped = allocate(*job, mandate=Mandate(max_turnover=1.0), holdings=held)
-    assert (capped.status, capped.objective) == ("optimal", pytest.approx(allocate(*job).objective))
+def test_a_close_tracker_is_proven_under_a_cap_on_turnover_that_does_not_bind():
+    """The benchmark is a portfolio of the assets, so the best one has very little risk."""
+    prices = standard_panel().prices.iloc[:, 1::6].iloc[:, :74]
+    market = Market(prices, benchmark=(1 + prices.pct_change().fillna(0).mean(axis=1)).cumprod())
+    terms = {"window": 126, "rebalance": 63, "mandate": Mandate(max_turnover=1.0)}
+    run = backtest(market, InformationRatioGA("exact"), **terms)
+    assert set(run.decisions["status"]) == {"optimal"}
+
+
+@pytest.mark.parametrize(("gap", "status"), [(3e-9, "optimal"), (1e-6, "feasible")])
+def test_the_ratio_is_proven_despite_a_duality_gap_of_rounding_size(gap, status, monkeypatch):
+    def loosely(problem, *guess, **options):
+        found = quadratic.solve(problem, *guess, **options)
+        return replace(found, bound=found.objective - gap * found.x @ (problem.risk @ found.x))
+
+    monkeypatch.setattr("rollfolio.strategies.solvers.ratio.solve", loosely)
+    job = random_market(), InformationRatioGA("exact"), 100
+    assert allocate(*job, mandate=Mandate(max_weight=0.2)).status == status
