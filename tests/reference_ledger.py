@@ -5,7 +5,7 @@ It shares no code with the engine. It is handed a run's targets, and works out a
 
 import math
 from collections import defaultdict
-from statistics import fmean, pstdev
+from statistics import fmean, median, pstdev
 
 import pandas as pd
 
@@ -166,10 +166,16 @@ class PlainLedger:
         if self.market.volumes is None:
             return 0.0, math.inf
         days = [r for r in range(row + 1) if self.quotes[r][a] > 0]
-        pairs = zip(days, days[1:], strict=False)  # noqa: RUF007
-        moves = [self.quotes[r][a] / self.quotes[q][a] for q, r in pairs if r > row - 63]
+        own = [self.moves(a, row)]
+        sample = own if len(own[0]) > 1 else [self.moves(b, row) for b in self.shares]
         volumes = self.market.volumes[a].to_numpy()[[r for r in days if r > row - 63]]
-        return pstdev(moves or [0]), fmean(volumes) if len(volumes) else 0.0
+        sigma = median([pstdev(moves) for moves in sample if len(moves) > 1] or [0])
+        return sigma, fmean(volumes) if len(volumes) else 0.0
+
+    def moves(self, a, row):
+        days = [r for r in range(row + 1) if self.quotes[r][a] > 0]
+        pairs = zip(days, days[1:], strict=False)  # noqa: RUF007
+        return [self.quotes[r][a] / self.quotes[q][a] for q, r in pairs if r > row - 63]
 
     def charges(self, a, money, depth):
         (sigma, volume), size = depth[a], abs(money)

@@ -103,7 +103,14 @@ class Liquidity:
         prices = self._universe.marks[first : row + 1]
         known = self._universe.has_return(slice(first + 1, row + 1))
         growth = np.divide(prices[1:], prices[:-1], out=np.ones(known.shape), where=known)
-        return np.sqrt(_mean((growth - _mean(growth, known)) ** 2, known))
+        volatility = np.sqrt(_mean((growth - _mean(growth, known)) ** 2, known))
+        if self._universe.fully_priced:
+            return volatility
+        # Under two returns give a volatility of 0, which would make a new listing free to trade.
+        measured = np.count_nonzero(known, axis=0) >= 2
+        if measured.all() or not measured.any():
+            return volatility
+        return np.where(measured, volatility, np.median(volatility[measured]))
 
 
 def _mean(values: np.ndarray, known: np.ndarray) -> np.ndarray:

@@ -82,3 +82,11 @@ def test_it_says_so_when_the_volume_allows_less_than_a_lot():
     assert said.startswith("Nothing could be filled")
     with pytest.warns(RunWarning, match="cannot be filled"):
         assert orders(market, EqualWeight(), {}, 1e4, **terms).empty
+
+
+@pytest.mark.parametrize("days", [1, 2])
+def test_a_new_listing_pays_the_impact_of_the_median_asset(days):
+    prices = PRICES.assign(New=pd.Series(10.0, PRICES.index[-days:]))
+    market = Market(prices, volumes=prices * 0 + 1e6)
+    costs = orders(market, EqualWeight(), {}, 1e6, window=0, impact=1)["cost"]
+    assert costs["New"] == pytest.approx(costs.drop("New").median())
