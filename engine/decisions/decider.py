@@ -4,15 +4,17 @@ from functools import partial
 
 import numpy as np
 
+from ...data.errors import some_of
 from ..constraints.builder import LimitBuilder
+from ..constraints.limits import SLACK, percent
 from ..costs.model import CostSchedule
 from ..settings import Settings
 from ..timeline.universe import Universe
-from .answers import FEW_ROWS, Answer, ask, warn_of_few_rows
+from .answers import FEW_ROWS, Answer, ask, warn_of_few_rows, with_warning
 from .feed import Feed
 from .needs import needs_of
 from .strategy import Strategy
-from .window import Window
+from .window import Window, history_of
 
 
 class Decider:
@@ -35,7 +37,7 @@ class Decider:
         self._admits_young = (
             needs.relative or settings.mandate.is_relative
         ) and not universe.fully_priced
-        self._own_benchmark = needs.own_benchmark
+        self._own_benchmark, self._max_active = needs.own_benchmark, settings.mandate.max_active
         self.costs = CostSchedule(universe, settings)
         self._state: object = None
         self._running = False
@@ -80,4 +82,24 @@ class Decider:
         self._state, self._running = answer.allocation.state, True
         if self._length < FEW_ROWS:
             answer.allocation = warn_of_few_rows(answer.allocation, self._rows_needed, window)
+        if self._admits_young and self._max_active is not None:
+            self._warn_of_young_off_benchmark(answer, window, self._max_active)
         return answer
+
+    def _warn_of_young_off_benchmark(self, answer: Answer, window: Window, most: float) -> None:
+        """Warn if the other limits keep a young member further than ``max_active`` from its weight.
+
+        For any other asset, that would make the decision infeasible.
+        """
+        history = history_of(window)
+        if history.young is None or answer.allocation.status == "held":
+            return
+        if (weights := self._builder.benchmark_weights(history.row)) is None:
+            return
+        active = np.where(history.young, np.abs(answer.targets - weights), 0.0)
+        if (beyond := active > most + SLACK).any():
+            warning = (
+                f"The other limits keep {some_of(self._universe.assets[beyond])} up to "
+                f"{percent(active.max())} from the benchmark's weight, which is beyond max_active."
+            )
+            answer.allocation = with_warning(answer.allocation, warning)

@@ -199,3 +199,10 @@ def test_a_member_that_is_neither_held_nor_measured_is_warned_of(strategy, price
     answer = decide(market(prices), strategy, **limits)
     assert "5% of the benchmark can be neither held nor measured" in answer.warning
     assert np.isnan(answer.details[PREDICTED])
+
+
+@pytest.mark.parametrize(("band", "warns"), [(0.02, True), (0.05, False)])
+@pytest.mark.parametrize("limits", [{"max_weight": {"Y": 0.02}}, {"max_turnover": 0.001}])
+def test_a_young_member_that_is_kept_beyond_max_active_is_warned_of(limits, band, warns):
+    answer = decide(market(listed(63)), INDEXER, WEIGHTS[:5] / 0.95, max_active=band, **limits)
+    assert ("beyond max_active" in answer.warning) is warns
