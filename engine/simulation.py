@@ -132,12 +132,12 @@ class Simulation:
         if due == row and ledger.value > 0:  # At lag 0, today's decision is filled today.
             self._decide(row)
         if day.flow > 0 and ledger.value > 0:
-            broker.add_cash(day.flow, fill_follows=due in broker.queued)
+            broker.add_cash(day.flow, fill_follows=broker.is_due(due))
         elif day.flow < 0:
             withdrawals.request(-day.flow)
         if withdrawals.owed:
-            withdrawals.pay(fill_follows=due in broker.queued)
-        if due is not None and due in broker.queued:
+            withdrawals.pay(fill_follows=broker.is_due(due))
+        if due is not None and broker.is_due(due):
             broker.release(due)
         if day.checks_overdraft and self._net <= 1 + SLACK:  # A levered portfolio borrows anyway.
             broker.cover_overdraft()

@@ -113,9 +113,23 @@ class Broker:
             order.for_flows = np.clip(pro_rata, *ends)
         self.queued[row] = order
 
-    def release(self, decided: int) -> None:
-        """Open the order of an earlier decision, now that its lag has passed."""
-        ledger, order = self._ledger, self.queued.pop(decided)
+    def is_due(self, decided: int | None) -> bool:
+        """Whether a decision from this row, or from an earlier one, is still queued."""
+        return decided is not None and next(iter(self.queued), decided + 1) <= decided
+
+    def release(self, latest: int) -> None:
+        """Open the orders of the decisions up to the row ``latest``, whose lag has passed.
+
+        Several are due together if the market was shut between them. Orders in shares then add up,
+        and an order for weights replaces those before it.
+        """
+        ledger, order = self._ledger, None
+        while self.is_due(latest):
+            if later := self.queued.pop(next(iter(self.queued))):
+                if isinstance(order, ShareOrder):
+                    order.late_flows = 0.0  # The later order trades them.
+                    self._open_in_shares(order)
+                order = later
         if ledger.value <= 0:
             return
         if order is None:
@@ -128,7 +142,7 @@ class Broker:
         elif self._frictionless and self._all_priced(order.targets):
             self._fill_at_once(order)
         else:
-            self._open_by_weights(order.targets, decided, Reason.rebalance)
+            self._open_by_weights(order.targets, order.decided, Reason.rebalance)
         if self._untraded_flows:
             self._flows_are_traded()
 

@@ -20,7 +20,7 @@ class Day:
         halted: The columns of the assets that stop trading, if any do.
         resumed: The columns of those that trade again after a halt, if any do.
         decides: Whether the strategy is asked.
-        due: The row of the decision whose order is to be opened, if there is one.
+        due: The row of the latest decision whose order is to be opened, if there is one.
         flow: The money paid in, or taken out if negative.
         checks_overdraft: Whether an overdraft is to be covered, as it is when a month begins.
     """

@@ -154,3 +154,18 @@ def test_due_is_never_wrong(rebalance, freq):
     answers = [due(date, rebalance, market, start).attrs["due"] for date in dates]
     assert all(a in (None, date in decisions) for a, date in zip(answers, dates, strict=True))
     assert answers.count(None) <= 3
+
+
+@pytest.mark.parametrize("sizing", ["shares", "weights"])
+@pytest.mark.parametrize("holds_on_holiday", [False, True])
+def test_no_order_is_lost_when_a_holiday_makes_two_due_together(sizing, holds_on_holiday):
+    prices = table(A=[10, 10, 10, nan] + [10] * 6, B=[10, 10, 10, nan] + [10] * 6, C=[10] * 10)
+
+    def switch(window):
+        if holds_on_holiday and window.date == prices.index[3]:
+            return window.hold()
+        return {"A": 1} if window.date < prices.index[2] else {"A": 0.6, "B": 0.4}
+
+    terms = {"lag": 2, "mandate": Mandate(max_weight={"C": 0}), "order_sizing": sizing}
+    run = backtest(Market(prices), switch, "daily", **IN_SHARES | terms)
+    assert run.weights["B"].iloc[5:].tolist() == pytest.approx([0.4] * 5)
