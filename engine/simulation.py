@@ -231,6 +231,7 @@ class Simulation:
                 else ()
             ),
             *unit_mistakes.in_settings(setup.settings, setup.market),
+            *unit_mistakes.free_trades(setup.settings, setup.market, ledger.fills),
             *run_warnings.late_start(setup.settings, universe.dates, setup.history, ledger.first),
             *run_warnings.out_of_reach(setup.settings, universe.dates, self._rows),
         ]

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...data.errors import some_of
 from ...data.market import Market
+from ..accounting.fills import Fill
 from ..constraints.limits import INVESTED
 from ..constraints.mandate import Mandate
 from ..costs.liquidity import volume_setting
@@ -46,6 +47,27 @@ def in_settings(settings: Settings, market: Market) -> Iterator[str]:
         yield (
             f"max_gross of {mandate.max_gross:g} is out of reach, since nothing may be sold short. "
             "Give a negative min_weight, or a larger net to borrow."
+        )
+
+
+def free_trades(settings: Settings, market: Market, fills: list[Fill]) -> Iterator[str]:
+    """Warn of trades on dates for which ``cost_bps`` is blank, as before its table begins."""
+    if not isinstance(settings.cost_bps, str | DatedTable):
+        return
+    costs = DatedValues("cost_bps", settings.cost_bps, market, default=-1)
+    # An asset that has no value on any date has a warning of its own.
+    blank = (costs.versions < 0) & (costs.versions.max(axis=0) >= 0)
+    held, free, rows = 0.0, np.zeros(len(market.assets), bool), []
+    for fill in fills:
+        uncharged, held = blank[costs.version[fill.row]] & (fill.positions != held), fill.positions
+        if fill.prices is None and uncharged.any():
+            free |= uncharged
+            rows.append(fill.row)
+    if rows:
+        yield (
+            f"cost_bps has no value for {some_of(market.assets[free])} on {len(rows)} of the "
+            f"fills, from {market.dates[rows[0]]:%Y-%m-%d}, so those trades were free. "
+            "Give 0 if so."
         )
 
 

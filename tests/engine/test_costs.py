@@ -139,4 +139,13 @@ def test_bad_costs_get_one_message(settings, said):
 
 def test_an_asset_that_a_table_of_costs_leaves_out_is_a_warning():
     run = backtest(MARKET, EqualWeight(), window=0, cost_bps=DATED.drop(columns="*"))
-    assert run.warnings == ("cost_bps has no value for A2, so they trade free. Give 0 if so.",)
+    never, lapsed = run.warnings
+    assert never == "cost_bps has no value for A2, so they trade free. Give 0 if so."
+    assert lapsed.startswith("cost_bps has no value for A1 on ")
+
+
+@pytest.mark.parametrize(("first", "warns"), [(0, False), (30, True)])
+def test_trades_before_a_table_of_costs_begins_are_a_warning(first, warns):
+    costs = pd.DataFrame({"*": 10.0}, MARKET.dates[[first]])
+    run = backtest(MARKET, EqualWeight(), 20, window=0, cost_bps=costs)
+    assert any("those trades were free" in each for each in run.warnings) is warns
