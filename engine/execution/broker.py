@@ -1,5 +1,7 @@
 """The broker: it turns decisions into orders, and works each order until it is filled."""
 
+from copy import copy
+
 import numpy as np
 
 from ..accounting.event_log import EventLog
@@ -58,7 +60,13 @@ class Broker:
         The next decision starts from these, or it would order the same trades a second time.
         """
         shares, cash = self._ledger.shares, self._ledger.cash
-        for order in self._orders_counted_on():
+        for place, order in enumerate(self._orders_counted_on()):
+            if order.late_flows:  # The first order will trade them, and the others follow it.
+                order = copy(order)
+                if place == 0:
+                    order.add_flow(order.late_flows, self._ledger.prices)
+                else:
+                    order.resize(self._ledger.value)
             book = self._unlimited_book(shares, cash)
             trades = order.size(book).trades
             shares = np.where(trades == -book.held, 0.0, shares + trades / book.prices)
@@ -126,9 +134,10 @@ class Broker:
         ledger, order = self._ledger, None
         while self.is_due(latest):
             if later := self.queued.pop(next(iter(self.queued))):
-                if isinstance(order, ShareOrder):
-                    order.late_flows = 0.0  # The later order trades them.
+                if isinstance(order, ShareOrder) and isinstance(later, ShareOrder):
                     self._open_in_shares(order)
+                    later.resize(ledger.value)
+                    later.for_flows = order.for_flows
                 order = later
         if ledger.value <= 0:
             return

@@ -169,3 +169,19 @@ def test_no_order_is_lost_when_a_holiday_makes_two_due_together(sizing, holds_on
     terms = {"lag": 2, "mandate": Mandate(max_weight={"C": 0}), "order_sizing": sizing}
     run = backtest(Market(prices), switch, "daily", **IN_SHARES | terms)
     assert run.weights["B"].iloc[5:].tolist() == pytest.approx([0.4] * 5)
+
+
+@pytest.mark.parametrize("day", range(5, 10))
+@pytest.mark.parametrize(("rebalance", "lag"), [(2, 3), (2, 5), (1, 3)])
+def test_a_decision_counts_the_deposit_that_a_queued_order_will_invest(rebalance, lag, day):
+    prices = table(A=[10] * 18, B=[10] * 18, C=[10] * 18)
+
+    def switch(window):
+        return [0.5, 0.3, 0.2] if window.date < prices.index[5] else [0.2, 0.3, 0.5]
+
+    terms = IN_SHARES | {"lag": lag, "flows": {prices.index[day]: 1000}}
+    in_shares, by_weights = (
+        backtest(Market(prices), switch, rebalance, **terms | {"order_sizing": sizing}).weights
+        for sizing in ("shares", "weights")
+    )
+    pd.testing.assert_frame_equal(in_shares, by_weights)  # At constant prices they must agree.
