@@ -174,7 +174,7 @@ def nothing_trades_without_a_price_or_beyond_its_volume(case):
     run, volumes, settings = case.run, case.drawn["market.volumes"], case.group("settings")
     trades = market_trades(run)
     closes = [case.prices.at[at] for at in zip(trades["filled"], trades["asset"], strict=True)]
-    assert trades["price"].tolist() == closes
+    assert trades["price"].tolist() == closes, "a trade is not at that day's close"
     if (run.events["kind"] == "no price").any():
         yield "an order without a price"
     if not settings.keys() & {"max_participation", "impact"}:
@@ -192,7 +192,7 @@ def nothing_trades_without_a_price_or_beyond_its_volume(case):
         yield "an order on a day without volume"
 
 
-def an_unlevered_account_does_not_stay_overdrawn(case):
+def assert_overdrafts_are_repaid(case):
     """After ten days and two rows of overdraft, every holding that can be sold is being sold."""
     run = case.run
     if run.targets.sum(axis=1).max() > 1 + 1e-6:
@@ -204,12 +204,26 @@ def an_unlevered_account_does_not_stay_overdrawn(case):
         for date in spell.index[2:][spell.index[2:] > spell.index[0] + pd.Timedelta(days=10)]:
             sellable = (case.prices.loc[date] > 0) & (volumes.loc[date] > 0)
             sellable &= holdings.loc[date] > 0.05 * value[date]
-            sold = trades[(trades["filled"] == date) & (trades["shares"] < 0)]
-            assert len(sold) or not sellable.any(), f"{date}: overdrawn since {spell.index[0]}"
+            kept = sellable & (by_asset(trades[trades["filled"] == date], run) >= 0)
+            assert not kept.any(), f"{date}: overdrawn since {spell.index[0]}"
     if (-run.flows > cash.shift().clip(lower=0) + 0.02 * value).any():
         yield "a withdrawal of more than the cash"
     if run.status == "emptied":
         yield "an emptied account"
+
+
+def an_unlevered_account_does_not_stay_overdrawn(case):
+    yield from assert_overdrafts_are_repaid(case)
+    # Few draws are as hard as this: much is withdrawn while a large holding can hardly be sold.
+    volumes = case.drawn["market.volumes"]
+    thin = {
+        "market.volumes": volumes.assign(B=volumes["B"].clip(upper=0.02 * CAPITAL)),
+        "settings.max_participation": 0.5,
+        "settings.flows": {case.prices.index[-20]: -0.6 * CAPITAL},
+        "settings.rebalance": case.prices.index[36:-21:10],
+    }
+    halves = rf.FixedWeights({"A": 0.5, "B": 0.5})
+    yield from assert_overdrafts_are_repaid(replace(case.without("lot").changed(thin), strategy=halves))
 
 
 def allocate_and_orders_agree_with_the_backtest(case):
