@@ -114,7 +114,7 @@ class Broker:
             self.order = None  # The decision saw what was filled, so it replaces the rest at once.
         shares, cash = self.expected()
         order = ShareOrder.fixed(self._unlimited_book(shares, cash), targets, net, row)
-        if self._untraded_flows and not self.queued:
+        if self._untraded_flows and not self._orders_counted_on():
             value = self._ledger.value
             pro_rata = flow_shares(shares, self._untraded_flows, value, value)
             ends = np.minimum(order.shares, 0), np.maximum(order.shares, 0)
@@ -212,6 +212,10 @@ class Broker:
         elif order:
             self._open_by_weights(order.targets, order.decided, order.reason)
         else:
+            if reason is Reason.flow and (queued := self.share_orders()):
+                # The next order was to trade the flows that had come before its decision.
+                earlier_flows = self._untraded_flows - queued[0].late_flows
+                queued[0].hand_over(earlier_flows * mix, ledger.prices)
             self._open_by_weights(mix, ledger.row, reason)
         self._flows_are_traded()
 

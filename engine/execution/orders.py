@@ -171,6 +171,11 @@ class ShareOrder(Order):
         self.for_flows = shares if self.for_flows is None else self.for_flows + shares
         self.blocked, self.late_flows = None, 0.0
 
+    def hand_over(self, money: np.ndarray, prices: np.ndarray) -> None:
+        """Leave out these (n,) trades for flows, since another order is making them."""
+        shares = np.divide(money, prices, out=np.zeros(len(money)), where=prices > 0)
+        self.shares, self.for_flows = self.shares - shares, None
+
     def resize(self, value: float) -> None:
         """Follow a portfolio, now worth ``value``, whose late flows another order has traded."""
         if self.late_flows and value > self.late_flows:

@@ -223,7 +223,9 @@ def an_unlevered_account_does_not_stay_overdrawn(case):
         "settings.rebalance": case.prices.index[36:-21:10],
     }
     halves = rf.FixedWeights({"A": 0.5, "B": 0.5})
-    yield from assert_overdrafts_are_repaid(replace(case.without("lot").changed(thin), strategy=halves))
+    yield from assert_overdrafts_are_repaid(
+        replace(case.without("lot").changed(thin), strategy=halves)
+    )
 
 
 def allocate_and_orders_agree_with_the_backtest(case):

@@ -90,6 +90,21 @@ def test_a_deposit_with_the_fill_is_spread_over_all_targets_and_is_no_turnover()
     assert run.turnover.iloc[-1] == pytest.approx(50 / 2000)
 
 
+@pytest.mark.parametrize(
+    ("decisions", "flows"),
+    [([0, 4, 5], {5: 1000}), ([0, 5], {5: 500, 6: -900})],
+    ids=["by an earlier order", "with a withdrawal"],
+)
+def test_a_deposit_that_an_order_counts_on_is_invested_only_once(decisions, flows):
+    prices = table(A=[10] * 10, B=[10] * 10)
+    strategy = scripted(*[[0.5, 0.5]] * (len(decisions) - 1), [0.2, 0.8])
+    flows = {prices.index[row]: amount for row, amount in flows.items()}
+    run = backtest(
+        Market(prices), strategy, prices.index[decisions], lag=3, **IN_SHARES, flows=flows
+    )
+    assert run.weights.iloc[-1].tolist() == pytest.approx([0.2, 0.8])
+
+
 def test_a_withdrawal_before_the_fill_shrinks_the_order():
     prices = table(A=[10] * 6, B=[10] * 6)
     flows = {"2024-01-05": -500}
