@@ -111,6 +111,8 @@ def _terms(request: Request) -> dict[str, Any]:
 def _show(table: pd.DataFrame) -> None:
     facts = table.attrs
     terminal.say(f"At the closes of {facts['date']:%Y-%m-%d} (decision: {facts['status']})")
+    if facts["due"]:
+        terminal.say("A rebalance is due on this date.")
     if table.empty:
         terminal.say("There is nothing to trade.")
     else:

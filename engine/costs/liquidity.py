@@ -73,8 +73,13 @@ class Liquidity:
         return np.fmin(planned, volume)
 
     def require_known(self, row: int, wanted: np.ndarray) -> None:
-        """Refuse to trade assets that have never had a volume, such as an index or a fund."""
+        """Refuse to trade assets that have never had a volume, such as an index or a fund.
+
+        An asset that was listed this very day is let through, and its order waits for volume.
+        """
         dry = np.flatnonzero(wanted & (self.on(row).capacity == 0))
+        if row:
+            dry = dry[self._universe.priced[:row, dry].any(axis=0)]
         if len(unknown := dry[~(self._volumes[: row + 1, dry] > 0).any(axis=0)]):
             raise InputError(
                 f"{volume_setting(self._settings)} needs volumes, but there is none above 0 for "

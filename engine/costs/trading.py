@@ -127,7 +127,14 @@ class ExtraCost(TradingCost):
         return charges
 
     def _checked(self, shares: np.ndarray, prices: np.ndarray) -> np.ndarray:
-        answer = self.function(shares.copy(), prices.copy())
+        try:
+            answer = self.function(shares.copy(), prices.copy())
+        except Exception as error:
+            error.add_note(
+                "Raised by extra_cost. It is given arrays, so use np.maximum and np.where in place "
+                "of max and if."
+            )
+            raise
         try:
             costs = np.asarray(answer, float)
         except (TypeError, ValueError):

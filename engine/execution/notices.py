@@ -27,6 +27,11 @@ WAITS = {
 }
 
 
+def money(amount: float) -> str:
+    """An amount for a message: whole units if it is large, and else four significant digits."""
+    return f"{amount:,.0f}" if 1000 <= abs(amount) < 1e15 else f"{amount:.4g}"
+
+
 def waiting(book: Book, approved: Approved) -> dict[str, np.ndarray]:
     """For each kind in ``WAITS``, the (n,) weights that must wait for that reason."""
     traded = book.priced if book.volume is None else book.priced & (book.volume > 0)

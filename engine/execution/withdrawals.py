@@ -13,6 +13,7 @@ from ..tolerances import MATERIAL, NOISE
 from .book import Book
 from .broker import Broker
 from .halts import Halts
+from .notices import money
 
 # The share of a holding that may be paid out before it is sold: if it has no price today, and if
 # it has a price but too little volume.
@@ -43,12 +44,12 @@ class Withdrawals:
             return
         book = self._broker.book(ledger.row)
         proceeds = book.cash - float(book.cash_needed(-book.held).sum())
-        leverage = max(float(np.abs(book.held).sum()) / book.value, 1.0)
-        unpriced, illiquid = (min(money / leverage, proceeds) for money in self._unsellable(book))
+        leverage = _leverage(np.abs(book.held), book)
+        unpriced, illiquid = (min(each / leverage, proceeds) for each in self._unsellable(book))
         if unpriced > 0 and self.owed > proceeds - (1 - LOAN_ON_UNPRICED) * unpriced:
             self._log_delay("waits until the holdings that it needs have a price")
         elif self.owed >= proceeds * (1 - NOISE) - (1 - LOAN_ON_ILLIQUID) * illiquid:
-            self._pay_by_selling_out(leverage)
+            self._pay_by_selling_out(book)
         else:
             self._broker.add_cash(-self.owed, fill_follows)
             self._settled()
@@ -56,7 +57,7 @@ class Withdrawals:
     def close(self) -> None:
         """Log what is still owed when the run ends."""
         if self.owed and self._ledger.value > 0:
-            message = f"Withdrawals of {self.owed:,.6g} were still unpaid when the prices ended."
+            message = f"Withdrawals of {money(self.owed)} were still unpaid when the prices ended."
             self._log.event(self._ledger.row, "unpaid", message)
 
     def _unsellable(self, book: Book) -> tuple[float, float]:
@@ -70,20 +71,28 @@ class Withdrawals:
         unpriced = float(sizes @ ~quoted) + (closed if closed > MATERIAL * book.value else 0.0)
         return unpriced, float(np.maximum(sizes - book.capacity, 0) @ quoted)
 
-    def _pay_by_selling_out(self, leverage: float) -> None:
+    def _pay_by_selling_out(self, book: Book) -> None:
         """Sell all that today allows, and pay out what the remaining holdings do not need."""
         ledger = self._ledger
         self._broker.sell_out()
-        remaining = float(np.abs(ledger.shares) @ ledger.prices)
-        asked, paid = self._paid + self.owed, max(ledger.value - remaining / leverage, 0.0)
+        held = ledger.shares * ledger.prices
+        remaining = float(np.abs(held).sum())
+        # The payment must raise neither the gross nor the net leverage.
+        needed = max(
+            remaining / _leverage(np.abs(book.held), book), held.sum() / _leverage(book.held, book)
+        )
+        asked, paid = self._paid + self.owed, max(ledger.value - float(needed), 0.0)
         if remaining:
             paid = min(paid, self.owed)
-            self._log_delay("is paid in parts, as fast as the holdings can be sold")
+            self._log_delay(
+                "is paid in parts, as fast as the holdings can be sold. Until then the run's "
+                "returns are those of the holdings that are slowest to sell"
+            )
         ledger.pay_in(-paid)
         self._paid, self.owed = self._paid + paid, max(self.owed - paid, 0.0)
         if not remaining:
-            emptied = f"A withdrawal of {asked:,.6g} emptied the account"
-            self._log.event(ledger.row, "emptied", f"{emptied}, which paid {self._paid:,.6g}.")
+            emptied = f"A withdrawal of {money(asked)} emptied the account"
+            self._log.event(ledger.row, "emptied", f"{emptied}, which paid {money(self._paid)}.")
             self.emptied = True
         if not (remaining and self.owed):
             self._settled()
@@ -93,6 +102,10 @@ class Withdrawals:
 
     def _log_delay(self, how: str) -> None:
         if not self._delay_logged:
-            message = f"A withdrawal of {self._paid + self.owed:,.6g} {how}."
+            message = f"A withdrawal of {money(self._paid + self.owed)} {how}."
             self._log.event(self._ledger.row, "late withdrawal", message)
             self._delay_logged = True
+
+
+def _leverage(holdings: np.ndarray, book: Book) -> float:
+    return max(float(holdings.sum()) / book.value, 1.0)

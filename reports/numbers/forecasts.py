@@ -9,7 +9,9 @@ from .estimators import divided
 from .track import Track
 
 FEWEST_MISSES = 20  # A standard deviation from fewer returns is out by more than a sixth.
-HALF_LIFE = 2  # Years. A shorter memory repeats the last storm, and a longer never lets it go.
+HALF_LIFE = (
+    2  # Years. A shorter memory chases the last volatile spell, and a longer never forgets it.
+)
 
 
 def forecasts(run: Run, gross: Track) -> dict[str, pd.DataFrame]:
@@ -23,7 +25,8 @@ def forecasts(run: Run, gross: Track) -> dict[str, pd.DataFrame]:
         if f"predicted {kind}" in run.details:
             said = run.details.loc[run.targets.index, f"predicted {kind}"]
             table = _compared(pd.Series(pd.to_numeric(said, errors="coerce")), track, run)
-            if len(table.dropna(subset="realised")):
+            # A few predictions would pass for a figure about the whole run.
+            if len(table.dropna(subset="realised")) and 2 * len(table) >= len(said):
                 found[kind] = table
     return found
 

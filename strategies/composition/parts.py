@@ -12,6 +12,7 @@ import pandas as pd
 
 from ...data.errors import InputError, some_of
 from ...engine.constraints.limits import INVESTED, Limits
+from ...engine.constraints.pinning import pinned
 from ...engine.constraints.polytope import UNSTATED
 from ...engine.decisions.allocation import Allocation
 from ...engine.decisions.answers import (
@@ -23,7 +24,7 @@ from ...engine.decisions.answers import (
     with_warning,
     without,
 )
-from ...engine.decisions.benchmark import without_young
+from ...engine.decisions.benchmark import without_young, young_in
 from ...engine.decisions.history import History
 from ...engine.decisions.needs import NO_NEEDS, Needs, Wrapper, merged, needs_of
 from ...engine.decisions.strategy import Strategy, as_strategy, short_name
@@ -149,6 +150,8 @@ def obeying(answer: PartAnswer, window: Window) -> Allocation:
         x = x / (x.sum() / most)
     if answer.status == "held" or window.limits.breach(x) is None:
         return Allocation(**_fields(answer, weights=x))
+    if (young := young_in(window) & (x != 0)).any():  # They come first, as they would unwrapped.
+        window = replace(window, limits=pinned(window.limits, young, x))
     moved = within_mandate(x, window, answer.message)
     final = _fields(without_claims(answer), weights=moved.weights, message=moved.message)
     return with_warning(Allocation(**final), moved.warning)

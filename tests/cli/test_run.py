@@ -96,6 +96,7 @@ def test_every_setting_and_limit_has_a_flag_that_reaches_the_run(rollfolio, mark
         lot={f"A{i}": i + 1 for i in range(8)},
         band=0.01,
         borrow_bps=50,
+        order_sizing="shares",
         stale_after=3,
         delisting_haircut=0.3,
         on_failure="raise",

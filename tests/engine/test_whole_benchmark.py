@@ -206,3 +206,9 @@ def test_a_member_that_is_neither_held_nor_measured_is_warned_of(strategy, price
 def test_a_young_member_that_is_kept_beyond_max_active_is_warned_of(limits, band, warns):
     answer = decide(market(listed(63)), INDEXER, WEIGHTS[:5] / 0.95, max_active=band, **limits)
     assert ("beyond max_active" in answer.warning) is warns
+
+
+def test_a_young_member_comes_first_when_a_turnover_cap_holds_a_wrapper_back():
+    held = {"C": 0.4, "D": 0.3, "E": 0.3}
+    answer = decide(market(listed(30)), rf.Top(2, "size", INDEXER), held, max_turnover=0.1)
+    assert answer.weights["Y"] == pytest.approx(0.05)

@@ -112,3 +112,13 @@ def test_fees_that_exceed_what_is_left_still_add_up():
 def test_a_deposit_too_large_to_add_up_is_refused(flows):
     with pytest.raises(InputError, match="too large"):
         backtest(random_market(), EqualWeight(), flows=flows)
+
+
+def test_emptying_a_long_short_book_pays_out_no_borrowed_money():
+    prices = table(A=[10] * 60, B=[10] * 60, C=[10] * 60)
+    volumes = table(A=[1e9] * 60, B=[1e6] + [1e3] * 59, C=[1e9] * 60)
+    book = FixedWeights({"A": 0.8, "B": 0.5, "C": -0.3})
+    terms = {"capital": 1e5, "max_participation": 0.1, "mandate": Mandate(min_weight=-1)}
+    run = once(Market(prices, volumes=volumes), {"2024-01-02": -1e6}, book, **terms)
+    assert run.accounts["cash"].min() == pytest.approx(0, abs=1e-6)
+    assert any("emptied the account, which paid 100,000" in said for said in run.warnings)
