@@ -67,7 +67,27 @@ def measure(run: Run) -> dict[str, Any]:
         "warned": np.count_nonzero(run.decisions["warning"].to_numpy(na_value="") != ""),
         "status": run.status,
         "money_weighted_return": _money_weighted(run, row["cagr"]),
+        **money(run),
+        "invested": invested(run),
     }
+
+
+def money(run: Run) -> dict[str, float]:
+    """The account in money. The starting capital counts as paid in."""
+    flows = run.flows.to_numpy()
+    return {
+        "final_value": float(run.value.iloc[-1]),
+        "paid_in": float(run.settings.capital + flows[flows > 0].sum()),
+        "paid_out": float(0 - flows[flows < 0].sum()),
+        "costs_paid": float(run.charges.to_numpy().sum()),
+    }
+
+
+def invested(run: Run) -> float:
+    """The mean share of the value that is not cash, from the day that the first order is due."""
+    value, cash = run.accounts[["value", "cash"]].to_numpy()[run.settings.lag or 0 :].T
+    funded = value > 0
+    return float(1 - np.mean(cash[funded] / value[funded])) if funded.any() else np.nan
 
 
 def _money_weighted(run: Run, cagr: float) -> float:

@@ -9,7 +9,7 @@ from rollfolio.engine import backtest
 from rollfolio.engine.results.measures import episodes
 from rollfolio.reports import figure, summary
 from rollfolio.reports import table as reported
-from rollfolio.strategies import EqualWeight, InverseVolatility
+from rollfolio.strategies import EqualWeight, FixedWeights, InverseVolatility
 from support import random_market, table
 
 
@@ -222,3 +222,17 @@ def test_real_returns_agree_with_empyrical():
 def test_only_results_have_a_summary():
     with pytest.raises(InputError, match="what backtest or compare returned, not a DataFrame"):
         summary(pd.DataFrame())
+
+
+def test_the_summary_counts_the_money_and_the_share_invested():
+    dates = pd.bdate_range("2020-01-01", periods=60)
+    market = Market(pd.DataFrame({"A": 10.0, "B": 20.0}, dates))
+    flows = {dates[20]: 500.0, dates[40]: -300.0}
+    held = FixedWeights({"A": 0.3, "B": 0.1})
+    run = backtest(market, held, capital=1000, flows=flows, cost_bps=10, rebalance="daily")
+    row = summary(run).iloc[0]
+    costs = 0.001 * run.trades["value"].abs().sum()
+    assert (row["paid_in"], row["paid_out"]) == (1500, 300)
+    assert row["costs_paid"] == pytest.approx(costs)
+    assert row["final_value"] == pytest.approx(1200 - costs)
+    assert row["invested"] == pytest.approx(0.4, abs=0.005)
