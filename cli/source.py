@@ -52,6 +52,7 @@ class Source:
         classes: A file that gives each asset's class.
         membership: A file of the spells in which each asset may be held.
         cash_rate: Yearly interest on cash as a fraction: 0.05 or 5%, a file or a column.
+        inflation: The levels of a price index such as the CPI: a file or a column.
         periods_per_year: Rows in a year, if the dates do not imply it.
         repair: Mend impossible prices, slips of unit and near-empty days, and log each change.
         sheet: The sheet of a workbook, by name or number.
@@ -105,6 +106,7 @@ class Source:
     total_return: bool = False
     wide: bool = False
     base: Path = Path()
+    inflation: str | Path | None = None
 
     def load(self) -> Market:
         """Read everything. What there is to say is in the market's notes and findings."""
@@ -128,7 +130,7 @@ class Source:
         import pandas as pd
 
         benchmark = self._benchmark(table)
-        indicators = [self._indicator(str(name), table) for name in self.indicators]
+        indicators = [self._levels("indicators", str(name), table) for name in self.indicators]
         cash_rate = self._cash_rate(table)
         assets = self._assets(table)
         make = data.Market.from_returns if self.returns else data.Market
@@ -147,6 +149,7 @@ class Source:
             volumes=self._volumes(assets),
             benchmark_weights=self._benchmark_weights(assets.columns),
             match_benchmark=self.match_benchmark,
+            inflation=self._inflation(table),
         )
         notes = [note for each in indicators for note in each.attrs.get("notes", ())]
         market.notes = tuple(dict.fromkeys([*market.notes, *notes]))
@@ -178,7 +181,8 @@ class Source:
                 raise InputError(f"There is no asset {name!r}. {suggest(name, table.columns)}")
         else:
             rate = [] if isinstance(self.cash_rate, int | float) else [self.cash_rate]
-            others = {_column(name, table) for name in (self.benchmark, *self.indicators, *rate)}
+            companions = (self.benchmark, self.inflation, *self.indicators, *rate)
+            others = {_column(name, table) for name in companions}
             names = [name for name in table.columns if name not in others]
             if not names:
                 raise InputError(f"No column is left as an asset. Set {option('assets')}.")
@@ -255,11 +259,17 @@ class Source:
 
         return self._read(read, name)
 
-    def _indicator(self, name: str, table: pd.DataFrame) -> pd.DataFrame:
+    def _inflation(self, table: pd.DataFrame) -> pd.DataFrame | None:
+        if self.inflation is None:
+            return None
+        levels = self._levels("inflation", str(self.inflation), table)
+        return _only_series("inflation", str(self.inflation), levels)
+
+    def _levels(self, what: str, name: str, table: pd.DataFrame) -> pd.DataFrame:
         """Levels, as they are written, even in a file of returns in percent."""
         if self.percent and _column(name, table) is not None:
             table = self._read_prices(percent=False)
-        return self._series("indicators", name, table)
+        return self._series(what, name, table)
 
     def _cash_rate(self, table: pd.DataFrame) -> float | pd.DataFrame:
         """A yearly rate, from one or from the return on cash in each row."""
@@ -288,13 +298,7 @@ class Source:
     def _one_series(
         self, what: str, name: str, table: pd.DataFrame, **hints: object
     ) -> pd.DataFrame:
-        series = self._series(what, name, table, **hints)
-        if series.shape[1] > 1:
-            raise InputError(
-                f"{option(what)} needs one series, but {name} has {some_of(series.columns)}. "
-                f"Choose one, as in {with_option(name, f'field={series.columns[0]}')}."
-            )
-        return series
+        return _only_series(what, name, self._series(what, name, table, **hints))
 
     def _series(self, what: str, name: str, table: pd.DataFrame, **hints: object) -> pd.DataFrame:
         """A column of the prices, a file, or a symbol to download."""
@@ -322,6 +326,15 @@ def named_file(text: str) -> tuple[str, str]:
     """``value=scores.csv`` as a name and a file. A file's own options follow a colon."""
     match = re.fullmatch(r"([^=:/\\]+)=(.+)", text)
     return (match[1], match[2]) if match else ("", text)
+
+
+def _only_series(what: str, name: str, series: pd.DataFrame) -> pd.DataFrame:
+    if series.shape[1] > 1:
+        raise InputError(
+            f"{option(what)} needs one series, but {name} has {some_of(series.columns)}. "
+            f"Choose one, as in {with_option(name, f'field={series.columns[0]}')}."
+        )
+    return series
 
 
 def _column(name: object, table: pd.DataFrame) -> Hashable | None:

@@ -14,6 +14,7 @@ JUMP = 50  # A slip between pence and pounds is 100 times, give or take the day'
 NEARLY_EMPTY = 5  # A day on which at most one asset in so many has a price.
 SPLITS = np.array([2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 25, 30, 40, 50])
 RATES = (-0.02, 0.2)  # No central bank went below −0.75%, and dollars never paid more than 20%.
+WORST_DEFLATION = 0.15  # From one level of a price index to the next.
 CELLS_AT_A_TIME = 2**20
 # The kinds that follow from a market's attributes, with no need of what it was made from.
 FOUND_AGAIN = (
@@ -296,6 +297,18 @@ def check_cash_rate(rates: pd.Series) -> Iterator[Finding]:
             )
             yield Finding("cash rate", None, None, message)
             return
+
+
+def check_price_index(levels: pd.Series) -> Iterator[Finding]:
+    """A fall that consumer prices never have, but that a series of inflation rates often has."""
+    values = levels.to_numpy()
+    for row in np.flatnonzero(values[1:] < (1 - WORST_DEFLATION) * values[:-1])[:1]:
+        message = (
+            f"The price index falls from {values[row]:.6g} to {values[row + 1]:.6g} on "
+            f"{levels.index[row + 1]:%Y-%m-%d}. Give its levels, all on one base, and not its "
+            "rates of change."
+        )
+        yield Finding("inflation", None, None, message)
 
 
 def check_listed(listed: pd.Series, lack: str) -> Iterator[Finding]:

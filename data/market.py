@@ -52,6 +52,7 @@ class Market:
         match_benchmark: For weekly or coarser rows. ``"period"`` gives each the benchmark's last
             level in its week or month, and ``"date"`` the last known on its date. ``"auto"``
             chooses, and warns if it is not sure.
+        inflation: The levels of a price index, such as the CPI. A level counts from its date on.
 
     The attributes of the same names lie on the rows of ``prices``, each at its last known value.
     ``benchmark_quoted`` tells whether the benchmark has a close of its own on each row.
@@ -62,6 +63,7 @@ class Market:
     # The defaults of the optional data.
     benchmark_quoted: pd.Series | None = None
     feature_tables: Mapping[str, pd.DataFrame] = MappingProxyType({})
+    inflation: pd.Series | None = None
     volumes: pd.DataFrame | None = None
     weight_table: pd.DataFrame | None = None
     weights_drift = False
@@ -84,6 +86,7 @@ class Market:
         volumes: asset_tables.ByAsset | None = None,
         benchmark_weights: asset_tables.Weights | None = None,
         match_benchmark: Match = "auto",
+        inflation: pd.Series | Table | None = None,
     ) -> None:
         check_count("feature_lag", feature_lag, at_least=0)
         check_count("indicator_lag", indicator_lag, at_least=0)
@@ -113,6 +116,8 @@ class Market:
         if indicators is not None:
             self.indicators = _indicators(indicators, dates, said).shift(indicator_lag)
         self.cash_rate = _cash_rate(cash_rate, dates, said)
+        if inflation is not None:
+            self.inflation = _price_index(inflation, dates, said)
         if classes is not None:
             self.classes = validation.classes_of(classes, assets, said)
         if membership is not None:
@@ -126,7 +131,7 @@ class Market:
                 benchmark_weights, self.prices, self.membership, said
             )
         given = [prices, benchmark, indicators, classes, membership, cash_rate, volumes]
-        given += [benchmark_weights, *(features or {}).values()]
+        given += [benchmark_weights, inflation, *(features or {}).values()]
         doubts, notes = _from_readers("warnings", given), _from_readers("notes", given)
         self.notes = tuple(
             note for note in dict.fromkeys([*notes, *said.notes]) if note not in doubts
@@ -239,6 +244,7 @@ class Market:
         ]
         part.prices = self.prices.loc[rows, columns]
         part.cash_rate = self.cash_rate.loc[rows]
+        part.inflation = None if self.inflation is None else self.inflation.loc[rows]
         part.benchmark = None if self.benchmark is None else self.benchmark.loc[rows]
         part.indicators = None if self.indicators is None else self.indicators.loc[rows]
         part.classes = None if self.classes is None else self.classes.loc[columns]
@@ -318,6 +324,17 @@ def _cash_rate(
         rates = pd.Series(rate, dates, float)
     said.findings += checks.check_cash_rate(rates)
     return rates
+
+
+def _price_index(given: pd.Series | Table, dates: pd.DatetimeIndex, said: Remarks) -> pd.Series:
+    table = validation.numbers(given, "inflation")
+    values = table.to_numpy()
+    problem = "must be above zero. Give the levels of a price index, and not its rates of change."
+    validation.refuse_where((values <= 0) | np.isinf(values), table, "inflation", problem)
+    levels = validation.only_column(table, "inflation")
+    said.findings += _coverage(levels, "The price index", dates)
+    said.findings += checks.check_price_index(levels.dropna())
+    return last_known(levels, dates)
 
 
 def _coverage(series: pd.Series, what: str, dates: pd.DatetimeIndex) -> Iterator[Finding]:
