@@ -165,7 +165,11 @@ class ShareOrder(Order):
 
     def add_flow(self, amount: float, prices: np.ndarray) -> None:
         """Also invest a deposit, or raise a withdrawal, in proportion to the targets."""
-        money = amount * self.targets
+        money, invested = amount * self.targets, float(self.targets.sum())
+        lacking = float(money.sum()) - amount - max(self.cash, 0.0)
+        if amount < 0 < lacking and invested > 0 and self.targets.min() >= 0:
+            # The cash cannot bear its share, as after a total loss, so the holdings raise the rest.
+            money -= lacking * self.targets / invested
         shares = np.divide(money, prices, out=np.zeros(len(money)), where=prices > 0)
         self.shares, self.cash = self.shares + shares, self.cash + amount - float(money.sum())
         self.for_flows = shares if self.for_flows is None else self.for_flows + shares

@@ -105,6 +105,13 @@ def test_a_deposit_that_an_order_counts_on_is_invested_only_once(decisions, flow
     assert run.weights.iloc[-1].tolist() == pytest.approx([0.2, 0.8])
 
 
+def test_a_withdrawal_is_not_taken_from_the_weight_of_a_total_loss():
+    prices = table(A=[10] * 7, B=[10, 10, 10, 10, 0, 0, 0])
+    terms = {"lag": 3, "flows": {prices.index[6]: -200}, **IN_SHARES}
+    run = backtest(Market(prices), scripted([0.5, 0.5], [0.5, 0.5]), prices.index[[0, 3]], **terms)
+    assert run.accounts["cash"].iloc[-1] == pytest.approx(0)
+
+
 def test_a_withdrawal_before_the_fill_shrinks_the_order():
     prices = table(A=[10] * 6, B=[10] * 6)
     flows = {"2024-01-05": -500}
