@@ -229,7 +229,7 @@ def test_the_summary_counts_the_money_and_the_share_invested():
     market = Market(pd.DataFrame({"A": 10.0, "B": 20.0}, dates))
     flows = {dates[20]: 500.0, dates[40]: -300.0}
     held = FixedWeights({"A": 0.3, "B": 0.1})
-    run = backtest(market, held, capital=1000, flows=flows, cost_bps=10, rebalance="daily")
+    run = backtest(market, held, "daily", 0, capital=1000, flows=flows, cost_bps=10)
     row = summary(run).iloc[0]
     costs = 0.001 * run.trades["value"].abs().sum()
     assert (row["paid_in"], row["paid_out"]) == (1500, 300)
