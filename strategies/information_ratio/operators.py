@@ -1,4 +1,4 @@
-"""The GA's generations, section 3.2.2, compiled. One file, since numba's cache follows files.
+"""The GA's generations, section 3.2.2, compiled.
 
 The fitness needs only sums that are linear in the genes: the total, the mean, and the exposure
 ``genes @ loadings``. A child differs from its parent in some genes only, so each individual

@@ -7,6 +7,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from .jit_cache import CheckedFiles
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 OPTIONS: dict[str, Any] = {
@@ -19,15 +21,14 @@ OPTIONS: dict[str, Any] = {
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first call. The cache lies beside the source, or else in the user's cache folder.
-
-    numba notices a change only in a function's own file: after editing one that is called from
-    another file, delete the ``__pycache__`` folders.
-    """
+    """Compile on first call. The cache lies beside the source, or else in the user's cache."""
     try:
-        return cast(Function, numba.njit(cache=True, **OPTIONS)(function))
+        dispatcher: Any = numba.njit(cache=True, **OPTIONS)(function)
     except RuntimeError:  # No folder is writable, so each process compiles for itself.
         return cast(Function, numba.njit(**OPTIONS)(function))
+    if dispatcher is not function:  # NUMBA_DISABLE_JIT leaves the function as it is.
+        dispatcher._cache._cache_file = CheckedFiles(dispatcher)
+    return dispatcher
 
 
 def inner(function: Function) -> Function:
