@@ -21,7 +21,7 @@ MOST_REMARKS = 10
 def show(study: Study, rank_by: str | None = None) -> None:
     """The main measures, then the placebos and the warnings. Reads each run once."""
     from ..reports.numbers import aims, incidents, placebos, summary
-    from ..reports.numbers.run import account
+    from ..reports.numbers.account import account
     from ..reports.words import on_account, on_placebos
 
     design = study.design.loc[list(summary.named(study))]

@@ -91,6 +91,9 @@ REPORT = [
     Flag("top", "rank_by", "MEASURE", "The measure that orders the report, such as volatility. By "
          "default the aim that the strategies share, else sharpe."),
     Flag("top", "baseline", "NAME", "The run that the report compares the others with."),
+    Flag("top", "title", "TEXT", "The report's title."),
+    Flag("top", "sections", "A,B", "The report's sections, such as overview,holdings,risk. By "
+         "default, all."),
 ]
 # fmt: on
 
@@ -173,8 +176,10 @@ def _entries(flag: Flag, text: Any, request: Request, has_file: bool) -> Mapping
         return parse_pairs(text)
     if flag.table == "placebos":
         return parse_pairs(text) if "=" in text else {"count": parse(text)}
-    if flag.key in ("scheduler", "rank_by", "baseline", "start", "end"):
+    if flag.key in ("scheduler", "rank_by", "baseline", "title", "start", "end"):
         return {flag.key: text}
+    if flag.key == "sections":
+        return {flag.key: [name.strip() for name in text.split(",")]}
     if flag.key == "rebalance" and isinstance(parse(text), str) and re.match(r"\d+\W", text):
         return {flag.key: [text]}  # A single date, and not a frequency such as 2W.
     return {flag.key: request.resolved(flag.key, _value(flag.key, text))}

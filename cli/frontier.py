@@ -52,6 +52,7 @@ def frontier(
     from ..data.writing import write_csv
     from ..engine.live import last_window
     from ..engine.results import unit_mistakes
+    from ..reports.page.facts import frontier_facts
     from ..strategies.estimates.covariance import check_covariance, prepare_covariance
 
     model: Any = Assembly(request, Path(), {}).covariance(parse(covariance))
@@ -69,7 +70,8 @@ def frontier(
     window = last_window(market, settings.window, settings.mandate, held, at_least=2)
     table, assets = _tables(window, model)
     out.mkdir(parents=True, exist_ok=True)
-    reports.write_frontier(table, assets, out / FILES[1])
+    facts = frontier_facts(window, covariance, settings.mandate)
+    reports.write_frontier(table, assets, out / FILES[1], facts=facts)
     write_csv(table, out / FILES[0], index=False)
     _show(table, window)
     terminal.say(f"The chart is {out / FILES[1]}, and the weights are in {out / FILES[0]}")

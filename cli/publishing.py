@@ -12,6 +12,7 @@ import sys
 from collections.abc import Callable, Mapping
 from contextlib import ExitStack
 from pathlib import Path
+from typing import Any
 
 from .. import reports
 from ..data.errors import InputError
@@ -56,7 +57,7 @@ class Publisher:
             guard.check(self._folder / name, self._overwrite, self._is_ours)
         self._save()
 
-    def publish(self, study: Study, options: Mapping[str, str], jobs: int = 1) -> Path:
+    def publish(self, study: Study, options: Mapping[str, Any], jobs: int = 1) -> Path:
         """Draw everything aside, and only then move it in. Returns the report's path."""
         shutil.rmtree(self._draft, ignore_errors=True)
         self._draft.mkdir()
@@ -67,7 +68,7 @@ class Publisher:
             shutil.rmtree(self._draft, ignore_errors=True)
         return self._folder / PAGE
 
-    def _draw(self, study: Study, options: Mapping[str, str], jobs: int) -> None:
+    def _draw(self, study: Study, options: Mapping[str, Any], jobs: int) -> None:
         """Given a second job, a large study's CSV files are written while its report is drawn."""
         with ExitStack() as stack:
             helper = None

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 Numbers = TypeVar("Numbers", bound="pd.Series | pd.DataFrame")
 
 SAMPLE_DATA, OWN_MARKET = "sample_data", "market"
+REPORT_OPTIONS = ("rank_by", "baseline", "title", "sections")
 UNDATED = r"lot|m(in|ax)_weight|budgets"
 COSTS = r"(cost|buy|sell|borrow)_bps"
 FROM_FILE = re.compile(rf"{UNDATED}|{COSTS}|(benchmark_)?weights|table|flows")
@@ -42,7 +43,7 @@ class Request:
 
     Attributes:
         data: The fields of a Source, or ``sample_data``, or ``market``.
-        top: The keys above the first table: out, jobs, scheduler, rank_by and baseline.
+        top: The keys above the first table: out, jobs, scheduler and the report's options.
         defined: The study file's strategies, even those that ``--strategy`` left out.
     """
 
@@ -123,13 +124,17 @@ class Request:
             )
         return with_parameters(engine.Placebos, given) if given else None
 
-    def report_options(self) -> dict[str, str]:
+    def report_options(self) -> dict[str, Any]:
         """The keywords of ``write_html`` that were given."""
-        options = {key: self.top[key] for key in ("rank_by", "baseline") if key in self.top}
+        options = {key: self.top[key] for key in REPORT_OPTIONS if key in self.top}
         if "rank_by" in options:
             from ..reports.numbers.aims import RANKABLE
 
             check_choice("rank_by", options["rank_by"], RANKABLE)
+        if "sections" in options:
+            from ..reports.figures.sections import chosen_sections
+
+            chosen_sections(options["sections"])
         return options
 
 

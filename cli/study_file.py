@@ -30,7 +30,7 @@ from .toml_text import Place, TomlText
 from .values import Item, known_as, known_keys
 
 FORMAT = 1
-TOP = ("format", "out", "jobs", "scheduler", "rank_by", "baseline")
+TOP = ("format", "out", "jobs", "scheduler", "rank_by", "baseline", "title", "sections")
 KEYS = {
     "data": tuple(data_kinds()),
     "settings": tuple(name for name in SETTINGS if name != "mandate"),
@@ -86,8 +86,10 @@ class _StudyFile:
         with self._at(key):
             if key in ("jobs", "scheduler"):
                 return getattr(Workers(**{key: value}), key)
+            if key == "sections":
+                return Request(top={key: value}).report_options()[key]
             if not isinstance(value, str):
-                what = "a folder's name" if key == "out" else "a name"
+                what = {"out": "a folder's name", "title": "text"}.get(key, "a name")
                 raise InputError(f"{key} must be {what} in quotes, not {value!r}.")
             if key != "out":
                 return value

@@ -23,6 +23,7 @@ from .decisions.strategy import Strategy, as_strategy, describe, short_name
 from .errors import Infeasible, SolverFailure
 from .execution.broker import Broker
 from .execution.halts import Halts
+from .execution.notices import money
 from .execution.sizing import has_drifted
 from .execution.withdrawals import Withdrawals
 from .preparation import Setup
@@ -221,7 +222,7 @@ class Simulation:
         self._broker.close()
         self._withdrawals.close()
         if ledger.value <= 0 and not emptied:
-            loss = f"The value fell to {ledger.value:.6g}, and the run stopped."
+            loss = f"The value fell to {money(ledger.value)}, and the run stopped."
             log.event(ledger.row, "bankrupt", loss)
         warnings = [
             *remarks,

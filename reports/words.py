@@ -35,6 +35,16 @@ def number(value: float, form: str) -> str:
     return format(float(value), f"{sign}z{form.removeprefix('+')}").replace("-", "−")
 
 
+def money_format(largest: float) -> str:
+    """The format for sums of money up to this size: whole units, or decimals for small sums."""
+    return ",.0f" if abs(largest) >= 1000 else ",.2f" if abs(largest) >= 1 else ",.5f"
+
+
+def significant(value: float) -> str:
+    """Six significant digits, but a large number in full: 1,175,782 and not 1.17578e+06."""
+    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e15 else f"{value:.6g}"
+
+
 def amount(value: float, measure: str) -> str:
     return "none" if pd.isna(value) else number(value, term(measure).format)
 
@@ -54,13 +64,17 @@ def called(name: str) -> str:
 def on_account(name: str, account: pd.DataFrame, money_weighted: float) -> str:
     """What a run's owner put in and got, from its last ``paid_in`` and ``value``."""
     paid, value = account[["paid_in", "value"]].to_numpy()[-1].tolist()
-    form = ",.0f" if max(abs(paid), value) >= 1000 else ",.2f"
+    flows = account["paid_in"].diff().to_numpy()
+    paid_out = -flows[flows < 0].sum()
+    form = money_format(max(paid + paid_out, paid_out, value))
+    put, taken, left = (number(money, form) for money in (paid + paid_out, paid_out, value))
     rate = f"a money-weighted {amount(money_weighted, 'money_weighted_return')} a year"
-    if (account["paid_in"].diff() < 0).to_numpy().any():
-        way = "in than out" if paid > 0 else "out than in"
-        net = f"{number(abs(paid), form)} more was paid {way}"
-        return f"With {name}, {net}, and {number(value, form)} is left: {rate}."
-    return f"With {name}, {number(paid, form)} paid in became {number(value, form)}: {rate}."
+    if value <= 0:
+        ending = f"the money ran out on {account.index[-1]:%Y-%m-%d}"
+        return f"With {name}, {ending}, after {put} was paid in and {taken} paid out."
+    if paid_out:
+        return f"With {name}, {put} was paid in, {taken} paid out, and {left} is left: {rate}."
+    return f"With {name}, {put} paid in became {left}: {rate}."
 
 
 def on_placebos(standings: pd.DataFrame) -> list[str]:

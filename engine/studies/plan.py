@@ -20,7 +20,7 @@ from ..simulation import Progress, simulate
 from .grid import (
     VARIABLE,
     Grid,
-    cell,
+    cells,
     check_size,
     checked_axes,
     combinations,
@@ -145,7 +145,9 @@ def _variants(
     for axis in own.keys() & shared.keys():
         raise InputError(f"Both the study's grid and that of {name} vary {axis}. Keep one.")
     parameters = own.keys() & parameters_of(base) if own else set()
-    for choice in combinations({**own, **shared}):
+    axes = {**own, **shared}
+    labels = combinations({axis: cells(values) for axis, values in axes.items()})
+    for choice, shown in zip(combinations(axes), labels, strict=True):
         chosen = {axis: value for axis, value in choice.items() if axis in parameters}
         others = {axis: value for axis, value in choice.items() if axis not in parameters}
         try:
@@ -153,8 +155,7 @@ def _variants(
             varied = with_settings(settings, others)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-        design = {"strategy": name} | {axis: cell(value) for axis, value in choice.items()}
-        yield _named(strategy, varied, design)
+        yield _named(strategy, varied, {"strategy": name, **shown})
 
 
 def _with_placebos(tasks: list[Task], placebos: Placebos, each: list[Placebo]) -> Iterator[Task]:

@@ -2,12 +2,14 @@
 
 import html
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ..labels import shortened, width, wrapped
+from ..numbers.run import largest_parts
 from ..numbers.study import StudyNumbers
 from .panels import Figure, Trace
 
@@ -28,6 +30,7 @@ SIDES = {
     "middle left": (-1, 0),
 }
 
+LINE = 60  # The widest line of a name under the pointer, in Latin letters.
 MOST_POINTS = 6500  # A line of up to 25 years of days is drawn whole.
 PER_DECISION = 1200  # The same for the small charts with a point a decision: 23 years of weeks.
 
@@ -53,21 +56,23 @@ def nth_style(number: int) -> Style:
     return Style(COLOURS[place], DASHES[lap], SYMBOLS[lap])
 
 
-def text(name: object, most: int | None = None) -> str:
-    """A name that plotly will not read as markup, cut in the middle if it is too long."""
-    whole = str(name)
-    if most and len(whole) > most:
-        whole = f"{whole[: most // 3]}…{whole[most // 3 + 1 - most :]}"
-    return html.escape(whole, quote=False)
+def text(name: object) -> str:
+    """A whole name that plotly will not read as markup. A long one takes several lines."""
+    return "<br>".join(html.escape(part, quote=False) for part in wrapped(str(name), LINE))
 
 
 def figure(
     data: Iterable[Trace],
     x: Mapping[str, object] | None = None,
-    y: Mapping[str, object] | None = None,
-    **layout: object,
+    y: Mapping[str, Any] | None = None,
+    numbers: pd.DataFrame | None = None,
+    **layout: Any,
 ) -> Figure:
-    data = list(data)
+    """Give ``numbers`` if ``table`` should have more, or other, than can be read off the traces."""
+    data, y = [dict(trace) for trace in data], dict(y or {})
+    # ``line`` and ``names_axis`` each add a key that is not plotly's.
+    series = {place: trace.pop("series") for place, trace in enumerate(data) if "series" in trace}
+    names = y.pop("names", ())
     if x is DATES and data and np.ptp(np.concatenate([trace["x"] for trace in data])) < WEEK:
         x = DATES | {"dtick": 86_400_000}  # A day in milliseconds. Plotly would show the hours.
     quiet = {"gridcolor": RULE, "zerolinecolor": PALE, "zerolinewidth": 1, "automargin": True}
@@ -82,16 +87,16 @@ def figure(
         "hoverlabel": label,
         "legend": {"orientation": "h", "x": 0, "y": 1, "yanchor": "bottom"},
         "xaxis": {**quiet, "showgrid": False, "ticks": "outside", "tickcolor": PALE, **(x or {})},
-        "yaxis": {**quiet, "ticks": "", "ticklabelstandoff": 6, **(y or {})},
+        "yaxis": {**quiet, "ticks": "", "ticklabelstandoff": 6, **y},
     }
-    return Figure(data, defaults | layout)
+    return Figure(data, defaults | layout, names, series, numbers)
 
 
 def axis(title: str = "", format: str = "", **more: object) -> dict[str, object]:
     """An axis of numbers. Its ticks drop the zeros that ``format`` would trail."""
-    ticks = ",.4~%" if format.endswith("%") else ",.6~g"
+    ticks = ",.4~%" if format.endswith("%") else ",.14~g"
     label = {"text": text(title), "standoff": 8, "font": {"size": 12}}
-    return {"title": label, "tickformat": ticks, "hoverformat": format or ",.4~g", **more}
+    return {"title": label, "tickformat": ticks, "hoverformat": format or ",.7~r", **more}
 
 
 def log_axis(values: ArrayLike, format: str = "") -> dict[str, object]:
@@ -104,9 +109,10 @@ def log_axis(values: ArrayLike, format: str = "") -> dict[str, object]:
 
 def names_axis(names: Iterable[object], most: int = 26) -> dict[str, object]:
     """An axis with a name at each of 0, 1, 2 and so on, downward. Names may look like anything."""
-    labels = [text(name, most) for name in names]
-    places = {"tickvals": list(range(len(labels))), "range": [len(labels) - 0.5, -0.5]}
-    return {"ticktext": labels, **places, "showgrid": False, "zeroline": False, "fixedrange": True}
+    names = list(names)
+    labels = {"names": names, "ticktext": [text(label) for label in shortened(names, most)]}
+    places = {"tickvals": list(range(len(names))), "range": [len(names) - 0.5, -0.5]}
+    return {**labels, **places, "showgrid": False, "zeroline": False, "fixedrange": True}
 
 
 def rows_height(rows: int) -> int:
@@ -119,7 +125,8 @@ def line(name: object, series: pd.Series, style: Style, most: int = MOST_POINTS)
     return {
         "type": "scatter",
         "mode": "lines" if len(kept) > 1 else "markers",
-        "name": text(name, 60),
+        "name": text(name),
+        "series": series.rename(str(name)),
         "x": kept.index.to_numpy(),
         "y": kept.to_numpy(dtype=float),
         "line": {
@@ -136,7 +143,7 @@ def dots(name: object, x: ArrayLike, y: ArrayLike, style: Style, size: float = 7
     return {
         "type": "scatter",
         "mode": "markers",
-        "name": text(name, 60),
+        "name": text(name),
         **points,
         "marker": marker,
     }
@@ -151,7 +158,7 @@ def label_places(x: ArrayLike, y: ArrayLike, names: Sequence[str]) -> list[str |
     points = (points - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-12)
     taken, places = [np.r_[point, 0.01, 0.02] for point in points], []
     for point, name in zip(points, names, strict=True):
-        half = np.array([len(name) / 140, 1 / 36])
+        half = np.array([width(name) / 140, 1 / 36])
         for side, direction in SIDES.items():
             middle, boxes = point + np.multiply(direction, half + 0.021), np.array(taken)
             inside = abs(middle[0] - 0.5) + half[0] < 0.56
@@ -177,7 +184,7 @@ def of_strategy(name: str, trace: Trace) -> Trace:
 
 
 def through_time(
-    study: StudyNumbers, series: Mapping[str, pd.Series], y: Mapping[str, object], **layout: object
+    study: StudyNumbers, series: Mapping[str, pd.Series], y: Mapping[str, object], **layout: Any
 ) -> Figure:
     """A line a strategy. They are drawn from the last to the first, so the leader is on top."""
     style = styles(study)
@@ -185,8 +192,9 @@ def through_time(
     return figure(lines[::-1], DATES, y, legend={"traceorder": "reversed"}, **layout)
 
 
-def bars(parts: pd.Series) -> Figure | None:
-    """A bar a name, blue above 0 and orange below, with its figure at its end."""
+def bars(every: pd.Series, name: str) -> Figure | None:
+    """A bar for each of the largest, blue above 0 and orange below. ``name`` says what they are."""
+    parts = largest_parts(every)
     values = parts.to_numpy(dtype=float)
     if not (np.abs(values) > 1e-9).any():
         return None
@@ -199,7 +207,8 @@ def bars(parts: pd.Series) -> Figure | None:
         format=",.2%", showgrid=True, range=(ends + 0.35 * np.ptp(ends) * np.sign(ends)).tolist()
     )
     layout = {"height": rows_height(len(values)), "hovermode": "closest"}
-    return figure([trace], x, names_axis(parts.index), **layout)
+    numbers = every.loc[every != 0].sort_values(ascending=False, kind="stable").to_frame(name)
+    return figure([trace], x, names_axis(parts.index), numbers, **layout)
 
 
 def heat(z: np.ndarray, top: float) -> Trace:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -11,12 +11,11 @@ from ...data.errors import InputError, suggest
 from ..numbers.study import StudyNumbers
 from ..numbers.summary import Results
 from .panels import Figure, Table
+from .plotted import plotted
 from .sections import SECTIONS
 
 if TYPE_CHECKING:
     import plotly.graph_objects as go
-
-Kind = TypeVar("Kind", Figure, Table)
 
 PANELS = {panel.name: panel for section in SECTIONS for panel in section.panels}
 
@@ -34,7 +33,9 @@ def figure(
     """
     import plotly.graph_objects as go
 
-    found = _find(Figure, StudyNumbers(results, baseline, rank_by), name, choices)
+    found = _find(StudyNumbers(results, baseline, rank_by, choices), name, choices)
+    if isinstance(found, Table):
+        raise InputError(f"{name} is a table. Call table() for it.")
     return go.Figure(found.data, found.layout | {"template": "none"})
 
 
@@ -48,16 +49,19 @@ def table(
     """A table of the report, unrounded: ``table(study, "worst_drawdowns", "1/N")``.
 
     ``choices`` pick among its views, by their labels on the page. Each defaults to the first.
+    The name of a figure gives the numbers that it draws.
     Of a table of months or years, ``attrs["unfinished"]`` lists the cells that cover only a part.
     """
-    found = _find(Table, StudyNumbers(results, baseline, rank_by), name, choices)
+    found = _find(StudyNumbers(results, baseline, rank_by, choices), name, choices)
+    if isinstance(found, Figure):
+        return plotted(found)
     if found.unfinished is not None:
         cells = found.unfinished.stack()
         found.frame.attrs["unfinished"] = cells.index[cells.to_numpy()].tolist()
     return found.frame
 
 
-def _find(kind: type[Kind], study: StudyNumbers, name: str, choices: tuple[str, ...]) -> Kind:
+def _find(study: StudyNumbers, name: str, choices: tuple[str, ...]) -> Figure | Table:
     if name not in PANELS:
         raise InputError(f"The report has nothing called {name!r}. {suggest(name, PANELS)}")
     view, left = PANELS[name].view(study), list(choices)
@@ -70,7 +74,5 @@ def _find(kind: type[Kind], study: StudyNumbers, name: str, choices: tuple[str, 
         view = view[label]
     if left:
         raise InputError(f"{name} has no further views. Leave out {left[0]!r}.")
-    if not isinstance(view, kind):
-        other = type(view).__name__.lower()
-        raise InputError(f"{name} is a {other}. Call {other}() for it.")
+    assert view is not None  # Panel.view has removed the views that have nothing to show.
     return view

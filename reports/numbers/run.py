@@ -10,13 +10,16 @@ import pandas as pd
 
 from ...engine.decisions.allocation import Chart
 from ...engine.results.run import Run
+from .account import account, money_sources
 from .active import Active, active
 from .attribution import Gains, class_members
 from .forecasts import forecasts
+from .holdings import Holdings, last_holdings
 from .summary import concentration, rebalances
 from .track import Track
 
 MOST_ROWS = 20  # Assets or classes in one chart. The others are added up.
+LEVERED = 1.001  # A fully invested book's fees take its cash a hair below 0.
 MOST_COLUMNS = 300  # Dates in a map of weights, about three pixels each.
 
 
@@ -28,12 +31,14 @@ class RunNumbers:
         traded: (n,) for each return, what was traded, as a share of the value before trading.
         paid: (n,) what that cost, as a share of the same.
         weights: By "Assets" and by "Classes": dates × the largest of them.
-        risk: By the same two: the mean ``weight`` and the ``risk_share`` of the largest.
-        gains: By the same two: the largest parts of the total return.
+        risk: By the same two: the mean ``weight`` and the ``risk_share`` of each.
+        gains: By the same two: the part of each in the total return.
         sources: The total return as a sum: "long", "short", "cash" and each kind of cost.
         sides: By date, the first two of those so far.
         exposure: By date, the sums of the "long" and of the "short" weights.
         account: By date, the ``value`` and the money ``paid_in`` so far. None without flows.
+        money_sources: As ``sources``, but the gain in money.
+        borrows: Whether any decision was to sell short or to borrow cash.
     """
 
     gross: Track
@@ -51,6 +56,9 @@ class RunNumbers:
     sides: pd.DataFrame
     exposure: pd.DataFrame
     account: pd.DataFrame | None
+    money_sources: pd.Series
+    borrows: bool
+    holdings: Holdings
     active: Active | None
     forecasts: dict[str, pd.DataFrame]
 
@@ -68,6 +76,7 @@ class RunNumbers:
         net, short = held.to_numpy().sum(axis=1), held.to_numpy().clip(max=0).sum(axis=1)
         gross, sides = Track(run.market, dates, run.gross_returns.to_numpy()), gains.sides()
         traded, paid = _trading(run)
+        targets = run.targets.to_numpy()
         return cls(
             gross=gross,
             traded=traded,
@@ -78,12 +87,15 @@ class RunNumbers:
             details=run.details,
             charts=run.charts,
             weights={by: _weight_map(x, 1 - net) for by, (x, _, _) in groups.items()},
-            risk={by: largest(x, x.abs().sum(axis=1)) for by, (_, x, _) in groups.items()},
-            gains={by: largest_parts(x) for by, (_, _, x) in groups.items()},
+            risk={by: x for by, (_, x, _) in groups.items()},
+            gains={by: x for by, (_, _, x) in groups.items()},
             sources=pd.Series({side: x[-1] for side, x in sides.items()} | dict(gains.by_source())),
             sides=pd.DataFrame(sides, dates),
             exposure=pd.DataFrame({"long": net - short, "short": short}, held.index),
             account=account(run),
+            money_sources=money_sources(run),
+            borrows=bool((targets < 0).any() or (targets.sum(axis=1) > LEVERED).any()),
+            holdings=last_holdings(run, gains.weights[-1]),
             active=active(run, gains),
             forecasts=forecasts(run, gross),
         )
@@ -101,11 +113,6 @@ def _trading(run: Run) -> tuple[np.ndarray, np.ndarray]:
     # At lag 0 the first purchase precedes the first return, which is measured from the capital.
     paid[1], traded[1] = 1 - (1 - paid[0]) * (1 - paid[1]), traded[0] + traded[1]
     return traded[1:], paid[1:]
-
-
-def account(run: Run) -> pd.DataFrame | None:
-    paid_in = run.settings.capital + run.flows.cumsum()
-    return pd.DataFrame({"value": run.value, "paid_in": paid_in}) if run.flows.any() else None
 
 
 def largest_parts(parts: pd.Series) -> pd.Series:

@@ -1,7 +1,7 @@
 """One pass over a study, keeping what the report needs of each run."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import fields
 from functools import cached_property
 from typing import Any
@@ -13,6 +13,8 @@ from ...data.errors import InputError, suggest
 from ...engine.results.run import Run
 from ...engine.studies.grid import spelled
 from ...engine.studies.study import Study
+from ..labels import variant_labels
+from .account import worst_fall
 from .aims import USUAL, aim_of, check_rank, ranked, shared_aim
 from .incidents import incidents, solver_record
 from .placebos import is_placebo, placebos_of, standings
@@ -33,6 +35,10 @@ class StudyNumbers:
     describe them all, and what needs one set of dates describes the first sample. Placebos are no
     variants: only ``placebos`` and ``placebo_values`` tell of them.
 
+    Args:
+        also_drawn: Variants to keep in detail, however large the study is.
+        short_names: Whether to call the variants by their ``variant_labels``, as the page does.
+
     Attributes:
         design: A row a variant: its ``strategy`` and what a grid varied.
         aims: By variant, the measure that it is for.
@@ -50,7 +56,12 @@ class StudyNumbers:
     """
 
     def __init__(
-        self, results: Results, baseline: str | None = None, rank_by: str | None = None
+        self,
+        results: Results,
+        baseline: str | None = None,
+        rank_by: str | None = None,
+        also_drawn: Collection[str] = (),
+        short_names: bool = False,
     ) -> None:
         runs = named(results)
         if isinstance(results, Run):
@@ -67,7 +78,11 @@ class StudyNumbers:
         self._variants = variant_names(self._design)
         self.design = self._design.drop(columns="sample", errors="ignore").rename(self._variants)
         self.design = self.design.loc[~self.design.index.duplicated()]
+        self._labels = variant_labels(self.design) if short_names else {}
+        self._variants = {run: self._labels.get(x, x) for run, x in self._variants.items()}
+        self.design, self._also_drawn = self.design.rename(self._labels), also_drawn
         self.baseline = str(self.design.index[0] if baseline is None else baseline)
+        self.baseline = self._labels.get(self.baseline, self.baseline)
         if self.baseline not in self.design.index:
             advice = suggest(baseline, self.design.index)
             raise InputError(f"baseline: there is no strategy {baseline!r}. {advice}")
@@ -87,7 +102,7 @@ class StudyNumbers:
             run = runs[name]
             dates = run.accounts.index
             extent = {"assets": len(run.market.assets), "start": dates[0], "end": dates[-1]}
-            rows[name] = measure(run) | extent
+            rows[name] = measure(run) | extent | {"worst_fall": worst_fall(run)}
             where = {"sample": self._design.at[name, "sample"]} if "sample" in self._design else {}
             found += [{"strategy": variant, **where, **incident} for incident in incidents(run)]
             self._note(variant, run)
@@ -100,7 +115,7 @@ class StudyNumbers:
         self.solves = pd.DataFrame.from_dict(solves, "index").reindex(self.table.index)
         self.incidents = pd.DataFrame(found)
         if not draw_all:
-            best = self.table.index.drop(self.baseline)[: BEST_DRAWN - 1]
+            best = [*self.table.index.drop(self.baseline)[: BEST_DRAWN - 1], *self._also_drawn]
             chosen = [name for name in shown if self._variants[name] in [self.baseline, *best]]
             drawn = {self._variants[name]: RunNumbers.of(runs[name]) for name in chosen}
         self.drawn = {name: drawn[name] for name in self.table.index if name in drawn}
@@ -115,6 +130,8 @@ class StudyNumbers:
         aims = {name: self.aims[self._variants[name]] for name in families}
         self.placebos = standings(design, every, aims)
         self.placebo_values = {name: every.loc[families[name], aim] for name, aim in aims.items()}
+        self.placebos = self.placebos.rename(self._labels)
+        self.placebo_values = {self._labels.get(n, n): x for n, x in self.placebo_values.items()}
 
     def _in_first_sample(self) -> pd.Index:
         """The runs of the first sample on which the baseline finished."""

@@ -9,6 +9,7 @@ from ...data.errors import some_of
 from ...engine.constraints.mandate import Mandate
 from ...engine.dated_values import DatedTable
 from ...engine.decisions.strategy import describe
+from ...engine.decisions.window import Window
 from ..numbers.study import StudyNumbers
 from ..words import counted, number
 
@@ -48,14 +49,14 @@ def facts(study: StudyNumbers) -> dict[str, str]:
         "buy_bps": ("Purchases also pay", "{:g} bp"),
         "sell_bps": ("Sales also pay", "{:g} bp"),
         "extra_cost": ("Extra cost", "{}"),
-        "fee": ("Fee", "{:,g} an order"),
-        "min_fee": ("Least fee", "{:,g}"),
+        "fee": ("Fee", "{:,.12g} an order"),
+        "min_fee": ("Least fee", "{:,.12g}"),
         "impact": ("Impact", "{:g}"),
         "max_participation": ("Participation", "at most {:.1%}"),
         "drift": ("Drift", "{:.1%}"),
         "financing_bps": ("Financing", "{:g} bp a year"),
         "management_fee_bps": ("Management", "{:g} bp a year"),
-        "lot": ("Lot", "{:,g}"),
+        "lot": ("Lot", "{:,.12g}"),
         "band": ("No-trade band", "{:.2%}"),
         "borrow_bps": ("Borrowing", "{:g} bp a year"),
         "delisting_haircut": ("Delisting haircut", "{:.0%}"),
@@ -72,6 +73,20 @@ def facts(study: StudyNumbers) -> dict[str, str]:
     if study.settings["mandate"] != [Mandate()]:
         stated["Mandate"] = setting("mandate", _mandate)
     return stated
+
+
+def frontier_facts(window: Window, covariance: str, mandate: Mandate) -> dict[str, str]:
+    """What a frontier was estimated from, and the limits that it keeps to."""
+    dates, limits = window.returns.index, _mandate(mandate)
+    frequency = FREQUENCIES.get(round(window.periods_per_year))
+    if mandate.min_weight == 0 and limits != "long-only":
+        limits = f"long-only; {limits}"
+    return {
+        "Dates": f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}",
+        "Window": counted(len(dates), f"{frequency} return" if frequency else "return"),
+        "Covariance": covariance,
+        "Limits": limits,
+    }
 
 
 def _schedule(rebalance: int | str | Sized) -> str:

@@ -1,5 +1,6 @@
 """An efficient frontier as a page of its own."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -15,12 +16,19 @@ from .document import Document, Placed
 MOST_LABELLED = 40  # More assets than this are named only under the pointer.
 
 
-def write_frontier(table: pd.DataFrame, assets: pd.DataFrame, path: str | Path) -> None:
+def write_frontier(
+    table: pd.DataFrame,
+    assets: pd.DataFrame,
+    path: str | Path,
+    *,
+    facts: Mapping[str, str] | None = None,
+) -> None:
     """Write a frontier's page: one file that needs no network.
 
     Args:
         table: A row a portfolio: yearly ``return`` and ``volatility``, then a weight an asset.
         assets: A row an asset: its yearly ``return`` and ``volatility``.
+        facts: What to state under the title, such as ``{"Covariance": "sample"}``.
     """
     table = table.iloc[np.argsort(table.iloc[:, list(table).index("return")], kind="stable")]
     own = [list(table).index(name) for name in ("return", "volatility")]  # An asset may share one.
@@ -33,15 +41,15 @@ def write_frontier(table: pd.DataFrame, assets: pd.DataFrame, path: str | Path) 
         Placed("weights", "Weights", "Along the frontier.", _weights(curve, held), half=True),
         Placed("portfolios", "Portfolios", "Assets never held are left out.", Table(rows, ".1%")),
     ]
-    (low, calm), (high, wild) = curve.iloc[[0, -1]].to_numpy()
+    (low, low_risk), (high, high_risk) = curve.iloc[[0, -1]].to_numpy()
     document = Document()
     document.add("frontier", "Frontier", panels)
     document.write(
         Path(path),
         title=f"The efficient frontier of {counted(len(assets), 'asset')}",
-        facts={},
-        headline=f"From a return of {low:.1%} at a volatility of {calm:.1%}, "
-        f"to {high:.1%} at {wild:.1%}.",
+        facts=facts or {},
+        headline=f"From a return of {low:.1%} at a volatility of {low_risk:.1%}, "
+        f"to {high:.1%} at {high_risk:.1%}.",
         lines=["These are the best portfolios in hindsight. A backtest shows what they do next."],
     )
 

@@ -1,9 +1,12 @@
 """The report as one HTML file."""
 
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
+from ...data.errors import InputError
 from ..figures import drawing
-from ..figures.sections import SECTIONS
+from ..figures.panels import Figure, Panel, Section, Table, View, drawn_only
+from ..figures.sections import chosen_sections
 from ..numbers.study import StudyNumbers
 from ..numbers.summary import Results
 from . import facts
@@ -16,7 +19,13 @@ AT_FIRST = 6
 
 
 def write_html(
-    results: Results, path: str | Path, *, baseline: str | None = None, rank_by: str | None = None
+    results: Results,
+    path: str | Path,
+    *,
+    baseline: str | None = None,
+    rank_by: str | None = None,
+    title: str | None = None,
+    sections: Iterable[str] | str | None = None,
 ) -> None:
     """Write the report of a Run or a Study: one file that needs no network.
 
@@ -24,16 +33,23 @@ def write_html(
         baseline: The strategy that the others are tested against. By default, the first.
         rank_by: The column of ``summary`` that orders the page. By default the aim that the
             strategies share, and else the Sharpe ratio.
+        title: The page's title. By default it counts the strategies and the assets.
+        sections: The sections to keep, such as ``["overview", "holdings", "risk"]``. By default,
+            all. The settings, the verdict and the warnings above them always stay.
     """
-    study = StudyNumbers(results, baseline, rank_by)
-    opening = next((name for name in study.drawn if name != study.baseline), "")
-    document = Document(drawing.styles(study), _tags(study), _hidden_at_first(study), opening)
-    for section in SECTIONS:
-        panels = [
-            Placed(p.name, p.title, _caption(p.caption, study), view, p.switch, p.half)
-            for p in section.panels
-            if (view := p.view(study)) is not None
-        ]
+    if not isinstance(title, str | None):
+        raise InputError(f"title must be text, not {title!r}.")
+    chosen = chosen_sections(sections)
+    study = StudyNumbers(results, baseline, rank_by, short_names=True)
+    document = Document(
+        drawing.styles(study),
+        _tags(study),
+        _hidden_at_first(study),
+        opening=next((name for name in study.drawn if name != study.baseline), ""),
+        order=[] if study.design["strategy"].is_unique else list(study.design.index),
+    )
+    for section in chosen:
+        panels = list(_placed(section, study))
         lead = section.lead(study) if section.lead else ""
         partial = study.samples is not None and not section.spans_samples
         note = "First sample only" if partial else ""
@@ -41,7 +57,7 @@ def write_html(
     headline, lines = verdict(study)
     document.write(
         Path(path),
-        title=facts.title(study),
+        title=title or facts.title(study),
         facts=facts.facts(study),
         headline=headline,
         lines=lines,
@@ -50,8 +66,25 @@ def write_html(
     )
 
 
-def _caption(caption: object, study: StudyNumbers) -> str:
-    return str(caption(study) if callable(caption) else caption)
+def _placed(section: Section, study: StudyNumbers) -> Iterator[Placed]:
+    """The section's panels that have something to say."""
+    for panel in section.panels:
+        if (panel.when is None or panel.when(study)) and (view := panel.view(study)) is not None:
+            caption = panel.caption(study) if callable(panel.caption) else panel.caption
+            note = drawn_only(study) if _shows_only_the_drawn(panel, view, study) else ""
+            yield Placed(panel.name, panel.title, caption, view, panel.switch, panel.half, note)
+
+
+def _shows_only_the_drawn(panel: Panel, view: View | None, study: StudyNumbers) -> bool:
+    if panel.switch == "strategy":
+        return isinstance(view, Mapping) and view.keys() <= study.net.keys()
+    while isinstance(view, Mapping):
+        view = next(iter(view.values()))
+    if isinstance(view, Figure):
+        names = {trace.get("legendgroup") for trace in view.data} - {None} or set(view.names)
+    else:
+        names = set(view.frame.index) if isinstance(view, Table) and not view.note else set()
+    return study.drawn.keys() - {study.baseline} <= names <= study.net.keys()
 
 
 def _tags(study: StudyNumbers) -> dict[str, str]:

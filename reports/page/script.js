@@ -4,6 +4,7 @@
 const DAY = 86400000;
 const CONFIG = { displayModeBar: false, showSendToCloud: false, showTips: false };
 const NARROW = 440; // In fewer pixels, the names beside points would collide.
+const LONG_NAME = 190; // A name of more pixels does not fit in a selector.
 const MOST_KEYS = 13; // A longer legend folds away the strategies that are not shown.
 
 const data = JSON.parse(document.getElementById("data").textContent);
@@ -11,6 +12,8 @@ const styles = new Map(data.styles.map(([name, colour, dash]) => [name, { colour
 const hidden = new Set(data.hidden);
 const all = (selector, within = document) => [...within.querySelectorAll(selector)];
 const charts = all(".chart");
+const places = new Map(data.order.map((name, place) => [name, place]));
+const inGridOrder = (a, b) => (places.get(a) ?? places.size) - (places.get(b) ?? places.size);
 
 // Charts
 
@@ -26,7 +29,7 @@ function unpacked(value) {
   const [kind, width, text] = data.arrays[value.packed];
   const { buffer } = Uint8Array.from(atob(text), (character) => character.charCodeAt(0));
   if (kind === "days") return Array.from(new Int32Array(buffer), isoDate);
-  const numbers = Array.from(new Float32Array(buffer));
+  const numbers = Array.from(new (kind === "large" ? Float64Array : Float32Array)(buffer));
   if (!width) return numbers;
   const row = (_, i) => numbers.slice(i * width, (i + 1) * width);
   return Array.from({ length: numbers.length / width }, row);
@@ -42,20 +45,75 @@ function state(chart) {
 
 const isStale = (chart) => chart.clientWidth > 0 && chart.dataset.drawn !== state(chart);
 
+// Under the pointer, a trace along an axis of shortened names shows the whole name.
+function withWholeNames(trace, names) {
+  if (trace.type === "box") return trace;
+  if (trace.type === "heatmap") {
+    const customdata = trace.z.map((row, place) => row.map(() => names[place]));
+    const hovertemplate = trace.hovertemplate.replace("%{y}", "%{customdata}<br>");
+    return { ...trace, customdata, hovertemplate };
+  }
+  const customdata = trace.y.map((place) => names[place]);
+  return { ...trace, customdata, hovertemplate: "%{customdata}<br>%{x}<extra></extra>" };
+}
+
+function tracesOf(chart) {
+  const { data: traces, names } = figureOf(chart);
+  return traces.map((packed) => {
+    const entries = Object.entries(packed).map(([key, value]) => [key, unpacked(value)]);
+    const trace = { ...Object.fromEntries(entries), visible: !hidden.has(packed.legendgroup) };
+    return names ? withWholeNames(trace, names) : trace;
+  });
+}
+
+// Names are escaped for plotly. A textarea undoes that without making any element.
+function plainText(escaped) {
+  const box = document.createElement("textarea");
+  box.innerHTML = escaped.replaceAll("<br>", "");
+  return box.value;
+}
+
+function titleTicks(chart) {
+  const { names } = figureOf(chart);
+  for (const tick of names ? all(".ytick text:not(:has(title))", chart) : []) {
+    const title = document.createElementNS(tick.namespaceURI, "title");
+    title.textContent = plainText(names[tick.parentNode.__data__.x]);
+    tick.append(title);
+  }
+}
+
 function draw(chart) {
-  const figure = figureOf(chart);
   const ownLegend = strategiesIn(chart).length > 0;
-  const traces = figure.data.map((trace) => ({
-    ...Object.fromEntries(Object.entries(trace).map(([key, value]) => [key, unpacked(value)])),
-    visible: !hidden.has(trace.legendgroup),
+  const traces = tracesOf(chart).map((trace) => ({
+    ...trace,
     ...(ownLegend && { showlegend: false, legendgroup: "" }),
     ...(trace.mode === "markers+text" && chart.clientWidth < NARROW && { mode: "markers" }),
   }));
-  const layout = { ...structuredClone(figure.layout), width: chart.clientWidth };
+  const layout = { ...structuredClone(figureOf(chart).layout), width: chart.clientWidth };
   if (ownLegend) layout.showlegend = true; // It is empty, but gives the hover label its order.
+  if (figureOf(chart).names) layout.hovermode = "closest";
   if (matchMedia("(pointer: coarse)").matches) layout.dragmode = false; // A finger scrolls.
   chart.dataset.drawn = state(chart);
-  Plotly.react(chart, traces, layout, CONFIG);
+  Plotly.react(chart, traces, layout, CONFIG).then(() => titleTicks(chart));
+}
+
+// The file stands alone, so it gets the panel's title, and plotly's legend in place of the page's.
+function saveAsSvg(chart) {
+  const panel = chart.closest("article");
+  const view = chart.closest("[data-view]")?.dataset.view;
+  const part = chart.closest(".several > div")?.querySelector("h4").textContent;
+  const words = [panel.querySelector("h3").textContent, view, part].filter(Boolean).join(" · ");
+  const layout = structuredClone(figureOf(chart).layout);
+  layout.title = { text: element("p", "", words).innerHTML, x: 0.01, font: { size: 15 } };
+  layout.margin.t = 44;
+  layout.legend = { traceorder: layout.legend.traceorder };
+  for (const axis of ["xaxis", "yaxis"]) {
+    if (chart.layout?.[axis].autorange === false) layout[axis].range = chart.layout[axis].range;
+  }
+  const size = { width: Math.max(chart.clientWidth, 900), height: layout.height + 60 };
+  const filename = [panel.id, view, part].filter(Boolean).join("-").replace(/[^\p{L}\p{N}]+/gu, "-");
+  const file = { format: "svg", filename: filename.slice(0, 60), ...size };
+  Plotly.downloadImage({ data: tracesOf(chart), layout }, file);
 }
 
 // One chart at a time, the nearest first, so that the page answers while the rest are drawn.
@@ -95,6 +153,7 @@ function key(name) {
 function addLegend(chart) {
   const names = strategiesIn(chart);
   if (figureOf(chart).layout.legend.traceorder === "reversed") names.reverse();
+  names.sort(inGridOrder);
   if (!names.length) return;
   const legend = element("div", "legend-keys", ...names.map(key));
   if (names.length > MOST_KEYS) {
@@ -139,8 +198,34 @@ function choose(panel, label) {
       tab.setAttribute("aria-pressed", tab.value === label);
     }
   }
+  fitTables();
   scrollBy(0, panel.getBoundingClientRect().top - top); // Panels above may have changed height.
   refresh();
+}
+
+// A browser may restore a selector's value on Back, but not the view that went with it.
+function matchSelectors() {
+  for (const select of all("select")) {
+    select.value = select.closest("article").querySelector("[data-view]:not([hidden])").dataset.view;
+  }
+}
+
+// A panel that shares a row takes all of it if its table would be cut off, or its names squeezed.
+function fitTables() {
+  const halves = all("article.half:has(table)");
+  for (const panel of halves) panel.classList.remove("crowded");
+  const tight = (box) => box.scrollWidth > box.clientWidth + 1;
+  const squeezed = (name) => name.offsetHeight > 2.5 * parseFloat(getComputedStyle(name).lineHeight);
+  const crowded = (panel) =>
+    all(".scroll", panel).some(tight) || all("tbody th span", panel).some(squeezed);
+  for (const panel of halves.filter(crowded)) panel.classList.add("crowded");
+}
+
+function markLongNames() {
+  const ruler = document.createElement("canvas").getContext("2d");
+  ruler.font = `12.5px ${getComputedStyle(document.body).fontFamily}`;
+  const isLong = (name) => ruler.measureText(name).width > LONG_NAME;
+  document.body.classList.toggle("long-names", [...styles.keys()].some(isLong));
 }
 
 // Sorting
@@ -153,8 +238,8 @@ function sortBy(heading) {
   const descending = before ? before === "ascending" : numeric;
   const words = (row) => cell(row).dataset.text ?? cell(row).textContent;
   const number = (row) => Number(cell(row).dataset.value.replace("inf", "Infinity"));
-  const order = (a, b) =>
-    numeric ? number(a) - number(b) : words(a).localeCompare(words(b), "en", { numeric: true });
+  const byName = (a, b) => inGridOrder(a, b) || a.localeCompare(b, "en", { numeric: true });
+  const order = (a, b) => (numeric ? number(a) - number(b) : byName(words(a), words(b)));
   const blank = [...body.rows].filter((row) => !words(row));
   const rows = [...body.rows].filter(words).sort((a, b) => (descending ? order(b, a) : order(a, b)));
   body.append(...rows, ...blank);
@@ -165,14 +250,17 @@ function sortBy(heading) {
 // Printing cannot wait for a timer: take the paper's width, and draw everything at once.
 function setPaper(on) {
   document.documentElement.classList.toggle("paper", on);
+  for (const table of all("table")) table.style.zoom = "";
+  fitTables();
   charts.filter(isStale).forEach(draw);
   for (const table of all("table")) {
-    table.style.zoom = "";
     const fit = table.parentNode.clientWidth / table.offsetWidth;
     if (on && fit < 1) table.style.zoom = fit * 0.98; // Paper does not scroll.
   }
 }
 
+markLongNames();
+fitTables();
 charts.forEach(addLegend);
 showKeys();
 for (const heading of all("thead th")) heading.onclick = () => sortBy(heading);
@@ -180,6 +268,9 @@ for (const panel of all("article")) {
   for (const select of all("select", panel)) select.onchange = () => choose(panel, select.value);
   for (const tab of all(".tabs button", panel)) tab.onclick = () => choose(panel, tab.value);
 }
+for (const chart of charts) chart.parentNode.querySelector(".save").onclick = () => saveAsSvg(chart);
+addEventListener("pageshow", matchSelectors);
+addEventListener("resize", fitTables);
 document.addEventListener("pointerover", stress);
 addEventListener("resize", refresh);
 addEventListener("beforeprint", () => setPaper(true));

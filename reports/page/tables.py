@@ -15,7 +15,6 @@ from ..figures.panels import Table
 from ..glossary import Term, term
 from ..words import number
 
-MOST_ROWS = 300  # On the page. The CSV file has them all.
 LONG = 40  # Words of more characters than this may wrap.
 ANSWERS = ("done", "finding")  # The columns whose words are coloured.
 TONES = {"yes": "good", "better": "good", "worse": "bad", "no, worse": "bad", "no, bankrupt": "bad"}
@@ -32,13 +31,15 @@ class Sheet(NamedTuple):
 
 
 def sheet(table: Table) -> Sheet:
-    frame = table.frame.iloc[:MOST_ROWS]
+    frame = table.frame.iloc[: table.most_rows]
     shades = np.zeros(frame.shape) if table.shade is None else table.shade.fillna(0).to_numpy()
     partial = (
         np.zeros(frame.shape, bool) if table.unfinished is None else table.unfinished.to_numpy()
     )
     headings, columns = [], []
     for place, (name, values) in enumerate(frame.items()):
+        if name in table.omitted:
+            continue
         heading, kind = _heading(table, name, place), _alignment(values)
         headings.append((heading, kind))
         forms = table.formats.get(str(name), heading.format)
@@ -71,7 +72,7 @@ def _heading(table: Table, name: object, place: int) -> Term:
 def _alignment(values: pd.Series) -> str:
     if values.dtype.kind in "iufM":
         return ""
-    return "prose" if max(len(str(value)) for value in values) > LONG else "words"
+    return "prose" if max(map(len, map(str, values)), default=0) > LONG else "words"
 
 
 def _cell(value: object, format: str, kind: str, shade: float, bare: bool) -> str:
@@ -83,7 +84,7 @@ def _cell(value: object, format: str, kind: str, shade: float, bare: bool) -> st
         shown += "*"
     attributes = f' class="{kind.strip()}"' if kind else ""
     if isinstance(value, Real) and shown:
-        attributes += f' data-value="{value:.9g}"'
+        attributes += f' data-value="{value:.12g}"'
     if shade:
         attributes += f' style="--{"more" if shade > 0 else "less"}:{min(abs(shade), 1):.2f}"'
     return f"<td{attributes}>{escape(shown)}</td>"
@@ -102,7 +103,8 @@ def _shown(value: Any, form: str) -> str:
 def _csv(frame: pd.DataFrame) -> str:
     """A data URL. The byte-order mark makes a spreadsheet read it as UTF-8."""
     safe = frame.rename(index=escaped, columns=escaped)
-    if any(dtype.kind in "OU" for dtype in frame.dtypes):
-        safe = safe.map(escaped)
+    for place, dtype in enumerate(frame.dtypes):
+        if dtype.kind in "OU":
+            safe.isetitem(place, safe.iloc[:, place].astype(object).map(escaped).to_numpy())
     text = safe.to_csv(lineterminator="\r\n").encode("utf-8-sig", "replace")
     return f"data:text/csv;charset=utf-8;base64,{b64encode(text).decode()}"

@@ -11,7 +11,8 @@ from ..numbers.difference import METHODS
 from ..numbers.outcomes import outcomes
 from ..numbers.samples import tally
 from ..numbers.study import StudyNumbers
-from ..words import a_noun, amount, called, counted, noun, on_account, on_placebos, p_value
+from ..words import a_noun, amount, called, counted, noun, on_placebos, p_value
+from .money import on_money
 
 TOO_SHORT = "The run is too short to tell that from luck."
 
@@ -30,11 +31,7 @@ def verdict(study: StudyNumbers) -> tuple[str, list[str]]:
         lines = [leader, belief, f"{done} {how}"]
     else:
         lines = [done, how, f"{leader} {belief}"]
-    name, run = next(iter(study.drawn.items()))
-    if run.account is not None and study.samples is None:
-        lines.insert(
-            2, on_account(name, run.account, study.table.at[name, "money_weighted_return"])
-        )
+    lines = [*on_money(study), *lines]
     return lines[0], [
         line.strip() for line in [*lines[1:], *on_placebos(study.placebos)] if line.strip()
     ]
@@ -47,6 +44,8 @@ def _on_aims(study: StudyNumbers) -> tuple[str, str]:
     table = outcomes(study)
     table = table.loc[table.index != study.baseline]
     if "p_corrected" not in table or table["p_corrected"].isna().all():
+        return "", ""
+    if table["aim"].tolist() == [study.rank]:  # One challenger, whose aim is what ranks the two.
         return "", ""
     met = table.loc[table["done"] == "yes"]
     if len(table) == 1:

@@ -3,11 +3,16 @@
 To add a panel, write a function of ``StudyNumbers`` under ``@SECTION.panel`` in one of them.
 """
 
+from collections.abc import Iterable
+
+from ....data.errors import InputError, suggest
+from ..panels import Section
 from . import (
     appendix,
     benchmark,
     gains,
     grids,
+    holdings,
     luck,
     overview,
     performance,
@@ -20,7 +25,23 @@ from . import (
 SECTIONS = tuple(
     module.SECTION
     for module in (
-        *(overview, samples, grids, performance, benchmark, gains),
+        *(overview, samples, grids, holdings, performance, benchmark, gains),
         *(risk, trading, luck, solves, appendix),
     )
 )
+
+
+def chosen_sections(names: Iterable[str] | str | None) -> list[Section]:
+    """The sections with these names or titles, in the page's order. None stands for all."""
+    if names is None:
+        return list(SECTIONS)
+    known = {section.title.casefold(): section for section in SECTIONS}
+    aliases = known | {section.name: section for section in SECTIONS}
+    listed = list(names) if isinstance(names, Iterable) and not isinstance(names, str) else [names]
+    if not listed:
+        raise InputError("sections is empty. Name at least one, such as 'overview'.")
+    for name in listed:
+        if str(name).casefold() not in aliases:
+            raise InputError(f"sections: the page has no section {name!r}. {suggest(name, known)}")
+    wanted = {aliases[str(name).casefold()].name for name in listed}
+    return [section for section in SECTIONS if section.name in wanted]

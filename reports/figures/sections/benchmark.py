@@ -3,7 +3,7 @@
 import pandas as pd
 
 from ...numbers.calendar import by_period
-from ...numbers.run import RunNumbers, largest_parts
+from ...numbers.run import RunNumbers
 from ...numbers.study import StudyNumbers
 from ...numbers.summary import RELATIVE, as_table
 from ...numbers.track import Track
@@ -67,7 +67,7 @@ def active_share(study: StudyNumbers) -> View:
 )
 def active_weights(study: StudyNumbers) -> View:
     def chart(name: str, run: RunNumbers) -> View | None:
-        return run.active and drawing.bars(largest_parts(run.active.weights))
+        return run.active and drawing.bars(run.active.weights, "active_weight")
 
     return for_each(study, chart)
 

@@ -3,8 +3,9 @@
 import pandas as pd
 
 from ...numbers.regression import regression
-from ...numbers.run import RunNumbers
+from ...numbers.run import LEVERED, RunNumbers
 from ...numbers.study import StudyNumbers
+from ...words import money_format
 from .. import drawing
 from ..drawing import BLUE, DATES, GREY, INK, ORANGE, PER_DECISION, Style, axis
 from ..panels import Section, Table, View, for_each
@@ -12,12 +13,12 @@ from ..panels import Section, Table, View, for_each
 SECTION = Section("gains", "Attribution")
 
 DUST = 1e-9
-LEVERED = 1.001  # A fully invested book's fees take its cash a hair below 0.
 
 
 @SECTION.panel(
     "What the total return is made of",
     "Gains and costs as shares of the starting capital. Each row adds up exactly.",
+    when=lambda study: not study.has_flows,  # With flows they are no shares of the capital.
 )
 def sources(study: StudyNumbers) -> View | None:
     table = pd.DataFrame([dict(run.sources) for run in study.drawn.values()], [*study.drawn])
@@ -32,17 +33,31 @@ def sources(study: StudyNumbers) -> View | None:
     return Table(table, formats={"total_return": "+,.2%"})
 
 
+@SECTION.panel("What the gain is made of", "Gains and costs in money. Each row adds up exactly.")
+def money_sources(study: StudyNumbers) -> View | None:
+    if not study.has_flows:
+        return None
+    table = pd.DataFrame({name: run.money_sources for name, run in study.drawn.items()}).T
+    table = table.loc[:, table.any() | (table.columns == "holdings")].add_prefix("from_")
+    table = table.assign(gain=table.sum(axis=1)).rename_axis("strategy")
+    form = "+" + money_format(table.abs().to_numpy().max())
+    return Table(table, formats=dict.fromkeys(table.columns, form))
+
+
 @SECTION.panel(
     "Who earned it", "Each holding's part of the total return, before costs.", switch="strategy"
 )
 def contributions(study: StudyNumbers) -> View:
-    return for_each(study, lambda _, run: {by: drawing.bars(x) for by, x in run.gains.items()})
+    return for_each(
+        study, lambda _, run: {by: drawing.bars(x, "contribution") for by, x in run.gains.items()}
+    )
 
 
 @SECTION.panel(
     "Long, short and borrowed",
     "Exposures are shares of the value. A side's gains are its part of the total return so far.",
     switch="strategy",
+    when=lambda study: any(run.borrows for run in study.drawn.values()),
 )
 def exposure(study: StudyNumbers) -> View:
     return for_each(study, _exposure)
@@ -72,7 +87,7 @@ def _exposure(name: str, run: RunNumbers) -> View | None:
 @SECTION.panel(
     "What it moved with",
     "The return over cash, regressed on the moves of the same period. The intervals allow for "
-    "storms and autocorrelation.",
+    "volatility clusters and autocorrelation.",
     switch="strategy",
 )
 def factors(study: StudyNumbers) -> View:

@@ -75,7 +75,8 @@ def _among(placebos: pd.Series, real: float, aim: str) -> Figure:
         drawing.dots("Real", [real], [0.5], Style(BLUE, symbol="diamond"), 14) | {"hoverinfo": "x"},
     ]
     x = axis(TERMS[aim].label, TERMS[aim].format, showgrid=True)
-    return drawing.figure(marks, x, {"visible": False}, height=180, hovermode="closest")
+    numbers = pd.concat([pd.Series({"real": real}), placebos]).to_frame(aim)
+    return drawing.figure(marks, x, {"visible": False}, numbers, height=180, hovermode="closest")
 
 
 def _selection(study: StudyNumbers) -> Selection | None:
@@ -98,7 +99,7 @@ def sharpe_intervals(study: StudyNumbers) -> View | None:
         "showlegend": False,
         "hovermode": "closest",
     }
-    return drawing.figure(marks, x, drawing.names_axis(table.index, 34), **layout)
+    return drawing.figure(marks, x, drawing.names_axis(table.index, 34), table, **layout)
 
 
 def _about_deflation(study: StudyNumbers) -> str:

@@ -1,33 +1,75 @@
-"""The first screen: the aims, the table, and growth or the spread over samples."""
+"""The first screen: an account's money, the aims, the main measures, and their chart."""
 
 import numpy as np
 import pandas as pd
 
 from ...glossary import TERMS
 from ...numbers.outcomes import outcomes
+from ...numbers.run import RunNumbers
 from ...numbers.study import StudyNumbers
 from ...numbers.summary import LEADING
 from ...numbers.track import Track
-from ...words import noun
+from ...words import money_format, noun
 from .. import drawing
-from ..drawing import PALE, Style, axis
-from ..panels import Figure, Section, Table, View
+from ..drawing import DATES, GREY, PALE, PER_DECISION, Style, axis
+from ..panels import Figure, Section, Table, View, for_each
 
 SECTION = Section("overview", "Overview", spans_samples=True)
 
 HEIGHT = 350
 MOST_BOXES = 30
+# The first table leaves these to its download, and to the tests and measures further down.
+DETAILS = ("difference", "low", "high", "p_corrected", "against", "extra_turnover")
+
+
+def _about_money(study: StudyNumbers) -> str:
+    medians = "" if study.samples is None else "Medians over the samples. "
+    return f"{medians}The worst fall counts losses only, whatever was paid in or out meanwhile."
+
+
+@SECTION.panel("The money", _about_money)
+def money(study: StudyNumbers) -> View | None:
+    if not study.has_flows:
+        return None
+    sums = ["paid_in", "paid_out", "final_value", "costs_paid", "worst_fall"]
+    table = study.overall.loc[:, [*sums, "money_weighted_return"]]
+    form = money_format(table[sums].to_numpy().max())
+    if study.samples is None and (ruined := study.table["status"] != "complete").any():
+        table.insert(0, "ran_out", study.table["end"].where(ruined))
+    omitted = [] if table["paid_out"].to_numpy().any() else ["paid_out"]
+    return Table(table, formats=dict.fromkeys(sums, form), omitted=omitted)
+
+
+def _about_account(study: StudyNumbers) -> str:
+    sample = "" if study.samples is None else " First sample only."
+    return f"Its value, beside all that was paid in less what was taken out.{sample}"
+
+
+@SECTION.panel("The account", _about_account, switch="strategy")
+def account(study: StudyNumbers) -> View:
+    style = drawing.styles(study)
+
+    def chart(name: str, run: RunNumbers) -> View | None:
+        if run.account is None:
+            return None
+        value = drawing.line("Value", run.account.loc[:, "value"], Style(style[name].colour))
+        paid = drawing.line("Paid in", run.account.loc[:, "paid_in"], Style(GREY), PER_DECISION)
+        y = axis(format=money_format(run.account["value"].max()), rangemode="tozero")
+        return drawing.figure([value, paid], DATES, y, height=280)
+
+    return for_each(study, chart)
 
 
 def _about_aims(study: StudyNumbers) -> str:
     if study.samples is not None:
-        return f"Medians over the samples. The baseline is {study.baseline}."
-    rivals = [
-        f"The {role.lower()} is {name}."
-        for role, name in study.references.items()
-        if name != "benchmark"
-    ]
-    return " ".join([*rivals, "“Yes” means beyond luck, allowing for all the comparisons made."])
+        return f"Medians over the samples. The result to beat is the baseline's, {study.baseline}."
+    baseline, benchmark = map(study.references.get, ("Baseline", "Benchmark"))
+    index = "the benchmark" + ("" if benchmark == "benchmark" else f", {benchmark}")
+    rivals = f"It has to beat {index}."
+    if baseline:
+        rivals = f"Each has to beat the baseline, {baseline}"
+        rivals += f", which has to beat {index}." if benchmark else "."
+    return f"{rivals} “Yes” means by more than luck explains; “Is it luck?” has the tests."
 
 
 @SECTION.panel("Did each do its job?", _about_aims)
@@ -41,7 +83,7 @@ def aims(study: StudyNumbers) -> View | None:
         ["difference", "low", "high"], signed
     )
     table["aim"] = [TERMS[aim].label for aim in table["aim"]]
-    return Table(table, formats=formats)
+    return Table(table, formats=formats, omitted=DETAILS)
 
 
 def _about_table(study: StudyNumbers) -> str:
@@ -57,14 +99,14 @@ def comparison(study: StudyNumbers) -> View:
     columns = [*first, *LEADING]
     if study.has_flows:
         columns = list(dict.fromkeys([*columns, "money_weighted_return"]))
+    # The table of money has the money-weighted return.
+    omitted = {"money_weighted_return"} - {study.rank}
     if study.samples is None:
-        return Table(study.with_benchmark(columns))
-    return Table(study.overall.loc[:, columns])
+        return Table(study.with_benchmark(columns), omitted=omitted)
+    return Table(study.overall.loc[:, columns], omitted=omitted)
 
 
 def _about_growth(study: StudyNumbers) -> str:
-    if len(study.drawn) < len(study.table):
-        return f"Log scale. Charts show the baseline and the best {len(study.drawn) - 1}."
     if study.has_flows:
         return "Money paid in or taken out does not move it. Log scale."
     return "On a log scale, equal slopes are equal rates."

@@ -10,12 +10,11 @@ import pandas as pd
 from ....engine.results.measures import FLAT
 from ...numbers import rolling
 from ...numbers.calendar import by_period
-from ...numbers.run import RunNumbers
 from ...numbers.study import StudyNumbers
 from ...numbers.summary import RELATIVE
 from ...numbers.track import Track
 from .. import drawing
-from ..drawing import DATES, GREY, PALE, PER_DECISION, Style, axis
+from ..drawing import PALE, Style, axis
 from ..panels import Section, Table, View, for_each
 
 SECTION = Section("performance", "Performance")
@@ -40,7 +39,12 @@ def about_rolling(
     return f"Over the {'year' if years == 1 else f'{years} years'} up to each date."
 
 
-@SECTION.panel("Return against risk", "After costs. Up and to the left is better.", half=True)
+@SECTION.panel(
+    "Return against risk",
+    "After costs. Up and to the left is better.",
+    half=True,
+    when=lambda study: len(study.net) > 2,
+)
 def return_and_risk(study: StudyNumbers) -> View | None:
     table, style = study.with_benchmark(["volatility", "cagr"]), drawing.styles(study)
     if len(table.dropna()) < 2:
@@ -58,7 +62,7 @@ def return_and_risk(study: StudyNumbers) -> View | None:
         mark = drawing.labelled(drawing.dots(name, [x], [y], style[name], 11), [name], [place])
         marks.append(drawing.of_strategy(name, mark | {"hoverinfo": "x+y+name"}))
     x, y = axis("Volatility", ".1%", showgrid=True), axis("CAGR", ".1%")
-    return drawing.figure(marks, x, y, hovermode="closest")
+    return drawing.figure(marks, x, y, table, hovermode="closest")
 
 
 @SECTION.panel("Rolling Sharpe ratio", partial(about_rolling, span=_sharpe_years), half=True)
@@ -71,22 +75,6 @@ def rolling_sharpe(study: StudyNumbers) -> View:
 def returns(study: StudyNumbers) -> View:
     columns = ["total_return", "gross_cagr", "cagr", *RELATIVE]
     return Table(study.with_benchmark(columns).dropna(axis=1, how="all"))
-
-
-@SECTION.panel(
-    "The account", "Its value, beside all that was paid in less what was taken out.", "strategy"
-)
-def account(study: StudyNumbers) -> View:
-    style = drawing.styles(study)
-
-    def chart(name: str, run: RunNumbers) -> View | None:
-        if run.account is None:
-            return None
-        value = drawing.line("Value", run.account.loc[:, "value"], Style(style[name].colour))
-        paid = drawing.line("Paid in", run.account.loc[:, "paid_in"], Style(GREY), PER_DECISION)
-        return drawing.figure([value, paid], DATES, axis(format=",.2f", rangemode="tozero"))
-
-    return for_each(study, chart)
 
 
 @SECTION.panel("Calendar years", "Returns in percent, after costs.")

@@ -6,11 +6,11 @@ import pandas as pd
 from ....engine.results import measures
 from ...numbers import rolling
 from ...numbers.forecasts import accuracy
-from ...numbers.run import MOST_ROWS
+from ...numbers.run import MOST_ROWS, largest
 from ...numbers.study import StudyNumbers
 from .. import drawing
 from ..drawing import DATES, PALE, PER_DECISION, Style, axis
-from ..panels import Figure, Section, Table, View, for_each
+from ..panels import Figure, Section, Table, View, drawn_only, for_each
 from .performance import about_rolling, rolling_years
 
 SECTION = Section("risk", "Risk")
@@ -38,7 +38,7 @@ def rolling_volatility(study: StudyNumbers) -> View:
 
 
 @SECTION.panel(
-    "Measures of risk", "VaR and CVaR are losses over one row of the data, such as a day."
+    "Measures of risk", "VaR and CVaR are losses over one period of the data, such as a day."
 )
 def risk_measures(study: StudyNumbers) -> View:
     return Table(study.with_benchmark(MEASURES.split()))
@@ -78,7 +78,9 @@ def risk_contributions(study: StudyNumbers) -> View:
     )
 
 
-def _bars(shares: pd.DataFrame, style: Style) -> Figure | None:
+def _bars(every: pd.DataFrame, style: Style) -> Figure | None:
+    sizes = every.abs().sum(axis=1)
+    shares = largest(every, sizes)
     if shares.empty:
         return None
     shares, rest = shares.iloc[:MOST_ROWS], shares.iloc[MOST_ROWS:]
@@ -93,10 +95,15 @@ def _bars(shares: pd.DataFrame, style: Style) -> Figure | None:
     weight["marker"]["line"] = {"color": drawing.INK, "width": 1.2}
     x, y = axis("".join(words), ".2%", showgrid=True), drawing.names_axis(shares.index)
     height = 30 + drawing.rows_height(len(shares))
-    return drawing.figure([risk, weight], x, y, height=height, hovermode="y unified")
+    numbers = every.iloc[np.argsort(-sizes.to_numpy(), kind="stable")[: np.count_nonzero(sizes)]]
+    return drawing.figure([risk, weight], x, y, numbers, height=height, hovermode="y unified")
 
 
-@SECTION.panel("Correlation", "Of returns after costs, on the dates that each pair shares.")
+@SECTION.panel(
+    "Correlation",
+    "Of returns after costs, on the dates that each pair shares.",
+    when=lambda study: len(study.net) > 2,
+)
 def correlation(study: StudyNumbers) -> View | None:
     tracks = {n: t for n, t in study.net.items() if measures.spread(t.returns) > measures.FLAT}
     table = pd.DataFrame({name: t.series for name, t in tracks.items()}).corr()
@@ -120,7 +127,9 @@ def forecast_accuracy(study: StudyNumbers) -> View | None:
         for name, run in study.drawn.items()
         for kind, table in run.forecasts.items()
     ]
-    return Table(pd.DataFrame(rows).set_index("strategy")) if rows else None
+    if not rows:
+        return None
+    return Table(pd.DataFrame(rows).set_index("strategy"), note=drawn_only(study))
 
 
 @SECTION.panel("Each prediction", "Against the risk until the next fill.", switch="strategy")

@@ -10,9 +10,10 @@ from ...glossary import TERMS
 from ...numbers.incidents import STATUSES
 from ...numbers.run import RunNumbers
 from ...numbers.study import StudyNumbers
+from ...words import significant
 from .. import drawing
 from ..drawing import BLUE, DATES, GREY, INK, ORANGE, PALE, PER_DECISION, Style, axis
-from ..panels import Figure, Section, Table, View, for_each
+from ..panels import Condition, Figure, Section, Table, View, for_each
 
 SECTION = Section("solves", "Solves")
 
@@ -24,6 +25,7 @@ MARKS = {
     "unbounded": Style(ORANGE, symbol="triangle-up"),
     "failed": Style(ORANGE, symbol="x"),
 }
+UNPROVEN = ("feasible", "unbounded", "failed")
 TOLERANCE = 1e-6  # A smaller gap is a solver's rounding, which a chart would blow up.
 CHOSEN = "chosen"  # The detail under which a strategy records a choice among variants.
 MOST_CHARTS = 16
@@ -34,7 +36,15 @@ small = partial(drawing.figure, height=240)
 keyed = partial(small, showlegend=True, hovermode="closest")
 
 
-@SECTION.panel("What the solvers proved", "A status that never occurred has no column.")
+def _any_status(*statuses: str) -> Condition:
+    return lambda study: bool(study.solves.loc[:, list(statuses)].to_numpy().any())
+
+
+@SECTION.panel(
+    "What the solvers proved",
+    "A status that never occurred has no column.",
+    when=_any_status("optimal", *UNPROVEN),
+)
 def statuses(study: StudyNumbers) -> View:
     table = study.solves.dropna(axis=1, how="all")
     return Table(table.drop(columns=[status for status in STATUSES if not any(table[status])]))
@@ -72,7 +82,10 @@ def _choices(name: str, run: RunNumbers) -> Table | None:
 
 
 @SECTION.panel(
-    "Each decision", "The first may include loading or compiling the solver.", switch="strategy"
+    "Each decision",
+    "The first may include loading or compiling the solver.",
+    switch="strategy",
+    when=_any_status(*UNPROVEN),
 )
 def decisions(study: StudyNumbers) -> View:
     return for_each(study, _decisions)
@@ -117,7 +130,7 @@ def _recorded(run: RunNumbers, own: Style) -> View:
         values = column.dropna().infer_objects()
         if values.astype(str).nunique() == 1:
             value = values.iloc[0]
-            constant[key] = f"{value:.6g}" if isinstance(value, float) else str(value)
+            constant[key] = significant(value) if isinstance(value, float) else str(value)
         elif len(values) and key not in elsewhere and len(views) < MOST_CHARTS:
             views[str(key)] = _detail(values, own)
     unchanged = pd.Series(constant).rename_axis("detail").to_frame("value")

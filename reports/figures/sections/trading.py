@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ....engine.results import measures
-from ...numbers.run import MOST_ROWS, RunNumbers
+from ...numbers.run import RunNumbers
 from ...numbers.study import StudyNumbers
 from ...numbers.track import Track
 from .. import drawing
@@ -113,25 +113,6 @@ def _crossing(ours: Score, theirs: Score) -> tuple[float, str]:
         middle = (low + high) / 2
         low, high = (low, middle) if changed(middle) else (middle, high)
     return high, "below that cost" if lead > 0 else "above that cost"
-
-
-@SECTION.panel(
-    "Weights through time",
-    "As held. Each sliver shows the largest weight on its dates. Cash and sums may top the scale.",
-    switch="strategy",
-)
-def weights(study: StudyNumbers) -> View:
-    return for_each(study, lambda _, one: {by: _map(held) for by, held in one.weights.items()})
-
-
-def _map(held: pd.DataFrame) -> Figure:
-    z = held.to_numpy().T
-    # A sum of many assets, or idle cash, would leave no colour for the single holdings.
-    top = np.abs(z[:MOST_ROWS][held.columns[:MOST_ROWS] != "Cash"]).max(initial=0) or 1.0
-    cells = drawing.heat(z, float(top)) | {"x": held.index.to_numpy(), "ygap": 1}
-    cells["hovertemplate"] = "%{y} from %{x}: %{z:.1%}<extra></extra>"
-    y, height = drawing.names_axis(held.columns), drawing.rows_height(len(z))
-    return drawing.figure([cells], DATES, y, height=height, hovermode="closest")
 
 
 @SECTION.panel("Each rebalance", "Turnover leaves out the first purchase.", switch="strategy")
