@@ -17,11 +17,13 @@ MAY_IMPORT = {
         "engine.constraints",
         "engine.risk",
         "engine.errors",
+        "engine.jit",
     ],
     "reports": ["reports", "engine", "data"],
 }
 # The steps of a run. Each imports only from those before it.
 ENGINE = [
+    *("jit_cache", "jit"),
     *("errors", "threads", "tolerances", "per_asset", "dated_values"),
     *("risk", "constraints", "settings", "timeline", "costs", "decisions", "accounting"),
     *("results", "execution", "preparation", "simulation", "live", "studies"),

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.cluster.hierarchy import leaves_list, linkage
 from scipy.spatial.distance import squareform
 
-from ..solvers.jit import compiled, inner
+from ...engine.jit import compiled, inner
 
 
 def seriate(C: np.ndarray, method: str) -> np.ndarray:

@@ -12,7 +12,7 @@ Unsigned indices spare numba its test for negative ones, which would prevent vec
 import numpy as np
 from numpy import uint64 as unsigned
 
-from ..solvers.jit import compiled, inner
+from ...engine.jit import compiled, inner
 from .problem import NO_RISK
 
 CROSSOVER_RATE = 0.9

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...engine.constraints.polytope import Polytope
+from ...engine.jit import compiled, inner
 from ...engine.risk.covariance import Risk, typical
 from ..solvers.active_set import (
     NEGLIGIBLE,
@@ -28,7 +29,6 @@ from ..solvers.active_set import (
     restore,
 )
 from ..solvers.goldfarb_idnani import QuadraticProgram
-from ..solvers.jit import compiled, inner
 from ..solvers.problem import Solution, tidied
 from ..solvers.reduced_costs import shortlist
 from ..solvers.working_set import hessian

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import inner
+from ...engine.jit import inner
 
 # A normal with less than this share of its length outside the active ones' span depends on them.
 # Rounding leaves about 1e-16 · √cond(P) there.

@@ -17,7 +17,7 @@ import numpy as np
 
 from ...engine.constraints.polytope import Polytope
 from ...engine.constraints.segments import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER
-from .jit import compiled
+from ...engine.jit import compiled
 from .problem import Route, Solution, tidied
 
 if TYPE_CHECKING:

@@ -14,6 +14,7 @@ from typing import Any, Literal
 import numpy as np
 import scipy.linalg.lapack
 
+from ...engine.jit import compiled, inner
 from .active_set import (
     ActiveSet,
     Constraints,
@@ -26,7 +27,6 @@ from .active_set import (
     move,
     refine,
 )
-from .jit import compiled, inner
 
 lapack: Any = scipy.linalg.lapack  # Its functions are made at run time.
 

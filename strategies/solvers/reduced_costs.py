@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...engine.constraints.segments import Segments
-from .jit import compiled, inner
+from ...engine.jit import compiled, inner
 
 
 class Residuals(NamedTuple):

@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from .jit import compiled, inner
+from ...engine.jit import compiled, inner
 
 VALUE, LOW, HIGH, BELOW, ABOVE, SLOPE = range(6)  # The rows of Tableau.variables.
 # With data of order 1: the least entry to pivot on, and the least slope that is worth a step.

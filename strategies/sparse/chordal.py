@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..solvers.jit import compiled
+from ...engine.jit import compiled
 
 
 @dataclass(frozen=True, eq=False)

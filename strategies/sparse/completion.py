@@ -18,8 +18,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ...engine.jit import compiled
 from ...engine.risk.covariance import Inverse, Risk
-from ..solvers.jit import compiled
 from . import triangular
 from .chordal import ChordalGraph
 

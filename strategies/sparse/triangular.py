@@ -6,7 +6,7 @@ Each row's columns form a clique, so neither F'F nor its factorisation leaves th
 
 import numpy as np
 
-from ..solvers.jit import compiled
+from ...engine.jit import compiled
 
 
 @compiled

@@ -18,7 +18,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import inner
+from ....engine.jit import inner
 from .problem import Subsets
 
 OUT, FREE, IN = 0, 1, 2  # What a node has fixed about a name.

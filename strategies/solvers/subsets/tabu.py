@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import compiled, inner
+from ....engine.jit import compiled, inner
 
 # A name whose residual variance is below this is a copy of those held, and is never added.
 COLLINEAR = 1e-9

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import compiled, inner
+from ....engine.jit import compiled, inner
 from .diagonal import largest_diagonal
 from .pairs import split_by_pairs
 from .problem import Effort, Fit, Kink, Solution, Subsets, better, cutoff

@@ -10,7 +10,7 @@ import pytest
 
 PARTS = """
 from typing import NamedTuple
-from rollfolio.strategies.solvers.jit import inner
+from rollfolio.engine.jit import inner
 
 SCALE, SHIFT = 10.0, 0.0
 
@@ -23,7 +23,7 @@ def step(x):
     return x + 1.0
 """
 SOLVER = """
-from rollfolio.strategies.solvers.jit import compiled
+from rollfolio.engine.jit import compiled
 from . import parts
 from .parts import SCALE, step
 
