@@ -81,7 +81,7 @@ STRATEGY = [
 STUDY = [
     Flag("grid", "grid", "SETTING=A,B", "Run every strategy at each of these values.", "repeated"),
     Flag("resampling", "resampling", "samples=N,...", "Repeat on random samples: "
-         "samples=20,assets=10,years=5,seed=0."),
+         "samples=20,assets=10,years=5,seed=0. Or from every start date: every=yearly,years=30."),
     Flag("placebos", "placebos", "N", "Run again so many times on scrambled indicators and "
          "features: 19, or count=19,signals=value,seed=0."),
     Flag("top", "jobs", "N", "The number of processes."),

@@ -109,10 +109,10 @@ class Request:
             raise InputError("Lots need the prices of shares, which returns lack. Leave out lot.")
         return engine.Settings.of({**self.settings, "mandate": self.mandate})
 
-    def checked_resampling(self) -> engine.Resampling | None:
-        from ..engine.studies.grid import with_parameters
+    def checked_resampling(self) -> engine.Resampling | engine.RollingStarts | None:
+        from ..engine.studies.resampling import resampling_from
 
-        return with_parameters(engine.Resampling, self.resampling) if self.resampling else None
+        return resampling_from(self.resampling) if self.resampling else None
 
     def checked_placebos(self) -> engine.Placebos | None:
         from ..engine.studies.grid import with_parameters

@@ -36,7 +36,7 @@ KEYS = {
     "settings": tuple(name for name in SETTINGS if name != "mandate"),
     "mandate": LIMITS,
     "grid": VARIABLE,
-    "resampling": tuple(field.name for field in dataclasses.fields(Resampling)),
+    "resampling": (*(field.name for field in dataclasses.fields(Resampling)), "every"),
     "placebos": tuple(field.name for field in dataclasses.fields(Placebos)),
 }
 
@@ -104,7 +104,8 @@ class _StudyFile:
 
     def _setting(self, key: str, value: object) -> object:
         value = self._request.resolved(key, value, self._base)
-        with_settings(Settings(capital=AMPLE), {key: value})  # Alone, so that its line is known.
+        # Each is checked alone, so that its line is known.
+        with_settings(Settings(capital=AMPLE, flows=AMPLE), {key: value})
         return value
 
     def _axis(self, key: str, values: object) -> list[object]:

@@ -46,13 +46,20 @@ def parse(text: str) -> Value:
 
 def parse_for(name: str, text: str) -> Value:
     """The value of a setting or parameter. Only a fraction may be written in percent."""
-    if re.search(r"\d%", text) and "@" not in text:
+    if re.search(r"\d%", text) and "@" not in text and not _names_share(name, text):
         check_takes_percent(name)
     return parse(text)
 
 
+def _names_share(name: str, text: str) -> bool:
+    """Whether these are flows whose only percentages are shares, as in ``share=-4%``."""
+    return name.endswith("flows") and "%" not in re.sub(r"share *= *[^%,]*%|% */", "", text)
+
+
 def check_takes_percent(name: str) -> None:
-    if re.fullmatch(r"(grid\.)?(\w+_bps|(min_)?fee|capital|lot|flows)", name):
+    if name.removeprefix("grid.") == "flows":
+        raise InputError("flows is not a fraction. A share of the value needs a period: -4%/year.")
+    if re.fullmatch(r"(grid\.)?(\w+_bps|(min_)?fee|capital|lot)", name):
         raise InputError(
             f"{name} is not a fraction, so write it without a % sign. "
             "A cost of 0.1% is 10 basis points: --cost-bps 10."

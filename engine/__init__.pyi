@@ -5,6 +5,7 @@ from .decisions.allocation import Chart as Chart
 from .decisions.window import Window as Window
 from .errors import Infeasible as Infeasible
 from .errors import SolverFailure as SolverFailure
+from .flows import Recurring as Recurring
 from .live import allocate as allocate
 from .live import orders as orders
 from .results.run import Run as Run
@@ -15,6 +16,7 @@ from .studies.folder import prune_study as prune_study
 from .studies.grid import Grid as Grid
 from .studies.placebos import Placebos as Placebos
 from .studies.resampling import Resampling as Resampling
+from .studies.resampling import RollingStarts as RollingStarts
 from .studies.study import Study as Study
 from .studies.study import compare as compare
 from .studies.study import load_study as load_study

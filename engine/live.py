@@ -15,6 +15,7 @@ from .accounting.ledger import Ledger
 from .constraints.limits import percent
 from .constraints.mandate import Mandate
 from .dated_values import ByAssetAndDate
+from .dates import Date
 from .decisions.allocation import Allocation
 from .decisions.strategy import as_strategy, short_name
 from .decisions.window import Window
@@ -23,10 +24,11 @@ from .execution.book import Book
 from .execution.broker import Broker
 from .execution.checks import Approved
 from .execution.sizing import has_drifted
+from .flows import deposits
 from .per_asset import PerAsset, amounts
 from .preparation import Setup, checked
 from .results import run_warnings, unit_mistakes
-from .settings import Date, Lookback, Settings
+from .settings import Lookback, Settings
 from .simulation import Simulation
 from .threads import one_thread
 from .tolerances import MATERIAL
@@ -191,6 +193,9 @@ class Today(Simulation):
         super().__init__(setup, [*earlier, self.row], short_name(setup.strategy))
         self._eligible = self.decider.eligible(self.row)
         self._account: Account | None = None
+        tomorrow = (self.universe.days[-1] + np.timedelta64(1, "D")).astype("datetime64[D]")
+        if not earlier or any(deposits(setup.settings.flows, tomorrow)):
+            self._deposit_rows.append(self.row + 1)  # An empty account then decides today too.
         with one_thread():
             self.play()
 

@@ -26,6 +26,7 @@ class Setup(NamedTuple):
         length: The number of returns in a window: ``history``, or 0 if the strategy reads none.
         calendar: The days on which the assets that the run can hold are traded.
         needs: What the strategy needs of the run.
+        next_date: The first date that ``end`` cut off, if it cut off any.
     """
 
     market: Market
@@ -35,6 +36,7 @@ class Setup(NamedTuple):
     length: int
     calendar: TradingCalendar
     needs: Needs
+    next_date: np.datetime64 | None
 
     @classmethod
     def of(cls, market: Market, strategy: Strategy, settings: Settings) -> "Setup":
@@ -42,7 +44,9 @@ class Setup(NamedTuple):
         settings.mandate.check(market)
         needs = needs_of(strategy)
         needs.check(market, settings.mandate)
+        days = market.dates.to_numpy()
         market = market if settings.end is None else market.subset(end=settings.end)
+        next_date = next(iter(days[len(market.dates) :]), None)
         calendar = TradingCalendar.of(market, needs.only_assets, settings.mandate)
         looks_back = needs.needs_history
         if settings.window is None and not looks_back:
@@ -54,9 +58,8 @@ class Setup(NamedTuple):
         # A strategy that reads no returns still waits for ``window`` periods, so that it starts
         # with those that do. It counts only the days on which its own assets trade.
         history = length if looks_back else calendar.open_row(length)
-        return cls(
-            market, strategy, settings, history, length if looks_back else 0, calendar, needs
-        )
+        length = length if looks_back else 0
+        return cls(market, strategy, settings, history, length, calendar, needs, next_date)
 
     def rows(self, at_start: bool = False, needed: bool = True) -> list[int]:
         """The positions of the decision dates. With ``needed``, finding none is an error."""
@@ -84,6 +87,8 @@ def _with_order_sizing(settings: Settings, needs: Needs) -> Settings:
     """Resolve ``"auto"``. A decision that chose its trades with care should get those trades."""
     if settings.order_sizing != "auto":
         return settings
+    if settings.rebalance_with == "flows":
+        return replace(settings, order_sizing="weights")
     commissions = (getattr(settings, name) for name in COMMISSION_SETTINGS)
     has_costs = settings.impact or not all(map(is_zero, commissions))
     capped = needs.limits_turnover or settings.mandate.max_turnover is not None

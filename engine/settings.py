@@ -3,47 +3,27 @@
 from __future__ import annotations
 
 import dataclasses
-import datetime
-import re
-import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
-from numbers import Real
-from typing import Any, Literal, cast
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
-from pandas.tseries.frequencies import to_offset
 
-from ..data.calendar import as_date, as_last_date
 from ..data.errors import InputError, suggest
 from ..data.market import Market
 from ..data.parameters import check_choice, check_count, check_number
 from .constraints.mandate import Mandate
 from .dated_values import ByAssetAndDate, check_dated
+from .dates import Date, Rebalance, iso_date, iso_span, plain_rebalance
+from .flows import Flows, check_money, dated, deposits, plain_flows, recurring
 from .per_asset import PerAsset, check_per_asset
 
-Date = str | datetime.date | np.datetime64
-Rebalance = str | int | Iterable[Date]
 Lookback = int | Literal["expanding"] | None
-Flows = float | Mapping[Any, float] | pd.Series
 
 NOT_NEGATIVE = ("fee", "min_fee", "impact", "financing_bps", "management_fee_bps")
 COMMISSION_SETTINGS = ("cost_bps", "buy_bps", "sell_bps")
 BY_ASSET_AND_DATE = (*COMMISSION_SETTINGS, "borrow_bps")
-MOST_MONEY = 1e100  # Far more than any account, and far less than would overflow as it grows.
-
-MONTHS = {"monthly": 1, "quarterly": 3, "yearly": 12}
-SCHEDULES = ("daily", "weekly", *MONTHS, "once", "signal")
-SYNONYMS = {
-    **dict.fromkeys(("D", "B"), "daily"),
-    "W": "weekly",
-    **dict.fromkeys(("ME", "BME"), "monthly"),
-    **dict.fromkeys(("QE", "BQE", "QE-DEC"), "quarterly"),
-    **dict.fromkeys(("YE", "BYE", "YE-DEC", "ANNUAL", "ANNUALLY"), "yearly"),
-}
-# A count, a unit in pandas' present or former spelling, its start or end, and an anchor.
-FREQUENCY = re.compile(r"([1-9]\d{0,3})?(D|B|W|B?[MQYA]|SM)([SE]?)(-[A-Z]{3})?")
 
 
 @dataclass(frozen=True)
@@ -59,7 +39,7 @@ class Settings:
         lag: Rows from a decision to its fill. By default 1 for daily data, else 0.
         cost_bps: Basis points paid on the value traded: a number, a dict by asset, a table of
             dates × assets, or a feature's name.
-        capital: The cash at the start.
+        capital: The cash at the start. It may be 0 if ``flows`` has a deposit.
         start: No decision is taken before this date. Earlier rows still serve as history.
         end: Rows after this date are left out. A year or a month, such as ``"2022"``, counts whole.
         mandate: Limits on the weights.
@@ -83,7 +63,8 @@ class Settings:
         min_fee: The least that an order costs in ``cost_bps`` and ``fee`` together.
         financing_bps: Basis points a year paid above the cash rate on borrowed cash.
         management_fee_bps: Basis points a year accrued on the portfolio's value.
-        flows: Money paid in (+) or taken out (−): a number for each rebalance, or amounts by date.
+        flows: Money paid in (+) or taken out (−): a ``Recurring``, text such as ``"500/month"`` or
+            ``"-4%/year"``, amounts by date, or a list of those. A number comes with each rebalance.
         order_sizing: ``"weights"`` trades to the target weights at the fill's prices. ``"shares"``
             fixes the orders at the decision's close. ``"auto"`` takes shares if turnover is capped
             or the strategy weighs trading costs, and otherwise weights.
@@ -91,6 +72,8 @@ class Settings:
         sell_bps: Basis points added to ``cost_bps`` on sales.
         extra_cost: A function from arrays of the orders' shares and prices to each order's cost in
             money, such as a commission per share. The shares of a sale are negative.
+        rebalance_with: ``"trades"`` buys and sells to reach the targets. ``"flows"`` only steers
+            the money that comes and goes: a deposit buys the most underweight holdings.
     """
 
     rebalance: Rebalance = "monthly"
@@ -121,19 +104,20 @@ class Settings:
     buy_bps: ByAssetAndDate = 0.0
     sell_bps: ByAssetAndDate = 0.0
     extra_cost: Callable[[np.ndarray, np.ndarray], Any] | None = None
+    rebalance_with: Literal["trades", "flows"] = "trades"
 
     def __post_init__(self) -> None:
         self._check_numbers()
         check_choice("on_failure", self.on_failure, ("hold", "raise"))
         check_choice("first_decision", self.first_decision, ("schedule", "start"))
+        check_choice("rebalance_with", self.rebalance_with, ("trades", "flows"))
         check_choice("order_sizing", self.order_sizing, ("auto", "weights", "shares"))
         if not (self.extra_cost is None or callable(self.extra_cost)):
             raise InputError(
                 "extra_cost must be a function of the orders' shares and prices, such as "
                 f"lambda shares, prices: 0.005 * abs(shares), not {self.extra_cost!r}."
             )
-        start = None if self.start is None else _iso(self.start, "start")
-        end = None if self.end is None else _iso(self.end, "end", as_last_date)
+        start, end = iso_span(self.start, self.end)
         if start and end and start >= end:
             raise InputError(f"start ({start}) must come before end ({end}).")
         plain = {
@@ -147,10 +131,11 @@ class Settings:
             "start": start,
             "end": end,
             "mandate": _mandate(self.mandate),
-            "flows": _flows(self.flows),
+            "flows": plain_flows(self.flows),
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)
+        self._check_account()
 
     def _check_numbers(self) -> None:
         if isinstance(self.window, str):
@@ -162,16 +147,27 @@ class Settings:
                 check_count(name, getattr(self, name), at_least=0)
         for name in NOT_NEGATIVE:
             check_number(name, getattr(self, name), at_least=0)
-        check_number("capital", self.capital, above=0)
-        _check_money("capital", self.capital)
+        check_number("capital", self.capital, at_least=0)
+        check_money("capital", self.capital)
         check_number("band", self.band, at_least=0, below=1)
         check_number("delisting_haircut", self.delisting_haircut, at_least=0, at_most=1)
         if self.drift is not None:
             check_number("drift (0.05 is five points)", self.drift, at_least=0, below=1)
         if self.max_participation is not None:
             check_number("max_participation", self.max_participation, above=0, at_most=1)
-        if (fee := max(self.fee, self.min_fee)) >= self.capital:
-            raise InputError(f"A fee of {fee:g} takes all the capital. Set a larger capital.")
+
+    def _check_account(self) -> None:
+        if not (size := account_size(self)):
+            raise InputError("capital must be above 0, unless flows has a deposit of some amount.")
+        if (fee := max(self.fee, self.min_fee)) >= size:
+            taken = "all the capital" if self.capital else "all of any deposit"
+            raise InputError(f"A fee of {fee:g} takes {taken}. Set a larger capital.")
+        trades = self.band or self.drift is not None or self.order_sizing == "shares"
+        if self.rebalance_with == "flows" and trades:
+            raise InputError(
+                'rebalance_with="flows" trades only the flows, as they are at the fill. So band, '
+                'drift and order_sizing="shares" have no meaning. Leave them out.'
+            )
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> Settings:
@@ -203,57 +199,18 @@ def default_window(periods_per_year: float) -> int:
     return max(2, round(years * periods_per_year))
 
 
-def dated_flows(settings: Settings) -> dict[str, float]:
-    """The flows by ISO date, from ``start`` on."""
-    flows = settings.flows if isinstance(settings.flows, dict) else {}
-    return {date: amount for date, amount in flows.items() if date >= str(settings.start or "")}
+def account_size(settings: Settings) -> float:
+    """The capital, or the largest deposit of an account that starts with nothing."""
+    return settings.capital or max(deposits(settings.flows), default=0.0)
 
 
 def starting(settings: Settings, date: object) -> Settings:
-    """A copy with a later ``start``. The flows that this passes over come on that date."""
-    day, flows = _iso(date, "start"), dated_flows(settings)
-    moved = pd.Series(list(flows.values()), [max(day, each) for each in flows], float)
-    return dataclasses.replace(settings, start=day, flows=moved if flows else settings.flows)
-
-
-def plain_rebalance(rebalance: Rebalance) -> str | int | tuple[str, ...]:
-    """One of ``SCHEDULES``, a pandas frequency, a number of rows, or ISO dates."""
-    if isinstance(rebalance, Real):
-        check_count("rebalance", rebalance)
-        return min(int(cast(int, rebalance)), sys.maxsize)
-    if isinstance(rebalance, Iterable) and not isinstance(rebalance, str):
-        return tuple(f"{as_date(date, 'Each rebalance date'):%Y-%m-%d}" for date in rebalance)
-    text = str(getattr(rebalance, "freqstr", rebalance)).strip()
-    if text.lower() in SCHEDULES:
-        return text.lower()
-    if spelled := SYNONYMS.get(text.upper()) or _frequency(text.upper()):
-        return SYNONYMS.get(spelled, spelled)
-    raise InputError(
-        f"rebalance cannot be {rebalance!r}. {suggest(rebalance, SCHEDULES)} "
-        "A pandas frequency such as 'W-WED', a number of rows or a list of dates will do too."
-    )
-
-
-def _frequency(text: str) -> str | None:
-    """The frequency as pandas spells it, if it is one of a day or more."""
-    if not (match := FREQUENCY.fullmatch(text)):
-        return None
-    count, unit, side, anchor = match.groups("")
-    if unit not in "DBW":
-        unit, side = unit.replace("A", "Y"), side or "E"
-    spelled = f"{'' if count == '1' else count}{unit}{side}{anchor}"
-    try:
-        to_offset(spelled)
-    except ValueError:
-        return None
-    return spelled
-
-
-def _check_money(name: str, amount: float) -> None:
-    if amount > MOST_MONEY:
-        raise InputError(
-            f"{name} is {amount:g}, too large to add up. Count money in a larger unit."
-        )
+    """A copy with a later ``start``. The dated flows that this passes over come on that date."""
+    day, flows = iso_date(date, "start"), settings.flows
+    if by_date := dated(flows, settings.start):
+        moved = pd.Series(list(by_date.values()), [max(day, each) for each in by_date], float)
+        flows = [*recurring(flows), moved] if isinstance(flows, tuple) else moved
+    return dataclasses.replace(settings, start=day, flows=flows)
 
 
 def _known(what: str, given: Mapping[str, Any], kind: type) -> Mapping[str, Any]:
@@ -270,23 +227,3 @@ def _mandate(mandate: object) -> Mandate:
     if not isinstance(mandate, Mandate):
         raise InputError(f"mandate must be a Mandate, not {mandate!r}.")
     return mandate
-
-
-def _iso(date: object, what: str, read: Callable[[object, str], object] = as_date) -> str:
-    return f"{read(date, what):%Y-%m-%d}"
-
-
-def _flows(flows: Flows | None) -> float | dict[str, float]:
-    """One amount, or amounts by ISO date in order. Those of one date are added up."""
-    if not isinstance(flows, Mapping | pd.Series):
-        if flows is not None:
-            check_number("flows, unless it is a Series or a dict by date,", flows)
-            _check_money("flows", flows)
-        return float(flows or 0)
-    by_date: dict[str, float] = {}
-    for date, amount in flows.items():
-        day = _iso(date, "Each date of flows")
-        check_number(f"The flow on {day}", amount)
-        _check_money(f"The flow on {day}", amount)
-        by_date[day] = by_date.get(day, 0.0) + float(amount)
-    return dict(sorted(by_date.items()))

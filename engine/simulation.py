@@ -16,6 +16,7 @@ from .accounting.fills import positions_table, trades_table, turnover_series
 from .accounting.ledger import Ledger
 from .constraints.limits import SLACK, percent
 from .dated_values import ByAssetAndDate
+from .dates import Date, Rebalance
 from .decisions.allocation import Allocation
 from .decisions.answers import Answer
 from .decisions.decider import Decider
@@ -29,9 +30,10 @@ from .execution.withdrawals import Withdrawals
 from .preparation import Setup
 from .results import run_warnings, unit_mistakes
 from .results.run import Run
-from .settings import Date, Lookback, Rebalance, Settings
+from .settings import Lookback, Settings
 from .threads import one_thread
 from .timeline.days import Day, days
+from .timeline.payments import Payment
 from .timeline.universe import Universe
 
 Progress = Callable[[int, int], object]  # Called with the decisions done, and their number.
@@ -74,6 +76,7 @@ def simulate(
     """
     setup = Setup.of(market, strategy, settings)
     simulation = Simulation(setup, setup.rows(at_start), name or short_name(strategy))
+    simulation.require_money()
     with one_thread():
         simulation.play(progress=progress)
     return simulation.record(remarks)
@@ -94,19 +97,36 @@ class Simulation:
         self._broker = broker = Broker(universe, settings, self.decider.costs, ledger, log)
         self._halts = Halts(universe, settings, broker, ledger, log)
         self._withdrawals = Withdrawals(broker, self._halts, ledger, log)
-        self._days = deque(days(universe, settings, rows, setup.calendar))
+        self._days = deque(days(universe, settings, rows, setup.calendar, setup.next_date))
+        self._flow_rows = [day.row for day in self._days if day.payment]
+        self._deposit_rows = deque(  # Those that are still to come.
+            day.row for day in self._days if day.payment and day.payment.amount > 0
+        )
         self._net = 0.0  # The sum of the latest targets.
         self._left_out = ~universe.everyone  # Assets already logged as lacking too much history.
 
+    def require_money(self) -> None:
+        """Refuse a run that starts with nothing, and gets nothing before its last day."""
+        dates = self.universe.dates
+        if self.ledger.empty and min(self._deposit_rows, default=len(dates)) >= len(dates) - 1:
+            raise InputError(
+                f"capital is 0, and no deposit comes between {dates[self.ledger.first]:%Y-%m-%d}, "
+                f"the first decision, and {dates[-1]:%Y-%m-%d}. Give capital or an earlier deposit."
+            )
+
+    def _goes_on(self) -> bool:
+        """Whether the account has money, or is empty and will get a deposit."""
+        return self.ledger.value > 0 or (self.ledger.empty and bool(self._deposit_rows))
+
     def play(self, until: int | None = None, progress: Progress | None = None) -> None:
-        """Go on to a row, by default the last. Stop early if the portfolio is worth nothing."""
+        """Go on to a row, by default the last. Stop early if the portfolio is gone for good."""
         ledger, broker, ahead = self.ledger, self._broker, self._days
         until = len(self.universe.dates) - 1 if until is None else until
-        while ahead and ahead[0].row <= until and ledger.value > 0:
+        while ahead and ahead[0].row <= until and self._goes_on():
             day = ahead.popleft()
             if broker.order or self._withdrawals.owed:
                 self._pass_quiet_days(day.row - 1)
-            if ledger.value > 0:
+            if self._goes_on():
                 ledger.mark(day.row)
                 self._handle(day)
             if progress and day.decides:
@@ -116,7 +136,7 @@ class Simulation:
     def _pass_quiet_days(self, until: int) -> None:
         """Value the days without events in one step, or one by one while work is left over."""
         ledger, broker, withdrawals = self.ledger, self._broker, self._withdrawals
-        while ledger.row < until and ledger.value > 0:
+        while ledger.row < until and self._goes_on():
             ledger.mark(ledger.row + 1 if broker.order or withdrawals.owed else until)
             if withdrawals.owed:
                 withdrawals.pay(fill_follows=False)
@@ -124,18 +144,15 @@ class Simulation:
 
     def _handle(self, day: Day) -> None:
         """The portfolio can go bankrupt at any step. The later steps then do nothing."""
-        ledger, broker, withdrawals = self.ledger, self._broker, self._withdrawals
-        row, due = day.row, day.due
+        broker, withdrawals, row, due = self._broker, self._withdrawals, day.row, day.due
         if day.resumed is not None:
             self._halts.resume(day.resumed)
         if day.halted is not None:
             self._halts.halt(day.halted)
-        if due == row and ledger.value > 0:  # At lag 0, today's decision is filled today.
+        if due == row and self._goes_on():  # At lag 0, today's decision is filled today.
             self._decide(row)
-        if day.flow > 0 and ledger.value > 0:
-            broker.add_cash(day.flow, fill_follows=broker.is_due(due))
-        elif day.flow < 0:
-            withdrawals.request(-day.flow)
+        if day.payment and self._goes_on():
+            self._take(day.payment, fill_follows=broker.is_due(due))
         if withdrawals.owed:
             withdrawals.pay(fill_follows=broker.is_due(due))
         if due is not None and broker.is_due(due):
@@ -144,8 +161,20 @@ class Simulation:
             broker.cover_overdraft()
         if broker.order:
             broker.work()
-        if day.decides and due != row and ledger.value > 0:
+        if day.decides and due != row and self._goes_on():
             self._decide(row)
+
+    def _take(self, payment: Payment, fill_follows: bool) -> None:
+        """Book a deposit, or ask for a withdrawal. A share is of the value less what is owed."""
+        withdrawals = self._withdrawals
+        flow = payment.amount + payment.share * max(self.ledger.value - withdrawals.owed, 0.0)
+        if payment.amount > 0:
+            self._deposit_rows.popleft()
+        if flow > 0:
+            self._broker.add_cash(flow, fill_follows)
+            withdrawals.emptied = False
+        elif flow < 0:
+            withdrawals.request(-flow)
 
     def _holdings(self) -> tuple[np.ndarray, np.ndarray, float | None]:
         """What a decision starts from: the shares, their weights, and the last targets' sum.
@@ -156,7 +185,7 @@ class Simulation:
         ledger = self.ledger
         shares = self._broker.expected()[0] if self._broker.queued else ledger.shares
         weights = shares * ledger.prices
-        weights /= ledger.value
+        weights /= ledger.value or 1.0
         return shares, weights, self._net if ledger.invested or shares.any() else None
 
     def _decide(self, row: int) -> None:
@@ -224,6 +253,9 @@ class Simulation:
         if ledger.value <= 0 and not emptied:
             loss = f"The value fell to {money(ledger.value)}, and the run stopped."
             log.event(ledger.row, "bankrupt", loss)
+        elif emptied and self._deposit_rows:
+            debt = "Selling out cost more than was left, so the run stopped before later deposits."
+            log.event(ledger.row, "in debt", debt)
         warnings = [
             *remarks,
             *(
@@ -235,6 +267,7 @@ class Simulation:
             *unit_mistakes.free_trades(setup.settings, setup.market, ledger.fills),
             *run_warnings.late_start(setup.settings, universe.dates, setup.history, ledger.first),
             *run_warnings.out_of_reach(setup.settings, universe.dates, self._rows),
+            *run_warnings.of_flows(setup.settings, universe.dates, self._rows, self._flow_rows),
         ]
         ending = "emptied" if emptied else "bankrupt"
         return Run(

@@ -24,7 +24,7 @@ MAY_IMPORT = {
 # The steps of a run. Each imports only from those before it.
 ENGINE = [
     *("jit_cache", "jit"),
-    *("errors", "threads", "tolerances", "per_asset", "dated_values"),
+    *("errors", "threads", "tolerances", "per_asset", "dated_values", "dates", "flows"),
     *("risk", "constraints", "settings", "timeline", "costs", "decisions", "accounting"),
     *("results", "execution", "preparation", "simulation", "live", "studies"),
 ]

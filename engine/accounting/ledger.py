@@ -24,7 +24,9 @@ class Ledger:
     Attributes:
         shares: (n,). A trade replaces the array, so that each fill can keep the one that it made.
         prices: (n,) the last known price of each asset.
-        invested: Whether anything has ever been bought or sold.
+        invested: Whether anything has been bought or sold since the account was last empty.
+        empty: Whether it has nothing in it because nothing was paid in or all was paid out. Unlike
+            a bankrupt account, it can take a deposit.
     """
 
     def __init__(self, universe: Universe, carry: Carry, capital: float, first: int) -> None:
@@ -35,13 +37,13 @@ class Ledger:
         self._values, self._cashes = self.accounts["value"], self.accounts["cash"]
         self.first = self.row = first
         self.shares, self.prices = np.zeros(len(universe.assets)), self._marks[first]
-        self.invested = False
+        self.invested, self.empty = False, not capital
         self.fills: list[Fill] = []
         self._write(capital, capital)
 
     def open_with(self, shares: np.ndarray, cash: float) -> None:
         """Begin with these holdings in place of the capital."""
-        self.shares, self.invested = shares, bool(shares.any())
+        self.shares, self.invested, self.empty = shares, bool(shares.any()), False
         self._write(cash, cash + float(shares @ self.prices))
 
     def mark(self, row: int) -> None:
@@ -49,6 +51,8 @@ class Ledger:
         if row == self.row + 1 and not self._carry:
             self.row, self.prices = row, self._marks[row]
             self._write(self.cash, self.cash + float(self.prices.dot(self.shares)))
+        elif self.empty:
+            self.row, self.prices = row, self._marks[row]
         elif row > self.row:
             rows = slice(self.row + 1, row + 1)
             # Row by row, since a matrix product's last digit depends on how many rows it has.
@@ -68,6 +72,9 @@ class Ledger:
         """Take money from the owner, or pay it to the owner if the amount is negative."""
         self.accounts["flows"][self.row] += amount
         self._write(self.cash + amount, self.value + amount)
+        if amount:
+            self.empty = self.value == 0 and not self.shares.any()
+            self.invested = self.invested and not self.empty
 
     def trade(self, shares: np.ndarray, costs: CostModel, decided: int, reason: Reason) -> Fill:
         """Buy and sell these shares at the day's prices, and pay their costs."""

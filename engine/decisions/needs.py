@@ -15,7 +15,7 @@ import pandas as pd
 
 from ...data.market import Market
 from ..constraints.mandate import Mandate
-from ..settings import Date
+from ..dates import Date
 
 
 @dataclass(frozen=True, eq=False)

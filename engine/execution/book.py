@@ -20,7 +20,8 @@ class TradingRules:
 
     Attributes:
         lots: (n,) the shares in a lot, and 0 where fractions are allowed.
-        band: A holding nearer to its target weight than this is not traded.
+        band: A holding nearer to its target weight than this is not traded. It is infinite if only
+            flows are to rebalance.
     """
 
     assets: pd.Index
@@ -29,7 +30,8 @@ class TradingRules:
 
     @classmethod
     def of(cls, settings: Settings, assets: pd.Index) -> TradingRules:
-        return cls(assets, by_asset("lot", settings.lot, assets, None), settings.band)
+        band = np.inf if settings.rebalance_with == "flows" else settings.band
+        return cls(assets, by_asset("lot", settings.lot, assets, None), band)
 
     @cached_property
     def has_lots(self) -> bool:

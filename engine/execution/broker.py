@@ -50,6 +50,7 @@ class Broker:
         self._nets: dict[int, float] = {}  # By the row on which it was opened, each order's net.
         self._untraded_flows, self._untraded_since = 0.0, 0
         self._overdrawn_since: int | None = None  # Set while an order is raising cash.
+        self._refilled = False  # Whether an emptied account has a deposit that is not yet invested.
         self._last_traded = -1  # A day's volume can be used only once.
 
     # What the portfolio holds.
@@ -84,6 +85,8 @@ class Broker:
     def mix(self, shares: np.ndarray) -> np.ndarray:
         """(n,) the weights of these shares, not counting the flows that have yet to be traded."""
         ledger = self._ledger
+        if ledger.empty:
+            return np.zeros(len(shares))
         invested = ledger.value - self._untraded_flows
         return shares * ledger.prices / (invested if invested > 0 else ledger.value)
 
@@ -107,9 +110,12 @@ class Broker:
         row = self._ledger.row
         if self._costs.liquidity:
             self._costs.liquidity.require_known(row, targets != 0)
-        if not self._in_shares:
+        if self._in_shares and not self._ledger.empty:
+            self._queue_in_shares(targets, net, row)
+        else:
             self.queued[row] = WeightOrder(targets, net, row, open_assets=self._universe.everyone)
-            return
+
+    def _queue_in_shares(self, targets: np.ndarray, net: float, row: int) -> None:
         if self.order not in self._orders_counted_on():
             self.order = None  # The decision saw what was filled, so it replaces the rest at once.
         shares, cash = self.expected()
@@ -146,12 +152,14 @@ class Broker:
                 self.spread(self.mix(ledger.shares), Reason.flow)
             return
         self.last_rebalance, self._nets[ledger.row] = ledger.row, order.net
+        if self._refilled:  # Investing that deposit is no turnover.
+            order.reason, self._refilled = Reason.flow, False
         if isinstance(order, ShareOrder):
             self._open_in_shares(order)
         elif self._frictionless and self._all_priced(order.targets):
             self._fill_at_once(order)
         else:
-            self._open_by_weights(order.targets, order.decided, Reason.rebalance)
+            self._open_by_weights(order.targets, order.decided, order.reason)
         if self._untraded_flows:
             self._flows_are_traded()
 
@@ -188,7 +196,7 @@ class Broker:
         leaving the same short positions on less capital.
         """
         ledger = self._ledger
-        mix = self.mix(ledger.shares)
+        mix, was_empty = self.mix(ledger.shares), ledger.empty
         ledger.pay_in(amount)
         if not self._untraded_flows:
             self._untraded_since = ledger.row
@@ -196,11 +204,23 @@ class Broker:
         for order in self.queued.values():
             if isinstance(order, ShareOrder):
                 order.late_flows += amount
+        if was_empty:
+            self._reopen()
         levers = amount < 0 and (ledger.cash < 0 or ledger.shares.min() < 0)
         if levers:
             self._begin_raising_cash()
         if not fill_follows and (self.order or levers):
             self.spread(mix, Reason.flow)
+
+    def _reopen(self) -> None:
+        """After a deposit into an empty account, fix the shares that no decision could count."""
+        self._refilled, self._overdrawn_since = bool(self._ledger.fills), None
+        if self._in_shares:
+            waiting, self.queued = self.queued, {}
+            for row, order in waiting.items():
+                if order:
+                    targets = self.without_stopped(order.targets)
+                    self._queue_in_shares(targets, float(targets.sum()), row)
 
     def spread(self, mix: np.ndarray, reason: Reason) -> None:
         """Spread a change in cash over all assets, by the open order's targets or ``mix``."""
@@ -294,6 +314,7 @@ class Broker:
         ledger, held = self._ledger, self._ledger.shares
         costs = self._costs.model(order.decided, ledger.row)
         fill = ledger.rebalance(order.targets, order.net, costs, order.decided)
+        fill.reason = order.reason
         if self._untraded_flows:
             fill.for_flows = flow_shares(held, self._untraded_flows, fill.value, ledger.value)
         self.order = self._overdrawn_since = None

@@ -47,6 +47,10 @@ class Halts:
             abs(c.shares) * c.price for c in self._closings.values() if dates[c.row] >= since
         )
 
+    def forget(self) -> None:
+        """Make the closings final. Once all is paid out, a resumption concerns no later deposit."""
+        self._closings.clear()
+
     def halt(self, columns: np.ndarray) -> None:
         """Close the holdings in these assets at their last price, less the haircut."""
         ledger, haircut = self._ledger, self._settings.delisting_haircut

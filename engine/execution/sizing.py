@@ -138,9 +138,12 @@ def _cash_absorbs(
 ) -> bool:
     """Whether the cash can take up what the untraded holdings leave over or short.
 
-    Cash that the targets ask for has a band like any holding, but no wider than its own size.
+    Cash that the targets ask for has a band like any holding, but no wider than its own size. If
+    only flows are to rebalance, all cash beyond its target is invested.
     """
     left_over = float((targets - book.held / book.value) @ untraded)
+    if band == np.inf and left_over > 0:
+        return False
     return abs(cash_weight) > 10 * NOISE and abs(left_over) <= min(band, abs(cash_weight))
 
 

@@ -25,7 +25,7 @@ class Withdrawals:
 
     Attributes:
         owed: What has been asked for and not yet paid.
-        emptied: Whether a withdrawal has taken everything.
+        emptied: Whether a withdrawal has taken everything, and no deposit has come since.
     """
 
     def __init__(self, broker: Broker, halts: Halts, ledger: Ledger, log: EventLog) -> None:
@@ -35,7 +35,11 @@ class Withdrawals:
         self._delay_logged = False
 
     def request(self, amount: float) -> None:
-        self.owed += amount
+        if self._ledger.empty:
+            message = f"A withdrawal of {money(amount)} was not paid, since the account was empty."
+            self._log.event(self._ledger.row, "unpaid", message)
+        else:
+            self.owed += amount
 
     def pay(self, fill_follows: bool) -> None:
         """Pay as much of what is owed as today allows."""
@@ -93,6 +97,7 @@ class Withdrawals:
         if not remaining:
             emptied = f"A withdrawal of {money(asked)} emptied the account"
             self._log.event(ledger.row, "emptied", f"{emptied}, which paid {money(self._paid)}.")
+            self._halts.forget()
             self.emptied = True
         if not (remaining and self.owed):
             self._settled()

@@ -49,7 +49,7 @@ class Run:
     Attributes:
         strategy: The strategy and its parameters, in words.
         status: ``"bankrupt"`` if the value was lost, and ``"emptied"`` if it was all withdrawn.
-            The run then ends on that row, at 0.
+            The run then ends on that row, at 0. An emptied account goes on if a deposit follows.
         accounts: After each close from the first decision on, in money: value, cash, the day's
             trading ``costs``, each kind of ``charges``, ``interest`` and ``flows``.
         targets: Decision date × asset, for the decisions that did not fail.
@@ -109,7 +109,10 @@ class Run:
 
     @cached_property
     def returns(self) -> pd.Series:
-        """Time-weighted, one for each row after the first decision, the first from the capital."""
+        """Time-weighted, one for each row after the first decision, the first from the capital.
+
+        A return is 0 while the account is empty.
+        """
         growth = self.growth.to_numpy()
         before = np.r_[1.0, growth[1:-1]]
         return pd.Series(growth[1:] / before - 1, self.accounts.index[1:], name="return")
@@ -117,9 +120,10 @@ class Run:
     @cached_property
     def gross_returns(self) -> pd.Series:
         """The returns with all ``charges`` put back."""
-        value = self.value.to_numpy()
-        earned = value + self.charges.to_numpy().sum(axis=1) - self.flows.to_numpy()
-        return pd.Series(earned[1:] / value[:-1] - 1, self.accounts.index[1:], name="gross return")
+        opening, flows = opening_values(self.accounts, self.settings.capital)
+        earned = self.value.to_numpy() + self.charges.to_numpy().sum(axis=1) - flows
+        returns = _growth_factors(earned, opening)[1:] - 1
+        return pd.Series(returns, self.accounts.index[1:], name="gross return")
 
     @property
     def marks(self) -> pd.DataFrame:
@@ -143,7 +147,8 @@ class Run:
         fills = dates.searchsorted(self.decisions.index) + (self.settings.lag or 0)
         second = fills[fills > rows[turnover > 0][0]].min(initial=len(dates))
         later = float(turnover[rows >= second].sum())
-        return later and later * self.market.rows_per_year(dates) / (len(dates) - 1)
+        funded = int(np.count_nonzero(self.value.to_numpy()[:-1]))
+        return later and later * self.market.rows_per_year(dates) / max(funded, 1)
 
     @cached_property
     def charts(self) -> dict[str, Chart]:
@@ -168,12 +173,31 @@ class Run:
         return notebook.as_html({self.strategy: self})
 
 
+def opening_values(
+    accounts: pd.DataFrame | Mapping[str, np.ndarray], capital: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each row, the money that its return is measured on, and the flow at its close.
+
+    That money is the value of the row before. A deposit into an empty account takes its place, as
+    the capital does on the first row. It is 0 on a row on which the account stays empty.
+    """
+    before, flows = (
+        np.r_[capital, np.asarray(accounts["value"])[:-1]],
+        np.asarray(accounts["flows"]),
+    )
+    return np.where(before > 0, before, flows), np.where(before > 0, flows, 0.0)
+
+
 def time_weighted(accounts: pd.DataFrame | Mapping[str, np.ndarray], capital: float) -> np.ndarray:
     """The growth of 1. A flow comes at the close, and shares in that day's trading costs."""
     value = np.asarray(accounts["value"])
-    if not (flows := np.asarray(accounts["flows"])).any():
+    if not np.asarray(accounts["flows"]).any():
         return value / capital
-    costs = np.asarray(accounts["costs"])
+    (opening, flows), costs = opening_values(accounts, capital), np.asarray(accounts["costs"])
     kept = np.divide(value, value + costs, out=np.ones(len(value)), where=(flows > 0) & (value > 0))
     earned = np.where(flows > 0, (value + costs - flows) * kept, value - flows)
-    return np.cumprod(earned.clip(min=0) / np.r_[capital, value[:-1]])
+    return np.cumprod(_growth_factors(earned.clip(min=0), opening))
+
+
+def _growth_factors(earned: np.ndarray, opening: np.ndarray) -> np.ndarray:
+    return np.divide(earned, opening, out=np.ones(len(earned)), where=opening > 0)

@@ -3,15 +3,19 @@
 import math
 import warnings
 from bisect import bisect_left
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
 
+from ...data.calendar import days_between
 from ...data.errors import option, some_of
-from ..settings import Settings, dated_flows
+from ..flows import dated, per_rebalance, recurring
+from ..settings import Settings
 from ..timeline.schedule import first_row
 from ..tolerances import LONG_WAIT, MATERIAL
+
+FREQUENT_DAYS = 20  # Decisions that are fewer days apart than this are more than monthly.
 
 # The warning for each kind of event by asset. Any other kind uses its first event's message.
 HEADLINES = {
@@ -73,7 +77,8 @@ def late_start(
 ) -> Iterator[str]:
     """Warn if the first decision, on row ``first``, comes long after ``start`` or a flow."""
     days, begins = dates.to_numpy(), f"the first decision is on {dates[first]:%Y-%m-%d}"
-    if (flows := dated_flows(settings)) and days[first] - np.datetime64(min(flows)) > LONG_WAIT:
+    flows = dated(settings.flows, settings.start)
+    if flows and days[first] - np.datetime64(min(flows)) > LONG_WAIT:
         yield f"The flows begin on {min(flows)}, but {begins}. Those before it all come that day."
     if settings.start is None or settings.rebalance == "signal":
         return
@@ -86,7 +91,7 @@ def late_start(
 
 
 def out_of_reach(settings: Settings, dates: pd.DatetimeIndex, rows: list[int]) -> Iterator[str]:
-    """Warn of the orders and flows that fall outside a run with decisions on these rows."""
+    """Warn of the orders that fall outside a run with decisions on these rows."""
     lag = settings.lag or 0
     unfilled = len(rows) - bisect_left(rows, len(dates) - lag)
     if 2 * unfilled >= len(rows):
@@ -94,7 +99,38 @@ def out_of_reach(settings: Settings, dates: pd.DatetimeIndex, rows: list[int]) -
             f"With a lag of {lag} rows, the prices end before {unfilled} of {len(rows)} decisions "
             f"are traded. {option('lag')} counts rows from a decision to its fill."
         )
-    if isinstance(settings.flows, Mapping) and settings.flows:
-        last = f"{dates[-1]:%Y-%m-%d}"
-        if not any(date <= last for date in dated_flows(settings)):
-            yield f"No flow is dated from start to the last row, on {last}, so none is made."
+
+
+def of_flows(
+    settings: Settings, dates: pd.DatetimeIndex, decisions: list[int], flow_rows: list[int]
+) -> Iterator[str]:
+    """Warn of flows that never come, and of a number that comes more often than is likely meant."""
+    flows, last = settings.flows, f"{dates[-1]:%Y-%m-%d}"
+    if dated(flows) and not any(date <= last for date in dated(flows, settings.start)):
+        yield f"No flow is dated from start to the last row, on {last}, so none is made."
+    first = f"{dates[decisions[0]]:%Y-%m-%d}"
+    for flow in recurring(flows):
+        if not flow_rows or str(flow.start or "") > last or str(flow.end or last) <= first:
+            yield f"{flow} is never due after the first decision, on {first}, and by {last}."
+    if (amount := per_rebalance(flows)) and len(decisions) > 1:
+        gaps = days_between(dates[decisions])
+        if np.median(gaps) < FREQUENT_DAYS:
+            yearly = amount * 365.25 / gaps.mean()
+            yield f"{_with_each_rebalance(amount)}, about {yearly:,.0f} a year. {_instead(amount)}"
+
+
+def of_varied_schedule(settings: Settings) -> Iterator[str]:
+    """Warn of a number as ``flows`` in a study that varies ``rebalance``."""
+    if amount := per_rebalance(settings.flows):
+        yield (
+            f"{_with_each_rebalance(amount)}, so the runs of a grid over rebalance get different "
+            f"money. {_instead(amount)}"
+        )
+
+
+def _with_each_rebalance(amount: float) -> str:
+    return f"flows of {amount:,.12g} come with each rebalance"
+
+
+def _instead(amount: float) -> str:
+    return f"For that much a month, write Recurring({amount:.12g}), or {amount:.12g}/month."

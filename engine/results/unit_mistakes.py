@@ -13,7 +13,7 @@ from ..constraints.mandate import Mandate
 from ..costs.liquidity import volume_setting
 from ..dated_values import DatedTable, DatedValues, given_numbers
 from ..per_asset import entries
-from ..settings import Settings
+from ..settings import Settings, account_size
 from ..tolerances import MATERIAL
 
 # Nobody charges fewer basis points than these, so a smaller cost was probably typed as a fraction.
@@ -29,7 +29,7 @@ def in_settings(settings: Settings, market: Market) -> Iterator[str]:
     if limits := [f"{name} of {limit:g}" for name, limit in _too_wide(settings.mandate)]:
         yield f"A limit looks like percent: {some_of(limits)}. Limits are fractions: 0.1 for 10%."
     for name in ("fee", "min_fee"):
-        yield from _odd_fee(name, getattr(settings, name), settings.capital)
+        yield from _odd_fee(name, getattr(settings, name), settings)
     for name, least in LEAST_BPS.items():
         if 0 < (bps := _greatest(name, settings, market)) < least:
             share = bps if bps < 0.05 else bps / 100
@@ -113,12 +113,13 @@ def _too_wide(mandate: Mandate) -> Iterator[tuple[str, float]]:
     yield from (each for each in sums if ABSURD <= each[1] < math.inf)
 
 
-def _odd_fee(name: str, fee: float, capital: float) -> Iterator[str]:
+def _odd_fee(name: str, fee: float, settings: Settings) -> Iterator[str]:
+    capital, what = account_size(settings), "capital" if settings.capital else "largest deposit"
     said = (
-        f"{name} is money for each order, and {fee:g} is {100 * fee / capital:.2g}% of the capital."
+        f"{name} is money for each order, and {fee:g} is {100 * fee / capital:.2g}% of the {what}."
     )
     # A small number is a real fee only beside a capital that has been scaled down with it.
     if 0 < fee < 0.1 and (fee >= 1e-4 * capital or capital >= 1000):
         yield f"{said} For {100 * fee:g}% of each trade, write cost_bps={10_000 * fee:g}."
     elif fee > 2 * MATERIAL * capital:
-        yield f"{said} Set capital to the size of the account."
+        yield f"{said} Set capital to the size of the account." if settings.capital else said

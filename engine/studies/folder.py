@@ -17,6 +17,7 @@ from ...data.errors import InputError, some_of
 from ...data.market import Market
 from ..results.run import Run
 from . import archive, records, upgrade
+from .resampling import Resampling, RollingStarts, resampling_from
 
 FORMAT = 3
 MANIFEST = "study.json"
@@ -47,6 +48,7 @@ class Manifest(NamedTuple):
     market: Path
     trials: int
     runs: list[Entry]
+    resampling: Resampling | RollingStarts | None
 
 
 @contextmanager
@@ -136,7 +138,9 @@ def read_manifest(folder: Path) -> Manifest:
             Entry(run["name"], dict(run["design"]), _stored(folder, run["file"]), run["failure"])
             for run in manifest["runs"]
         ]
-        return Manifest(_stored(folder, manifest["market"]), int(manifest["trials"]), runs)
+        resampling = resampling_from(given) if (given := manifest.get("resampling")) else None
+        market = _stored(folder, manifest["market"])
+        return Manifest(market, int(manifest["trials"]), runs, resampling)
 
 
 def check_manifest(path: Path) -> None:

@@ -12,11 +12,13 @@ import numpy as np
 from ...data.errors import InputError
 from ...data.market import Market
 from ..decisions.strategy import Strategy, as_strategy
-from ..preparation import schedule
+from ..flows import dated
+from ..preparation import Setup, schedule
 from ..results import run_warnings
 from ..results.run import Run
 from ..settings import BY_ASSET_AND_DATE, Settings, starting
 from ..simulation import Progress, simulate
+from ..timeline.schedule import first_row
 from .grid import (
     VARIABLE,
     Grid,
@@ -31,7 +33,12 @@ from .grid import (
     with_settings,
 )
 from .placebos import Placebo, Placebos, check_known
-from .resampling import Resampling, draw
+from .resampling import Resampling, RollingStarts, Sample, draw, every_start
+
+DATED_FLOWS_STAY = (
+    "Flows with dates of their own stay on those dates, so the starts do not all get the same "
+    "money. A Recurring moves with each start."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,14 +74,13 @@ class Plan:
 
     market: Market
     settings: Settings
-    resampling: Resampling | None
+    resampling: Resampling | RollingStarts | None
     tasks: list[Task]
 
     @property
     def trials(self) -> int:
         """The number of variants tried. Samples and placebos only repeat them, and do not count."""
-        real = sum(task.placebo is None for task in self.tasks)
-        return real // (self.resampling.samples if self.resampling else 1)
+        return sum(not task.placebo and task.design.get("sample", 1) == 1 for task in self.tasks)
 
     @property
     def is_plain(self) -> bool:
@@ -87,35 +93,32 @@ def make_plan(
     strategies: Mapping[str, object],
     settings: Settings,
     grid: Mapping[str, Iterable[object]] | None = None,
-    resampling: Resampling | None = None,
+    resampling: Resampling | RollingStarts | None = None,
     placebos: Placebos | int | None = None,
 ) -> Plan:
     """Expand the grids, samples and placebos. All runs start on the first date that suits all."""
     if not isinstance(strategies, Mapping) or not strategies:
         raise InputError('Pass the strategies by name, such as {"1/N": EqualWeight()}.')
-    if not isinstance(resampling, Resampling | None):
-        raise InputError(f"resampling must be a Resampling, not {resampling!r}.")
+    if not isinstance(resampling, Resampling | RollingStarts | None):
+        raise InputError(f"resampling must be a Resampling or RollingStarts, not {resampling!r}.")
     shared = checked_axes({} if grid is None else grid, VARIABLE)
     if not isinstance(placebos, Placebos | None):
         placebos = Placebos(placebos)
     variants = sum(
         size_of(each.axes) if isinstance(each, Grid) else 1 for each in strategies.values()
     )
-    repeats = (resampling.samples if resampling else 1) * (placebos.count + 1 if placebos else 1)
-    check_size(variants * size_of(shared) * repeats, "Ask for fewer variants, samples or placebos.")
+    runs_a_sample = variants * size_of(shared) * (placebos.count + 1 if placebos else 1)
+    advice = "Ask for fewer variants, samples or placebos."
+    check_size(runs_a_sample * getattr(resampling, "samples", 1), advice)
     tasks = [task for item in strategies.items() for task in _variants(*item, settings, shared)]
     window, rows = _common_schedule(market, tasks)
     if resampling is None:
         tasks = [_starting(task, market, window, rows[0]) for task in tasks]
     else:
-        samples = draw(resampling, market.subset(end=settings.end), rows, window)
+        samples = list(_samples(resampling, market, tasks, window, rows))
+        check_size(runs_a_sample * len(samples), advice)
         tasks = [
-            _named(
-                task.strategy,
-                sample.settings(task.settings, market),
-                {**task.design, "sample": number},
-                sample.columns,
-            )
+            _in_sample(task, market, sample, number, isinstance(resampling, RollingStarts))
             for number, sample in enumerate(samples, 1)
             for task in tasks
         ]
@@ -155,7 +158,35 @@ def _variants(
             varied = with_settings(settings, others)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-        yield _named(strategy, varied, {"strategy": name, **shown})
+        design = {"strategy": name, **shown}
+        remarks = run_warnings.of_varied_schedule(varied) if "rebalance" in others else ()
+        yield replace(_named(strategy, varied, design), remarks=tuple(remarks))
+
+
+def _samples(
+    resampling: Resampling | RollingStarts,
+    market: Market,
+    tasks: list[Task],
+    window: int,
+    rows: list[int],
+) -> Iterator[Sample]:
+    """The samples, given the longest window and the decisions of the run that can start last."""
+    setup = Setup.of(market, tasks[0].strategy, tasks[0].settings)
+    if isinstance(resampling, Resampling):
+        return draw(resampling, setup.market, rows, window)
+    # A sample decides on its first day, unless it has to wait for a strategy's first signal.
+    waits = any(task.settings.rebalance == "signal" for task in tasks)
+    first = rows[0] if waits else first_row(market.dates, setup.settings, window)
+    next_date = setup.calendar.next_date(setup.market.dates, setup.next_date)
+    return every_start(resampling, setup.market, first, next_date)
+
+
+def _in_sample(task: Task, market: Market, sample: Sample, number: int, rolling: bool) -> Task:
+    design, remarks = {**task.design, "sample": number}, task.remarks
+    if rolling and dated(task.settings.flows):
+        remarks += (DATED_FLOWS_STAY,)
+    named = _named(task.strategy, sample.settings(task.settings, market), design, sample.columns)
+    return replace(named, remarks=remarks)
 
 
 def _with_placebos(tasks: list[Task], placebos: Placebos, each: list[Placebo]) -> Iterator[Task]:
@@ -192,4 +223,4 @@ def _common_schedule(market: Market, tasks: list[Task]) -> tuple[int, list[int]]
 def _starting(task: Task, market: Market, history: int, row: int) -> Task:
     late = run_warnings.late_start(task.settings, market.dates, history, row)
     settings = starting(task.settings, market.dates[row])
-    return replace(task, settings=settings, remarks=tuple(late))
+    return replace(task, settings=settings, remarks=(*task.remarks, *late))

@@ -12,6 +12,7 @@ from ...data.market import Market
 from ..dated_values import DatedTable
 from ..decisions.allocation import Chart
 from ..decisions.strategy import describe
+from ..flows import as_values
 from ..results.run import Run
 from ..settings import Settings
 
@@ -45,7 +46,10 @@ def market_from(record: Record) -> Market:
 
 def settings_record(settings: Settings) -> Record:
     """The settings as plain values. A table is stored whole, and a function only by its name."""
-    record = vars(settings) | {"mandate": vars(settings.mandate)}
+    record = vars(settings) | {
+        "flows": as_values(settings.flows),
+        "mandate": vars(settings.mandate),
+    }
     if settings.extra_cost:
         record["extra_cost"] = describe(settings.extra_cost)
     return {name: it.frame if isinstance(it, DatedTable) else it for name, it in record.items()}

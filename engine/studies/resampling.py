@@ -1,10 +1,11 @@
-"""Backtests on random subsets of the assets and random stretches of time."""
+"""Repeating a study on samples: random assets and stretches of time, or every start date."""
 
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,10 +14,13 @@ from ...data.errors import InputError
 from ...data.market import Market
 from ...data.parameters import check_count, check_number
 from ..dated_values import for_assets
+from ..dates import MONTHS, plain_period
+from ..flows import Flows, Recurring
 from ..per_asset import restricted
 from ..settings import BY_ASSET_AND_DATE, Settings
+from ..timeline.schedule import rebalance_rows
 from ..timeline.universe import Universe
-from .grid import check_size
+from .grid import check_size, with_parameters
 
 
 @dataclass(frozen=True)
@@ -49,18 +53,55 @@ class Resampling:
             raise InputError("Every sample would be the same. Give assets, years or both.")
 
 
+@dataclass(frozen=True)
+class RollingStarts:
+    """Repeat a study from every start date that leaves room for so many years.
+
+    Each sample begins with the capital, and decides on its first day. Recurring flows move with
+    it: their ``start`` and ``end`` are those of the first sample, and inflation counts from each
+    sample's own start. The samples overlap, so they are not independent evidence.
+
+    Attributes:
+        every: A sample starts on the last trading day of each such period: ``"daily"``,
+            ``"weekly"``, ``"monthly"``, ``"quarterly"``, ``"yearly"`` or a pandas frequency.
+        years: How long each sample lasts, to the nearest month.
+    """
+
+    every: str = "yearly"
+    years: float = 30
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "every", plain_period(self.every))
+        check_number("years", self.years, at_least=0.08, below=1000)  # At least a month.
+
+
+def resampling_from(given: Mapping[str, Any]) -> Resampling | RollingStarts:
+    """Either kind, from its fields by name. Only random samples have a count."""
+    if "every" not in given:
+        return with_parameters(Resampling, given)
+    for name in sorted(given.keys() & {"samples", "assets", "seed"}):
+        raise InputError(f"every repeats a study from each start date, which takes no {name}.")
+    return with_parameters(RollingStarts, given)
+
+
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """One draw: the positions of its assets in the market (None for all), and its dates."""
+    """The positions of a sample's assets in the market (None for all), and its dates.
+
+    ``origin`` is the earliest start that any sample could have.
+    """
 
     columns: np.ndarray | None
     start: pd.Timestamp
     end: pd.Timestamp
+    origin: pd.Timestamp
 
     def settings(self, settings: Settings, market: Market) -> Settings:
         """The settings on these dates, without their entries for assets and classes left out."""
+        flows = self._moved(settings.flows, market.dates)
+        settings = dataclasses.replace(settings, start=self.start, end=self.end, flows=flows)
         if self.columns is None:
-            return dataclasses.replace(settings, start=self.start, end=self.end)
+            return settings
         assets, mandate = market.assets[self.columns], settings.mandate
         present = set() if market.classes is None else set(market.classes.iloc[self.columns])
         mandate = dataclasses.replace(
@@ -76,12 +117,60 @@ class Sample:
         )
         return dataclasses.replace(
             settings,
-            start=self.start,
-            end=self.end,
             **{name: for_assets(getattr(settings, name), assets) for name in BY_ASSET_AND_DATE},
             lot=restricted(settings.lot, assets),
             mandate=mandate,
         )
+
+    def _moved(self, flows: Any, dates: pd.DatetimeIndex) -> Flows:
+        """The flows, with each Recurring's own dates as much later as this sample starts."""
+        if isinstance(flows, tuple):
+            return [self._moved(part, dates) for part in flows]
+        if not isinstance(flows, Recurring) or self.start == self.origin:
+            return flows
+        if flows.every not in MONTHS:
+            start, end = (
+                date and pd.Timestamp(date) + (self.start - self.origin)
+                for date in (flows.start, flows.end)
+            )
+            return dataclasses.replace(flows, start=start, end=end)
+        # The dates become whole months, since a month's last trading day differs by year.
+        months = self.start.to_period("M").ordinal - self.origin.to_period("M").ordinal
+        start = flows.start and _first_open_month(np.datetime64(flows.start), dates) + months
+        end = flows.end and _first_open_month(np.datetime64(flows.end) + 1, dates) + months - 1
+        if start and end and start > end:
+            return Recurring(0, flows.every)
+        return dataclasses.replace(flows, start=start and str(start), end=end and str(end))
+
+
+def _first_open_month(day: np.datetime64, dates: pd.DatetimeIndex) -> np.datetime64:
+    """The month of this day, or the next if the month's last trading day is already past."""
+    month, days = day.astype("datetime64[M]"), dates.to_numpy()
+    later = days[days >= day][:1].astype("datetime64[M]")
+    return month + int(day > days[0] and (later > month).any())
+
+
+def every_start(
+    starts: RollingStarts, market: Market, first: int, next_date: np.datetime64
+) -> Iterator[Sample]:
+    """The samples from the row ``first`` on. ``next_date`` is the trading day after the last."""
+    dates, months = market.dates, round(12 * starts.years)
+    rows = rebalance_rows(dates, starts.every, first)
+    rows = rows[rows >= first]
+    until = dates[rows] + pd.DateOffset(months=months)
+    if starts.every in MONTHS or market.periods_per_year < 20:
+        until += pd.offsets.MonthEnd(0)
+    ends = dates.searchsorted(until, "right") - 1
+    fits = (until < next_date) & (ends > rows)
+    if not fits.any():
+        raise InputError(
+            f"No {starts.every} start from {dates[first]:%Y-%m-%d}, the first possible decision, "
+            f"has {starts.years:g} years of prices after it, since they end on "
+            f"{dates[-1]:%Y-%m-%d}. Ask for fewer years."
+        )
+    origin = dates[rows[fits][0]]
+    for start, end in zip(dates[rows[fits]], dates[ends[fits]], strict=True):
+        yield Sample(None, start, end, origin)
 
 
 def draw(resampling: Resampling, market: Market, rows: list[int], window: int) -> Iterator[Sample]:
@@ -112,4 +201,4 @@ def draw(resampling: Resampling, market: Market, rows: list[int], window: int) -
         if count is not None:
             candidates = np.flatnonzero(universe.eligible(row, window))
             columns = np.sort(random.choice(candidates, count, replace=False))
-        yield Sample(columns, *dates[[row, row + length]])
+        yield Sample(columns, *dates[[row, row + length, rows[0]]])

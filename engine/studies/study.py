@@ -21,7 +21,8 @@ from .folder import StoredRuns, claim, read_manifest, read_market
 from .placebos import Placebos
 from .plan import Plan, Task, make_plan
 from .records import run_from
-from .resampling import Resampling
+from .resampling import Resampling, RollingStarts
+from .spool import SpooledRuns
 from .store import Store
 from .work import Failure
 from .workers import Progress, Workers
@@ -40,6 +41,7 @@ class Study(Mapping[str, Run]):
             a real run) if there are placebos.
         trials: How many variants were tried, for the deflated Sharpe ratio.
         failures: By name, why a run is missing.
+        resampling: What made the samples, if there are any.
     """
 
     market: Market
@@ -47,6 +49,7 @@ class Study(Mapping[str, Run]):
     design: pd.DataFrame
     trials: int
     failures: Mapping[str, str]
+    resampling: Resampling | RollingStarts | None = None
 
     @property
     def returns(self) -> pd.DataFrame:
@@ -89,7 +92,7 @@ def compare(
     strategies: Mapping[Any, object],
     *,
     grid: Mapping[str, Iterable[object]] | None = None,
-    resampling: Resampling | None = None,
+    resampling: Resampling | RollingStarts | None = None,
     folder: str | Path | None = None,
     overwrite: bool = False,
     jobs: int = 1,
@@ -107,7 +110,8 @@ def compare(
     Args:
         strategies: By name. A ``Grid`` stands for all its variants.
         grid: Settings or limits of the mandate, with the values at which to run every strategy.
-        resampling: Repeats everything on random samples of assets and dates.
+        resampling: Repeats everything on random samples of assets and dates, or with
+            ``RollingStarts`` from every start date.
         folder: Each run is stored here when it ends. A stored run is reused if its inputs are sure
             to be unchanged.
         overwrite: Use the folder whatever it holds, and make every run afresh.
@@ -144,19 +148,26 @@ def load_study(folder: str | Path) -> Study:
             files[entry.name], design[entry.name] = entry.file, entry.design
         else:
             failures[entry.name] = entry.failure or UNFINISHED
-    return Study(market, StoredRuns(market, files), _table(design), manifest.trials, failures)
+    runs = StoredRuns(market, files)
+    return Study(market, runs, _table(design), manifest.trials, failures, manifest.resampling)
 
 
 def conduct(plan: Plan, workers: Workers, store: Store | None, report: Progress) -> Study:
-    """Make the runs that are not in the store yet, and keep them there or else in memory."""
+    """Make the runs that are not in the store yet, and keep them there or else in memory.
+
+    The runs of rolling starts are many and long, so they go to a temporary file instead.
+    """
     missing = _missing(plan, store, report) if store else plan.tasks
     runs, failures = {}, {}
+    spool = SpooledRuns(plan.market) if isinstance(plan.resampling, RollingStarts) else None
     with closing(workers.outcomes(plan.market, missing, bool(store), report)) as outcomes:
         for task, outcome in outcomes:
             if isinstance(outcome, Failure):
                 if plan.settings.on_failure == "raise":
                     raise InputError(outcome.message)
                 failures[task.name] = outcome.message
+            elif isinstance(outcome, dict) and spool is not None:
+                spool.add(task.name, outcome)
             elif isinstance(outcome, dict):
                 runs[task.name] = run_from(outcome, plan.market)
             elif store:
@@ -167,7 +178,8 @@ def conduct(plan: Plan, workers: Workers, store: Store | None, report: Progress)
         raise InputError(next(iter(failures.values())))
     made = [task.name for task in plan.tasks if task.name not in failures]
     if store is None:
-        return _assemble(plan, {name: runs[name] for name in made}, failures)
+        ordered = {name: runs[name] for name in made} if spool is None else spool.in_order(made)
+        return _assemble(plan, ordered, failures)
     store.finish(failures)
     return _assemble(plan, store.runs(made), failures)
 
@@ -209,7 +221,7 @@ def _plainly(market: Market, task: Task, report: Progress) -> Run:
 
 def _assemble(plan: Plan, runs: Mapping[str, Run], failures: Mapping[str, str]) -> Study:
     design = {task.name: task.design for task in plan.tasks if task.name not in failures}
-    return Study(plan.market, runs, _table(design), plan.trials, failures)
+    return Study(plan.market, runs, _table(design), plan.trials, failures, plan.resampling)
 
 
 def _table(design: Mapping[str, Mapping[str, object]]) -> pd.DataFrame:

@@ -1,13 +1,13 @@
 """The days on which a run has more to do than value its holdings."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from ..settings import Settings, dated_flows
+from ..settings import Settings
 from .holidays import TradingCalendar
+from .payments import Payment, payments
 from .schedule import rebalance_rows
 from .universe import Universe
 
@@ -21,7 +21,7 @@ class Day:
         resumed: The columns of those that trade again after a halt, if any do.
         decides: Whether the strategy is asked.
         due: The row of the latest decision whose order is to be opened, if there is one.
-        flow: The money paid in, or taken out if negative.
+        payment: What is paid in or taken out, if anything is.
         checks_overdraft: Whether an overdraft is to be covered, as it is when a month begins.
     """
 
@@ -30,18 +30,23 @@ class Day:
     resumed: np.ndarray | None
     decides: bool
     due: int | None
-    flow: float
+    payment: Payment | None
     checks_overdraft: bool
 
 
 def days(
-    universe: Universe, settings: Settings, decisions: list[int], calendar: TradingCalendar
+    universe: Universe,
+    settings: Settings,
+    decisions: list[int],
+    calendar: TradingCalendar,
+    next_date: np.datetime64 | None,
 ) -> Iterator[Day]:
-    """The days with events, from the first decision on."""
+    """The days with events, from the first decision on. ``next_date`` is as for ``payments``."""
     dates, first, deciding = universe.dates, decisions[0], set(decisions)
     due = dict(zip(_due_rows(decisions, settings.lag or 0, calendar), decisions, strict=True))
     halts, resumptions = universe.halts()
-    flows, month_starts = _flows(dates, settings, first, due, calendar), set()
+    flows = payments(universe.market, settings, first, due, calendar, next_date)
+    month_starts = set()
     # Without yearly fees or short positions, only a halt can lead to a lasting overdraft.
     may_overdraw = settings.management_fee_bps or settings.mandate.allows_shorts
     if (since := first if may_overdraw else min(halts, default=None)) is not None:
@@ -49,7 +54,7 @@ def days(
         month_starts = set(calendar.next_business(month_ends[month_ends >= since] + 1))
     for row in sorted(deciding.union(due, halts, resumptions, flows, month_starts)):
         if first <= row < len(dates):
-            halted, resumed, flow = halts.get(row), resumptions.get(row), flows.get(row, 0.0)
+            halted, resumed, flow = halts.get(row), resumptions.get(row), flows.get(row)
             yield Day(
                 row, halted, resumed, row in deciding, due.get(row), flow, row in month_starts
             )
@@ -62,22 +67,3 @@ def _due_rows(decisions: list[int], lag: int, calendar: TradingCalendar) -> list
     open_so_far = np.cumsum(~calendar.closed)
     eves = open_so_far.searchsorted(open_so_far[decisions] + min(lag, len(open_so_far)) - 1)
     return calendar.next_business(np.maximum(eves, decisions) + 1)
-
-
-def _flows(
-    dates: pd.DatetimeIndex,
-    settings: Settings,
-    first: int,
-    fills: Iterable[int],
-    calendar: TradingCalendar,
-) -> dict[int, float]:
-    """The flows by row. A plain amount comes with each fill, and a date moves to the next row."""
-    flows = settings.flows
-    if not isinstance(flows, Mapping | pd.Series):
-        return dict.fromkeys(fills, flows) if flows else {}
-    by_row: dict[int, float] = {}
-    dated = dated_flows(settings)
-    rows = calendar.next_business(dates.searchsorted(pd.DatetimeIndex(list(dated))).clip(first))
-    for row, amount in zip(rows, dated.values(), strict=True):
-        by_row[row] = by_row.get(row, 0.0) + amount
-    return by_row

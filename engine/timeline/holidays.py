@@ -100,6 +100,11 @@ class TradingCalendar:
             usual |= is_weekday(pd.DatetimeIndex(coming))
         return coming[usual][:2]
 
+    def next_date(self, dates: pd.DatetimeIndex, known: np.datetime64 | None) -> np.datetime64:
+        """The trading day after the last. A ``known`` next date shows a holiday in between."""
+        expected = self.next_dates(dates)[0]
+        return expected if known is None else max(expected, known)
+
     def with_one_more_row(self) -> TradingCalendar:
         """The calendar after one more trading day."""
         flags = (self.closed, False), (self.business, True), (self.expected, True)

@@ -7,7 +7,8 @@ import pandas as pd
 from pandas.tseries.frequencies import to_offset
 
 from ...data.errors import InputError
-from ..settings import MONTHS, Date, Settings, plain_rebalance
+from ..dates import MONTHS, Date, plain_rebalance
+from ..settings import Settings
 from .holidays import TradingCalendar
 
 
@@ -101,27 +102,50 @@ def rebalance_rows(
         )
     if rebalance == "once":
         return np.array([first])
-    days = dates.to_numpy().astype("datetime64[D]")
-    if rebalance == "weekly":
-        return _week_ends(days.astype(int))
-    if rebalance in MONTHS:
-        return np.flatnonzero(
-            np.diff(days.astype("datetime64[M]").astype(int) // MONTHS[rebalance])
-        )
+    if rebalance == "weekly" or rebalance in MONTHS:
+        return np.flatnonzero(np.diff(_period_numbers(dates.to_numpy(), rebalance)))
     return _by_frequency(dates, rebalance, first)
 
 
-def _week_ends(days: np.ndarray) -> np.ndarray:
-    """The last row of each week. Where Saturday is closed, a Sunday begins the next week."""
+def periods_ended(days: np.ndarray, following: np.datetime64, every: str, first: int) -> np.ndarray:
+    """(T,) a count that rises by one for each period that has ended by the close of each day.
+
+    With a frequency such as ``"MS"`` it rises when a period begins.
+
+    Args:
+        following: The trading day after the last, which tells whether that one ends its period.
+        first: The place in ``days`` from which a frequency such as ``"2W"`` is counted.
+    """
+    if every == "daily":
+        return np.arange(len(days))
+    days = np.append(days, following)
+    if every == "weekly" or every in MONTHS:
+        numbers = _period_numbers(days, every)
+    else:
+        marks = pd.date_range(days[first], following, freq=every).to_numpy()
+        if _names_starts(every):
+            return marks.searchsorted(days[:-1], "right")
+        numbers = marks.searchsorted(days)
+    return numbers[:-1] + (np.diff(numbers) > 0)
+
+
+def _period_numbers(days: np.ndarray, every: str) -> np.ndarray:
+    """Each day's week, month, quarter or year. Where Saturday is closed, Sunday begins a week."""
+    if every in MONTHS:
+        return days.astype("datetime64[M]").astype(int) // MONTHS[every]
+    days = days.astype("datetime64[D]").astype(int)
     weeks, weekdays = np.divmod(days + 3, 7)  # Day 0 was a Thursday.
     after_a_break = np.r_[False, np.diff(days) > 1]
-    return np.flatnonzero(np.diff(weeks + ((weekdays == 6) & after_a_break)))
+    return weeks + ((weekdays == 6) & after_a_break)
+
+
+def _names_starts(frequency: str) -> bool:
+    return frequency.partition("-")[0].endswith("S")
 
 
 def _by_frequency(dates: pd.DatetimeIndex, frequency: str, first: int) -> np.ndarray:
     """The last row of each period, or with a frequency such as ``"MS"`` the first."""
-    offset = to_offset(frequency)
-    starts = frequency.partition("-")[0].endswith("S")
+    offset, starts = to_offset(frequency), _names_starts(frequency)
     if first >= len(dates):
         return np.empty(0, int)
     since = dates[first - 1] + pd.offsets.Day() if starts and first else dates[first]

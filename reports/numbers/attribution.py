@@ -13,7 +13,7 @@ from ...data.market import Market
 from ...data.parameters import check_choice
 from ...engine.costs.trading import TRADING_ACCOUNTS
 from ...engine.results import measures
-from ...engine.results.run import Run
+from ...engine.results.run import Run, opening_values
 from .estimators import divided
 
 NO_CLASS = "No class"
@@ -118,7 +118,8 @@ def _sources(run: Run, last_holdings: float) -> pd.DataFrame:
     """By date, the money that came from elsewhere than the assets' prices."""
     charges, whole = run.charges, (run.value + run.accounts["costs"]).to_numpy()
     # A deposit bears its own share of the day's trading costs, which is no part of the return.
-    charges[list(TRADING_ACCOUNTS)] *= 1 - divided(run.flows.to_numpy().clip(min=0), whole)[:, None]
+    deposits = opening_values(run.accounts, run.settings.capital)[1].clip(min=0)
+    charges[list(TRADING_ACCOUNTS)] *= 1 - divided(deposits, whole)[:, None]
     charges = charges.rename(columns={"commission": "costs"})
     sources = pd.concat([run.interest.rename("cash"), 0 - charges], axis=1)
     if run.status != "complete":  # The value stops at 0, and the lenders bear any further loss.
@@ -129,6 +130,7 @@ def _sources(run: Run, last_holdings: float) -> pd.DataFrame:
 
 def _as_returns(money: np.ndarray, run: Run) -> np.ndarray:
     """(n, ·) from (n + 1, ·), in place. What was paid on the first date is in the first return."""
-    money /= np.r_[run.settings.capital, run.value.to_numpy()[:-1]][:, None]
+    opening = opening_values(run.accounts, run.settings.capital)[0]
+    money /= np.where(opening > 0, opening, np.inf)[:, None]
     money[1] = money[0] + run.growth.iloc[0] * money[1]
     return money[1:]

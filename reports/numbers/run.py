@@ -74,7 +74,7 @@ class RunNumbers:
             parts = pd.Series(gains.by_asset() @ members)
             groups["Classes"] = (held @ members, pd.DataFrame(members.T @ shares), parts)
         net, short = held.to_numpy().sum(axis=1), held.to_numpy().clip(max=0).sum(axis=1)
-        gross, sides = Track(run.market, dates, run.gross_returns.to_numpy()), gains.sides()
+        gross, sides = Track.of(run, gross=True), gains.sides()
         traded, paid = _trading(run)
         targets = run.targets.to_numpy()
         return cls(

@@ -92,6 +92,7 @@ def weigh(
         benchmark: Its one track by name, or nothing.
         measures: For each, whether to test every other pair too.
     """
+    tracks = {name: track.longest_funded() for name, track in tracks.items()}
     if not tracks or len(dates := shared_dates(tracks.values())) <= FEWEST_ROWS:
         return None
     tracks = {name: track.on(dates) for name, track in tracks.items()}

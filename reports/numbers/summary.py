@@ -55,7 +55,7 @@ def measure(run: Run) -> dict[str, Any]:
         row |= dict.fromkeys(RELATIVE, np.nan) | track.against_benchmark()
     if run.status == "bankrupt":  # Its mean return may be high, though nothing is left.
         row |= {key: np.nan for key in OF_THE_MEAN if key in row}
-    gross = measures.cagr(run.gross_returns.to_numpy(), track.periods)
+    gross = measures.cagr(Track.of(run, gross=True).earned, track.periods)
     return row | {
         "turnover": run.yearly_turnover,
         "turnover_per_rebalance": rebalances(run).mean(),

@@ -19,15 +19,23 @@ class Track:
     """A track record: (n,) ``returns``, from each of (n + 1,) of the market's dates to the next.
 
     The dates may skip rows, as those of a weekly index do beside daily prices.
+
+    Attributes:
+        funded: (n,) flags of the periods that the account began with money, or None if all are.
+            The measures leave out the others, in which there was nothing to earn a return on.
     """
 
     market: Market
     dates: pd.DatetimeIndex
     returns: np.ndarray
+    funded: np.ndarray | None = None
 
     @classmethod
-    def of(cls, run: Run) -> Track:
-        return cls(run.market, pd.DatetimeIndex(run.accounts.index), run.returns.to_numpy())
+    def of(cls, run: Run, gross: bool = False) -> Track:
+        """A run's returns after costs, or with ``gross`` before them."""
+        dates, funded = pd.DatetimeIndex(run.accounts.index), run.value.to_numpy()[:-1] > 0
+        returns = (run.gross_returns if gross else run.returns).to_numpy()
+        return cls(run.market, dates, returns, funded if 0 < funded.mean() < 1 else None)
 
     @classmethod
     def idle(cls, market: Market, first: pd.Timestamp, last: pd.Timestamp) -> Track:
@@ -80,11 +88,34 @@ class Track:
         if len(dates) == len(self.dates):
             return self
         places = self.dates.to_numpy().searchsorted(dates.to_numpy())
-        return Track(self.market, dates, _between(self.returns, places))
+        if (funded := self.funded) is not None:
+            funded = np.diff(np.r_[0, funded.cumsum()][places]) > 0
+        return Track(self.market, dates, _between(self.returns, places), funded)
+
+    @property
+    def earned(self) -> np.ndarray:
+        """The returns of the funded periods. The cost of investing a deposit joins the next."""
+        if self.funded is None:
+            return self.returns
+        ends = np.flatnonzero(self.funded) + 1
+        return _between(self.returns, np.r_[0, ends[:-1], len(self.returns)])
+
+    def while_funded(self, values: np.ndarray) -> np.ndarray:
+        """Of (n,) values, those of the funded periods."""
+        return values if self.funded is None else values[self.funded]
+
+    def longest_funded(self) -> Track:
+        """The longest stretch of the record in which the account was never empty."""
+        if self.funded is None:
+            return self
+        edges = np.flatnonzero(np.diff(self.funded, prepend=False, append=False)).reshape(-1, 2)
+        first, stop = edges[np.diff(edges).argmax()]
+        returns = self.earned[self.funded[:first].sum() :][: stop - first]
+        return Track(self.market, self.dates[first : stop + 1], returns)
 
     def measures(self) -> dict[str, float]:
         """Those that need no benchmark."""
-        return measures.of_returns(self.returns, self.cash, self.periods)
+        return measures.of_returns(self.earned, self.while_funded(self.cash), self.periods)
 
     def against_benchmark(self) -> dict[str, float]:
         """The others, on the benchmark's periods."""
@@ -92,7 +123,8 @@ class Track:
         if theirs is None:
             return {}
         ours = self.on(theirs.dates)
-        return measures.against(ours.returns, theirs.returns, ours.cash, ours.periods)
+        index, cash = map(ours.while_funded, (theirs.returns, ours.cash))
+        return measures.against(ours.earned, index, cash, ours.periods) if len(index) else {}
 
 
 def shared_dates(tracks: Iterable[Track]) -> pd.DatetimeIndex:

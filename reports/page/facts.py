@@ -8,8 +8,10 @@ from typing import Any
 from ...data.errors import some_of
 from ...engine.constraints.mandate import Mandate
 from ...engine.dated_values import DatedTable
+from ...engine.dates import PERIODS
 from ...engine.decisions.strategy import describe
 from ...engine.decisions.window import Window
+from ...engine.flows import Recurring
 from ..numbers.study import StudyNumbers
 from ..words import counted, number
 
@@ -66,6 +68,8 @@ def facts(study: StudyNumbers) -> dict[str, str]:
             stated[label] = setting(name, lambda value, form=form: _each(value, form))
     if "shares" in study.settings["order_sizing"]:
         stated["Orders sized in"] = setting("order_sizing", str)
+    if "flows" in study.settings["rebalance_with"]:
+        stated["Rebalanced with"] = setting("rebalance_with", str)
     if any(study.settings["flows"]):
         stated["Flows"] = setting("flows", _flows)
     if study.settings["capital"] != [1]:
@@ -95,10 +99,23 @@ def _schedule(rebalance: int | str | Sized) -> str:
     return rebalance if isinstance(rebalance, str) else f"on {counted(len(rebalance), 'date')}"
 
 
-def _flows(flows: float | Mapping[str, float]) -> str:
+def _flows(flows: Any) -> str:
+    if isinstance(flows, tuple):
+        return "; ".join(map(_flows, flows))
+    if isinstance(flows, Recurring):
+        return _recurring(flows)
     if isinstance(flows, Mapping):
         return f"{number(sum(flows.values()), '+,.12g')} on {counted(len(flows), 'date')}"
     return f"{number(flows, '+,.12g')} each rebalance"
+
+
+def _recurring(flow: Recurring) -> str:
+    amount = number(flow.amount, "+,.12g") + " plus inflation" * flow.indexed
+    share = f"{number(100 * flow.share, '+.6g')}% of the value"
+    size = " and ".join([amount] * bool(flow.amount or not flow.share) + [share] * bool(flow.share))
+    when = flow.every if flow.every in PERIODS else f"every {flow.every}"
+    span = [f"{word} {date}" for word, date in (("from", flow.start), ("to", flow.end)) if date]
+    return " ".join([size, when, *span])
 
 
 def _each(value: object, form: str) -> str:

@@ -11,10 +11,11 @@ from ...engine.decisions.history import History
 from ...engine.decisions.needs import Needs
 from ...engine.decisions.strategy import Strategy
 from ...engine.decisions.window import Window, history_of
+from ...engine.flows import dated, deposits, per_rebalance, recurring
 from ...engine.per_asset import by_asset
 from ...engine.preparation import Setup
 from ...engine.results.run import time_weighted
-from ...engine.settings import Settings, dated_flows
+from ...engine.settings import Settings, account_size
 from ...engine.simulation import Simulation
 from ...engine.studies.grid import with_settings
 from .parts import Composition, consult, obeying
@@ -118,14 +119,14 @@ def _account_without_flows(window: Window, first: int) -> dict[str, object]:
     instead, and trade fractions of shares if even that is too little for whole lots.
     """
     history = history_of(window)
-    universe, settings, flows = history.universe, history.settings, dated_flows(history.settings)
-    if isinstance(settings.flows, float):
-        opening = largest = settings.flows
-    else:
-        today = f"{window.date:%Y-%m-%d}"
-        opening = sum(amount for date, amount in flows.items() if date <= today)
-        largest = max(flows.values(), default=0.0)
-    capital = max(settings.capital, opening)
+    universe, settings = history.universe, history.settings
+    flows, today = settings.flows, f"{window.date:%Y-%m-%d}"
+    so_far = sum(amount for date, amount in dated(flows, settings.start).items() if date <= today)
+    regular = max([per_rebalance(flows), *(each.amount for each in recurring(flows))])
+    largest = max(deposits(flows, settings.start), default=0.0)
+    capital = max(settings.capital, so_far, regular)
+    if capital <= max(settings.fee, settings.min_fee):  # The account is still empty, or nearly.
+        capital = account_size(settings)
     lot_values = by_asset("lot", settings.lot, universe.assets, None) * universe.marks[first]
     coarse = lot_values.any() and np.median(lot_values[lot_values > 0]) > COARSE_LOT * capital
     return {

@@ -70,10 +70,20 @@ def benchmark_weights(dice):
 
 
 def flows(dice):
-    """With each fill, or on dates. The largest withdrawal empties the account."""
+    """With each fill, on dates, or recurring. The largest withdrawal empties the account."""
     sizes = dice.rng.choice([-2, -0.8, -0.4, -0.1, -0.02, 0.05, 0.3, 2], 4)
     dated = dict(zip(dice.some_dates(4), CAPITAL * sizes, strict=True))
-    return dice.maybe(0.03 * CAPITAL, -0.02 * CAPITAL, dated, dated, dated, chance=0.55)
+    plain = dice.maybe(0.03 * CAPITAL, -0.02 * CAPITAL, dated, dated, dated, chance=0.55)
+    return plain or dice.maybe(recurring(dice), chance=0.5)
+
+
+def recurring(dice):
+    """Flows on their own schedule. The account may be emptied, and be filled again."""
+    start, end = dice.some_dates(2)
+    saving = rf.Recurring(0.1 * CAPITAL, dice.choose("weekly", "monthly"), indexed=True)
+    spending = rf.Recurring(-0.01 * CAPITAL, share=-0.1, start=start)
+    refill = rf.Recurring(0.5 * CAPITAL, "2W", start=end)
+    return dice.choose(saving, [saving, spending], [saving, {start: -9e9}], [refill, {start: -9e9}])
 
 
 def per_share(shares, prices):
@@ -164,6 +174,7 @@ DRAWS = {
     "market.indicators": lambda d: 100 + d.table(-1, 1)["A"].cumsum().rename("rate"),
     "market.classes": lambda d: dict(zip(NAMES, "PPPQQQ", strict=True)),
     "market.cash_rate": lambda d: d.maybe(0.04),
+    "market.inflation": lambda d: (1 + d.table(0, 0.02, every=10)["A"]).cumprod(),
     "features.score": lambda d: d.table(-0.1, 0.2, every=10),
     "features.beta": lambda d: d.table(0.5, 1.3, every=30),
     "features.flat": lambda d: d.table(0, 0, every=1000),
@@ -198,8 +209,10 @@ DRAWS = {
     "settings.impact": lambda d: d.maybe(0.5),
     "settings.max_participation": lambda d: d.maybe(0.1, 0.5, chance=0.35),
     "settings.flows": flows,
+    "settings.rebalance_with": lambda d: None,  # It excludes some others, so only a rule sets it.
     "settings.stale_after": lambda d: d.maybe(1, 4),
     "settings.delisting_haircut": lambda d: d.maybe(0.3),
+    "rules.recurring": recurring,
     "rules.neutral_wrapper": neutral_wrapper,
     "rules.benchmark_holder": benchmark_holder,
 }

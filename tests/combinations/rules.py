@@ -228,6 +228,23 @@ def an_unlevered_account_does_not_stay_overdrawn(case):
     )
 
 
+def an_account_adds_up_across_the_days_on_which_it_is_empty(case):
+    capital = case.dice("capital").choose(0, CAPITAL)
+    drawn = {"settings.capital": capital, "settings.flows": case.drawn["rules.recurring"]}
+    if case.dice("steering").maybe(True):
+        case = case.without("band", "drift", "order_sizing")
+        drawn["settings.rebalance_with"] = "flows"
+    run = case.changed(drawn).run
+    spent = run.trades["value"].sum() + run.charges.sum().sum() - run.interest.sum()
+    assert_allclose(run.accounts["cash"].iloc[-1], capital + run.flows.sum() - spent, atol=CENT)
+    assert_allclose(rf.attribution(run).sum(), run.growth.iloc[-1] - 1, atol=1e-9)
+    empty = (run.value == 0) & (run.value.shift() == 0)
+    assert not (run.returns[empty].any() or held(run)[empty].any(axis=None))
+    assert np.isfinite(run.gross_returns).all()
+    if empty.any() and run.status == "complete":
+        yield "an account that is filled again" if capital else "no capital"
+
+
 def allocate_and_orders_agree_with_the_backtest(case):
     run = case.run
     date = case.dice("today").choose(*run.targets.index)
@@ -291,6 +308,10 @@ RULES = {
     an_unlevered_account_does_not_stay_overdrawn: [
         "a withdrawal of more than the cash",
         "an emptied account",
+    ],
+    an_account_adds_up_across_the_days_on_which_it_is_empty: [
+        "no capital",
+        "an account that is filled again",
     ],
     allocate_and_orders_agree_with_the_backtest: ["allocate", "orders"],
     later_data_change_no_earlier_day: ["another future"],

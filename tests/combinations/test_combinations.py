@@ -16,7 +16,12 @@ USUAL_SEEDS = range(30)
 ASKED = os.environ.get("ROLLFOLIO_SEEDS")
 SEEDS = range(*map(int, ASKED.split(":"))) if ASKED else USUAL_SEEDS
 # A draw can ask for the impossible, and these refusals are then the right answer.
-REFUSALS = ("Every decision of", "The first withdrawal takes all", "min_weight is above")
+REFUSALS = (
+    "Every decision of",
+    "The first withdrawal takes all",
+    "min_weight is above",
+    "capital is 0",
+)
 
 
 @cache

@@ -96,7 +96,7 @@ def test_flows_leave_the_turnover_of_a_rebalanced_plan_as_it_is(flow):
     np.testing.assert_allclose(plan.turnover, plain.turnover)
 
 
-def test_a_plan_that_rebalances_with_deposits_alone_has_no_turnover():
+def test_deposits_that_leave_every_holding_in_the_band_are_no_turnover():
     run = backtest(random_market(), EqualWeight(), window=0, capital=1e3, flows=50, band=0.99)
     assert (run.trades["shares"] > 0).all()
     assert run.yearly_turnover == 0
