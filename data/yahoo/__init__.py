@@ -112,6 +112,11 @@ def _fetch(
     amounts, notes = in_one_currency(amounts, units, currency and currency.upper(), library)
     if mended := [f"{symbol} ({each.mended})" for symbol, each in histories.items() if each.mended]:
         notes.append(f"yfinance mended some days of {some_of(mended, 20)}.")
+    if raw := [symbol for symbol, each in histories.items() if each.adjusted_here]:
+        notes.append(
+            f"Yahoo's closes of {some_of(raw, 20)} lacked the dividends, so they were adjusted "
+            "with those that it lists."
+        )
     if library.outdated:
         warnings.warn(" ".join(library.notes()), DataWarning, stacklevel=3)
     table = pd.concat(amounts, axis=1, sort=True).rename_axis("date")

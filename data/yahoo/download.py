@@ -1,69 +1,35 @@
 """Asking yfinance for one symbol at a time, which is the only way that it tells of a failure."""
 
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib.util import find_spec
-from time import sleep
+from typing import Any
 
 import pandas as pd
 
+from ..downloads.retries import Retries, Unavailable, Unknown, rate_limited, unreachable
 from ..errors import InputError
 from .cache import History, yesterday
 
-WAITS = (2, 6, 20, 60)  # Seconds before each further try.
 CHART = "https://query2.finance.yahoo.com/v8/finance/chart/"
 NO_SUCH_DATA = (400, 404, 422)
-UNKNOWN = "Yahoo does not know it, or has dropped it. Check the spelling, or leave it out."
-
-
-class Unknown(Exception):
-    """Yahoo answered, and has no prices of the symbol."""
-
-
-class Unavailable(Exception):
-    """Yahoo did not answer, or refused to. A later try may work.
-
-    Attributes:
-        waits: The seconds to wait before each further try.
-        for_all: Whether any other symbol would fare the same.
-    """
-
-    def __init__(self, reason: str, waits: tuple[int, ...] = WAITS, for_all: bool = False) -> None:
-        super().__init__(f"{reason} Try again later.")
-        self.reason, self.waits, self.for_all = reason, waits, for_all
+UNKNOWN = (
+    "Yahoo does not know it, or has dropped it. Check the spelling. If it was delisted, take its "
+    "prices from a file, since leaving it out adds survivorship bias."
+)
+PAY_NO_DIVIDENDS = ("CURRENCY", "CRYPTOCURRENCY", "INDEX", "FUTURE")
 
 
 class Downloader:
-    """Backs off while Yahoo refuses. Once waiting has not helped, it waits no more."""
-
     def __init__(self, session: object, repair: bool = False) -> None:
         if repair and not find_spec("sklearn"):
             raise InputError("yfinance repairs with scikit-learn: pip install 'yfinance[repair]'.")
         self._session, self._repair = session, repair
-        self._refusal: Unavailable | None = None  # The last failure, if it holds for all symbols.
-        self._has_waited = False
+        self._retries = Retries()
 
     def history(self, symbol: str, patient: bool = True) -> History:
-        """``patient`` is false where a cached copy can stand in, which is quicker than waiting."""
-        patient = patient and not self._has_waited
-        if self._refusal and not patient:
-            raise self._refusal
-        tries = 0
-        while True:
-            try:
-                self._refusal = None
-                return _ask(symbol, self._session, self._repair)
-            except Unavailable as failure:
-                if not patient or tries >= len(failure.waits):
-                    self._refusal = failure if failure.for_all else None
-                    self._has_waited |= patient
-                    raise
-                wait, tries = failure.waits[tries], tries + 1
-                logging.getLogger("rollfolio").info(
-                    "%s Asking for %s again in %d s.", failure.reason, symbol, wait
-                )
-                sleep(wait)
+        return self._retries.ask(symbol, lambda: _ask(symbol, self._session, self._repair), patient)
 
 
 def _ask(symbol: str, session: object, repair: bool) -> History:
@@ -74,13 +40,48 @@ def _ask(symbol: str, session: object, repair: bool) -> History:
         try:
             ticker = yfinance.Ticker(symbol, session=session)
             bars = ticker.history(
-                period="max", auto_adjust=False, actions=False, keepna=True, repair=repair
+                period="max", auto_adjust=False, actions=True, keepna=True, repair=repair
             )
         except YFTickerMissingError:
             raise _why_missing(symbol) from None
         facts = ticker.get_history_metadata()
-        in_money = facts.get("instrumentType") == "CRYPTOCURRENCY"
-        return _history(bars, facts["currency"] or "", facts["exchangeTimezoneName"], in_money)
+        kind = facts.get("instrumentType")
+        # Where the reply has no adjusted closes, yfinance copies the raw ones into their column.
+        is_raw = kind not in PAY_NO_DIVIDENDS and bars["Adj Close"].equals(bars["Close"])
+        factors = _dividend_factors(bars) if is_raw else None
+        if factors is not None:
+            bars = bars.assign(**{"Adj Close": bars["Close"] * factors})
+        elif is_raw and _lacks_adjusted_closes(symbol):
+            raise Unavailable("Yahoo sent neither adjusted closes nor dividends.")
+        currency, zone = facts["currency"] or "", facts["exchangeTimezoneName"]
+        history = _history(bars, currency, zone, in_money=kind == "CRYPTOCURRENCY")
+        return replace(history, adjusted_here=factors is not None)
+
+
+def _dividend_factors(bars: pd.DataFrame) -> pd.Series | None:
+    """What turns raw closes into adjusted ones, by Yahoo's own rule. None without dividends.
+
+    Each dividend scales all earlier closes by 1 − dividend / the close before it. A fund's
+    dividends include the capital gains that it pays out.
+    """
+    closes = bars["Close"].where(bars["Close"] > 0)
+    yields = (bars["Dividends"] / closes.ffill().shift()).fillna(0)
+    if (yields >= 1).any():
+        raise Unavailable("Yahoo sent no adjusted closes, and a dividend as large as the price.")
+    steps = (1 - yields).shift(-1, fill_value=1.0)
+    return steps.iloc[::-1].cumprod().iloc[::-1] if yields.any() else None
+
+
+def _lacks_adjusted_closes(symbol: str) -> bool:
+    """Only Yahoo's own reply tells this from a share that has never paid a dividend."""
+    reply = _chart(symbol, "1mo")
+    return reply.ok and '"timestamp"' in reply.text and '"adjclose"' not in reply.text
+
+
+def _chart(symbol: str, span: str) -> Any:
+    from yfinance.data import YfData
+
+    return YfData().get(CHART + symbol, params={"range": span, "interval": "1d"})
 
 
 def _history(bars: pd.DataFrame, currency: str, zone: str, in_money: bool) -> History:
@@ -95,18 +96,15 @@ def _history(bars: pd.DataFrame, currency: str, zone: str, in_money: bool) -> Hi
     if priced.index[-1] < bars.index[-1]:  # The latest close can be blank for some hours.
         through = priced.index[-1]
     closes = priced["Adj Close"].astype(float).rename(None)
-    volumes = (priced["Volume"] * (1 if in_money else priced["Close"])).astype(
-        float
-    )  # Splits cancel out.
+    # Splits cancel out of shares times closes.
+    volumes = (priced["Volume"] * (1 if in_money else priced["Close"])).astype(float)
     mended = int(priced["Repaired?"].eq(True).sum()) if "Repaired?" in priced else 0
     return History(closes, currency, zone, through, volumes, mended).in_whole_units()
 
 
 def _why_missing(symbol: str) -> Unknown | Unavailable:
     """yfinance calls a symbol missing after any error with a JSON body. The status tells which."""
-    from yfinance.data import YfData
-
-    reply = YfData().get(CHART + symbol, params={"range": "max", "interval": "1d"})
+    reply = _chart(symbol, "max")
     if reply.status_code in NO_SUCH_DATA or (reply.ok and '"timestamp"' not in reply.text):
         return Unknown(UNKNOWN)
     status = "" if reply.ok else f" (HTTP {reply.status_code})"
@@ -126,12 +124,11 @@ def _failures_as_ours() -> Iterator[None]:
     except (Unknown, Unavailable):
         raise
     except YFRateLimitError as error:
-        raise Unavailable("Yahoo is limiting the rate of requests.", for_all=True) from error
+        raise rate_limited("Yahoo") from error
     except Exception as error:  # yfinance lets through whatever its transport or parser raises.
-        kind = type(error).__name__
         if isinstance(error, OSError) and not isinstance(error, ValueError):
-            raise Unavailable(f"Yahoo cannot be reached ({kind}).", WAITS[:1], True) from error
-        raise Unavailable(f"Yahoo's reply was unusable ({kind}).") from error
+            raise unreachable("Yahoo", error) from error
+        raise Unavailable(f"Yahoo's reply was unusable ({type(error).__name__}).") from error
     finally:
         config.debug.hide_exceptions = before
         YfData.cache_get.cache_clear()

@@ -4,11 +4,31 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from ..downloads.cache import is_shorter
+from ..downloads.retries import Unavailable, Unknown
 from ..errors import InputError, some_of
 from .cache import Cache, History
-from .download import Downloader, Unavailable, Unknown
+from .download import Downloader
 
 Progress = Callable[[int, int], object]  # Called with the symbols done, and their number.
+
+# Why an old copy served, or a new download was not cached.
+UNREACHABLE = (
+    "Yahoo could not be reached, so {symbols} came from the cache, which is complete only up to "
+    "{through:%Y-%m-%d}."
+)
+DROPPED = (
+    "Yahoo has dropped {symbols}, as it does after a delisting. The prices came from the cache, "
+    "which is complete only up to {through:%Y-%m-%d}."
+)
+SHORTER = (
+    "Yahoo sent a shorter history of {symbols} than the cache holds, so the prices came from the "
+    "cache, which is complete only up to {through:%Y-%m-%d}. If Yahoo is right, delete {files}."
+)
+NOT_CACHED = (
+    "Yahoo sent a shorter history of {symbols} than the cache holds. It was used, but the cache "
+    "keeps the longer one. If Yahoo is right, delete {files}."
+)
 
 
 class Library:
@@ -16,8 +36,8 @@ class Library:
         self, cache: Cache, downloader: Downloader, last: pd.Timestamp | None, refresh: bool
     ) -> None:
         self._cache, self._downloader, self.last, self._refresh = cache, downloader, last, refresh
-        #: The symbols served from the cache only because Yahoo could not be reached.
-        self.outdated: dict[str, History] = {}
+        #: For each warning above, the symbols that it concerns and their cached histories.
+        self.outdated: dict[str, dict[str, History]] = {}
 
     def histories(
         self, symbols: list[str], progress: Progress | None = None, volumes: bool = False
@@ -42,26 +62,37 @@ class Library:
         return found
 
     def notes(self) -> list[str]:
-        if not self.outdated:
-            return []
-        oldest = min(history.through for history in self.outdated.values())
         return [
-            f"Yahoo could not be reached, so {some_of(self.outdated)} came from the cache, "
-            f"which is complete only up to {oldest:%Y-%m-%d}."
+            warning.format(
+                symbols=some_of(copies),
+                through=min(history.through for history in copies.values()),
+                files=some_of(map(self._cache.path, copies), 2),
+            )
+            for warning, copies in self.outdated.items()
         ]
 
     def _history(self, symbol: str, volumes: bool) -> History:
-        cached = None if self._refresh else self._cache.load(symbol)
-        if cached and volumes and cached.volumes is None:
-            cached = None
-        if cached and cached.reaches(self.last):
-            return cached
+        cached = self._cache.load(symbol)
+        serves = cached and not self._refresh and not (volumes and cached.volumes is None)
+        spare = cached if serves else None
+        if spare and spare.reaches(self.last):
+            return spare
         try:
-            history = self._downloader.history(symbol, patient=cached is None)
-        except Unavailable:
-            if cached is None:
+            history = self._downloader.history(symbol, patient=spare is None)
+        except (Unknown, Unavailable) as failure:
+            if spare is None:
                 raise
-            self.outdated[symbol] = cached
-            return cached
+            self._warn(DROPPED if isinstance(failure, Unknown) else UNREACHABLE, symbol, spare)
+            return spare
+        if cached and is_shorter(_days(history), _days(cached)):
+            self._warn(SHORTER if spare else NOT_CACHED, symbol, cached)
+            return spare or history
         self._cache.save(symbol, history)
         return history
+
+    def _warn(self, warning: str, symbol: str, cached: History) -> None:
+        self.outdated.setdefault(warning, {})[symbol] = cached
+
+
+def _days(history: History) -> list[object]:
+    return history.closes.index.to_numpy("datetime64[D]").tolist()

@@ -13,7 +13,8 @@ import yfinance
 from rollfolio.cli import main
 from rollfolio.cli.source import Source
 from rollfolio.data import DataWarning, InputError, fetch_prices, fetch_volumes, read_table
-from rollfolio.data.yahoo import cache, download
+from rollfolio.data.downloads import retries
+from rollfolio.data.yahoo import cache
 
 NEW_YORK, TOKYO, LONDON = "America/New_York", "Asia/Tokyo", "Europe/London"
 MARCH = {"2024-03-04": 100.0, "2024-03-05": 110.0, "2024-03-06": 121.0}
@@ -30,7 +31,7 @@ LISTED = {
 }
 
 
-def chart(symbol, currency, zone, closes):
+def chart(symbol, currency, zone, closes, edit=lambda result: None):
     opening = [int(pd.Timestamp(f"{day} 08:00", tz=zone).timestamp()) for day in closes]
     raw = [close and 2 * close for close in closes.values()]
     bars = dict.fromkeys(("open", "high", "low", "close", "volume"), raw)
@@ -44,11 +45,12 @@ def chart(symbol, currency, zone, closes):
     }
     indicators = {"quote": [bars], "adjclose": [{"adjclose": list(closes.values())}]}
     result = {"meta": facts, "timestamp": opening, "indicators": indicators}
+    edit(result)
     return json.dumps({"chart": {"result": [result], "error": None}})
 
 
 class Yahoo(requests.adapters.BaseAdapter):
-    """``troubles`` gives, by symbol, the statuses of its next replies."""
+    """``troubles`` gives, by symbol, the statuses or exceptions of its next replies."""
 
     def __init__(self):
         super().__init__()
@@ -75,6 +77,8 @@ class Yahoo(requests.adapters.BaseAdapter):
         self.asked[symbol] += 1
         if self.troubles.get(symbol):
             status, error = self.troubles[symbol].pop(), {"code": "Oops", "description": "Sorry"}
+            if isinstance(status, Exception):
+                raise status
             body = {"chart" if status == 500 else "finance": {"result": None, "error": error}}
             return status, json.dumps(body) if status in (401, 500) else "Sorry"
         if symbol in self.listed:
@@ -93,7 +97,7 @@ def yahoo(tmp_path, monkeypatch):
     session.adapters.clear()
     session.mount("", server)
     monkeypatch.setattr(yfinance, "Ticker", lambda symbol, **_: ticker(symbol, session=session))
-    monkeypatch.setattr(download, "sleep", server.waits.append)
+    monkeypatch.setattr(retries, "sleep", server.waits.append)
     monkeypatch.setenv("ROLLFOLIO_CACHE", str(tmp_path / "cache"))
     yfinance.set_tz_cache_location(str(tmp_path / "zones"))
     yield server
@@ -242,12 +246,70 @@ def test_a_rerun_works_offline(yahoo, monkeypatch):
 
 def test_a_history_is_replaced_whole_when_it_is_old_or_on_request(yahoo, monkeypatch):
     fetch_prices("AAA")
-    yahoo.listed["AAA"] = ("USD", NEW_YORK, {"2024-03-04": 99.0})
-    assert len(fetch_prices("AAA")) == 3
-    assert fetch_prices("AAA", refresh=True)["AAA"].tolist() == [99]
-    yahoo.listed["AAA"] = ("USD", NEW_YORK, {"2024-03-04": 98.0})
+    yahoo.listed["AAA"] = ("USD", NEW_YORK, MARCH | {"2024-03-04": 99.0})
+    assert fetch_prices("AAA")["AAA"].tolist() == [100, 110, 121]
+    assert fetch_prices("AAA", refresh=True)["AAA"].tolist() == [99, 110, 121]
+    yahoo.listed["AAA"] = ("USD", NEW_YORK, MARCH | {"2024-03-04": 98.0})
     a_day_passes(monkeypatch)
-    assert fetch_prices("AAA")["AAA"].tolist() == [98]
+    assert fetch_prices("AAA")["AAA"].tolist() == [98, 110, 121]
+
+
+@pytest.mark.parametrize("days", [[7], [4, 5], [4, 6], [5, 6, 7, 8]])
+def test_a_shorter_history_never_replaces_the_cached_one(days, yahoo, monkeypatch, tmp_path):
+    first = fetch_prices("AAA")
+    file = tmp_path / "cache/yahoo-1/symbol-AAA.json"
+    stored = file.read_bytes()
+    a_day_passes(monkeypatch)
+    yahoo.listed["AAA"] = ("USD", NEW_YORK, {f"2024-03-0{day}": 5.0 for day in days})
+    with pytest.warns(DataWarning, match=r"shorter history of AAA.* delete .*symbol-AAA\.json"):
+        assert fetch_prices("AAA").equals(first)
+    with pytest.warns(DataWarning, match="the cache keeps the longer one"):
+        assert len(fetch_prices("AAA", refresh=True)) == len(days)
+    assert file.read_bytes() == stored
+
+
+def test_a_delisted_symbol_comes_from_the_cache(yahoo, monkeypatch):
+    first = fetch_prices("AAA BBB")
+    a_day_passes(monkeypatch)
+    del yahoo.listed["AAA"]
+    with pytest.warns(DataWarning, match="Yahoo has dropped AAA, as it does after a delisting"):
+        assert fetch_prices("AAA BBB").equals(first)
+    with pytest.raises(InputError, match="leaving it out adds survivorship bias"):
+        fetch_prices("NOPE")
+
+
+def test_raw_closes_are_not_called_adjusted(yahoo):
+    def no_adjusted_closes(result):
+        del result["indicators"]["adjclose"]
+
+    def only_a_dividend(result):
+        no_adjusted_closes(result)
+        day = result["timestamp"][2]
+        result["events"] = {"dividends": {str(day): {"amount": 22.0, "date": day}}}
+
+    def never_paid(result):
+        result["indicators"]["adjclose"][0]["adjclose"] = result["indicators"]["quote"][0]["close"]
+
+    yahoo.listed["AAA"] = (*LISTED["AAA"], no_adjusted_closes)
+    with pytest.raises(InputError, match="AAA: Yahoo sent neither adjusted closes nor dividends"):
+        fetch_prices("AAA")
+    yahoo.listed["AAA"] = (*LISTED["AAA"], only_a_dividend)
+    for table in (fetch_prices("AAA"), fetch_prices("AAA")):  # The second is from the cache.
+        assert table["AAA"].tolist() == pytest.approx([180, 198, 242])
+        assert "AAA lacked the dividends" in table.attrs["notes"][-1]
+    yahoo.listed["BBB"] = (*LISTED["BBB"], never_paid)
+    assert fetch_prices("BBB")["BBB"].tolist() == [40, 42]
+
+
+def test_one_timeout_does_not_stop_the_other_symbols_but_three_in_a_row_do(yahoo):
+    yahoo.troubles["AAA"] = [requests.ReadTimeout()] * 100
+    with pytest.raises(InputError, match=r"No prices for AAA: Yahoo cannot be reached \(ReadT"):
+        fetch_prices("AAA BBB")
+    assert yahoo.asked["BBB"]
+    yahoo.troubles |= dict.fromkeys(("VOD.L", "^IDX"), yahoo.troubles["AAA"])
+    with pytest.raises(InputError, match=r"No prices for AAA, VOD.L, \^IDX, 7203.T: "):
+        fetch_prices("AAA VOD.L ^IDX 7203.T")
+    assert "7203.T" not in yahoo.asked
 
 
 @pytest.mark.parametrize(
