@@ -13,6 +13,7 @@ from .harness import Measurement, Options, Row
 TOPICS = (
     "walk_forward",
     "mandates",
+    "factor_model",
     "costs",
     "ledger",
     "frontier",

@@ -27,7 +27,7 @@ SPECIFICATION = re.compile(
 )
 # Parameters of the shipped classes: those that take strategies, and those that take names of data.
 OF_STRATEGIES = ("strategy", "then", "grid", "parts")
-OF_NAMES = ("indicators", "features", "graph", "by", "forecast")
+OF_NAMES = ("indicators", "features", "graph", "by", "forecast", "exposures")
 MOST_PARTS = 64
 
 

@@ -18,7 +18,12 @@ SHORT = {
     "InformationRatioGA": "information-ratio",
 }
 # What ``covariance`` takes, by the same words as in Python.
-COVARIANCES = {"ewma": "EWMA", "factor": "Factor", "sparse": "SparseCovariance"}
+COVARIANCES = {
+    "ewma": "EWMA",
+    "factor": "Factor",
+    "factor-model": "FactorModel",
+    "sparse": "SparseCovariance",
+}
 # Every other public class, by its name in lower case with hyphens: MinimumCVaR is minimum-cvar.
 SHIPPED = {
     SHORT.get(name, re.sub(r"(?<=[a-z])(?=[A-Z].)", "-", name).lower()): name

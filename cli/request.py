@@ -32,7 +32,7 @@ SAMPLE_DATA, OWN_MARKET = "sample_data", "market"
 REPORT_OPTIONS = ("rank_by", "baseline", "title", "sections")
 UNDATED = r"lot|m(in|ax)_weight|budgets"
 COSTS = r"(cost|buy|sell|borrow)_bps"
-FROM_FILE = re.compile(rf"{UNDATED}|{COSTS}|(benchmark_)?weights|table|flows")
+FROM_FILE = re.compile(rf"{UNDATED}|{COSTS}|(benchmark_)?weights|table|flows|covariance|specific")
 TABLE_FILE = re.compile(r"\.(csv|tsv|txt|xlsx?|parquet)$", re.IGNORECASE)
 AMPLE = 1e100  # A capital that any fee is smaller than.
 
@@ -80,6 +80,12 @@ class Request:
             return None if value.lower() == "none" else value
         if name == "flows":
             return self._read(data.read_flows, value[1:], base)
+        from ..data.files.risk_models import read_factor_covariance, read_specific_risk
+
+        if name == "covariance":
+            return self._read(read_factor_covariance, value[1:], base)
+        if name == "specific":
+            return self.by_asset(read_specific_risk, value[1:], base)
         numbers = self.by_asset(data.read_weights, value[1:], base)
         if "percent" in numbers.attrs["how"]:
             check_takes_percent(name)

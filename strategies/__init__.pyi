@@ -9,6 +9,7 @@ from .composition.blend import Blend as Blend
 from .composition.top import Top as Top
 from .composition.tuned import Tuned as Tuned
 from .composition.volatility_target import VolatilityTarget as VolatilityTarget
+from .estimates.factor_model import FactorModel as FactorModel
 from .estimates.weighted import EWMA as EWMA
 from .estimates.weighted import Factor as Factor
 from .information_ratio import InformationRatioGA as InformationRatioGA

@@ -39,6 +39,8 @@ class Needs:
             has the members that are too young for it, to be held at their benchmark weights.
         own_benchmark: Whether that benchmark is its own rather than the market's, so that any
             young asset may be a member.
+        risk_features: The features that describe risk rather than forecast returns, which placebos
+            leave as they are. By default those of its ``covariance`` model.
     """
 
     rows_needed: Callable[[float], int] = lambda periods_per_year: 0
@@ -52,6 +54,7 @@ class Needs:
     limits_names: bool = False
     relative: bool = False
     own_benchmark: bool = False
+    risk_features: Collection[str] = ()
 
 
 NAMES = tuple(field.name for field in fields(Needs))
@@ -69,6 +72,8 @@ def needs_of(strategy: object) -> Needs:
     else:
         names = NAMES
         inherited = needs_of(strategy.func) if isinstance(strategy, partial) else Needs()
+        if callable(model := getattr(strategy, "__dict__", {}).get("covariance")):
+            inherited = replace(inherited, risk_features=needs_of(model).risk_features)
     declared = {
         name: value
         for name in names
@@ -93,6 +98,7 @@ def merged(*parts: Needs) -> Needs:
         decision_dates=_all_dates([part.decision_dates for part in parts]),
         only_assets=_all_assets([part.only_assets for part in parts]),
         aim=aims.pop() if len(aims) == 1 else Needs.aim,
+        risk_features=[name for part in parts for name in part.risk_features],
         **{flag: any(getattr(part, flag) for part in parts) for flag in FLAGS},
     )
 
@@ -140,3 +146,4 @@ class Wrapper(ABC):
     limits_names = _merged_need("limits_names")
     relative = _merged_need("relative")
     own_benchmark = _merged_need("own_benchmark")
+    risk_features = _merged_need("risk_features")

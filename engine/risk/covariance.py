@@ -20,8 +20,12 @@ class Risk(ABC):
     """A positive semidefinite covariance C over n assets.
 
     ``working`` is always the (k,) positions of some distinct assets.
+
+    Attributes:
+        warning: What a user must know of the model that gave it, such as gaps in its data.
     """
 
+    warning = ""
     _inverted: tuple[np.ndarray, np.ndarray, Inverse] | None = None
 
     @abstractmethod

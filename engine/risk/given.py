@@ -19,15 +19,23 @@ FEWEST_PERIODS = 10
 def looks_yearly(risk: Risk, returns: np.ndarray, periods_per_year: float) -> bool:
     """Whether the variances are far too large to be per period, given the (T, n) returns.
 
-    The test is on the median asset. Its threshold lies between 1 and the periods in a year: about
-    24 times the sample variance for daily returns, 11 for weekly ones and 5 for monthly ones.
+    The test is on the median asset.
     """
     sample = Sampled(returns).variances()
     varies = sample > CONSTANT**2
     if len(returns) < FEWEST_PERIODS or not varies.any():
         return False
     ratio = float(np.median(risk.variances()[varies] / sample[varies]))
-    return ratio > max(1.5 * math.sqrt(periods_per_year), 3.0)
+    return ratio > unit_threshold(periods_per_year)
+
+
+def unit_threshold(periods_per_year: float) -> float:
+    """The ratio of two variances beyond which one is taken to be yearly and the other per period.
+
+    It lies between 1 and the periods in a year: about 24 for daily returns, 11 for weekly ones and
+    5 for monthly ones.
+    """
+    return max(1.5 * math.sqrt(periods_per_year), 3.0)
 
 
 def as_covariance(matrix: ArrayLike, assets: pd.Index) -> np.ndarray:

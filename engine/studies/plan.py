@@ -11,6 +11,7 @@ import numpy as np
 
 from ...data.errors import InputError
 from ...data.market import Market
+from ..decisions.needs import needs_of
 from ..decisions.strategy import Strategy, as_strategy
 from ..flows import dated
 from ..preparation import Setup, schedule
@@ -130,9 +131,9 @@ def make_plan(
             for name in BY_ASSET_AND_DATE
             if isinstance(cost := getattr(task.settings, name), str)
         }
-        tasks = list(
-            _with_placebos(tasks, placebos, placebos.each(market, settings.mandate, costs))
-        )
+        risks = {name for task in tasks for name in needs_of(task.strategy).risk_features}
+        each = placebos.each(market, settings.mandate, costs | risks)
+        tasks = list(_with_placebos(tasks, placebos, each))
     for name, count in Counter(task.name for task in tasks).items():
         if count > 1:
             raise InputError(f"{count} runs would be called {name!r}. Remove the repeated value.")

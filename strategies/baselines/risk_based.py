@@ -9,6 +9,7 @@ from ...data.errors import some_of
 from ...engine.decisions.allocation import Allocation, Detail
 from ...engine.decisions.window import Window
 from ...engine.risk.covariance import Risk
+from ...engine.risk.exposures import risk_parts
 from ...engine.risk.moments import CONSTANT
 from ..outcomes import joined
 from ..riskless import require_risky, varying
@@ -34,9 +35,10 @@ def finished(
     note = "" if risky.all() else f"Left out as constant: {some_of(window.assets[~risky])}."
     parts = answer.weights * (risk @ answer.weights)
     volatility = math.sqrt(max(0.0, parts.sum()) * window.periods_per_year)
+    sources = risk_parts(risk, answer.weights, window.periods_per_year)
     answer = replace(
         answer,
-        details={**details, "predicted volatility": volatility},
+        details={**details, "predicted volatility": volatility, **sources},
         message=joined(answer.message, note),
         warning=joined(warning, answer.warning),
     )

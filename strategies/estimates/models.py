@@ -15,6 +15,7 @@ from ...engine.risk.covariance import Dense, Risk
 from ...engine.risk.given import as_covariance, looks_yearly
 from ...engine.risk.models import MODELS, fit_named
 from ..warm_start import last_risk
+from .factor_model import FactorModel
 from .weighted import EWMA, Factor
 
 Covariance = str | Callable[[Window], ArrayLike]
@@ -52,7 +53,7 @@ def fit_model(choice: Covariance, window: Window) -> tuple[Risk, dict[str, Detai
 
 
 def unit_warning(choice: Covariance, risk: Risk, window: Window) -> str:
-    """A warning if the user's function gave a covariance that looks yearly, and otherwise ""."""
-    if isinstance(choice, str | EWMA | Factor):
-        return ""
+    """The model's own warning, or one if a user's function gave a covariance that looks yearly."""
+    if risk.warning or isinstance(choice, str | EWMA | Factor | FactorModel):
+        return risk.warning
     return LOOKS_YEARLY if looks_yearly(risk, window.values, window.periods_per_year) else ""

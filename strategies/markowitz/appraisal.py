@@ -8,6 +8,7 @@ import numpy as np
 from ...engine.decisions.allocation import Detail
 from ...engine.decisions.window import Window
 from ...engine.risk.covariance import Risk
+from ...engine.risk.exposures import risk_parts
 from ...engine.risk.moments import CONSTANT
 from .frontier import frontier_chart
 
@@ -30,5 +31,6 @@ def is_overfitted(risk: Risk, x: np.ndarray, variance: float, window: Window) ->
 def predictions(risk: Risk, x: np.ndarray, variance: float, window: Window) -> dict[str, Detail]:
     return {
         "predicted volatility": math.sqrt(variance * window.periods_per_year),
+        **risk_parts(risk, x, window.periods_per_year),
         "efficient frontier": partial(frontier_chart, risk, window, x, variance),
     }

@@ -14,6 +14,7 @@ from ...engine.decisions.allocation import Allocation
 from ...engine.decisions.benchmark import WholeBenchmark, whole_benchmark
 from ...engine.decisions.window import Window, history_of
 from ...engine.errors import Infeasible
+from ...engine.risk.exposures import risk_parts
 from ..estimates.covariance import (
     Covariance,
     check_covariance,
@@ -144,6 +145,8 @@ class MeanVariance:
                 benchmark.prediction(predicted, x, risk),
             )
             warnings.append(benchmark.warning(x))
+        if not math.isnan(predicted):
+            details |= risk_parts(risk, x - neutral, window.periods_per_year)
         return Allocation(
             x[:count],
             status,

@@ -94,7 +94,9 @@ class SparseCovariance:
         graph, advice = self._chordal_graph(risk, window), _traits(self.graph).advice
         if self._lacks_rank and (problem := _too_large(graph, len(window.values), advice)):
             raise Infeasible(problem)
-        return complete(risk, graph)
+        completion = complete(risk, graph)
+        completion.warning = risk.warning
+        return completion
 
     @property
     def _lacks_rank(self) -> bool:

@@ -18,6 +18,7 @@ from ...engine.decisions.turnover_cap import with_remedy
 from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible, SolverFailure
 from ...engine.risk.covariance import Risk
+from ...engine.risk.exposures import risk_parts
 from ..estimates.covariance import (
     Covariance,
     check_covariance,
@@ -232,6 +233,7 @@ class RobustTracker:
             squares["index residual"] = np.mean(residual**2)
         year = window.periods_per_year * problem.unit
         errors = {name: math.sqrt(year * square) for name, square in squares.items()}
+        errors |= risk_parts(model, d, window.periods_per_year)
         if not residual.any():  # Else the index's own returns show what the weights leave out.
             return {name: benchmark.prediction(it, weights, model) for name, it in errors.items()}
         return dict(errors)

@@ -22,6 +22,7 @@ class Dice:
 
     def __init__(self, seed, name, dates=None):
         self.rng, self.dates = np.random.default_rng([seed, zlib.crc32(name.encode())]), dates
+        self.seed = seed
 
     def choose(self, *options):
         return options[self.rng.integers(len(options))]
@@ -113,7 +114,13 @@ def replica(window):
     return within_limits(window.benchmark_weights, window)
 
 
+def covariance(dice):
+    vendors = rf.FactorModel(["beta"], {"beta": {"beta": 0.02}}, specific=0.2)
+    return dice.choose("sample", vendors, rf.FactorModel(["beta", "class"]))
+
+
 def simple_strategy(dice):
+    risk = covariance(Dice(dice.seed, "covariance"))
     return dice.choose(
         changeable(1, net=1),
         changeable(2, net=0.7),
@@ -123,16 +130,16 @@ def simple_strategy(dice):
         rf.FixedWeights({"A": 0.4, "C": 0.3, "E": 0.3}),
         rf.TargetWeights(dice.table(0, 1 / len(NAMES), every=20)),
         rf.InverseVolatility(),
-        rf.RiskParity(),
+        rf.RiskParity(covariance=risk),
         rf.HierarchicalRiskParity(),
-        rf.Markowitz(),
+        rf.Markowitz(covariance=risk),
         rf.Satisficing(-5.0),
         rf.MinimumCVaR(),
         rf.LowerL1(),
         rf.MeanVariance("score"),
-        rf.MeanVariance("score", active=True),
+        rf.MeanVariance("score", active=True, covariance=risk),
         rf.SparseMeanVariance("correlation"),  # The default graph follows the order of the columns.
-        rf.RobustTracker(3),
+        rf.RobustTracker(3, covariance=risk),
         rf.InformationRatioGA(population=6, generations=3),
         rf.InformationRatioGA("exact"),
         rf.KernelAllocation(0.0, threshold=0.05, lags=1, horizon=1, history=11, refit_every=8),
