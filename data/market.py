@@ -34,7 +34,8 @@ class Market:
         benchmark: An index's level, or shares of some assets, such as ``{"SPY": 0.6, "AGG": 0.4}``,
             for a blend that is rebalanced monthly.
         indicators: Levels of economic series, dates × indicators.
-        classes: Each asset's class, such as its sector.
+        classes: Each asset's class, such as its sector. A table by asset may give several
+            classifications, a column each. The attribute ``classes`` is then the first of them.
         membership: When each asset may be held: spells (asset, start, end), both ends included
             and a blank end still open, or a dates × assets table of booleans.
         cash_rate: The yearly interest on cash, as a fraction: a number or a series.
@@ -68,6 +69,7 @@ class Market:
     weight_table: pd.DataFrame | None = None
     weights_drift = False
     periods_given = False
+    class_table: pd.DataFrame | None = None  # Only if there are several classifications.
 
     def __init__(
         self,
@@ -119,7 +121,10 @@ class Market:
         if inflation is not None:
             self.inflation = _price_index(inflation, dates, said)
         if classes is not None:
-            self.classes = validation.classes_of(classes, assets, said)
+            columns = validation.classes_of(classes, assets, said)
+            self.classes = columns[0]
+            if len(columns) > 1:
+                self.class_table = pd.concat(columns, axis=1)
         if membership is not None:
             self.membership = validation.members_of(membership, dates, assets, said)
         if features is not None:
@@ -185,6 +190,13 @@ class Market:
         )
 
     @property
+    def classifications(self) -> pd.DataFrame | None:
+        """Each asset's class in every classification, assets × classifications."""
+        if self.class_table is not None or self.classes is None:
+            return self.class_table
+        return self.classes.to_frame("class" if self.classes.name is None else self.classes.name)
+
+    @property
     def benchmark_weights(self) -> pd.DataFrame | None:
         """The benchmark's weights after each close, dates × assets. Made on each use."""
         portfolio = benchmark_portfolio(self)
@@ -248,6 +260,8 @@ class Market:
         part.benchmark = None if self.benchmark is None else self.benchmark.loc[rows]
         part.indicators = None if self.indicators is None else self.indicators.loc[rows]
         part.classes = None if self.classes is None else self.classes.loc[columns]
+        if self.class_table is not None:
+            part.class_table = self.class_table.loc[columns]
         part.membership = None if self.membership is None else self.membership.loc[rows, columns]
         quoted, weights = self.benchmark_quoted, self.weight_table
         part.benchmark_quoted = None if quoted is None else quoted.loc[rows]
@@ -268,6 +282,10 @@ class Market:
     def _unlisted(self) -> Iterator[Finding]:
         if self.classes is not None:
             yield from checks.check_listed(self.classes.notna(), "no class")
+        for name, column in (
+            () if self.class_table is None else self.class_table.iloc[:, 1:].items()
+        ):
+            yield from checks.check_listed(column.notna(), f"no class under {name}")
         if self.membership is not None:
             yield from checks.check_listed(self.membership.any(axis=0), "no day of membership")
 

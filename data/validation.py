@@ -150,21 +150,40 @@ def periods_of(table: pd.DataFrame) -> int:
     return infer_periods_per_year(pd.DatetimeIndex(table.dropna(how="all").index))
 
 
-def classes_of(classes: Classes, assets: pd.Index, remarks: Remarks) -> pd.Series:
+def classes_of(classes: Classes, assets: pd.Index, remarks: Remarks) -> list[pd.Series]:
+    """Each classification as a Series over the assets. A table has a column for each."""
     classes = as_pandas(classes, index=False)
-    if isinstance(classes, pd.DataFrame) and classes.shape[1] == 2:
-        classes = classes.set_index(classes.columns[0])
-    if isinstance(classes, pd.DataFrame) and classes.shape[1] == 1:
-        classes = classes.iloc[:, 0]
-    if not isinstance(classes, Mapping | pd.Series):
-        raise InputError("classes must be a dict or a Series that gives each asset's class.")
-    given = pd.Series(classes if isinstance(classes, pd.Series) else dict(classes)).copy()
-    given.index, given.attrs = among(given.index, assets, "classes", remarks), {}
-    given = given.loc[~pd.MultiIndex.from_arrays([given.index, given]).duplicated()]
-    if given.index.has_duplicates:
-        twice = some_of(given.index[given.index.duplicated()])
+    if isinstance(classes, pd.DataFrame) and classes.shape[1]:
+        if classes.columns.has_duplicates:
+            twice = some_of(classes.columns[classes.columns.duplicated()])
+            raise InputError(f"classes: {twice} names more than one column. Rename or drop one.")
+        if classes.shape[1] > 1 and _begins_with_assets(classes, assets):
+            classes = classes.set_index(classes.columns[0])
+        given = [column for _, column in classes.items()]
+    elif isinstance(classes, Mapping | pd.Series):
+        given = [classes if isinstance(classes, pd.Series) else pd.Series(dict(classes))]
+    else:
+        raise InputError("classes must be a dict, a Series or a table of each asset's class.")
+    names = among(given[0].index, assets, "classes", remarks)
+    return [_by_asset(column.set_axis(names), assets) for column in given]
+
+
+def _begins_with_assets(table: pd.DataFrame, assets: pd.Index) -> bool:
+    """Whether the table's first column names the assets, and not its index."""
+    in_index, in_column = (
+        int(assets.isin(respelled(names, assets)).sum())
+        for names in (table.index, table.iloc[:, 0])
+    )
+    return 2 * in_column >= in_index
+
+
+def _by_asset(classes: pd.Series, assets: pd.Index) -> pd.Series:
+    classes = classes.loc[~pd.MultiIndex.from_arrays([classes.index, classes]).duplicated()]
+    if classes.index.has_duplicates:
+        twice = some_of(classes.index[classes.index.duplicated()])
         raise InputError(f"classes: {twice} has more than one class. Keep one.")
-    return given.reindex(assets)
+    classes.attrs = {}
+    return classes.reindex(assets)
 
 
 def members_of(

@@ -1,8 +1,8 @@
 """Settings that may differ by asset and by date.
 
 Such a setting is a number, a dict by asset, a table of dates × assets, or the name of a feature.
-In a table a row counts from its date on, a blank means the default, and a column named ``"*"``
-stands for every asset that has none of its own.
+In a table a row counts from its date on, and a blank means the default. A column named ``"*"``
+gives that default on each date, for blanks and for the assets that have no column.
 """
 
 from __future__ import annotations
@@ -53,10 +53,13 @@ class DatedTable:
 ByAssetAndDate = PerAsset | pd.DataFrame | pd.Series | DatedTable | str
 
 
-def check_dated(name: str, setting: Any, **ends: float) -> ByAssetAndDate:
+def check_dated(
+    name: str, setting: Any, also: float | None = None, **ends: float
+) -> ByAssetAndDate:
     """Return the setting in its plain form, with every number within ``check_number``'s ends.
 
     A feature's numbers can be checked only once the market is known, which ``DatedValues`` does.
+    ``also`` is one value that is allowed although it is out of range, such as infinity.
     """
     if isinstance(setting, str | DatedTable):
         return setting
@@ -64,9 +67,9 @@ def check_dated(name: str, setting: Any, **ends: float) -> ByAssetAndDate:
     if isinstance(setting, pd.Series) and isinstance(setting.index, pd.DatetimeIndex):
         setting = setting.to_frame(REST)
     if not isinstance(setting, pd.DataFrame):
-        return check_per_asset(name, setting, **ends)
+        return check_per_asset(name, setting, also, **ends)
     table = validation.numbers(setting, name)
-    _check_range(name, table, ends)
+    _check_range(name, table if also is None else table.mask(table == also), ends)
     return DatedTable(table)
 
 
@@ -150,7 +153,8 @@ def _table_of(
     positions = {asset: position for position, asset in enumerate(frame.columns)}
     columns = by_asset(name, positions, market.assets, len(positions)).astype(int)
     with_blank = np.column_stack([frame.to_numpy(), np.full(len(frame), math.nan)])
-    return pd.DataFrame(with_blank[:, columns], frame.index, market.assets)
+    values, rest = with_blank[:, columns], with_blank[:, [positions.get(REST, len(positions))]]
+    return pd.DataFrame(np.where(np.isnan(values), rest, values), frame.index, market.assets)
 
 
 def _check_range(name: str, table: pd.DataFrame, ends: Mapping[str, float]) -> None:

@@ -12,6 +12,7 @@ from ..data.market import Market
 from ..data.parameters import check_number
 from .accounting.event_log import EventLog
 from .accounting.ledger import Ledger
+from .constraints.binding import binding_table
 from .constraints.limits import percent
 from .constraints.mandate import Mandate
 from .dated_values import ByAssetAndDate
@@ -230,7 +231,8 @@ class Today(Simulation):
         if allocation.status != "held" and (excess := window.limits.over_cap(targets[eligible])):
             notes.append(f"The other limits take {percent(excess)} more than max_turnover.")
         weights = pd.Series(targets[eligible], window.assets, name="weight")
-        return replace(allocation, weights=weights, warning=" ".join(notes).strip())
+        warning, binding = " ".join(notes).strip(), binding_table(answer.binding)
+        return replace(allocation, weights=weights, warning=warning, binding=binding, _prices=None)
 
     def trades(
         self, shares: np.ndarray, cash: float, targets: np.ndarray | None

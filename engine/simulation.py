@@ -218,6 +218,8 @@ class Simulation:
             if window.values.shape[1] < len(eligible):
                 self._note_ineligible(row, answer, eligible, held)
         log.decision(row, allocation, seconds, targets)
+        if answer.binding:
+            log.binding[row] = answer.binding
 
     def _note_turnover(self, row: int, excess: float) -> None:
         if excess:
@@ -284,6 +286,7 @@ class Simulation:
             details=log.details_table,
             events=log.events_table,
             _charts=log.charts,
+            binding=log.binding_table,
             aim=setup.needs.aim,
             warnings=tuple(dict.fromkeys(warnings)),
         )

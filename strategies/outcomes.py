@@ -3,12 +3,14 @@
 import numpy as np
 
 from ..engine.constraints.limits import Limits, percent
+from ..engine.constraints.segments import ROWS
+from ..engine.constraints.shadow_prices import ShadowPrices
 from ..engine.decisions.allocation import Status
 from ..engine.decisions.window import Window
 from ..engine.errors import Infeasible
 from ..engine.risk.moments import mean_of
 from .rates import cash_return, per_period
-from .solvers.problem import Solution
+from .solvers.problem import ConvexProblem, Solution
 
 FALLBACK = "The fast solver could not prove its answer, so Clarabel solved this window."
 RECKLESS = (
@@ -49,6 +51,15 @@ def no_portfolio(limits: Limits) -> Infeasible:
     except Infeasible as conflict:
         return conflict
     return Infeasible("No portfolio meets the mandate by more than rounding. Relax it.")
+
+
+def shadow_prices(problem: ConvexProblem, solution: Solution, unit: float = 1.0) -> ShadowPrices:
+    """The solution's multipliers, given what a unit of its objective is in the strategy's."""
+    count = ROWS + len(problem.limits.caps)
+    y, own = solution.multipliers[:count], solution.multipliers[count:]
+    below = problem.minorant(solution.x, own)
+    slopes = below.gradient, below.rates, below.borrow
+    return ShadowPrices(problem.limits, solution.x, y, *slopes, unit)
 
 
 def joined(*remarks: str) -> str:

@@ -51,9 +51,8 @@ def _compulsory(limits: Limits) -> int:
 
 def too_few_names(limits: Limits, max_names: int) -> Infeasible:
     """The error for limits that a solver has proven to need more names."""
-    to_blame = ["class_limits"] * bool(limits.labels) + ["max_turnover"] * bool(
-        limits.caps_turnover
-    )
+    to_blame = list(dict.fromkeys(source.limit for source in limits.sources))
+    to_blame += ["max_turnover"] * bool(limits.caps_turnover)
     return Infeasible(
         f"No portfolio of at most {max_names} names meets the mandate. "
         f"Raise max_names, or relax {' or '.join(to_blame) or 'max_weight'}."

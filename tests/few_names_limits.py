@@ -6,7 +6,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 
-from rollfolio.engine.constraints.limits import Limits
+from rollfolio.engine.constraints.limits import Limits, Source
 
 
 def limits_on(n, **changes):
@@ -14,7 +14,7 @@ def limits_on(n, **changes):
     plain = {"lower": np.zeros(n), "upper": np.full(n, np.inf), "held": np.zeros(n)}
     plain |= {"rows": np.empty((0, n)), "caps": np.empty(0), "net": (1.0, 1.0)}
     limits = Limits(assets=pd.RangeIndex(n), **plain | changes)
-    return replace(limits, labels=("a row",) * len(limits.caps))
+    return replace(limits, sources=(Source("class_limits"),) * len(limits.caps))
 
 
 def random_limits(rng, n, names):

@@ -1,12 +1,13 @@
 """The log of a run's decisions and events, and the tables that it becomes."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ..constraints.binding import Binding, binding_table
 from ..decisions.allocation import Allocation, Chart
 from ..timeline.universe import Universe
 
@@ -37,6 +38,7 @@ class EventLog:
         self._universe = universe
         self.decided: dict[int, tuple[str | float | None, ...]] = {}
         self.targets: dict[int, np.ndarray] = {}
+        self.binding: dict[int, Sequence[Binding]] = {}
         self.charts: dict[str, Chart | Callable[[], Chart]] = {}
         self.eventful = False
         self._details: list[dict[str, float | str | bool]] = []
@@ -70,7 +72,8 @@ class EventLog:
 
     def forget(self) -> None:
         """Free the memory of all that has been recorded so far."""
-        for record in (self.decided, self.targets, self.charts, self._details, self._events):
+        by_row = self.decided, self.targets, self.binding
+        for record in (*by_row, self.charts, self._details, self._events):
             record.clear()
 
     def failure(self) -> str:
@@ -90,6 +93,12 @@ class EventLog:
         events = pd.DataFrame(self._events, columns=list(Event._fields)).astype({"weight": float})
         events["date"] = self._universe.dates[events["date"].to_numpy(dtype=int)]
         return events
+
+    def binding_table(self) -> pd.DataFrame:
+        table = binding_table(each for found in self.binding.values() for each in found)
+        counts = [sum(len(each.names) for each in found) for found in self.binding.values()]
+        table.insert(0, "date", self._universe.dates[list(self.binding)].repeat(counts))
+        return table
 
     def targets_table(self) -> pd.DataFrame:
         return self._universe.table(self.targets)

@@ -1,8 +1,9 @@
 """From a mandate and a market to each decision's limits. Every limit becomes arrays here."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,20 @@ from ...data.by_asset import on_date
 from ...data.errors import some_of
 from ...data.market import Market, benchmark_portfolio
 from ..errors import Infeasible
-from ..per_asset import by_asset
-from .limits import INVESTED, SLACK, Limits, percent
-from .mandate import Mandate, Range
+from .bounds import Bound, Bounds
+from .exposures import Exposure, benchmark_exposure, limited_exposures
+from .limits import SLACK, Limits, Source, percent
+from .mandate import Mandate, dated_bounds, relative_limits
 from .pinning import pinned
 from .polytope import UNSTATED
+
+
+class Row(NamedTuple):
+    """The limit ``slopes @ x ≤ cap`` on all of the market's assets."""
+
+    slopes: np.ndarray
+    cap: float
+    source: Source
 
 
 class LimitBuilder:
@@ -36,24 +46,41 @@ class LimitBuilder:
     ) -> None:
         self._mandate, self._market, self._limits_names = mandate, market, limits_names
         self._benchmark = benchmark_portfolio(market, marks)
-        assets = market.assets
+        self._min_weight, self._max_weight, self._max_active = dated_bounds(mandate, market)
+        self._relative = relative_limits(vars(mandate))
+        exposures, count = limited_exposures(vars(mandate), market), len(market.assets)
+        self._features = [each for each in exposures if each.members is None]
+        self._dated = self._min_weight.changes or self._max_weight.changes
+        bounds = self._weight_bounds(0)
         limits = Limits(
-            assets=assets,
-            lower=by_asset("min_weight", mandate.min_weight, assets, 0.0),
-            upper=by_asset("max_weight", mandate.max_weight, assets, math.inf),
-            rows=np.empty((0, len(assets))),
+            assets=market.assets,
+            lower=bounds.lower,
+            upper=bounds.upper,
+            bounds=bounds,
+            rows=np.empty((0, count)),
             caps=np.empty(0),
-            held=np.zeros(len(assets)),
+            held=np.zeros(count),
             net=mandate.net_range or UNSTATED,
             max_gross=math.inf if mandate.max_gross is None else mandate.max_gross,
         )
-        for name, ends in mandate.class_limits.items():
-            if market.classes is not None:
-                members = market.classes.eq(name).to_numpy(dtype=float)
-                limits = _between(limits, members, ends, [f"{percent(e)} in {name}" for e in ends])
+        # The rows of the classes are the same on every date. Only their caps may move.
+        classes = [
+            (each, row)
+            for each in exposures
+            if each.members is not None
+            for row in _rows(each, each.members)
+        ]
+        limits = _with_rows(limits, [row for _, row in classes])
+        self._active_rows = np.array([each.active for each, _ in classes], bool)
+        self._unnamed_rows = np.array([not each.named for each, _ in classes], bool)
+        self._caps_move = bool(self._active_rows.any() or self._unnamed_rows.any())
         for shared in (limits.lower, limits.upper, limits.rows, limits.caps):
             shared.flags.writeable = False
         self._standing = limits
+
+    def max_active(self, row: int) -> np.ndarray:
+        """(n,) the most that each weight may differ from the benchmark's. It may be infinite."""
+        return self._max_active.on(row)
 
     def benchmark_weights(self, row: int) -> np.ndarray | None:
         """(n,) the whole benchmark's weights over all assets, or None if they are not known."""
@@ -78,26 +105,56 @@ class LimitBuilder:
         """
         mandate = self._mandate
         cap = math.inf if last_net is None or mandate.max_turnover is None else mandate.max_turnover
-        limits = self._standing.holding(held, 2 * cap)
-        benchmark = self._required_benchmark(row) if mandate.is_relative else None
+        limits = self._standing.holding(held, cap)
+        benchmark = self._required_benchmark(row) if self._relative else None
+        if self._dated:
+            limits = _within(limits, self._weight_bounds(row))
         if benchmark is not None and mandate.max_active is not None:
             banded = eligible if young is None else eligible & ~young
-            limits = _near_benchmark(limits, benchmark, banded, mandate.max_active)
-        for name, ends in mandate.exposure_limits.items():
-            limits = self._exposed(limits, row, eligible, name, ends)
+            limits = _near_benchmark(limits, benchmark, banded, self.max_active(row))
+        if self._caps_move:
+            limits = replace(limits, caps=self._class_caps(eligible, benchmark))
+        for exposure in self._features:
+            limits = self._exposed(limits, row, eligible, exposure, benchmark)
         if np.count_nonzero(eligible) < len(eligible):
             limits = limits.on(np.flatnonzero(eligible))
         if last_net is not None and cap < math.inf and eligible.any():
             limits = _with_enough_turnover(limits, last_net)
         if benchmark is not None and young is not None:
-            limits = self._holding_young(limits, young[eligible], benchmark[eligible])
+            most = self.max_active(row)[eligible]
+            limits = self._holding_young(limits, young[eligible], benchmark[eligible], most)
         return limits
 
-    def _holding_young(self, limits: Limits, young: np.ndarray, weights: np.ndarray) -> Limits:
+    def _weight_bounds(self, row: int) -> Bounds:
+        least, most = self._min_weight.on(row), self._max_weight.on(row)
+        endless = np.full(len(least), math.inf)
+        stated = least if least.min() < 0 else np.where(least == 0, math.nan, least)
+        parts = (
+            Bound("min_weight", least, endless, stated),
+            Bound("max_weight", -endless, most, most),
+        )
+        return Bounds(self._market.assets, parts)
+
+    def _class_caps(self, eligible: np.ndarray, benchmark: np.ndarray | None) -> np.ndarray:
+        """The caps of the classes' rows, with the benchmark's weights added to the active ones.
+
+        ``"*"`` asks nothing of a class that has no eligible asset and no weight in the benchmark.
+        """
+        rows, caps = self._standing.rows, self._standing.caps
+        theirs = (
+            np.zeros(len(caps)) if benchmark is None else self._active_rows * (rows @ benchmark)
+        )
+        absent = self._unnamed_rows & (rows @ eligible == 0) & (theirs == 0)
+        return np.where(absent, np.maximum(caps, 0), caps + theirs)
+
+    def _holding_young(
+        self, limits: Limits, young: np.ndarray, weights: np.ndarray, max_active: np.ndarray
+    ) -> Limits:
         holding = pinned(limits, young, weights)
         if not self._limits_names:
             return holding
-        least = limits.within_bounds(np.maximum(weights - (self._mandate.max_active or 0), 0))
+        under = 0.0 if self._mandate.max_active is None else max_active
+        least = limits.within_bounds(np.maximum(weights - under, 0))
         return replace(
             holding, lower=np.where(young, np.minimum(holding.lower, least), holding.lower)
         )
@@ -105,49 +162,73 @@ class LimitBuilder:
     def _required_benchmark(self, row: int) -> np.ndarray:
         if (weights := self.benchmark_weights(row)) is None:
             raise Infeasible(
-                "max_active needs benchmark_weights by this date. Extend them or start later."
+                f"{self._relative[0]} needs benchmark_weights by this date. "
+                "Extend them or start later."
             )
         return weights
 
     def _exposed(
-        self, limits: Limits, row: int, eligible: np.ndarray, name: str, ends: Range
+        self,
+        limits: Limits,
+        row: int,
+        eligible: np.ndarray,
+        exposure: Exposure,
+        benchmark: np.ndarray | None,
     ) -> Limits:
         """The limits with one on the exposure to a feature.
 
         An asset with no value for the feature could break that limit unnoticed, so it is not held.
         """
-        values = on_date(
-            self._market.feature_tables[name], cast(pd.Timestamp, self._market.dates[row])
-        )
+        name, date = str(exposure.name), cast(pd.Timestamp, self._market.dates[row])
+        values, theirs = on_date(self._market.feature_tables[name], date), 0.0
+        if exposure.active and benchmark is not None:
+            theirs = float(benchmark_exposure(benchmark, values))
         unknown = np.isnan(values) & eligible
+        if math.isnan(theirs) or (unknown.any() and unknown[eligible].all()):
+            raise Infeasible(
+                f"{exposure.limit} needs {name} by this date. Extend it or start later."
+            )
         if unknown.any():
-            if unknown[eligible].all():
-                raise Infeasible(
-                    f"exposure_limits needs {name} by this date. Extend it or start later."
-                )
+            bounds = _bounds_of(limits).fixing(exposure.limit, unknown, 0 * limits.held, False)
             barred = (
                 f"With no {name} on this date, {some_of(limits.assets[unknown])} cannot be held"
             )
-            limits = replace(
-                limits,
-                lower=np.where(unknown, 0.0, limits.lower),
-                upper=np.where(unknown, 0.0, limits.upper),
-                remark=". ".join(filter(None, [limits.remark, barred])),
-            )
-        return _between(limits, np.nan_to_num(values), ends, [f"{e:g} of {name}" for e in ends])
+            limits = _within(limits, bounds, barred)
+        return _with_rows(limits, _rows(exposure, np.nan_to_num(values), theirs))
 
 
-def _near_benchmark(limits: Limits, weights: np.ndarray, banded: np.ndarray, most: float) -> Limits:
-    """The limits with each ``banded`` asset within ``most`` of its weight in the benchmark."""
-    lower = np.where(banded, np.maximum(limits.lower, weights - most), limits.lower)
-    upper = np.where(banded, np.minimum(limits.upper, weights + most), limits.upper)
-    for i in np.flatnonzero(lower > upper)[:1].tolist():
+def _bounds_of(limits: Limits) -> Bounds:
+    assert limits.bounds is not None
+    return limits.bounds
+
+
+def _within(limits: Limits, bounds: Bounds, remark: str = "") -> Limits:
+    """The limits on all of the market's assets, with other bounds and one more remark."""
+    remark = ". ".join(filter(None, [limits.remark, remark]))
+    return replace(limits, lower=bounds.lower, upper=bounds.upper, bounds=bounds, remark=remark)
+
+
+def _near_benchmark(
+    limits: Limits, weights: np.ndarray, banded: np.ndarray, max_active: np.ndarray
+) -> Limits:
+    """The limits with each ``banded`` asset within ``max_active`` of its weight in the benchmark.
+
+    If that is above its ``max_weight``, the asset is held at its ``max_weight``.
+    """
+    most = np.where(banded, max_active, math.inf)
+    for i in np.flatnonzero(limits.lower > weights + most)[:1].tolist():
         raise Infeasible(
             f"{limits.assets[i]} is {percent(weights.item(i))} of the benchmark, further than "
-            "max_active from what min_weight and max_weight allow. Relax one."
+            "max_active below its min_weight. Relax one."
         )
-    remark = f"max_active keeps each weight within {percent(most)} of the benchmark's"
-    return replace(limits, lower=lower, upper=upper, remark=remark)
+    capped = weights - most > limits.upper
+    lower, stated = np.minimum(weights - most, limits.upper), np.where(capped, math.nan, most)
+    min_weight, max_weight = _bounds_of(limits).parts
+    active = Bound("max_active", lower, weights + most, stated)
+    parts = min_weight, max_weight._replace(pulled=capped), active
+    same = max_active.min() == max_active.max() < math.inf
+    remark = f"max_active keeps each weight within {percent(max_active[0])} of the benchmark's"
+    return _within(limits, Bounds(limits.assets, parts), remark if same else "")
 
 
 def _with_enough_turnover(limits: Limits, last_net: float) -> Limits:
@@ -156,19 +237,33 @@ def _with_enough_turnover(limits: Limits, last_net: float) -> Limits:
     If the last targets were fully invested, being fully invested counts as one of those limits.
     """
     invested = limits.net == UNSTATED and last_net > 1 - SLACK
-    budget = limits.budget_for(INVESTED) if invested else None
+    budget = limits.budget_for((limits.most_invested, 1.0)) if invested else None
     if budget is None:
         budget = limits.budget_for(limits.net)
     return limits if budget is None else replace(limits, trade_budget=budget)
 
 
-def _between(limits: Limits, row: np.ndarray, ends: Range, words: list[str]) -> Limits:
-    """The limits with ``row @ x`` between two ends.
+def _rows(exposure: Exposure, values: np.ndarray, theirs: float = 0.0) -> list[Row]:
+    """The rows that keep ``values @ x − theirs`` between the exposure's ends.
 
-    The row is scaled so that its largest entry is 1, which the solvers' tolerances assume.
+    They are scaled so that their largest entry is 1, which the solvers' tolerances assume.
     """
-    scale = float(np.abs(row).max()) or 1.0
-    for sign, end, side, what in zip((-1, 1), ends, ("least", "most"), words, strict=True):
+    scale, rows = float(np.abs(values).max()) or 1.0, []
+    for sign, end, side in zip((-1, 1), exposure.ends, ("least", "most"), strict=True):
         if math.isfinite(end):
-            limits = limits.with_row(sign * row / scale, sign * end / scale, f"at {side} {what}")
-    return limits
+            amount = f"{end:g} of" if exposure.members is None else f"{percent(end)} in"
+            against = " against the benchmark" if exposure.active else ""
+            label = f"at {side} {amount} {exposure.name}{against}"
+            source = Source(exposure.limit, exposure.name, end, scale, label)
+            rows.append(Row(sign * values / scale, sign * (end + theirs) / scale, source))
+    return rows
+
+
+def _with_rows(limits: Limits, rows: Iterable[Row]) -> Limits:
+    slopes, caps, sources = tuple(zip(*rows, strict=True)) or ((), (), ())
+    return replace(
+        limits,
+        rows=np.vstack([limits.rows, *slopes]),
+        caps=np.append(limits.caps, caps),
+        sources=(*limits.sources, *sources),
+    )

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import TYPE_CHECKING
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from ...data.errors import some_of
 from ..errors import Infeasible
+from .bounds import Bounds
 from .polytope import EXACT, UNSTATED, Polytope
 
 if TYPE_CHECKING:
@@ -24,27 +26,60 @@ LEEWAY = 1e-10
 INVESTED = (1.0, 1.0)
 
 
+class Source(NamedTuple):
+    """The limit that a row of the ``Limits`` stands for.
+
+    Attributes:
+        limit: The mandate's field, or the strategy's parameter.
+        name: The class or the feature, if the limit has one.
+        bound: The number that the user gave.
+        scale: What the row was divided by. Loosening the bound by this raises the row's cap by 1.
+        label: The limit in words, for messages.
+    """
+
+    limit: str
+    name: Hashable = None
+    bound: float = math.nan
+    scale: float = 1.0
+    label: str = ""
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Limits(Polytope):
     """The weights that a mandate allows on one date, with descriptions for messages.
 
     Attributes:
-        labels: A description of each of the m rows.
+        sources: The limit that each of the m rows stands for.
+        bounds: Which limit sets each asset's bounds, over all of the market's assets.
+        max_turnover: The mandate's cap, if it applies to this decision.
         capped_budget: The Σ|x − held| that ``max_turnover`` leaves after the sales of assets that
             are not eligible. ``trade_budget`` equals it, unless the cap had to be relaxed so that
             the other limits could be met.
+        relaxed: The other limits that were relaxed, for assets that cannot be traded or held.
+        most_invested: The greatest net that frozen assets leave room for, if that is below 1.
         remark: Why the bounds are narrower than the mandate says, if they are.
     """
 
     assets: pd.Index
-    labels: tuple[str, ...] = ()
+    sources: tuple[Source, ...] = ()
+    bounds: Bounds | None = None
+    max_turnover: float = math.inf
     capped_budget: float = math.inf
+    relaxed: tuple[Source, ...] = ()
+    most_invested: float = 1.0
     remark: str = ""
 
-    def holding(self, held: np.ndarray, budget: float) -> Limits:
-        """These limits, which have no turnover cap yet, with new holdings and a trade budget."""
-        plain = self.plain and budget == math.inf
-        return self._with(held=held, trade_budget=budget, capped_budget=budget, plain=plain)
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """A description of each of the m rows."""
+        return tuple(source.label or source.limit for source in self.sources)
+
+    def holding(self, held: np.ndarray, max_turnover: float) -> Limits:
+        """These limits, which have no turnover cap yet, with new holdings and such a cap."""
+        if max_turnover == math.inf:
+            return self._with(held=held, plain=self.plain)
+        budgets = dict.fromkeys(("trade_budget", "capped_budget"), 2 * max_turnover)
+        return self._with(held=held, max_turnover=max_turnover, plain=False, **budgets)
 
     def _with(self, **changes: object) -> Limits:
         """A faster ``dataclasses.replace``. The cached ``plain`` is kept unless it is given."""
@@ -74,7 +109,7 @@ class Limits(Polytope):
         """
         if self.net != UNSTATED:
             return self
-        full = self._with(net=INVESTED)
+        full = self._with(net=(self.most_invested, 1.0))
         if (
             self.caps_turnover
             and self.trade_budget < full.least_trade(self.trade_budget) < math.inf
@@ -96,10 +131,10 @@ class Limits(Polytope):
         needed = not closing.feasible() and closing.least_trade() < math.inf
         return self if needed else closing
 
-    def with_row(self, row: np.ndarray, cap: float, label: str) -> Limits:
-        """With ``row @ x ≤ cap`` as well."""
+    def with_row(self, row: np.ndarray, cap: float, limit: str) -> Limits:
+        """With ``row @ x ≤ cap`` as well, which is a limit of the strategy's own."""
         rows, caps = np.vstack([self.rows, row]), np.append(self.caps, cap)
-        return replace(self, rows=rows, caps=caps, labels=(*self.labels, label))
+        return replace(self, rows=rows, caps=caps, sources=(*self.sources, Source(limit)))
 
     def budget_for(self, net: tuple[float, float]) -> float | None:
         """The trade budget needed at this net: the cap's, or more if the other limits require it.
@@ -121,7 +156,7 @@ class Limits(Polytope):
     @cached_property
     def plain(self) -> bool:
         """Whether, for weights that add up to 1, the only limit is x ≥ 0."""
-        if self.labels or self.caps_turnover or self.max_gross < 1:
+        if self.sources or self.caps_turnover or self.max_gross < 1:
             return False
         return self.net in (UNSTATED, INVESTED) and not (self.lower.any() or self.upper.min() < 1)
 
@@ -132,15 +167,15 @@ class Limits(Polytope):
 
     def breach(self, x: np.ndarray, slack: float = SLACK) -> str | None:
         """A description of the first limit that x violates, or None if it meets them all."""
-        for excess, ends, words in (
-            (self.lower - x, self.lower, "below its min_weight"),
-            (x - self.upper, self.upper, "above its max_weight"),
+        for side, (excess, ends) in enumerate(
+            ((self.lower - x, self.lower), (x - self.upper, self.upper))
         ):
             if excess.max() > slack:
                 i = int((excess > slack).argmax())
+                words = self._bound_in_words(i, side, ends[i])
                 why = f" ({self.remark})" if self.remark else ""
-                return f"the weight of {self.assets[i]} is {x[i]:.6g}, {words} of {ends[i]:g}{why}"
-        if self.labels and (broken := self.rows @ x > self.caps + slack).any():
+                return f"the weight of {self.assets[i]} is {x[i]:.6g}, {words}{why}"
+        if self.sources and (broken := self.rows @ x > self.caps + slack).any():
             return f"the weights break the limit of {self.labels[broken.argmax()]}"
         if not self.net[0] - slack <= (total := x.sum()) <= self.net[1] + slack:
             return f"the weights add up to {total:.6g}, and net is {self._net_in_words()}"
@@ -161,11 +196,12 @@ class Limits(Polytope):
         if largest.sum() < limits.net[0] - EXACT:
             raise Infeasible(
                 f"The caps on {len(largest)} assets reach only {percent(largest.sum())}. "
-                f"Raise max_weight or allow more assets.{why}"
+                f"{self._advice(1, self.upper < limits.net[0])} or allow more assets.{why}"
             )
         if self.lower.sum() > limits.net[1] + EXACT:
             raise Infeasible(
-                f"The least weights add up to {percent(self.lower.sum())}. Lower min_weight.{why}"
+                f"The least weights add up to {percent(self.lower.sum())}. "
+                f"{self._advice(0, self.lower > 0)}.{why}"
             )
         if not limits.feasible():
             raise Infeasible(limits._conflict_in_words() + why)
@@ -176,26 +212,71 @@ class Limits(Polytope):
             return f"{most:g}" if least == most else f"at most {most:g}"
         return f"from {least:g} to {most:g}"
 
+    def _bounds_set_by(self) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """By limit, (n,) flags of the lower and of the upper bounds that it sets."""
+        if self.bounds is not None:
+            return self.bounds.set_by(self.assets)
+        every = np.ones(len(self.held), bool)
+        return {"min_weight": (every, ~every), "max_weight": (~every, every)}
+
+    def _bound_in_words(self, i: int, side: int, end: float) -> str:
+        """How a weight breaks the lower (side 0) or the upper (side 1) bound of asset i."""
+        beyond, usual = ("below", "above")[side], ("min_weight", "max_weight")[side]
+        setters = [name for name, flags in self._bounds_set_by().items() if flags[side][i]]
+        if setters in ([], [usual]):
+            return f"{beyond} its {usual} of {end:g}"
+        if setters == ["frozen"]:
+            return f"but it is frozen at {end:g}"
+        return f"{beyond} the {end:g} that {setters[0]} allows"
+
+    def _advice(self, side: int, concerned: np.ndarray) -> str:
+        """How to loosen the lower (side 0) or the upper (side 1) bounds of the flagged assets."""
+        usual = ("min_weight", "max_weight")[side]
+        setters = [name for name, it in self._bounds_set_by().items() if it[side][concerned].any()]
+        if setters in ([], [usual]):
+            return f"{('Lower', 'Raise')[side]} {usual}"
+        return f"Relax {' or '.join(setters)}"
+
     def _conflict_in_words(self) -> str:
         """Name a minimal set of limits that conflict, found by dropping one limit at a time."""
         conflict = replace(self, trade_budget=math.inf)
         if conflict.feasible():
             return "max_turnover is too small for the portfolios that this strategy may hold."
-        for i in range(len(self.caps)):
-            trial = replace(conflict, caps=np.r_[conflict.caps[:i], np.inf, conflict.caps[i + 1 :]])
-            if not trial.feasible():
+        needed: list[Source] = []
+        for source, dropping in self._ways_to_drop():
+            if (trial := dropping(conflict)).feasible():
+                needed.append(source)
+            else:
                 conflict = trial
-        names = [self.labels[i] for i in np.flatnonzero(np.isfinite(conflict.caps))]
-        relaxed = {
-            "max_weight": replace(conflict, upper=np.full(len(self.upper), np.inf)),
-            "min_weight": replace(conflict, lower=np.minimum(self.lower, 0)),
-            "max_gross": replace(conflict, max_gross=math.inf),
-        }
-        names += [name for name, trial in relaxed.items() if trial.feasible()]
         which = "fully invested portfolio"
         if self.net != INVESTED:
             which = f"portfolio whose net is {self._net_in_words()}"
-        return f"No {which} meets these limits: {some_of(names or ['min_weight'], 12)}. Relax one."
+        needed = needed or [Source("min_weight")]
+        labels = some_of([source.label or source.limit for source in needed], 12)
+        fields = " or ".join(dict.fromkeys(source.limit for source in needed))
+        return f"No {which} meets these limits: {labels}. Relax {fields}."
+
+    def _ways_to_drop(self) -> Iterator[tuple[Source, Callable[[Limits], Limits]]]:
+        """Each limit, and a function that removes it. The ban on short sales always stays."""
+        for i, source in enumerate(self.sources):
+            yield source, partial(_without_row, i)
+        floor = np.where(self.lower < 0, -math.inf, 0.0)
+        for limit, (below, above) in self._bounds_set_by().items():
+            if (below & (self.lower != floor)).any() or above.any():
+                yield Source(limit), partial(_without_bounds, below, above, floor)
+        if self.max_gross < math.inf:
+            yield Source("max_gross"), partial(replace, max_gross=math.inf)
+
+
+def _without_row(i: int, limits: Limits) -> Limits:
+    return replace(limits, caps=np.r_[limits.caps[:i], math.inf, limits.caps[i + 1 :]])
+
+
+def _without_bounds(
+    below: np.ndarray, above: np.ndarray, floor: np.ndarray, limits: Limits
+) -> Limits:
+    lower, upper = np.where(below, floor, limits.lower), np.where(above, math.inf, limits.upper)
+    return replace(limits, lower=lower, upper=upper)
 
 
 def percent(share: float) -> str:

@@ -4,15 +4,27 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, cast
 
-from ...data.errors import InputError, option, suggest
+import numpy as np
+import pandas as pd
+
+from ...data.errors import InputError, option
 from ...data.market import Market
 from ...data.parameters import check_number, is_pair
-from ..per_asset import PerAsset, by_asset, check_per_asset, entries
+from ..dated_values import ByAssetAndDate, DatedValues, check_dated, for_assets, given_numbers
+from .exposures import (
+    CLASS_LIMITS,
+    FEATURE_LIMITS,
+    Range,
+    asset_classes,
+    classes_named,
+    limited_exposures,
+)
 
-Range = tuple[float, float]
+DATED = ("min_weight", "max_weight", "max_active")  # The limits by asset and date.
+RELATIVE = ("max_active", "active_class_limits", "active_exposure_limits")
 
 
 @dataclass(frozen=True)
@@ -21,59 +33,70 @@ class Mandate:
 
     Attributes:
         min_weight: The least weight of each eligible asset. A negative one allows shorts.
-        max_weight: The greatest. Either is a number, or a dict by asset with ``"*"`` for the rest.
-        class_limits: For a class, its greatest total weight or a pair (least, greatest).
+        max_weight: The greatest. Either is a number, a dict by asset with ``"*"`` for the rest, a
+            table of dates × assets in which a blank is the default, or the name of a feature.
+        class_limits: For a class, its greatest total weight or a pair (least, greatest). ``"*"``
+            is every class that is not named. With several classifications, ``"country:Other"``
+            and ``"country:*"`` say which one is meant.
         max_turnover: The most that a decision may trade: half of its purchases plus sales. The
             first purchase is exempt. If the other limits cannot be met within it, it is relaxed
             by as little as they need.
         net: The sum of the weights: a number or a pair (least, greatest). 0 is market-neutral, and
             above 1 borrows. By default optimisers invest 1, and other strategies at most 1.
         max_gross: The most that long plus short weights may be: 1.6 for a 130/30 book.
-        max_active: The most that a weight may differ from the benchmark's. A member that is too
+        max_active: The most that a weight may differ from the benchmark's, by asset and date as
+            ``max_weight`` is. A ``max_weight`` that it cannot reach wins. A member that is too
             young for the window is held at its benchmark weight, as far as the limits allow.
         exposure_limits: For a feature, the greatest sum of weight times feature, or a pair (least,
             greatest). An asset that has no value for it is not held.
+        active_class_limits: As ``class_limits``, on the weights less the benchmark's. One number x
+            means (−x, x).
+        active_exposure_limits: As ``exposure_limits``, on the weights less the benchmark's. One
+            number x means (−x, x).
     """
 
-    min_weight: PerAsset = 0.0
-    max_weight: PerAsset = math.inf
+    min_weight: ByAssetAndDate = 0.0
+    max_weight: ByAssetAndDate = math.inf
     class_limits: Mapping[Any, Any] = field(default_factory=dict)
     max_turnover: float | None = None
     _: KW_ONLY
     net: float | Range | None = None
     max_gross: float | None = None
-    max_active: float | None = None
+    max_active: ByAssetAndDate | None = None
     exposure_limits: Mapping[str, Any] = field(default_factory=dict)
+    active_class_limits: Mapping[Any, Any] = field(default_factory=dict)
+    active_exposure_limits: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        plain = {
-            "min_weight": check_per_asset("min_weight", self.min_weight, -math.inf),
-            "max_weight": check_per_asset("max_weight", self.max_weight, math.inf),
-            "class_limits": _ranges("class_limits", self.class_limits, "weight of class", "Energy"),
-            "exposure_limits": _ranges(
-                "exposure_limits", self.exposure_limits, "exposure to", "beta"
-            ),
+        plain: dict[str, object] = {
+            "min_weight": check_dated("min_weight", self.min_weight, also=-math.inf),
+            "max_weight": check_dated("max_weight", self.max_weight, also=math.inf),
         }
+        if self.max_active is not None:
+            plain["max_active"] = check_dated("max_active", self.max_active, math.inf, at_least=0)
+        for name in (*CLASS_LIMITS, *FEATURE_LIMITS):
+            plain[name] = _ranges(name, getattr(self, name))
         if is_pair(self.net):
             plain["net"] = _as_range("net", self.net)
         elif self.net is not None:
             check_number("net", self.net)
         for name, value in plain.items():
             object.__setattr__(self, name, value)
-        for name in ("max_turnover", "max_active"):
-            if getattr(self, name) is not None:
-                check_number(name, getattr(self, name), at_least=0)
+        if self.max_turnover is not None:
+            check_number("max_turnover", self.max_turnover, at_least=0)
         if self.max_gross is not None:
             check_number("max_gross", self.max_gross, above=0)
 
     @property
     def allows_shorts(self) -> bool:
-        return any(weight < 0 for weight in entries(self.min_weight))
+        """Whether some ``min_weight`` is negative. One that names a feature may be."""
+        least = self.min_weight
+        return isinstance(least, str) or any(weight < 0 for weight in given_numbers(least))
 
     @property
     def is_relative(self) -> bool:
         """Whether any limit is stated relative to the benchmark's weights."""
-        return self.max_active is not None
+        return bool(relative_limits(vars(self)))
 
     @property
     def net_range(self) -> Range | None:
@@ -84,25 +107,19 @@ class Mandate:
 
     def check(self, market: Market) -> None:
         """Refuse limits that name what the market lacks, or that contradict each other."""
-        lower = by_asset("min_weight", self.min_weight, market.assets, 0.0)
-        upper = by_asset("max_weight", self.max_weight, market.assets, math.inf)
-        if (lower > upper).any():
-            asset = market.assets[int((lower > upper).argmax())]
-            raise InputError(f"min_weight is above max_weight for {asset}. Change one of them.")
+        lower, upper, _ = dated_bounds(self, market)
+        for row in np.flatnonzero(np.diff(lower.version + upper.version, prepend=-1)).tolist():
+            for asset in market.assets[lower.on(row) > upper.on(row)][:1]:
+                when = f" on {market.dates[row]:%Y-%m-%d}" if lower.changes or upper.changes else ""
+                raise InputError(
+                    f"min_weight is above max_weight for {asset}{when}. Change one of them."
+                )
         self._check_net()
-        for name in self.class_limits:
-            if market.classes is None:
-                raise InputError("class_limits needs the assets' classes. Pass classes too.")
-            known = market.classes.dropna().unique().tolist()
-            if name not in known:
-                raise InputError(f"class_limits: no asset is in {name!r}. {suggest(name, known)}")
-        for name in self.exposure_limits:
-            if name not in market.features:
-                advice = suggest(name, market.features) if market.features else "Pass features."
-                raise InputError(f"exposure_limits: there is no feature {name!r}. {advice}")
-        if self.max_active is not None and market.weight_table is None:
+        limited_exposures(vars(self), market)
+        if self.is_relative and market.weight_table is None:
             raise InputError(
-                f"max_active needs the benchmark's weights. Pass {option('benchmark_weights')}."
+                f"{relative_limits(vars(self))[0]} needs the benchmark's weights. "
+                f"Pass {option('benchmark_weights')}."
             )
 
     def _check_net(self) -> None:
@@ -118,10 +135,63 @@ class Mandate:
             )
 
 
-def _ranges(name: str, limits: object, of: str, example: str) -> dict[Hashable, Range]:
+def relative_limits(limits: Mapping[str, Any]) -> list[str]:
+    """The names of those of these limits that are set, and are relative to the benchmark."""
+    return [name for name in RELATIVE if limits.get(name) not in (None, {})]
+
+
+def dated_bounds(mandate: Mandate, market: Market) -> tuple[DatedValues, DatedValues, DatedValues]:
+    """The mandate's ``min_weight``, ``max_weight`` and ``max_active`` on the market's rows."""
+    max_active = math.inf if mandate.max_active is None else mandate.max_active
+    return (
+        DatedValues("min_weight", mandate.min_weight, market, 0.0),
+        DatedValues("max_weight", mandate.max_weight, market, math.inf),
+        DatedValues("max_active", max_active, market, math.inf, at_least=0),
+    )
+
+
+def features_used(mandate: Mandate) -> list[str]:
+    """The names of the features that the limits read."""
+    named = [getattr(mandate, name) for name in DATED]
+    limited = [feature for name in FEATURE_LIMITS for feature in getattr(mandate, name)]
+    return [*limited, *(name for name in named if isinstance(name, str))]
+
+
+def for_sample(mandate: Mandate, market: Market, assets: pd.Index) -> Mandate:
+    """The mandate without its entries for the assets and the classes that a sample leaves out.
+
+    A limit that needs some weight in such a class is kept. The run then fails, as it should.
+    """
+    changes: dict[str, Any] = {name: for_assets(getattr(mandate, name), assets) for name in DATED}
+    classes, sampled = asset_classes(market), market.assets.isin(assets)
+    for name in CLASS_LIMITS:
+        changes[name] = {
+            key: ends
+            for key, ends in getattr(mandate, name).items()
+            if ends[0] > 0 or all(it.members[sampled].any() for it in classes_named(key, classes))
+        }
+    return replace(mandate, **changes)
+
+
+def _ranges(name: str, limits: object) -> dict[Hashable, Range]:
+    of, example = ("weight of class", "Energy") if name in CLASS_LIMITS else ("exposure to", "beta")
     if not isinstance(limits, Mapping):
         raise InputError(f'{name} must be a dict such as {{"{example}": 0.2}}.')
-    return {key: _as_range(f"{of} {key}", limit) for key, limit in limits.items()}
+    if name not in RELATIVE:
+        return {key: _as_range(f"{of} {key}", limit) for key, limit in limits.items()}
+    return {key: _around_zero(f"active {of} {key}", limit) for key, limit in limits.items()}
+
+
+def _around_zero(what: str, limit: object) -> Range:
+    """A range in which one number x means (−x, x)."""
+    least, greatest = _as_range(what, limit)
+    if is_pair(limit):
+        return least, greatest
+    if greatest < 0:
+        raise InputError(
+            f"The {what} is {greatest:g}. Give 0 or more, or a pair (least, greatest)."
+        )
+    return 0.0 - greatest, greatest
 
 
 def _as_range(what: str, limit: object) -> Range:

@@ -64,6 +64,14 @@ class Polytope:
     def within_bounds(self, x: np.ndarray | float) -> np.ndarray:
         return np.minimum(np.maximum(x, self.lower), self.upper)
 
+    def slacks(self, x: np.ndarray) -> np.ndarray:
+        """The room that x leaves under each limit on a sum, in the order of the multipliers."""
+        (least, most), total = self.net, float(np.add.reduce(x))
+        gross = self.max_gross - np.abs(x).sum() if self.max_gross < math.inf else math.inf
+        trade = self.trade_budget - np.abs(x - self.held).sum() if self.caps_turnover else math.inf
+        own = [most - total, total - least, gross, trade]
+        return np.concatenate([own, self.caps - self.rows @ x])
+
     def segments(self, start: np.ndarray, at_held: bool = False, at_zero: bool = False) -> Segments:
         """The allowed weights as segments, measured from the weights ``start``.
 

@@ -6,6 +6,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from ..constraints.shadow_prices import ShadowPrices
+
 Status = Literal["ok", "optimal", "feasible", "unbounded", "held", "failed"]
 
 
@@ -45,6 +47,10 @@ class Allocation:
         state: Comes back as the next ``Window.state``.
         message: A remark for the log of decisions.
         warning: A remark that the reader must see, such as a fallback or an overfitted solve.
+        binding: Filled in by ``allocate``: a row for each of the mandate's limits that the weights
+            are at. ``limit`` is the mandate's field, ``name`` the asset, class or feature, and
+            ``bound`` the number given. ``price`` is the gain in ``objective`` for each unit that
+            the bound is loosened, and is blank if the strategy has no shadow prices.
     """
 
     weights: Any
@@ -56,6 +62,9 @@ class Allocation:
     _: KW_ONLY
     message: str = ""
     warning: str = ""
+    binding: pd.DataFrame | None = field(default=None, repr=False)
+    # An optimiser's multipliers. They are asked for only if the mandate has limits.
+    _prices: Callable[[], ShadowPrices] | None = field(default=None, repr=False)
 
     @property
     def gap(self) -> float | None:
@@ -66,3 +75,9 @@ class Allocation:
         if large == float("inf"):
             return float(small < large)
         return abs(self.objective - self.bound) / large if large else 0.0
+
+
+def shadow_prices_of(allocation: Allocation) -> ShadowPrices | None:
+    """The multipliers behind an answer that is proven optimal, if its strategy has any."""
+    prices = allocation._prices
+    return prices() if prices and allocation.status == "optimal" else None

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ...data.errors import InputError, some_of, suggest
 from ...data.names import respelled
+from ..constraints.binding import Binding
 from ..constraints.limits import SLACK, Limits
 from ..constraints.polytope import UNSTATED
 from ..errors import Infeasible
@@ -36,12 +37,14 @@ class Answer:
         net: The sum of the targets.
         refused: The weights that the strategy wanted in ineligible assets, as an array over all of
             the market's assets. None if it wanted none.
+        binding: The limits that the targets are at.
     """
 
     allocation: Allocation
     targets: np.ndarray
     net: float
     refused: np.ndarray | None = None
+    binding: Sequence[Binding] = ()
 
 
 class BadAnswer(Exception):

@@ -5,16 +5,21 @@ from functools import partial
 import numpy as np
 
 from ...data.errors import some_of
+from ..constraints.binding import binding_limits
 from ..constraints.builder import LimitBuilder
 from ..constraints.limits import SLACK, percent
+from ..constraints.mandate import Mandate
 from ..costs.model import CostSchedule
 from ..settings import Settings
 from ..timeline.universe import Universe
+from .allocation import shadow_prices_of
 from .answers import FEW_ROWS, Answer, ask, warn_of_few_rows, with_warning
 from .feed import Feed
 from .needs import needs_of
 from .strategy import Strategy
 from .window import Window, history_of
+
+NO_LIMITS = Mandate()
 
 
 class Decider:
@@ -37,7 +42,9 @@ class Decider:
         self._admits_young = (
             needs.relative or settings.mandate.is_relative
         ) and not universe.fully_priced
-        self._own_benchmark, self._max_active = needs.own_benchmark, settings.mandate.max_active
+        self._own_benchmark = needs.own_benchmark
+        self._caps_active = settings.mandate.max_active is not None
+        self._has_limits = settings.mandate != NO_LIMITS
         self.costs = CostSchedule(universe, settings)
         self._state: object = None
         self._running = False
@@ -82,11 +89,14 @@ class Decider:
         self._state, self._running = answer.allocation.state, True
         if self._length < FEW_ROWS:
             answer.allocation = warn_of_few_rows(answer.allocation, self._rows_needed, window)
-        if self._admits_young and self._max_active is not None:
-            self._warn_of_young_off_benchmark(answer, window, self._max_active)
+        if self._admits_young and self._caps_active:
+            self._warn_of_young_off_benchmark(answer, window)
+        if self._has_limits and answer.allocation.status != "held":
+            x, prices = answer.targets[eligible], shadow_prices_of(answer.allocation)
+            answer.binding = binding_limits(window.limits, window.positions, x, prices)
         return answer
 
-    def _warn_of_young_off_benchmark(self, answer: Answer, window: Window, most: float) -> None:
+    def _warn_of_young_off_benchmark(self, answer: Answer, window: Window) -> None:
         """Warn if the other limits keep a young member further than ``max_active`` from its weight.
 
         For any other asset, that would make the decision infeasible.
@@ -97,9 +107,10 @@ class Decider:
         if (weights := self._builder.benchmark_weights(history.row)) is None:
             return
         active = np.where(history.young, np.abs(answer.targets - weights), 0.0)
-        if (beyond := active > most + SLACK).any():
+        if (beyond := active > self._builder.max_active(history.row) + SLACK).any():
             warning = (
                 f"The other limits keep {some_of(self._universe.assets[beyond])} up to "
-                f"{percent(active.max())} from the benchmark's weight, which is beyond max_active."
+                f"{percent(active[beyond].max())} from the benchmark's weight, which is "
+                "beyond max_active."
             )
             answer.allocation = with_warning(answer.allocation, warning)

@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Generic, Literal, TypeVar
+from typing import TYPE_CHECKING, Generic, Literal, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
 from ...data.market import Market
 from ..accounting.ledger import CHARGES
+from ..constraints.binding import binding_table
 from ..decisions.allocation import Chart
 from ..settings import Settings
 from ..threads import one_thread
@@ -27,12 +28,17 @@ Table = TypeVar("Table", pd.DataFrame, pd.Series)
 class Deferred(Generic[Table]):
     """A field that may be given as a function, which is called when the field is first read."""
 
+    def __init__(self, default: Callable[[], Table] | None = None) -> None:
+        self._default = default
+
     def __set_name__(self, owner: type, name: str) -> None:
         self._name = name
 
     def __get__(self, run: object, owner: type) -> Table:
-        if run is None:  # This tells the dataclass that the field has no default.
-            raise AttributeError(self._name)
+        if run is None:  # The dataclass asks for the field's default.
+            if self._default is None:
+                raise AttributeError(self._name)
+            return cast(Table, self._default)
         known = vars(run)
         if callable(known[self._name]):
             known[self._name] = known[self._name]()
@@ -40,6 +46,12 @@ class Deferred(Generic[Table]):
 
     def __set__(self, run: object, table: Table | Callable[[], Table]) -> None:
         vars(run)[self._name] = table
+
+
+def _nothing_binding() -> pd.DataFrame:
+    table = binding_table([])
+    table.insert(0, "date", pd.DatetimeIndex([]))
+    return table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,6 +75,8 @@ class Run:
         events: What else happened: date, kind, asset, message, and the weight concerned.
         aim: The column of ``summary`` that the strategy exists to improve.
         warnings: Each kind of warning once, in a sentence. A clean run has none.
+        binding: A row for each decision and each of the mandate's limits that its targets are at:
+            date, and the columns of ``Allocation.binding``.
     """
 
     market: Market
@@ -80,6 +94,7 @@ class Run:
     _charts: Mapping[str, Chart | Callable[[], Chart]]  # pyright: ignore[reportGeneralTypeIssues]
     aim: str = "sharpe"
     warnings: tuple[str, ...] = ()
+    binding: Deferred[pd.DataFrame] = Deferred(_nothing_binding)
 
     @property
     def value(self) -> pd.Series:

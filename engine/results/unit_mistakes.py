@@ -12,7 +12,6 @@ from ..constraints.limits import INVESTED
 from ..constraints.mandate import Mandate
 from ..costs.liquidity import volume_setting
 from ..dated_values import DatedTable, DatedValues, given_numbers
-from ..per_asset import entries
 from ..settings import Settings, account_size
 from ..tolerances import MATERIAL
 
@@ -102,11 +101,13 @@ def _too_wide(mandate: Mandate) -> Iterator[tuple[str, float]]:
     """The limits that are wider than any portfolio of the mandate could use."""
     net, gross = _greatest_net(mandate), mandate.max_gross or math.inf
     reach = min(gross if mandate.allows_shorts else min(gross, net), ABSURD - 1)
+    active_classes = mandate.active_class_limits.items()
     limits = [
-        *(("max_weight", limit) for limit in set(entries(mandate.max_weight))),
+        *(("max_weight", limit) for limit in given_numbers(mandate.max_weight)),
         *((f"the limit on {name}", ends[1]) for name, ends in mandate.class_limits.items()),
         ("max_turnover", mandate.max_turnover or 0),
-        ("max_active", mandate.max_active or 0),
+        *(("max_active", limit) for limit in given_numbers(mandate.max_active or 0)),
+        *((f"the active limit on {name}", ends[1]) for name, ends in active_classes),
     ]
     yield from (each for each in limits if max(reach, 1) < each[1] < math.inf)
     sums = ("net", net), ("max_gross", gross)

@@ -17,7 +17,7 @@ from ...data import by_asset
 from ...data.errors import InputError, suggest
 from ...data.market import Market
 from ...data.parameters import check_count
-from ..constraints.mandate import Mandate
+from ..constraints.mandate import Mandate, features_used
 from .grid import check_size
 
 # A feature is shuffled among the assets only if at least this many have it. With fewer, too many
@@ -31,8 +31,8 @@ class Placebos:
 
     Attributes:
         count: How many times. With 19, a real run that beats them all has a p-value of 0.05.
-        signals: The indicators and features to scramble. By default all, but for the features in
-            the mandate's ``exposure_limits``.
+        signals: The indicators and features to scramble. By default all, but for the features that
+            the mandate's limits or the costs read.
         strategies: The names of the strategies to run again. By default all.
         seed: The same seed scrambles in the same way.
     """
@@ -59,7 +59,7 @@ class Placebos:
         known = [*market.features, *(() if market.indicators is None else market.indicators)]
         if not known:
             raise InputError("Placebos scramble indicators or features. Give the market some.")
-        terms = [*mandate.exposure_limits, *costs]
+        terms = [*features_used(mandate), *costs]
         signals = self.signals or tuple(name for name in known if name not in terms)
         if not signals:
             raise InputError(

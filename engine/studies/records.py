@@ -46,12 +46,14 @@ def market_from(record: Record) -> Market:
 
 def settings_record(settings: Settings) -> Record:
     """The settings as plain values. A table is stored whole, and a function only by its name."""
-    record = vars(settings) | {
-        "flows": as_values(settings.flows),
-        "mandate": vars(settings.mandate),
-    }
+    mandate = _with_plain_tables(vars(settings.mandate))
+    record = vars(settings) | {"flows": as_values(settings.flows), "mandate": mandate}
     if settings.extra_cost:
         record["extra_cost"] = describe(settings.extra_cost)
+    return _with_plain_tables(record)
+
+
+def _with_plain_tables(record: Record) -> Record:
     return {name: it.frame if isinstance(it, DatedTable) else it for name, it in record.items()}
 
 

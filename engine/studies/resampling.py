@@ -13,6 +13,7 @@ import pandas as pd
 from ...data.errors import InputError
 from ...data.market import Market
 from ...data.parameters import check_count, check_number
+from ..constraints.mandate import for_sample
 from ..dated_values import for_assets
 from ..dates import MONTHS, plain_period
 from ..flows import Flows, Recurring
@@ -102,24 +103,12 @@ class Sample:
         settings = dataclasses.replace(settings, start=self.start, end=self.end, flows=flows)
         if self.columns is None:
             return settings
-        assets, mandate = market.assets[self.columns], settings.mandate
-        present = set() if market.classes is None else set(market.classes.iloc[self.columns])
-        mandate = dataclasses.replace(
-            mandate,
-            min_weight=restricted(mandate.min_weight, assets),
-            max_weight=restricted(mandate.max_weight, assets),
-            # A minimum for a class that the sample lacks is kept. The run then fails, as it should.
-            class_limits={
-                name: ends
-                for name, ends in mandate.class_limits.items()
-                if name in present or ends[0] > 0
-            },
-        )
+        assets = market.assets[self.columns]
         return dataclasses.replace(
             settings,
             **{name: for_assets(getattr(settings, name), assets) for name in BY_ASSET_AND_DATE},
             lot=restricted(settings.lot, assets),
-            mandate=mandate,
+            mandate=for_sample(settings.mandate, market, assets),
         )
 
     def _moved(self, flows: Any, dates: pd.DatetimeIndex) -> Flows:

@@ -16,8 +16,7 @@ import pandas as pd
 from ...data.calendar import LONGEST_HOLIDAY, OPENING_ROWS, ages, daily_periods, is_weekday
 from ...data.market import Market
 from ...data.names import respelled
-from ..constraints.mandate import Mandate
-from ..per_asset import by_asset
+from ..constraints.mandate import Mandate, dated_bounds
 
 WEEK = np.timedelta64(7, "D")
 # A day of the week is a usual trading day if it was traded in one of the last so many weeks.
@@ -123,8 +122,9 @@ def _traded_recently(days: np.ndarray, traded: np.ndarray) -> np.ndarray:
 
 def _holdable(market: Market, names: Collection[Hashable] | None, mandate: Mandate) -> np.ndarray:
     assets = market.assets
-    holdable = by_asset("max_weight", mandate.max_weight, assets, np.inf) > 0
-    holdable |= by_asset("min_weight", mandate.min_weight, assets, 0.0) < 0
+    least, most, _ = dated_bounds(mandate, market)
+    # A bound that changes bans nothing here, lest its later values move the earlier calendar.
+    holdable = (most.on(0) > 0) | (least.on(0) < 0) | most.changes | least.changes
     if names is not None:
         holdable &= assets.isin(respelled(names, assets))
     return holdable

@@ -1,17 +1,18 @@
 """What the reader must know before the numbers: what was run."""
 
 from collections.abc import Callable, Mapping, Sized
-from dataclasses import asdict
 from math import isfinite
 from typing import Any
 
 from ...data.errors import some_of
-from ...engine.constraints.mandate import Mandate
+from ...engine.constraints.exposures import CLASS_LIMITS, FEATURE_LIMITS
+from ...engine.constraints.mandate import RELATIVE, Mandate
 from ...engine.dated_values import DatedTable
 from ...engine.dates import PERIODS
 from ...engine.decisions.strategy import describe
 from ...engine.decisions.window import Window
 from ...engine.flows import Recurring
+from ...engine.per_asset import REST
 from ..numbers.study import StudyNumbers
 from ..words import counted, number
 
@@ -129,11 +130,15 @@ def _each(value: object, form: str) -> str:
 
 
 def _mandate(mandate: Mandate) -> str:
-    usual, limits = asdict(Mandate()), []
-    for name, value in asdict(mandate).items():
-        if name in ("class_limits", "exposure_limits"):
-            form = ".1%" if name == "class_limits" else ".4g"
-            limits += [f"{group} {_between(ends, form)}" for group, ends in value.items()]
+    usual, limits = vars(Mandate()), []
+    for name, value in vars(mandate).items():
+        if name in (*CLASS_LIMITS, *FEATURE_LIMITS):
+            form = ".1%" if name in CLASS_LIMITS else ".4g"
+            against = " against the benchmark" if name in RELATIVE else ""
+            limits += [
+                f"{'any other class' if group == REST else group} {_between(ends, form)}{against}"
+                for group, ends in value.items()
+            ]
         elif isinstance(value, tuple):
             limits.append(f"{name} {_between(value, '.1%')}")
         elif value != usual[name]:

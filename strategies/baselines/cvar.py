@@ -1,6 +1,7 @@
 """The least conditional value at risk, as the linear program of Rockafellar and Uryasev."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -9,7 +10,7 @@ from ...data.parameters import check_number
 from ...engine.decisions.allocation import Allocation
 from ...engine.decisions.window import Window
 from ...engine.risk.moments import CONSTANT
-from ..outcomes import caveat, joined, require_solved
+from ..outcomes import caveat, joined, require_solved, shadow_prices
 from ..rates import cash_return
 from ..warm_start import Memory, last_solution
 
@@ -60,4 +61,5 @@ class MinimumCVaR:
             best.bound,
             state=Memory(window.assets, best),
             warning=joined(LOW_LEVEL if self.level < 0.5 else "", caveat(best) or overfitted),
+            _prices=partial(shadow_prices, problem, best),
         )

@@ -186,7 +186,7 @@ def _as_sleeve(own: Limits, whole: Limits, share: float) -> Limits:
         lower=np.minimum(whole.lower, 0) / share,
         rows=own.rows[:0],
         caps=own.caps[:0],
-        labels=(),
+        sources=(),
         net=UNSTATED,
         max_gross=whole.max_gross / share,
     )

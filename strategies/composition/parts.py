@@ -99,7 +99,7 @@ def consult(part: object, window: Window, limits: Limits | None = None) -> PartA
     inside = weights[window.positions]
     weights[window.positions] = 0
     answer = warn_of_few_rows(answer, rows, window)
-    return PartAnswer(**_fields(answer, weights=inside), outside=weights)
+    return PartAnswer(**_fields(answer, weights=inside, _prices=None), outside=weights)
 
 
 def resolved(part: object, history: History) -> tuple[Strategy, Needs]:

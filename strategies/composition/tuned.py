@@ -14,7 +14,7 @@ from ...data.market import Market
 from ...data.parameters import check_choice, check_count, check_number
 from ...engine.constraints.builder import LimitBuilder
 from ...engine.constraints.limits import Limits
-from ...engine.constraints.mandate import Mandate
+from ...engine.constraints.mandate import Mandate, relative_limits
 from ...engine.decisions.allocation import Allocation, Chart, Detail
 from ...engine.decisions.history import History
 from ...engine.decisions.needs import NO_NEEDS, Needs, merged, needs_of
@@ -100,7 +100,7 @@ class Tuned(Composition):
             NO_NEEDS,
             rows_needed=lambda _: max(each.get("window", 0) for each in terms),
             limits_turnover=any(each.get("max_turnover") is not None for each in terms),
-            relative=any(each.get("max_active") is not None for each in terms),
+            relative=any(relative_limits(each) for each in terms),
         )
         aim = self.by if isinstance(self.by, str) and self.by in AIMS else "sharpe"
         return replace(merged(grid, super()._needs()), aim=aim, check=self._check_variants)

@@ -1,6 +1,7 @@
 """The mean lower absolute deviation model, after Konno."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -10,7 +11,7 @@ from ...engine.constraints.mandate import Mandate
 from ...engine.decisions.allocation import Allocation
 from ...engine.decisions.window import Window
 from ...engine.risk.moments import CONSTANT, mean_of
-from ..outcomes import caveat, require_solved
+from ..outcomes import caveat, require_solved, shadow_prices
 from ..rates import benchmark_returns, cash_return, earning, per_period
 from ..requirements import check_rate, require_benchmark
 from ..warm_start import Memory, last_solution
@@ -66,6 +67,7 @@ class LowerL1:
             best.bound,
             state=Memory(window.assets, best),
             warning=caveat(best) or (NO_SHORTFALL if best.objective < CONSTANT else ""),
+            _prices=partial(shadow_prices, problem, best),
         )
 
     def _against(self, window: Window, cash: float) -> tuple[np.ndarray, np.ndarray]:

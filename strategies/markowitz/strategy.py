@@ -1,6 +1,7 @@
 """The portfolio of least variance for a given return."""
 
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import ClassVar
 
 from ...data.market import Market
@@ -14,7 +15,7 @@ from ..estimates.covariance import (
     prepare_covariance,
     unit_warning,
 )
-from ..outcomes import caveat, joined, require_solved
+from ..outcomes import caveat, joined, require_solved, shadow_prices
 from ..rates import earning
 from ..requirements import check_rate, require_benchmark
 from ..solvers.problem import QuadraticProblem
@@ -71,4 +72,5 @@ class Markowitz:
             details | predictions(risk, best.x, variance, window),
             Memory(window.assets, best, risk),
             warning=joined(unit_warning(self.covariance, risk, window), warning),
+            _prices=partial(shadow_prices, problem, best, 2.0),
         )

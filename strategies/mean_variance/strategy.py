@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from ..estimates.covariance import (
     prepare_covariance,
     unit_warning,
 )
-from ..outcomes import caveat, joined, require_solved
+from ..outcomes import caveat, joined, require_solved, shadow_prices
 from ..requirements import check_divisor
 from ..solvers.problem import QuadraticProblem, Solution
 from ..warm_start import Memory, last_solution
@@ -130,7 +131,7 @@ class MeanVariance:
             impact=impact if impact.any() else None,
             borrow=costs.borrow / unit,
         )
-        best = _financed(problem, costs.financing / unit, last_solution(window))
+        solved, best = _financed(problem, costs.financing / unit, last_solution(window))
         status, x = require_solved(best, window, limits), best.x
 
         variance = max(0.0, float((x - neutral) @ (risk @ (x - neutral)))) * window.periods_per_year
@@ -156,6 +157,7 @@ class MeanVariance:
             Memory(window.assets, best, risk),
             message=message,
             warning=joined(unit_warning(self.covariance, risk, window), *warnings),
+            _prices=partial(shadow_prices, solved, best, unit),
         )
 
 
@@ -181,16 +183,23 @@ def _near(neutral: np.ndarray, unknown: np.ndarray, limits: Limits) -> Limits:
     return limits
 
 
-def _financed(problem: QuadraticProblem, financing: float, guess: Solution | None) -> Solution:
-    """With  financing · max(Σx − 1, 0)  added: first as if it had no kink."""
+def _financed(
+    problem: QuadraticProblem, financing: float, guess: Solution | None
+) -> tuple[QuadraticProblem, Solution]:
+    """Solve with  financing · max(Σx − 1, 0)  added: first as if it had no kink.
+
+    Returns the solution after the problem without a kink whose optimum it is.
+    """
     from ..solvers.quadratic import solve
 
     limits, (least, most) = problem.limits, problem.limits.net
-    if not financing or most <= 1 or least == most or problem.gain is None:
-        return solve(problem, guess)
+    if not financing or most <= 1 or problem.gain is None:
+        return problem, solve(problem, guess)
     # The charge is at least financing · (Σx − 1), so an answer under that which borrows is optimal.
     # If it does not borrow, by convexity some optimum does not either.
-    borrowing = solve(replace(problem, gain=problem.gain - financing), guess)
+    charged = replace(problem, gain=problem.gain - financing)
+    borrowing = solve(charged, guess)
     if borrowing.status in ("infeasible", "unbounded") or borrowing.x.sum() >= 1 - 1e-12:
-        return borrowing
-    return solve(replace(problem, limits=replace(limits, net=(least, 1.0))), borrowing, nearby=True)
+        return charged, borrowing
+    unlevered = replace(problem, limits=replace(limits, net=(least, 1.0)))
+    return unlevered, solve(unlevered, borrowing, nearby=True)

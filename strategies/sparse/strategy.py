@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass
+from functools import partial
 from typing import TYPE_CHECKING, ClassVar
 
 from ...data.errors import some_of
@@ -14,7 +15,7 @@ from ...engine.constraints.mandate import Mandate
 from ...engine.decisions.allocation import Allocation
 from ...engine.decisions.window import Window
 from ..estimates.models import Covariance, check_model, unit_warning
-from ..outcomes import caveat, joined, require_solved
+from ..outcomes import caveat, joined, require_solved, shadow_prices
 from ..rates import earning
 from ..requirements import check_rate, require_benchmark
 from ..solvers.problem import QuadraticProblem, Solution
@@ -104,6 +105,7 @@ class SparseMeanVariance:
             Memory(window.assets, best),
             message=RAISED.format(some_of(shrunk)) if len(shrunk) else "",
             warning=joined(*warnings),
+            _prices=partial(shadow_prices, QuadraticProblem(V, allowed), best, 2.0),
         )
 
     def _by_route(self, V: Completion, limits: Limits) -> Solution | None:

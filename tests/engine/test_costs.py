@@ -47,10 +47,10 @@ def test_each_side_pays_its_own_rate(terms):
 
 @pytest.mark.parametrize("as_feature", [False, True])
 def test_a_fill_pays_the_rate_of_its_own_date(as_feature):
-    feature = DATED.rename(columns={"*": "A2"}).fillna(0)
+    feature = DATED.rename(columns={"*": "A2"}).fillna(7)
     market = Market(MARKET.prices, features={"spread": feature})
     run = backtest(market, EqualWeight(), window=0, cost_bps="spread" if as_feature else DATED)
-    early, late = {"A0": 10, "A1": 20, "A2": 5}, {"A0": 50, "A1": 0, "A2": 7}
+    early, late = {"A0": 10, "A1": 20, "A2": 5}, {"A0": 50, "A1": 7, "A2": 7}
     trades = run.trades.itertuples()
     expected = [(late if f"{t.filled:%F}" >= "2020-04-01" else early)[t.asset] for t in trades]
     np.testing.assert_allclose(paid_bps(run), expected)
