@@ -42,7 +42,7 @@ def file_and_hints(text: str, base: Path = Path()) -> tuple[Path, dict[str, Any]
     for pair in re.split(r",(?=[a-z_-]+=)", listed) if listed else ():
         key, _, value = pair.partition("=")
         key = key.replace("-", "_")
-        if key == "missing":
+        if key in ("missing", "types"):
             hints[key] = value.split(",")
         elif key == "header_row" and value.isdecimal():
             hints[key] = int(value)

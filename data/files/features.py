@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import replace
-from itertools import compress
+from itertools import chain, compress
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +16,7 @@ from .cells.numbers import holds_number, is_missing
 from .cells.spellings import spelled
 from .dated.blocks import has_dated_numbers
 from .dated.fields import choose_columns
-from .dated.folders import side_by_side, sum_up
+from .dated.folders import read_each, side_by_side
 from .dated.layout import read_panels
 from .dated.panel import Column, Panel
 from .grids.containers import File, begin
@@ -46,20 +46,19 @@ def read_features(
         assets: The market's assets. A file that is named after one holds that asset's features.
         hints: Those of ``read_table``. ``field`` takes one column alone.
     """
-    files, whole = begin(path, Hints.of(hints))
-    known, readings = pd.Index(list(assets)), []
-    parts: dict[str, list[Feature]] = {}
-    for file in files:
-        grid, reading = read_grid(file, whole.hints, has_dated_numbers)
-        readings.append(reading)
+    files, whole = begin(path, Hints.of(hints, assets))
+    known = pd.Index(whole.hints.assets)
+
+    def read(file: File, hints: Hints) -> tuple[list[tuple[str, Feature]], Reading]:
+        grid, reading = read_grid(file, hints, has_dated_numbers)
         listing = find_list(grid, replace(reading, how={}), words.VALUE)
         if has_dates(listing):
-            found = _dated(grid, reading, file, whole, known)
-        else:
-            found = _listed(replace(listing, reading=reading), one_of_many=len(files) > 1)
-        for name, part in found:
-            parts.setdefault(name, []).append(part)
-    sum_up(readings, whole)
+            return list(_dated(grid, reading, file, whole, known)), reading
+        return list(_listed(replace(listing, reading=reading), len(files) > 1)), reading
+
+    parts: dict[str, list[Feature]] = {}
+    for name, part in chain(*read_each(files, whole, read)):
+        parts.setdefault(name, []).append(part)
     features = {name: _joined(name, own, whole) for name, own in parts.items()}
     if empty := [name for name, each in features.items() if np.isnan(each.to_numpy()).all()]:
         if len(empty) == len(features):

@@ -1,81 +1,204 @@
 """Money paid in and taken out, by date."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ..errors import option, quoted, some_of
-from .cells.numbers import holds_number, parse_numbers
+from .cells.decimals import decimal_mark
+from .cells.numbers import MINUS, holds_number, parse_numbers
 from .dated.blocks import has_dated_numbers
 from .dated.header import Header
 from .dated.layout import dated_rows, upright
 from .grids.containers import only_file
 from .grids.formats import read_grid
-from .grids.grid import Grid
+from .grids.grid import Grid, matches
+from .lists.listing import MOST_COLUMNS
+from .lists.transactions import Kind, Transactions
 from .reading import Hint, Hints, Reading
-from .vocabulary import words
+from .vocabulary import transactions, words
 
-AMOUNT = words.ranked("(net|cash)?flows? (net)?amount betrag 金額 入出金額?")
-PAID_IN = words.ranked("deposits? contributions? inflows? in credits? einzahlung 入金額?")
-PAID_OUT = words.ranked(
-    "withdraw(als?)? redemptions? outflows? out debits? (aus|ent)(zahlung|nahme) 出金額?"
-)
+SET_TYPES = "Set types to all that count (FILE:types=Deposit,Withdrawal)."
 
 
-def read_flows(path: str | Path, **hints: Hint) -> pd.Series:
+def read_flows(path: str | Path, *, types: str | Sequence[str] = (), **hints: Hint) -> pd.Series:
     """Money in (+) and out (−) by date, as ``flows`` takes it. The rows of one day are added up.
 
     The file has signed amounts, or amounts beside words such as Deposit and Withdrawal, or a
-    column for each direction. The hints are those of ``read_table``.
+    column for each direction. Of an account's history only the deposits and withdrawals count,
+    and ``attrs["notes"]`` says what was left out.
+
+    Args:
+        types: The types of line that count, or their first words, in place of the usual ones.
+        hints: Those of ``read_table``.
     """
-    checked = Hints.of(hints)
+    checked = Hints.of(hints, refuses_errors=True)
+    wanted = [str(each) for each in ([types] if isinstance(types, str | int) else types)]
     grid, reading = read_grid(only_file(path, checked), checked, has_dated_numbers)
     grid, date_column = upright(grid, reading)
     rows, header, days = dated_rows(grid, date_column, reading)
     taken = _amount_columns(grid, rows, header, reading)
-    labels = [header.labels[at] for at in taken]
+    labels, columns = [header.labels[at] for at in taken], [header.columns[at] for at in taken]
     reading.how["field"] = some_of(labels)
-    values, wordy = parse_numbers(grid, rows, [header.columns[at] for at in taken], labels, reading)
-    for row in rows[np.isnan(values).all(axis=1) | wordy.any()][:1]:
-        raise reading.error("the amount is missing. Write 0 for none.", grid.place(row))
-    out = np.array([words.says(label, PAID_OUT) for label in labels])
-    amounts = np.nansum(np.where(out, -np.abs(values), values), axis=1)
-    amounts = _directed(amounts, grid, rows, header.without(taken), reading)
-    flows = pd.Series(amounts, pd.DatetimeIndex(days.astype("datetime64[us]"), name="date"))
-    return reading.account_for(pd.Series(flows.groupby(level=0).sum(), name="flow"))
+    others = header.without(taken)
+    cells = grid.by_column(rows, others.columns[:MOST_COLUMNS])
+    beside = list(zip(others.labels, cells, strict=False))
+    lines, written = Transactions(beside, len(rows)), grid.cells(rows, columns)
+
+    if wanted:
+        counted = _of_types(lines, wanted, reading)
+    else:
+        has_amount = matches(written, "[1-9#]").reshape(len(rows), -1).any(axis=1)
+        counted = _deposits_and_withdrawals(lines, has_amount, grid, rows, reading)
+    if not counted.all():
+        reading.notes.append(f"Left out {_summary(lines, ~counted)}: no deposits or withdrawals.")
+    _warn_of_currencies(beside, counted, reading)
+
+    decimal_mark(grid, rows, columns, reading)  # The lines that are left out may show it.
+    amounts = _amounts(grid, rows[counted], columns, labels, reading)
+    if not all(
+        words.says(label, transactions.MONEY_IN, transactions.MONEY_OUT) for label in labels
+    ):
+        has_signs = bool(matches(written, rf"(\(|{MINUS}).*\d|\d ?-").any())
+        amounts = _signed(amounts, has_signs, lines, counted, bool(wanted), grid, rows, reading)
+    dates = pd.DatetimeIndex(days[counted].astype("datetime64[us]"), name="date")
+    flows = pd.Series(amounts, dates).groupby(level=0).sum()
+    return reading.account_for(pd.Series(flows, name="flow"))
 
 
 def _amount_columns(grid: Grid, rows: np.ndarray, header: Header, reading: Reading) -> list[int]:
+    """The position in the header of the amounts, or of the money in and the money out."""
+    labels = header.labels
     if reading.hints.field is not None:
-        return [reading.pick("field", header.labels)]
-    sides = [*words.best(header.labels, PAID_IN), *words.best(header.labels, PAID_OUT)]
-    first = grid.cells(rows[:1], header.columns).to_pylist()
-    found = words.best(header.labels, AMOUNT)
+        return [reading.pick("field", labels)]
+    found = words.best(labels, transactions.AMOUNT)
+    sides = words.best(labels, transactions.MONEY_IN) + words.best(labels, transactions.MONEY_OUT)
     if sides and not found:
         return sides
+    if not found and words.best(labels, transactions.TYPE):
+        found = words.best(labels, transactions.AMOUNT_OF_A_TRANSACTION)
+    first = grid.cells(rows[:1], header.columns).to_pylist()
     found = found or [at for at, cell in enumerate(first) if holds_number(cell)]
     if len(found) != 1:
         raise reading.error(
-            f"none of {some_of(header.labels, 12)} is clearly the amount. Set {option('field')}."
+            f"none of {some_of(labels, 12)} is clearly the amount. Set {option('field')}."
         )
     return found
 
 
-def _directed(
-    amounts: np.ndarray, grid: Grid, rows: np.ndarray, others: Header, reading: Reading
+def _of_types(lines: Transactions, wanted: list[str], reading: Reading) -> np.ndarray:
+    """(lines,) whether each is of a type that the user has named."""
+    found = {name: lines.of_types(name) for name in wanted}
+    if absent := [quoted(name) for name, own in found.items() if not own.any()]:
+        if len(absent) == len(found):
+            others = _summary(lines, slice(None))
+            raise reading.error(f"it has no {some_of(absent)}, only {others}. {SET_TYPES}")
+        reading.doubt(f"No line has the type {some_of(absent)}.")
+    return np.any(list(found.values()), axis=0) & (lines.kinds != Kind.CANCELLED)
+
+
+def _deposits_and_withdrawals(
+    lines: Transactions, has_amount: np.ndarray, grid: Grid, rows: np.ndarray, reading: Reading
 ) -> np.ndarray:
-    """The amounts with their signs, if they have none and a column of words gives them."""
-    for column in [] if (amounts < 0).any() else others.columns[:20]:
-        cells = grid.cells(rows, [column]).to_pylist()
-        out = np.array([words.says(cell, PAID_OUT) for cell in cells])
-        if not out.any():
-            continue
-        for row, cell in zip(rows[~out], np.array(cells)[~out], strict=True):
-            if not words.says(cell, PAID_IN):
-                raise reading.error(
-                    f"{quoted(cell)} is no deposit or withdrawal. Give the amounts signs.",
-                    grid.place(row),
+    """(lines,) whether each is a flow. Unless the file is an account's history, all of them are."""
+    kinds = lines.kinds
+    if not lines.is_history:
+        unknown_types = lines.type_label and len(set(lines.types[kinds == Kind.UNKNOWN])) > 1
+        if unknown_types or (kinds == Kind.INTERNAL).any():
+            reading.doubt(
+                f"Counted all of {_summary(lines, slice(None))} as deposits and withdrawals, which "
+                f"trades, dividends and fees are not. {SET_TYPES}"
+            )
+        return np.ones(len(rows), bool)
+    counted = kinds == Kind.FLOW
+    if not (kinds == Kind.INTERNAL).any():
+        counted |= (kinds == Kind.DIRECTION) & ~lines.of_a_security
+    for at in np.flatnonzero((kinds == Kind.TRANSFER) & has_amount)[:1]:
+        raise reading.error(
+            f"{quoted(lines.types[at])} may be a deposit or a withdrawal, or only a move within "
+            f"the account. {SET_TYPES}",
+            grid.place(rows[at]),
+        )
+    if not counted.any():
+        raise reading.error(
+            f"it has no deposit or withdrawal, only {_summary(lines, slice(None))}. {SET_TYPES}"
+        )
+    # Free text, such as "school fees", is a weaker sign of a fee than a column of types is.
+    is_clear = (kinds == Kind.INTERNAL) & bool(lines.type_label or lines.of_a_security.any())
+    is_clear |= lines.of_a_security | (kinds == Kind.CANCELLED)
+    if (unclear := ~counted & ~is_clear & has_amount).any():
+        reading.doubt(
+            f"Did not count {_summary(lines, unclear)}, which may be deposits or withdrawals. "
+            + SET_TYPES
+        )
+    return counted
+
+
+def _summary(lines: Transactions, chosen: np.ndarray | slice) -> str:
+    """Some lines for a message: ``3 lines ('Buy', 'Sell')``."""
+    types = lines.types[chosen]
+    names = some_of(map(quoted, dict.fromkeys(filter(None, types))), 12) or "without a type"
+    return f"{len(types):,} line{'s' * (len(types) > 1)} ({names})"
+
+
+def _warn_of_currencies(
+    columns: list[tuple[str, list[str]]], counted: np.ndarray, reading: Reading
+) -> None:
+    for label, cells in columns:
+        if words.says(label, transactions.CURRENCY):
+            currencies = sorted({cell.upper() for cell in np.array(cells)[counted] if cell})
+            if len(currencies) > 1:
+                reading.doubt(
+                    f"The amounts are in {some_of(currencies)}, and none was converted. Give them "
+                    "all in the currency of the prices."
                 )
-        return np.where(out, -amounts, amounts)
+
+
+def _amounts(
+    grid: Grid, rows: np.ndarray, columns: list[int], labels: list[str], reading: Reading
+) -> np.ndarray:
+    """(rows,) each line's amount. One in a column of withdrawals is negative."""
+    values, only_text = parse_numbers(grid, rows, columns, labels, reading)
+    for row in rows[np.isnan(values).all(axis=1) | only_text.any()][:1]:
+        raise reading.error("the amount is missing. Write 0 for none.", grid.place(row))
+    out = np.array([words.says(label, transactions.MONEY_OUT) for label in labels])
+    return np.nansum(np.where(out, -np.abs(values), values), axis=1)
+
+
+def _signed(
+    amounts: np.ndarray,
+    has_signs: bool,
+    lines: Transactions,
+    counted: np.ndarray,
+    are_chosen: bool,
+    grid: Grid,
+    rows: np.ndarray,
+    reading: Reading,
+) -> np.ndarray:
+    """The amounts with withdrawals negative, also where the file writes them without a sign.
+
+    Args:
+        has_signs: Whether any amount in the file is negative, counted or not.
+        are_chosen: Whether the user has named the types that count.
+    """
+    directions, rows, types = lines.directions[counted], rows[counted], lines.types[counted]
+    if has_signs and not lines.is_history:
+        return amounts
+    out, undirected = directions < 0, (directions == 0) & (amounts > 0)
+    if not has_signs and undirected.any() and (out.any() or not counted.all()):
+        at = undirected.argmax()
+        if not are_chosen:
+            raise reading.error(
+                f"{quoted(types[at])} does not say whether money came in or went out. Give the "
+                "amounts signs.",
+                grid.place(rows[at]),
+            )
+        reading.doubt(f"Took {quoted(types[at])} for money paid in, since no amount has a sign.")
+    if not (amounts[out] < 0).any():
+        amounts = np.where(out, -amounts, amounts)
+    if (against := amounts * directions < 0).any():
+        places = some_of(map(grid.place, rows[against]))
+        reading.doubt(f"The sign on {places} is against the type. Kept it, as for a reversal.")
     return amounts

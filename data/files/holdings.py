@@ -33,7 +33,8 @@ def read_holdings(path: str | Path, assets: Iterable[Hashable] = (), **hints: Hi
         assets: The market's assets. Names are respelled as they are there.
         hints: Those of ``read_table``.
     """
-    checked, known = Hints.of(hints), list(assets)
+    known = list(assets)
+    checked = Hints.of(hints, known, refuses_errors=True)
     grid, reading = open_list(only_file(path, checked), checked, list_words.SHARES)
     tables = tables_of_positions(grid, reading)
     if not tables:

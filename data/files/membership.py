@@ -1,19 +1,22 @@
 """When each asset was a member of a universe: from spells, a list for each date, or a log."""
 
+from collections.abc import Hashable, Iterable
 from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ..errors import some_of
 from .cells.dates import DAYS, parse_dates
 from .cells.numbers import is_missing
 from .grids.containers import only_file
-from .grids.grid import distinct
+from .grids.grid import TEXT, distinct
 from .lists.entries import entries, some
 from .lists.finding import find_list, open_list
 from .lists.listing import Listing
+from .lists.remarks import without_remarks
 from .lists.rosters import Change, Roster
 from .reading import Hint, Hints, Reading
 from .vocabulary import list_words, words
@@ -21,21 +24,26 @@ from .vocabulary import list_words, words
 ENDS = (*list_words.START, *list_words.END)
 
 
-def read_membership(path: str | Path, **hints: Hint) -> pd.DataFrame:
+def read_membership(
+    path: str | Path, assets: Iterable[Hashable] = (), **hints: Hint
+) -> pd.DataFrame:
     """Spells of membership: asset, start and end, where a blank date leaves that side open.
 
     The file has such spells, or the members on each of some dates, or a log of those that joined
     and left. A spell ends on the day before the list that lacks its asset, or before its removal.
-    The hints are those of ``read_table``.
+
+    Args:
+        assets: The market's assets. The column that matches them is the one that names the members.
+        hints: Those of ``read_table``.
     """
-    checked = Hints.of(hints)
+    checked = Hints.of(hints, assets)
     grid, reading = open_list(only_file(path, checked), checked, (*ENDS, *list_words.MEMBERS))
     if roster := Roster.within(grid, reading):
-        assets, days = _spells_from(roster.changes(), reading)
+        names, days = _spells_from(roster.changes(), reading)
     else:
-        assets, days = _spells(some(entries(find_list(grid, reading, ENDS))))
+        names, days = _spells(some(entries(find_list(grid, reading, ENDS))))
     start, end = days.astype("datetime64[us]").T
-    return reading.account_for(pd.DataFrame({"asset": assets, "start": start, "end": end}))
+    return reading.account_for(pd.DataFrame({"asset": names, "start": start, "end": end}))
 
 
 def _spells(listing: Listing) -> tuple[list[str], np.ndarray]:
@@ -62,7 +70,7 @@ def _spells(listing: Listing) -> tuple[list[str], np.ndarray]:
     for row in rows[days[:, 1] < days[:, 0]][:1]:
         raise reading.error("the spell ends before it starts.", grid.place(row))
     reading.how["layout"] = "a row a spell"
-    return listing.names, days
+    return without_remarks(pa.array(listing.names, TEXT), reading).to_pylist(), days
 
 
 def _spells_from(changes: list[Change], reading: Reading) -> tuple[list[str], np.ndarray]:

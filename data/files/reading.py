@@ -25,7 +25,13 @@ DATE_ORDERS = ("dmy", "mdy", "ymd")
 
 @dataclass(frozen=True)
 class Hints:
-    """What a file may leave open. ``read_table`` explains each."""
+    """What is known of a file before it is read. ``read_table`` explains the user's options.
+
+    Attributes:
+        assets: The market's assets, by which the column that names them can be recognised.
+        refuses_errors: Whether a spreadsheet's error, such as #REF!, stops the reading. It must
+            where a cell without a value would count as 0.
+    """
 
     sheet: str | int | None = None
     block: str | int | None = None
@@ -42,14 +48,21 @@ class Hints:
     percent: bool = False
     total_return: bool = False
     wide: bool = False
+    assets: Sequence[Hashable] = ()
+    refuses_errors: bool = False
 
     @classmethod
-    def of(cls, given: Mapping[str, Hint]) -> Hints:
-        """Checked hints, with characters in place of the words for them."""
-        known = [each.name for each in fields(cls)]
+    def of(
+        cls,
+        given: Mapping[str, Hint],
+        assets: Iterable[Hashable] = (),
+        refuses_errors: bool = False,
+    ) -> Hints:
+        """Check the user's options, and turn words such as "comma" into their characters."""
+        known = [each.name for each in fields(cls) if each.name not in ("assets", "refuses_errors")]
         for name in given.keys() - known:
             raise InputError(f"There is no reading option {name!r}. {suggest(name, known)}")
-        hints = replace(cls(), **given)
+        hints = replace(cls(assets=list(assets), refuses_errors=refuses_errors), **given)
         if hints.header_row is not None:
             check_count("header_row", hints.header_row, at_least=0)
         if hints.date_order is not None:
@@ -83,6 +96,7 @@ class Reading:
         how: The plain facts of its format, for ``rollfolio inspect``.
         notes: Choices made and things left out, which a reader of the results should know.
         doubts: The notes that say that the table may be wrong. Each becomes a warning.
+        date_orders: The orders of day, month and year that fit all its dates so far.
     """
 
     name: str
@@ -92,6 +106,7 @@ class Reading:
     notes: list[str] = field(default_factory=list)
     doubts: list[str] = field(default_factory=list)
     publisher: Publisher = field(default_factory=Publisher)
+    date_orders: set[str] = field(default_factory=lambda: set(DATE_ORDERS))
 
     def error(self, message: str, place: str = "") -> InputError:
         return InputError(

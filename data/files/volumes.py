@@ -1,5 +1,6 @@
 """Money traded, by date and asset."""
 
+import re
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -86,13 +87,18 @@ def _constants(listing: Listing, prices: pd.DataFrame | None, money: bool) -> pd
 def _money_traded(panel: Panel, prices: pd.DataFrame | None, declared: bool) -> pd.DataFrame:
     reading = panel.reading
     money, shares = panel.find(words.MONEY_TRADED), panel.find(words.VOLUME)
+    if not money and panel.has_fields:
+        money = [own[0] for each in panel.by_series() if (own := list(filter(_in_money, each)))]
+        shares = [column for column in shares if not _in_money(column)]
     closes = panel.find((*words.CLOSE, *words.ADJUSTED))
     if reading.hints.field is not None or not (money or shares):
         if closes and reading.hints.field is None:
             fields = some_of(dict.fromkeys(panel.labels), 12)
             raise reading.error(f"none of {fields} is a volume. Set {option('field')}.")
         taken = choose_columns(panel, ())
-        is_money = words.says(taken[0].label, words.MONEY_TRADED) and panel.has_fields
+        is_money = panel.has_fields and (
+            words.says(taken[0].label, words.MONEY_TRADED) or _in_money(taken[0])
+        )
         money, shares = (taken, []) if is_money else ([], taken)
     stated = _amounts(panel, money) if money else None
     if declared and stated is None:
@@ -106,13 +112,33 @@ def _money_traded(panel: Panel, prices: pd.DataFrame | None, declared: bool) -> 
         if stated is None or not (stated / product).median().median() > 0.5:
             reading.notes.append(f"Took {shares[0].label!r} times {closes[0].label!r}.")
             _doubt_product(shares[0].label, closes[0].label, reading)
-            if coins := [name for name in product.columns.tolist() if words.COIN.fullmatch(name)]:
+            if coins := _may_be_money(product, shares[0].label):
                 reading.doubt(
                     f"The volumes of {some_of(coins)} may be money already. If so, set {SAY_MONEY}."
                 )
             return product
     reading.notes.append(f"Took {money[0].label!r} as the money traded.")
     return stated
+
+
+def _in_money(volume: Column) -> bool:
+    return words.VOLUME_IN_MONEY.fullmatch(folded(volume.label[:200])) is not None
+
+
+def _may_be_money(traded: pd.DataFrame, label: str) -> list[str]:
+    """The assets whose volume may not count shares, since vendors give that of coins in money.
+
+    A coin is known by a name such as BTC-USD, or by trading on a Saturday and the next day. Under
+    a label that is no usual word for a number of shares, any asset's volume is in doubt.
+    """
+    names = traded.columns.tolist()
+    if not (words.says(label, words.VOLUME) or re.search("share|qty|quantity|unit", folded(label))):
+        return names
+    days, values = traded.index.to_numpy("datetime64[D]"), traded.to_numpy()
+    closed = ~np.is_busday(days)
+    saturdays = np.flatnonzero(closed[:-1] & closed[1:] & (np.diff(days).astype(int) == 1))
+    on_weekends = ((values[saturdays] > 0) & (values[saturdays + 1] > 0)).any(axis=0)
+    return [name for at, name in enumerate(names) if on_weekends[at] or words.COIN.fullmatch(name)]
 
 
 def _doubt_product(volume: str, close: str, reading: Reading) -> None:

@@ -12,7 +12,7 @@ from ..names import respelled
 from .cells.numbers import holds_number, is_missing
 from .cells.spellings import is_date
 from .dated.fields import best_table
-from .dated.folders import read_dated, side_by_side, sum_up
+from .dated.folders import read_dated, read_each, side_by_side
 from .dated.panel import Panel
 from .grids.containers import File, begin
 from .grids.grid import distinct
@@ -41,16 +41,13 @@ def read_weights(
         hints: Those of ``read_table``.
     """
     known = list(assets)
-    files, whole = begin(path, Hints.of(hints))
+    files, whole = begin(path, Hints.of(hints, known, refuses_errors=True))
     first = _open(files[0], whole.hints)
     if _is_history(first):
         table, whole = read_dated(path, whole.hints, _dated_weights)
         table = _only_assets(table.fillna(0.0), known, whole)
     elif len(files) > 1:
-        lists = (_open(file, whole.hints) if at else first for at, file in enumerate(files))
-        days = [(_on_its_day(listing, known), listing.reading) for listing in lists]
-        table = side_by_side([table for table, _ in days], whole).fillna(0.0)
-        sum_up([reading for _, reading in days], whole)
+        table = side_by_side(read_each(files, whole, _on_its_day), whole).fillna(0.0)
     else:
         weights, reading = _listed_weights(first, known), first.reading
         if day := day_in_column(first):
@@ -124,13 +121,15 @@ def _share_of_whole(weights: pd.Series) -> float:
     return gross / 100 if gross > 5 else gross
 
 
-def _on_its_day(listing: Listing, assets: list[Hashable]) -> pd.DataFrame:
+def _on_its_day(file: File, hints: Hints) -> tuple[pd.DataFrame, Reading]:
+    """One of a folder's lists, as a table with one date."""
+    listing = _open(file, hints)
     day = day_of(listing)
     if day is None:
         raise listing.reading.error(
             "it is one of several lists, with no date. Put one in its name."
         )
-    return as_row(_listed_weights(listing, assets), day)
+    return as_row(_listed_weights(listing, list(hints.assets)), day), listing.reading
 
 
 def _dated_weights(panel: Panel) -> pd.DataFrame:

@@ -61,7 +61,7 @@ def is_intact(path: Path) -> bool:
     try:
         with zipfile.ZipFile(path) as archive:
             return CONTENTS in archive.namelist() and archive.testzip() is None
-    except (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile):
+    except Exception:  # A flipped bit makes zipfile raise any of a dozen kinds.
         return False
 
 

@@ -6,7 +6,6 @@ It holds study.json, and a subfolder with one file for the market and one for ea
 from __future__ import annotations
 
 import re
-import zipfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache
@@ -166,10 +165,11 @@ def _read_run(path: Path, market: Market) -> Run:
 
 @contextmanager
 def _reading(path: Path) -> Iterator[None]:
-    damage = (KeyError, TypeError, ValueError, RecursionError, zipfile.BadZipFile)
     try:
         yield
-    except (FileNotFoundError, *damage) as error:
+    except (PermissionError, MemoryError):
+        raise
+    except Exception as error:  # A flipped bit makes zipfile raise any of a dozen kinds.
         raise InputError(f"{path} is missing or damaged. Run the study again.") from error
 
 

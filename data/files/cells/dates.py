@@ -24,6 +24,12 @@ ONE_DAY, ONE_MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 Refusal = Callable[[int, str], InputError]  # From the position of a date, and its problem.
 
 
+class UnclearOrder(InputError):
+    """A file's dates fit several orders of day, month and year. Other files may settle it."""
+
+    orders: frozenset[str] = frozenset()
+
+
 def parse_dates(cells: pa.Array, reading: Reading, place: Callable[[int], str]) -> np.ndarray:
     """(cells,) days, from texts in the file's order. ``place`` says where a cell stands."""
     days = iso_days(cells)
@@ -163,6 +169,7 @@ def _decide_order(
         raise refuse(
             int(faults[order].argmax()), f"is no date with the {ORDER_WORDS[order]}, {why}."
         )
+    reading.date_orders.intersection_update(possible)
     if len({days.tobytes() for days in possible.values()}) == 1:
         return next(iter(possible.values()))
     for test in (_long_and_in_order, _steady):
@@ -172,15 +179,19 @@ def _decide_order(
                 f"Read the dates with the {ORDER_WORDS[passed[0]]}, which alone makes them a "
                 f"regular series. If that is wrong, set {option('date_order')}."
             )
+            reading.date_orders.intersection_update(passed)
             return possible[passed[0]]
     choices = np.array(list(possible.values()))
     position = int(((choices != choices[0]).any(axis=0) & unordered).argmax())
     meanings = " or ".join(f"{days[position]} ({order})" for order, days in possible.items())
-    raise refuse(
+    refusal = refuse(
         position,
         f"may be {meanings}, and no other date shows whether the day or the month comes first. "
         f"Set {option('date_order')} to {' or '.join(possible)}.",
     )
+    unclear = UnclearOrder(*refusal.args)
+    unclear.orders = frozenset(possible)
+    raise unclear
 
 
 def _in_order(days: np.ndarray) -> bool:

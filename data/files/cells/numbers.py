@@ -14,9 +14,12 @@ from ..vocabulary.words import CURRENCIES
 from .decimals import MARK_WORDS, OTHER_MARK, decimal_mark
 from .spellings import is_date
 
+NOT_CALCULATED = "#NO_VALUE!"  # Stands for a formula whose result the workbook does not store.
+# Spreadsheets' errors in any language (#REF!, #BEZUG!, #NAME?), and those of data terminals.
+ERROR = r"#n/[ad].*|#nv|#[¡¿]?[^ !?#]+[!?]|err:\d{3}|\$\$er:.*"
 MISSING = (
-    r"|\.{1,3}|[-–—―ー]{1,3}|n[./]?a\.?|na[nt]|<na>|null|none|nil|missing|n\.?d\.?|k\.a\.|\$\$er:.*"
-    r"|#n/a.*|#nv|#(value|div/0|ref|num|null|wert|bezug|zahl)!|#name\?|休場|休日"
+    r"|\.{1,3}|[-–—―ー]{1,3}|n[./]?a\.?|na[nt]|<na>|null|none|nil|missing|n\.?d\.?|k\.a\."
+    rf"|{ERROR}|休場|休日"
 )
 CURRENCY = rf"[a-z]{{0,2}}\$|[€£¥₹₩円元원\\]|kr\.?|{CURRENCIES}"  # Shift-JIS writes ¥ as \.
 MINUS = "[-−–▲△]"
@@ -33,6 +36,10 @@ def looks_numeric(cell: str) -> bool:
 
 def is_missing(cell: str) -> bool:
     return re.fullmatch(MISSING, cell.lower()) is not None
+
+
+def is_error(cell: str) -> bool:
+    return re.fullmatch(ERROR, cell.lower()) is not None
 
 
 def holds_number(cell: str) -> bool:
@@ -59,13 +66,17 @@ def parse_numbers(
     parser = _Parser(decimal_mark(grid, rows, columns, reading), missing, rewrites or {})
     values = np.empty((len(rows), len(columns)))
     unread, signed = np.zeros(values.shape, bool), np.zeros(values.shape, bool)
+    errors = np.zeros(values.shape, bool)
     for part in grid.parts(rows):
         cells = grid.text(rows[part], columns)
-        parser.read(cells, values[part].ravel(), unread[part].ravel(), signed[part].ravel())
+        parser.read(cells, *(each[part].ravel() for each in (values, unread, signed, errors)))
         if grid.stored is not None:
             stored = grid.stored[np.ix_(rows[part], np.asarray(columns))]
             np.copyto(values[part], stored, where=~np.isnan(stored))
         unread[part] |= np.isinf(values[part])
+    if parser.error_count:
+        row, column = np.unravel_index(errors.argmax(), errors.shape)
+        _report_errors(grid, rows[row], columns[column], names[column], parser.error_count, reading)
     wordy = np.zeros(len(columns), bool)
     for column in np.flatnonzero(unread.any(axis=0)).tolist():
         faulty = rows[unread[:, column]][:100]
@@ -90,17 +101,39 @@ def parse_numbers(
     return values, wordy
 
 
+def _report_errors(
+    grid: Grid, row: int, column: int, name: str, count: int, reading: Reading
+) -> None:
+    """Refuse a spreadsheet's errors or note them, given the first one and how many there are."""
+    cell = grid.row(row)[column]
+    if cell == NOT_CALCULATED:
+        what, remedy = "a formula with no stored value", "Open the workbook in Excel and save it."
+    else:
+        what = f"the error {quoted(cell)}"
+        remedy = f"Correct it, or add it to {option('missing')} if it means none."
+    if reading.hints.refuses_errors:
+        raise reading.error(f"{name} is {what}. {remedy}", grid.place(row))
+    more = f", and {count - 1:,} more like it," if count > 1 else ""
+    reading.notes.append(f"Took {what} under {name} on {grid.place(row)}{more} for no value.")
+
+
 @dataclass
 class _Parser:
     mark: str
     missing: Sequence[str]
     rewrites: Rewrites
     currencies: set[str] = field(default_factory=set)
+    error_count: int = 0
 
     def read(
-        self, cells: pa.Array, values: np.ndarray, unread: np.ndarray, percent: np.ndarray
+        self,
+        cells: pa.Array,
+        values: np.ndarray,
+        unread: np.ndarray,
+        percent: np.ndarray,
+        errors: np.ndarray,
     ) -> None:
-        """Fill the three (cells,) arrays, taking only as much trouble as the cells need."""
+        """Fill the four (cells,) arrays. Plain numbers need no pattern, so they come first."""
         if self.mark == "." and _cast(cells, pc.equal(pc.binary_length(cells), 0), values):
             return
         cells = pc.utf8_trim_whitespace(cells)
@@ -112,9 +145,12 @@ class _Parser:
             new = [re.sub(pattern, replacement, cell) for cell in cells.filter(found).to_pylist()]
             cells = pc.replace_with_mask(cells, pa.array(found), pa.array(new, TEXT))
         own_marks = pa.array([mark.strip().lower() for mark in self.missing], TEXT)
-        blank = pc.or_(
-            pc.match_substring_regex(cells, f"^({MISSING})$"), pc.is_in(cells, own_marks)
-        )
+        is_usual_mark = matches(cells, f"^({MISSING})$")
+        is_own_mark = np.asarray(pc.is_in(cells, own_marks))
+        blank = pa.array(is_usual_mark | is_own_mark)
+        if (marked := is_usual_mark & ~is_own_mark).any():
+            errors[marked] = matches(cells.filter(marked), f"^({ERROR})$")
+            self.error_count += int(errors.sum())
         if self.mark == "." and _cast(cells, blank, values):
             return
         skipped = ~matches(cells, _number_pattern(self.mark)) | np.asarray(blank)
@@ -128,7 +164,7 @@ class _Parser:
             cells, rf"{CURRENCY}|^\+|[ '’%){OTHER_MARK[self.mark]}]", ""
         )
         digits = pc.replace_substring_regex(digits, rf"^(\(|{MINUS})", "-")
-        digits = pc.replace_substring_regex(digits, "^(.*)-$", r"-\1")  # As banks write it.
+        digits = pc.replace_substring_regex(digits, "^(.*)[-−]$", r"-\1")  # As banks write it.
         _cast(pc.replace_substring(digits, ",", "."), pa.array(skipped), values)
 
 
@@ -150,9 +186,8 @@ def _number_pattern(mark: str) -> str:
     whole = rf"\d+|[1-9]\d{{0,2}}({group}\d{{3}})+|[1-9]\d?({group}\d\d)+{group}\d{{3}}"
     digits = rf"(({whole})([{mark}]\d*)?|[{mark}]\d+)(e[-+]?\d+)?"
     before, after = f"(({CURRENCY}) ?)?", f"( ?({CURRENCY}|%))?"
-    signed = (
-        rf"(\+|{MINUS})? ?{before}{digits}|{before}{MINUS}{digits}|{before}({whole})[{mark}]\d+-"
-    )
+    minus_last = rf"{before}({whole})([{mark}]\d+)? ?[-−]"
+    signed = rf"(\+|{MINUS})? ?{before}{digits}|{before}{MINUS}{digits}|{minus_last}"
     return rf"^(({signed}){after}|{before}\({before}{digits}{after}\))$"
 
 

@@ -32,7 +32,7 @@ YEAR_BEFORE_REPUBLIC = 1911  # Taiwan writes 2024 as 113.
 
 TIME = r"(t|,? +)\d\d?:\d\d(:\d\d([.,]\d+)?)? ?([ap]m)? ?([a-z]{1,4})? ?([+-]\d\d:?(\d\d)?)?$"
 WEEKDAY = r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +| *\([月火水木金土日]\)$"
-BESIDE_THE_DATE = re.compile(rf"{TIME}|{WEEKDAY}|(?<=\d)(st|nd|rd|th)\b|^'")
+BESIDE_THE_DATE = re.compile(rf"{TIME}|{WEEKDAY}|(?<=\d)(st|nd|rd|th)\b|^'|(?<=\d) as of .*")
 # Each spelling names its parts. a, b and c are in an order that only the whole column tells.
 YEAR, WORD, GAP = r"(?P<year>\d{4})", r"(?P<month>[^\W\d_]{3,10})", r"[-/., ]{0,2}"
 MONTH, DAY = r"(?P<month>\d\d?)", r"(?P<day>\d\d?)"

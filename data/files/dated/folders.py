@@ -1,14 +1,17 @@
 """Reading each panel of each file at a path, and joining what they give."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
-from ...errors import option, some_of
+from ...errors import InputError, option, some_of
 from .. import limits
+from ..cells.dates import ORDER_WORDS, UnclearOrder
 from ..grids.containers import File, begin
 from ..grids.formats import read_grid
 from ..reading import Hints, Reading
@@ -17,6 +20,7 @@ from .layout import WIDE, read_panels
 from .panel import Panel
 
 MOST_NOTES = 20
+Part = TypeVar("Part")
 
 
 def read_dated(
@@ -24,15 +28,45 @@ def read_dated(
 ) -> tuple[pd.DataFrame, Reading]:
     """What ``take`` gives of every panel as one table, without the rows that hold no value."""
     files, whole = begin(path, hints)
-    parts = [_read_file(file, hints, take, len(files) > 1) for file in files]
-    table = side_by_side([table for table, _ in parts], whole)
-    sum_up([reading for _, reading in parts], whole)
+    tables = read_each(files, whole, lambda file, own: _read_file(file, own, take, len(files) > 1))
+    table = side_by_side(tables, whole)
     valued = ~np.isnan(table.to_numpy()).all(axis=1)
     if not valued.any():
         if "field" in whole.how:
             raise whole.error(f"{whole.how['field']} is empty. Set {option('field')} to another.")
         raise whole.error(f"there are no values under {some_of(table.columns)}.")
     return table if valued.all() else table.loc[valued], whole
+
+
+def read_each(
+    files: list[File], whole: Reading, read: Callable[[File, Hints], tuple[Part, Reading]]
+) -> list[Part]:
+    """What ``read`` gives for each file. The files' notes and warnings are added to ``whole``.
+
+    A file whose dates do not show whether the day or the month comes first is read again at the
+    end, if only one order fits all the files.
+    """
+    results: dict[int, tuple[Part, Reading]] = {}
+    unclear: dict[int, UnclearOrder] = {}
+    orders = set(whole.date_orders)
+    for at, file in enumerate(files):
+        try:
+            results[at] = read(file, whole.hints)
+            orders &= results[at][1].date_orders
+        except UnclearOrder as error:
+            unclear[at] = error.with_traceback(None)  # The traceback would keep the file in memory.
+            orders &= error.orders
+    for at, error in unclear.items():
+        if len(orders) != 1:
+            raise InputError(*error.args)
+        (order,) = orders
+        results[at] = read(files[at], replace(whole.hints, date_order=order))
+        results[at][1].notes.append(
+            f"Read the dates with the {ORDER_WORDS[order]}, as in the other files."
+        )
+    in_order = [results[at] for at in range(len(files))]
+    _merge_notes([reading for _, reading in in_order], whole)
+    return [part for part, _ in in_order]
 
 
 def _read_file(
@@ -77,8 +111,8 @@ def side_by_side(tables: list[pd.DataFrame], whole: Reading) -> pd.DataFrame:
     return pd.DataFrame(values, dates, pd.Index(list(names)), copy=False)
 
 
-def sum_up(readings: list[Reading], whole: Reading) -> None:
-    """One account of the files' readings, in which each note stands once."""
+def _merge_notes(readings: list[Reading], whole: Reading) -> None:
+    """Add the files' notes to ``whole``. One that several files share stands once."""
     if len(readings) == 1:
         whole.how = readings[0].how
         whole.notes += readings[0].notes

@@ -75,16 +75,30 @@ def read_header(grid: Grid, block: Block, date_column: int, reading: Reading) ->
     if not columns:
         raise reading.error("it has dates, but no column of values.")
     levels = [[row[column] for column in columns] for row in rows]
+    # A column beyond the header's last cell may be half of a number that a comma has split.
+    within = [column < grid.widths[places[main]] for column in columns]
+    stacked = [level for row, level in zip(rows, levels, strict=True) if not row[date_column]]
+    can_be_numbered = reading.hints.wide or reading.hints.field is not None
+    labels = [
+        label
+        or (
+            (_stacked_name(stacked, at) or f"column {column + 1}" * can_be_numbered)
+            * bool(within[at])
+        )
+        for at, (column, label) in enumerate(zip(columns, levels[main], strict=True))
+    ]
     owned = [words.says(row[date_column], words.DATE, words.ASSET) for row in rows]
     if reading.hints.wide:
         names, fields = _told_apart(levels, main), []
     else:
         names, fields = _names_and_fields(levels, main, owned)
-    for column, name, field in zip(columns, names, fields or names, strict=True):
-        if not name and not field:
-            raise _unnamed(grid, block, column, reading)
+    for at, column in enumerate(columns):
+        if not names[at] and not (fields and fields[at]):
+            if not labels[at]:
+                raise _unnamed(grid, block, column, bool(within[at]), reading)
+            (fields or names)[at] = labels[at]
     _check_widths(grid, block, max([*columns, date_column]) + 1, grid.widths[places[main]], reading)
-    return Header(columns, levels[main], names, fields, () if fields else _crossed(levels))
+    return Header(columns, labels, names, fields, () if fields else _crossed(levels))
 
 
 def _header_rows(grid: Grid, block: Block, date_column: int, reading: Reading) -> list[int]:
@@ -277,21 +291,36 @@ def _crossed(levels: list[list[str]]) -> list[list[str]]:
 
 
 def _told_apart(levels: list[list[str]], main: int) -> list[str]:
-    """The main row's names. One that comes twice gets the words above it, as a long title has."""
-    counts = Counter(levels[main])
-    return [
-        " ".join(filter(None, (level[at] for level in levels[: main + 1])))
-        if name and counts[name] > 1
-        else name
-        for at, name in enumerate(levels[main])
-    ]
+    """The main row's names. One that comes twice gets the words above it, then those below."""
+    names = levels[main]
+    for rows in (levels[: main + 1], levels):
+        counts = Counter(names)
+        names = [
+            _stacked_name(rows, at) if name and counts[name] > 1 else name
+            for at, name in enumerate(names)
+        ]
+    return names
 
 
-def _unnamed(grid: Grid, block: Block, column: int, reading: Reading) -> Exception:
+def _stacked_name(levels: list[list[str]], at: int) -> str:
+    """A column's name that is written down several rows of the header."""
+    return " ".join(filter(None, (level[at] for level in levels)))
+
+
+def _unnamed(
+    grid: Grid, block: Block, column: int, within_header: bool, reading: Reading
+) -> Exception:
     row = _first_filled(grid, block, column) or 0
+    if within_header:
+        remedy = (
+            f"or set {option('field')} to the one column to take, or {option('wide')} to take all. "
+            f"This one is then called 'column {column + 1}'"
+        )
+    else:
+        remedy = f"quote any number with a comma in it, or set {option('separator')}"
     return reading.error(
         f"column {column + 1} holds {quoted(grid.row(row)[column])} but has no name. Name it, "
-        f"quote any number with a comma in it, or set {option('separator')}.",
+        f"{remedy}.",
         grid.place(row),
     )
 

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...names import folded, tidy
+from ..asset_column import matching_the_market
 from ..cells.numbers import is_missing, looks_numeric
 from ..grids.grid import Grid, distinct, matches
 from ..reading import Reading
@@ -22,6 +23,8 @@ def long_columns(
     asset = None if reading.hints.wide else _asset_column(grid, rows, header, date_of, reading)
     if asset is None:
         return None
+    if reading.hints.asset_column is None:
+        asset = matching_the_market(grid, rows, header.columns, header.labels, asset, reading)
     reading.how["layout"] = f"a row a date and {header.labels[asset]}"
     others = header.without([asset])
     if not others.columns:

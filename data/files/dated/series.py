@@ -11,6 +11,7 @@ from ...errors import InputError, option, some_of
 from ..vocabulary import words
 from .fields import best_table
 from .panel import Column, Panel
+from .previous_close import adjustments, are_adjusted
 from .shape import check_shape, twins
 
 NO_PRICE = re.compile(r"\b(volume|shares|dividends?|market ?cap)\)?$|^total$|出来高|合計", re.I)
@@ -50,6 +51,8 @@ def _doubt_raw(panel: Panel, table: pd.DataFrame, close: Column) -> None:
             f"If {close.label} is raw, set {option('total_return')} to count the dividends and "
             "splits beside it."
         )
+    elif not chosen:
+        _warn_of_previous_closes(panel, table, close)
     if chosen or panel.assets or table.shape[1] > 1:
         return
     unknown = [each for each in panel.columns[:12] if not words.says(each.label, words.FIELDS)]
@@ -61,6 +64,25 @@ def _doubt_raw(panel: Panel, table: pd.DataFrame, close: Column) -> None:
             reading.doubt(
                 f"{signs[0]}. If the second has the distributions in it, set {option('field')}."
             )
+
+
+def _warn_of_previous_closes(panel: Panel, closes: pd.DataFrame, close: Column) -> None:
+    """Warn if the previous closes, or the returns, beside the closes show that those are raw."""
+    if found := panel.find(words.PREVIOUS_CLOSE):
+        previous, remedy = _numbers_or_blanks(panel, found), "total_return"
+    elif found := panel.find(words.RETURN):
+        previous, remedy = closes / (1 + _numbers_or_blanks(panel, found)), "returns"
+    else:
+        return
+    ratios = adjustments(closes, previous)
+    if ratios is None or (remedy == "returns" and len(closes) < 3):
+        return
+    for row, series in np.argwhere(are_adjusted(ratios).to_numpy())[:1]:
+        panel.reading.doubt(
+            f"{close.label} seems to be raw: on {closes.index[row]:%Y-%m-%d}, {found[0].label} of "
+            f"{closes.columns[series]} does not fit the close in the row before, as on the day of "
+            f"a dividend or a split. Set {option(remedy)} to count them."
+        )
 
 
 def is_yfinance_history(panel: Panel) -> bool:

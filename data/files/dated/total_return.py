@@ -13,11 +13,13 @@ from ...errors import option, some_of
 from ..vocabulary import words
 from .fields import choose_columns
 from .panel import Panel
+from .previous_close import adjustments, are_adjusted, follow_a_gap
 from .series import RATIOS, is_yfinance_history, mid_prices, returns_of
 
 EVENTS = (words.DIVIDEND, words.CAPITAL_GAIN, words.SPLIT, words.PRICE_STEP)
 FACTORS = (words.TIMES_FACTOR, words.OVER_FACTOR)
 CLEAR_SPLIT = np.log(1.2)  # A smaller one cannot be told from a day's move.
+CLEAR_PAYOUT, LARGE_PAYOUT = 0.03, 0.1  # as fractions of the price
 
 
 def total_return_of(panel: Panel) -> pd.DataFrame:
@@ -31,6 +33,10 @@ def total_return_of(panel: Panel) -> pd.DataFrame:
             reading.notes.append(f"Made total-return prices with {some_of(used)}.")
             _doubt_adjusted(panel)
             return _ending_at(closes, closes * _shares_held(panel, closes))
+        if not panel.find(words.ADJUSTED):
+            prices = _from_previous_closes(panel, closes)
+            if prices is not None:
+                return prices
     if adjusted := panel.find(words.ADJUSTED):
         reading.notes.append(f"Took the column {adjusted[0].label!r}, which is adjusted already.")
         return panel.table(adjusted)
@@ -55,35 +61,110 @@ def _shares_held(panel: Panel, closes: pd.DataFrame) -> pd.DataFrame:
             )
         return table.mask(table == 0)
 
-    paid = column(words.DIVIDEND).fillna(0) + column(words.CAPITAL_GAIN).fillna(0)
+    dividends, gains = (column(kind).fillna(0) for kind in (words.DIVIDEND, words.CAPITAL_GAIN))
     splits = column(words.SPLIT).fillna(1 / column(words.PRICE_STEP)).fillna(1)
-    shares = _not_yet_applied(splits, closes, panel).cumprod()
+    shares = _splits_to_apply(splits, closes, panel).cumprod()
     times, over = (column(kind).ffill().bfill().fillna(1) for kind in FACTORS)
     if panel.find(words.TIMES_FACTOR):  # It has the dividends in it.
         return times / over
     shares = 1 / over if panel.find(words.OVER_FACTOR) else shares
-    yields = paid * shares / (closes * shares).where(closes > 0).bfill()
+    values = (closes * shares).where(closes > 0)
+    prices, moves = values.bfill() / shares, _log_moves(values)
+    yields = _payouts(dividends, gains, prices, moves, panel) / prices
+    _warn_of_large_payouts(yields, moves, panel)
     return shares * (1 + yields.fillna(0)).cumprod()
 
 
-def _not_yet_applied(splits: pd.DataFrame, closes: pd.DataFrame, panel: Panel) -> pd.DataFrame:
-    """The splits, but for series whose closes do not fall at them: Yahoo's are adjusted already."""
-    sizes, logs = splits.apply(np.log), closes.where(closes > 0).apply(np.log)
-    moves = logs.bfill() - logs.ffill().shift()
-    telling = (sizes.abs() > CLEAR_SPLIT) & moves.notna()
-    share = (-moves / sizes).where(telling)  # 1 in raw closes, and 0 in adjusted ones
-    for row, series in np.argwhere(share.to_numpy() < -0.5)[:1]:
+def _log_moves(closes: pd.DataFrame) -> pd.DataFrame:
+    """The log return across each date: from the last close before it to the next close."""
+    logs = closes.where(closes > 0).apply(np.log)
+    return logs.bfill() - logs.ffill().shift()
+
+
+def _splits_to_apply(splits: pd.DataFrame, closes: pd.DataFrame, panel: Panel) -> pd.DataFrame:
+    """The splits, with 1 for each at which the closes do not fall, as Yahoo's do not.
+
+    A split too small to tell from a day's move is treated like the series' next clear one, or else
+    like its last.
+    """
+    sizes, moves = splits.apply(np.log), _log_moves(closes)
+    fall = (-moves / sizes).where(sizes.abs() > CLEAR_SPLIT)  # 1 in raw closes, 0 in adjusted ones
+    for row, series in np.argwhere(fall.to_numpy() < -0.5)[:1]:
         raise panel.reading.error(
             f"{closes.columns[series]} moves against its split on {closes.index[row]:%Y-%m-%d}. "
             "Give each split as new shares for one old: 2 where the price halves."
         )
-    applied = share.median() < 0.5
-    applied |= ~telling.any(axis=0) & ("stocksplits" in map(words.key, panel.labels))
-    if (passed := applied & splits.ne(1).any()).any():
+    is_applied = fall.bfill().ffill().fillna(0 if _is_from_yahoo(panel) else 1) < 0.5
+    if (skipped := is_applied & splits.ne(1)).any(axis=None):
         panel.reading.notes.append(
-            f"The closes of {some_of(closes.columns[passed])} have their splits in them already."
+            f"The closes have these splits in them already: {_places(skipped)}."
         )
-    return splits.pow(1 - applied.astype(int))
+    return splits.mask(is_applied, 1)
+
+
+def _payouts(
+    dividends: pd.DataFrame,
+    gains: pd.DataFrame,
+    prices: pd.DataFrame,
+    moves: pd.DataFrame,
+    panel: Panel,
+) -> pd.DataFrame:
+    """What a share pays on each date. Yahoo counts a fund's capital gain in its dividend as well.
+
+    Where the dividend is large enough to include the gain, the fall in the price tells whether it
+    does. If the gain is too small for that, it is taken as included only in Yahoo's files.
+    """
+    may_include = (gains > 0) & (dividends >= gains)
+    is_clear = gains / prices > CLEAR_PAYOUT
+    falls_less = moves + (1 + (dividends + gains / 2) / prices).apply(np.log) > 0
+    includes = may_include & falls_less.where(is_clear, _is_from_yahoo(panel))
+    if includes.any(axis=None):
+        panel.reading.notes.append(f"The dividend includes the capital gain: {_places(includes)}.")
+    if (unclear := may_include & ~is_clear & ~includes).any(axis=None):
+        panel.reading.doubt(
+            f"Added the capital gain to the dividend: {_places(unclear)}. If the dividend includes "
+            "it already, remove the column of capital gains."
+        )
+    return dividends + gains.mask(includes, 0)
+
+
+def _warn_of_large_payouts(yields: pd.DataFrame, moves: pd.DataFrame, panel: Panel) -> None:
+    """A price falls by its dividend. If it does not, the dividend may be in pence or cents."""
+    sizes = (1 + yields).apply(np.log)
+    if (odd := (yields > LARGE_PAYOUT) & (moves > -sizes / 2)).any(axis=None):
+        panel.reading.doubt(
+            f"A dividend of {yields.to_numpy()[odd.to_numpy()][0]:.0%} of the price comes with no "
+            f"such fall in the price: {_places(odd)}. Check that it is in the price's unit, and "
+            "that the closes are raw."
+        )
+
+
+def _from_previous_closes(panel: Panel, closes: pd.DataFrame) -> pd.DataFrame | None:
+    """Prices whose return is each close over its stated previous close, if the file has those."""
+    reading, found = panel.reading, panel.find(words.PREVIOUS_CLOSE)
+    ratios = adjustments(closes, panel.table(found)) if found else None
+    if ratios is None:
+        return None
+    label, adjusted = found[0].label, are_adjusted(ratios)
+    reading.notes.append(f"Made total-return prices with {label}.")
+    if not adjusted.any(axis=None):
+        reading.doubt(f"{label} shows no dividend or split. If there were any, they are missing.")
+    elif (unclear := adjusted & follow_a_gap(closes)).any(axis=None):
+        reading.doubt(
+            f"Took {label} to show a dividend or a split after a weekday without a close: "
+            f"{_places(unclear)}. If that day was no holiday, add its row."
+        )
+    return _ending_at(closes, closes * ratios.cumprod())
+
+
+def _is_from_yahoo(panel: Panel) -> bool:
+    return "stocksplits" in map(words.key, panel.labels)
+
+
+def _places(flags: pd.DataFrame) -> str:
+    """The flagged cells for a message: ``AAA on 2024-03-12``."""
+    cells = np.argwhere(flags.to_numpy())
+    return some_of(f"{flags.columns[at]} on {flags.index[row]:%Y-%m-%d}" for row, at in cells)
 
 
 def _doubt_adjusted(panel: Panel) -> None:

@@ -1,15 +1,36 @@
-"""Which cells of an xlsx sheet are formatted as percent. calamine reads only their values."""
+"""What calamine does not tell of an xlsx sheet: percent formats, errors, and formulas' gaps."""
 
 import re
+from collections.abc import Iterator
 from pathlib import PurePosixPath
 from xml.etree.ElementTree import Element, fromstring
 from zipfile import ZipFile
 
 import numpy as np
 
+from ..cells.numbers import NOT_CALCULATED
+
 BUILT_IN_PERCENT = {"9", "10"}  # 0% and 0.00%
 LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')  # A % in these is shown, but scales nothing.
 CELL = re.compile(rb'<(?:\w+:)?c\s(?=[^<>]*?\br="([A-Z]+)(\d+)")[^<>]*?\bs="(\d+)"')
+ANY_ERROR_OR_FORMULA = re.compile(rb't="e"|<(?:\w+:)?f[\s>/]')
+CELL_AND_CONTENT = re.compile(rb"<(?:\w+:)?c\s([^<>]*)(?<!/)>((?:<(?!/?(?:\w+:)?c[\s>])|[^<]++)*+)")
+ADDRESS, VALUE = re.compile(rb'\br="([A-Z]+)(\d+)"'), re.compile(rb"<(?:\w+:)?v>([^<]+)")
+
+
+def error_cells(archive: ZipFile, sheet: str) -> Iterator[tuple[int, int, str]]:
+    """The row and column from 0, and the text, of each error and each uncalculated formula."""
+    xml = _sheet_xml(archive, sheet)
+    if not ANY_ERROR_OR_FORMULA.search(xml):
+        return
+    for attributes, content in map(re.Match.groups, CELL_AND_CONTENT.finditer(xml)):
+        if not ANY_ERROR_OR_FORMULA.search(attributes + content):
+            continue
+        address, value = ADDRESS.search(attributes), VALUE.search(content)
+        has_result = value or re.search(rb't="(str|inlineStr)"', attributes)  # "" is a result.
+        if address and (b't="e"' in attributes or not has_result):
+            text = value[1].decode() if value else NOT_CALCULATED
+            yield int(address[2]) - 1, column_number(address[1]) - 1, text
 
 
 def percent_cells(archive: ZipFile, sheet: str, shape: tuple[int, ...]) -> np.ndarray | None:

@@ -10,13 +10,21 @@ from .parquet import read_parquet
 from .text import read_text
 from .workbooks import read_workbook
 
-OLD_EXCEL, PARQUET = b"\xd0\xcf\x11\xe0", b"PAR1"
+PARQUET = b"PAR1"
+# An xls file is a compound document or, from Excel 2 to 4 and some exporters, only its records.
+OLD_EXCEL = (
+    b"\xd0\xcf\x11\xe0",
+    b"\t\x00\x04\x00",
+    b"\t\x02\x06\x00",
+    b"\t\x04\x06\x00",
+    b"\t\x08",
+)
 
 
 def read_grid(file: File, hints: Hints, suits: Callable[[Grid], bool]) -> tuple[Grid, Reading]:
     """The file's cells, and a reading of them. ``suits`` picks one of a workbook's sheets."""
     data, reading = file.open(hints)
-    if data.startswith((ZIP, OLD_EXCEL)):
+    if data.startswith((ZIP, *OLD_EXCEL)):
         reading.how["format"] = "workbook"
         grid = read_workbook(data, reading, suits)
     elif data.startswith(PARQUET):

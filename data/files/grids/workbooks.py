@@ -5,15 +5,16 @@ import io
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import Any
 from zipfile import ZipFile
 
 import numpy as np
 import pyarrow as pa
 
-from ...errors import option, some_of
+from ...errors import InputError, option, some_of
 from .. import limits
 from ..reading import Reading
-from .cell_formats import column_number, percent_cells
+from .cell_formats import column_number, error_cells, percent_cells
 from .containers import ZIP, open_archive, refusing_damage
 from .grid import TEXT, UNIT, Grid
 
@@ -26,7 +27,11 @@ def read_workbook(data: bytes, reading: Reading, suits: Callable[[Grid], bool]) 
         archive = open_archive(data, reading.name) if data.startswith(ZIP) else None
         if archive:
             _check_extents(archive, reading)
-        sheets = _sheets(data, reading)
+        cells = _cells_by_sheet(data, reading)
+        if archive and "xl/workbook.xml" in archive.namelist():
+            for name, rows in cells.items():
+                _put_errors(rows, list(error_cells(archive, name)))
+        sheets = {name: _sheet(rows) for name, rows in cells.items()}
     grid = _only_sheet(sheets, reading, suits)
     if not archive or "xl/workbook.xml" not in archive.namelist() or grid.stored is None:
         reading.how["cell formats"] = "unknown"
@@ -36,7 +41,17 @@ def read_workbook(data: bytes, reading: Reading, suits: Callable[[Grid], bool]) 
     return grid if shown is None else replace(grid, shown_as_percent=shown & ~np.isnan(grid.stored))
 
 
-def _sheets(data: bytes, reading: Reading) -> dict[str, Grid]:
+def _cells_by_sheet(data: bytes, reading: Reading) -> dict[str, list[list[Any]]]:
+    """The cells of the sheet that the user names, or else of every visible sheet."""
+    if not data.startswith(ZIP):
+        try:
+            from .old_excel import xls_sheets
+
+            return xls_sheets(data, reading)
+        except InputError:
+            raise
+        except Exception:  # xlrd raises many kinds, also on some files that calamine can open.
+            pass
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(data))
@@ -45,10 +60,19 @@ def _sheets(data: bytes, reading: Reading) -> dict[str, Grid]:
     else:
         usual = (SheetTypeEnum.WorkSheet, SheetVisibleEnum.Visible)
         names = [each.name for each in book.sheets_metadata if (each.typ, each.visible) == usual]
-    return {
-        name: _sheet(book.get_sheet_by_name(name).to_python(skip_empty_area=False))
-        for name in names
-    }
+    return {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+
+
+def _put_errors(rows: list[list[Any]], errors: list[tuple[int, int, str]]) -> None:
+    """Write errors into a sheet's cells. calamine leaves them blank, or cuts them off its edges."""
+    if not errors:
+        return
+    rows += [[] for _ in range(len(rows), 1 + max(row for row, _, _ in errors))]
+    width = max(len(rows[0]), 1 + max(column for _, column, _ in errors))
+    for cells in rows:
+        cells += [""] * (width - len(cells))
+    for row, column, text in errors:
+        rows[row][column] = text
 
 
 def _check_extents(archive: ZipFile, reading: Reading) -> None:

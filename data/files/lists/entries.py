@@ -1,13 +1,16 @@
 """Which rows of a list are about an asset, and not titles, totals or footnotes."""
 
 import re
+from collections.abc import Iterator
+from itertools import takewhile
 
-from ..cells.numbers import looks_numeric
+from ..cells.numbers import is_error, is_missing, looks_numeric
 from ..dated.blocks import note_stray
 from ..vocabulary import list_words, words
 from .listing import Listing
 
 TICKER = re.compile(r"[A-Z0-9][A-Z0-9.^/=&-]{0,11}")
+BARE_NUMBER = re.compile(r"[\W_]*\d[\d\W]*円?")
 REMARK, TOTAL, NAMELESS = "titles or remarks", "totals", "no asset is named"
 
 
@@ -22,6 +25,8 @@ def entries(listing: Listing) -> Listing:
         group, _, word = name.rpartition(" ")
         if group and group in names and _is_total(word):  # A spreadsheet's subtotal: "AAA Total".
             reasons[at] = TOTAL
+    for at in _tables_of_totals(table, listing):
+        reasons[at] = TOTAL
     if table and not listing.names[0] and not any(map(looks_numeric, table[0])):
         reasons[0] = REMARK  # The columns' units.
     for at in reversed(range(len(table))):
@@ -70,6 +75,24 @@ def _reason(cells: list[str], name: str, listing: Listing) -> str:
     return "" if name else NAMELESS
 
 
+def _tables_of_totals(table: list[list[str]], listing: Listing) -> Iterator[int]:
+    """The rows of any small table of sums: a header or a title of its own, then only numbers."""
+    shapes = [
+        [bool(BARE_NUMBER.fullmatch(cell)) for cell in cells if not is_missing(cell)]
+        for cells in table
+    ]
+    for at in range(2, len(table)):
+        shape, above = shapes[at], table[at - 1]
+        if not shape or not all(shape) or shape == shapes[0] or any(map(looks_numeric, above)):
+            continue
+        heading = [cell for cell in above if not is_missing(cell)]
+        is_title = len(heading) == 1 and _is_total(heading[0])
+        is_header = len(heading) == len(shape) > 1 and not TICKER.fullmatch(listing.names[at - 1])
+        if is_title or (is_header and above[:2] != listing.labels[:2]):
+            yield at - 1
+            yield from takewhile(lambda row, own=shape: shapes[row] == own, range(at, len(table)))
+
+
 def _is_total(cell: str) -> bool:
     return words.says(cell, list_words.TOTAL) and cell != "SUM"  # A stock is called SUM.
 
@@ -80,6 +103,10 @@ def _check(row: int, cells: list[str], name: str, listing: Listing) -> None:
     width = len(listing.labels)
     if not name:
         raise reading.error("the asset's name is missing.", place)
+    if reading.hints.refuses_errors and is_error(name) and "/A" not in name.upper():
+        raise reading.error(
+            f"the asset's name is {name}, a spreadsheet's error. Correct it.", place
+        )
     if any(cells[width : width + 1]):
         problem = f"it has more than {width} cells. Quote any text that holds the separator."
         raise reading.error(problem, place)

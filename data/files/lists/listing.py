@@ -9,6 +9,7 @@ import pandas as pd
 
 from ...errors import option, quoted, some_of
 from ...names import folded, tidy
+from ..asset_column import matching_the_market
 from ..cells.numbers import parse_numbers
 from ..dated.blocks import TOP_ROWS
 from ..grids.grid import Grid
@@ -48,6 +49,7 @@ class Listing:
             asset = reading.pick("asset_column", labels)
         else:
             asset = (words.best(labels, words.ASSET) or listing.filled_columns() or [0])[0]
+            asset = matching_the_market(grid, rows, range(len(labels)), labels, asset, reading)
         reading.how["assets"] = labels[asset]
         return replace(listing, asset=asset)
 

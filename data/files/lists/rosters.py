@@ -12,6 +12,7 @@ import pyarrow as pa
 from ...errors import quoted
 from ...names import tidy
 from .. import limits
+from ..asset_column import matching_the_market
 from ..cells.dates import parse_dates
 from ..cells.numbers import is_missing
 from ..cells.spellings import is_date
@@ -24,6 +25,7 @@ from ..reading import Reading
 from ..vocabulary import list_words, words
 from ..vocabulary.list_words import JOINS, LEAVES, NO, YES
 from ..vocabulary.words import Words
+from .remarks import without_remarks
 
 SAMPLE_ROWS = 50
 BETWEEN_NAMES, AROUND_NAMES = r"[,;|、\n]", " []{}'\""  # A list may be printed as Python does.
@@ -92,6 +94,9 @@ class Roster:
         named = words.best(labels, (*list_words.MEMBERS, *words.ASSET))[:1]
         if reading.hints.asset_column is not None:
             named = [reading.pick("asset_column", labels)]
+        elif named and all(labels[at] for at in self.columns):
+            every = range(len(labels))
+            named = [matching_the_market(self.grid, self.rows, every, labels, named[0], reading)]
         if words.best(labels, (*JOINS, *LEAVES)):
             sides = ((words.best(labels, kind)[:1], kind is JOINS) for kind in (JOINS, LEAVES))
             return self._log([(self._mentions(side, lists=True), joins) for side, joins in sides])
@@ -101,10 +106,12 @@ class Roster:
             return self._log([(_among(found, joins == side), side) for side in (True, False)])
         if self._has_flags():
             return self._lists(self._flagged())
-        one_a_date = len(np.unique(self.days)) == len(self.days)
-        ragged = one_a_date and not any(labels[at] for at in self.columns if at not in named)
+        rows_per_date = len(self.days) / len(np.unique(self.days))
+        ragged = rows_per_date == 1 and not any(
+            labels[at] for at in self.columns if at not in named
+        )
         taken = named if named and not ragged else self.columns
-        found = self._mentions(taken, lists=one_a_date)
+        found = self._mentions(taken, lists=rows_per_date < 2)  # A few dates may come twice.
         for flag in words.best(labels, list_words.IS_MEMBER)[:1]:
             return self._lists(_among(found, self._flags([flag])))
         return self._lists(found, self._has_two_sides(taken))
@@ -149,11 +156,10 @@ class Roster:
         """``lists`` says whether a cell may name several assets."""
         if not columns:
             return Mentions([], *np.zeros((2, 0), int))
-        cells = self.grid.cells(self.rows, columns)
+        cells = without_remarks(self.grid.cells(self.rows, columns), self.reading)
         rows = np.arange(len(cells)) // len(columns)
         if lists:
-            spaced = matches(cells, TICKERS_AND_SPACES).all() and matches(cells, " .* ").any()
-            split = pc.split_pattern_regex(cells, " +" if spaced else BETWEEN_NAMES)
+            split = pc.split_pattern_regex(cells, _between_names(cells))
             cells = pc.utf8_trim(split.values, AROUND_NAMES)
             rows = np.repeat(rows, np.diff(split.offsets))
         texts, which = distinct(cells)
@@ -200,6 +206,13 @@ class Roster:
     def _flagged(self) -> Mentions:
         flags = self._flags(self.columns).reshape(len(self.rows), -1)
         return Mentions([self.labels[at] for at in self.columns], *np.nonzero(flags))
+
+
+def _between_names(cells: pa.Array) -> str:
+    """The pattern that separates the names in a cell. Spaces do so only between tickers."""
+    spaced = cells.filter(matches(cells, " "))
+    by_spaces = matches(spaced, " .* ").any() and matches(spaced, TICKERS_AND_SPACES).mean() > 0.5
+    return rf"{BETWEEN_NAMES}| +" if by_spaces else BETWEEN_NAMES
 
 
 def _labels(grid: Grid, above: np.ndarray, width: int) -> list[str]:

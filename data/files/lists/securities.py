@@ -8,13 +8,14 @@ import pandas as pd
 
 from ...errors import some_of
 from ...names import folded, respelled
-from ..cells.numbers import is_missing, looks_numeric
+from ..cells.numbers import is_error, is_missing, looks_numeric
 from ..reading import Reading
 from ..vocabulary import list_words, words
 from .listing import Listing
 
 CASH, NO_AMOUNT = "cash or derivatives", "no amount is given"
 SHORT_TICKER = re.compile("[A-Z]{1,4}")  # CASH is a bank, and USD a fund.
+STOCK_TICKER = re.compile(r"[A-Z./-]{1,7}|\d{4}")
 
 
 def is_statement(listing: Listing) -> bool:
@@ -30,11 +31,15 @@ def securities(listing: Listing, amount: int, assets: Collection[Hashable]) -> L
     """The list without cash and derivatives. A name among ``assets`` gets the benefit of doubt."""
     types = listing.column(list_words.SECURITY_TYPE) if is_statement(listing) else None
     columns = (amount, listing.column(list_words.DESCRIPTION), types, listing.column(words.CLOSE))
+    options = _are_options(listing)
     priced = {*assets}
 
-    def reason(name: str, as_priced: Hashable, *cells: str) -> str:
+    def reason(name: str, as_priced: Hashable, is_option: bool, *cells: str) -> str:
         held, description, kind, price = cells
-        has_amount, is_priced = not is_missing(held), as_priced in priced
+        has_amount, is_priced = is_error(held) or not is_missing(held), as_priced in priced
+        # Some brokers list an option under its underlying's ticker, which has prices.
+        if is_option and (not is_priced or STOCK_TICKER.fullmatch(name)):
+            return CASH
         if words.says(name, list_words.CASH, list_words.CURRENCY):
             ticker = SHORT_TICKER.fullmatch(name) and has_amount and not priced
             if list_words.MONEY.search(f"{description} {kind}") or not (is_priced or ticker):
@@ -49,7 +54,25 @@ def securities(listing: Listing, amount: int, assets: Collection[Hashable]) -> L
         return NO_AMOUNT if listing.is_detailed and not (has_amount or looks_numeric(price)) else ""
 
     spellings = respelled(listing.names, assets)
-    return listing.without([*map(reason, listing.names, spellings, *map(listing.texts, columns))])
+    cells = map(listing.texts, columns)
+    return listing.without([*map(reason, listing.names, spellings, options, *cells)])
+
+
+def _are_options(listing: Listing) -> list[bool]:
+    """Which rows are options, by their symbol, description, type or strike price."""
+
+    def describes_one(text: str) -> bool:
+        patterns = (list_words.PUT_OR_CALL, list_words.EXPIRY)
+        return "%" not in text and all(pattern.search(text[:200]) for pattern in patterns)
+
+    def is_option(name: str, description: str, kind: str, strike: str) -> bool:
+        has_strike = looks_numeric(strike) and re.search("[1-9]", strike) is not None
+        is_typed = words.says(kind, list_words.OPTION_TYPE)
+        return has_strike or is_typed or describes_one(name) or describes_one(description)
+
+    kinds = (list_words.DESCRIPTION, list_words.ANY_TYPE, list_words.STRIKE)
+    columns = (listing.texts(listing.column(kind)) for kind in kinds)
+    return list(map(is_option, listing.names, *columns))
 
 
 def _names_cash(description: str, name: str) -> bool:

@@ -24,8 +24,12 @@ MARKET_VALUE = ranked(
 )
 DESCRIPTION = ranked(
     """(security|investment|holding|company|fund)?(name|description) bezeichnung company holdings?
-    nom nombre nome 銘柄名?称? (股票|证券)名称 종목명"""
+    nom nombre nome 銘柄名?称? (股票|证券)名称 종목명""",
+    "produ[ck]t",
 )
+UNDERLYING = ranked(r"underlying\w* basiswert 原資産\w*")
+STRIKE = ranked("strike(price)? basispreis 権利行使価格")
+ANY_TYPE = ranked("(asset|security|sec|instrument|product)?(class|type|category) putcall callput")
 SECURITY_TYPE = ranked(
     """(asset|security|instrument)(class|type|category) sector anlageklasse classedactifs?
     clasedeactivos? 資産クラス 资产类别 자산구분"""
@@ -62,7 +66,8 @@ LEAVES = ranked(
 STILL_OPEN = ranked("present current now open active ongoing 現在")
 TOTAL = ranked(
     r"""(grand|sub|account|portfolio|positions)?totals? sum summe gesamt(summe|wert)? depotwert
-    \w*合計 (総|小|集)?計 합계"""
+    \w*合計 (総|小|集)?計 \w*(합계|合计) totaal totale
+    total(market|account|portfolio)?(value|cost|gain(loss)?|equity|assets)"""
 )
 CASH = ranked(
     r"""(futures)?cash((and)?cash(investments|equivalents)|balance|andother|andmoneymarket)?
@@ -74,11 +79,22 @@ NO_SECURITY = ranked(  # as a type of security
     \w*options?(onfutures)? derivatives? barmittel geldmarkt liquidités efectivo
     キャッシュ 現金 先物 现金 期货 현금 선물"""
 )
+OPTION_TYPE = ranked(r"(equity|stock|index)?options?(onfutures)? opt (put|call)s?(option)?")
+# A text describes an option if it has both of these. A callable bond has a coupon as well.
+PUT_OR_CALL = re.compile(
+    r"(?i:\b(put|call)s?\b)|\d ?[CP]$|\d [CP]\b|(?<![A-Za-z&])[CP] ?\$?\d+(\.\d+)?\b"
+)
+_MONTH = "(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+EXPIRY = re.compile(
+    rf"\d\d?[/-]\d\d?[/-]\d\d|\d ?{_MONTH} ?'?\d\d|\b{_MONTH} ?'?\d\d?\b|\b{_MONTH} \d{{4}} \$?\d"
+    r"|\d{6} ?[CP]|\b20\d{6}\b",
+    re.I,
+)
 MONEY = re.compile(r"cash|currency|money|dollar|\beuro\b|\byen\b|pound|franc\b|kron[ae]", re.I)
 # How a list without types describes a future, as in "S&P 500 EMINI FUT MAR24".
 FUTURE = re.compile(r"\b(fut|futures?|e-?mini)\b.*\b[a-z]{3} ?(20)?\d\d\b", re.I)
-# The fund that keeps an account's cash, as Fidelity marks it, and an option's symbol.
-NO_SECURITY_SYMBOL = re.compile(r".*\*\*|-?[A-Z.]{1,6} *\d{6}[CP][\d.]+")
+# The fund that keeps an account's cash, as Fidelity marks it, and a future such as /ESH7.
+NO_SECURITY_SYMBOL = re.compile(r".*\*\*|/[A-Z0-9]{1,3}[FGHJKMNQUVXZ]\d\d?")
 SHORT = ranked("short sell sold sld 売 売[建付]")
 LONG = ranked("long buy bought bot reinvest\\w* 買 買[建付] 現物")
 YES = ranked("10* true yes y x wahr")

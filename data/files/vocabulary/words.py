@@ -73,8 +73,9 @@ ADJUSTED = ranked(
     수정(주가|종가|기준가격?)""",
 )
 CLOSE = ranked(
-    """(px|unadjusted)?(close|closing|last)(last|price)? schluss(kurs)? letzter zuletzt clôture
-    dernier cierre último 終値 基準価額 收盘价?""",
+    """(px|unadjusted)?(close|closing)(last|price)? schluss(kurs)? clôture cierre
+    終値 基準価額 收盘价?""",
+    "(px|unadjusted)?last(price)? letzter zuletzt dernier último",  # The official close is better.
     "prices? prc settle kurs 価格 株価",
     """종가 기준가격? 基準価格 单位净值 收盤價? (unit)?nav navper(share|unit) netassetvalue
     rücknahmepreis anteilswert valeurliquidative valorliquidativo
@@ -82,6 +83,10 @@ CLOSE = ranked(
     закрытие цена kapanış şimdi ultimo laatste ostatnio terakhir 현재가 clspric
     trdprc1 (dly|mth)prc prcc[dm]""",
     "obsvalue",
+)
+PREVIOUS_CLOSE = ranked(
+    """(pre|prev|previous|prior)(day)?(close|closing)(price)? prvsclsgpric [前昨]收(盘价?)? 前日終値
+    전일종가 (schluss)?vortag"""
 )
 PRICE = (*ADJUSTED, *CLOSE)
 IN_PERCENT = ranked("pctchg 涨跌幅 日增长率 등락률 騰落率 trt1m")  # Without a sign to say so.
@@ -102,6 +107,10 @@ VOLUME = ranked(
 )
 MEAN_VOLUME = ranked(r"adt?v\d*d? (avg|average|mean|median)(daily)?vol(ume)?\d*d?")
 COIN = re.compile(rf"\w+-({CURRENCIES})", re.I)  # Yahoo counts the volume of BTC-USD in dollars.
+# "Volume (USD)" and "$ Volume" are money. This is sought in the whole name, since a key drops both.
+VOLUME_IN_MONEY = re.compile(
+    rf"(?=.*vol)(.*[\W_]|vol(ume)?)?(({CURRENCIES}|usd[tc])(vol.*|[\W_].*)?|[$€£¥].*)"
+)
 OFTEN_IN_LOTS = ranked("成交量")
 MONEY_TRADED = ranked(
     """売買代金 成交[额額] 成交金[额額] 거래대금 (dollar|quote|money)volume turnovervalue tottrdval
@@ -134,13 +143,13 @@ OTHER_FIELD = ranked(
     preclose adjfactor shrout dlretx? retx cfacpr bidlo askhi obs(status|conf) unitmult decimals
     refarea timeformat actifnet nombredeparts""",
 )
-FIELDS = (*PRICE, *RETURN, *OTHER_FIELD, *DIVIDEND, *SPLIT)
+FIELDS = (*PRICE, *PREVIOUS_CLOSE, *RETURN, *OTHER_FIELD, *DIVIDEND, *SPLIT)
 # The fields that are known even with no other beside them. A lone "NAV" is a series' name.
-PLAIN_FIELDS = (ADJUSTED[0], *CLOSE[:2], RETURN[0], OTHER_FIELD[0])
+PLAIN_FIELDS = (ADJUSTED[0], *CLOSE[:3], RETURN[0], OTHER_FIELD[0])
 FIELDS_THAT_ARE_TICKERS = {"NAV", "LOW", "OPEN", "BID", "DIV", "HAC"}
 # People compare a fund's value with its price, so these two alone are series as well.
 FUND_VALUE = ranked("(unit)?nav navper(share|unit) netassetvalue")
-MARKET_PRICE = (*CLOSE[:2], *ranked("marketprice"))
+MARKET_PRICE = (*CLOSE[:3], *ranked("marketprice"))
 
 VALUE = ranked("value nav level obsvalue")
 WEIGHT = ranked(

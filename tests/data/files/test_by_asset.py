@@ -202,7 +202,7 @@ def test_flows(text, save):
     [
         ("date,x,y\n2024-01-31,1,2\n", "none of x, y is clearly the amount"),
         ("date,amount\n2024-01-31,\n2024-02-29,1\n", "line 2: the amount is missing"),
-        ("date,type,amount\n2024-01-31,Withdrawal,1\n2024-02-29,Fee,1\n", "line 3: 'Fee'"),
+        ("date,type,amount\n2024-01-31,Withdrawal,1\n2024-02-29,Wire,1\n", "line 3: 'Wire'"),
     ],
 )
 def test_unclear_flows_are_refused(text, cause, save):

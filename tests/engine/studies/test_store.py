@@ -172,6 +172,24 @@ def test_an_accident_while_writing_loses_one_run_at_most(
     assert started == list(part.failures)
 
 
+def test_a_flipped_bit_in_a_runs_directory_is_damage_or_harmless(tmp_path):
+    name, whole = next(iter(compare(MARKET, PAIR[:1], window=20, folder=tmp_path).items()))
+    weights = whole.weights
+    file, refused = stored(tmp_path)[0], 0
+    content = file.read_bytes()
+    entry = content.index(b"PK\x01\x02")  # zipfile checks no sum over these bytes.
+    for at, bit in [(6, 128), (8, 1), (8, 32), (10, 1), (10, 8), (20, 1), (45, 64)]:
+        damaged = bytearray(content)
+        damaged[entry + at] ^= bit
+        file.unlink()
+        file.write_bytes(damaged)
+        try:
+            assert load_study(tmp_path)[name].weights.equals(weights)
+        except InputError as error:
+            refused += "is missing or damaged" in str(error)
+    assert refused >= 6
+
+
 def test_a_damaged_run_is_named_and_then_made_again(tmp_path, started):
     compare(MARKET, PAIR, window=20, folder=tmp_path)
     file = stored(tmp_path)[0]

@@ -1,0 +1,113 @@
+"""Spreadsheets' errors, old workbooks, and headers of several rows."""
+
+import struct
+
+import openpyxl
+import pytest
+
+from rollfolio.data import InputError, read_flows, read_holdings, read_table, read_weights
+
+TARGETS = [["Date", "A", "B"], ["2024-01-31", 0.5, 0.5], ["2024-02-29", 0.5, None]]
+TABLES = [
+    (read_weights, TARGETS),
+    (
+        read_weights,
+        [["Ticker", "Name", "Sector", "Weight"], ["A", "a", "x", 1], ["B", "b", "y", None]],
+    ),
+    (
+        read_holdings,
+        [["Symbol", "Name", "Account", "Shares"], ["A", "a", "x", 1], ["B", "b", "y", None]],
+    ),
+    (
+        read_flows,
+        [["Date", "Deposit", "Withdrawal"], ["2024-01-31", 1, 0], ["2024-02-29", 1, None]],
+    ),
+]
+
+
+def filled(rows, last):
+    return [[last if cell is None else cell for cell in row] for row in rows]
+
+
+def as_text(rows):
+    return "\n".join(",".join(map(str, row)) for row in rows)
+
+
+def as_xlsx(rows, path):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.save(path)
+    return path
+
+
+def as_excel_4(rows):
+    """The records of a worksheet, with no compound document around them. #REF! is an error."""
+
+    def record(code, content=b""):
+        return struct.pack("<HH", code, len(content)) + content
+
+    def cell(row, column, value):
+        place = struct.pack("<HHH", row, column, 0)
+        if value == "#REF!":
+            return record(0x205, place + b"\x17\x01")
+        if isinstance(value, str):
+            return record(0x204, place + struct.pack("<H", len(value)) + value.encode())
+        return record(0x203, place + struct.pack("<d", value))
+
+    cells = [cell(at, *each) for at, row in enumerate(rows) for each in enumerate(row)]
+    start = record(0x409, struct.pack("<HHH", 0, 0x10, 0)) + record(0x443, bytes(12))
+    return start + b"".join(cells) + record(0x0A)
+
+
+@pytest.mark.parametrize(("read", "rows"), TABLES)
+def test_an_error_is_not_taken_for_zero(read, rows, save, tmp_path):
+    for error in ("#REF!", "#N/A", "#BEZUG!", "Err:502"):
+        with pytest.raises(InputError, match=f"line 3: .* is the error '{error}'"):
+            read(save(as_text(filled(rows, error))))
+    for cell, cause in (("#DIV/0!", "the error '#DIV/0!'"), ("=1-B3", "a formula with no stored")):
+        with pytest.raises(InputError, match=f"row 3: .* is {cause}"):
+            read(as_xlsx(filled(rows, cell), tmp_path / "book.xlsx"))
+
+
+def test_an_error_can_be_declared_to_mean_none(save):
+    assert read_weights(save(as_text(filled(TARGETS, "#N/A"))), missing="#N/A").iloc[1, 1] == 0
+
+
+def test_an_error_among_prices_is_noted(save, tmp_path):
+    text, book = as_text(filled(TARGETS, "#REF!")), filled(TARGETS, "=B3")
+    for path in (save(text), as_xlsx(book, tmp_path / "book.xlsx")):
+        prices = read_table(path)
+        assert prices["B"].isna().tolist() == [False, True]
+        assert "under B on" in prices.attrs["notes"][0]
+
+
+def test_a_workbook_of_excel_4(save):
+    pytest.importorskip("xlrd")
+    path = save(as_excel_4(filled(TARGETS, 0.25)), "old.xls")
+    assert read_table(path).to_dict("list") == {"A": [0.5, 0.5], "B": [0.5, 0.25]}
+    with pytest.raises(InputError, match="row 3: B is the error '#REF!'"):
+        read_weights(save(as_excel_4(filled(TARGETS, "#REF!")), "old.xls"))
+
+
+ROWS = "1990-01,4,12,3\n1990-02,9,13,3\n"
+
+
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [
+        (",S&P,,\n,Comp.,Consumer,Long\nDate,,CPI,Rate\n", ["S&P Comp.", "CPI", "Rate"]),
+        ("Date,,Real,Real\n,Stocks,Bonds,Bills\n", ["Stocks", "Real Bonds", "Real Bills"]),
+    ],
+)
+def test_names_stacked_over_several_rows(header, names, save):
+    assert read_table(save(header + ROWS)).columns.tolist() == names
+
+
+def test_a_column_without_a_name_asks_for_options_that_work(save):
+    path = save("Date,,B,C\n" + ROWS)
+    with pytest.raises(InputError, match=r"set field \(--field\) .* or wide"):
+        read_table(path)
+    assert read_table(path, wide=True).columns.tolist() == ["column 2", "B", "C"]
+    assert read_table(path, field="column 2").iloc[:, 0].tolist() == [4, 9]
+    assert read_table(path, field="B").iloc[:, 0].tolist() == [12, 13]
