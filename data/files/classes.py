@@ -1,6 +1,7 @@
 """Each asset's class."""
 
 import re
+from collections.abc import Hashable, Iterable
 from pathlib import Path
 
 import pandas as pd
@@ -17,9 +18,14 @@ from .vocabulary import list_words
 NO_CLASS = re.compile(r"[-–—―ー.]*|#?n/a.*|nan|null")  # Not NA, which is North America.
 
 
-def read_classes(path: str | Path, **hints: Hint) -> pd.Series:
-    """Each asset's class, such as its sector. The hints are those of ``read_table``."""
-    checked = Hints.of(hints)
+def read_classes(path: str | Path, assets: Iterable[Hashable] = (), **hints: Hint) -> pd.Series:
+    """Each asset's class, such as its sector.
+
+    Args:
+        assets: The market's assets. The column that matches them is the one that names them.
+        hints: Those of ``read_table``.
+    """
+    checked = Hints.of(hints, assets)
     grid, reading = open_list(only_file(path, checked), checked, list_words.CLASS)
     listing = some(entries(find_list(grid, reading, list_words.CLASS)))
     column = listing.value_column(list_words.CLASS)

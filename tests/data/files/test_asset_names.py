@@ -2,7 +2,7 @@
 
 import pytest
 
-from rollfolio.data import read_features, read_holdings, read_membership, read_weights
+from rollfolio.data import read_classes, read_features, read_holdings, read_membership, read_weights
 
 
 def test_the_column_that_matches_the_market_names_the_assets(accounts):
@@ -20,6 +20,8 @@ def test_any_column_of_names_will_do(assets, save):
     listed = rows.format("", "")
     assert read_holdings(save(header.format("Shares") + listed), market).to_dict() == expected
     assert read_weights(save(header.format("Weight") + listed), market).to_dict() == expected
+    classes = read_classes(save(header.format("Sector") + listed), market)
+    assert classes.index.tolist() == assets
     dated = header.format("Date,score") + rows.format("2024-03-14,", "2024-03-14,")
     assert read_features(save(dated), market)["score"].iloc[0].to_dict() == expected
     spells = header.format("Start,End") + rows.format(*["2020-01-15,2021-01-1"] * 2)

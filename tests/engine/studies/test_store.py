@@ -173,7 +173,9 @@ def test_an_accident_while_writing_loses_one_run_at_most(
 
 
 def test_a_flipped_bit_in_a_runs_directory_is_damage_or_harmless(tmp_path):
-    name, whole = next(iter(compare(MARKET, PAIR[:1], window=20, folder=tmp_path).items()))
+    name, whole = next(
+        iter(compare(MARKET, {"1/N": EqualWeight()}, window=20, folder=tmp_path).items())
+    )
     weights = whole.weights
     file, refused = stored(tmp_path)[0], 0
     content = file.read_bytes()
