@@ -9,7 +9,9 @@ from ..data.errors import InputError
 from ..data.market import Market
 from .costs.liquidity import require_volumes
 from .dated_values import is_zero
+from .decisions.answers import FEW_ROWS
 from .decisions.needs import Needs, needs_of
+from .decisions.nonlinear import check_risk_model
 from .decisions.strategy import Strategy
 from .settings import COMMISSION_SETTINGS, Settings, default_window
 from .timeline.holidays import TradingCalendar
@@ -44,17 +46,23 @@ class Setup(NamedTuple):
         settings.mandate.check(market)
         needs = needs_of(strategy)
         needs.check(market, settings.mandate)
+        check_risk_model(settings.mandate, needs, market)
         days = market.dates.to_numpy()
         market = market if settings.end is None else market.subset(end=settings.end)
         next_date = next(iter(days[len(market.dates) :]), None)
         calendar = TradingCalendar.of(market, needs.only_assets, settings.mandate)
-        looks_back = needs.needs_history
+        looks_back = needs.needs_history or settings.mandate.is_nonlinear
         if settings.window is None and not looks_back:
             own = calendar.periods_per_year(market)
             window = default_window(own) if needs.decision_dates is None else 0
             settings = replace(settings, window=window)
         settings = _with_order_sizing(settings.for_market(market), needs)
         length = max(settings.history(market), needs.rows_needed(market.periods_per_year))
+        if settings.mandate.caps_risk and length < FEW_ROWS:
+            raise InputError(
+                f"A cap on risk needs a window of at least {FEW_ROWS} returns to measure it on, "
+                f"but window is {length}. Set a longer one."
+            )
         # A strategy that reads no returns still waits for ``window`` periods, so that it starts
         # with those that do. It counts only the days on which its own assets trade.
         history = length if looks_back else calendar.open_row(length)

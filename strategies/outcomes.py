@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from ..data.errors import some_of
 from ..engine.constraints.limits import Limits, percent
 from ..engine.constraints.segments import ROWS
 from ..engine.constraints.shadow_prices import ShadowPrices
 from ..engine.decisions.allocation import Status
+from ..engine.decisions.nonlinear import RiskOutOfReach
 from ..engine.decisions.window import Window
 from ..engine.errors import Infeasible
 from ..engine.risk.moments import mean_of
@@ -32,9 +34,16 @@ def require_solved(
         )
     if solution.status != "infeasible":
         return solution.status
+    if solution.least_risk:
+        raise RiskOutOfReach(solution.x, limits)
     if target is None:
         raise no_portfolio(limits)
     limits.require_feasible()
+    if limits.constraints is not None:
+        raise Infeasible(
+            f"No portfolio reaches target_return within {some_of(limits.constraints.names)} and "
+            "the mandate's other limits. Lower it, or relax the constraints."
+        )
     cash, periods = cash_return(window, limits), window.periods_per_year
     most = cash + limits.highest(mean_of(window.values) - cash)
     source = "the benchmark's mean of " if isinstance(target, str) else ""
@@ -50,6 +59,11 @@ def no_portfolio(limits: Limits) -> Infeasible:
         limits.require_feasible()
     except Infeasible as conflict:
         return conflict
+    if limits.constraints is not None:
+        return Infeasible(
+            f"No portfolio meets constraints ({some_of(limits.constraints.names)}) together with "
+            "the mandate's other limits. Relax one."
+        )
     return Infeasible("No portfolio meets the mandate by more than rounding. Relax it.")
 
 

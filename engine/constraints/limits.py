@@ -100,6 +100,7 @@ class Limits(Polytope):
             held=self.held[columns],
             trade_budget=self.trade_budget - sold,
             capped_budget=self.capped_budget - sold,
+            **self.nonlinear_on(columns),
         )
 
     def invested(self) -> Limits:
@@ -156,7 +157,7 @@ class Limits(Polytope):
     @cached_property
     def plain(self) -> bool:
         """Whether, for weights that add up to 1, the only limit is x ≥ 0."""
-        if self.sources or self.caps_turnover or self.max_gross < 1:
+        if self.sources or self.caps_turnover or self.max_gross < 1 or self.is_nonlinear:
             return False
         return self.net in (UNSTATED, INVESTED) and not (self.lower.any() or self.upper.min() < 1)
 
@@ -185,7 +186,7 @@ class Limits(Polytope):
             excess = np.abs(x - self.held).sum() - self.trade_budget
             if excess > slack:
                 return f"the turnover passes max_turnover by {percent(excess / 2)}"
-        return None
+        return self.nonlinear_breach(x, slack)
 
     def require_feasible(self, max_names: int | None = None) -> None:
         """Raise Infeasible, naming the limits to blame, unless they can be met when invested."""

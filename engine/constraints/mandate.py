@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, cast
 
@@ -12,8 +12,9 @@ import pandas as pd
 
 from ...data.errors import InputError, option
 from ...data.market import Market
-from ...data.parameters import check_number, is_pair
+from ...data.parameters import check_choice, check_number, is_pair
 from ..dated_values import ByAssetAndDate, DatedValues, check_dated, for_assets, given_numbers
+from ..risk.models import MODELS
 from .exposures import (
     CLASS_LIMITS,
     FEATURE_LIMITS,
@@ -22,9 +23,10 @@ from .exposures import (
     classes_named,
     limited_exposures,
 )
+from .nonlinear import MEASURES
 
 DATED = ("min_weight", "max_weight", "max_active")  # The limits by asset and date.
-RELATIVE = ("max_active", "active_class_limits", "active_exposure_limits")
+RELATIVE = ("max_active", "active_class_limits", "active_exposure_limits", "max_tracking_error")
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,15 @@ class Mandate:
             means (−x, x).
         active_exposure_limits: As ``exposure_limits``, on the weights less the benchmark's. One
             number x means (−x, x).
+        max_tracking_error: The most yearly tracking error that may be predicted, against the whole
+            benchmark. If the other limits put it out of reach, the decision takes the least that
+            they allow, and warns.
+        max_volatility: The same for the predicted yearly volatility.
+        risk_model: The covariance that measures those two: "sample", "ledoit-wolf", "ewma",
+            "factor", "sparse", or a function from a Window to a matrix. By default it is the
+            strategy's own, or "sample" if that has none.
+        constraints: Your own limits: functions ``f(x, window)`` that return convex cvxpy
+            constraints on the weights x of ``window.assets``.
     """
 
     min_weight: ByAssetAndDate = 0.0
@@ -66,8 +77,13 @@ class Mandate:
     exposure_limits: Mapping[str, Any] = field(default_factory=dict)
     active_class_limits: Mapping[Any, Any] = field(default_factory=dict)
     active_exposure_limits: Mapping[str, Any] = field(default_factory=dict)
+    max_tracking_error: float | None = None
+    max_volatility: float | None = None
+    risk_model: str | Callable[..., Any] | None = None
+    constraints: Sequence[Callable[..., Any]] = ()
 
     def __post_init__(self) -> None:
+        self._check_nonlinear()
         plain: dict[str, object] = {
             "min_weight": check_dated("min_weight", self.min_weight, also=-math.inf),
             "max_weight": check_dated("max_weight", self.max_weight, also=math.inf),
@@ -86,6 +102,39 @@ class Mandate:
             check_number("max_turnover", self.max_turnover, at_least=0)
         if self.max_gross is not None:
             check_number("max_gross", self.max_gross, above=0)
+
+    def _check_nonlinear(self) -> None:
+        for name in MEASURES:
+            if getattr(self, name) is not None:
+                check_number(
+                    f"{name} (0.02 is 2% a year)", getattr(self, name), at_least=0, below=1
+                )
+        if isinstance(self.risk_model, str):
+            check_choice("risk_model", self.risk_model, (*MODELS, "sparse"))
+        elif isinstance(self.risk_model, type):
+            name = self.risk_model.__name__
+            raise InputError(f"risk_model: {name} is a class. Pass {name}().")
+        elif not (self.risk_model is None or callable(self.risk_model)):
+            raise InputError(
+                "risk_model takes a model's name or a function. To use one matrix on all dates, "
+                "pass risk_model=lambda window: matrix, with the variances per period."
+            )
+        given = () if self.constraints is None else self.constraints
+        functions = tuple(given) if isinstance(given, list | tuple) else (given,)
+        if not all(map(callable, functions)):
+            raise InputError(
+                "constraints takes a list of functions, such as [lambda x, window: x[0] <= x[1]]."
+            )
+        object.__setattr__(self, "constraints", functions)
+
+    @property
+    def caps_risk(self) -> bool:
+        return self.max_tracking_error is not None or self.max_volatility is not None
+
+    @property
+    def is_nonlinear(self) -> bool:
+        """Whether it caps risk or has a user's constraints. Either needs a window's returns."""
+        return self.caps_risk or bool(self.constraints)
 
     @property
     def allows_shorts(self) -> bool:

@@ -5,10 +5,12 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
+from typing import Any, Self
 
 import numpy as np
 
 from ..errors import SolverFailure
+from .nonlinear import RiskCap, UserConstraints
 from .segments import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER, Segments, sides_of
 
 EXACT = 1e-12  # Sums of weights that differ by less are equal but for rounding.
@@ -26,6 +28,8 @@ class Polytope:
         lower, upper: (n,), infinite where there is no bound.
         rows, caps: (m, n) and (m,).
         held: (n,) the weights now.
+        risk_caps, constraints: The nonlinear limits, which cut the set down further. The solvers
+            obey them, but the linear programs here see only the polytope around them.
     """
 
     lower: np.ndarray
@@ -36,6 +40,34 @@ class Polytope:
     net: tuple[float, float] = UNSTATED
     max_gross: float = math.inf
     trade_budget: float = math.inf
+    risk_caps: tuple[RiskCap, ...] = ()
+    constraints: UserConstraints | None = None
+
+    @property
+    def is_nonlinear(self) -> bool:
+        return bool(self.risk_caps) or self.constraints is not None
+
+    def linear(self) -> Self:
+        """These limits without the nonlinear ones."""
+        return replace(self, risk_caps=(), constraints=None) if self.is_nonlinear else self
+
+    def nonlinear_on(self, columns: np.ndarray) -> dict[str, Any]:
+        """The nonlinear limits on some of the assets, as fields. A column of −1 adds an asset."""
+        return {
+            "risk_caps": tuple(cap.on(columns) for cap in self.risk_caps),
+            "constraints": self.constraints and self.constraints.on(columns),
+        }
+
+    def nonlinear_breach(self, x: np.ndarray, slack: float) -> str | None:
+        """A description of the first nonlinear limit that x violates, or None."""
+        if self.constraints and (name := self.constraints.broken_by(x, slack)):
+            return f"the weights break the constraint {name}"
+        for cap in self.risk_caps:
+            if (risk := cap.predicted(x)) > cap.most + slack:
+                return (
+                    f"the predicted {cap.measure} is {risk:.6g}, above {cap.name} of {cap.most:g}"
+                )
+        return None
 
     @property
     def caps_turnover(self) -> bool:

@@ -17,6 +17,7 @@ from ..constraints.polytope import UNSTATED
 from ..errors import Infeasible
 from ..timeline.universe import Universe
 from .allocation import Allocation, Status
+from .nonlinear import RiskOutOfReach, is_least_risk, risk_record
 from .strategy import Strategy
 from .turnover_cap import with_enough_turnover
 from .window import Window
@@ -70,13 +71,19 @@ def ask(
                 "No asset is eligible: none has a recent price and nine tenths of the window's. "
                 "Use a shorter window or a later start."
             )
-        if running:
-            said, window = with_enough_turnover(strategy, window)
-        else:
-            said = strategy(window)
+        try:
+            if running:
+                said, window = with_enough_turnover(strategy, window)
+            else:
+                said = strategy(window)
+            checked = window
+        except RiskOutOfReach as least:
+            said, checked = least.answer(window), least.relaxed(window)
         answer = read_answer(said, window, universe, eligible)
         if answer.allocation.status != "held":
-            _make_tradable(answer, window, eligible)
+            _make_tradable(answer, checked, eligible)
+            if window.limits.risk_caps:
+                _record_risk(answer, window, eligible)
         return answer
     except BadAnswer as error:
         raise InputError(f"{name} on {window.date:%Y-%m-%d}: {error}.") from None
@@ -169,6 +176,18 @@ def _make_tradable(answer: Answer, window: Window, eligible: np.ndarray) -> None
     answer.targets, answer.net = targets, net
 
 
+def _record_risk(answer: Answer, window: Window, eligible: np.ndarray) -> None:
+    """Record the risk that the caps predict. A strategy's own prediction stays beside it."""
+    predicted, warnings = risk_record(answer.targets[eligible], window.limits)
+    details = dict(answer.allocation.details)
+    for measure, risk in predicted.items():
+        details.setdefault(f"predicted {measure}", risk)
+        details[f"{measure} by the risk model"] = risk
+    answer.allocation = replace(answer.allocation, details=details)
+    for warning in warnings:
+        answer.allocation = with_warning(answer.allocation, warning)
+
+
 def _over_all_assets(
     weights: object, universe: Universe, picked: np.ndarray, count: int
 ) -> np.ndarray:
@@ -222,7 +241,10 @@ def _scaled_back(targets: np.ndarray, net: float, allowed: tuple[float, float]) 
 def _check_limits(targets: np.ndarray, eligible: np.ndarray, limits: Limits) -> float:
     """Refuse targets that break a limit, and return their sum."""
     x, most = targets[eligible], limits.net[1]
-    if breach := limits.breach(x):
+    breach = limits.breach(x)
+    if breach and is_least_risk(x, limits):
+        breach = replace(limits, risk_caps=()).breach(x)
+    if breach:
         raise BadAnswer(f"{breach}. Keep within window.limits, or change the mandate")
     if x.min() < 0:  # The limits have a tolerance, but rounding must never cause a short sale.
         x[(x < 0) & (limits.lower >= 0)] = 0

@@ -114,6 +114,12 @@ def _widened(window: Window, columns: np.ndarray, returns: np.ndarray) -> Window
     columns, values = np.r_[window.positions, columns], np.hstack([window.values, returns])
     values.flags.writeable = False
     limits = _padded(window.limits, history_of(window).universe.assets[columns])
+    # A cap that was fitted on these assets counts them, so that an optimiser can share its fit.
+    caps = (
+        replace(cap, positions=cap.fitted.assets.get_indexer(limits.assets))
+        for cap in limits.risk_caps
+    )
+    limits = replace(limits, risk_caps=tuple(caps))
     return replace(window, assets=limits.assets, values=values, limits=limits, _columns=columns)
 
 
@@ -126,4 +132,5 @@ def _padded(limits: Limits, assets: pd.Index) -> Limits:
         upper=np.pad(limits.upper, more),
         held=np.pad(limits.held, more),
         rows=np.pad(limits.rows, ((0, 0), more)),
+        **limits.nonlinear_on(np.pad(np.arange(len(limits.assets)), more, constant_values=-1)),
     )

@@ -4,18 +4,20 @@ from functools import partial
 
 import numpy as np
 
-from ...data.errors import some_of
+from ...data.errors import InputError, some_of
 from ..constraints.binding import binding_limits
 from ..constraints.builder import LimitBuilder
 from ..constraints.limits import SLACK, percent
 from ..constraints.mandate import Mandate
 from ..costs.model import CostSchedule
+from ..risk.covariance import Risk
 from ..settings import Settings
 from ..timeline.universe import Universe
 from .allocation import shadow_prices_of
 from .answers import FEW_ROWS, Answer, ask, warn_of_few_rows, with_warning
 from .feed import Feed
 from .needs import needs_of
+from .nonlinear import with_nonlinear_limits
 from .strategy import Strategy
 from .window import Window, history_of
 
@@ -46,6 +48,8 @@ class Decider:
         self._caps_active = settings.mandate.max_active is not None
         self._has_limits = settings.mandate != NO_LIMITS
         self.costs = CostSchedule(universe, settings)
+        self._mandate, self._needs = settings.mandate, needs
+        self._last_risk: Risk | None = None
         self._state: object = None
         self._running = False
 
@@ -75,7 +79,22 @@ class Decider:
         young = self._young(row, eligible)
         limits = self._builder.limits(row, eligible, held, last_net, young)
         costs = partial(self.costs.for_optimiser, row, value)
-        return self._feed.window(row, eligible, limits, self._state, costs, (held, last_net), young)
+        portfolio = held, last_net
+        window = self._feed.window(row, eligible, limits, self._state, costs, portfolio, young)
+        return self._with_nonlinear_limits(window) if self._mandate.is_nonlinear else window
+
+    def _with_nonlinear_limits(self, window: Window) -> Window:
+        try:
+            window = with_nonlinear_limits(window, self._mandate, self._needs, self._last_risk)
+        except InputError as error:
+            error.args = (f"The mandate on {window.date:%Y-%m-%d}: {error}",)
+            raise
+        except Exception as error:
+            error.add_note(f"Raised by the mandate on {window.date:%Y-%m-%d}.")
+            raise
+        for cap in window.limits.risk_caps[:1]:
+            self._last_risk = cap.fitted.risk
+        return window
 
     def _young(self, row: int, eligible: np.ndarray) -> np.ndarray | None:
         """(n,) flags of the young members among the eligible assets, or None if there are none."""

@@ -41,6 +41,8 @@ class Needs:
             young asset may be a member.
         risk_features: The features that describe risk rather than forecast returns, which placebos
             leave as they are. By default those of its ``covariance`` model.
+        risk_model: Its own covariance. That measures the mandate's caps on risk, unless the mandate
+            names one. A wrapper has its parts', if those that have one agree.
     """
 
     rows_needed: Callable[[float], int] = lambda periods_per_year: 0
@@ -55,6 +57,7 @@ class Needs:
     relative: bool = False
     own_benchmark: bool = False
     risk_features: Collection[str] = ()
+    risk_model: Any = None
 
 
 NAMES = tuple(field.name for field in fields(Needs))
@@ -91,6 +94,7 @@ def merged(*parts: Needs) -> Needs:
             part.check(market, mandate)
 
     aims = {part.aim for part in parts if part.aim}
+    models = [part.risk_model for part in parts if part.risk_model is not None]
     return Needs(
         rows_needed=lambda periods: max(part.rows_needed(periods) for part in parts),
         check=check,
@@ -99,8 +103,15 @@ def merged(*parts: Needs) -> Needs:
         only_assets=_all_assets([part.only_assets for part in parts]),
         aim=aims.pop() if len(aims) == 1 else Needs.aim,
         risk_features=[name for part in parts for name in part.risk_features],
+        risk_model=_shared_model(models),
         **{flag: any(getattr(part, flag) for part in parts) for flag in FLAGS},
     )
+
+
+def _shared_model(models: list[Any]) -> Any:
+    if not models:
+        return None
+    return models[0] if all(model == models[0] for model in models[1:]) else "sample"
 
 
 def _all_dates(schedules: list[Iterable[Date] | None]) -> pd.DatetimeIndex | None:
@@ -147,3 +158,4 @@ class Wrapper(ABC):
     relative = _merged_need("relative")
     own_benchmark = _merged_need("own_benchmark")
     risk_features = _merged_need("risk_features")
+    risk_model = _merged_need("risk_model")

@@ -217,6 +217,70 @@ class PlusDiagonal(Risk):
         return self._base.inverse(working, added + self._added[working])
 
 
+class Selected(Risk):
+    """Another covariance on the assets at ``positions``. One at −1 has no risk."""
+
+    def __init__(self, base: Risk, positions: np.ndarray) -> None:
+        self._base, self._positions, self._size = base, positions, len(base.variances())
+
+    def _gathered(self, whole: np.ndarray) -> np.ndarray:
+        return whole[..., self._positions] * (self._positions >= 0)
+
+    def specific_variances(self) -> np.ndarray:
+        return self._gathered(np.zeros(self._size) + self._base.specific_variances())
+
+    def variances(self) -> np.ndarray:
+        return self._gathered(self._base.variances())
+
+    def block(self, working: np.ndarray) -> np.ndarray:
+        places, block = self._positions[working], np.zeros((len(working), len(working)))
+        block[np.ix_(places >= 0, places >= 0)] = self._base.block(places[places >= 0])
+        return block
+
+    def times(self, working: np.ndarray, x: np.ndarray) -> np.ndarray:
+        places = self._positions[working]
+        return self._gathered(self._base.times(places[places >= 0], x[..., places >= 0]))
+
+    def inverse(self, working: np.ndarray, added: np.ndarray) -> Inverse:
+        if ((places := self._positions[working]) < 0).any():
+            return super().inverse(working, added)
+        return self._base.inverse(places, added)
+
+
+class Summed(Risk):
+    """a · A + b · B, for two covariances of the same assets and a, b ≥ 0."""
+
+    def __init__(self, a: float, A: Risk, b: float, B: Risk) -> None:
+        self._terms = (a, A), (b, B)
+
+    def _sum(self, of: Callable[[Risk], np.ndarray | float]) -> np.ndarray:
+        (a, A), (b, B) = self._terms
+        return np.asarray(a * of(A) + b * of(B))
+
+    def specific_variances(self) -> np.ndarray:
+        return self._sum(lambda risk: risk.specific_variances())
+
+    def variances(self) -> np.ndarray:
+        return self._sum(lambda risk: risk.variances())
+
+    def block(self, working: np.ndarray) -> np.ndarray:
+        return self._sum(lambda risk: risk.block(working))
+
+    def times(self, working: np.ndarray, x: np.ndarray) -> np.ndarray:
+        return self._sum(lambda risk: risk.times(working, x))
+
+    def __matmul__(self, x: np.ndarray) -> np.ndarray:
+        return self._sum(lambda risk: risk @ x)
+
+
+def weighted_sum(a: float, A: Risk, b: float, B: Risk) -> Risk:
+    """a · A + b · B. The sum of two factor models is one too, and keeps its fast inverse."""
+    if isinstance(A, Factored) and isinstance(B, Factored):
+        root = np.vstack([a**0.5 * A.root, b**0.5 * B.root])
+        return Factored(root, a * A.specific + b * B.specific)
+    return Summed(a, A, b, B)
+
+
 def _squares(returns: np.ndarray) -> np.ndarray:
     """(n,) the diagonal of Z'Z, without a copy of the returns."""
     raw = np.einsum("ti,ti->i", returns, returns)

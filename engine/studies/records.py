@@ -1,6 +1,7 @@
 """Converting markets and runs to the dicts that are stored, and back. The keys are the format."""
 
 import dataclasses
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NoReturn
 
@@ -14,6 +15,7 @@ from ..decisions.allocation import Chart
 from ..decisions.strategy import describe
 from ..flows import as_values
 from ..results.run import Run
+from ..risk.models import MODELS
 from ..settings import Settings
 
 Record = dict[str, Any]
@@ -46,7 +48,7 @@ def market_from(record: Record) -> Market:
 
 def settings_record(settings: Settings) -> Record:
     """The settings as plain values. A table is stored whole, and a function only by its name."""
-    mandate = _with_plain_tables(vars(settings.mandate))
+    mandate = _with_plain_tables(_with_functions(vars(settings.mandate), describe))
     record = vars(settings) | {"flows": as_values(settings.flows), "mandate": mandate}
     if settings.extra_cost:
         record["extra_cost"] = describe(settings.extra_cost)
@@ -59,7 +61,17 @@ def _with_plain_tables(record: Record) -> Record:
 
 def settings_from(record: Record) -> Settings:
     name = record.get("extra_cost")
+    record = record | {"mandate": _with_functions(record["mandate"], StoredFunction)}
     return Settings.of(record | {"extra_cost": name and StoredFunction(name)})
+
+
+def _with_functions(mandate: Record, convert: Callable[[Any], object]) -> Record:
+    """A mandate's fields, with each of the user's functions converted to its name, or back."""
+    model = mandate.get("risk_model")
+    return mandate | {
+        "risk_model": model if model in (None, *MODELS, "sparse") else convert(model),
+        "constraints": [convert(each) for each in mandate.get("constraints", ())],
+    }
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

@@ -14,6 +14,7 @@ from ..estimates.covariance import (
     Covariance,
     check_covariance,
     estimate,
+    own_risk_model,
     prepare_covariance,
     unit_warning,
 )
@@ -38,6 +39,7 @@ class HierarchicalRiskParity:
     covariance: Covariance = "sample"
     linkage: str = "ward"
     aim: ClassVar[str] = "volatility"
+    risk_model = property(own_risk_model)
 
     def __post_init__(self) -> None:
         check_covariance(self.covariance)

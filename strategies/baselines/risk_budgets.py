@@ -102,7 +102,9 @@ def within_limits(
         return None
     problem, best = found[root]
     # The net's multiplier is 0 here, so the proof also shows that λ is the right one.
-    return best.x, certify(replace(problem, limits=limits), best.x, best.multipliers).optimal
+    return best.x, certify(
+        replace(problem, limits=limits), best.x, best.multipliers, best.risk_prices
+    ).optimal
 
 
 def _fixed(limits: Polytope, flags: np.ndarray, x: np.ndarray) -> Polytope:

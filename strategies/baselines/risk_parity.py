@@ -17,6 +17,7 @@ from ..estimates.covariance import (
     Covariance,
     check_covariance,
     estimate,
+    own_risk_model,
     prepare_covariance,
     unit_warning,
 )
@@ -48,6 +49,7 @@ class RiskParity:
     _: KW_ONLY
     covariance: Covariance = "sample"
     aim: ClassVar[str] = "volatility"
+    risk_model = property(own_risk_model)
 
     def __post_init__(self) -> None:
         check_covariance(self.covariance)

@@ -161,13 +161,14 @@ def _own_limits(limits: Limits, held: np.ndarray, share: float, total: float) ->
 
     They are as wide as any long weights of the other parts could allow. The limits on short sales,
     net and gross exposure say what kind of portfolio to build, so each part gets them undivided.
+    The nonlinear limits apply only to the sum.
     """
     rest, lever, (least, most) = total - share, max(total, 1.0), limits.net
     spread = 1.0 if limits.net == UNSTATED else total if least == most else lever
     net = least / spread, most / spread
     floors = np.maximum(limits.lower - rest, 0) / share
     return replace(
-        limits,
+        limits.linear(),
         lower=np.where(limits.lower < 0, limits.lower / lever, floors),
         upper=np.where(limits.upper < 0, limits.upper / lever, limits.upper / share),
         caps=(limits.caps - rest * limits.rows.min(axis=1, initial=0)) / share,

@@ -107,7 +107,8 @@ def _first_row_with_volumes(history: History, first: int) -> int:
         return first
     traded = universe.market.volumes.to_numpy()[: history.row + 1] > 0
     first_volume = traded.argmax(axis=0)
-    wait = settings.history(universe.market) if history.needs.needs_history else 0
+    looks_back = history.needs.needs_history or settings.mandate.is_nonlinear
+    wait = settings.history(universe.market) if looks_back else 0
     first_eligible = universe.priced[: history.row + 1].argmax(axis=0) + wait
     return int(first_volume[first_volume > first_eligible].max(initial=first))
 

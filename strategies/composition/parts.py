@@ -27,6 +27,7 @@ from ...engine.decisions.answers import (
 from ...engine.decisions.benchmark import without_young, young_in
 from ...engine.decisions.history import History
 from ...engine.decisions.needs import NO_NEEDS, Needs, Wrapper, merged, needs_of
+from ...engine.decisions.nonlinear import RiskOutOfReach
 from ...engine.decisions.strategy import Strategy, as_strategy, short_name
 from ...engine.decisions.turnover_cap import with_enough_turnover
 from ...engine.decisions.window import Window, history_of
@@ -65,13 +66,16 @@ class PartAnswer(Allocation):
     outside: np.ndarray
 
 
-def consult(part: object, window: Window, limits: Limits | None = None) -> PartAnswer:
+def consult(
+    part: object, window: Window, limits: Limits | None = None, *, own_mandate: bool = False
+) -> PartAnswer:
     """Ask a part, on the rows that it would see alone. Its answer is not checked against limits.
 
     Args:
         limits: The part's own limits, if they differ from the window's. The turnover cap in them is
             relaxed as far as the part needs, and ``obeying`` applies it to the whole. Without them
             the part is asked exactly as the engine would ask it.
+        own_mandate: Whether the part's limits come from another mandate than the run's.
     """
     history = history_of(window)
     strategy, needs = resolved(part, history)
@@ -81,11 +85,17 @@ def consult(part: object, window: Window, limits: Limits | None = None) -> PartA
         own = replace(own, limits=limits)
     if not (needs.relative or history.settings.mandate.is_relative):
         own, _ = without_young(own)  # The benchmark's young members are there for other parts.
-    if own is window:
-        said = strategy(own)
-    else:
-        own = replace(own, limits=_free_to_invest(own.limits))
-        said, _ = with_enough_turnover(strategy, own)
+    try:
+        if own is window:
+            said = strategy(own)
+        else:
+            own = replace(own, limits=_free_to_invest(own.limits))
+            said, _ = with_enough_turnover(strategy, own)
+    except RiskOutOfReach as least:
+        if own is window and not own_mandate:
+            raise
+        # The whole may still meet the run's caps, so ``obeying`` decides.
+        said = replace(least.answer(own), warning=str(least) if own_mandate else "")
     most = max(own.limits.net[1], greatest_net(history.settings.mandate))
     try:
         read = read_answer(said, own, history.universe, own.positions)

@@ -16,6 +16,7 @@ from ...engine.constraints.mandate import Mandate
 from ...engine.decisions.allocation import Allocation
 from ...engine.decisions.benchmark import without_young, young_in
 from ...engine.decisions.needs import NO_NEEDS, Needs, needs_of
+from ...engine.decisions.nonlinear import RiskOutOfReach
 from ...engine.decisions.strategy import Strategy, as_strategy
 from ...engine.decisions.turnover_cap import NeedsTurnover
 from ...engine.decisions.window import Window, history_of
@@ -78,8 +79,8 @@ class Top(Composition):
                 answer = consult(self.then, window)
             else:
                 answer = self._among(np.flatnonzero(chosen), window)
-        except NeedsTurnover:
-            raise  # The engine relaxes the turnover cap, and asks again.
+        except (NeedsTurnover, RiskOutOfReach):
+            raise  # The engine relaxes the turnover cap and asks again, or takes the least risk.
         except Infeasible as failure:
             raise Infeasible(f"Among the {len(best)} that score highest: {failure}") from failure
         short_of_scores = len(best) < min(self.n, len(ranked.assets))

@@ -15,9 +15,11 @@ from ...data.parameters import check_choice, check_count, check_number
 from ...engine.constraints.builder import LimitBuilder
 from ...engine.constraints.limits import Limits
 from ...engine.constraints.mandate import Mandate, relative_limits
+from ...engine.constraints.nonlinear import MEASURES
 from ...engine.decisions.allocation import Allocation, Chart, Detail
 from ...engine.decisions.history import History
 from ...engine.decisions.needs import NO_NEEDS, Needs, merged, needs_of
+from ...engine.decisions.nonlinear import with_nonlinear_limits
 from ...engine.decisions.strategy import Strategy, as_strategy, short_name
 from ...engine.decisions.window import Window, history_of
 from ...engine.settings import Settings
@@ -101,6 +103,7 @@ class Tuned(Composition):
             rows_needed=lambda _: max(each.get("window", 0) for each in terms),
             limits_turnover=any(each.get("max_turnover") is not None for each in terms),
             relative=any(relative_limits(each) for each in terms),
+            needs_history=any(each.get(name) is not None for each in terms for name in MEASURES),
         )
         aim = self.by if isinstance(self.by, str) and self.by in AIMS else "sharpe"
         return replace(merged(grid, super()._needs()), aim=aim, check=self._check_variants)
@@ -187,12 +190,13 @@ def _consult_variant(variant: Variant, window: Window) -> PartAnswer:
     window = window.under(settings)
     if variant.terms.keys() == {"window"}:
         return consult(variant.strategy, window)
-    limits = _limits(settings.mandate, window)
+    linear = replace(window, limits=_limits(settings.mandate, window))
+    limits = with_nonlinear_limits(linear, settings.mandate, needs_of(variant.strategy)).limits
     if settings.mandate.max_turnover != real.mandate.max_turnover:
-        return consult(variant.strategy, window, limits)
+        return consult(variant.strategy, window, limits, own_mandate=True)
     # The turnover cap is the run's own, which the engine may have relaxed for this decision.
     limits = replace(limits, trade_budget=max(limits.trade_budget, window.limits.trade_budget))
-    return consult(variant.strategy, replace(window, limits=limits))
+    return consult(variant.strategy, replace(window, limits=limits), own_mandate=True)
 
 
 def _limits(mandate: Mandate, window: Window) -> Limits:

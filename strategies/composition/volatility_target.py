@@ -63,7 +63,7 @@ class VolatilityTarget(Composition):
     def __call__(self, window: Window) -> Allocation:
         last = window.state if isinstance(window.state, Scaled) else Scaled(1.0, None)
         limits = _unscaled(window.limits, last.scale)
-        same = last.scale == 1 and limits.net == window.limits.net
+        same = last.scale == 1 and limits.net == window.limits.net and not window.limits.risk_caps
         answer = consult(self.strategy, window.with_state(last.state), None if same else limits)
         if answer.status == "held":
             return obeying(replace(answer, state=Scaled(last.scale, answer.state)), window)
@@ -159,9 +159,13 @@ def _volatility(x: np.ndarray, returns: np.ndarray, window: Window) -> tuple[flo
 
 
 def _unscaled(limits: Limits, scale: float) -> Limits:
-    """The limits for the strategy inside, which sees its holdings as they were before scaling."""
+    """The limits for the strategy inside, which sees its holdings as they were before scaling.
+
+    A cap on volatility is met by the scaling, so that the strategy keeps its own mix.
+    """
     return replace(
         limits,
+        risk_caps=tuple(cap for cap in limits.risk_caps if cap.centre.any()),
         net=unlevered(limits.net),
         held=limits.held / scale,
         trade_budget=limits.trade_budget / scale,
@@ -179,6 +183,9 @@ def _allowed_scale(wanted: float, x: np.ndarray, limits: Limits) -> float:
     use = np.concatenate([x, -x, limits.rows @ x, [x.sum(), -x.sum(), np.abs(x).sum()]])
     sums = limits.net[1], -limits.net[0], limits.max_gross
     room = np.concatenate([limits.upper, -limits.lower, limits.caps, sums])
+    for cap in limits.risk_caps:
+        if not cap.centre.any():
+            use, room = np.append(use, cap.predicted(x)), np.append(room, cap.most)
     most = np.min(room[use > NOISE] / use[use > NOISE], initial=math.inf)
     least = np.max(room[use < -NOISE] / use[use < -NOISE], initial=0.0)
     return float(min(max(wanted, least), most)) if most > 0 and least <= most + NOISE else wanted

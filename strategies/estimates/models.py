@@ -1,30 +1,21 @@
 """Fitting a covariance model on a window: one with a name, or a user's function."""
 
-from collections.abc import Callable, Collection
-from typing import cast
+from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
 from ...data.errors import InputError
 from ...data.parameters import check_choice
 from ...engine.decisions.allocation import Detail
+from ...engine.decisions.covariance import LOOKS_YEARLY, Covariance, fit_covariance
 from ...engine.decisions.window import Window
-from ...engine.risk.covariance import Dense, Risk
-from ...engine.risk.given import as_covariance, looks_yearly
-from ...engine.risk.models import MODELS, fit_named
+from ...engine.risk.covariance import Risk
+from ...engine.risk.given import looks_yearly
+from ...engine.risk.models import MODELS
 from ..warm_start import last_risk
 from .factor_model import FactorModel
 from .weighted import EWMA, Factor
-
-Covariance = str | Callable[[Window], ArrayLike]
-
-LOOKS_YEARLY = (
-    "The covariance looks yearly, or in percent: its variances are many times those of the "
-    "window's returns. It is read as per period, so divide a yearly one by "
-    "window.periods_per_year."
-)
 
 
 def check_model(choice: object, names: Collection[str] = MODELS) -> None:
@@ -41,15 +32,7 @@ def check_model(choice: object, names: Collection[str] = MODELS) -> None:
 
 def fit_model(choice: Covariance, window: Window) -> tuple[Risk, dict[str, Detail]]:
     """The window's covariance per period, and what the model wants recorded."""
-    if isinstance(choice, str):
-        risk, figures = fit_named(choice, window.values, window.periods_per_year, last_risk(window))
-        return risk, {**figures}
-    matrix = choice(window)
-    details = {} if isinstance(matrix, pd.DataFrame) else dict(getattr(matrix, "details", {}))
-    # A factor model or a completion multiplies by itself, and is never made dense.
-    if isinstance(matrix, Risk) and len(matrix.variances()) == len(window.assets):
-        return matrix, details
-    return Dense(as_covariance(cast(ArrayLike, matrix), window.assets)), details
+    return fit_covariance(choice, window, last_risk(window))
 
 
 def unit_warning(choice: Covariance, risk: Risk, window: Window) -> str:

@@ -87,6 +87,21 @@ def solve(
     return Outcome(found.x, status, ratio, max(bound, ratio), found.progress, warning)
 
 
+def judged_under_nonlinear(
+    problem: RatioProblem, x: np.ndarray, linear: Outcome, optimum: Optimum | None
+) -> Outcome:
+    """The verdict on weights that meet the nonlinear limits too, given the optimum under those."""
+    ratio, bounds = problem.ratio(x), (linear.bound, optimum and optimum.bound)
+    if ratio > UNBOUNDED:
+        return Outcome(x, "unbounded", math.inf, math.inf, linear.progress, OVERFITTED)
+    known = [bound for bound in bounds if bound is not None]
+    if not known:
+        return Outcome(x, "feasible", ratio, None, linear.progress, UNPROVEN)
+    bound = max(min(known), ratio)
+    status = "optimal" if ratio >= bound * (1 - PROOF) else "feasible"
+    return Outcome(x, status, ratio, bound, linear.progress, OVERFITTED * (bound == math.inf))
+
+
 def _breed(
     problem: RatioProblem, limits: Limits, method: str, breeding: Breeding, optimum: Optimum
 ) -> Search:

@@ -21,6 +21,8 @@ from ...engine.decisions.turnover_cap import with_remedy
 from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible
 from ...engine.risk.covariance import Sampled
+from ..outcomes import joined
+from ..projection import moved_note, nearest_with_few_names
 from ..rates import benchmark_returns
 from ..requirements import check_divisor, require_benchmark, require_room, too_few_names
 from ..riskless import varying, without_sure_gains
@@ -30,6 +32,7 @@ from .problem import RatioProblem, is_simplex, spread
 
 if TYPE_CHECKING:
     from .genetic import Breeding
+    from .routes import Outcome
 
 METHODS = ("seeded", "selection", "plain", "dynamic", "exact")
 
@@ -122,10 +125,14 @@ class InformationRatioGA:
         from .names import subsets_of
         from .routes import TooFewNames, solve
 
-        effort, limits = Effort.of(self.max_nodes, self.time_limit), window.limits.invested()
+        effort, limits = (
+            Effort.of(self.max_nodes, self.time_limit),
+            window.limits.invested().linear(),
+        )
         require_room(limits, self.max_names)
         active = window.values - benchmark_returns(window)[:, None]
         problem, limits = self._problem(window, active, limits)
+        whole, whole_limits = problem, limits
         size, stand_ins = len(problem), len(problem) - len(window.assets)
         riskless = np.append(~varying(active), np.zeros(stand_ins, bool))
         problem, limits, kept, message = _without_riskless(problem, limits, riskless)
@@ -155,6 +162,13 @@ class InformationRatioGA:
                 f"{message}".strip()
             )
         x = spread(outcome.x, kept, size)[: size - stand_ins]
+        if breach := window.limits.nonlinear_breach(x, DUST):
+            problem, outcome = (
+                whole,
+                self._within_nonlinear(x, outcome, whole, whole_limits, window),
+            )
+            x = outcome.x[: len(x)].copy()
+            message = joined(message, "" if outcome.status == "optimal" else moved_note(breach))
         x[np.abs(x) < DUST] = 0  # A GA never gives exactly 0.
         risk = problem.tracking_error(outcome.x) * math.sqrt(window.periods_per_year)
         details: dict[str, Detail] = {"names": len(x[x != 0]), "predicted tracking error": risk}
@@ -172,6 +186,27 @@ class InformationRatioGA:
             message=message,
             warning=outcome.warning,
         )
+
+    def _within_nonlinear(
+        self, x: np.ndarray, found: Outcome, problem: RatioProblem, limits: Limits, window: Window
+    ) -> Outcome:
+        """The outcome when the weights x, found under the linear limits, break another.
+
+        The exact optimum under all limits gives the bound, and with "exact" the weights too. Any
+        other method takes the allowed weights nearest to its own.
+        """
+        from .exact import maximise
+        from .routes import judged_under_nonlinear
+
+        stand_ins = len(problem) - len(x)
+        columns = np.append(np.arange(len(x)), np.full(stand_ins, -1))
+        optimum = maximise(problem, replace(limits, **window.limits.nonlinear_on(columns)))
+        few = optimum and np.count_nonzero(optimum.x) - stand_ins <= (self.max_names or len(x))
+        if optimum and few and self.method == "exact":
+            x = optimum.x[: len(x)]
+        else:
+            x = nearest_with_few_names(x, window.limits.invested(), self.max_names)
+        return judged_under_nonlinear(problem, np.append(x, np.ones(stand_ins)), found, optimum)
 
     def _breeding(self) -> Breeding:
         from .genetic import Breeding

@@ -13,10 +13,13 @@ from ..projection import nearest_allowed
 def standing(limits: Limits) -> Limits:
     """The limits that a function can keep to without seeing the holdings, and with no short sale.
 
+    The nonlinear ones are left out, and each decision is moved to within them.
     Raises Infeasible, naming those to blame, if they conflict.
     """
     held = np.zeros(len(limits.held))
-    limits = replace(limits, held=held, trade_budget=math.inf, capped_budget=math.inf).long_only()
+    limits = replace(
+        limits.linear(), held=held, trade_budget=math.inf, capped_budget=math.inf
+    ).long_only()
     if not limits.feasible():  # Without a net of its own, the blame would be for holding cash.
         replace(limits, net=(0.0, 1.0) if limits.net == UNSTATED else limits.net).require_feasible()
     return limits

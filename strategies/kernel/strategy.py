@@ -15,7 +15,7 @@ from ...engine.constraints.mandate import Mandate
 from ...engine.decisions.allocation import Allocation, Detail
 from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible, SolverFailure
-from ..projection import nearest_allowed
+from ..projection import moved_note, nearest_allowed
 from ..requirements import check_rate, require_benchmark
 from .allowed import standing
 from .fitting import Model, OutOfReach, rounded_down
@@ -162,11 +162,11 @@ class KernelAllocation:
         function = fitted.function
         inputs, unknown = self._reader.latest(window, fitted.samples)
         weights, status, message = function(inputs), function.status, ""
-        # The cap on turnover is no part of the fit, and other limits may have moved since.
+        # The caps on turnover and risk are no part of the fit, and other limits may have moved.
         if breach := window.limits.breach(weights, slack=1e-9):
             weights = nearest_allowed(weights, window.limits.long_only(), keep_sum=False)
             status = "feasible"
-            message = f"Moved to the nearest weights within the mandate, since {breach}."
+            message = moved_note(breach)
         gaps = f"Unknown today, so taken at its mean: {some_of(unknown)}." if len(unknown) else ""
         return Allocation(
             weights,

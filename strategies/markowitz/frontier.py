@@ -137,6 +137,11 @@ def market_frontier(
 def frontier_of(window: Window, covariance: Covariance = "sample") -> Frontier:
     """A window's frontier, per period, within its limits."""
     limits, (risk, _) = window.limits.invested(), estimate(covariance, window)
+    if limits.is_nonlinear:
+        raise InputError(
+            "A frontier is traced under linear limits only. Leave max_tracking_error, "
+            "max_volatility and constraints out of the mandate."
+        )
     limits.require_feasible()
     if warning := unit_warning(covariance, risk, window):
         warnings.warn(warning, DataWarning, stacklevel=3)
@@ -161,9 +166,9 @@ def _frontier(
 
 
 def frontier_chart(risk: Risk, window: Window, x: np.ndarray, variance: float) -> Chart:
-    """The frontier in yearly terms, with the portfolio that was chosen."""
+    """The frontier under the linear limits in yearly terms, with the portfolio that was chosen."""
     limits, mean, periods = (
-        window.limits.invested(),
+        window.limits.invested().linear(),
         mean_of(window.values),
         window.periods_per_year,
     )

@@ -18,6 +18,7 @@ from ..estimates.covariance import (
     Covariance,
     check_covariance,
     estimate,
+    own_risk_model,
     prepare_covariance,
     unit_warning,
 )
@@ -51,6 +52,7 @@ class Satisficing:
     level: float | str = 0.0
     _: KW_ONLY
     covariance: Covariance = "sample"
+    risk_model = property(own_risk_model)
 
     def __post_init__(self) -> None:
         check_rate("level", self.level, "benchmark")

@@ -12,6 +12,7 @@ from ..estimates.covariance import (
     Covariance,
     check_covariance,
     estimate,
+    own_risk_model,
     prepare_covariance,
     unit_warning,
 )
@@ -41,6 +42,7 @@ class Markowitz:
     target_return: float | str | None = None
     _: KW_ONLY
     covariance: Covariance = "sample"
+    risk_model = property(own_risk_model)
 
     def __post_init__(self) -> None:
         if self.target_return is not None:

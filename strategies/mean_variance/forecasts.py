@@ -16,12 +16,12 @@ from ...engine.risk.covariance import Risk
 from ...engine.risk.moments import mean_of
 from ..estimates.means import shrunk_mean
 
-Forecast = str | Callable[[Window], ArrayLike | Mapping[str, float]]
+Forecast = str | Callable[[Window], ArrayLike | Mapping[str, float]] | None
 ESTIMATES = {"mean": mean_of, "shrunk": shrunk_mean}
 
 
 def check_forecast(forecast: Forecast, market: Market) -> None:
-    if callable(forecast):
+    if forecast is None or callable(forecast):
         return
     if forecast in ESTIMATES and forecast in market.features:
         raise InputError(
@@ -33,6 +33,8 @@ def check_forecast(forecast: Forecast, market: Market) -> None:
 
 def expected_returns(forecast: Forecast, window: Window) -> np.ndarray:
     """(n,) yearly, and NaN for an asset that has no forecast."""
+    if forecast is None:  # Every asset is expected to earn what cash does.
+        return np.full(len(window.assets), window.cash_rate)
     if callable(forecast):
         expected = _by_asset(forecast(window), window.assets)
     elif forecast in ESTIMATES:
@@ -52,7 +54,7 @@ def expected_returns(forecast: Forecast, window: Window) -> np.ndarray:
 def doubt(forecast: Forecast, expected: np.ndarray, risk: Risk, window: Window) -> str:
     """A warning about forecasts too large to be yearly returns. At the outset they are refused."""
     views = np.abs(expected[np.abs(expected) > 0])
-    if forecast in tuple(ESTIMATES) or not len(views) or (usual := float(np.median(views))) < 0.3:
+    if forecast in (None, *ESTIMATES) or not len(views) or (usual := float(np.median(views))) < 0.3:
         return ""
     volatility = float(np.sqrt(np.median(risk.variances()) * window.periods_per_year))
     advice = "Give yearly returns as fractions, such as 0.05: divide percent by 100, scale scores."

@@ -1,25 +1,31 @@
 """Mean-variance with forecasts, trading only where it pays."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ...data.errors import InputError, option, some_of
 from ...data.market import Market
+from ...data.parameters import check_number
 from ...engine.constraints.limits import Limits
 from ...engine.constraints.mandate import Mandate
+from ...engine.constraints.nonlinear import check_convex
 from ...engine.constraints.pinning import pinned
 from ...engine.decisions.allocation import Allocation
 from ...engine.decisions.benchmark import WholeBenchmark, whole_benchmark
 from ...engine.decisions.window import Window, history_of
 from ...engine.errors import Infeasible
+from ...engine.risk.covariance import Factored
 from ...engine.risk.exposures import risk_parts
 from ..estimates.covariance import (
     Covariance,
     check_covariance,
     estimate,
+    own_risk_model,
     prepare_covariance,
     unit_warning,
 )
@@ -37,20 +43,24 @@ class MeanVariance:
     """The best trade between a forecast, risk and the run's own costs.
 
         maximise  μ'x + cash_rate · (1 − Σx) − (risk_aversion / 2) · x'Cx
-                  − holding(x) − trading(x − held) / horizon
+                  − holding(x) − trading(x − held) / horizon − penalty(x)
 
     μ and C are yearly. ``holding`` and ``trading`` are what the ledger will charge for
     ``borrow_bps``, ``financing_bps``, ``cost_bps`` and ``impact``.
 
     Attributes:
         forecast: The yearly returns μ: "mean" or "shrunk" from the window, a feature's name, or a
-            function of the Window. An asset that has none is left out.
-        risk_aversion: The greater, the nearer to the least variance.
+            function of the Window. An asset that has none is left out. With None, risk is weighed
+            against costs alone.
+        risk_aversion: The greater, the nearer to the least variance. It may be 0 if the mandate
+            caps risk.
         horizon: The years over which a trade must pay for itself.
         covariance: "sample", "ledoit-wolf", "ewma", "factor", "sparse", or a function from a
             Window to a matrix.
         active: Whether risk is that of the weights less the whole benchmark's. A member that is too
             young for the window is then held at its benchmark weight.
+        penalty: A function ``f(x, window)`` that returns a convex cvxpy expression of the weights
+            x of ``window.assets``, as a yearly return. Clarabel then solves each decision.
     """
 
     forecast: Forecast = "mean"
@@ -58,14 +68,21 @@ class MeanVariance:
     horizon: float = 0.25
     covariance: Covariance = "sample"
     active: bool = False
+    penalty: Callable[[Any, Window], Any] | None = None
+    risk_model = property(own_risk_model)
 
     def __post_init__(self) -> None:
-        if not (isinstance(self.forecast, str) or callable(self.forecast)):
+        if not (isinstance(self.forecast, str | None) or callable(self.forecast)):
             raise InputError(
                 'forecast must be "mean", "shrunk", a feature\'s name or a function of the Window. '
                 "Give a table of forecasts to Market as a feature."
             )
-        check_divisor("risk_aversion", self.risk_aversion)
+        check_number("risk_aversion", self.risk_aversion, at_least=0)
+        check_divisor("risk_aversion", self.risk_aversion or 1)
+        if not (self.penalty is None or callable(self.penalty)):
+            raise InputError(
+                "penalty must be a function, such as lambda x, window: 0.1 * cp.sum_squares(x)."
+            )
         if self.horizon != math.inf:  # With all the time in the world, trading is free.
             check_divisor("horizon", self.horizon)
         check_covariance(self.covariance)
@@ -86,6 +103,11 @@ class MeanVariance:
 
     def check(self, market: Market, mandate: Mandate) -> None:
         check_forecast(self.forecast, market)
+        if not (self.risk_aversion or mandate.caps_risk):
+            raise InputError(
+                "With risk_aversion=0 nothing holds risk back. Set it above 0, or give the mandate "
+                "max_tracking_error or max_volatility."
+            )
         if self.active and market.weight_table is None:
             raise InputError(
                 f"active=True needs the benchmark's weights. Pass {option('benchmark_weights')}."
@@ -98,6 +120,7 @@ class MeanVariance:
     def __call__(self, window: Window) -> Allocation:
         expected, count = expected_returns(self.forecast, window), len(window.assets)
         unknown, views, message = np.isnan(expected), expected, ""
+        penalty = self.penalty and partial(_penalty, self.penalty, window)
         benchmark = _benchmark(window) if self.active else None
         if benchmark is None:
             limits, neutral = window.limits.invested(), np.zeros(count)
@@ -120,16 +143,18 @@ class MeanVariance:
                 message = f"Left out for want of a forecast: {some_of(window.assets[left_out])}."
 
         # Divided by this, the objective is the core's, with C per period.
-        unit, costs = self.risk_aversion * window.periods_per_year, window.costs
-        toward = risk @ neutral if self.active else neutral
+        unit, costs = (self.risk_aversion or 1.0) * window.periods_per_year, window.costs
+        weighed = risk if self.risk_aversion else Factored(np.empty((0, len(gain))), 0 * neutral)
+        toward = weighed @ neutral if self.active else neutral
         rates, impact = (price / (self.horizon * unit) for price in (costs.rates, costs.impact))
         problem = QuadraticProblem(
-            risk,
+            weighed,
             limits,
             (gain - costs.skew / self.horizon) / unit + toward,
             rates=rates if rates.any() else None,
             impact=impact if impact.any() else None,
             borrow=costs.borrow / unit,
+            penalty=penalty and (lambda x: penalty(x) / unit),
         )
         solved, best = _financed(problem, costs.financing / unit, last_solution(window))
         status, x = require_solved(best, window, limits), best.x
@@ -137,7 +162,7 @@ class MeanVariance:
         variance = max(0.0, float((x - neutral) @ (risk @ (x - neutral)))) * window.periods_per_year
         forecast = float(expected @ x + window.cash_rate * (1 - x.sum()))
         paid = costs.holding(x) + costs.trading(x - limits.held) / self.horizon
-        objective = forecast - self.risk_aversion / 2 * variance - paid
+        objective = forecast - self.risk_aversion / 2 * variance - paid - unit * best.penalty
         measure, predicted = "predicted volatility", math.sqrt(variance)
         warnings = [warning, caveat(best) if x.any() else ""]
         if benchmark is not None:
@@ -159,6 +184,21 @@ class MeanVariance:
             warning=joined(unit_warning(self.covariance, risk, window), *warnings),
             _prices=partial(shadow_prices, solved, best, unit),
         )
+
+
+def _penalty(function: Callable[[Any, Window], Any], window: Window, x: Any) -> Any:
+    """The user's penalty on the variable x, which may go on to members that cannot be held."""
+    import cvxpy as cp
+
+    term = function(x[: len(window.assets)], window)
+    term = cp.Constant(term) if isinstance(term, int | float) else term
+    if not (isinstance(term, cp.Expression) and term.size == 1):
+        raise InputError(
+            "penalty must return one cvxpy expression with a single value, such as "
+            "0.1 * cp.sum_squares(x). Add up one for each asset with cp.sum."
+        )
+    check_convex("What penalty returned", term, term.is_convex())
+    return cp.sum(term)
 
 
 def _benchmark(window: Window) -> WholeBenchmark:

@@ -4,6 +4,7 @@ A convex objective lies above a function that is linear but for its costs of tra
 Add each limit to that function, weighted by a multiplier of the right sign. The result, the
 Lagrangian, lies below the objective on all allowed weights. It is a sum of one piecewise linear
 function for each asset, so its minimum within the bounds is found exactly, and is a lower bound.
+A cap on risk enters by its tangent plane at the weights, which every allowed portfolio is under.
 
 That holds wherever the weights and multipliers came from, so no solver has to be trusted.
 """
@@ -11,6 +12,8 @@ That holds wherever the weights and multipliers came from, so no solver has to b
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from itertools import chain, repeat
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -18,7 +21,7 @@ import numpy as np
 from ...engine.constraints.polytope import Polytope
 from ...engine.constraints.segments import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER
 from ...engine.jit import compiled
-from .problem import Route, Solution, tidied
+from .problem import PROOF, Route, Solution, tidied
 
 if TYPE_CHECKING:
     from .problem import ConvexProblem
@@ -48,10 +51,16 @@ class Certificate(NamedTuple):
     violation: float
 
 
-def certify(problem: ConvexProblem, weights: np.ndarray, multipliers: np.ndarray) -> Certificate:
+def certify(
+    problem: ConvexProblem,
+    weights: np.ndarray,
+    multipliers: np.ndarray,
+    risk_prices: Sequence[float] = (),
+) -> Certificate:
     """Check (n,) weights against the limits, and bound the optimum by Lagrangian duality.
 
-    The multipliers are laid out as in ``Solution``. One of the wrong sign proves nothing.
+    The multipliers and the prices are laid out as in ``Solution``. One of the wrong sign proves
+    nothing. A user's cvxpy constraints are left to the caller to check; the bound holds under them.
     """
     limits, count = problem.limits, ROWS + len(problem.limits.caps)
     below, y = problem.minorant(weights, multipliers[count:]), multipliers[:count].tolist()
@@ -60,10 +69,16 @@ def certify(problem: ConvexProblem, weights: np.ndarray, multipliers: np.ndarray
     assets[4], assets[5], assets[6] = below.gradient, below.rates, below.borrow
     if count > ROWS:
         assets[4] += multipliers[ROWS:count] @ limits.rows
+    unused = 0.0  # Complementary slackness: what the multipliers charge for room that is not used.
+    over_cap = 0.0
+    if limits.risk_caps:
+        slope, unused, over_cap, size = _risk_terms(limits, weights, risk_prices)
+        assets[4] += slope
+        below = below._replace(tolerance=below.tolerance + PROOF * size)
     net, gross, turnover, violation, fall, steepest, tiny_fall = _by_asset(
         assets, y[MOST_NET] - y[LEAST_NET], y[GROSS], y[TURNOVER]
     )
-    unused = 0.0  # Complementary slackness: what the multipliers charge for room that is not used.
+    violation = max(violation, over_cap)
     for place, slack in enumerate(_slacks(limits, weights, net, gross, turnover)):
         violation = max(violation, -slack)
         if y[place] < 0 and not (place == MOST_NET and limits.net[0] == limits.net[1]):
@@ -96,6 +111,22 @@ def certified(
     if not proof.optimal:
         return None
     return Solution("optimal", x, proof.objective, proof.bound, multipliers, route, free_count)
+
+
+def _risk_terms(
+    limits: Polytope, x: np.ndarray, prices: Sequence[float]
+) -> tuple[np.ndarray, float, float, float]:
+    """What the caps on risk add to the Lagrangian's slope and charge for room that is not used.
+
+    Then come the most by which one is exceeded, and the size of their terms. Missing prices are 0.
+    """
+    slope, unused, over, size = np.zeros(len(x)), 0.0, 0.0, 0.0
+    for cap, price in zip(limits.risk_caps, chain(prices, repeat(0.0)), strict=False):
+        risk, gradient = cap.tangent(x)
+        slope += price * gradient
+        unused += price * (cap.most - risk) if price >= 0 else math.inf
+        over, size = max(over, risk - cap.most), size + price * cap.most
+    return slope, unused, over, size
 
 
 def _slacks(

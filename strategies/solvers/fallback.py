@@ -31,9 +31,15 @@ TOLERANCES = (TIGHT["tol_gap_abs"], 1e-13, 1e-8)
 
 
 def by_clarabel(problem: QuadraticProblem) -> Solution:
+    return minimised(problem, *quadratic_model(problem))
+
+
+def quadratic_model(problem: QuadraticProblem) -> tuple[Model, float]:
+    """A model of the objective divided by a scale that makes it of order 1, and that scale."""
     risk, limits = problem.risk, problem.limits
     largest_gain = 0.0 if problem.gain is None else float(np.abs(problem.gain).max())
-    scale = max(typical(risk.variances()), largest_gain / 100)
+    variance = typical(risk.variances()) if risk.variances().any() else 0.0
+    scale = max(variance, largest_gain / 100) or 1.0
 
     def model(x: cp.Variable) -> tuple[cp.Expression, list[cp.Constraint]]:
         import cvxpy as cp
@@ -53,7 +59,7 @@ def by_clarabel(problem: QuadraticProblem) -> Solution:
             total += np.broadcast_to(problem.borrow, x.size) / scale @ cp.neg(x)
         return total, []
 
-    return minimised(problem, model, scale)
+    return model, scale
 
 
 def minimised(problem: ConvexProblem, model: Model, scale: float) -> Solution:
@@ -64,11 +70,11 @@ def minimised(problem: ConvexProblem, model: Model, scale: float) -> Solution:
     import cvxpy as cp
 
     x = cp.Variable(len(limits.held))
-    (objective, own), priced = model(x), _limits(x, limits)
-    program = cp.Problem(cp.Minimize(objective), [*own, *_bounds(x, limits), *priced.values()])
+    (objective, own), priced = model(x), priced_limits(x, limits)
+    program = cp.Problem(cp.Minimize(objective), [*own, *bounds_on(x, limits), *priced.values()])
     status, unproven = "", list[Solution]()
     for tolerance in TOLERANCES:
-        status = _attempt(program, tolerance)
+        status = attempt(program, tolerance)
         if status == cp.INFEASIBLE and not unproven:
             return Solution.none("infeasible", limits, "clarabel")
         if status == cp.UNBOUNDED and limits.diameter == math.inf:
@@ -76,7 +82,7 @@ def minimised(problem: ConvexProblem, model: Model, scale: float) -> Solution:
         if status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
             continue
         weights = tidied(np.asarray(x.value), limits)
-        y = _multipliers(limits, priced, own, scale)
+        y = multipliers_of(limits, priced, own, scale)
         proof = certify(problem, weights, y)
         if proof.optimal:
             return Solution("optimal", weights, proof.objective, proof.bound, y, "clarabel")
@@ -92,7 +98,7 @@ def minimised(problem: ConvexProblem, model: Model, scale: float) -> Solution:
     raise SolverFailure(f"Clarabel found no usable weights, and ended as {status}. {advice}")
 
 
-def _bounds(x: cp.Variable, limits: Polytope) -> list[cp.Constraint]:
+def bounds_on(x: cp.Variable, limits: Polytope) -> list[cp.Constraint]:
     return [
         signed[finite] <= ends[finite]
         for signed, ends in ((-x, -limits.lower), (x, limits.upper))
@@ -100,7 +106,7 @@ def _bounds(x: cp.Variable, limits: Polytope) -> list[cp.Constraint]:
     ]
 
 
-def _limits(x: cp.Variable, limits: Polytope) -> dict[int, cp.Constraint]:
+def priced_limits(x: cp.Variable, limits: Polytope) -> dict[int, cp.Constraint]:
     """The limits other than the bounds, by the place of each one's multiplier."""
     import cvxpy as cp
 
@@ -118,7 +124,7 @@ def _limits(x: cp.Variable, limits: Polytope) -> dict[int, cp.Constraint]:
     return constraints
 
 
-def _multipliers(
+def multipliers_of(
     limits: Polytope, priced: dict[int, cp.Constraint], own: list[cp.Constraint], scale: float
 ) -> np.ndarray:
     """Clarabel's dual values, laid out as in ``Solution``. Those of ``own`` need no scaling."""
@@ -128,7 +134,7 @@ def _multipliers(
     return np.concatenate([y, *(np.ravel(np.asarray(each.dual_value)) for each in own)])
 
 
-def _attempt(program: cp.Problem, tolerance: float) -> str:
+def attempt(program: cp.Problem, tolerance: float) -> str:
     """Solve to this tolerance, and return cvxpy's status."""
     import cvxpy as cp
 

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Literal, NamedTuple, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,7 +14,8 @@ from ...engine.constraints.segments import ROWS, Segments
 from ...engine.risk.covariance import Risk, typical
 
 # Users see these in a decision's details: "rounds" is the working set, and "blocks" block Newton.
-Route = Literal["rounds", "blocks", "simplex", "clarabel"]
+# "clarabel" is the fallback, and "cvxpy" is Clarabel on a problem that has no faster route.
+Route = Literal["rounds", "blocks", "simplex", "clarabel", "cvxpy"]
 
 # A quadratic problem is solved once its duality gap is within this share of the objective's terms.
 PROOF = 1e-9
@@ -64,7 +66,8 @@ class QuadraticProblem:
         costs(x) = Σ rates_i · t_i + impact_i · t_i^1.5 + borrow_i · max(−x_i, 0)
 
     The arrays are (n,), and None stands for zeros. ``borrow`` may also be one number.
-    Any units will do, if all terms share them.
+    Any units will do, if all terms share them. ``penalty`` is one more term: a function from the
+    weights, as a cvxpy variable, to a convex expression. The methods here leave it out.
     """
 
     risk: Risk
@@ -74,6 +77,7 @@ class QuadraticProblem:
     rates: np.ndarray | None = None
     impact: np.ndarray | None = None
     borrow: np.ndarray | float = 0.0
+    penalty: Callable[[Any], Any] | None = None
     _last_product: dict[bytes, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
     @property
@@ -148,6 +152,10 @@ class Solution:
             each of the limits' rows, from ROWS on. None is negative, except that an exact net has
             a single one of either sign, at MOST_NET. A shortfall problem adds one for each period.
         free_count: The number of free variables, which picks the route for the next window.
+        risk_prices: The shadow price of each of the ``risk_caps``, for a unit of yearly risk.
+        least_risk: Whether it is infeasible only because a cap on risk is out of reach. x then has
+            the least of that risk that the other limits allow.
+        penalty: The part of the objective that is the problem's ``penalty``.
     """
 
     status: Literal["optimal", "feasible", "infeasible", "unbounded"]
@@ -157,6 +165,9 @@ class Solution:
     multipliers: np.ndarray
     route: Route
     free_count: int = 0
+    risk_prices: tuple[float, ...] = ()
+    least_risk: bool = False
+    penalty: float = 0.0
 
     @classmethod
     def none(

@@ -1,6 +1,7 @@
 """Solving a quadratic problem: by the fastest route that proves its answer, or else by Clarabel."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -8,6 +9,7 @@ from .block_newton import by_block_newton
 from .certificate import FEASIBLE
 from .iterate import Iterate
 from .problem import QuadraticProblem, Solution, guessed_multipliers
+from .risk_caps import CapSearch
 from .working_set import by_working_set
 
 # With more free variables than this, Goldfarb-Idnani is slower than block Newton.
@@ -24,6 +26,10 @@ def solve(
     ``nearby`` says that the guess was found with the same holdings, so that its weights are a good
     starting point even where trading is charged or capped.
     """
+    if problem.penalty is not None or problem.limits.constraints is not None:
+        return _with_user_terms(problem, guess, nearby)
+    if problem.limits.risk_caps:
+        return CapSearch(problem, solve).run(guess, nearby)
     if not np.count_nonzero(problem.limits.lower > problem.limits.upper):
         segments, costs = problem.segments(guess)
         d = segments.distances(guess.x) if guess and nearby else np.zeros(len(costs))
@@ -37,6 +43,18 @@ def solve(
     from .fallback import by_clarabel
 
     return by_clarabel(problem)
+
+
+def _with_user_terms(problem: QuadraticProblem, guess: Solution | None, nearby: bool) -> Solution:
+    """Clarabel solves it, unless there is no penalty and the user's constraints do not bind."""
+    from .fallback import quadratic_model
+    from .nonlinear import minimised_on_cones, suffices
+
+    if problem.penalty is None:
+        without = replace(problem, limits=replace(problem.limits, constraints=None))
+        if suffices(relaxed := solve(without, guess, nearby=nearby), problem.limits):
+            return relaxed
+    return minimised_on_cones(problem, *quadratic_model(problem), problem.penalty)
 
 
 def _by_own_routes(point: Iterate, was_dense: bool) -> Solution | None:

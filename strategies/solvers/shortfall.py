@@ -84,6 +84,14 @@ class ShortfallProblem:
 def least_shortfall(problem: ShortfallProblem, guess: Solution | None = None) -> Solution:
     """Solve the problem. The guess is any solution on the same assets, and only saves time."""
     limits = problem.limits
+    if limits.is_nonlinear:
+        from .nonlinear import minimised_on_cones, suffices
+
+        if suffices(
+            relaxed := least_shortfall(replace(problem, limits=limits.linear()), guess), limits
+        ):
+            return relaxed
+        return minimised_on_cones(problem, lambda x: _in_cvxpy(problem, x), problem.scale)
     if not np.count_nonzero(limits.lower > limits.upper):
         segments = segments_near(limits, guess)
         d = np.zeros(len(segments.asset))

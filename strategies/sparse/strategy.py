@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import KW_ONLY, dataclass
 from functools import partial
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, cast
 
 from ...data.errors import some_of
 from ...data.market import Market
@@ -14,7 +14,7 @@ from ...engine.constraints.limits import Limits
 from ...engine.constraints.mandate import Mandate
 from ...engine.decisions.allocation import Allocation
 from ...engine.decisions.window import Window
-from ..estimates.models import Covariance, check_model, unit_warning
+from ..estimates.models import Covariance, check_model, fit_model, unit_warning
 from ..outcomes import caveat, joined, require_solved, shadow_prices
 from ..rates import earning
 from ..requirements import check_rate, require_benchmark
@@ -71,6 +71,10 @@ class SparseMeanVariance:
         check_choice("solver", self.solver, SOLVERS)
         check_model(self.covariance)
 
+    @property
+    def risk_model(self) -> SparseCovariance:
+        return self._estimator()
+
     def rows_needed(self, periods_per_year: float) -> int:
         return 2
 
@@ -82,8 +86,11 @@ class SparseMeanVariance:
     def __call__(self, window: Window) -> Allocation:
         estimator, limits = self._estimator(), window.limits.invested()
         limits.require_feasible()
-        V, allowed = estimator(window), earning(self.target_return, window, limits)
-        best, solver = self._by_route(V, allowed), self.solver
+        V, allowed = (
+            cast("Completion", fit_model(estimator, window)[0]),
+            earning(self.target_return, window, limits),
+        )
+        best, solver = None if allowed.is_nonlinear else self._by_route(V, allowed), self.solver
         if best is None:
             from ..solvers.quadratic import solve
 

@@ -14,6 +14,7 @@ from ...data.market import Market
 from ...data.parameters import check_choice, check_count, check_number
 from ...engine.constraints.mandate import Mandate
 from ...engine.decisions.allocation import Allocation, Detail
+from ...engine.decisions.answers import DUST
 from ...engine.decisions.turnover_cap import with_remedy
 from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible, SolverFailure
@@ -23,10 +24,12 @@ from ..estimates.covariance import (
     Covariance,
     check_covariance,
     estimate,
+    own_risk_model,
     prepare_covariance,
     unit_warning,
 )
 from ..outcomes import joined
+from ..projection import moved_note, nearest_with_few_names
 from ..requirements import check_divisor, require_room, too_few_names
 from ..solvers.subsets.problem import NEGLIGIBLE, Effort
 from .benchmark import Given, Target, check_against, limits_to_try, target_in
@@ -85,6 +88,7 @@ class RobustTracker:
     covariance: Covariance = "sample"
     mean_precision: Precision = "variances"
     depth: int | None = None
+    risk_model = property(own_risk_model)
 
     def __post_init__(self) -> None:
         for name in ("max_names", "max_nodes", "depth"):
@@ -154,7 +158,7 @@ class RobustTracker:
         problem = TrackingProblem.of(
             window.values,
             benchmark.weights,
-            first,
+            first.linear(),
             self.max_names,
             self.eta,
             self.mean_radius,
@@ -165,7 +169,7 @@ class RobustTracker:
         )
         solution = solve(problem, self.method, effort, self.depth)
         if solution.status == "infeasible" and fallback:
-            problem = replace(problem, limits=fallback[0])
+            first, problem = fallback[0], replace(problem, limits=fallback[0].linear())
             solution = solve(problem, self.method, effort, self.depth)
         if solution.status == "infeasible":
             raise self._no_portfolio(problem)
@@ -174,19 +178,24 @@ class RobustTracker:
                 "The solver stopped before it found a portfolio. Raise time_limit or max_nodes if "
                 'you set one, or use method="auto".'
             )
-        details |= self._errors(problem, target, solution.weights, risk)
-        details |= {"names": int(np.count_nonzero(solution.weights)), "nodes": solution.nodes}
+        x, objective, message = solution.weights, solution.objective, ""
+        # The routes see only the linear limits. Their bound holds under the others all the same.
+        if breach := first.nonlinear_breach(x, DUST):
+            x = nearest_with_few_names(x, first, self.max_names, self.min_position)
+            x[np.abs(x) < DUST] = 0
+            objective, message = problem.objective(x), moved_note(breach)
+        details |= self._errors(problem, target, x, risk)
+        details |= {"names": int(np.count_nonzero(x)), "nodes": solution.nodes}
         # Rounding error is reported as 0, or an exact replica would seem to have a gap of 100%.
-        unit = problem.unit if solution.objective > NEGLIGIBLE else 0.0
+        unit = problem.unit if objective > NEGLIGIBLE else 0.0
         return Allocation(
-            solution.weights[:count],
-            "optimal" if solution.status == "optimal" else "feasible",
-            solution.objective * unit,
+            x[:count],
+            "optimal" if solution.status == "optimal" and not breach else "feasible",
+            objective * unit,
             solution.bound * unit,
             details,
-            warning=joined(
-                unit_warning(self.covariance, risk, window), benchmark.warning(solution.weights)
-            ),
+            message=message,
+            warning=joined(unit_warning(self.covariance, risk, window), benchmark.warning(x)),
         )
 
     def _no_portfolio(self, problem: TrackingProblem) -> Infeasible:

@@ -8,6 +8,7 @@ import zlib
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 
@@ -89,6 +90,10 @@ def recurring(dice):
 
 def per_share(shares, prices):
     return 0.02 * np.abs(shares)
+
+
+def diversified(x, window):
+    return cp.sum_squares(x) <= 0.4
 
 
 def within_limits(weights, window):
@@ -192,6 +197,10 @@ DRAWS = {
     "mandate.max_turnover": lambda d: d.maybe(0.03, 0.2),
     "mandate.max_gross": lambda d: d.maybe(1.6),
     "mandate.max_active": lambda d: d.maybe(0.25, chance=0.1),
+    "mandate.max_tracking_error": lambda d: d.maybe(0.02, 0.1, chance=0.1),
+    "mandate.max_volatility": lambda d: d.maybe(0.05, 0.15, chance=0.1),
+    "mandate.risk_model": lambda d: d.maybe("ledoit-wolf", "factor"),
+    "mandate.constraints": lambda d: d.maybe([diversified], chance=0.02),
     "mandate.net": lambda d: d.maybe(1, 0.8, 1.3, (0.5, 1), chance=0.2),
     "settings.capital": lambda d: CAPITAL,
     "settings.rebalance": lambda d: d.choose(3, 7, 9, 14, "weekly", "monthly", d.some_dates(12)),
