@@ -139,6 +139,10 @@ def _mandate(mandate: Mandate) -> str:
                 f"{'any other class' if group == REST else group} {_between(ends, form)}{against}"
                 for group, ends in value.items()
             ]
+        elif name == "constraints":
+            limits += [f"the constraint {describe(function)}" for function in value]
+        elif name == "risk_model" and isinstance(value, str):
+            limits.append(f"risk model {value}")
         elif isinstance(value, tuple):
             limits.append(f"{name} {_between(value, '.1%')}")
         elif value != usual[name]:

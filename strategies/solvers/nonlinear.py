@@ -18,7 +18,7 @@ from ...engine.constraints.nonlinear import OnAssets, RiskCap
 from ...engine.constraints.polytope import Polytope
 from ...engine.errors import SolverFailure
 from ...engine.risk.covariance import Factored, Risk
-from .certificate import USABLE, certify
+from .certificate import REACH, USABLE, certify
 from .fallback import attempt, bounds_on, multipliers_of, priced_limits
 from .problem import ConvexProblem, Minorant, QuadraticProblem, Solution, tidied
 from .risk_caps import least_risk_verdict
@@ -78,7 +78,8 @@ def minimised_on_cones(
         y = multipliers_of(limits, priced, own, scale)
         planes = [cone.plane(weights, scale) for cone in cones]
         slope = scale * np.ravel(np.asarray(link.dual_value)) + sum(plane[1] for plane in planes)
-        whole = WithPlane(problem, paid, paid + sum(plane[0] for plane in planes), slope)
+        value = paid + sum(plane[0] for plane in planes)
+        whole = WithPlane(problem, _boxed(limits, weights), paid, value, slope)
         proof, prices = certify(whole, weights, y), tuple(plane[2] for plane in planes)
         if not math.isfinite(proof.bound) or limits.nonlinear_breach(weights, USABLE / 2):
             continue
@@ -102,13 +103,10 @@ class WithPlane:
     """
 
     problem: ConvexProblem
+    limits: Polytope
     penalty: float
     value: float
     slope: np.ndarray
-
-    @property
-    def limits(self) -> Polytope:
-        return self.problem.limits
 
     def minorant(self, x: np.ndarray, multipliers: np.ndarray) -> Minorant:
         below = self.problem.minorant(x, multipliers)
@@ -121,6 +119,17 @@ class WithPlane:
 
     def rounding_error(self, x: np.ndarray) -> float:
         return self.problem.rounding_error(x)
+
+
+def _boxed(limits: Polytope, x: np.ndarray) -> Polytope:
+    """The limits with finite bounds that exclude none of the weights that a proof at x covers.
+
+    An interior-point answer is never quite on a kink. With an infinite bound, ``certify`` would
+    charge the slope beside that kink for the whole diameter.
+    """
+    reach = limits.diameter if limits.diameter < math.inf else REACH * max(1.0, np.abs(x).sum())
+    lower, upper = np.maximum(limits.lower, x - reach), np.minimum(limits.upper, x + reach)
+    return replace(limits, lower=lower, upper=upper)
 
 
 def _without_answer(problem: ConvexProblem, status: str) -> Solution:
