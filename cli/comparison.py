@@ -19,19 +19,20 @@ MOST_REMARKS = 10
 
 
 def show(study: Study, rank_by: str | None = None) -> None:
-    """The main measures, then the placebos and the warnings. Reads each run once."""
-    from ..reports.numbers import aims, incidents, placebos, summary
+    """Any ruin, the main measures, then the placebos and the warnings. Reads each run once."""
+    from ..reports.numbers import aims, incidents, placebos, ruin, summary
     from ..reports.numbers.account import account
+    from ..reports.numbers.study import variant_names
+    from ..reports.ruin_words import on_instalments, on_ruin
     from ..reports.words import on_account, on_placebos
 
     design = study.design.loc[list(summary.named(study))]
     real = design.loc[~placebos.is_placebo(design)].drop(columns="placebo", errors="ignore")
-    rows, aim, ends, accounts, warnings = {}, {}, [], [], defaultdict(list)
+    rows, aim, accounts, warnings = {}, {}, [], defaultdict(list)
     for name, run in study.items():
-        rows[name] = summary.measure(run)
+        rows[name] = summary.measure(run) | ruin.extent(run)
         if name in real.index:
             aim[name] = aims.aim_of(run)
-            ends += run.accounts.index[[0, -1]].tolist()
             if len(real) <= MOST_REMARKS and (money := account(run)) is not None:
                 accounts.append(on_account(name, money, rows[name]["money_weighted_return"]))
             for sentence in run.warnings:
@@ -39,11 +40,15 @@ def show(study: Study, rank_by: str | None = None) -> None:
     table = summary.as_table(rows)
     aims.check_rank(rank_by, study.market.benchmark is not None)
     terminal.say()
-    terminal.say(_span(study.market, min(ends), max(ends)))
+    runs = table.loc[real.index].rename(variant_names(real))
+    for sentence in on_ruin(runs, resampled="sample" in real):
+        terminal.say(sentence)
+    terminal.say(_span(study.market, runs))
     rank = rank_by or aims.shared_aim(aim.values())
     _table(table.loc[real.index], real, rank, in_order=rank_by is not None)
     terminal.say()
-    for sentence in [*accounts, *on_placebos(placebos.standings(design, table, aim))]:
+    standings = placebos.standings(design, table, aim)
+    for sentence in [*accounts, *on_instalments(runs), *on_placebos(standings)]:
         terminal.say(sentence)
     remarks = list(incidents.alike(warnings, len(real)))
     for who, sentence in remarks[:MOST_REMARKS]:
@@ -59,12 +64,15 @@ def show_failures(study: Study) -> None:
         terminal.complain(f"{more} more runs are missing; the report lists them.")
 
 
-def _span(market: Market, first: pd.Timestamp, last: pd.Timestamp) -> str:
+def _span(market: Market, runs: pd.DataFrame) -> str:
     """The dates that the figures cover, and what the benchmark did on them."""
+    from ..reports.numbers.ruin import is_ruined
     from ..reports.numbers.track import Track
     from ..reports.words import called
 
-    span = f"From {first:%Y-%m-%d} to {last:%Y-%m-%d}, after costs."
+    first, last = min(runs["start"]), max(runs["end"])
+    sooner = " or until ruin" if (is_ruined(runs) & (runs["end"] < last)).any() else ""
+    span = f"From {first:%Y-%m-%d} to {last:%Y-%m-%d}{sooner}, after costs."
     if (index := Track.idle(market, first, last).benchmark) is None:
         return span
     name, (start, end) = called(str(getattr(market.benchmark, "name", ""))), index.dates[[0, -1]]
@@ -76,6 +84,7 @@ def _span(market: Market, first: pd.Timestamp, last: pd.Timestamp) -> str:
 def _table(summary: pd.DataFrame, design: pd.DataFrame, rank: str, in_order: bool) -> None:
     from ..reports.glossary import TERMS
     from ..reports.numbers.aims import ranked
+    from ..reports.numbers.ruin import is_ruined
     from ..reports.numbers.study import variant_names
     from ..reports.numbers.summary import LEADING
     from ..reports.words import noun
@@ -83,20 +92,28 @@ def _table(summary: pd.DataFrame, design: pd.DataFrame, rank: str, in_order: boo
     flows = not summary["money_weighted_return"].equals(summary["cagr"])
     extra = ["money_weighted_return"] if flows else []
     figures = summary.filter(dict.fromkeys([*LEADING, "tracking_error", rank, *extra, "failed"]))
+    ruined = is_ruined(summary)
     if "sample" in design:
         terminal.say(f"Medians over {design['sample'].nunique()} samples; failures are summed.")
         variants = figures.groupby(variant_names(design), sort=False)
-        figures = variants.median().assign(failed=variants["failed"].sum())
+        summary = figures = variants.median().assign(failed=variants["failed"].sum())
+        ruins = ruined.groupby(variant_names(design)).mean().map("{:.0%}".format)
+    else:
+        ruins = summary.loc[:, "end"].dt.strftime("%Y-%m-%d").where(ruined, "")
     if len(figures) > MOST_ROWS:
         terminal.say(f"The best {MOST_ROWS} of {len(figures)} by {noun(rank)}, with hindsight.")
     if in_order or len(figures) > MOST_ROWS:
-        figures = ranked(figures, rank).head(MOST_ROWS)
+        figures = figures.loc[ranked(summary, rank).index[:MOST_ROWS]]
     terms = [TERMS[column] for column in figures.columns]
     rows = [
         [name, *(_figure(x, term.format) for x, term in zip(row, terms, strict=True))]
         for name, *row in figures.itertuples()
     ]
-    terminal.table(["Strategy", *(term.label for term in terms)], rows)
+    headings = ["Strategy", *(term.label for term in terms)]
+    if ruined.any():
+        headings.insert(1, "Ruined")
+        rows = [[name, ruins[name], *cells] for name, *cells in rows]
+    terminal.table(headings, rows)
 
 
 def _figure(value: float, form: str) -> str:

@@ -96,8 +96,8 @@ TERMS = {
     "largest_weight": Term("Largest weight", ".1%",
         "The largest target weight, long or short, on average over the decisions."),
     "break_even_bps": Term("Break-even, bp", ",.0f",
-        "The cost on the value traded at which the strategy and the baseline, both paying it, "
-        "come out level. Sought between 0 and 1,000 basis points."),
+        "The cost on the value traded at which the strategy and the baseline, both paying it "
+        "beside their impact and fees, come out level. Sought between 0 and 1,000 basis points."),
     "sharpe_low": Term("95% low", ".2f",
         "The lower end of a 95% confidence interval for the Sharpe ratio, by block bootstrap."),
     "sharpe_high": Term("95% high", ".2f", "The upper end of the Sharpe ratio's interval."),
@@ -107,7 +107,9 @@ TERMS = {
     "aim": Term("Aim", "", "The measure that the strategy exists to improve."),
     "done": Term("Aim met?", "",
         "“Yes”: better than its rival beyond luck. “Could be luck”: better, but not beyond it. "
-        "“No”: not better. “No, worse”: worse beyond luck."),
+        "“No”: not better. “No, worse”: worse beyond luck. “By holding cash”: not clearly better "
+        "than its rival scaled to the same invested share. “Depends on cash rate”: no rate was "
+        "given, and one of up to 6% would change the answer."),
     "ours": Term("Result", "", "The strategy's figure for its aim."),
     "theirs": Term("Result to beat", "",
         "The same figure for the baseline. In the baseline's own row, for the benchmark."),
@@ -173,6 +175,8 @@ TERMS = {
     "samples": Term("Samples", ",.0f", "The samples on which both it and the baseline finished."),
     "wins": Term("Beats baseline", ".0%",
         "The share of those samples in which it did better than the baseline. A tie counts half."),
+    "ruined": Term("Ruined", ".0%",
+        "The share of the samples in which it ran out of money or went bankrupt."),
     "best": Term("Best of all", ".0%",
         "The share of all samples in which no strategy did better."),
     "assets": Term("Assets", ",.0f"),

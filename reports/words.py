@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from .glossary import term
+from .numbers.aims import sign
 
 MOST_TOLD = 3
 NOUNS = {
@@ -29,10 +30,14 @@ def a_noun(measure: str) -> str:
     return f"{'an' if name[0] in 'aeiou' else 'a'} {name}"
 
 
+def the_best(measure: str) -> str:
+    return "the highest" if sign(measure) > 0 else "the lowest"
+
+
 def number(value: float, form: str) -> str:
     """In a format of the glossary, with a real minus sign, and never as minus zero."""
-    sign = "+" if form.startswith("+") else ""
-    return format(float(value), f"{sign}z{form.removeprefix('+')}").replace("-", "−")
+    plus = "+" if form.startswith("+") else ""
+    return format(float(value), f"{plus}z{form.removeprefix('+')}").replace("-", "−")
 
 
 def money_format(largest: float) -> str:
@@ -96,6 +101,7 @@ def _among_placebos(name: str, standing: Mapping[str, Any]) -> str:
     reading = {
         "better": "its signals are worth more than noise",
         "no evidence": "there is no evidence that its signals are worth more than noise",
+        "untested": "that proves nothing, since a withdrawal in instalments distorts its returns",
         "too few placebos": "a finding takes 19 placebos or more",
     }
     return f"{record} ({p_value(standing['p_placebo'])}): {reading[standing['finding']]}."

@@ -19,6 +19,8 @@ from .notices import money
 # it has a price but too little volume.
 LOAN_ON_UNPRICED, LOAN_ON_ILLIQUID = 0.1, 0.5
 
+IN_INSTALMENTS = "is paid in parts, as fast as the holdings can be sold"
+
 
 class Withdrawals:
     """The withdrawals of one run.
@@ -32,7 +34,7 @@ class Withdrawals:
         self._broker, self._halts, self._ledger, self._log = broker, halts, ledger, log
         self.owed, self.emptied = 0.0, False
         self._paid = 0.0  # Of the withdrawals that are still open, in instalments.
-        self._delay_logged = False
+        self._logged_delay = ""
 
     def request(self, amount: float) -> None:
         if self._ledger.empty:
@@ -103,13 +105,13 @@ class Withdrawals:
             self._settled()
 
     def _settled(self) -> None:
-        self.owed, self._paid, self._delay_logged = 0.0, 0.0, False
+        self.owed, self._paid, self._logged_delay = 0.0, 0.0, ""
 
     def _log_delay(self, how: str) -> None:
-        if not self._delay_logged:
+        if self._logged_delay not in (how, IN_INSTALMENTS):
             message = f"A withdrawal of {money(self._paid + self.owed)} {how}."
             self._log.event(self._ledger.row, "late withdrawal", message)
-            self._delay_logged = True
+            self._logged_delay = how
 
 
 def _leverage(holdings: np.ndarray, book: Book) -> float:

@@ -1,6 +1,6 @@
 """Reruns on scrambled signals, which show what a strategy earns from signals with no information.
 
-A scrambled signal keeps its values and its persistence, so it leads to as much trading and as
+A scrambled signal keeps its persistence and its trend, so it leads to as much trading and as
 many chance fits as the real one. Only its link to the returns is cut.
 """
 
@@ -23,6 +23,11 @@ from .grid import check_size
 # A feature is shuffled among the assets only if at least this many have it. With fewer, too many
 # shuffles would leave the best asset with its own signal.
 ENOUGH_ASSETS = 20
+
+# A signal trends if it reverts to its mean fewer times than this over its whole length, as nine
+# random walks in ten do, or if it is this closely correlated with time.
+FEW_REVERSIONS, CLOSE_TO_TIME = 10, 0.6
+FEW_STATES = 5  # A signal with no more values than this is a flag or a regime, and keeps them.
 
 
 @dataclass(frozen=True)
@@ -83,7 +88,7 @@ class Placebo:
     """One way to scramble some signals.
 
     Attributes:
-        turn: How far a signal is shifted in time, as a share of the loop that ``_moved`` describes.
+        turn: How far a signal is shifted in time, as a share of a full turn.
         seed: The seed of the permutation by which assets take each other's features.
     """
 
@@ -116,16 +121,41 @@ class Placebo:
 
 
 def _moved(table: pd.DataFrame, turn: float) -> pd.DataFrame:
-    """Shift each column in time, along a loop that runs through it forwards and then backwards.
-
-    Such a loop has no jump where its ends meet, as a plain rotation of a trending series would.
-    """
+    """Shift each column in time. Its blanks stay where they are."""
     values = table.to_numpy(dtype=float, copy=True)
     for column in values.T:
-        known = np.flatnonzero(~np.isnan(column))
-        loop = np.r_[column[known], column[known[::-1]]]
-        column[known] = np.roll(loop, round(turn * len(loop)))[: len(known)]
+        known = ~np.isnan(column)
+        column[known] = shifted(column[known], turn)
     return pd.DataFrame(values, table.index, table.columns)
+
+
+def shifted(path: np.ndarray, turn: float) -> np.ndarray:
+    """A signal's path, shifted in time by a share of a full turn, with no jump where it wraps.
+
+    A signal that reverts to its mean moves along a loop that runs through it forwards and then
+    backwards. That would reverse a trend, and a rule that follows a rising signal would beat its
+    placebos just by being invested more often. So a signal that trends has its changes rotated and
+    added up again, around the same mean. For a positive signal, this is done in logarithms.
+    """
+    if not _trends(path):
+        loop = np.r_[path, path[::-1]]
+        return np.roll(loop, round(turn * len(loop)))[: len(path)]
+    positive = path.min() > 0
+    level = np.log(path) if positive else path
+    changes = np.diff(level)
+    rebuilt = np.r_[0, np.roll(changes, round(turn * len(changes))).cumsum()]
+    rebuilt += level.mean() - rebuilt.mean()
+    return np.exp(rebuilt) if positive else rebuilt
+
+
+def _trends(path: np.ndarray) -> bool:
+    """Whether a signal drifts or wanders, rather than reverting to its mean."""
+    if len(np.unique(path)) <= FEW_STATES:
+        return False
+    # This is n (1 − ρ) for a first-order autocorrelation ρ, as in Dickey and Fuller's test.
+    reversions = np.square(np.diff(path)).sum() / (2 * path.var())
+    with_time = np.corrcoef(path, np.arange(len(path)))[0, 1]
+    return bool(reversions < FEW_REVERSIONS or abs(with_time) > CLOSE_TO_TIME)
 
 
 def _swapped(table: pd.DataFrame, listed: np.ndarray, order: np.ndarray) -> pd.DataFrame:

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...data.errors import InputError, suggest
 from ...engine.results.run import Run
+from .ruin import cut_short
 from .summary import RELATIVE
 from .track import Track
 
@@ -19,7 +20,17 @@ LOWER = (
     *("max_drawdown", "turnover", "cost_drag", "down_capture"),
 )
 RANKABLE = HIGHER + LOWER
+# The measures that holding cash improves by itself.
+RISKS = (
+    "volatility",
+    "downside_deviation",
+    "cvar",
+    "value_at_risk",
+    "max_drawdown",
+    "down_capture",
+)
 USUAL = "sharpe"
+TIED_DECIMALS = 10  # Measures that agree this far differ only by rounding.
 
 
 def sign(measure: str) -> int:
@@ -46,12 +57,28 @@ def shared_aim(aims: Iterable[str]) -> str:
     return distinct.pop() if len(distinct) == 1 else USUAL
 
 
-def scores(table: pd.DataFrame, measure: str) -> pd.Series:
-    """A column of a summary, signed so that more is better. Losing everything is the worst."""
-    return (sign(measure) * table.loc[:, measure]).mask(table["max_drawdown"] >= 1, -np.inf)
+def standing(table: pd.DataFrame, measure: str) -> pd.Series:
+    """Each row's place in the order of ``ranked``: higher is better, and equals share a place.
+
+    It is NaN for a run that lacks the measure.
+    """
+    lasted, score = _merits(table, measure)
+    return table.groupby([lasted, score.round(TIED_DECIMALS)]).ngroup()
 
 
 def ranked(table: pd.DataFrame, measure: str) -> pd.DataFrame:
-    """The best first, then those without the measure, and whatever lost everything last."""
-    score = scores(table, measure).to_numpy()
-    return table.iloc[np.lexsort([-score, np.isneginf(score)])]
+    """The best first, then those without the measure, then the runs that did not last."""
+    lasted, score = _merits(table, measure)
+    return table.iloc[np.lexsort([-score, -lasted])]
+
+
+def _merits(table: pd.DataFrame, measure: str) -> tuple[np.ndarray, np.ndarray]:
+    """How long each run lasted, which counts first, and its measure, signed so that more is better.
+
+    A run that ended early is measured on other dates than the rest, so no figure lets it beat one
+    that lasted longer. Losing everything is the worst.
+    """
+    stopped, lost = cut_short(table).to_numpy(), table["max_drawdown"].to_numpy() >= 1
+    lasted = np.where(np.isnat(stopped), np.inf, stopped.astype(np.int64))
+    score = sign(measure) * table[measure].to_numpy(dtype=float)
+    return np.where(lost, -np.inf, lasted), np.where(lost, 0, score)

@@ -11,9 +11,11 @@ LEVEL = 0.05
 DRAWS = 1999  # With the sample itself, 2,000: the level is then a whole number of draws.
 FEWEST_ROWS = 30  # Six blocks of five. With fewer, a draw cannot estimate its own error.
 BATCH = 200_000  # Numbers in one working array, so that it stays in the processor's cache.
-# A draw that misses every storm thinks itself far too exact, and such draws would hide even a
-# third less risk. So a risk's error in a draw is at least this share of its error in the sample.
+DENSE = 8  # One matrix product serves all pairs, unless it has this many times more cells.
+# A draw that misses every volatility cluster underrates its own error, and such draws would hide
+# even a third less risk. So a risk's error in a draw is at least this share of that in the sample.
 CALMEST = 0.5
+FEW_BLOCKS = 7  # Up to this many blocks, the allowance for volatility clusters is made in full.
 SIDES = np.array([[-1], [1]])
 
 
@@ -60,6 +62,8 @@ def bootstrap(estimator: Estimator, pairs: np.ndarray, draws: int = DRAWS) -> Bo
         drawn.append(divided(np.abs(again - estimate), errors))
     null = np.vstack(drawn) * (error > 0)
 
+    if estimator.proportional:
+        error = error * _cluster_allowance(estimator, pairs, long_run=error**2 * rows)
     margin = np.quantile(null, 1 - LEVEL, axis=0) * error
     value = estimator.at(*(each.mean(axis=0) for each in means))[0]
     difference = value[pairs[:, 0]] - value[pairs[:, 1]]
@@ -81,6 +85,21 @@ def step_down(observed: np.ndarray, null: np.ndarray) -> np.ndarray:
     order = np.argsort(observed)
     each = _p_values(observed[order], np.maximum.accumulate(null[:, order], axis=1))
     return np.maximum.accumulate(each[::-1])[::-1][np.argsort(order)]
+
+
+def _cluster_allowance(estimator: Estimator, pairs: np.ndarray, long_run: np.ndarray) -> np.ndarray:
+    """(m + k,) factors that widen the standard errors of risks for volatility clusters.
+
+    A cluster can outlast a block, and the draws cannot show that, since their blocks are
+    independent. How far the ``long_run`` variance grew from blocks a tenth as long tells how
+    strong the clusters are. It is taken to grow as much again, and less as the sample holds more
+    blocks. The rule is calibrated by simulation: see examples/false_alarms.py.
+    """
+    blocks, short = len(estimator.terms[0]) / estimator.block, max(estimator.block // 10, 1)
+    means = [_block_means(term, short)[None] for term in estimator.terms]
+    growth = divided(long_run, _estimates(estimator, means, pairs)[1][0] * short)
+    growth = np.maximum(growth, 1) * blocks / (blocks - 1)  # The mean takes one degree of freedom.
+    return np.sqrt(growth ** min(FEW_BLOCKS / blocks, 1))
 
 
 def _from_ratios(
@@ -125,7 +144,10 @@ def _estimates(
     left, right = pairs.T
     references, place = np.unique(right, return_inverse=True)
     own = np.einsum("dbm,dbm->dm", influence, influence)
-    shared = (influence.transpose(0, 2, 1) @ influence[:, :, references])[:, left, place]
+    if len(references) * own.shape[1] <= DENSE * len(pairs):
+        shared = (influence.transpose(0, 2, 1) @ influence[:, :, references])[:, left, place]
+    else:
+        shared = np.einsum("dbk,dbk->dk", influence[:, :, left], influence[:, :, right])
     total = own[:, left] + own[:, right]
     apart = np.where(total - 2 * shared > SAME * total, total - 2 * shared, 0)
     estimates = np.hstack([value[:, 0], value[:, 0, left] - value[:, 0, right]])

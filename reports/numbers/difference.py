@@ -1,5 +1,6 @@
 """Do two records differ in a measure by more than luck would explain?"""
 
+import warnings
 from collections.abc import Callable, Sequence
 from math import nan
 from typing import NamedTuple
@@ -9,26 +10,54 @@ import pandas as pd
 
 from ...data.errors import InputError, suggest
 from ...engine.results.run import Run
+from ...engine.results.run_warnings import RunWarning
 from . import estimators
-from .bootstrap import FEWEST_ROWS, Bootstrap, bootstrap
+from .bootstrap import DRAWS, FEWEST_ROWS, Bootstrap, bootstrap
+from .ruin import instalments_from
 from .track import Track, shared_dates
 
 
 class Method(NamedTuple):
-    """How a measure is estimated, and from the returns over what: cash, benchmark or nothing."""
+    """The test of one measure.
+
+    Attributes:
+        over: What is taken off the returns first: "cash", "benchmark" or nothing.
+        fewest_returns: With ``fewest_years``, the least sample. On a shorter one, false alarms at
+            the 5% level pass about 8% in ``examples/false_alarms.py --scan``.
+    """
 
     estimator: Callable[[np.ndarray, float], estimators.Estimator]
-    over: str = ""
+    over: str
+    fewest_returns: int
+    fewest_years: float
+
+    def least_sample(self, periods: float) -> int:
+        """The number of returns that the test needs, if so many make a year."""
+        return max(self.fewest_returns, round(self.fewest_years * periods))
+
+    def accepts(self, track: Track) -> bool:
+        count = len(track.returns)
+        return count >= self.fewest_returns and count >= self.least_sample(track.periods)
+
+    def of(self, tracks: Sequence[Track]) -> estimators.Estimator:
+        """The measure's estimator for tracks that have the same dates."""
+
+        def returns(track: Track) -> np.ndarray:
+            if self.over == "benchmark" and track.benchmark is not None:
+                return track.returns - track.benchmark.returns
+            return track.excess if self.over == "cash" else track.returns
+
+        return self.estimator(np.column_stack([*map(returns, tracks)]), tracks[0].periods)
 
 
 METHODS = {
-    "sharpe": Method(estimators.reward_to_risk, "cash"),
-    "cagr": Method(estimators.growth_rate),
-    "volatility": Method(estimators.spread),
-    "downside_deviation": Method(estimators.downside, "cash"),
-    "cvar": Method(estimators.tail_loss),
-    "tracking_error": Method(estimators.spread, "benchmark"),
-    "information_ratio": Method(estimators.reward_to_risk, "benchmark"),
+    "sharpe": Method(estimators.reward_to_risk, "cash", 30, 0),
+    "cagr": Method(estimators.growth_rate, "", 30, 0),
+    "volatility": Method(estimators.spread, "", 60, 1.25),
+    "downside_deviation": Method(estimators.downside, "cash", 36, 1.25),
+    "cvar": Method(estimators.tail_loss, "", 104, 1.5),
+    "tracking_error": Method(estimators.spread, "benchmark", 60, 1.25),
+    "information_ratio": Method(estimators.reward_to_risk, "benchmark", 30, 0),
 }
 
 
@@ -50,6 +79,7 @@ def difference(run: Run, other: Run, measure: str = "sharpe") -> Difference:
 
     ``measure`` is "sharpe", "cagr", "volatility", "downside_deviation", "cvar", "tracking_error" or
     "information_ratio". This is one test on its own; the report corrects for making many.
+    On a sample too short for the measure's test, it warns, and the interval and p-value are NaN.
     """
     if measure not in METHODS:
         raise InputError(f"There is no test of {measure!r}. {suggest(measure, METHODS)}")
@@ -57,13 +87,22 @@ def difference(run: Run, other: Run, measure: str = "sharpe") -> Difference:
         _check(each, measure)
     tracks = [Track.of(run), Track.of(other)]
     dates = testable_dates(tracks, measure)
+    for each in (run, other):
+        if (cut := instalments_from(each)) is not None:
+            dates = dates[dates <= cut]
     if len(dates) <= FEWEST_ROWS:
         also = " with the benchmark" if METHODS[measure].over == "benchmark" else ""
         shared = f"{max(len(dates) - 1, 0)} returns{also}"
         raise InputError(f"The runs share {shared}, and a test needs {FEWEST_ROWS}.")
     tracks = [track.on(dates) for track in tracks]
-    if any(np.isnan((t.measures() | t.against_benchmark())[measure]) for t in tracks):
+    ours, theirs = ((t.measures() | t.against_benchmark())[measure] for t in tracks)
+    if np.isnan(ours - theirs):
         return Difference(nan, (nan, nan), nan)  # Such as the Sharpe ratio of cash.
+    if not (method := METHODS[measure]).accepts(tracks[0]):
+        needs = f"a test of {measure} needs {method.least_sample(tracks[0].periods):,}"
+        untested = f"The difference is untested: the runs share {len(dates) - 1:,} returns"
+        warnings.warn(f"{untested}, and {needs}.", RunWarning, stacklevel=2)
+        return Difference(ours - theirs, (nan, nan), nan)
     test = resampled(tracks, measure, np.array([[0, 1]]))
     low, high = test.interval[:, 0].tolist()
     return Difference(test.difference.item(), (low, high), test.p_alone.item())
@@ -77,17 +116,11 @@ def testable_dates(tracks: Sequence[Track], measure: str) -> pd.DatetimeIndex:
     return shared_dates(indices) if len(indices) == len(tracks) else tracks[0].dates[:0]
 
 
-def resampled(tracks: Sequence[Track], measure: str, pairs: np.ndarray) -> Bootstrap:
+def resampled(
+    tracks: Sequence[Track], measure: str, pairs: np.ndarray, draws: int = DRAWS
+) -> Bootstrap:
     """The bootstrap of a measure, for (k, 2) pairs of tracks that have the same dates."""
-    estimator, over = METHODS[measure]
-
-    def returns(track: Track) -> np.ndarray:
-        if over == "benchmark" and track.benchmark is not None:
-            return track.returns - track.benchmark.returns
-        return track.excess if over == "cash" else track.returns
-
-    table = np.column_stack([returns(track) for track in tracks])
-    return bootstrap(estimator(table, tracks[0].periods), pairs)
+    return bootstrap(METHODS[measure].of(tracks), pairs, draws)
 
 
 def _check(run: object, measure: str) -> None:

@@ -24,8 +24,8 @@ class Estimator(NamedTuple):
 
     Attributes:
         block: A number of rows beyond which the terms have little memory.
-        proportional: Whether the measure is a size, and so is compared by its logarithm. A storm
-            raises two risks together, and their ratio is far steadier than their difference.
+        proportional: Whether the measure is a size, and so is compared by its logarithm. A volatile
+            spell raises two risks together, so their ratio is far steadier than their difference.
     """
 
     terms: list[np.ndarray]
@@ -111,7 +111,7 @@ def _block_for_means(rows: int) -> int:
 
 
 def _block_for_risks(rows: int, periods: float) -> int:
-    """Storms last for months, so the size of a return has a far longer memory than its sign.
+    """Volatility clusters last for months, so a return's size has a longer memory than its sign.
 
     The blocks that serve a mean give up to 30% of false alarms here. Half a year of days is long
     enough, or two dozen coarser rows, and a draw needs five blocks to estimate its own error.

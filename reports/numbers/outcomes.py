@@ -5,21 +5,30 @@ from collections.abc import Mapping
 import pandas as pd
 
 from .aims import sign
+from .explanations import BY_CASH, BY_RATE
+from .ruin import comparable
 from .samples import tally
 from .study import StudyNumbers
 from .summary import RELATIVE
+from .track import shared_dates
 
 NUMBERS = ["difference", "low", "high", "p_corrected", "ours", "theirs"]
+ANSWERS = {"better": "yes", "worse": "no, worse", BY_CASH: "by holding cash", BY_RATE: BY_RATE}
+RUINS = {"bankrupt": "no, bankrupt", "emptied": "no, ran out"}
 
 
 def outcomes(study: StudyNumbers) -> pd.DataFrame:
     """A row a strategy: its aim against the baseline's, or the baseline's against the benchmark's.
 
-    ``done`` answers in a word. Of a resampled study the figures are medians, and there is no test.
+    ``done`` answers in words. Of a resampled study the figures are medians, and there is no test.
     """
     row = _tested if study.samples is None else _across_samples
     order = [*study.overall.index.drop(study.baseline), study.baseline]
     rows = {name: row(study, name, study.aims[name]) for name in order}
+    if study.samples is None:
+        for name, status in study.table.loc[:, "status"].drop(comparable(study.table)).items():
+            if rows[name]:
+                rows[name] = {**rows[name], "done": RUINS.get(status, "untested")}
     columns = ["aim", "done", "wins", *NUMBERS, "against", "extra_cagr", "extra_turnover"]
     table = pd.DataFrame([row for row in rows.values() if row], columns=columns)
     names = pd.Index([name for name, row in rows.items() if row], name="strategy")
@@ -30,6 +39,8 @@ def _tested(study: StudyNumbers, name: str, aim: str) -> Mapping[str, object]:
     ours, evidence = study.table.loc[name], study.evidence
     if name != study.baseline:
         rival, theirs = study.baseline, study.table.loc[study.baseline]
+        if ours["end"] != theirs["end"] and "bankrupt" not in (ours["status"], theirs["status"]):
+            ours, theirs = _on_shared_dates(study, name, rival)
         row = _gaps(ours, theirs, aim)
     elif (index := study.tracks[name].benchmark) is not None:
         # The benchmark's relative measures are 0, and it trades nothing.
@@ -39,18 +50,29 @@ def _tested(study: StudyNumbers, name: str, aim: str) -> Mapping[str, object]:
     else:
         return {}
     row = {"aim": aim, "against": "baseline" if rival == study.baseline else "benchmark", **row}
-    if ours["status"] == "bankrupt":
-        return row | {"done": "no, bankrupt"}
     if evidence and (aim, name, rival) in evidence.differences.index:
         test = evidence.differences.loc[(aim, name, rival)]
         doubt = "could be luck" if test["difference"] * sign(aim) > 0 else "no"
-        done = {"better": "yes", "worse": "no, worse"}.get(test["finding"], doubt)
+        done = ANSWERS.get(test["finding"], doubt)
         return row | dict(test[NUMBERS]) | {"done": done}
     if rival == study.benchmark_name and aim == "tracking_error":  # There is no bar to pass.
         levels = evidence.of(aim) if evidence else pd.DataFrame()
         ends = dict(levels.loc[name, ["low", "high"]]) if name in levels.index else {}
         return row | ends | {"done": "sets the bar" if len(study.table) > 1 else "no rival"}
     return row | {"done": "untested"}
+
+
+def _on_shared_dates(study: StudyNumbers, *names: str) -> list[pd.Series]:
+    """Rows of the summary, with the measures of returns taken on the dates that all cover."""
+    dates = shared_dates(study.tracks[name] for name in names)
+    rows = [study.table.loc[name] for name in names]
+    if len(dates) < 2:
+        return rows
+    tracks = (study.tracks[name].on(dates) for name in names)
+    return [
+        pd.Series(row.to_dict() | track.measures() | track.against_benchmark())
+        for row, track in zip(rows, tracks, strict=True)
+    ]
 
 
 def _across_samples(study: StudyNumbers, name: str, aim: str) -> dict[str, object]:

@@ -1,6 +1,6 @@
-"""Is the best of many Sharpe ratios only the luckiest? Arrays in, arrays out.
+"""Is the best of many strategies only the luckiest? Arrays in, arrays out.
 
-Returns are over cash, (T, m) with a column a strategy, and Sharpe ratios are per period.
+Sharpe ratios are per period here.
 """
 
 from itertools import combinations
@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 
 from .bootstrap import BATCH
-from .estimators import SAME, divided
+from .estimators import SAME, Estimator
 
 SLICES = 16  # For the probability of overfitting: 12,870 ways to choose half of them.
 
@@ -37,26 +37,26 @@ def deflated_sharpe(excess: np.ndarray, hurdle: float) -> float:
     return NormalDist().cdf((sharpe - hurdle) * sqrt((len(excess) - 1) / max(variance, SAME)))
 
 
-def winners_ranks(excess: np.ndarray, slices: int = SLICES) -> np.ndarray:
+def winners_ranks(estimator: Estimator, sign: int = 1, slices: int = SLICES) -> np.ndarray:
     """For each way to halve the slices of history: how the best on one half ranks on the other.
 
-    Ranks lie between 0, the worst, and 1. This is the combinatorially symmetric cross-validation
-    of Bailey, Borwein, López de Prado and Zhu.
+    The best has the highest of the estimator's measure, or the lowest if ``sign`` is −1. Ranks lie
+    between 0, the worst, and 1. This is the combinatorially symmetric cross-validation of Bailey,
+    Borwein, López de Prado and Zhu.
     """
-    count = excess.shape[1]
-    parts = np.array_split(excess, slices)
-    sums = np.array([np.r_[len(part), part.sum(axis=0), (part**2).sum(axis=0)] for part in parts])
+    rows, count = estimator.terms[0].shape
+    sizes = np.array([len(part) for part in np.array_split(range(rows), slices)])
+    sums = [np.add.reduceat(term, sizes.cumsum() - sizes) for term in estimator.terms]
     halves = np.eye(slices)[list(combinations(range(slices), slices // 2))].sum(axis=1)
 
-    def sharpe(chosen: np.ndarray) -> np.ndarray:
-        totals = chosen @ sums
-        mean, square = np.hsplit(totals[:, 1:] / totals[:, :1], 2)
-        return divided(mean, np.sqrt(np.maximum(square - mean**2, 0)))
+    def score(chosen: np.ndarray) -> np.ndarray:
+        means = (chosen @ each / (chosen @ sizes)[:, None] for each in sums)
+        return sign * estimator.at(*means)[0]
 
     ranks = []
     for batch in np.array_split(halves, min(len(halves), len(halves) * count // BATCH + 1)):
-        later = sharpe(1 - batch)
-        winner = np.take_along_axis(later, sharpe(batch).argmax(axis=1)[:, None], axis=1)
+        later = score(1 - batch)
+        winner = np.take_along_axis(later, score(batch).argmax(axis=1)[:, None], axis=1)
         ranks.append((later < winner).sum(axis=1) + ((later == winner).sum(axis=1) + 1) / 2)
     return np.concatenate(ranks) / (count + 1)
 

@@ -2,13 +2,10 @@
 
 from collections.abc import Mapping
 
-import numpy as np
 import pandas as pd
 
-from .aims import scores
+from .aims import standing
 from .bootstrap import LEVEL
-
-TIE = 1e-10
 
 
 def is_placebo(design: pd.DataFrame) -> pd.Series:
@@ -35,15 +32,18 @@ def standings(design: pd.DataFrame, summary: pd.DataFrame, aims: Mapping[str, st
     rows = {}
     for name, placebos in placebos_of(design).items():
         aim = aims[name]
-        score = scores(summary, aim).fillna(-np.inf)
-        beaten = int((score[placebos] < score[name] - TIE).sum())
-        p = 1 - beaten / (len(placebos) + 1)
-        if np.allclose(score[placebos], score[name], rtol=0, atol=TIE):
+        family = summary.loc[[name, *placebos]]
+        place = standing(family, aim).fillna(-1)
+        beaten = int((place[placebos] < place[name]).sum())
+        p = (len(placebos) + 1 - beaten) / (len(placebos) + 1)
+        if (place == place[name]).all():
             finding = "ignores them"
+        elif "instalments" in family and pd.notna(family.at[name, "instalments"]):
+            finding = "untested"
         elif 1 / (len(placebos) + 1) > LEVEL:
             finding = "too few placebos"
         else:
-            finding = "better" if p < LEVEL + TIE else "no evidence"
+            finding = "better" if p <= LEVEL else "no evidence"
         rows[name] = {
             "aim": aim,
             "finding": finding,

@@ -29,7 +29,8 @@ class RunNumbers:
 
     Attributes:
         traded: (n,) for each return, what was traded, as a share of the value before trading.
-        paid: (n,) what that cost, as a share of the same.
+        paid: (n,) what that cost in all, as a share of the same.
+        repriced: (n,) the part of that which ``cost_bps`` accounts for.
         weights: By "Assets" and by "Classes": dates × the largest of them.
         risk: By the same two: the mean ``weight`` and the ``risk_share`` of each.
         gains: By the same two: the part of each in the total return.
@@ -44,6 +45,7 @@ class RunNumbers:
     gross: Track
     traded: np.ndarray
     paid: np.ndarray
+    repriced: np.ndarray
     turnover: pd.Series
     concentration: pd.DataFrame
     decisions: pd.DataFrame
@@ -75,12 +77,13 @@ class RunNumbers:
             groups["Classes"] = (held @ members, pd.DataFrame(members.T @ shares), parts)
         net, short = held.to_numpy().sum(axis=1), held.to_numpy().clip(max=0).sum(axis=1)
         gross, sides = Track.of(run, gross=True), gains.sides()
-        traded, paid = _trading(run)
+        traded, paid, repriced = _trading(run)
         targets = run.targets.to_numpy()
         return cls(
             gross=gross,
             traded=traded,
             paid=paid,
+            repriced=repriced,
             turnover=rebalances(run),
             concentration=pd.DataFrame(concentration(run.targets), run.targets.index),
             decisions=run.decisions,
@@ -101,18 +104,23 @@ class RunNumbers:
         )
 
     def repricer(self, net: Track) -> Callable[[float], np.ndarray]:
-        """Gives the returns had the same trades cost so many basis points, and nothing else."""
-        free = (1 + net.returns) / (1 - self.paid)
-        return lambda bps: free * np.maximum(1 - bps / 10_000 * self.traded, 0) - 1
+        """Gives the returns had ``cost_bps`` been another number. Impact and fees stay as paid."""
+        free, kept = (1 + net.returns) / (1 - self.paid), 1 - self.paid + self.repriced
+        return lambda bps: free * np.maximum(kept - bps / 10_000 * self.traded, 0) - 1
 
 
-def _trading(run: Run) -> tuple[np.ndarray, np.ndarray]:
-    value, costs = run.accounts[["value", "costs"]].to_numpy().T
-    paid = np.divide(costs, value + costs, out=np.zeros(len(value)), where=value > 0)
-    traded = 2 * run.turnover.reindex(run.value.index, fill_value=0.0).to_numpy()
+def _trading(run: Run) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """``RunNumbers.traded``, ``paid`` and ``repriced``."""
+    value, costs, commission = run.accounts[["value", "costs", "commission"]].to_numpy().T
+    days = run.accounts.index.searchsorted(run.trades["filled"])
+    traded = np.bincount(days, run.trades["value"].abs(), len(value))
+    rate = run.settings.cost_bps  # Rates by asset or date are replaced as a whole.
+    repriced = rate / 10_000 * traded if isinstance(rate, int | float) else commission
+    money = np.array([traded, costs, repriced])
+    shares = np.divide(money, value + costs, out=np.zeros(money.shape), where=value > 0)
     # At lag 0 the first purchase precedes the first return, which is measured from the capital.
-    paid[1], traded[1] = 1 - (1 - paid[0]) * (1 - paid[1]), traded[0] + traded[1]
-    return traded[1:], paid[1:]
+    shares[:, 1] = shares[:, 0] + shares[:, 1] * (1 - shares[1, 0])
+    return shares[0, 1:], shares[1, 1:], shares[2, 1:]
 
 
 def largest_parts(parts: pd.Series) -> pd.Series:

@@ -12,21 +12,20 @@ import pandas as pd
 from ...engine.results.measures import FLAT, spread
 from . import overfitting
 from .aims import sign
-from .bootstrap import FEWEST_ROWS, LEVEL, Bootstrap, step_down
+from .bootstrap import DRAWS, FEWEST_ROWS, LEVEL, Bootstrap, step_down
 from .difference import METHODS, resampled, testable_dates
+from .explanations import BY_RATE, Explanation, Pair, at_high_rate, by_idle_cash, lacks_cash_rate
 from .track import Track, shared_dates
 
 MOST_PAIRED = 13  # Up to this many series, every pair may be tested. More pairs would cost power.
 FEWEST_VARIANTS = 8  # With fewer, ranks are too coarse to give a probability of overfitting.
-
-Pair = tuple[str, str]
 
 
 class Test(NamedTuple):
     """One measure of some series, on the dates that they share."""
 
     measure: str
-    names: list[str]
+    tracks: Mapping[str, Track]
     pairs: list[Pair]
     result: Bootstrap
 
@@ -37,12 +36,17 @@ class Selection(NamedTuple):
     Attributes:
         hurdle: The Sharpe ratio that the best of the trials would reach with no skill.
         deflated: By strategy, the confidence that its own is truly above that.
-        ranks: See ``overfitting.winners_ranks``. None with few variants or rows.
     """
 
     hurdle: float
     deflated: pd.Series
-    ranks: np.ndarray | None
+
+
+class Overfitting(NamedTuple):
+    """Where the best of some ``variants`` ranks on unseen data: ``overfitting.winners_ranks``."""
+
+    ranks: np.ndarray
+    variants: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +57,18 @@ class Evidence:
     Attributes:
         levels: By (measure, strategy): value, low and high.
         differences: By (measure, strategy, against), each pair both ways round: ours, theirs,
-            difference, low, high, p_alone, p_corrected, and the finding in a word.
+            difference, low, high, p_alone, p_corrected, and the finding in words.
+        explained: By (measure, winner, loser), the leads beyond luck that cash could explain.
+        picking: The overfitting of a pick by the measure that ranks. None with few variants or
+            rows, or if that measure has no test.
     """
 
     dates: pd.DatetimeIndex
     levels: pd.DataFrame
     differences: pd.DataFrame
+    explained: Mapping[tuple[str, str, str], Explanation]
     selection: Selection | None
+    picking: Overfitting | None
 
     @property
     def comparisons(self) -> int:
@@ -84,6 +93,8 @@ def weigh(
     benchmark: Mapping[str, Track],
     baseline: str,
     measures: Mapping[str, bool],
+    rank: str,
+    invested: Mapping[str, float],
     trials: int,
 ) -> Evidence | None:
     """Test each strategy against the baseline and the benchmark. None if nothing can be tested.
@@ -91,6 +102,8 @@ def weigh(
     Args:
         benchmark: Its one track by name, or nothing.
         measures: For each, whether to test every other pair too.
+        rank: The measure by which the best is picked.
+        invested: Each strategy's mean share that is not cash.
     """
     tracks = {name: track.longest_funded() for name, track in tracks.items()}
     if not tracks or len(dates := shared_dates(tracks.values())) <= FEWEST_ROWS:
@@ -107,7 +120,14 @@ def weigh(
         return None
     levels = pd.concat(map(_levels, tests))
     levels = levels.loc[~levels.index.duplicated()]
-    return Evidence(dates, levels, _differences(tests), _selection(risky, trials))
+    differences = _differences(tests)
+    explained = _explained(tests, differences, {**invested, **dict.fromkeys(benchmark, 1.0)})
+    for (measure, winner, loser), explanation in explained.items():
+        differences.at[(measure, winner, loser), "finding"] = explanation.finding
+        if explanation.finding == BY_RATE:  # More risk is worse even if less cash is the reason.
+            differences.at[(measure, loser, winner), "finding"] = BY_RATE
+    picking = _overfitting(risky if rank == "sharpe" else tracks, rank)
+    return Evidence(dates, levels, differences, explained, _selection(risky, trials), picking)
 
 
 def corrected(results: Sequence[Bootstrap], measures: Sequence[str]) -> np.ndarray:
@@ -144,11 +164,52 @@ def _tests(
         own = [pair for pair in pairs if benchmark.keys().isdisjoint(pair)]
         groups = [(tracks, own), (every, [pair for pair in pairs if pair not in own])]
     for group, some in groups:
-        if len(dates := testable_dates([*group.values()], measure)) > FEWEST_ROWS:
-            place = {name: number for number, name in enumerate(group)}
-            places = np.array([[place[a], place[b]] for a, b in some], int).reshape(-1, 2)
-            result = resampled([track.on(dates) for track in group.values()], measure, places)
-            yield Test(measure, list(group), some, result)
+        if on_dates := _if_long_enough(group, measure):
+            yield Test(measure, on_dates, some, _resampled(measure, on_dates, some))
+
+
+def _if_long_enough(tracks: Mapping[str, Track], measure: str) -> dict[str, Track]:
+    """The tracks on the dates that the measure's test would use. Empty if those are too few."""
+    if len(dates := testable_dates([*tracks.values()], measure)) <= FEWEST_ROWS:
+        return {}
+    matched = {name: track.on(dates) for name, track in tracks.items()}
+    return matched if METHODS[measure].accepts(next(iter(matched.values()))) else {}
+
+
+def _resampled(
+    measure: str, tracks: Mapping[str, Track], pairs: list[Pair], draws: int = DRAWS
+) -> Bootstrap:
+    place = {name: number for number, name in enumerate(tracks)}
+    places = np.array([[place[a], place[b]] for a, b in pairs], int).reshape(-1, 2)
+    return resampled([*tracks.values()], measure, places, draws)
+
+
+def _explained(
+    tests: list[Test], differences: pd.DataFrame, invested: Mapping[str, float]
+) -> dict[tuple[str, str, str], Explanation]:
+    """Look for another explanation of each lead that is beyond luck."""
+    leads = differences.loc[differences["finding"] == "better", "difference"].abs()
+    found = {}
+    if len(leads) and all(lacks_cash_rate(t) for test in tests for t in test.tracks.values()):
+        again = _differences([_at_high_rate(test, invested) for test in tests]).loc[leads.index]
+        overturned = again.loc[again["finding"] != "better", ["ours", "theirs"]]
+        found = {key: Explanation(BY_RATE, *figures) for key, *figures in overturned.itertuples()}
+    for measure, tracks, pairs, _ in tests:
+        own = {(a, b): lead for (key, a, b), lead in leads.to_dict().items() if key == measure}
+        by_cash = by_idle_cash(measure, tracks, pairs, own, invested)
+        found |= {(measure, *pair): explanation for pair, explanation in by_cash.items()}
+    return found
+
+
+def _at_high_rate(test: Test, invested: Mapping[str, float]) -> Test:
+    """The test as if cash had earned a high rate.
+
+    A steady rate moves the estimates, but hardly the distribution of t, so the draws are reused.
+    """
+    measure, tracks, pairs, result = test
+    tracks = {name: at_high_rate(track, measure, invested[name]) for name, track in tracks.items()}
+    moved = _resampled(measure, tracks, pairs, draws=1)
+    return Test(measure, tracks, pairs, moved._replace(null=result.null))
 
 
 def _pairs(names: list[str], references: list[str], every_pair: bool) -> list[Pair]:
@@ -159,7 +220,9 @@ def _pairs(names: list[str], references: list[str], every_pair: bool) -> list[Pa
 
 
 def _levels(test: Test) -> pd.DataFrame:
-    index = pd.MultiIndex.from_product([[test.measure], test.names], names=["measure", "strategy"])
+    index = pd.MultiIndex.from_product(
+        [[test.measure], [*test.tracks]], names=["measure", "strategy"]
+    )
     columns = np.vstack([test.result.value, test.result.value_interval]).T
     return pd.DataFrame(columns, index, pd.Index(["value", "low", "high"]))
 
@@ -189,9 +252,17 @@ def _selection(tracks: Mapping[str, Track], trials: int) -> Selection | None:
     sharpes = excess.mean(axis=0) / excess.std(axis=0, ddof=1)
     hurdle = overfitting.best_by_luck(trials, sharpes.std(ddof=1) if count > 1 else 1 / sqrt(rows))
     deflated = [overfitting.deflated_sharpe(column, hurdle) for column in excess.T]
-    many = count >= FEWEST_VARIANTS and rows >= 3 * overfitting.SLICES
-    ranks = overfitting.winners_ranks(excess) if many else None
-    return Selection(hurdle * sqrt(periods), pd.Series(deflated, list(tracks)), ranks)
+    return Selection(hurdle * sqrt(periods), pd.Series(deflated, list(tracks)))
+
+
+def _overfitting(tracks: Mapping[str, Track], rank: str) -> Overfitting | None:
+    if len(tracks) < FEWEST_VARIANTS or rank not in METHODS:
+        return None
+    matched = [*_if_long_enough(tracks, rank).values()]
+    if not matched or len(matched[0].returns) < 3 * overfitting.SLICES:
+        return None
+    ranks = overfitting.winners_ranks(METHODS[rank].of(matched), sign(rank))
+    return Overfitting(ranks, len(matched))
 
 
 def _where(table: pd.DataFrame, level: str, label: str) -> pd.DataFrame:

@@ -18,6 +18,7 @@ from .account import worst_fall
 from .aims import USUAL, aim_of, check_rank, ranked, shared_aim
 from .incidents import incidents, solver_record
 from .placebos import is_placebo, placebos_of, standings
+from .ruin import comparable, extent
 from .run import RunNumbers
 from .samples import ruin_last
 from .significance import Evidence, weigh
@@ -100,9 +101,7 @@ class StudyNumbers:
         self.warnings: dict[str, list[str]] = defaultdict(list)
         for name, variant in self._variants.items():
             run = runs[name]
-            dates = run.accounts.index
-            extent = {"assets": len(run.market.assets), "start": dates[0], "end": dates[-1]}
-            rows[name] = measure(run) | extent | {"worst_fall": worst_fall(run)}
+            rows[name] = measure(run) | extent(run) | {"worst_fall": worst_fall(run)}
             where = {"sample": self._design.at[name, "sample"]} if "sample" in self._design else {}
             found += [{"strategy": variant, **where, **incident} for incident in incidents(run)]
             self._note(variant, run)
@@ -125,7 +124,8 @@ class StudyNumbers:
         self, runs: Mapping[str, Run], design: pd.DataFrame, real: pd.DataFrame
     ) -> None:
         families = placebos_of(design)
-        fakes = {name: measure(runs[name]) for names in families.values() for name in names}
+        placebos = ((name, runs[name]) for names in families.values() for name in names)
+        fakes = {name: measure(run) | extent(run) for name, run in placebos}
         every = pd.concat([real, as_table(fakes)]) if fakes else real
         aims = {name: self.aims[self._variants[name]] for name in families}
         self.placebos = standings(design, every, aims)
@@ -159,6 +159,11 @@ class StudyNumbers:
             self.samples = every.set_axis(pd.MultiIndex.from_arrays(keys))
             medians = ruin_last(self.samples).groupby("strategy").median(numeric_only=True)
             self.overall = ranked(medians.replace(-np.inf, np.nan), self.rank)
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        """The summary of every real run, by variant. In a resampled study the names repeat."""
+        return self.table if self.samples is None else self.samples.droplevel("sample")
 
     @property
     def measures(self) -> list[str]:
@@ -222,13 +227,14 @@ class StudyNumbers:
     def evidence(self) -> Evidence | None:
         """The tests of the Sharpe ratio, of the measure that ranks, and of every aim.
 
-        A bankrupt run takes no part, since it would cut all the others short.
+        A run that did not last takes no part, so that its ruin changes no other comparison.
         """
-        solvent = self.table.loc[self.table["status"] != "bankrupt"].index
-        tracks = {name: self.tracks[name] for name in solvent}
+        tracks = {name: self.tracks[name] for name in comparable(self.table)}
         leading = (USUAL, self.rank)
-        measures = {key: key in leading for key in (*leading, *self.aims.values())}
-        return weigh(tracks, self._index, self.baseline, measures, self.trials)
+        aims = (aim for name, aim in self.aims.items() if name in tracks)
+        measures = {key: key in leading for key in (*leading, *aims)}
+        invested = self.table.loc[:, "invested"].fillna(0).to_dict()
+        return weigh(tracks, self._index, self.baseline, measures, self.rank, invested, self.trials)
 
 
 def variant_names(design: pd.DataFrame) -> dict[str, str]:

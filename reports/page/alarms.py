@@ -6,6 +6,7 @@ from typing import NamedTuple
 from ...data.errors import some_of
 from ..numbers.incidents import alike
 from ..numbers.study import StudyNumbers
+from ..ruin_words import on_instalments
 from ..words import counted
 
 
@@ -22,6 +23,8 @@ def alarms(study: StudyNumbers) -> Iterator[Alarm]:
         name, why = next(iter(study.failures.items()))
         missing = counted(len(study.failures), "run")
         yield Alarm("Missing", f"{missing} did not finish. {name}: {why}", "failures")
+    for sentence in on_instalments(study.runs):
+        yield Alarm("Distorted", sentence, "incidents")
     for who, sentence in alike(study.warnings, len(study.design)):
         yield Alarm(who, sentence, "warnings")
     if len(study.incidents) and len(rows := study.incidents.query("kind == 'overfitted'")):

@@ -17,7 +17,8 @@ from ..words import number
 
 LONG = 40  # Words of more characters than this may wrap.
 ANSWERS = ("done", "finding")  # The columns whose words are coloured.
-TONES = {"yes": "good", "better": "good", "worse": "bad", "no, worse": "bad", "no, bankrupt": "bad"}
+TONES = {"yes": "good", "better": "good"}
+TONES |= dict.fromkeys(["worse", "no, worse", "no, bankrupt", "no, ran out"], "bad")
 
 
 class Sheet(NamedTuple):

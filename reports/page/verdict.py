@@ -8,59 +8,91 @@ from ...data.errors import some_of
 from ..numbers.aims import sign
 from ..numbers.bootstrap import LEVEL
 from ..numbers.difference import METHODS
-from ..numbers.outcomes import outcomes
+from ..numbers.explanations import BY_CASH, BY_RATE
+from ..numbers.outcomes import ANSWERS, outcomes
+from ..numbers.ruin import comparable
 from ..numbers.samples import tally
 from ..numbers.study import StudyNumbers
-from ..words import a_noun, amount, called, counted, noun, on_placebos, p_value
+from ..ruin_words import on_ruin
+from ..words import a_noun, amount, called, counted, noun, on_placebos, p_value, the_best
+from . import caveats
 from .money import on_money
 
-TOO_SHORT = "The run is too short to tell that from luck."
+MOST_EXPLAINED = 2  # More leads than this that cash explains are only named.
+CLAIMS = {
+    "yes": "did its job",
+    "could be luck": "may have done its job",
+    "untested": "is untested at its job",
+    ANSWERS[BY_CASH]: "has less risk, but holds more cash",
+    ANSWERS[BY_RATE]: "cannot be judged without a cash rate",
+}
 
 
 def verdict(study: StudyNumbers) -> tuple[str, list[str]]:
     """A headline, and the lines under it.
 
-    Strategies that share an aim are in a race, and the headline names its leader. Of strategies
-    with different aims it tells how many met their own.
+    Ruin comes first, and then the money of an account with flows. Strategies that share an aim are
+    in a race, and the verdict names its leader. Of strategies with different aims it tells how
+    many met their own.
     """
+    aims = outcomes(study)
     leader, belief = _on_leader(study)
-    done, how = _on_aims(study)
+    done, how = _on_aims(study, aims.loc[aims.index != study.baseline])
     if not done:
         lines = [leader, f"{belief} {_on_benchmark(study)}"]
     elif study.rank_by:
         lines = [leader, belief, f"{done} {how}"]
     else:
         lines = [done, how, f"{leader} {belief}"]
-    lines = [*on_money(study), *lines]
-    return lines[0], [
-        line.strip() for line in [*lines[1:], *on_placebos(study.placebos)] if line.strip()
-    ]
+    explained = [x for x in _on_explanations(study, aims) if not any(x in line for line in lines)]
+    lines.insert(2, " ".join(explained))
+    ruin = on_ruin(study.runs, resampled=study.samples is not None)
+    lines = [*ruin, *on_money(study), *lines, *on_placebos(study.placebos)]
+    headline, *rest = (line.strip() for line in lines if line.strip())
+    return headline, rest
 
 
-def _on_aims(study: StudyNumbers) -> tuple[str, str]:
-    """Nothing if the ranking tells it all."""
-    if study.samples is not None or set(study.aims.values()) == {study.rank}:
+def _on_aims(study: StudyNumbers, rivals: pd.DataFrame) -> tuple[str, str]:
+    """How the baseline's rivals did at their own aims. Nothing if the ranking tells it all."""
+    if study.samples is not None or all(study.aims[name] == study.rank for name in rivals.index):
         return "", ""
-    table = outcomes(study)
-    table = table.loc[table.index != study.baseline]
-    if "p_corrected" not in table or table["p_corrected"].isna().all():
+    if study.baseline not in comparable(study.table):
         return "", ""
-    if table["aim"].tolist() == [study.rank]:  # One challenger, whose aim is what ranks the two.
+    if len(rivals) == 1:
+        name, row = str(rivals.index[0]), rivals.iloc[0]
+        if name not in comparable(study.table):
+            return "", ""
+        ours, theirs = (amount(row.get(side, nan), row["aim"]) for side in ("ours", "theirs"))
+        figures = f"{a_noun(row['aim'])} of {ours} against {theirs} for {study.baseline}"
+        claim = CLAIMS.get(row["done"], "did not do its job")
+        return f"{name} {claim}: {figures}.", _on_pair(study, row["aim"], name, study.baseline)
+    if "p_corrected" not in rivals or rivals["p_corrected"].isna().all():
         return "", ""
-    met = table.loc[table["done"] == "yes"]
-    if len(table) == 1:
-        name, row = str(table.index[0]), table.iloc[0]
-        figures = f"{amount(row['ours'], row['aim'])} against "
-        figures += f"{amount(row['theirs'], row['aim'])} for {study.baseline}"
-        did = {"yes": "did", "could be luck": "may have done"}.get(row["done"], "did not do")
-        belief = _on_pair(study, row["aim"], name, study.baseline)
-        return f"{name} {did} its job: {a_noun(row['aim'])} of {figures}.", belief
+    met = rivals.loc[rivals["done"] == "yes"]
     gains = [
         f"{'Higher' if sign(str(aim)) > 0 else 'Lower'} {noun(str(aim))}: {some_of(rows.index)}."
         for aim, rows in met.groupby("aim", sort=False)
     ]
-    who = f"{len(met) or 'None'} of {len(table):,} strategies"
+    if len(untested := rivals.index[rivals["done"] == "untested"]):
+        gains.append(f"Untested: {some_of(untested)}.")
+    who = f"{len(met) or 'None'} of {len(rivals):,} strategies"
     return f"{who} beat {study.baseline} at their own aim, beyond luck.", " ".join(gains)
+
+
+def _on_explanations(study: StudyNumbers, aims: pd.DataFrame) -> list[str]:
+    """Why some strategies have no “yes” for a lead that is beyond luck."""
+    if "done" not in aims:
+        return []
+    sentences = []
+    for finding, summed_up in caveats.SUMMED_UP.items():
+        names = aims.index[aims["done"] == ANSWERS[finding]]
+        if len(names) > MOST_EXPLAINED:
+            sentences.append(summed_up.format(some_of(names)))
+            continue
+        for name in names:
+            rival = study.benchmark_name if name == study.baseline else study.baseline
+            sentences.append(caveats.on_explanation(study, study.aims[name], name, rival))
+    return sentences
 
 
 def _on_leader(study: StudyNumbers) -> tuple[str, str]:
@@ -68,20 +100,21 @@ def _on_leader(study: StudyNumbers) -> tuple[str, str]:
     rank, leader = study.rank, str(study.overall.index[0])
     value = study.overall[rank].iloc[0]
     if study.overall["max_drawdown"].iloc[0] >= 1:
-        return f"{leader if len(study.overall) == 1 else 'Every strategy'} went bankrupt.", ""
+        return "", ""  # The sentences on ruin have said it.
+    field = comparable(study.table) if study.samples is None else study.overall.index
+    if leader not in field:
+        return f"No run has a record whole enough to be judged by its {noun(rank)}.", ""
     if pd.isna(value):
         return f"There is no {noun(rank)} to compare.", "That needs returns that vary."
     if study.samples is not None:
         return _across_samples(study, study.samples, leader)
-    has = f"{_best(rank)} {noun(rank)}," if len(study.table) > 1 else f"{a_noun(rank)} of"
-    headline = f"{leader} has {has} {amount(value, rank)}"
-    if len(study.table) == 1:
-        return _alone(study, leader, headline)
+    if len(field) == 1:
+        return _alone(study, leader, f"{leader} has {a_noun(rank)} of {amount(value, rank)}")
+    among = "" if len(field) == len(study.table) else f" of the {len(field):,} that lasted"
+    headline = f"{leader} has {the_best(rank)} {noun(rank)}{among}, {amount(value, rank)}"
     rival, role = study.baseline, "the baseline"
-    if leader == rival:
-        rival, role = str(study.table.index[1]), "the runner-up"
-    if study.table.at[rival, "status"] == "bankrupt":
-        return f"{headline}, and {rival} went bankrupt.", ""
+    if leader == rival or rival not in field:
+        rival, role = str(field[1]), "the runner-up"
     theirs = amount(study.table.at[rival, rank], rank)
     belief = _on_pair(study, rank, leader, rival)
     return f"{headline}, against {theirs} for {role}, {rival}.", belief
@@ -99,22 +132,25 @@ def _alone(study: StudyNumbers, name: str, headline: str) -> tuple[str, str]:
         belief = _on_pair(study, rank, name, rival)
         return f"{headline}, against {amount(theirs, rank)} for {whom}.", belief
     if study.evidence is None or name not in study.evidence.of(rank).index:
-        return f"{headline}.", TOO_SHORT if rank in METHODS else ""
+        return f"{headline}.", _on_length(study, rank) if rank in METHODS else ""
     low, high = study.evidence.of(rank).loc[name, ["low", "high"]]
     belief = f"Its 95% confidence interval runs from {amount(low, rank)} to {amount(high, rank)}"
-    if sign(rank) > 0:
-        belief += ", so it could well be 0" if low <= 0 <= high else ", clear of 0"
+    if sign(rank) > 0 and low <= 0 <= high:
+        belief += ", so it could well be 0"
+    elif sign(rank) > 0:
+        belief += f", clear of 0{caveats.on_level(study, name, low, high)}"
     return f"{headline}.", f"{belief}."
 
 
 def _on_pair(study: StudyNumbers, measure: str, name: str, rival: str) -> str:
     evidence = study.evidence
-    if measure not in METHODS:
-        return f"There is no test of whether a difference in {noun(measure)} is luck."
-    if evidence is None:
-        return TOO_SHORT
-    if (measure, name, rival) not in evidence.differences.index:
-        return "The two cannot be tested against each other."
+    if evidence is None or (measure, name, rival) not in evidence.differences.index:
+        why = f"There is no test of whether a difference in {noun(measure)} is luck."
+        if measure in METHODS:
+            why = _on_length(study, measure, name, rival)
+        return f"{why} {caveats.on_cash_held(study, measure, name, rival)}".strip()
+    if explanation := caveats.on_explanation(study, measure, name, rival):
+        return explanation
     p = evidence.differences.at[(measure, name, rival), "p_corrected"]
     test = p_value(p)
     if evidence.comparisons > 1:
@@ -124,19 +160,40 @@ def _on_pair(study: StudyNumbers, measure: str, name: str, rival: str) -> str:
     return f"There is no evidence of a difference between the two: it could well be luck ({test})."
 
 
+def _on_length(study: StudyNumbers, measure: str, *names: str) -> str:
+    """Why a measure that has a test went untested."""
+    tracks = [study.tracks[name] for name in comparable(study.table)]
+    if (METHODS[measure].over == "benchmark" or study.benchmark_name in names) and study.benchmark:
+        tracks.append(study.benchmark)
+    shortest = min(tracks, key=lambda track: len(track.returns))
+    if METHODS[measure].accepts(shortest):
+        return "The two cannot be tested against each other." if names else ""
+    least = METHODS[measure].least_sample(shortest.periods)
+    return (
+        f"The run is too short to tell that from luck: a test of {noun(measure)} needs "
+        f"{least:,} returns, and it has {len(shortest.returns):,}."
+    )
+
+
 def _on_benchmark(study: StudyNumbers) -> str:
-    if study.samples is not None or len(study.table) == 1 or study.evidence is None:
+    if study.samples is not None or len(comparable(study.table)) < 2 or study.evidence is None:
         return ""
-    findings = study.evidence.against(study.rank, study.benchmark_name)["finding"]
-    if findings.empty:
+    findings = list(study.evidence.against(study.rank, study.benchmark_name)["finding"])
+    if not findings:
         return ""
     other = called(study.benchmark_name)
-    counts = {side: list(findings).count(side) for side in ("better", "worse")}
-    clear = [f"{n:,} {'is' if n == 1 else 'are'} {side}" for side, n in counts.items() if n]
+    readings = {
+        "better": "better beyond luck",
+        "worse": "worse beyond luck",
+        BY_CASH: "ahead by holding cash",
+        BY_RATE: "undecided for want of a cash_rate",
+    }
+    counts = {reading: findings.count(finding) for finding, reading in readings.items()}
+    clear = [f"{n:,} {'is' if n == 1 else 'are'} {reading}" for reading, n in counts.items() if n]
     if not clear:
         return f"Against {other} there is no evidence of a difference for any strategy."
     tested = counted(len(findings), "strategy", "strategies")
-    return f"Of {tested} tested against {other}, {' and '.join(clear)} beyond luck."
+    return f"Of {tested} tested against {other}, {' and '.join(clear)}."
 
 
 def _across_samples(study: StudyNumbers, samples: pd.DataFrame, leader: str) -> tuple[str, str]:
@@ -148,13 +205,10 @@ def _across_samples(study: StudyNumbers, samples: pd.DataFrame, leader: str) -> 
         return f"{leader} has a median {noun(rank)} of {ours} {over}.", caution
     rival = study.baseline if leader != study.baseline else str(medians.index[1])
     record = tally(samples, rank, rival).loc[leader]
+    cash = caveats.on_cash_held(study, rank, leader, rival)
     return (
-        f"{leader} has {_best(rank)} median {noun(rank)} {over}, {ours}, "
+        f"{leader} has {the_best(rank)} median {noun(rank)} {over}, {ours}, "
         f"against {amount(medians[rival], rank)} for {rival}.",
         f"It beat {rival} in {record['wins']:.0%} of the samples, and was the best of all in "
-        f"{record['best']:.0%}. {caution}",
+        f"{record['best']:.0%}. {caution} {cash or caveats.on_medians(study, leader, rival)}",
     )
-
-
-def _best(measure: str) -> str:
-    return "the highest" if sign(measure) > 0 else "the lowest"

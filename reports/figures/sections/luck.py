@@ -6,10 +6,12 @@ import pandas as pd
 from ....data.errors import some_of
 from ...glossary import TERMS
 from ...numbers import bootstrap
+from ...numbers.difference import METHODS
+from ...numbers.explanations import lacks_cash_rate
 from ...numbers.overfitting import SLICES, probability
 from ...numbers.significance import MOST_PAIRED, Evidence, Selection
 from ...numbers.study import StudyNumbers
-from ...words import noun
+from ...words import noun, the_best
 from .. import drawing
 from ..drawing import BLUE, ORANGE, PALE, Style, axis
 from ..panels import Figure, Section, Table, View
@@ -20,7 +22,8 @@ FOUND = ["p_alone", "p_corrected", "finding"]
 def _lead(study: StudyNumbers) -> str:
     evidence = study.evidence
     if evidence is None:
-        return f"Nothing was tested. That takes {bootstrap.FEWEST_ROWS} returns that vary."
+        least = METHODS["sharpe"].least_sample(study.longest.periods)
+        return f"Nothing was tested. That takes {least:,} returns that vary, of a run that lasted."
     first, last = evidence.dates[[0, -1]]
     sentences = [
         f"The tests make {bootstrap.DRAWS:,} draws from the {len(evidence.dates) - 1:,} returns of "
@@ -30,15 +33,23 @@ def _lead(study: StudyNumbers) -> str:
         measures = some_of(map(noun, evidence.differences.index.unique("measure")), 7)
         sentences.append(f"They allow for all {evidence.comparisons:,} comparisons, of {measures}.")
     if left_out := study.table.index.difference(evidence.of("sharpe").index).tolist():
-        sentences.append(f"Left out as bankrupt or without risk: {some_of(left_out)}.")
-    if evidence.selection and evidence.selection.ranks is not None:
-        chance = probability(evidence.selection.ranks)
-        reading = "often misleads" if chance >= 0.25 else "usually holds up"
+        sentences.append(f"Left out as ruined, distorted or without risk: {some_of(left_out)}.")
+    if lacks_cash_rate(study.longest):
         sentences.append(
-            f"The probability of backtest overfitting is {chance:.0%}, so picking the highest "
-            f"past Sharpe ratio {reading}."
+            "With no cash_rate, Sharpe ratios count all of a return as reward for risk."
         )
+    if evidence.picking:
+        sentences.append(_on_overfitting(study.rank, probability(evidence.picking.ranks)))
     return " ".join(sentences)
+
+
+def _on_overfitting(rank: str, chance: float) -> str:
+    """One study's figure is too uncertain to vouch for a pick, so a low one is not praised."""
+    reading = "so such a pick often misleads"
+    if chance < 0.25:
+        reading = "which alone is no evidence: strategies of pure noise often score under 25%"
+    pick = f"picking {the_best(rank)} past {noun(rank)}"
+    return f"For {pick}, the probability of backtest overfitting is {chance:.0%}, {reading}."
 
 
 SECTION = Section("luck", "Is it luck?", lead=_lead)
@@ -180,15 +191,17 @@ def _pairs(evidence: Evidence, measure: str) -> Table | None:
 
 @SECTION.panel(
     "Does the winner keep winning?",
-    f"History is cut into {SLICES} slices. For every way to pick half of them: where "
-    "the best strategy on that half ranks on the other. The orange share is the probability of "
-    "backtest overfitting.",
+    lambda study: (
+        f"History is cut into {SLICES} slices. For every way to pick half of them: where the "
+        f"strategy with {the_best(study.rank)} {noun(study.rank)} on that half ranks on the other. "
+        "The orange share is the probability of backtest overfitting."
+    ),
     half=True,
 )
 def overfitting(study: StudyNumbers) -> View | None:
-    if (selection := _selection(study)) is None or selection.ranks is None:
+    if study.evidence is None or study.evidence.picking is None:
         return None
-    ranks, count = selection.ranks, len(selection.deflated)
+    ranks, count = study.evidence.picking
     bins = count if count <= 60 else 20
     # Rank r of n is r / (n + 1). Moved to (r − ½) / n, each has a bin to itself if n is small.
     shares, edges = np.histogram((ranks * (count + 1) - 0.5) / count, bins, (0, 1))

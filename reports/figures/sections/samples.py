@@ -5,6 +5,7 @@ import pandas as pd
 
 from ...glossary import TERMS
 from ...numbers.aims import ranked
+from ...numbers.ruin import is_ruined
 from ...numbers.samples import ruin_last, tally
 from ...numbers.study import StudyNumbers
 from ...words import noun
@@ -17,7 +18,7 @@ SECTION = Section("samples", "Samples", spans_samples=True)
     "Sample by sample",
     lambda study: (
         f"Against {study.baseline}, on the same assets and dates. Lower counts as better for "
-        "risks and turnover."
+        "risks and turnover, and a run that is ruined loses to one that lasts longer."
     ),
     switch="measure",
 )
@@ -32,6 +33,8 @@ def _wins(study: StudyNumbers, samples: pd.DataFrame, key: str) -> Table:
     ends = ends.unstack().replace(-np.inf, np.nan)
     ends = ends.set_axis(["percentile_5", "median", "percentile_95"], axis=1)
     table = ends.join(tally(samples, key, study.baseline)).loc[study.overall.index]
+    if (ruined := is_ruined(samples)).any():
+        table = table.assign(ruined=ruined.groupby("strategy").mean())
     return Table(table, formats=dict.fromkeys(ends.columns, TERMS[key].format))
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ....engine.results import measures
 from ...numbers.run import RunNumbers
 from ...numbers.study import StudyNumbers
-from ...numbers.track import Track
+from ...numbers.track import Track, shared_dates
 from .. import drawing
 from ..drawing import DATES, PALE, PER_DECISION, Style, axis
 from ..panels import Figure, Section, Table, View, for_each
@@ -32,11 +32,15 @@ def turnover(study: StudyNumbers) -> View:
 
 
 @SECTION.panel(
-    "If costs were different", "The same trades, repriced.", switch="cost measure", half=True
+    "If costs were different",
+    "The same trades at another cost_bps. Impact and fees stay as they were paid.",
+    switch="cost measure",
+    half=True,
 )
 def cost_levels(study: StudyNumbers) -> View:
     paid = [cost for cost in study.settings["cost_bps"] if isinstance(cost, int | float)]
-    levels = COST_LEVELS * max([1, *(np.ceil(cost / 50) for cost in paid)])
+    levels = np.union1d(COST_LEVELS * max([1, *(np.ceil(cost / 50) for cost in paid)]), paid)
+    one_rate = len(paid) == len(study.settings["cost_bps"]) == 1
     style, x = drawing.styles(study), axis("Cost, basis points of the value traded")
 
     def chart(label: str, format: str) -> Figure:
@@ -44,7 +48,7 @@ def cost_levels(study: StudyNumbers) -> View:
         for name in study.drawn:
             scores = pd.Series(map(_score(study, name, label), levels), levels)
             lines.append(drawing.of_strategy(name, drawing.line(name, scores, style[name])))
-        marks = [drawing.upright(paid[0], "as run")] if len(paid) == 1 else []
+        marks = [drawing.upright(paid[0], "as run")] if one_rate else []
         return drawing.figure(lines, x, axis(label, format), shapes=marks)
 
     return {"CAGR": chart("CAGR", ".2%"), "Sharpe": chart("Sharpe", ".2f")}
@@ -57,7 +61,7 @@ def _rival(study: StudyNumbers) -> str | None:
 
 @SECTION.panel(
     "Break-even cost",
-    lambda study: f"Against {_rival(study)}.",
+    lambda study: f"Against {_rival(study)}. Impact and fees stay as they were paid.",
     switch="cost measure",
     half=True,
 )
@@ -75,14 +79,20 @@ def break_even(study: StudyNumbers) -> View | None:
 
 
 def _rivals(study: StudyNumbers, name: str, rival: str, label: str) -> tuple[Score, Score]:
-    """The benchmark is met on its own dates, and pays no costs."""
-    if rival in study.drawn or (index := study.tracks[name].benchmark) is None:
-        return _score(study, name, label), _score(study, rival, label)
-    return _score(study, name, label, index), lambda _: _measured(index.returns, index, label)
+    """Two scores on the dates that both cover. The benchmark pays no costs."""
+    ours = study.tracks[name]
+    if rival not in study.drawn and (index := ours.benchmark) is not None:
+        return _score(study, name, label, index), lambda _: _measured(index.returns, index, label)
+    if rival not in study.drawn or len(dates := shared_dates([ours, study.tracks[rival]])) < 2:
+        return lambda _: np.nan, lambda _: np.nan
+    like = ours.on(dates)
+    return _score(study, name, label, like), _score(study, rival, label, like)
 
 
 def _score(study: StudyNumbers, name: str, label: str, like: Track | None = None) -> Score:
     track = study.tracks[name]
+    if label == "Sharpe" and study.table.at[name, "status"] == "bankrupt":
+        return lambda _: np.nan
     at_cost, like = study.drawn[name].repricer(track), like or track
     return lambda bps: _measured(
         replace(track, returns=at_cost(bps)).on(like.dates).returns, like, label

@@ -12,8 +12,8 @@ from support import random_returns
 PAIR = np.array([[0, 1]])
 
 
-def stormy(rng, rows, sharpes, correlation=0.8):
-    """Correlated returns with these true Sharpe ratios, fat tails, storms and autocorrelation."""
+def clustered(rng, rows, sharpes, correlation=0.8):
+    """Correlated returns with these true Sharpe ratios, fat tails, clusters and autocorrelation."""
     count = len(sharpes)
     shocks = np.sqrt(correlation) * rng.normal(size=(rows + 1, 1))
     shocks = shocks + np.sqrt(1 - correlation) * rng.normal(size=(rows + 1, count))
@@ -33,7 +33,7 @@ def corrected(test):
 
 def simulated(times, rows, sharpes, pairs=PAIR):
     rng = np.random.default_rng(1)
-    return [sharpe_test(stormy(rng, rows, sharpes), pairs, 199) for _ in range(times)]
+    return [sharpe_test(clustered(rng, rows, sharpes), pairs, 199) for _ in range(times)]
 
 
 @pytest.mark.parametrize(("rows", "sharpe"), [(120, 0.2), (750, 0.04)])
@@ -127,7 +127,7 @@ def test_the_winners_ranks_match_a_plain_loop():
         unseen = np.vstack([parts[i] for i in range(6) if i not in chosen])
         later = unseen.mean(axis=0) / unseen.std(axis=0)
         expected.append(np.sum(later <= later[np.argmax(seen.mean(axis=0) / seen.std(axis=0))]) / 6)
-    assert overfitting.winners_ranks(returns, 6) == pytest.approx(expected)
+    assert overfitting.winners_ranks(reward_to_risk(returns, 1), slices=6) == pytest.approx(expected)
 
 
 def test_overfitting_is_a_coin_toss_for_noise_and_rare_for_skill():
@@ -135,7 +135,7 @@ def test_overfitting_is_a_coin_toss_for_noise_and_rare_for_skill():
 
     def chance(edge):
         returns = rng.normal(size=(400, 20)) + np.eye(20)[0] * edge
-        return overfitting.probability(overfitting.winners_ranks(returns, 8))
+        return overfitting.probability(overfitting.winners_ranks(reward_to_risk(returns, 1), 1, 8))
 
     assert np.mean([chance(0) for _ in range(100)]) == pytest.approx(0.5, abs=0.07)
     assert chance(0.4) == 0

@@ -1,0 +1,83 @@
+"""Other explanations of a difference that is beyond luck: idle cash, and an unknown cash rate."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .aims import sign
+from .bootstrap import LEVEL, step_down
+from .difference import METHODS, resampled
+from .track import Track
+
+HIGH_RATE = 0.06  # With no cash rate given, a finding must also hold if cash earned this much.
+NEARLY_AS_INVESTED = 0.99  # Of the rival's share. Lots and fees leave that much cash in any book.
+# Two nearly equal records can differ beyond luck by a trifle. So a strategy must also keep this
+# share of its lead once the rival holds as much cash.
+LEAST_LEAD_KEPT = 0.1
+
+BY_CASH, BY_RATE = "explained by cash", "depends on cash rate"
+
+Pair = tuple[str, str]
+
+
+class Explanation(NamedTuple):
+    """Why one strategy's lead over another is no finding, and their figures with that removed."""
+
+    finding: str
+    ours: float
+    theirs: float
+
+
+def holds_more_cash(ours: float, theirs: float) -> bool:
+    """Whether the first of two invested shares is materially the smaller."""
+    return max(ours, 0) < NEARLY_AS_INVESTED * theirs
+
+
+def by_idle_cash(
+    measure: str,
+    tracks: Mapping[str, Track],
+    pairs: Sequence[Pair],
+    leads: Mapping[Pair, float],
+    invested: Mapping[str, float],
+) -> dict[Pair, Explanation]:
+    """The leads in a risk that do not survive scaling the rival down to the same invested share.
+
+    Args:
+        pairs: All that were compared. The p-values allow for each whose invested shares differ.
+        leads: For each (winner, loser) that is beyond luck, how much lower the winner's risk is.
+    """
+    both_ways = [*pairs, *((b, a) for a, b in pairs)]
+    uneven = [(a, b) for a, b in both_ways if holds_more_cash(invested[a], invested[b])]
+    if sign(measure) > 0 or leads.keys().isdisjoint(uneven):
+        return {}
+    series = []
+    for a, b in uneven:
+        rival, scale = tracks[b], max(invested[a], 0) / invested[b]
+        series += [tracks[a], replace(rival, returns=rival.cash + scale * rival.excess)]
+    places = np.arange(len(series)).reshape(-1, 2)
+    test = resampled(series, measure, places)
+    found = zip(
+        uneven, test.value[places].tolist(), step_down(test.observed, test.null), strict=True
+    )
+    return {
+        pair: Explanation(BY_CASH, ours, theirs)
+        for pair, (ours, theirs), p in found
+        if pair in leads and not (p < LEVEL and theirs - ours > LEAST_LEAD_KEPT * leads[pair])
+    }
+
+
+def lacks_cash_rate(track: Track) -> bool:
+    """Whether cash earns nothing on any of its dates, as when no rate was given."""
+    return not track.cash.any()
+
+
+def at_high_rate(track: Track, measure: str, invested: float) -> Track:
+    """For a track with no cash rate: one that has the measure it would have had at ``HIGH_RATE``.
+
+    The strategy's idle cash earns that rate too, so scaling a portfolio leaves its Sharpe ratio be.
+    """
+    rate = (1 + HIGH_RATE) ** (1 / track.periods) - 1
+    hurdle = rate if METHODS[measure].over == "cash" else 0
+    return replace(track, returns=track.returns + (1 - invested) * rate - hurdle)

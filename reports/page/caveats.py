@@ -1,0 +1,77 @@
+"""The verdict's sentences on what cash, or the lack of a cash rate, could explain."""
+
+import pandas as pd
+
+from ..numbers.aims import RISKS
+from ..numbers.explanations import BY_CASH, BY_RATE, HIGH_RATE, holds_more_cash, lacks_cash_rate
+from ..numbers.study import StudyNumbers
+from ..words import a_noun, amount, called, noun
+
+SUMMED_UP = {
+    BY_CASH: "Holding cash explains the lower risk of {}: a rival as little invested does as well.",
+    BY_RATE: f"No cash_rate was given, and one of up to {HIGH_RATE:.0%} would change the answer "
+    "for {}. Set cash_rate to settle it.",
+}
+
+
+def on_explanation(study: StudyNumbers, measure: str, *pair: str) -> str:
+    """What could explain the lead of either of two over the other, if it is beyond luck."""
+    explained = study.evidence.explained if study.evidence else {}
+    winner, loser = pair if (measure, *pair) in explained else pair[::-1]
+    if (found := explained.get((measure, winner, loser))) is None:
+        return ""
+    ours, theirs = amount(found.ours, measure), amount(found.theirs, measure)
+    if found.finding == BY_RATE:
+        return (
+            f"No cash_rate was given, so cash earns 0%. At {HIGH_RATE:.0%}, {called(winner)} would "
+            f"have {a_noun(measure)} of {ours} against {theirs} for {called(loser)}, and no lead "
+            "beyond luck. Set cash_rate to settle it."
+        )
+    did = "Cash did it" if found.theirs <= found.ours else "Cash could have done it"
+    return (
+        f"{did}: {_on_shares(study, winner, loser)}. Scaled down to the same share, "
+        f"{called(loser)} has {a_noun(measure)} of {theirs}, and {called(winner)} has {ours}."
+    )
+
+
+def on_cash_held(study: StudyNumbers, measure: str, name: str, rival: str) -> str:
+    """Where there is no test: a note if the strategy holds more cash and the measure is a risk."""
+    if measure not in RISKS or not holds_more_cash(_invested(study, name), _invested(study, rival)):
+        return ""
+    return f"Holding cash lowers {noun(measure)} by itself, and {_on_shares(study, name, rival)}."
+
+
+def on_level(study: StudyNumbers, name: str, low: float, high: float) -> str:
+    """A clause for a Sharpe ratio whose interval is clear of 0 only for want of a cash rate."""
+    if study.rank != "sharpe" or not lacks_cash_rate(study.longest):
+        return ""
+    if high < 0 or low > _sharpe_lost(study.table).loc[name]:
+        return ""
+    return f" only because no cash_rate was given: at {HIGH_RATE:.0%} it would not be above 0"
+
+
+def on_medians(study: StudyNumbers, leader: str, rival: str) -> str:
+    """A sentence if a cash rate would reverse the order of two median Sharpe ratios."""
+    if study.rank != "sharpe" or not lacks_cash_rate(study.longest):
+        return ""
+    medians = (study.runs["sharpe"] - _sharpe_lost(study.runs)).groupby(level=0).median()
+    if not medians[leader] < medians[rival]:
+        return ""
+    return f"No cash_rate was given, and at {HIGH_RATE:.0%} {rival} would be ahead."
+
+
+def _sharpe_lost(runs: pd.DataFrame) -> pd.Series:
+    """About how much lower each Sharpe ratio would be at the high rate."""
+    return HIGH_RATE * runs.loc[:, "invested"] / runs.loc[:, "volatility"]
+
+
+def _invested(study: StudyNumbers, name: str) -> float:
+    return 1.0 if name == study.benchmark_name else study.overall.at[name, "invested"]
+
+
+def _on_shares(study: StudyNumbers, name: str, rival: str) -> str:
+    ours, theirs = _invested(study, name), _invested(study, rival)
+    if abs(theirs - 1) < 0.005:
+        return f"{name} is {amount(1 - ours, 'invested')} in cash on average"
+    shares = [amount(share, "invested") for share in (ours, theirs)]
+    return f"{called(name)} is {shares[0]} invested on average, and {called(rival)} {shares[1]}"
