@@ -24,9 +24,9 @@ from .grid import check_size
 # shuffles would leave the best asset with its own signal.
 ENOUGH_ASSETS = 20
 
-# A signal trends if it reverts to its mean fewer times than this over its whole length, as nine
-# random walks in ten do, or if it is this closely correlated with time.
-FEW_REVERSIONS, CLOSE_TO_TIME = 10, 0.6
+# A signal trends if it reverts to its mean fewer times than this over its whole length, as most
+# random walks do, or if it is this closely correlated with time.
+FEW_REVERSIONS, CLOSE_TO_TIME = 9, 0.6
 FEW_STATES = 5  # A signal with no more values than this is a flag or a regime, and keeps them.
 
 

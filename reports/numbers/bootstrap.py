@@ -16,6 +16,7 @@ DENSE = 8  # One matrix product serves all pairs, unless it has this many times 
 # even a third less risk. So a risk's error in a draw is at least this share of that in the sample.
 CALMEST = 0.5
 FEW_BLOCKS = 7  # Up to this many blocks, the allowance for volatility clusters is made in full.
+MOST_ALLOWANCE = 1.2  # Any more would let one volatile spell hide a plain difference in risk.
 SIDES = np.array([[-1], [1]])
 
 
@@ -99,7 +100,7 @@ def _cluster_allowance(estimator: Estimator, pairs: np.ndarray, long_run: np.nda
     means = [_block_means(term, short)[None] for term in estimator.terms]
     growth = divided(long_run, _estimates(estimator, means, pairs)[1][0] * short)
     growth = np.maximum(growth, 1) * blocks / (blocks - 1)  # The mean takes one degree of freedom.
-    return np.sqrt(growth ** min(FEW_BLOCKS / blocks, 1))
+    return np.minimum(np.sqrt(growth ** min(FEW_BLOCKS / blocks, 1)), MOST_ALLOWANCE)
 
 
 def _from_ratios(

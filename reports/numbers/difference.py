@@ -53,10 +53,10 @@ class Method(NamedTuple):
 METHODS = {
     "sharpe": Method(estimators.reward_to_risk, "cash", 30, 0),
     "cagr": Method(estimators.growth_rate, "", 30, 0),
-    "volatility": Method(estimators.spread, "", 60, 1.25),
-    "downside_deviation": Method(estimators.downside, "cash", 36, 1.25),
-    "cvar": Method(estimators.tail_loss, "", 104, 1.5),
-    "tracking_error": Method(estimators.spread, "benchmark", 60, 1.25),
+    "volatility": Method(estimators.spread, "", 60, 1.5),
+    "downside_deviation": Method(estimators.downside, "cash", 36, 1.5),
+    "cvar": Method(estimators.tail_loss, "", 104, 2),
+    "tracking_error": Method(estimators.spread, "benchmark", 60, 1.5),
     "information_ratio": Method(estimators.reward_to_risk, "benchmark", 30, 0),
 }
 

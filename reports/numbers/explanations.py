@@ -13,9 +13,10 @@ from .track import Track
 
 HIGH_RATE = 0.06  # With no cash rate given, a finding must also hold if cash earned this much.
 NEARLY_AS_INVESTED = 0.99  # Of the rival's share. Lots and fees leave that much cash in any book.
-# Two nearly equal records can differ beyond luck by a trifle. So a strategy must also keep this
-# share of its lead once the rival holds as much cash.
-LEAST_LEAD_KEPT = 0.1
+# Two nearly equal records can differ beyond luck by a trifle. So once the rival holds as much cash,
+# a strategy must keep a tenth of its lead, or else have a twentieth less risk.
+LEAD_KEPT_WITH_CASH, CLEARLY_LESS_RISK = 0.1, 0.05
+LEAD_KEPT_AT_HIGH_RATE = 0.25  # Likewise, the share of a lead that must be left at the high rate.
 
 BY_CASH, BY_RATE = "explained by cash", "depends on cash rate"
 
@@ -58,14 +59,13 @@ def by_idle_cash(
         series += [tracks[a], replace(rival, returns=rival.cash + scale * rival.excess)]
     places = np.arange(len(series)).reshape(-1, 2)
     test = resampled(series, measure, places)
-    found = zip(
-        uneven, test.value[places].tolist(), step_down(test.observed, test.null), strict=True
-    )
-    return {
-        pair: Explanation(BY_CASH, ours, theirs)
-        for pair, (ours, theirs), p in found
-        if pair in leads and not (p < LEVEL and theirs - ours > LEAST_LEAD_KEPT * leads[pair])
-    }
+    p_values, found = step_down(test.observed, test.null), {}
+    for pair, (ours, theirs), p in zip(uneven, test.value[places].tolist(), p_values, strict=True):
+        if pair in leads:
+            trifle = min(LEAD_KEPT_WITH_CASH * leads[pair], CLEARLY_LESS_RISK * abs(theirs))
+            if p >= LEVEL or theirs - ours <= trifle:
+                found[pair] = Explanation(BY_CASH, ours, theirs)
+    return found
 
 
 def lacks_cash_rate(track: Track) -> bool:

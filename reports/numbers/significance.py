@@ -14,7 +14,15 @@ from . import overfitting
 from .aims import sign
 from .bootstrap import DRAWS, FEWEST_ROWS, LEVEL, Bootstrap, step_down
 from .difference import METHODS, resampled, testable_dates
-from .explanations import BY_RATE, Explanation, Pair, at_high_rate, by_idle_cash, lacks_cash_rate
+from .explanations import (
+    BY_RATE,
+    LEAD_KEPT_AT_HIGH_RATE,
+    Explanation,
+    Pair,
+    at_high_rate,
+    by_idle_cash,
+    lacks_cash_rate,
+)
 from .track import Track, shared_dates
 
 MOST_PAIRED = 13  # Up to this many series, every pair may be tested. More pairs would cost power.
@@ -192,7 +200,8 @@ def _explained(
     found = {}
     if len(leads) and all(lacks_cash_rate(t) for test in tests for t in test.tracks.values()):
         again = _differences([_at_high_rate(test, invested) for test in tests]).loc[leads.index]
-        overturned = again.loc[again["finding"] != "better", ["ours", "theirs"]]
+        kept = again["difference"].abs() > LEAD_KEPT_AT_HIGH_RATE * leads
+        overturned = again.loc[~(kept & again["finding"].eq("better")), ["ours", "theirs"]]
         found = {key: Explanation(BY_RATE, *figures) for key, *figures in overturned.itertuples()}
     for measure, tracks, pairs, _ in tests:
         own = {(a, b): lead for (key, a, b), lead in leads.to_dict().items() if key == measure}

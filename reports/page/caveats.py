@@ -24,8 +24,8 @@ def on_explanation(study: StudyNumbers, measure: str, *pair: str) -> str:
     if found.finding == BY_RATE:
         return (
             f"No cash_rate was given, so cash earns 0%. At {HIGH_RATE:.0%}, {called(winner)} would "
-            f"have {a_noun(measure)} of {ours} against {theirs} for {called(loser)}, and no lead "
-            "beyond luck. Set cash_rate to settle it."
+            f"have {a_noun(measure)} of {ours} against {theirs} for {called(loser)}, which is no "
+            "clear lead. Set cash_rate to settle it."
         )
     did = "Cash did it" if found.theirs <= found.ours else "Cash could have done it"
     return (

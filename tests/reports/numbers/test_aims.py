@@ -49,13 +49,13 @@ def trackers():
 def test_each_is_judged_by_its_own_aim(mixed, words):
     aims, rows = table(mixed, "aims"), summary(mixed)
     assert aims.loc[["calm", "wild", "odd"], "aim"].tolist() == ["Volatility", "CVaR 95%", "Sharpe"]
-    assert aims.loc[["calm", "wild"], "done"].tolist() == ["yes", "no, worse"]
+    assert aims.loc[["calm", "wild"], "done"].tolist() == ["by holding cash", "no, worse"]
     alone, calm = difference(mixed["calm"], mixed["1/N"], "volatility"), aims.loc["calm"]
     assert calm[["difference", "low", "high"]].tolist() == pytest.approx([alone[0], *alone[1]])
     assert calm["p_corrected"] >= alone.p_value
     cost = rows.loc["calm", ["cagr", "turnover"]] - rows.loc["1/N", ["cagr", "turnover"]]
     assert calm[["extra_cagr", "extra_turnover"]].tolist() == pytest.approx(cost.tolist())
-    said = "1 of 3 strategies beat 1/N at their own aim, beyond luck. Lower volatility: calm."
+    said = "None of 3 strategies beat 1/N at their own aim, beyond luck. Cash "
     assert said in words(mixed)
 
 

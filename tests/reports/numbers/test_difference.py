@@ -102,7 +102,7 @@ def test_a_sample_too_short_for_the_measure_is_untested(plain):
         backtest(plain.market, each, window=60, start="2022-01")
         for each in (EqualWeight(), Markowitz())
     ]
-    with pytest.warns(RunWarning, match="untested.*tracking_error needs 315"):
+    with pytest.warns(RunWarning, match="untested: the runs share 157 returns"):
         found = difference(*runs, "tracking_error")
     ours, theirs = (summary(run)["tracking_error"].iloc[0] for run in runs)
     assert found.estimate == pytest.approx(ours - theirs)

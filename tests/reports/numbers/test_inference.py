@@ -127,7 +127,9 @@ def test_the_winners_ranks_match_a_plain_loop():
         unseen = np.vstack([parts[i] for i in range(6) if i not in chosen])
         later = unseen.mean(axis=0) / unseen.std(axis=0)
         expected.append(np.sum(later <= later[np.argmax(seen.mean(axis=0) / seen.std(axis=0))]) / 6)
-    assert overfitting.winners_ranks(reward_to_risk(returns, 1), slices=6) == pytest.approx(expected)
+    assert overfitting.winners_ranks(reward_to_risk(returns, 1), slices=6) == pytest.approx(
+        expected
+    )
 
 
 def test_overfitting_is_a_coin_toss_for_noise_and_rare_for_skill():
