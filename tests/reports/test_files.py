@@ -190,6 +190,6 @@ def test_a_bankrupt_run_wins_nothing_by_its_mean_return(words):
     study = compare(market, strategies, **terms)
     assert study["ruin"].returns.mean() > 1
     assert summary(study)["sharpe"].isna().tolist() == [True, False]
-    assert "and ruin went bankrupt" in words(study)
+    assert "ruin went bankrupt on 2024-01-" in words(study)
     samples = compare(market, strategies, resampling=Resampling(2, assets=2), **terms)
     assert "It beat ruin in 100% of the samples" in words(samples)

@@ -49,7 +49,7 @@ def _on_overfitting(rank: str, chance: float) -> str:
     if chance < 0.25:
         reading = "which alone is no evidence: strategies of pure noise often score under 25%"
     pick = f"picking {the_best(rank)} past {noun(rank)}"
-    return f"For {pick}, the probability of backtest overfitting is {chance:.0%}, {reading}."
+    return f"The probability of backtest overfitting is {chance:.0%} for {pick}, {reading}."
 
 
 SECTION = Section("luck", "Is it luck?", lead=_lead)

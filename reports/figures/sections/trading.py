@@ -82,7 +82,7 @@ def _rivals(study: StudyNumbers, name: str, rival: str, label: str) -> tuple[Sco
     """Two scores on the dates that both cover. The benchmark pays no costs."""
     ours = study.tracks[name]
     if rival not in study.drawn and (index := ours.benchmark) is not None:
-        return _score(study, name, label, index), lambda _: _measured(index.returns, index, label)
+        return _score(study, name, label, index), lambda _: _measured(index, label)
     if rival not in study.drawn or len(dates := shared_dates([ours, study.tracks[rival]])) < 2:
         return lambda _: np.nan, lambda _: np.nan
     like = ours.on(dates)
@@ -94,15 +94,13 @@ def _score(study: StudyNumbers, name: str, label: str, like: Track | None = None
     if label == "Sharpe" and study.table.at[name, "status"] == "bankrupt":
         return lambda _: np.nan
     at_cost, like = study.drawn[name].repricer(track), like or track
-    return lambda bps: _measured(
-        replace(track, returns=at_cost(bps)).on(like.dates).returns, like, label
-    )
+    return lambda bps: _measured(replace(track, returns=at_cost(bps)).on(like.dates), label)
 
 
-def _measured(returns: np.ndarray, like: Track, label: str) -> float:
+def _measured(track: Track, label: str) -> float:
     if label == "CAGR":
-        return measures.cagr(returns, like.periods)
-    return measures.sharpe(returns - like.cash, like.periods)
+        return measures.cagr(track.earned, track.periods)
+    return measures.sharpe(track.earned - track.while_funded(track.cash), track.periods)
 
 
 def _crossing(ours: Score, theirs: Score) -> tuple[float, str]:

@@ -68,6 +68,27 @@ def test_a_scrambled_signal_is_another_but_as_persistent(assets):
     assert signal_of(market).equals(real)
 
 
+@pytest.mark.parametrize("positive", [True, False])
+def test_a_trending_signal_keeps_its_changes_its_trend_and_its_mean(positive):
+    market = planted(0, 1, 0)
+    walk = np.random.default_rng(0).normal(0.01, 0.02, 121).cumsum() - 0.5
+    level = pd.DataFrame({"index": np.exp(walk) if positive else walk}, market.dates)
+    market = rf.Market(market.prices, indicators=level)
+    for placebo in rf.Placebos(5).each(market, rf.Mandate()):
+        fake = placebo.scrambled(market).indicators["index"].to_numpy()
+        fake = np.log(fake) if positive else fake
+        assert np.sort(np.diff(fake)) == pytest.approx(np.sort(np.diff(walk)))
+        assert fake.mean() == pytest.approx(walk.mean())
+        assert np.abs(fake - walk).max() > 0.01
+
+
+def test_a_flag_that_turns_on_once_stays_a_flag():
+    market = planted(0, 1, 0)
+    market = rf.Market(market.prices, indicators=pd.Series(np.arange(121) // 70, market.dates))
+    for placebo in rf.Placebos(5).each(market, rf.Mandate()):
+        assert np.isin(placebo.scrambled(market).indicators, [0, 1]).all()
+
+
 def test_swapped_features_keep_each_rows_values_and_blanks_and_need_no_later_row():
     rng = np.random.default_rng(0)
     prices = market_of(rng.normal(0, 0.01, (99, 30))).prices.copy()

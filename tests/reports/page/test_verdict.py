@@ -187,7 +187,7 @@ def test_overfitting_is_that_of_the_pick_that_the_page_makes(words):
     picking = StudyNumbers(study, rank_by="volatility").evidence.picking
     assert overfitting.probability(picking.ranks) == 0
     text = words(study, rank_by="volatility", sections="luck")
-    assert "lowest past volatility, the probability of backtest overfitting is 0%" in text
+    assert "overfitting is 0% for picking the lowest past volatility, which alone is no" in text
     assert "holds up" not in text
     assert StudyNumbers(study, rank_by="calmar").evidence.picking is None
 
