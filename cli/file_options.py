@@ -6,6 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
+from ..data.downloads.names import service_of
 from ..data.errors import InputError
 from .guard import as_input
 
@@ -44,11 +45,17 @@ def file_and_hints(text: str, base: Path = Path()) -> tuple[Path, dict[str, Any]
         key = key.replace("-", "_")
         if key in ("missing", "types"):
             hints[key] = value.split(",")
-        elif key == "header_row" and value.isdecimal():
+        elif key in ("header_row", "delay") and value.isdecimal():
             hints[key] = int(value)
         else:
             hints[key] = {"true": True, "false": False}.get(value, value)
-    return input_path(name, base), hints
+    is_download = service_of(name) and not os.path.exists(base / name)  # noqa: PTH110
+    return Path(name) if is_download else input_path(name, base), hints
+
+
+def service_named(text: object, base: Path = Path()) -> str | None:
+    """``"fred"`` for ``fred:DTB3``, with or without options, and None for a file or a column."""
+    return service_of(text) and service_of(file_and_hints(str(text), base)[0])
 
 
 def input_path(name: str, base: Path) -> Path:

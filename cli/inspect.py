@@ -10,7 +10,7 @@ import typer
 from .. import data
 from ..data.errors import InputError, some_of
 from . import terminal
-from .file_options import HINTS, file_and_hints
+from .file_options import HINTS, file_and_hints, service_named
 from .flags import DATA, only, with_flags
 from .request import Request
 
@@ -47,7 +47,7 @@ def inspect(
                 terminal.say(name, "bold")
             (_show_series if table.index.name == "date" else _show_list)(table)
         if kind == "table":
-            _show_checks(tables[""], hints.get("returns", False), periods)
+            _show_checks(tables[""], hints.get("returns", service_named(path) == "french"), periods)
 
 
 def _show_account(table: pd.Series | pd.DataFrame) -> None:

@@ -15,7 +15,7 @@ from .. import data, engine
 from ..data.errors import InputError
 from ..data.parameters import check_choice
 from . import terminal
-from .file_options import read_file
+from .file_options import read_file, service_named
 from .source import Source
 from .user_code import imported, with_no_arguments
 from .values import check_takes_percent
@@ -120,7 +120,10 @@ class Request:
         return numbers
 
     def checked_settings(self) -> Settings:
-        if self.data.get("returns") and (self.settings.get("lot") or "lot" in self.grid):
+        french = service_named(self.data.get("prices")) == "french"
+        if (self.data.get("returns") or french) and (
+            self.settings.get("lot") or "lot" in self.grid
+        ):
             raise InputError("Lots need the prices of shares, which returns lack. Leave out lot.")
         return engine.Settings.of({**self.settings, "mandate": self.mandate})
 

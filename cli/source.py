@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 from .. import data
 from ..data.errors import InputError, option, some_of, suggest
-from .file_options import HINTS, file_and_hints, read_file, with_option
+from .file_options import HINTS, file_and_hints, read_file, service_named, with_option
 from .values import parse_pairs
 
 if TYPE_CHECKING:
@@ -28,10 +28,11 @@ class Source:
     """Where a market's data are. A field is a key of ``[data]``, and a flag: ``--date-order``.
 
     The fields from ``sheet`` on settle how the prices are read. Any file can have such options
-    of its own after its name: ``index.csv:date_order=dmy,field=Close``.
+    of its own after its name: ``index.csv:date_order=dmy,field=Close``. In place of a file of
+    dated series, ``french:NAME`` and ``fred:ID`` download one.
 
     Attributes:
-        prices: A file or folder of adjusted prices, or of returns.
+        prices: A file or folder of adjusted prices or of returns, or french:NAME.
         tickers: Yahoo symbols to download instead.
         since: The first date to download.
         until: The last date to download.
@@ -51,7 +52,7 @@ class Source:
             yahoo.
         classes: A file that gives each asset's class.
         membership: A file of the spells in which each asset may be held.
-        cash_rate: Yearly interest on cash as a fraction: 0.05 or 5%, a file or a column.
+        cash_rate: Yearly interest on cash as a fraction: 0.05 or 5%, a file, a column or fred:ID.
         inflation: The levels of a price index such as the CPI: a file or a column.
         periods_per_year: Rows in a year, if the dates do not imply it.
         repair: Mend impossible prices, slips of unit and near-empty days, and log each change.
@@ -115,6 +116,11 @@ class Source:
             warnings.simplefilter("ignore", data.DataWarning)
             return self._market(self._download() if self.tickers else self._read_prices())
 
+    @property
+    def has_returns(self) -> bool:
+        """Whether ``prices`` holds returns, as Kenneth French's tables do."""
+        return self.returns or service_named(self.prices, self.base) == "french"
+
     def _check(self) -> None:
         if (self.prices is None) == (not self.tickers):
             raise InputError(f"Set either {option('prices')} or {option('tickers')}.")
@@ -123,7 +129,7 @@ class Source:
             if getattr(self, name) not in (None, False, (), []):
                 other = "prices" if self.tickers else "tickers"
                 raise InputError(f"{option(name)} goes with {option(other)}. Leave it out.")
-        if self.percent and not self.returns:
+        if self.percent and not self.has_returns:
             raise InputError(f"{option('percent')} is for returns. Set {option('returns')} too.")
 
     def _market(self, table: pd.DataFrame) -> Market:
@@ -133,7 +139,7 @@ class Source:
         indicators = [self._levels("indicators", str(name), table) for name in self.indicators]
         cash_rate = self._cash_rate(table)
         assets = self._assets(table)
-        make = data.Market.from_returns if self.returns else data.Market
+        make = data.Market.from_returns if self.has_returns else data.Market
         market = make(
             assets,
             **benchmark,
@@ -195,7 +201,11 @@ class Source:
         if self.benchmark is None or self._shares(self.benchmark) is not None:
             return {"benchmark": self._shares(self.benchmark)}
         name = str(self.benchmark)
-        returns = file_and_hints(name)[1].get("returns", self.returns)
+        if service := service_named(name, self.base):
+            usual = service == "french"
+        else:
+            usual = self.returns if _column(name, table) is None else self.has_returns
+        returns = file_and_hints(name)[1].get("returns", usual)
         kind = {"returns": returns, "percent": returns and self.percent}
         series = self._one_series("benchmark", name, table, **kind)
         if returns and series.iloc[:, 0].min() > 0 and series.iloc[:, 0].median() > 0.5:
@@ -208,9 +218,9 @@ class Source:
                 "The benchmark Mkt-RF is net of cash, which flatters every strategy. Add RF to it."
             )
             series.attrs["notes"] = (*series.attrs.get("notes", ()), note)
-        if returns and not self.returns:
+        if returns and not self.has_returns:
             series = validation.compounded(series, validation.periods_of(series), "benchmark")
-        return {"benchmark_level" if self.returns and not returns else "benchmark": series}
+        return {"benchmark_level" if self.has_returns and not returns else "benchmark": series}
 
     def _shares(self, given: object) -> Mapping[str, float] | None:
         """Numbers by asset, if that is what was given. JPY=X is a symbol, and a=1.csv a file."""
@@ -249,7 +259,7 @@ class Source:
         name = str(self.volumes).removeprefix("@")
         if name == "yahoo" and self.tickers:
             return data.fetch_volumes(self.tickers, self.since, self.until, currency=self.currency)
-        if self.returns and file_and_hints(name)[1].get("shares"):
+        if self.has_returns and file_and_hints(name)[1].get("shares"):
             raise InputError(
                 "Volumes in shares need prices, which returns lack. Give them in money."
             )
@@ -281,11 +291,14 @@ class Source:
         name = str(self.cash_rate)
         rates = self._one_series("cash_rate", name, table)
         is_column = _column(name, table) is not None
-        is_french = rates.attrs.get("how", {}).get("publisher") == FRENCH_LIBRARY
-        if is_french and not is_column:  # Its RF is always a return in percent.
+        service = service_named(name, self.base)
+        publisher = rates.attrs.get("how", {}).get("publisher")
+        is_french = service == "french" or publisher == FRENCH_LIBRARY
+        # French's RF is always a return in percent, and FRED's interest rates are in percent too.
+        if (is_french or service) and not is_column:
             rates = self._one_series("cash_rate", name, table, percent=True)
         notes = list(rates.attrs.get("notes", ()))
-        if file_and_hints(name)[1].get("returns", self.returns if is_column else is_french):
+        if file_and_hints(name)[1].get("returns", self.has_returns if is_column else is_french):
             periods = self.periods_per_year if is_column else None
             rates = (1 + rates) ** (periods or periods_of(rates)) - 1
             notes += [
@@ -316,7 +329,8 @@ class Source:
         )
 
     def _is_file(self, name: object) -> bool:
-        return os.path.exists(file_and_hints(str(name), self.base)[0])  # noqa: PTH110
+        path = file_and_hints(str(name), self.base)[0]
+        return os.path.exists(path) or bool(service_named(path))  # noqa: PTH110
 
     def _read(self, reader: Callable[..., Any], name: str | Path | None, **hints: object) -> Any:
         return None if name is None else read_file(reader, str(name), self.base, **hints)

@@ -18,7 +18,7 @@ PERCENT = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)%")
 # A quotation opens only at the start of a name or value, so that O'Reilly needs none.
 QUOTATION = r""""[^"]*"|'[^']*'"""
 # A file keeps the reading options that follow it: @weights.csv:sheet=2,percent=true.
-OPTION = "|".join((*HINTS, "percent")).replace("_", "[-_]")
+OPTION = "|".join((*HINTS, "percent", "delay")).replace("_", "[-_]")
 FILE = rf"@[^,=]*:[a-z_-]+=[^,\]}}]*(?:,(?:{OPTION})=[^,\]}}]*)*"
 TOKEN = re.compile(rf"(?:^|(?<=[,=\[{{]))\s*(?:{QUOTATION}|{FILE})|.", re.DOTALL)
 MOST_DEPTH = 32

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..errors import DataWarning, InputError, option, some_of, suggest
 from ..names import folded, respelled, respelling_note
-from ..parameters import check_choice, check_count
+from ..parameters import check_choice, check_count, check_number
 from .vocabulary.publishers import Publisher
 
 Table = TypeVar("Table", pd.Series, pd.DataFrame)
@@ -48,6 +48,7 @@ class Hints:
     percent: bool = False
     total_return: bool = False
     wide: bool = False
+    delay: int | None = None
     assets: Sequence[Hashable] = ()
     refuses_errors: bool = False
 
@@ -65,6 +66,9 @@ class Hints:
         hints = replace(cls(assets=list(assets), refuses_errors=refuses_errors), **given)
         if hints.header_row is not None:
             check_count("header_row", hints.header_row, at_least=0)
+        if hints.delay is not None:
+            check_count("delay", hints.delay, at_least=0)
+            check_number("delay", hints.delay, at_most=3650)
         if hints.date_order is not None:
             check_choice("date_order", hints.date_order, DATE_ORDERS)
         for name in ("returns", "percent", "total_return", "wide"):

@@ -18,6 +18,9 @@ def read_table(path: str | Path, **hints: Hint) -> pd.DataFrame:
     table, a long one, or a file an asset. ``attrs["notes"]`` says what was chosen or left out.
     Hints are needed only where an ``InputError`` asks for one.
 
+    In place of a path, ``"french:10_Industry_Portfolios"`` downloads returns from Kenneth French's
+    library, and ``"fred:DTB3"`` a series from FRED. Returns and rates come as fractions.
+
     Keyword Args:
         sheet: The sheet of a workbook, by name or number.
         block: Which of several tables in one file, by title or number.
@@ -34,6 +37,7 @@ def read_table(path: str | Path, **hints: Hint) -> pd.DataFrame:
         percent: Divide by 100. A number with a % sign is divided once, with or without this.
         total_return: Make total-return prices from raw closes, dividends and splits.
         wide: Every column is a series of its own, whatever its name or shape.
+        delay: For a ``fred:`` series, the days from the end of a period to its publication.
     """
     checked = Hints.of(hints)
     if checked.returns and checked.total_return:

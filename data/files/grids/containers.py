@@ -12,6 +12,7 @@ from functools import partial
 from itertools import islice
 from pathlib import Path, PurePath
 
+from ...downloads.names import service_of
 from ...errors import InputError, some_of
 from .. import limits
 from ..reading import Hints, Reading
@@ -46,6 +47,10 @@ def begin(path: str | Path, hints: Hints) -> tuple[list[File], Reading]:
     """The files at a path, in order of name, and a reading for the whole of them."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Pass the path of a file or folder, not a {type(path).__name__}.")
+    if service_of(path):
+        return _downloaded(str(path), hints)
+    if hints.delay is not None:
+        raise InputError(f"{path}: delay is for fred: series. A file's rows keep their dates.")
     path = Path(os.path.expanduser(path))  # noqa: PTH111, since Path's raises on "~$book.xlsx".
     whole = Reading(str(path), SUFFIX.sub("", path.name), hints)
     with refusing_damage(whole.name):
@@ -58,6 +63,16 @@ def begin(path: str | Path, hints: Hints) -> tuple[list[File], Reading]:
     if inside is None:
         return [File(path, [data].pop)], whole  # Popped, so that the bytes go once they are read.
     return (inside if len(inside) == 1 else _tables_among(inside, whole)), whole
+
+
+def _downloaded(name: str, hints: Hints) -> tuple[list[File], Reading]:
+    """A free series, such as ``fred:DTB3``, as if it were a file."""
+    from ...downloads.series import download
+
+    table = download(name, hints.delay)
+    whole = Reading(name, name, hints, notes=[*table.notes, *table.doubts])
+    whole.doubts += table.doubts
+    return [File(PurePath(name), table.text.encode)], whole
 
 
 def only_file(path: str | Path, hints: Hints) -> File:
