@@ -13,6 +13,7 @@ from .harness import Measurement, Options, Row
 TOPICS = (
     "walk_forward",
     "mandates",
+    "enhanced_index",
     "factor_model",
     "costs",
     "ledger",

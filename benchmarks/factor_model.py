@@ -48,8 +48,9 @@ def _run(vendor: bool, assets: int, months: int) -> Callable[[], int]:
         model = rf.FactorModel([*styles, "class"], covariance, monthly(0.22, 0.03))
         features |= styles
     market = rf.Market(prices, features=features, classes=classes, benchmark_weights=weights)
-    strategy = rf.MeanVariance("alpha", 50, covariance=model, active=True)
-    terms = {"cost_bps": 10, "mandate": rf.Mandate(max_active=0.005)}
+    strategy = rf.MeanVariance("alpha", 0, covariance=model, active=True)
+    mandate = rf.Mandate(max_tracking_error=0.01, active_class_limits={"*": 0.02})
+    terms = {"cost_bps": 10, "mandate": mandate}
 
     def run() -> int:
         decisions = rf.backtest(market, strategy, MONTH, WINDOW, **terms).decisions

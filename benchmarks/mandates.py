@@ -37,15 +37,17 @@ def rows(options: Options) -> Iterator[Row]:
         theirs = measure(by_cvxpy, prices, *terms, repeats=1, warm=False)
         differ = np.abs(np.divide(mine.answer, theirs.answer) - 1).max()
         agreement = f"objectives differ by {differ:.0e}"
-        yield Row(job, _each(mine), "cvxpy, Clarabel", _each(theirs), agreement)
+        yield Row(job, per_decision(mine), "cvxpy, Clarabel", per_decision(theirs), agreement)
     sizes = (50, 500) if options.quick else (500, 5000)
     for job, terms in JOBS.items():
         if terms[1] == {"max_turnover": 0.05}:
-            small, large = (_each(measure(_made_up, size, *terms, repeats=5)) for size in sizes)
+            small, large = (
+                per_decision(measure(_made_up, size, *terms, repeats=5)) for size in sizes
+            )
             yield growth(f"{job}, {sizes[1]:,} assets", large, small, "10 times the assets")
 
 
-def _each(all_decisions: Measurement) -> Measurement:
+def per_decision(all_decisions: Measurement) -> Measurement:
     return replace(all_decisions, seconds=all_decisions.seconds / len(all_decisions.answer))
 
 

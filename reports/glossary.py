@@ -79,6 +79,10 @@ TERMS = {
     "realised": Term("Realised", ".1%",
         "The yearly risk before costs from each fill to the next: the root mean square over the "
         "same decisions."),
+    "budget": Term("Budget", ".2%", "The mandate's cap on the predicted yearly risk."),
+    "realised_to_budget": Term("Budget used", ".2f", "The realised risk over the budget."),
+    "over_budget": Term("Over budget", ".0%",
+        "The share of decisions after which the risk until the next fill was above the budget."),
     "realised_to_predicted": Term("Risk ratio", ".2f",
         "Realised over predicted risk. Above 1, the strategy underrates its risk."),
     "calibrated": Term("Calibrated", ".1%",

@@ -72,8 +72,10 @@ def shadow_prices(problem: ConvexProblem, solution: Solution, unit: float = 1.0)
     count = ROWS + len(problem.limits.caps)
     y, own = solution.multipliers[:count], solution.multipliers[count:]
     below = problem.minorant(solution.x, own)
-    slopes = below.gradient, below.rates, below.borrow
-    return ShadowPrices(problem.limits, solution.x, y, *slopes, unit)
+    slopes = below.gradient + solution.nonlinear_slope, below.rates, below.borrow
+    caps = zip(problem.limits.risk_caps, solution.risk_prices, strict=False)
+    prices = {cap.name: price for cap, price in caps}, dict(solution.constraint_prices)
+    return ShadowPrices(problem.limits, solution.x, y, *slopes, unit, *prices)
 
 
 def joined(*remarks: str) -> str:

@@ -57,6 +57,8 @@ def binding_limits(
         price = math.nan if place is None else gains.sums.item(place) / source.scale
         best[key] = max(price, best.get(key, price))
     found = [Binding.one(*key, price) for key, price in best.items()]
+    if limits.is_nonlinear:
+        found += _at_nonlinear(limits, x, prices if prices and _belong(prices, limits, x) else None)
     return found + [each.priced(gains) for each in at_bounds]
 
 
@@ -129,6 +131,17 @@ def _at_sums(limits: Limits, x: np.ndarray) -> Iterator[tuple[Source, int | None
             yield _of_whole(limits, "max_gross", limits.max_gross, place)
         elif limits.net not in (UNSTATED, INVESTED):
             yield _of_whole(limits, "net", limits.net[place == MOST_NET], place)
+
+
+def _at_nonlinear(limits: Limits, x: np.ndarray, prices: ShadowPrices | None) -> Iterator[Binding]:
+    """The caps on risk that x is at, or beyond if out of reach, and the user's priced functions."""
+    for cap in limits.risk_caps:
+        if cap.predicted(x) >= cap.most - SLACK:
+            price = prices.unit * prices.risk_prices.get(cap.name, math.nan) if prices else math.nan
+            yield Binding.one(cap.name, None, cap.most, price)
+    if prices:
+        for name, price in prices.constraint_prices.items():
+            yield Binding.one("constraints", name, math.nan, prices.unit * price)
 
 
 def _of_whole(limits: Limits, limit: str, bound: float, place: int) -> tuple[Source, int | None]:

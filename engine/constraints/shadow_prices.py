@@ -7,7 +7,8 @@ and that least value is what is reported.
 """
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -42,9 +43,12 @@ class ShadowPrices:
     Attributes:
         limits: Those of the window. Assets and rows that the strategy added come after its own.
         multipliers: By place: MOST_NET, LEAST_NET, GROSS, TURNOVER, and the rows from ROWS on.
-        gradient: (n,) that of the function without its costs of trading and of borrowing.
+        gradient: (n,) that of the function without its costs of trading and of borrowing, plus
+            each nonlinear limit's times its multiplier.
         rates, borrow: Those costs, for each unit traded and each unit short.
         unit: The gain in the strategy's own objective for each unit that the function falls.
+        risk_prices: By the mandate's field, the multiplier of each cap on risk.
+        constraint_prices: By name, that of each of the user's functions that binds.
     """
 
     limits: Polytope
@@ -54,6 +58,8 @@ class ShadowPrices:
     rates: np.ndarray | float = 0.0
     borrow: np.ndarray | float = 0.0
     unit: float = 1.0
+    risk_prices: Mapping[str, float] = field(default_factory=dict)
+    constraint_prices: Mapping[str, float] = field(default_factory=dict)
 
     def gains(self, wanted: np.ndarray) -> Gains:
         """The gains. Those of single weights are exact only at the positions ``wanted``."""

@@ -15,6 +15,7 @@ from ..constraints.binding import Binding
 from ..constraints.limits import SLACK, Limits
 from ..constraints.polytope import UNSTATED
 from ..errors import Infeasible
+from ..risk.exposures import risk_parts
 from ..timeline.universe import Universe
 from .allocation import Allocation, Status
 from .nonlinear import RiskOutOfReach, is_least_risk, risk_record
@@ -183,7 +184,11 @@ def _record_risk(answer: Answer, window: Window, eligible: np.ndarray) -> None:
     for measure, risk in predicted.items():
         details.setdefault(f"predicted {measure}", risk)
         details[f"{measure} by the risk model"] = risk
-    answer.allocation = replace(answer.allocation, details=details)
+    cap = window.limits.risk_caps[0]
+    parts = risk_parts(
+        cap.fitted.risk, cap.active(answer.targets[eligible]), window.periods_per_year
+    )
+    answer.allocation = replace(answer.allocation, details=parts | details)
     for warning in warnings:
         answer.allocation = with_warning(answer.allocation, warning)
 

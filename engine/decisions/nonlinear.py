@@ -109,6 +109,8 @@ def _user_constraints(window: Window, mandate: Mandate) -> UserConstraints:
     x, by_function = cp.Variable(len(window.assets), name="x"), []
     for function in mandate.constraints:
         name = short_name(function)
+        if name in dict(by_function):
+            name = f"{name} {len(by_function) + 1}"
         by_function.append((name, checked_constraints(name, function(x, window))))
     return UserConstraints(np.arange(x.size), x, by_function)
 
@@ -127,7 +129,7 @@ def risk_record(x: np.ndarray, limits: Limits) -> tuple[dict[str, float], list[s
     predicted, warnings = {}, []
     for cap in limits.risk_caps:
         predicted[cap.measure] = risk = cap.predicted(x)
-        warnings.append(cap.caveat(cap.spread(x, len(cap.centre))))
+        warnings += [cap.fitted.risk.warning, cap.caveat(cap.spread(x, len(cap.centre)))]
         if risk > cap.most + SLACK:
             warnings.append(
                 f"{cap.name} of {percent(cap.most)} is out of reach under the other limits. The "

@@ -131,7 +131,8 @@ def make_plan(
             for name in BY_ASSET_AND_DATE
             if isinstance(cost := getattr(task.settings, name), str)
         }
-        risks = {name for task in tasks for name in needs_of(task.strategy).risk_features}
+        readers = [it for task in tasks for it in (task.strategy, task.settings.mandate.risk_model)]
+        risks = {name for reader in readers for name in needs_of(reader).risk_features}
         each = placebos.each(market, settings.mandate, costs | risks)
         tasks = list(_with_placebos(tasks, placebos, each))
     for name, count in Counter(task.name for task in tasks).items():

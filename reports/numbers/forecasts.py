@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from ...data.market import benchmark_portfolio
+from ...engine.constraints.nonlinear import MEASURES
 from ...engine.results.measures import FLAT
 from ...engine.results.run import Run
 from .estimators import divided
@@ -29,6 +31,47 @@ def forecasts(run: Run, gross: Track) -> dict[str, pd.DataFrame]:
             if len(table.dropna(subset="realised")) and 2 * len(table) >= len(said):
                 found[kind] = table
     return found
+
+
+def budgets(run: Run, gross: Track) -> dict[str, pd.DataFrame]:
+    """By kind of risk that the mandate caps, a row a decision: budget, predicted and realised.
+
+    Tracking error is realised against the benchmark's weights, which are what the cap refers to.
+    """
+    found = {}
+    for name, kind in MEASURES.items():
+        if (column := f"{kind} by the risk model") not in run.details:
+            continue
+        track = gross if kind == "volatility" else _against_weights(gross)
+        table = _compared(run.details[column].reindex(run.targets.index), track, run)
+        if len(table := table.drop(columns="calibrated")):
+            found[kind] = table.assign(budget=getattr(run.settings.mandate, name))
+    return found
+
+
+def _against_weights(gross: Track) -> Track:
+    market = gross.market
+    portfolio = benchmark_portfolio(market)
+    assert portfolio is not None
+    rows = market.dates.searchsorted(gross.dates)
+    daily = np.nan_to_num(portfolio.returns(np.arange(rows[0] + 1, rows[-1] + 1)))
+    index = np.multiply.reduceat(1 + daily, rows[:-1] - rows[0]) - 1
+    return Track(market, gross.dates, gross.returns - index)
+
+
+def budget_use(table: pd.DataFrame) -> dict[str, float]:
+    """The budget, the root mean squares over the decisions, and how often the budget was passed."""
+    ended = table.dropna(subset="realised")
+    typical = {
+        name: float(np.sqrt(ended[name].pow(2).mean())) for name in ("predicted", "realised")
+    }
+    budget = table["budget"].iloc[0]
+    return {
+        "budget": budget,
+        **typical,
+        "realised_to_budget": typical["realised"] / budget if budget else np.nan,
+        "over_budget": float((ended["realised"] > budget).mean()),
+    }
 
 
 def _compared(predicted: pd.Series, track: Track, run: Run) -> pd.DataFrame:

@@ -13,7 +13,7 @@ from ...engine.results.run import Run
 from .account import account, money_sources
 from .active import Active, active
 from .attribution import Gains, class_members
-from .forecasts import forecasts
+from .forecasts import budgets, forecasts
 from .holdings import Holdings, last_holdings
 from .summary import concentration, rebalances
 from .track import Track
@@ -63,6 +63,7 @@ class RunNumbers:
     holdings: Holdings
     active: Active | None
     forecasts: dict[str, pd.DataFrame]
+    budgets: dict[str, pd.DataFrame]
 
     @classmethod
     def of(cls, run: Run) -> RunNumbers:
@@ -101,6 +102,7 @@ class RunNumbers:
             holdings=last_holdings(run, gains.weights[-1]),
             active=active(run, gains),
             forecasts=forecasts(run, gross),
+            budgets=budgets(run, gross),
         )
 
     def repricer(self, net: Track) -> Callable[[float], np.ndarray]:

@@ -8,13 +8,13 @@ copies are the slope of those terms at the answer, and the proof takes that slop
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
-from ...engine.constraints.nonlinear import OnAssets, RiskCap
+from ...engine.constraints.nonlinear import OnAssets, RiskCap, UserConstraints
 from ...engine.constraints.polytope import Polytope
 from ...engine.errors import SolverFailure
 from ...engine.risk.covariance import Factored, Risk
@@ -76,6 +76,7 @@ def minimised_on_cones(
             continue
         weights, paid = tidied(np.asarray(x.value), limits), np.asarray(charged.value).item()
         y = multipliers_of(limits, priced, own, scale)
+        binding = () if users is None else tuple(_binding(users, scale))
         planes = [cone.plane(weights, scale) for cone in cones]
         slope = scale * np.ravel(np.asarray(link.dual_value)) + sum(plane[1] for plane in planes)
         value = paid + sum(plane[0] for plane in planes)
@@ -86,7 +87,13 @@ def minimised_on_cones(
         size = abs(proof.objective) + abs(paid) + scale / 100
         close = proof.objective - proof.bound <= PROOF * size and proof.violation <= FEASIBLE
         found = Solution("feasible", weights, proof.objective, proof.bound, y, "cvxpy")
-        found = replace(found, risk_prices=prices, penalty=paid)
+        found = replace(
+            found,
+            risk_prices=prices,
+            penalty=paid,
+            constraint_prices=binding,
+            nonlinear_slope=slope,
+        )
         if close:
             return replace(found, status="optimal")
         unproven.append(found)
@@ -119,6 +126,26 @@ class WithPlane:
 
     def rounding_error(self, x: np.ndarray) -> float:
         return self.problem.rounding_error(x)
+
+
+def _binding(users: UserConstraints, scale: float) -> Iterator[tuple[str, float]]:
+    """The functions that bind, each with the gain if all of its bounds are loosened by one unit.
+
+    At an interior-point optimum, an inequality binds if its dual value exceeds its slack. Other
+    kinds of constraint, such as an equation, have no bound to loosen, and so no price.
+    """
+    from cvxpy.constraints.nonpos import Inequality
+
+    for name, constraints in users.by_function:
+        prices = []
+        for each in constraints:
+            if not isinstance(each, Inequality):
+                prices.append(math.nan)
+                continue
+            duals, slacks = np.ravel(cast(Any, each.dual_value)), -np.ravel(each.expr.value)
+            prices += duals[duals > np.abs(slacks)].tolist()
+        if prices:
+            yield name, scale * sum(prices)
 
 
 def _boxed(limits: Polytope, x: np.ndarray) -> Polytope:

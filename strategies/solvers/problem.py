@@ -156,6 +156,9 @@ class Solution:
         least_risk: Whether it is infeasible only because a cap on risk is out of reach. x then has
             the least of that risk that the other limits allow.
         penalty: The part of the objective that is the problem's ``penalty``.
+        constraint_prices: The name and the shadow price of each of the user's functions that binds.
+        nonlinear_slope: (n,) what the nonlinear limits and the penalty add to the gradient of the
+            Lagrangian.
     """
 
     status: Literal["optimal", "feasible", "infeasible", "unbounded"]
@@ -168,6 +171,8 @@ class Solution:
     risk_prices: tuple[float, ...] = ()
     least_risk: bool = False
     penalty: float = 0.0
+    constraint_prices: tuple[tuple[str, float], ...] = ()
+    nonlinear_slope: np.ndarray | float = 0.0
 
     @classmethod
     def none(

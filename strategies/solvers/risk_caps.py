@@ -158,6 +158,7 @@ class CapSearch:
         found = _scaled(found, 1.0, u)
         prices = (*found.risk_prices, self._weight(u) / u * cap.most / cap.fitted.periods_per_year)
         proof = certify(self._problem, x, found.multipliers, prices)
+        slopes = zip(self._problem.limits.risk_caps, prices, strict=False)
         return replace(
             found,
             status="optimal" if proof.optimal else "feasible",
@@ -165,6 +166,7 @@ class CapSearch:
             objective=proof.objective,
             bound=proof.bound if math.isfinite(proof.bound) else None,
             risk_prices=prices,
+            nonlinear_slope=sum(price * each.tangent(x)[1] for each, price in slopes),
         )
 
     def _unproven(self, below: Trial | None, start: Solution | None) -> Solution:
