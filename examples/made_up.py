@@ -1,4 +1,4 @@
-"""A made-up market for long_short.py: 500 stocks, their volumes, and monthly scores that work.
+"""A made-up market for the examples: 500 stocks, their volumes, and monthly scores that work.
 
 Nothing here is real. A score of 1 adds 3% a year to a stock's return for the next month, and a
 month later two thirds of it is left. Real signals are seldom so good, and never so well known.
@@ -36,6 +36,7 @@ def market(stocks=500, years=9, seed=0):
         50 * (1 + returns).cumprod(),
         benchmark=(1 + returns.mean(axis=1)).cumprod().rename("index"),
         benchmark_weights="equal",
+        classes={name: f"Sector {number % 10}" for number, name in enumerate(names)},
         features={"score": scores},
         volumes=pd.DataFrame(usual * random.lognormal(0, 0.3, returns.shape), days, names),
     )

@@ -91,7 +91,7 @@ def test_the_first_backtest_is_the_same_by_command_and_in_python():
 @QUIET
 def test_each_recipe_is_the_same_by_command_and_in_python():
     names = follow("docs/recipes.md")
-    for folder in ("methods", "tracking", "signal"):
+    for folder in ("methods", "tracking", "signal", "neutral"):
         assert_stored(names[folder], folder)
     assert_stored({"fixed-weights": names["plan"]}, "savings")
     listed = pd.read_csv("orders.csv", index_col="asset")

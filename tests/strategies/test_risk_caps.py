@@ -280,3 +280,33 @@ def test_a_run_keeps_its_caps_in_a_result_folder(tmp_path):
     assert run.settings.mandate.max_tracking_error == 0.02
     assert repr(run.settings.mandate.constraints) == "(spread_out,)"
     assert run.details["tracking error by the risk model"].max() <= 0.02 + 1e-6
+
+
+@pytest.mark.parametrize("strategy", [rf.MeanVariance("alpha", 0), rf.Markowitz(), rf.LowerL1()])
+@pytest.mark.parametrize("constraints", [[], [lambda x, window: x[3] <= x[4] + 0.01]])
+def test_each_price_is_what_loosening_the_limit_gains(strategy, constraints):
+    limits = {"max_tracking_error": 0.03, "max_weight": 0.13}
+    answer = KNOWN.decide(strategy, constraints=constraints, **limits)
+    prices = answer.binding.groupby("limit")["price"].sum()
+    for name, bound in limits.items():
+        looser = KNOWN.decide(strategy, constraints=constraints, **limits | {name: bound + 1e-5})
+        assert prices[name] == pytest.approx(abs(looser.objective - answer.objective) / 1e-5, 0.01)
+
+
+def test_a_users_constraint_has_a_price():
+    def decide(most):
+        return KNOWN.decide(rf.MeanVariance("alpha"), constraints=[lambda x, w: cp.max(x) <= most])
+
+    (price,) = decide(0.15).binding.query("limit == 'constraints'")["price"]
+    assert price == pytest.approx((decide(0.15001).objective - decide(0.15).objective) / 1e-5, 0.01)
+
+
+def test_the_report_sets_realised_tracking_error_against_its_budget():
+    market = make_market(days=400)
+    mandate = rf.Mandate(max_tracking_error=0.02)
+    run = rf.backtest(market, rf.MeanVariance("alpha", 0), 20, ROWS, mandate=mandate)
+    row = rf.table(run, "risk_budget").iloc[0]
+    active = (run.returns - market.benchmark.pct_change()).dropna()
+    assert (row["budget"], row["predicted"]) == pytest.approx((0.02, 0.02))
+    assert row["realised"] == pytest.approx(active.std() * np.sqrt(YEAR), rel=0.02)
+    assert row["realised_to_budget"] == pytest.approx(row["realised"] / 0.02)

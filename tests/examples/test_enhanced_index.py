@@ -1,0 +1,31 @@
+"""The enhanced index fund's study file, on a smaller market."""
+
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+import rollfolio as rf
+from rollfolio.cli import main
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+@pytest.mark.parametrize("flags", [[], ["--risk-model", "use=factor-model,exposures=[class]"]])
+def test_the_fund_keeps_its_mandate_and_reports_its_budget(flags, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    for name in ("enhanced_index.toml", "long_short.py"):
+        shutil.copy(EXAMPLES / name, tmp_path)
+    small = (EXAMPLES / "made_up.py").read_text().replace("=500, years=9", "=80, years=2")
+    Path("made_up.py").write_text(small)
+
+    with pytest.raises(SystemExit) as stop:
+        main(["run", "enhanced_index.toml", "--out", "out", *flags])
+    assert stop.value.code == 0
+    run = rf.load_study("out")["fund"]
+    assert set(run.decisions["status"]) == {"optimal"}
+    assert run.details["tracking error by the risk model"].max() == pytest.approx(0.02)
+    assert not run.targets[["S001", "S002"]].any(axis=None)
+    assert "Risk against its budget" in Path("out/report.html").read_text(encoding="utf-8")
