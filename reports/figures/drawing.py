@@ -213,7 +213,7 @@ def bars(every: pd.Series, name: str) -> Figure | None:
 
 def heat(z: np.ndarray, top: float) -> Trace:
     """A map of weights, from white at 0 to blue at ``top``, and to orange for shorts."""
-    signed = bool((z < -1e-9).any())
+    signed = bool((z < -0.02 * top).any())  # A smaller short or overdraft would look white anyway.
     scale = [[0, ORANGE], [0.5, "white"], [1, BLUE]] if signed else [[0, "white"], [1, BLUE]]
     limits = {"zmin": -top if signed else 0, "zmax": top}
     return {

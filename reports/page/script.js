@@ -101,7 +101,7 @@ function draw(chart) {
 function saveAsSvg(chart) {
   const panel = chart.closest("article");
   const view = chart.closest("[data-view]")?.dataset.view;
-  const part = chart.closest(".several > div")?.querySelector("h4").textContent;
+  const part = chart.closest(".several > div")?.querySelector("h4")?.textContent;
   const words = [panel.querySelector("h3").textContent, view, part].filter(Boolean).join(" · ");
   const layout = structuredClone(figureOf(chart).layout);
   layout.title = { text: element("p", "", words).innerHTML, x: 0.01, font: { size: 15 } };

@@ -31,7 +31,10 @@ def _holdings(last: Holdings) -> Table:
     )
     if last.unheld > 0:
         note += f" The assets that it does not hold make up {last.unheld:.1%} of the benchmark."
-    formats = {"value": money, "shares": _shares_format(last.assets.loc[:, "shares"])}
+    formats = {
+        "value": money_format(last.assets["value"].abs().max()),
+        "shares": _shares_format(last.assets.loc[:, "shares"]),
+    }
     return Table(last.assets, formats=formats, note=note, most_rows=MOST_LISTED)
 
 
@@ -48,8 +51,9 @@ def _trades(trades: pd.DataFrame) -> Table:
     formats = {key: money_format(trades[key].abs().max()) for key in ("value", "cost")}
     formats["price"] = ",.2f" if trades["price"].median() >= 1 else ",.4g"
     formats["shares"] = _shares_format(trades.loc[:, "shares"])
-    plain = (trades["reason"] == "rebalance").all()
-    return Table(trades, formats=formats, omitted=["reason"] * int(plain), most_rows=MOST_LISTED)
+    dull = {"reason": (trades["reason"] == "rebalance").all(), "cost": not trades["cost"].any()}
+    omitted = [column for column, says_nothing in dull.items() if says_nothing]
+    return Table(trades, formats=formats, omitted=omitted, most_rows=MOST_LISTED)
 
 
 def _shares_format(shares: pd.Series) -> str:
