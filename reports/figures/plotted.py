@@ -33,6 +33,10 @@ def _column(figure: Figure, place: int, trace: Trace) -> pd.Series:
         series = figure.series[place]
         return series.set_axis(_labels(figure, "x", series.index))
     name = _plain(trace.get("name") or "value")
+    if figure.names and figure.layout["xaxis"].get("type") == "date":  # A word for each date.
+        return pd.Series(
+            _labels(figure, "y", trace["y"]), _labels(figure, "x", trace["x"]), name=name
+        )
     if figure.names:
         places = trace["y"] if "y" in trace else np.full(len(trace["x"]), trace["y0"])
         return pd.Series(np.asarray(trace["x"]), _labels(figure, "y", places), name=name)

@@ -30,7 +30,7 @@ def facts(study: StudyNumbers) -> dict[str, str]:
     """The terms of the study. Those that are seldom set appear only if they were."""
 
     def setting(name: str, words: Callable[[Any], str]) -> str:
-        return some_of(dict.fromkeys(map(words, study.settings[name])), 4)
+        return some_of(dict.fromkeys(map(words, study.settings[name])), 6)
 
     frequency = FREQUENCIES.get(round(study.market.periods_per_year), "rows")
     rates = study.market.cash_rate.loc[study.start : study.end]

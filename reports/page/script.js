@@ -78,7 +78,7 @@ function titleTicks(chart) {
   for (const tick of names ? all(".ytick text:not(:has(title))", chart) : []) {
     const title = document.createElementNS(tick.namespaceURI, "title");
     title.textContent = plainText(names[tick.parentNode.__data__.x]);
-    tick.append(title);
+    if (title.textContent !== tick.textContent) tick.append(title);
   }
 }
 
@@ -210,9 +210,9 @@ function matchSelectors() {
   }
 }
 
-// A panel that shares a row takes all of it if its table would be cut off, or its names squeezed.
+// What shares a row takes all of it if its table would be cut off, or its names squeezed.
 function fitTables() {
-  const halves = all("article.half:has(table)");
+  const halves = all(":is(article.half, .several):has(table)");
   for (const panel of halves) panel.classList.remove("crowded");
   const tight = (box) => box.scrollWidth > box.clientWidth + 1;
   const squeezed = (name) => name.offsetHeight > 2.5 * parseFloat(getComputedStyle(name).lineHeight);

@@ -3,6 +3,7 @@ import errno
 import io
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -337,6 +338,23 @@ def test_rank_by_and_baseline_reach_the_report(rollfolio, market, monkeypatch):
     rollfolio(f"{both} --rank-by volatility --baseline inverse-volatility", page=True)
     options = json.loads(Path("out/report.html").read_text())
     assert options == {"rank_by": "volatility", "baseline": "inverse-volatility"}
+
+
+def test_a_title_and_sections_come_from_flags_or_the_study_file(rollfolio, market):
+    Path("s.toml").write_text(
+        'title = "Q3, 2020"\nsections = ["risk"]\n[data]\nprices = "prices.csv"\n'
+        "[strategies.equal-weight]\n"
+    )
+    assert "Did you mean 'risk'?" in rollfolio("run s.toml --out out --sections rsk", code=1).err
+    assert not Path("out").exists()
+    for command, title, sections in [
+        ("run s.toml --out out", "Q3, 2020", ["risk"]),
+        ("report out --title 2021 --sections holdings,inputs", "2021", ["holdings", "appendix"]),
+    ]:
+        rollfolio(command, page=True)
+        page = Path("out/report.html").read_text("utf-8")
+        assert f"<h1>{title}</h1>" in page
+        assert re.findall(r'<section id="section-(?!definitions)(\w+)', page) == sections
 
 
 def test_a_second_job_writes_the_same_tables(rollfolio, market, monkeypatch):

@@ -8,12 +8,14 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+import pytest
 from numpy.testing import assert_allclose
 
 import rollfolio as rf
 from combinations.cases import CAPITAL, changeable
 from rollfolio.reports.numbers.active import active
 from rollfolio.reports.numbers.attribution import Gains
+from rollfolio.reports.numbers.run import RunNumbers
 
 CENT = 0.01
 
@@ -293,7 +295,24 @@ def later_data_change_no_earlier_day(case):
         yield "another future"
 
 
+def the_report_s_holdings_and_money_add_up_to_the_account(case):
+    run = case.run
+    numbers = RunNumbers.of(run)
+    last, gain = numbers.holdings, run.value.iloc[-1] - run.settings.capital - run.flows.sum()
+    if run.status == "complete":
+        assert last.assets["value"].sum() + last.cash == pytest.approx(last.value, abs=CENT)
+        shares = by_asset(run.trades, run)[last.assets.index]
+        assert last.assets["shares"].tolist() == pytest.approx(shares.tolist(), abs=1e-4)
+        held = (run.positions.iloc[-1] * run.marks.iloc[-1]).sum()
+        earned = held - run.trades["value"].sum()
+        assert numbers.money_sources["holdings"] == pytest.approx(earned, abs=CENT)
+        if run.flows.any():
+            yield "an account with flows"
+    assert numbers.money_sources.sum() == pytest.approx(gain, abs=CENT)
+
+
 RULES = {
+    the_report_s_holdings_and_money_add_up_to_the_account: ["an account with flows"],
     orders_in_shares_trade_only_what_was_decided: ["a holding left alone"],
     sales_are_as_decided_and_purchases_share_one_scale: ["sales and purchases after a lag"],
     at_constant_prices_orders_in_shares_reach_their_targets: ["overlapping orders and a flow"],

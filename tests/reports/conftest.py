@@ -10,7 +10,7 @@ import pytest
 from rollfolio.data import DataWarning, Market
 from rollfolio.engine import Allocation, Chart, Grid, Infeasible, Resampling, compare
 from rollfolio.reports import write_html
-from rollfolio.strategies import EqualWeight, InverseVolatility
+from rollfolio.strategies import EqualWeight, FixedWeights, InverseVolatility
 from support import random_market
 
 MARKUP = '<a href="#x">a&b</a></script><img src=x onerror="document.title=1">'
@@ -91,6 +91,24 @@ def resampled():
     strategies = {"1/N": EqualWeight(), "momentum": Grid(momentum, names=[2, 4])}
     samples = Resampling(8, assets=5, years=1)
     return compare(random_market(700), strategies, resampling=samples, window=60)
+
+
+@pytest.fixture(scope="session")
+def long_named():
+    """Funds and strategies whose long names differ only in the middle."""
+    names = [
+        *(
+            f"Global Equity Index Fund {part} Markets Hedged Accumulating"
+            for part in ("Developed", "Emerging")
+        ),
+        *(
+            f"投資信託国際インデックス{part}株式ファンド為替ヘッジなし"
+            for part in ("先進国", "新興国")
+        ),
+    ]
+    market = Market(random_market(90, 4).prices.set_axis(names, axis=1))
+    tilted = FixedWeights({names[0]: 0.7, names[3]: 0.3})
+    return compare(market, {names[2]: EqualWeight(), names[3]: tilted}, window=0, capital=1e9)
 
 
 def extended(window):

@@ -57,11 +57,11 @@ def _trades(trades: pd.DataFrame) -> Table:
 
 
 def _shares_format(shares: pd.Series) -> str:
-    """Whole shares have no decimals. Fractions have enough for the usual size to show."""
+    """Whole shares have no decimals. Fractions have two, or enough for the usual size to show."""
     sizes = np.abs(shares.to_numpy())
     if np.allclose(sizes, sizes.round(), rtol=0, atol=1e-9):
         return ",.0f"
-    return f",.{np.clip(2 - np.floor(np.log10(np.median(sizes))), 0, 8):.0f}f"
+    return f",.{np.clip(2 - np.floor(np.log10(np.median(sizes))), 2, 8):.0f}f"
 
 
 @SECTION.panel(

@@ -65,11 +65,11 @@ def _about_aims(study: StudyNumbers) -> str:
         return f"Medians over the samples. The result to beat is the baseline's, {study.baseline}."
     baseline, benchmark = map(study.references.get, ("Baseline", "Benchmark"))
     index = "the benchmark" + ("" if benchmark == "benchmark" else f", {benchmark}")
-    rivals = f"It has to beat {index}."
+    rivals = f"It is compared with {index}."
     if baseline:
-        rivals = f"Each has to beat the baseline, {baseline}"
-        rivals += f", which has to beat {index}." if benchmark else "."
-    return f"{rivals} “Yes” means by more than luck explains; “Is it luck?” has the tests."
+        rivals = f"Each is compared with the baseline, {baseline}"
+        rivals += f", and the baseline with {index}." if benchmark else "."
+    return f"{rivals} “Yes” means better by more than luck explains."
 
 
 @SECTION.panel("Did each do its job?", _about_aims)

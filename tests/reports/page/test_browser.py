@@ -1,12 +1,16 @@
 """The page in a real Chromium. It loads only the file that the test wrote."""
 
 import shutil
+import xml.etree.ElementTree as ET
 from contextlib import contextmanager
 
 import pandas as pd
 import pytest
 
+from rollfolio.engine import compare
 from rollfolio.reports import table, write_frontier, write_html
+from rollfolio.strategies import EqualWeight
+from support import random_market
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
@@ -23,9 +27,9 @@ def visit(tmp_path_factory):
     playwright = pytest.importorskip("playwright.sync_api")
 
     @contextmanager
-    def opened(write, *results):
+    def opened(write, *results, **options):
         path = tmp_path_factory.mktemp("page") / "report.html"
-        write(*results, path)
+        write(*results, path, **options)
         page = browser.new_page(offline=True, timezone_id="America/Los_Angeles")
         complaints, requests = [], []
         page.set_default_timeout(120_000)
@@ -36,9 +40,9 @@ def visit(tmp_path_factory):
         yield settled(page)
         page.close()
         assert complaints == []
-        assert [url for url in requests if not url.startswith(("data:", "blob:"))] == [
+        assert {url for url in requests if not url.startswith(("data:", "blob:"))} == {
             path.as_uri()
-        ]
+        }
 
     with playwright.sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=CHROMIUM)
@@ -49,6 +53,12 @@ def visit(tmp_path_factory):
 @pytest.fixture(scope="module")
 def page(visit, unruly):
     with visit(write_html, unruly) as page:
+        yield page
+
+
+@pytest.fixture(scope="module")
+def short_page(visit, long_named):
+    with visit(write_html, long_named, sections=["overview", "holdings"]) as page:
         yield page
 
 
@@ -66,7 +76,7 @@ def test_every_chart_draws_for_every_strategy(page, unruly):
     for name in unruly:
         page.select_option("#months select", name)
         assert settled(page).evaluate(UNDRAWN) == []
-        assert page.locator("#decisions [data-view]:visible").get_attribute("data-view") == name
+        assert page.locator("#holdings [data-view]:visible").get_attribute("data-view") == name
 
 
 def test_dates_and_values_reach_the_chart_unchanged(page, unruly):
@@ -83,7 +93,7 @@ def test_dates_and_values_reach_the_chart_unchanged(page, unruly):
 
 
 def test_flows_shorts_and_placebos_draw_and_open_on_a_challenger(visit, rich):
-    with visit(write_html, rich) as page:
+    with visit(write_html, rich, sections=["overview", "benchmark", "attribution", "luck"]) as page:
         assert page.evaluate(UNDRAWN) == []
         for panel in ("account", "exposure", "active_weights", "placebo_spread"):
             assert page.get_attribute(f"#{panel} [data-view]:visible", "data-view") == "130/30"
@@ -144,7 +154,61 @@ def test_definitions_are_at_hand(page):
     assert "The starting capital is the first peak." in page.inner_text("#comparison details")
 
 
-def test_a_phone_and_paper_get_charts_of_their_own_width(page):
+def test_the_holdings_are_listed_and_download_whole(short_page, long_named):
+    name = list(long_named)[1]
+    held, shown = table(long_named, "holdings", name), "#holdings [data-view]:visible"
+    assert column(short_page, shown[1:], 1) == list(held.index)
+    assert column(short_page, shown[1:], 4) == [f"{value:,.0f}" for value in held["value"]]
+    with short_page.expect_download() as download:
+        short_page.click(f"{shown} a[download]")
+    pd.testing.assert_frame_equal(pd.read_csv(download.value.path(), index_col=0), held)
+
+
+def test_long_names_are_told_apart_and_whole_under_the_pointer(short_page, long_named):
+    short_page.select_option("#weights select", next(iter(long_named)))
+    chart = settled(short_page).locator("#weights .chart:visible")
+    ticks = chart.locator(".ytick text").evaluate_all("all => all.map((x) => x.firstChild.data)")
+    for part in ("Developed", "Emerging", "先進", "新興"):
+        assert sum(part in tick for tick in ticks) == 1
+    assert set(chart.locator(".ytick title").all_text_contents()) >= set(long_named.market.assets)
+    chart.locator(".nsewdrag").hover(force=True)
+    said = short_page.wait_for_selector("#weights .hovertext").text_content()
+    assert any(name in said for name in long_named.market.assets)
+
+
+def test_a_chart_is_saved_as_svg_with_its_title_and_legend(short_page, long_named):
+    with short_page.expect_download() as download:
+        short_page.click("#growth .save:visible")
+    assert download.value.suggested_filename == "growth-Net.svg"
+    assert {"Growth of 1 · Net", *long_named} <= set(
+        ET.parse(download.value.path()).getroot().itertext()
+    )
+
+
+def test_after_the_back_button_each_selector_names_the_view_that_is_shown(short_page, long_named):
+    short_page.select_option("#holdings select", next(iter(long_named)))
+    short_page.goto("about:blank")
+    short_page.go_back()
+    for panel in ("holdings", "last_trades", "weights"):
+        shown = settled(short_page).get_attribute(f"#{panel} [data-view]:visible", "data-view")
+        assert short_page.input_value(f"#{panel} select") == shown
+
+
+def test_a_grid_draws_unclipped_and_sorts_in_the_order_of_its_axes(visit):
+    name, grid = "a strategy with a long name", {"lag": [0, 1], "capital": [5e5, 1e7, 1e8, 1e9]}
+    study = compare(random_market(25), {name: EqualWeight()}, grid=grid, window=0, rebalance=5)
+    with visit(write_html, study, sections=["overview", "grid"]) as page:
+        assert page.evaluate(UNDRAWN) == []
+        assert page.locator("#grid .chart:visible").count() == 3
+        clipped = "all => all.filter((box) => box.scrollWidth > box.clientWidth + 1).length"
+        assert page.locator(".scroll").evaluate_all(clipped) == 0
+        page.click("#comparison thead th >> nth=0")
+        labels = [f"{name} (lag=0, capital={size})" for size in ("500000", "10m", "100m", "1bn")]
+        assert [x.removesuffix(" baseline") for x in column(page, "comparison", 1)[:4]] == labels
+
+
+def test_a_phone_and_paper_get_charts_of_their_own_width(short_page):
+    page = short_page
     misfits = """() => [...document.querySelectorAll(".chart")].filter((chart) =>
         chart.clientWidth && chart.querySelector("svg").clientWidth !== chart.clientWidth).length"""
     page.set_viewport_size({"width": 375, "height": 700})
@@ -155,12 +219,11 @@ def test_a_phone_and_paper_get_charts_of_their_own_width(page):
     assert page.evaluate("document.querySelector('main').clientWidth") == 1000
 
 
-@pytest.mark.parametrize(("study", "panel"), [("gridded", "grid"), ("resampled", "spread")])
-def test_grids_and_samples_draw(visit, request, study, panel):
-    with visit(write_html, request.getfixturevalue(study)) as page:
-        page.click(f"#{panel} button[value=Turnover]")
+def test_samples_draw(visit, resampled):
+    with visit(write_html, resampled, sections="overview") as page:
+        page.click("#spread button[value=Turnover]")
         assert settled(page).evaluate(UNDRAWN) == []
-        assert page.locator(f"#{panel} [data-view=Turnover] .chart:visible").count() > 0
+        assert page.locator("#spread [data-view=Turnover] .chart:visible").count() == 1
 
 
 def test_a_frontier_draws(visit):
