@@ -22,6 +22,7 @@ BLUE, ORANGE = "#1f5c99", "#c4601a"  # For more and less, wherever no strategy i
 FONT = "-apple-system, BlinkMacSystemFont, 'Segoe UI', Roboto, Helvetica, Arial, sans-serif"
 
 DATES = {"type": "date", "hoverformat": "%Y-%m-%d", "spikecolor": PALE, "spikethickness": 1}
+DATES["automargin"] = "height"  # Making room beside the first and last dates can loop for ever.
 WEEK = np.timedelta64(7, "D")
 SIDES = {
     "top center": (0, 1),

@@ -69,6 +69,8 @@ def _about_aims(study: StudyNumbers) -> str:
     if baseline:
         rivals = f"Each is compared with the baseline, {baseline}"
         rivals += f", and the baseline with {index}." if benchmark else "."
+    if study.table["end"].nunique() > 1 and (study.table["status"] == "emptied").any():
+        rivals += " If one of a pair ran out of money, both results are up to that date."
     return f"{rivals} “Yes” means better by more than luck explains."
 
 
