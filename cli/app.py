@@ -79,5 +79,6 @@ def _mistake(error: Exception) -> tuple[str, int]:
         return explain(error), MISTAKE
     if isinstance(error, OSError) and error.errno:
         where = f"{error.filename}: " if error.filename else ""
-        return f"{where}{os.strerror(error.errno)}. Mend that, and run this again.", MISTAKE
+        advice = " ".join(getattr(error, "__notes__", ())) or "Mend that, and run this again."
+        return f"{where}{os.strerror(error.errno)}. {advice}", MISTAKE
     raise error

@@ -41,7 +41,7 @@ def fetch(
     ] = None,
 ) -> None:
     """Download adjusted closes from Yahoo, or free series by name, into a CSV file."""
-    from ..data.writing import write_csv
+    from ..data.writing import together, write_csv
 
     if volumes and volumes.resolve() == out.resolve():
         raise InputError(f"The prices go to {out}. Give --volumes another file.")
@@ -62,9 +62,10 @@ def fetch(
             tables[volumes] = data.fetch_volumes(
                 tickers, since, until, currency=currency, repair=repair
             )
-    for path, table in tables.items():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        write_csv(table, path)
+    with together() as drafts:
+        for path, table in tables.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            write_csv(table, path, drafts=drafts)
     for note in dict.fromkeys(note for table in tables.values() for note in table.attrs["notes"]):
         terminal.note(note)
     first, last = tables[out].index[[0, -1]]

@@ -4,6 +4,7 @@ An input is never replaced. Any other file is, only if it is the command's own o
 """
 
 import os
+from codecs import BOM_UTF8
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -31,7 +32,9 @@ def as_input(path: Path) -> Path:
 
 
 def check(path: Path, overwrite: bool, is_own: Callable[[Path], bool] = lambda _: False) -> None:
-    """Refuse to write this file, if something of the user's would be lost."""
+    """Refuse to write this file, if something of the user's would be lost, or if it is in use."""
+    from ..data.writing import check_replaceable
+
     if not path.exists():
         return
     if path.is_dir():
@@ -47,12 +50,13 @@ def check(path: Path, overwrite: bool, is_own: Callable[[Path], bool] = lambda _
             f"{path} exists, and is not as this command left it. "
             "Move it, choose another --out, or add --overwrite."
         )
+    check_replaceable(path)
 
 
 def opening(path: Path) -> bytes:
     """Enough of a file to tell its kind."""
     with path.open("rb") as file:
-        return file.read(2**16)
+        return file.read(2**16).removeprefix(BOM_UTF8)
 
 
 def is_our_page(path: Path) -> bool:

@@ -16,7 +16,7 @@ from typing import Any
 
 from .. import reports
 from ..data.errors import InputError
-from ..data.writing import replacing, unescaped
+from ..data.writing import replacing, together, unescaped
 from ..engine.studies.folder import MANIFEST, STORE, read_manifest
 from ..engine.studies.study import Study
 from . import guard
@@ -85,11 +85,11 @@ class Publisher:
 
         for file in files:
             guard.check(self._folder / file.name, self._overwrite, is_ours_or_the_same_as(file))
-        try:
-            for file in files:
-                self._ours[file.name] = _hash(file.replace(self._folder / file.name))
-        finally:
-            self._save()
+        hashes = {file.name: _hash(file) for file in files}
+        with together() as drafts:
+            drafts.update({self._folder / file.name: file for file in files})
+        self._ours |= hashes
+        self._save()
 
     def _is_ours(self, path: Path) -> bool:
         return guard.is_our_page(path) or self._ours.get(path.name) == _hash(path)

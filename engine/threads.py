@@ -1,7 +1,8 @@
 """Keeping BLAS on one thread while a run lasts.
 
 A window's matrices are too small to gain from more, and the count of threads changes the order of
-sums, so a run would otherwise differ in its last digits from machine to worker.
+sums, so a run would otherwise differ in its last digits from machine to worker. threadpoolctl
+cannot reach Apple's Accelerate, which reads VECLIB_MAXIMUM_THREADS only when it is loaded.
 """
 
 import sys

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..data.writing import escaped, replacing, write_csv
+from ..data.writing import escaped, replacing, together, write_csv
 from ..engine.results.run import Run
 from .numbers.summary import Results, as_table, measure, named
 
@@ -17,7 +17,7 @@ SPECIAL = re.compile(r'[",\r\n]')  # A cell that holds one of these is quoted.
 
 
 def write_tables(results: Results, folder: str | Path) -> None:
-    """Write the CSV files of a Run or a Study into a folder, each whole or not at all.
+    """Write the CSV files of a Run or a Study into a folder, all of them or none.
 
     summary.csv has a row a strategy, and values.csv a column. In weights.csv (the targets that
     are not zero), trades.csv, decisions.csv and events.csv the first column names the strategy.
@@ -25,18 +25,20 @@ def write_tables(results: Results, folder: str | Path) -> None:
     runs, folder = named(results), Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
     rows, values, files = {}, {}, {}
-    with ExitStack() as stack:
-        # The long tables grow a run at a time, so that only one run is ever in memory.
-        for name, run in runs.items():
-            rows[name], values[name] = measure(run), run.value.copy()
-            for kind, table in _logs(run).items():
-                if kind not in files:
-                    files[kind] = stack.enter_context(replacing(folder / f"{kind}.csv"))
-                    files[kind].write(_line(["strategy", *table.columns]))
-                columns = [_cells(column) for _, column in table.items()]
-                files[kind].write("".join(map(_line, zip(repeat(_text(name)), *columns))))
-        write_csv(pd.DataFrame(values).rename_axis("date"), folder / "values.csv")
-        write_csv(as_table(rows), folder / "summary.csv")
+    with together() as drafts:
+        with ExitStack() as stack:
+            # The long tables grow a run at a time, so that only one run is ever in memory.
+            for name, run in runs.items():
+                rows[name], values[name] = measure(run), run.value.copy()
+                for kind, table in _logs(run).items():
+                    if kind not in files:
+                        file = replacing(folder / f"{kind}.csv", drafts, for_excel=True)
+                        files[kind] = stack.enter_context(file)
+                        files[kind].write(_line(["strategy", *table.columns]))
+                    columns = [_cells(column) for _, column in table.items()]
+                    files[kind].write("".join(map(_line, zip(repeat(_text(name)), *columns))))
+        write_csv(pd.DataFrame(values).rename_axis("date"), folder / "values.csv", drafts=drafts)
+        write_csv(as_table(rows), folder / "summary.csv", drafts=drafts)
 
 
 def _logs(run: Run) -> dict[str, pd.DataFrame]:

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import InputError
+from ...data.indicators import moves
 from ...data.market import Market
 from ..constraints.mandate import Mandate
 from ..errors import Infeasible, SolverFailure
@@ -23,6 +24,8 @@ DUST = 1e-6
 # The exceptions that mean a failed solve. They are matched by name, since cvxpy takes a second to
 # import and the estimator may not use it.
 FAILURES = ("SolverError", "OptimizationError", "NonPositiveVarianceError")
+# skfolio's plain ValueError for a window in which no asset's mean beats the risk-free rate.
+NO_BEST_RATIO = "Cannot optimize for Maximum Ratio"
 FIRST_PURCHASE = "The first purchase is exempt from the estimator's max_turnover."
 
 Estimator = Any  # Whatever has ``fit`` and then ``weights_``, or wraps something that does.
@@ -58,7 +61,9 @@ class Estimated:
             raise InputError(f"{name} needs a benchmark. Pass one to Market.")
         needs_factors = any(_requires(part, "factors") for part in _parts(self.estimator))
         if needs_factors and market.indicators is None:
-            raise InputError(f"{name} needs factors. Pass their levels to Market as indicators.")
+            raise InputError(
+                f"{name} needs factors. Pass their levels or returns to Market as indicators."
+            )
 
     def __call__(self, window: Window) -> Allocation:
         model = self._copy_with_holdings(window)
@@ -120,9 +125,12 @@ class Estimated:
     def _factors(self, window: Window) -> dict[str, pd.DataFrame]:
         if not any("factors" in _fit_parameters(part) for part in _parts(self.estimator)):
             return {}
-        if (levels := history_of(window).indicators(len(window.values) + 1)) is None:
+        # The whole past tells better than the window whether an indicator is a return or a level.
+        history = history_of(window)
+        if (indicators := history.indicators(history.row + 1)) is None:
             return {}
-        returns = (levels / levels.shift() - 1).iloc[1:]
+        returns = pd.DataFrame({name: moves(each)[1] for name, each in indicators.items()})
+        returns = returns.iloc[len(returns) - len(window.values) :]
         if not np.isfinite(returns.to_numpy()).all():
             raise Infeasible("The indicators, which are the factors, do not cover this window.")
         return {"factors": returns}
@@ -171,6 +179,8 @@ def _scikit_learn(names: bool, routing: bool) -> AbstractContextManager[object]:
 
 def _is_failure(error: Exception) -> bool:
     """A search whose every fit failed raises a ValueError that quotes their errors."""
+    if isinstance(error, ValueError) and NO_BEST_RATIO in str(error):
+        return True
     if isinstance(error, ValueError) and "fits failed" in str(error):
         return any(name in str(error) for name in FAILURES)
     return any(kind.__name__ in FAILURES for kind in type(error).__mro__)

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import logging
+import pickle
 import threading
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, suppress
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any
 from uuid import uuid4
@@ -55,7 +57,7 @@ def on_cluster(
             while waiting and len(busy) < max(1, _count_workers(client, address)):
                 number, task = waiting.popleft()
                 arguments = study, number, portable(task), packed, versions()
-                busy[number] = client.submit(_perform, *arguments, key=f"{study}-{number}")
+                busy[number] = _submit(client, partial(_perform, *arguments), f"{study}-{number}")
                 busy[number].add_done_callback(lambda _, number=number: inbox.put((number, None)))
             try:
                 number, news = inbox.get(timeout=POLL_SECONDS)
@@ -66,6 +68,11 @@ def on_cluster(
                 yield tasks[number], _outcome(busy.pop(number), address)
             elif number in busy or isinstance(news, str):
                 listen(tasks[number], news)
+
+
+def _submit(client: Client, call: Callable[[], Outcome], key: str) -> Future:
+    """Send a call as bytes. The scheduler unpickles every task, and it may lack rollfolio."""
+    return client.submit(lambda sent: pickle.loads(sent)(), pickle.dumps(call), key=key)
 
 
 def _connect(address: str) -> Client:

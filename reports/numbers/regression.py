@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ...data.indicators import moves
 from ...engine.results.measures import FLAT, spread
 from .bootstrap import FEWEST_ROWS, LEVEL
 from .track import Track
@@ -78,18 +79,9 @@ def least_squares(design: pd.DataFrame, y: np.ndarray) -> Fit:
 
 
 def _running_total(name: object, level: pd.Series) -> tuple[str, pd.Series]:
-    """A series whose differences are the indicator's moves, under a name that says which moves.
-
-    A factor's returns change sign and have little memory. They are moves already.
-    """
-    fresh = level.where(level.diff() != 0)
-    values = fresh.dropna().to_numpy()
-    signed = len(values) > 1 and values.min() < 0 < values.max()
-    if signed and np.diff(values).var() > values.var():  # An autocorrelation below a half.
-        return f"{name}, as given", fresh.fillna(0).cumsum()
-    if (values > 0).all():
-        return f"{name}, relative change", (level / level.shift() - 1).fillna(0).cumsum()
-    return f"{name}, change", level
+    """A series whose differences are the indicator's moves, under a name that says which moves."""
+    kind, steps = moves(level)
+    return f"{name}, {kind}", steps.fillna(0).cumsum()
 
 
 def _slowest_dates(totals: pd.DataFrame) -> pd.DatetimeIndex:

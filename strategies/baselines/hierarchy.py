@@ -1,4 +1,8 @@
-"""López de Prado, "Building diversified portfolios that outperform out of sample" (2016)."""
+"""After López de Prado, "Building diversified portfolios that outperform out of sample" (2016).
+
+As in skfolio, assets are linked by their correlation distance itself. The paper links them by the
+distances between the columns of the matrix of those distances.
+"""
 
 from dataclasses import KW_ONLY, dataclass
 from typing import ClassVar

@@ -414,7 +414,7 @@ def test_no_arguments_runs_the_demo_and_again(rollfolio, monkeypatch):
     assert len(assembly.from_flags(DEMO, Request())) == 9
     monkeypatch.setattr("rollfolio.cli.run.DEMO", DEMO[:1])
     assert "equal-weight" in rollfolio("").out
-    assert "1 of 1 runs are in results/demo already" in rollfolio("demo").err
+    assert f"1 of 1 runs are in {Path('results/demo')} already" in rollfolio("demo").err
     assert {path.name for path in Path("results/demo").iterdir()} >= FILES
     assert load_study("results/demo")["equal-weight"].settings.cost_bps == 10
 

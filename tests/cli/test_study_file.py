@@ -115,7 +115,7 @@ def test_flags_override_the_file(rollfolio, market, study):
 def test_a_mistake_is_told_with_its_place(rollfolio, study, right, wrong, message):
     study.write_text(STUDY.replace(right, wrong))
     (line,) = rollfolio("run plans/study.toml", code=1).err.splitlines()
-    assert line.startswith("Error: plans/study.toml")
+    assert line.startswith(f"Error: {Path('plans/study.toml')}")
     assert message in line
 
 

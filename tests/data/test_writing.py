@@ -32,6 +32,15 @@ def test_our_readers_read_it_back(tmp_path):
     assert read_classes(tmp_path / "classes.csv").equals(classes)
 
 
+def test_only_a_file_with_text_beyond_ascii_has_a_byte_order_mark(tmp_path):
+    for last, start in [("Toyota", b"name\r\n"), ("トヨタ", b"\xef\xbb\xbfname\r\n")]:
+        names = pd.Series(["x" * 2**20, last], name="name")
+        write_csv(names, tmp_path / "out.csv", index=False)
+        assert (tmp_path / "out.csv").read_bytes().startswith(start)
+        assert pd.read_csv(tmp_path / "out.csv")["name"].tolist() == names.tolist()
+    assert [path.name for path in tmp_path.iterdir()] == ["out.csv"]
+
+
 def test_a_failure_leaves_the_old_file_and_nothing_else(tmp_path):
     class Unwritable:
         def __str__(self):

@@ -100,6 +100,31 @@ def test_an_optional_y_and_factors_are_passed_if_the_market_has_them():
     assert seen[-1] == (None, None)
 
 
+def test_factors_that_are_returns_already_are_passed_as_they_are():
+    seen = []
+
+    class Curious:
+        def fit(self, X, factors):
+            seen.append(factors)
+            self.weights_ = np.zeros(X.shape[1])
+
+    returns = MARKET.benchmark.pct_change().round(3)  # Rounded, so that some repeat.
+    assert (returns.diff() == 0).any()
+    indicators = returns.to_frame("return").assign(level=MARKET.benchmark)
+    decide(Curious(), Market(MARKET.prices, indicators=indicators))
+    assert len(seen) == 4
+    for factors in seen:
+        np.testing.assert_array_equal(factors["return"], returns[factors.index])
+        np.testing.assert_allclose(factors["level"], MARKET.benchmark.pct_change()[factors.index])
+
+
+def test_a_window_in_which_skfolio_finds_no_best_ratio_is_a_failed_decision():
+    optimization = pytest.importorskip("skfolio.optimization")
+    best_ratio = optimization.ObjectiveFunction.MAXIMIZE_RATIO
+    run = decide(optimization.MeanRisk(objective_function=best_ratio, risk_free_rate=0.002))
+    assert set(run.decisions["status"]) == {"ok", "failed"}
+
+
 def test_skfolio_itself():
     optimization = pytest.importorskip("skfolio.optimization")
     from skfolio.pre_selection import SelectKExtremes

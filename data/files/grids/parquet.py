@@ -5,6 +5,7 @@ from ast import literal_eval
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from .. import limits
@@ -61,7 +62,11 @@ def _header(names: list[str]) -> list[str]:
 
 def _column_text(column: pa.Array) -> pa.Array:
     if pa.types.is_timestamp(column.type):
-        column = pc.local_timestamp(column).cast(pa.date32())
+        # pandas brings its own database of time zones, which Arrow may lack on Windows.
+        times = pd.DatetimeIndex(column.cast(pa.timestamp(column.type.unit)).to_numpy(False))
+        if column.type.tz:
+            times = times.tz_localize("UTC").tz_convert(column.type.tz).tz_localize(None)
+        column = pa.array(times.to_numpy().astype("datetime64[D]"), pa.date32(), from_pandas=True)
     elif getattr(column.type, "extension_name", "") == "pandas.period":
         column = pa.array(column.type.to_pandas_dtype().__from_arrow__(column).astype(str))
     return pc.replace_substring(column.cast(TEXT).fill_null(""), UNIT, " ")

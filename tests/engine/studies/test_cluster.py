@@ -20,6 +20,8 @@ from rollfolio.engine.studies import cluster as on_dask  # noqa: E402
 
 pytestmark = pytest.mark.xdist_group("dask")
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+# Dask, on a machine where rollfolio is not installed. Only the workers should need it.
+WITHOUT_US = "import sys; sys.modules['rollfolio'] = None; from dask.__main__ import main; main()"
 
 
 def wait_until(condition):
@@ -34,12 +36,12 @@ def cluster(tmp_path_factory):
     folder, processes = tmp_path_factory.mktemp("dask"), []
     file = folder / "scheduler.json"
 
-    def start(*arguments):
-        command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK]
+    def start(*arguments, program=("-m", "dask")):
+        command = [sys.executable, *program, *arguments, *LOOPBACK]
         processes.append(subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL))
 
     try:
-        start("scheduler", "--port", "0", "--scheduler-file", file)
+        start("scheduler", "--port", "0", "--scheduler-file", file, program=("-c", WITHOUT_US))
         wait_until(lambda: file.exists() and file.read_text().endswith("}"))
         address = json.loads(file.read_text())["address"]
         for _ in range(2):
