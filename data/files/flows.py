@@ -16,6 +16,7 @@ from .grids.containers import only_file
 from .grids.formats import read_grid
 from .grids.grid import Grid, matches
 from .lists.listing import MOST_COLUMNS
+from .lists.sections import table_of_flows
 from .lists.transactions import Kind, Transactions
 from .reading import Hint, Hints, Reading
 from .vocabulary import transactions, words
@@ -37,7 +38,7 @@ def read_flows(path: str | Path, *, types: str | Sequence[str] = (), **hints: Hi
     checked = Hints.of(hints, refuses_errors=True)
     wanted = [str(each) for each in ([types] if isinstance(types, str | int) else types)]
     grid, reading = read_grid(only_file(path, checked), checked, has_dated_numbers)
-    grid, date_column = upright(grid, reading)
+    grid, date_column = upright(table_of_flows(grid, reading), reading)
     rows, header, days = dated_rows(grid, date_column, reading)
     taken = _amount_columns(grid, rows, header, reading)
     labels, columns = [header.labels[at] for at in taken], [header.columns[at] for at in taken]
@@ -50,7 +51,7 @@ def read_flows(path: str | Path, *, types: str | Sequence[str] = (), **hints: Hi
     if wanted:
         counted = _of_types(lines, wanted, reading)
     else:
-        has_amount = matches(written, "[1-9#]").reshape(len(rows), -1).any(axis=1)
+        has_amount = matches(written, "[1-9#]").reshape(len(rows), -1).sum(axis=1) > 0
         counted = _deposits_and_withdrawals(lines, has_amount, grid, rows, reading)
     if not counted.all():
         reading.notes.append(f"Left out {_summary(lines, ~counted)}: no deposits or withdrawals.")
@@ -125,10 +126,7 @@ def _deposits_and_withdrawals(
         raise reading.error(
             f"it has no deposit or withdrawal, only {_summary(lines, slice(None))}. {SET_TYPES}"
         )
-    # Free text, such as "school fees", is a weaker sign of a fee than a column of types is.
-    is_clear = (kinds == Kind.INTERNAL) & bool(lines.type_label or lines.of_a_security.any())
-    is_clear |= lines.of_a_security | (kinds == Kind.CANCELLED)
-    if (unclear := ~counted & ~is_clear & has_amount).any():
+    if (unclear := ~counted & ~lines.are_surely_no_flows() & has_amount).any():
         reading.doubt(
             f"Did not count {_summary(lines, unclear)}, which may be deposits or withdrawals. "
             + SET_TYPES

@@ -112,7 +112,7 @@ def _money_traded(panel: Panel, prices: pd.DataFrame | None, declared: bool) -> 
         if stated is None or not (stated / product).median().median() > 0.5:
             reading.notes.append(f"Took {shares[0].label!r} times {closes[0].label!r}.")
             _doubt_product(shares[0].label, closes[0].label, reading)
-            if coins := _may_be_money(product, shares[0].label):
+            if coins := _may_be_money(product, shares[0].label, panel):
                 reading.doubt(
                     f"The volumes of {some_of(coins)} may be money already. If so, set {SAY_MONEY}."
                 )
@@ -125,19 +125,22 @@ def _in_money(volume: Column) -> bool:
     return words.VOLUME_IN_MONEY.fullmatch(folded(volume.label[:200])) is not None
 
 
-def _may_be_money(traded: pd.DataFrame, label: str) -> list[str]:
+def _may_be_money(traded: pd.DataFrame, label: str, panel: Panel) -> list[str]:
     """The assets whose volume may not count shares, since vendors give that of coins in money.
 
-    A coin is known by a name such as BTC-USD, or by trading on a Saturday and the next day. Under
-    a label that is no usual word for a number of shares, any asset's volume is in doubt.
+    A coin is known by a name such as BTC-USD, by trading on a Saturday and the next day, or by a
+    market cap with no adjusted close beside it. Under a label that is no usual word for a number
+    of shares, any asset's volume is in doubt.
     """
     names = traded.columns.tolist()
     if not (words.says(label, words.VOLUME) or re.search("share|qty|quantity|unit", folded(label))):
         return names
+    if panel.find(words.MARKET_CAP) and not panel.find((*words.ADJUSTED, *words.DIVIDEND)):
+        return names
     days, values = traded.index.to_numpy("datetime64[D]"), traded.to_numpy()
     closed = ~np.is_busday(days)
     saturdays = np.flatnonzero(closed[:-1] & closed[1:] & (np.diff(days).astype(int) == 1))
-    on_weekends = ((values[saturdays] > 0) & (values[saturdays + 1] > 0)).any(axis=0)
+    on_weekends = ((values[saturdays] > 0) & (values[saturdays + 1] > 0)).sum(axis=0)
     return [name for at, name in enumerate(names) if on_weekends[at] or words.COIN.fullmatch(name)]
 
 

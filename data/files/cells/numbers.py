@@ -75,7 +75,7 @@ def parse_numbers(
             np.copyto(values[part], stored, where=~np.isnan(stored))
         unread[part] |= np.isinf(values[part])
     if parser.error_count:
-        row, column = np.unravel_index(errors.argmax(), errors.shape)
+        row, column = divmod(int(errors.argmax()), len(columns))
         _report_errors(grid, rows[row], columns[column], names[column], parser.error_count, reading)
     wordy = np.zeros(len(columns), bool)
     for column in np.flatnonzero(unread.any(axis=0)).tolist():

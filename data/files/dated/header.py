@@ -225,7 +225,8 @@ def _names_and_fields(
     """``owned`` marks the rows that begin with a word such as Date or Ticker, as no title does."""
     # Over names that differ by themselves, a few known words only describe their columns.
     named = len(set(filter(None, levels[main]))) == len(levels[main])
-    rows = reversed(range(len(levels)))
+    # A row of fields begins at the left. A word far to the right is part of one column's name.
+    rows = (row for row in reversed(range(len(levels))) if row == main or any(levels[row][:3]))
     at = next((row for row in rows if _are_fields(levels[row], named and row != main)), None)
     if at is None:
         names, fields = _split_labels(levels[main])

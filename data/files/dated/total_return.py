@@ -78,7 +78,7 @@ def _shares_held(panel: Panel, closes: pd.DataFrame) -> pd.DataFrame:
 def _log_moves(closes: pd.DataFrame) -> pd.DataFrame:
     """The log return across each date: from the last close before it to the next close."""
     logs = closes.where(closes > 0).apply(np.log)
-    return logs.bfill() - logs.ffill().shift()
+    return pd.DataFrame(logs.bfill() - logs.ffill().shift())
 
 
 def _splits_to_apply(splits: pd.DataFrame, closes: pd.DataFrame, panel: Panel) -> pd.DataFrame:

@@ -65,6 +65,8 @@ def _reason(cells: list[str], name: str, listing: Listing) -> str:
     marks = (name, cells[0]) if name else filled[:3]
     if any(_is_total(mark) and not (full and words.key(mark) == "total") for mark in marks):
         return TOTAL
+    if words.says(name, list_words.SUMMARY) and not (full or TICKER.fullmatch(name)):
+        return TOTAL
     if not name and len(listing.labels) > 2 and any(cells[listing.asset :][:1]):
         return NAMELESS  # A dash says that there is none.
     if not listing.is_detailed or (TICKER.fullmatch(name) and len(cells) > 1):

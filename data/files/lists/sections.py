@@ -1,14 +1,16 @@
 """A broker's file stacks tables: one for each account or kind of security, totals, and trades."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...errors import some_of
 from ...names import folded
 from ..cells.numbers import looks_numeric
 from ..dated.blocks import note_left_out, rows_from_header
-from ..grids.grid import Grid, matches
+from ..grids.grid import BLANK, Grid, distinct, matches, pc
 from ..reading import Reading
-from ..vocabulary import list_words, words
+from ..vocabulary import list_words, transactions, words
 from .listing import MOST_COLUMNS, MOST_NAMED, Listing
 
 
@@ -36,6 +38,19 @@ def tables_of_positions(grid: Grid, reading: Reading) -> list[Listing]:
             f"Left out the tables that begin on {places}, which list no positions."
         )
     return [_without_lots(Listing.under(own[0], own[1:], grid, reading)) for own in taken]
+
+
+def table_of_flows(grid: Grid, reading: Reading) -> Grid:
+    """The grid with only the deposits and withdrawals, if it is a statement with such a table."""
+    titles, which = distinct(grid.cells(np.arange(len(grid.lines)), [0]))
+    kept = np.array([words.says(title, transactions.SECTION) for title in titles])[which]
+    if not kept.any() or not _is_marked(grid.row(int(kept.argmax()))):
+        return grid
+    reading.notes.append(f"Took only the table {titles[which[kept.argmax()]]}.")
+    # A subtotal has no date, and would end the table.
+    kept &= ~matches(grid.cells(np.arange(len(kept)), [2]), "(?i)^total")
+    stored = None if grid.stored is None else np.where(kept[:, None], grid.stored, np.nan)
+    return replace(grid, lines=pc.if_else(kept, grid.lines, BLANK), stored=stored)
 
 
 def _is_header(cells: list[str], reading: Reading) -> bool:

@@ -4,6 +4,7 @@ Trades, dividends and fees move money within an account, so they are part of its
 money that crosses its boundary is a flow.
 """
 
+import re
 from collections.abc import Sequence
 from enum import Enum, auto
 from functools import lru_cache
@@ -71,17 +72,24 @@ class Transactions:
         is_described = bool(described) and (self.kinds != Kind.UNKNOWN).mean() > 0.5
         self.is_history = bool(
             (known[: len(typed)] & (kinds[: len(typed)] != Kind.DIRECTION)).any()
-            or (is_described and np.isin(self.kinds, [Kind.INTERNAL, Kind.CANCELLED]).any())
+            or (is_described and {Kind.INTERNAL, Kind.CANCELLED}.intersection(self.kinds))
             or (self.of_a_security.any() and (typed or described or not self.of_a_security.all()))
         )
         if not (typed or described or self.is_history):
             self.kinds[:] = Kind.UNKNOWN
 
+    def are_surely_no_flows(self) -> np.ndarray:
+        """(lines,) flags. Free text, such as "school fees", is too weak a sign of a fee."""
+        is_bare = [transactions.INTERNAL.fullmatch(folded(text)) is not None for text in self.types]
+        is_typed = np.array(is_bare) | bool(self.type_label or self.of_a_security.any())
+        is_internal = (self.kinds == Kind.INTERNAL) & is_typed
+        return is_internal | self.of_a_security | (self.kinds == Kind.CANCELLED)
+
     def of_types(self, wanted: str) -> np.ndarray:
         """(lines,) whether a cell of the line begins with this text."""
         start = folded(wanted)
         found = [[folded(cell).startswith(start) for cell in cells] for cells in self._columns]
-        return np.array(found).any(axis=0)
+        return np.logical_or.reduce(found)
 
 
 def _names_a_security(cell: str) -> bool:
@@ -92,7 +100,7 @@ def _names_a_security(cell: str) -> bool:
 @lru_cache(maxsize=2**12)
 def _meaning(cell: str) -> tuple[Kind, int]:
     """The kind of line that a cell describes, and the direction of the money if it tells."""
-    text = folded(cell[:200])
+    text = folded(re.sub("(?<=[a-z])(?=[A-Z])", " ", cell[:200]))  # CashDeposit is two words.
     direction = bool(transactions.DEPOSIT.search(text)) - bool(transactions.WITHDRAWAL.search(text))
     patterns = (transactions.DEPOSIT, transactions.WITHDRAWAL, transactions.BANK_TRANSFER)
     is_flow = any(pattern.search(text) for pattern in patterns)

@@ -69,6 +69,12 @@ TOTAL = ranked(
     \w*合計 (総|小|集)?計 \w*(합계|合计) totaal totale
     total(market|account|portfolio)?(value|cost|gain(loss)?|equity|assets)"""
 )
+# Figures about the whole account, which some statements list under the positions.
+SUMMARY = ranked(
+    r"""(total|account|portfolio|net|market)\w*(value|balance|worth) buyingpower costbasis
+    (total|un)?(reali[sz]ed|days?|todays)?(gains?|profit|pl)(loss(es)?)?
+    (含み|評価)損益\w* 評価額"""
+)
 CASH = ranked(
     r"""(futures)?cash((and)?cash(investments|equivalents)|balance|andother|andmoneymarket)?
     cashcashfund\w* pendingactivity netotherassets\w* 現金 預り金 원화예?현?금"""
@@ -93,8 +99,10 @@ EXPIRY = re.compile(
 MONEY = re.compile(r"cash|currency|money|dollar|\beuro\b|\byen\b|pound|franc\b|kron[ae]", re.I)
 # How a list without types describes a future, as in "S&P 500 EMINI FUT MAR24".
 FUTURE = re.compile(r"\b(fut|futures?|e-?mini)\b.*\b[a-z]{3} ?(20)?\d\d\b", re.I)
-# The fund that keeps an account's cash, as Fidelity marks it, and a future such as /ESH7.
-NO_SECURITY_SYMBOL = re.compile(r".*\*\*|/[A-Z0-9]{1,3}[FGHJKMNQUVXZ]\d\d?")
+# The fund that keeps an account's cash, as Fidelity marks it, and futures: /ESH7, ES MAR27.
+NO_SECURITY_SYMBOL = re.compile(
+    rf".*\*\*|/[A-Z0-9]{{1,3}}[FGHJKMNQUVXZ]\d\d?|[A-Z0-9]{{1,4}} (\d\d)?(?i:{_MONTH}) ?'?\d\d"
+)
 SHORT = ranked("short sell sold sld 売 売[建付]")
 LONG = ranked("long buy bought bot reinvest\\w* 買 買[建付] 現物")
 YES = ranked("10* true yes y x wahr")

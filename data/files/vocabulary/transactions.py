@@ -26,9 +26,10 @@ AMOUNT_OF_A_TRANSACTION = ranked(
 )
 TYPE = ranked(
     """(trans(action)?|txn|activity|entry|operation|record)?(type|kind) trans(action)?code action
-    activity transaction operation event category (transaktions|buchungs|umsatz)?(art|typ) vorgang
+    activity transaction op[eé]ration event (transaktions|buchungs|umsatz)?(art|typ) vorgang
     typavtransaktion transaktionstype? soort tipo(de|di)?(opera\\w+)? typed?opération
-    (取引|入出金)?(区分|種別|種類) 取引 摘要 业务(名称|类型) 操作 (거래)?(구분|종류|유형) 적요"""
+    (取引|入出金)?(区分|種別|種類) 取引 摘要 内容 业务(名称|类型) 操作
+    (거래)?(구분|종류|유형) 적요"""
 )
 NOTE = ranked("notes? memo comments? remarks? reason purpose notiz メモ 備考")
 CURRENCY = ranked("currency ccy währung valuta devise 通貨")
@@ -39,16 +40,19 @@ MONEY_OUT = ranked(
     出金額?"""
 )
 
+# The title of the table of flows, in a statement that begins each row with its table's title.
+SECTION = ranked("deposits(and)?withdrawals")
+
 # What a cell says of its line.
 NOT_CARRIED_OUT = ranked("cancell?ed failed rejected declined storniert 取消")
 DEPOSIT = _phrases(
-    """deposit(s|ed)? contributions? top_up inflows? (cash|money|paid|pay|wire|transfer)_in
+    """dep(osit(s|ed)?)? contributions? top_up inflows? (cash|money|paid|pay|wire|transfer)_in
     (funds?|wire|transfer|check|cheque)_received incoming add(ed)?_funds einzahlung(en)? einlage
     storting insättning innskudd indbetaling versement dépôt depósito ingreso aportación versamento
     deposito 入金 银行转(存|证券) 银证转入 입금"""
 )
 WITHDRAWAL = _phrases(
-    """withdraw(als?|n)? disbursements? outflows? (cash|money|paid|wire|transfer)_out outgoing
+    """withdraw(als?|n)? wdl disbursements? outflows? (cash|money|paid|wire|transfer)_out outgoing
     (funds?|wire|transfer|check|cheque)_(sent|paid) auszahlung(en)? entnahme removal opname
     terugstorting uttag uttak retrait retirada retiro prelievo 出金 银行转取
     证券转银行 银证转出 출금"""
@@ -60,7 +64,7 @@ OTHER_TRANSFER = _phrases("transfer(s|red)? journal(ed)? übertrag umbuchung vir
 # Trades, income and charges, which are part of the account's return.
 INTERNAL = _phrases(
     """buys? bought sells? sold purchases? sales? trades? orders? (open|close)_position reinv\\w*
-    div(idend\\w*)? cdiv coupons? interest income cap(ital)?_gains? fees? commissions? charges?
+    div(idend\\w*)? cdiv coupons? interests? income cap(ital)?_gains? fees? commissions? charges?
     tax(es)? withh[eo]ld\\w* splits? merger spin_off sweep fx forex conversion expired assigned
     exercised? (wertpapier|ver)?kauf ausschüttung zins\\w* \\w*gebühr\\w* \\w*steuern? (ver)?koop
     rente \\w*kosten köpt? sälj sålt utdelning \\w*ränta \\w*skatt \\w*avgift achat vente intérêts?

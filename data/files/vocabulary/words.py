@@ -111,6 +111,7 @@ COIN = re.compile(rf"\w+-({CURRENCIES})", re.I)  # Yahoo counts the volume of BT
 VOLUME_IN_MONEY = re.compile(
     rf"(?=.*vol)(.*[\W_]|vol(ume)?)?(({CURRENCIES}|usd[tc])(vol.*|[\W_].*)?|[$€£¥].*)"
 )
+MARKET_CAP = ranked("marketcaps?")
 OFTEN_IN_LOTS = ranked("成交量")
 MONEY_TRADED = ranked(
     """売買代金 成交[额額] 成交金[额額] 거래대금 (dollar|quote|money)volume turnovervalue tottrdval

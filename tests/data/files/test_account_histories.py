@@ -80,6 +80,13 @@ def test_a_history_of_trades_alone_is_refused(accounts):
             *("入金,即時入金,0,1000", "入金,株式配当金,0,30", "出金,振込,200,0"),
         ),
         history("Date,Amount", "1000", "200-"),
+        history("Date,What,Amount", "CashDeposit,1000", "Buy,900", "WDL,200"),
+        "Trades,Header,Symbol,Date/Time,Quantity\nTrades,Data,AAA,2024-03-15,10\n"
+        "Deposits & Withdrawals,Header,Currency,Settle Date,Description,Amount\n"
+        "Deposits & Withdrawals,Data,USD,2024-03-14,Electronic Fund Transfer,1000\n"
+        "Deposits & Withdrawals,Data,USD,2024-03-18,Disbursement,-200\n"
+        "Deposits & Withdrawals,Data,Total,,,800\n"
+        "Dividends,Header,Currency,Date,Description,Amount\nDividends,Data,USD,2024-03-19,AAA,2\n",
     ],
 )
 def test_layouts(text, save):

@@ -53,6 +53,7 @@ def test_an_option_is_no_holding(accounts):
         "AAA,,Option,",
         "AAA,,,15",
         "/ESH7,,,",
+        "ES MAR27,,,",
     ],
 )
 @pytest.mark.parametrize("assets", [[], ["AAA", "CALL", "PJAN"]])
@@ -71,6 +72,7 @@ def test_a_table_of_totals_is_no_holding(accounts):
     [
         "Summary\nWorth,Gain,Gain %\n130000,30000,30%\n",
         '\nCost,Gain\n"$100,000","$30,000"\n',
+        "Market value,,130000\nUnrealized gain,,30000\n",
         "Totals\n130000,30000,30\n",
         "Total market value,130000,30,1\n",
     ],

@@ -80,6 +80,8 @@ def test_volumes_that_may_be_money_warn(accounts, save):
         read_volumes(accounts / "coin_volume.csv", field="total_volume")
     with pytest.warns(DataWarning, match="money=true"):
         read_volumes(save(daily("Close,Volume", "2,50", "2,60", "2,70", first=15)))
+    with pytest.warns(DataWarning, match="money=true"):
+        read_volumes(save(daily("Close,Volume,Market Cap", "2,50,900", "2,60,900")))
 
 
 @pytest.mark.parametrize("label", ["Volume USD", "Volume (USDT)", "$ Volume", "volume_usd"])

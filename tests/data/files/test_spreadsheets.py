@@ -104,6 +104,11 @@ def test_names_stacked_over_several_rows(header, names, save):
     assert read_table(save(header + ROWS)).columns.tolist() == names
 
 
+def test_a_fields_name_in_a_long_title_is_no_row_of_fields(save):
+    header = ",,,,Adjusted,Adjusted\n,,,,Ratio,TR Ratio\nDate,P,D,E,CAPE,CAPE\n"
+    assert read_table(save(header + ROWS.replace("\n", ",7,8\n")))["P"].tolist() == [4, 9]
+
+
 def test_a_column_without_a_name_asks_for_options_that_work(save):
     path = save("Date,,B,C\n" + ROWS)
     with pytest.raises(InputError, match=r"set field \(--field\) .* or wide"):
