@@ -3,12 +3,13 @@
 Each public reader has a module here. A file passes through the folders in turn::
 
     grids/       a path to a grid of cells: archives, text, workbooks, Parquet
-    dated/       the grid's table, if it has a column of dates
-    lists/       or its list, if it has a row an asset
-    cells/       what those cells say: dates and numbers
-    vocabulary/  what vendors call things, which is data to all of the above
+    dated/       a grid to a table of dates and series, if it has a column of dates
+    lists/       a grid to a list, if it has one row for each asset
+    cells/       the text of cells to dates and numbers
+    vocabulary/  the names that vendors give to columns, for all of the above
 
-``reading`` carries the user's hints and our notes along, and ``limits`` bounds the sizes.
+``reading`` carries the user's options and the reader's notes and warnings from step to step.
+``asset_column`` finds the column that matches the market's assets, and ``limits`` caps the sizes.
 """
 
 from .classes import read_classes

@@ -1,15 +1,18 @@
 """Which column names the assets, where a file has several: tickers, ISINs, company names."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..names import respelled, tidy
+from .cells.numbers import looks_numeric
 from .grids.grid import Grid
 from .reading import Reading
 from .vocabulary import list_words, words
 
 SAMPLE_ROWS, MOST_COLUMNS = 2000, 60
+CODE = re.compile(r"code|ticker|symbol|id\b|コード|代[码號]|코드", re.IGNORECASE)
 # A quantity of 1301 is not the stock 1301, and an option is not its underlying.
 NOT_NAMES = (
     *(words.DATE, words.PRICE, words.WEIGHT),
@@ -33,31 +36,36 @@ def matching_the_market(
     assets = reading.hints.assets
     if not assets:
         return usual
-    known, sample = set(assets), rows[:SAMPLE_ROWS]
+    known, sample = set(assets), rows[:: 1 + len(rows) // SAMPLE_ROWS]
 
-    def names(at: int) -> set[str]:
+    def names_in(at: int) -> set[str]:
         return set(map(tidy, grid.cells(sample, [columns[at]]).unique().to_pylist())) - {""}
 
-    def matched(names: set[str]) -> int:
+    def count_matches(names: set[str]) -> int:
         return len(known.intersection(respelled(names, assets)))
 
-    usual_names = names(usual)
-    to_beat = 2 * matched(usual_names)
-    if to_beat >= min(len(known), len(sample)):
+    usual_names = names_in(usual)
+    to_beat = 2 * count_matches(usual_names)
+    if to_beat >= min(len(known), max(1, len(usual_names))):
         return usual
-    counts = {}
-    for at, label in enumerate(labels[:MOST_COLUMNS]):
-        if at == usual or words.says(label, *NOT_NAMES):
-            continue
-        own = names(at)
-        numbers_the_rows = words.says(label, words.ROW_NUMBER) and "1" in own
-        # A column of currencies, or the fund's own ticker, does not tell the rows apart.
-        tells_rows_apart = len(own) >= min(2, len(usual_names))
-        if tells_rows_apart and not numbers_the_rows:
-            count = matched(own)
-            counts[at] = count if count > 1 or 2 * len(own) >= len(usual_names) else 0
-    best = max(counts, key=counts.__getitem__, default=usual)
-    if counts.get(best, 0) <= to_beat:
+
+    def merit(at: int) -> int:
+        if at == usual or words.says(labels[at], *NOT_NAMES):
+            return 0
+        names = names_in(at)
+        if words.says(labels[at], words.ROW_NUMBER) and "1" in names:
+            return 0
+        count = count_matches(names)
+        # Any numbers may equal a few numeric tickers by chance.
+        is_numeric = all(map(looks_numeric, names)) and not CODE.search(labels[at])
+        by_chance = is_numeric and 2 * count < len(names)
+        # A currency, or the fund's own ticker, is the same in many rows.
+        is_shared = count == 1 and 2 * len(names) <= len(usual_names)
+        return 0 if by_chance or is_shared else count
+
+    merits = [merit(at) for at in range(min(len(labels), MOST_COLUMNS))]
+    best = int(np.argmax(merits))
+    if merits[best] <= to_beat:
         return usual
     reading.notes.append(f"Took the assets' names from {labels[best]}, which matches the prices.")
     return best

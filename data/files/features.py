@@ -53,8 +53,8 @@ def read_features(
         grid, reading = read_grid(file, hints, has_dated_numbers)
         listing = find_list(grid, replace(reading, how={}), words.VALUE)
         if has_dates(listing):
-            return list(_dated(grid, reading, file, whole, known)), reading
-        return list(_listed(replace(listing, reading=reading), len(files) > 1)), reading
+            return list(_features_of_table(grid, reading, file, whole, known)), reading
+        return list(_features_of_list(replace(listing, reading=reading), len(files) > 1)), reading
 
     parts: dict[str, list[Feature]] = {}
     for name, part in chain(*read_each(files, whole, read)):
@@ -64,7 +64,7 @@ def read_features(
         if len(empty) == len(features):
             raise whole.error(f"there are no values under {some_of(empty)}.")
         whole.notes.append(f"Left out {some_of(empty)}, where there are no values.")
-    account = whole.account_for(pd.Series()).attrs  # So that it warns once for all.
+    account = whole.account_for(pd.Series()).attrs  # One warning for all the features.
     for feature in features.values():
         feature.attrs = account
     return {name: feature for name, feature in features.items() if name not in empty}
@@ -79,13 +79,13 @@ def _joined(name: str, parts: list[Feature], whole: Reading) -> Feature:
     return side_by_side(tables, whole) if tables else parts[0]
 
 
-def _dated(
+def _features_of_table(
     grid: Grid, reading: Reading, file: File, whole: Reading, assets: pd.Index
 ) -> Iterator[tuple[str, Feature]]:
     """Each feature in a dated table, or this file's part of it."""
     of_asset = bool(file.partition.name) or respelled([reading.stem], assets)[0] in assets
     of_period = file.partition.is_part or spelled(reading.stem) is not None
-    for panel in (_by_levels(each, assets) for each in read_panels(grid, reading)):
+    for panel in (_split_header(each, assets) for each in read_panels(grid, reading)):
         if not panel.has_fields and not of_asset:
             yield whole.stem if of_period else reading.stem, panel.table(choose_columns(panel, ()))
             continue
@@ -97,8 +97,11 @@ def _dated(
             yield label, table if panel.has_fields else table.set_axis([reading.stem], axis=1)
 
 
-def _by_levels(panel: Panel, assets: pd.Index) -> Panel:
-    """Under two rows of names, the assets are those that the market knows, or else the lower."""
+def _split_header(panel: Panel, assets: pd.Index) -> Panel:
+    """Split a header of two rows into features and assets.
+
+    The row with more of the market's assets names the assets. In a tie, the lower row does.
+    """
     if not panel.levels:
         return panel
     fields, series = sorted(
@@ -122,8 +125,8 @@ def _by_field(panel: Panel) -> dict[str, list[Column]]:
     return fields
 
 
-def _listed(listing: Listing, one_of_many: bool) -> Iterator[tuple[str, Feature]]:
-    """Each column of a list. Among several files, one with a date is a row of a table."""
+def _features_of_list(listing: Listing, one_of_many: bool) -> Iterator[tuple[str, Feature]]:
+    """A feature for each column of a list. In a folder, a dated list is one row of a table."""
     listing = some(entries(listing))
     reading, day = listing.reading, day_of(listing) if one_of_many else None
     places = listing.others() if reading.hints.field is None else [listing.value_column(())]
@@ -153,5 +156,5 @@ def _numeric(columns: list[Column], grid: Grid, rows: np.ndarray, reading: Readi
     taken = {column.label for column in kept}
     if others := [label for label in labels if label not in taken]:
         reading.notes.append(f"Left out {some_of(others, 12)}: text, dates or codes.")
-    decimal_mark(grid, rows, [column.place for column in kept], reading)  # Any may show it.
+    decimal_mark(grid, rows, [column.place for column in kept], reading)  # Decide from all.
     return kept

@@ -19,7 +19,7 @@ from .lists.securities import added_up, is_statement, securities
 from .reading import Hint, Hints
 from .vocabulary import list_words, words
 
-NO_SHARES = (words.WEIGHT, words.PRICE, list_words.MARKET_VALUE)
+NOT_SHARES = (words.WEIGHT, words.PRICE, list_words.MARKET_VALUE)
 # Japan's brokers put a code and a company in one cell: "7203 トヨタ" or "トヨタ(7203)".
 CODE_AND_COMPANY = re.compile(r"(\d[\dA-Z]\d[\dA-Z]) .+|.+[(（](\d[\dA-Z]\d[\dA-Z])[)）]")
 
@@ -50,7 +50,7 @@ def read_holdings(path: str | Path, assets: Iterable[Hashable] = (), **hints: Hi
 
 
 def _shares(table: Listing, assets: list[Hashable]) -> pd.Series:
-    """One table's rows."""
+    """The signed number of shares in each row of one table, by the asset's name."""
     reading, column = table.reading, table.value_column(list_words.SHARES)
     described = table.texts(table.column(list_words.DESCRIPTION))  # Funds may have no ticker.
     table = table.named([name or other for name, other in zip(table.names, described, strict=True)])
@@ -58,18 +58,18 @@ def _shares(table: Listing, assets: list[Hashable]) -> pd.Series:
     if not len(table.rows):
         return pd.Series()
     shares, label = table.amounts(column), table.labels[column]
-    if reading.hints.field is None and ("percent" in reading.how or words.says(label, *NO_SHARES)):
+    if reading.hints.field is None and ("percent" in reading.how or words.says(label, *NOT_SHARES)):
         raise reading.error(f"{label} is no number of shares. Add a column named shares.")
     shares = np.where(_are_short(table), -np.abs(shares), shares)
     sums = _sums_of_lots(table, shares)
     table = table.without(["sums of the lots beside them" * each for each in sums.tolist()])
-    _doubt_snapshots(table)
+    _warn_of_snapshots(table)
     names = [name if name in assets else _code(name) for name in table.names]
     return pd.Series(shares[~sums], names)
 
 
 def _sums_of_lots(table: Listing, shares: np.ndarray) -> np.ndarray:
-    """(rows,) the rows without a date, if each is the sum of its asset's rows that have one."""
+    """(rows,) flags for subtotals: rows without a date that add up their asset's dated lots."""
     dated = np.array([any(map(is_date, table.grid.row(row))) for row in table.rows])
     _, asset = np.unique(table.names, return_inverse=True)
     sums = ~dated & np.isin(asset, asset[dated])
@@ -78,8 +78,8 @@ def _sums_of_lots(table: Listing, shares: np.ndarray) -> np.ndarray:
     return sums & (not by_chance and np.allclose(lots[sums], shares[sums]))
 
 
-def _doubt_snapshots(table: Listing) -> None:
-    """Lots are bought on scattered days. The same assets on every date are one portfolio."""
+def _warn_of_snapshots(table: Listing) -> None:
+    """Warn if each date lists the same assets, as snapshots of a portfolio do and lots do not."""
     column = table.column(words.DATE)
     if column is None or words.best(table.labels, list_words.OF_TRADES):
         return
@@ -95,9 +95,9 @@ def _doubt_snapshots(table: Listing) -> None:
 
 
 def _are_short(table: Listing) -> np.ndarray:
-    """(rows,) which a column of words marks as short positions or as sales."""
+    """(rows,) whether a column such as Side or Action marks the row as short or as sold."""
     reading, side = table.reading, table.column(list_words.SIDE)
-    if side is None and not is_statement(table):  # Beside positions, Sell is only advice.
+    if side is None and not is_statement(table):  # In a statement, Sell is a rating.
         side = table.column(list_words.ACTION)
     cells = table.texts(side)
     short = np.array([words.says(cell, list_words.SHORT) for cell in cells])

@@ -6,9 +6,9 @@ MOST_BYTES = 8 * 2**30  # on disk, and again unpacked
 MOST_CELLS = 500_000_000
 MOST_FILES = 100_000  # in a folder or an archive
 
-# Prices pack to a tenth of their size at best. A small file that swells far more than that is
-# refused long before it could fill the memory.
-MOST_SWELLING = 200
+# Prices compress to a tenth of their size at best. A small file that unpacks to far more than that
+# is refused before it can fill the memory.
+MOST_COMPRESSION = 200
 HARMLESS_BYTES = 64 * 2**20
 
 
@@ -22,9 +22,9 @@ def check_size(name: str, size: int) -> None:
 
 def check_unpacked(name: str, packed: int, unpacked: int) -> None:
     check_size(f"{name}, unpacked", unpacked)
-    if unpacked > max(HARMLESS_BYTES, MOST_SWELLING * packed):
+    if unpacked > max(HARMLESS_BYTES, MOST_COMPRESSION * packed):
         raise InputError(
-            f"{name}: it unpacks to over {MOST_SWELLING} times its size, which is the limit. "
+            f"{name}: it unpacks to over {MOST_COMPRESSION} times its size, which is the limit. "
             "If you trust it, unpack it or save it as CSV."
         )
 

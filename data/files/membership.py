@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ..errors import some_of
 from .cells.dates import DAYS, parse_dates
-from .cells.numbers import is_missing
+from .cells.numbers import is_broken, is_missing
 from .grids.containers import only_file
 from .grids.grid import TEXT, distinct
 from .lists.entries import entries, some
@@ -59,7 +59,10 @@ def _spells(listing: Listing) -> tuple[list[str], np.ndarray]:
         )
     cells = grid.cells(rows, columns)
     texts, which = distinct(cells)
-    is_open = [is_missing(text) or words.says(text, list_words.STILL_OPEN) for text in texts]
+    is_open = [
+        (is_missing(text) and not is_broken(text)) or words.says(text, list_words.STILL_OPEN)
+        for text in texts
+    ]
     given = np.flatnonzero(~np.array(is_open)[which])
     days = np.full(len(cells), "NaT", DAYS)
     if len(given):
@@ -74,22 +77,22 @@ def _spells(listing: Listing) -> tuple[list[str], np.ndarray]:
 
 
 def _spells_from(changes: list[Change], reading: Reading) -> tuple[list[str], np.ndarray]:
-    """An asset whose first change is to leave was a member from the start."""
+    """Turn additions and removals into spells. An asset that first leaves was in from the start."""
     spells: dict[str, list[list[date | None]]] = {}
-    idle = []
+    repeated = []
     for asset, day, joins in sorted(set(changes)):  # On one day, leaving comes before joining.
         own = spells.setdefault(asset, [] if joins else [[None, None]])
         if joins == bool(own and own[-1][1] is None):
-            idle.append(f"{asset} {'joins' if joins else 'leaves'} again on {day}")
+            repeated.append(f"{asset} {'joins' if joins else 'leaves'} again on {day}")
         elif joins:
             own.append([day, None])
         else:
             own[-1][1] = day - timedelta(days=1)
     if not spells:
         raise reading.error("it lists no assets.")
-    if idle:
+    if repeated:
         reading.doubt(
-            f"The log seems to lack some changes: {some_of(idle)}. The first date counts."
+            f"The log seems to lack some changes: {some_of(repeated)}. The first date counts."
         )
     assets = [asset for asset, own in spells.items() for _ in own]
     return assets, np.array([spell for own in spells.values() for spell in own], DAYS)

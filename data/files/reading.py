@@ -1,4 +1,4 @@
-"""One reading of one file: what the user said about it, and what we have to say."""
+"""The state of reading one file: the user's options, and the notes and warnings so far."""
 
 from __future__ import annotations
 
@@ -95,11 +95,11 @@ class Reading:
     """A file being read.
 
     Attributes:
-        name: What messages call it.
-        stem: What its series is called, if it has only one and gives that no name.
-        how: The plain facts of its format, for ``rollfolio inspect``.
+        name: The file's name in messages.
+        stem: The file's name without its suffix. It names a single series that has no name.
+        how: The detected encoding, separator and so on, for ``rollfolio inspect``.
         notes: Choices made and things left out, which a reader of the results should know.
-        doubts: The notes that say that the table may be wrong. Each becomes a warning.
+        doubts: The warnings, which say that the table may be wrong. They are among the notes too.
         date_orders: The orders of day, month and year that fit all its dates so far.
     """
 
@@ -118,10 +118,16 @@ class Reading:
         )
 
     def doubt(self, message: str) -> None:
+        """Record a warning. ``account_for`` issues it when the reading is done."""
         self.notes.append(message)
         self.doubts.append(message)
 
+    def muted(self) -> Reading:
+        """A copy whose notes and warnings are discarded, for a trial reading."""
+        return replace(self, how={}, notes=[], doubts=[])
+
     def recognise(self, publisher: Publisher | None) -> None:
+        """From here on, apply this publisher's conventions, such as its marks for no value."""
         if publisher:
             self.publisher, self.how["publisher"] = publisher, publisher.name
 
@@ -132,7 +138,7 @@ class Reading:
         return pd.Index(matched, name="asset")
 
     def account_for(self, table: Table) -> Table:
-        """The table, with the account of this reading in its ``attrs``."""
+        """Put the format, the notes and the warnings in the table's ``attrs``, and warn."""
         name = PurePath(self.name).name
         notes, doubts = (
             tuple(f"{name}: {line}" for line in dict.fromkeys(lines))
@@ -145,7 +151,7 @@ class Reading:
         return table
 
     def pick(self, hint: str, names: Sequence[str]) -> int:
-        """The position of the name that a hint gives, by that name or by its number from 1."""
+        """The position among ``names`` that an option selects, by name or by number from 1."""
         wanted = str(getattr(self.hints, hint))
         for position, name in enumerate(names):
             if folded(name) == folded(wanted):

@@ -12,7 +12,7 @@ from .reading import Hint
 
 def read_factor_covariance(path: str | Path, **hints: Hint) -> pd.DataFrame:
     """A column for each factor, and a row for each factor or for each date and factor."""
-    columns = read_features(path, **hints)
+    columns = read_features(path, (), **hints)
     table = pd.DataFrame(
         {
             name: each.stack(future_stack=True) if isinstance(each, pd.DataFrame) else each

@@ -24,7 +24,7 @@ from .reading import Hint, Hints, Reading
 from .vocabulary import words
 
 LISTED = (*words.MONEY_TRADED, *words.VOLUME, *words.MEAN_VOLUME)
-SAY_MONEY = "money (FILE:money=true)"
+MONEY_OPTION = "money (FILE:money=true)"
 ABBREVIATIONS = {r"(\d) ?k$": r"\1e3", r"(\d) ?m$": r"\1e6", r"(\d) ?b$": r"\1e9"}
 
 
@@ -51,7 +51,7 @@ def read_volumes(
             path, checked, partial(_money_traded, prices=prices, declared=money)
         )
     except InputError:
-        if not (listing := _list_at(path, checked)):
+        if not (listing := _undated_list(path, checked)):
             raise
         return _constants(listing, prices, money)
     for row, column in np.argwhere(table.to_numpy() < 0)[:1]:
@@ -62,7 +62,7 @@ def read_volumes(
     return reading.account_for(table)
 
 
-def _list_at(path: str | Path, hints: Hints) -> Listing | None:
+def _undated_list(path: str | Path, hints: Hints) -> Listing | None:
     with suppress(InputError):
         listing = find_list(*open_list(only_file(path, hints), hints, LISTED), LISTED)
         named = words.best(listing.labels, words.ASSET) or hints.asset_column is not None
@@ -77,7 +77,7 @@ def _constants(listing: Listing, prices: pd.DataFrame | None, money: bool) -> pd
         raise reading.error("a list without dates must give money, not shares. Multiply it out.")
     if not (money or words.says(label, words.MONEY_TRADED)):
         reading.doubt(
-            f"Took {label} as money traded. If it is, set {SAY_MONEY}. If it counts shares, "
+            f"Took {label} as money traded. If it is, set {MONEY_OPTION}. If it counts shares, "
             "multiply it by the prices."
         )
     amounts = pd.Series(listing.amounts(column) * words.multiple(label), name="volume")
@@ -108,13 +108,14 @@ def _money_traded(panel: Panel, prices: pd.DataFrame | None, declared: bool) -> 
             return _at_prices(_amounts(panel, shares), prices, panel)
     else:
         product = _amounts(panel, shares) * mid_prices(panel.table(closes), panel)
-        # A turnover far below that is a rate, or in thousands or millions that its name omits.
+        # A turnover far below volume × close is a rate, or is in unstated thousands or millions.
         if stated is None or not (stated / product).median().median() > 0.5:
             reading.notes.append(f"Took {shares[0].label!r} times {closes[0].label!r}.")
-            _doubt_product(shares[0].label, closes[0].label, reading)
+            _warn_of_lots_and_adjusted_closes(shares[0].label, closes[0].label, reading)
             if coins := _may_be_money(product, shares[0].label, panel):
                 reading.doubt(
-                    f"The volumes of {some_of(coins)} may be money already. If so, set {SAY_MONEY}."
+                    f"The volumes of {some_of(coins)} may be money already. If so, set "
+                    f"{MONEY_OPTION}."
                 )
             return product
     reading.notes.append(f"Took {money[0].label!r} as the money traded.")
@@ -144,7 +145,7 @@ def _may_be_money(traded: pd.DataFrame, label: str, panel: Panel) -> list[str]:
     return [name for at, name in enumerate(names) if on_weekends[at] or words.COIN.fullmatch(name)]
 
 
-def _doubt_product(volume: str, close: str, reading: Reading) -> None:
+def _warn_of_lots_and_adjusted_closes(volume: str, close: str, reading: Reading) -> None:
     if words.says(volume, words.OFTEN_IN_LOTS) and not words.AFTER_A_NAME.search(folded(volume)):
         reading.doubt(
             f"{volume} often counts lots of 100 shares. Name it {volume}(手) if so, and "
@@ -158,7 +159,7 @@ def _doubt_product(volume: str, close: str, reading: Reading) -> None:
 
 
 def _amounts(panel: Panel, columns: list[Column]) -> pd.DataFrame:
-    """In single shares or units of money."""
+    """The columns' numbers, with thousands, millions and lots multiplied out."""
     label, publisher = columns[0].label, panel.reading.publisher
     monthly = len(panel.dates) > 1 and np.diff(panel.dates).min() > np.timedelta64(25, "D")
     known = {**publisher.multiples, **(publisher.monthly_multiples if monthly else {})}
@@ -175,13 +176,13 @@ def _at_prices(counts: pd.DataFrame, prices: pd.DataFrame | None, panel: Panel) 
         known = last_known(prices, pd.DatetimeIndex(counts.index))
         return counts * known.reindex(columns=respelled(counts.columns, prices.columns)).to_numpy()
     named = words.says(panel.reading.stem, words.MONEY_TRADED) and not panel.find(words.VOLUME)
-    typed = len(counts) > 1 and (counts.nunique() <= 1).all()  # A constant is no vendor's count.
+    typed = len(counts) > 1 and (counts.nunique() <= 1).all()  # Constants were typed in.
     if named or typed or (counts % 1 > 0).any(axis=None):
         panel.reading.notes.append("Took the volumes as money traded, not as numbers of shares.")
     else:
         panel.reading.doubt(
             "Took the volumes as money traded, since no close is beside them, but they are whole "
             "numbers. If they count shares, give the prices too (FILE:shares=true). If not, set "
-            f"{SAY_MONEY}."
+            f"{MONEY_OPTION}."
         )
     return counts

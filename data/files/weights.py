@@ -25,7 +25,7 @@ from .reading import Hint, Hints, Reading
 from .vocabulary import list_words, words
 
 AMOUNT = (*words.WEIGHT, *list_words.SHARES)
-MUCH = 0.1  # of a fund. Cash and margins are a few percent.
+MOST_LEFT_OUT = 0.1  # Warn if more of a fund is left out. Cash and margins are a few percent.
 
 
 def read_weights(
@@ -43,11 +43,11 @@ def read_weights(
     known = list(assets)
     files, whole = begin(path, Hints.of(hints, known, refuses_errors=True))
     first = _open(files[0], whole.hints)
-    if _is_history(first):
+    if _is_dated_table(first):
         table, whole = read_dated(path, whole.hints, _dated_weights)
         table = _only_assets(table.fillna(0.0), known, whole)
     elif len(files) > 1:
-        table = side_by_side(read_each(files, whole, _on_its_day), whole).fillna(0.0)
+        table = side_by_side(read_each(files, whole, _dated_list), whole).fillna(0.0)
     else:
         weights, reading = _listed_weights(first, known), first.reading
         if day := day_in_column(first):
@@ -61,9 +61,11 @@ def _open(file: File, hints: Hints) -> Listing:
     return find_list(*open_list(file, hints, AMOUNT), AMOUNT)
 
 
-def _is_history(listing: Listing) -> bool:
-    """Whether the rows are dated. Not so the days on which shares were bought or bonds mature,
-    nor the one day of a fund's or an index's own list."""
+def _is_dated_table(listing: Listing) -> bool:
+    """Whether the file is a table of weights by date, and not a single list.
+
+    A single list may have dates too: of purchases, of maturities, or the day of a fund's holdings.
+    """
     labels, weighted = listing.labels, listing.column(words.WEIGHT) is not None
     if not has_dates(listing) or (words.best(labels, list_words.COUNT) and not weighted):
         return False
@@ -72,7 +74,7 @@ def _is_history(listing: Listing) -> bool:
     if (dates := listing.column(words.DATE)) is None:
         return not is_statement(listing)
     if day_in_column(listing):
-        return not _is_published(listing)
+        return not _is_fund_holdings(listing)
     if not is_statement(listing):
         return True
     names, days = (listing.grid.cells(listing.rows, [at]) for at in (listing.asset, dates))
@@ -81,9 +83,12 @@ def _is_history(listing: Listing) -> bool:
     return shared or len(names.unique()) < 0.9 * len(names)
 
 
-def _is_published(listing: Listing) -> bool:
-    """Whether one day's list is more than a long table of weights: it describes its assets, and
-    has rows for cash or derivatives, or its publisher's own word for the weights."""
+def _is_fund_holdings(listing: Listing) -> bool:
+    """Whether a list with one date is a fund's or an index's holdings, and not a long table.
+
+    Holdings describe their assets. They also have rows for cash or derivatives, or a publisher's
+    own name for the weights, such as "% of net assets".
+    """
     cells = listing.grid.row(listing.rows[0])
     texts = sum(not (holds_number(cell) or is_missing(cell) or is_date(cell)) for cell in cells)
     if not is_statement(listing) and texts + holds_number(listing.names[0]) <= 2:
@@ -91,7 +96,7 @@ def _is_published(listing: Listing) -> bool:
     column = listing.column(words.WEIGHT[:1])
     if column is None:
         return is_statement(listing) or listing.column(words.WEIGHT) is not None
-    trial = replace(listing, reading=replace(listing.reading, notes=[], doubts=[]))
+    trial = replace(listing, reading=listing.reading.muted())
     kept = securities(entries(trial), column, ())
     return len(kept.rows) < sum(map(holds_number, listing.texts(column)))
 
@@ -110,18 +115,20 @@ def _listed_weights(listing: Listing, assets: list[Hashable]) -> pd.Series:
             f"Took {label}, but numbers of shares are no weights. For weights by value, set "
             f"{option('field')} to {listing.labels[value]}."
         )
-    elif words.says(label, words.WEIGHT) and (share := _share_of_whole(weights)) < 1 - MUCH:
+    elif (
+        words.says(label, words.WEIGHT) and (share := _share_of_whole(weights)) < 1 - MOST_LEFT_OUT
+    ):
         reading.doubt(f"The securities under {label} add up to only {share:.0%} of the whole.")
     return added_up(weights.set_axis(pd.Index(told_apart(listing))), reading)
 
 
 def _share_of_whole(weights: pd.Series) -> float:
-    """Their sum, be they fractions or in percent."""
+    """The sum of the absolute weights as a fraction, also if they are in percent."""
     gross = float(weights.abs().sum())
     return gross / 100 if gross > 5 else gross
 
 
-def _on_its_day(file: File, hints: Hints) -> tuple[pd.DataFrame, Reading]:
+def _dated_list(file: File, hints: Hints) -> tuple[pd.DataFrame, Reading]:
     """One of a folder's lists, as a table with one date."""
     listing = _open(file, hints)
     day = day_of(listing)
@@ -137,7 +144,7 @@ def _dated_weights(panel: Panel) -> pd.DataFrame:
 
 
 def _only_assets(table: pd.DataFrame, assets: list[Hashable], reading: Reading) -> pd.DataFrame:
-    """Without a spreadsheet's column of sums, or one for cash if the market has no such asset."""
+    """Drop a column of row totals, and a column of cash unless the market has such an asset."""
     sums, others = table.sum(axis=1), []
     for name, spelling in zip(table.columns, respelled(table.columns, assets), strict=True):
         is_sum = words.says(name, list_words.TOTAL) and np.allclose(2 * table[name], sums, 0.01)

@@ -14,7 +14,7 @@ from .spellings import LAST, Spelled, spelled
 POSITIONS = {"dmy": [2, 1, 0], "mdy": [2, 0, 1], "ymd": [0, 1, 2]}  # of year, month and day
 ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 DAY_ZERO = {"Excel": "1899-12-30", "SAS and Stata": "1960-01-01", "R and Unix": "1970-01-01"}
-EXCEL_1970 = 25_569  # Below this, a count from a later day zero is as likely as Excel's.
+EXCEL_1970 = 25_569  # Excel's serial number of 1970. A smaller one may be another program's.
 FIRST_YEAR = 1600
 BUDDHIST_YEARS = range(2480, 2600)  # Thailand writes 2024 as 2567.
 FIRST_BUDDHIST_DAY = np.datetime64(f"{BUDDHIST_YEARS[0]}")
@@ -46,7 +46,7 @@ def parse_dates(cells: pa.Array, reading: Reading, place: Callable[[int], str]) 
 
 
 def iso_days(cells: pa.Array) -> np.ndarray | None:
-    """The usual case, without a loop."""
+    """The days, if all the cells are written as YYYY-MM-DD. This is the fast path."""
     try:
         cells[:1].cast(pa.date32())  # Arrow takes long to fail on many cells.
         days = cells.cast(pa.date32()).to_numpy(zero_copy_only=False)
@@ -65,8 +65,8 @@ def _spelled_days(texts: Sequence[str], reading: Reading, refuse: Refusal) -> np
         np.array([date.kind for date in found], "U9"),
         np.array([date.numbers for date in found]),
     )
-    _settle_periods(kinds, numbers, reading, refuse)
-    _settle_numbered_quarters(texts, numbers, reading)
+    _resolve_periods(kinds, numbers, reading, refuse)
+    _resolve_numbered_quarters(texts, numbers, reading)
     thai = np.isin(numbers, BUDDHIST_YEARS)
     if thai.any(axis=1).all():
         reading.notes.append(f"Read the year {numbers[thai][0]} as one of the Buddhist era.")
@@ -74,7 +74,7 @@ def _spelled_days(texts: Sequence[str], reading: Reading, refuse: Refusal) -> np
     unordered = kinds == "unordered"
     days = _decide_order(numbers, unordered, reading, refuse) if unordered.any() else _days(numbers)
     if (serials := kinds == "serials").any():
-        days[serials] = _counted_days(numbers[serials, 0], reading)
+        days[serials] = _serial_days(numbers[serials, 0], reading)
     days[kinds == "seconds"] = (numbers[kinds == "seconds", 0] // 86_400).astype(DAYS)
     for position in np.flatnonzero(np.isnat(days))[:1]:
         raise refuse(position, "is no day of the calendar. Correct it.")
@@ -83,10 +83,10 @@ def _spelled_days(texts: Sequence[str], reading: Reading, refuse: Refusal) -> np
     return days
 
 
-def _settle_periods(
+def _resolve_periods(
     kinds: np.ndarray, numbers: np.ndarray, reading: Reading, refuse: Refusal
 ) -> None:
-    """Rewrite the numbers that only their neighbours show to be quarters or months."""
+    """Rewrite numbers such as 20241 and 1990.1, if the column shows them as quarters or months."""
     year, last_digit = np.divmod(numbers[:, 0], 10)
     if (kinds == "serials").all() and len(kinds) > 1:
         if np.isin(last_digit, (1, 2, 3, 4)).all() and ((year >= 1700) & (year < 2200)).all():
@@ -106,8 +106,8 @@ def _settle_periods(
         kinds[dotted] = "months"
 
 
-def _settle_numbered_quarters(texts: Sequence[str], numbers: np.ndarray, reading: Reading) -> None:
-    """No monthly series goes from April to January, as 2019-4 and 2020-1 would."""
+def _resolve_numbered_quarters(texts: Sequence[str], numbers: np.ndarray, reading: Reading) -> None:
+    """Read 2019-4 followed by 2020-1 as quarters, since months would not skip May to December."""
     year, month, day = numbers.T
     if (day == LAST).all() and set(month.tolist()) <= {1, 2, 3, 4} and len(texts) > 4:
         steady = (np.diff(np.sort(4 * year + month)) == 1).all()
@@ -116,8 +116,8 @@ def _settle_numbered_quarters(texts: Sequence[str], numbers: np.ndarray, reading
             month *= 3
 
 
-def _counted_days(counts: np.ndarray, reading: Reading) -> np.ndarray:
-    """Days from Excel's day zero, unless only another program's gives trading days."""
+def _serial_days(counts: np.ndarray, reading: Reading) -> np.ndarray:
+    """Dates from serial numbers: Excel's, unless only another program's give trading days."""
     days = {name: np.datetime64(zero) + counts * ONE_DAY for name, zero in DAY_ZERO.items()}
     if counts.max() >= EXCEL_1970:
         return days["Excel"]
@@ -155,7 +155,7 @@ def _decide_order(
     reading: Reading,
     refuse: Refusal,
 ) -> np.ndarray:
-    """The one reading in which every date exists or, failing that, the one that makes a series."""
+    """The days, in the only order that makes all the dates valid, or else evenly spaced."""
     given = reading.hints.date_order
     readings = {
         order: _days(np.where(unordered[:, None], numbers[:, POSITIONS[order]], numbers))
@@ -172,7 +172,7 @@ def _decide_order(
     reading.date_orders.intersection_update(possible)
     if len({days.tobytes() for days in possible.values()}) == 1:
         return next(iter(possible.values()))
-    for test in (_long_and_in_order, _steady):
+    for test in (_long_and_in_order, _evenly_spaced):
         passed = [order for order, days in possible.items() if test(days[~np.isnat(days)])]
         if len(passed) == 1:
             reading.notes.append(
@@ -203,7 +203,7 @@ def _long_and_in_order(days: np.ndarray) -> bool:
     return len(days) > 12 and _in_order(days)  # A few dates can be in order by chance.
 
 
-def _steady(days: np.ndarray) -> bool:
+def _evenly_spaced(days: np.ndarray) -> bool:
     """Whether nine steps in ten are one weekday, or one week, month, quarter or year."""
     days = np.unique(days)
     if len(days) < 3:
@@ -221,7 +221,7 @@ def _check_one_spelling(
     texts: Sequence[str],
     refuse: Refusal,
 ) -> None:
-    """A spreadsheet in another locale swaps day and month where it can, and leaves the rest."""
+    """Refuse mixed formats, which a spreadsheet leaves when it swaps some days and months."""
     other = kinds != kinds[0]
     if other.any() and (not _in_order(days) or set(kinds) - {"plain", "unordered", "serials"}):
         raise refuse(

@@ -13,7 +13,7 @@ MARK_WORDS = {mark: word for word, mark in DECIMALS.items()}
 
 
 def decimal_mark(grid: Grid, rows: np.ndarray, columns: Sequence[int], reading: Reading) -> str:
-    """The mark that the first telling cells show. ``1,234`` alone does not tell."""
+    """The decimal mark, from the first cells that prove it, as ``1,5`` does and ``1,234`` not."""
     if reading.hints.decimal:
         return reading.hints.decimal
     if "decimal" in reading.how:  # Another column has shown it.
@@ -53,7 +53,7 @@ def decimal_mark(grid: Grid, rows: np.ndarray, columns: Sequence[int], reading: 
 
 
 def _proof_pattern(mark: str) -> str:
-    """What a number can hold only if this is its decimal mark."""
+    """A pattern that a number matches only if ``mark`` is its decimal mark."""
     this, other = f"[{mark}]", f"[{OTHER_MARK[mark]}]"
     not_three_after = rf"\d{this}(\d\d?|\d{{4,}}|\d+[eE][-+]?\d+)([^\d.,]|$)"
     not_thousands_before = rf"(^[-+ ]*0?|\d{{4}}|\d[^\d{mark}]\d{{3}}){this}\d+([^\d.,]|$)"

@@ -25,7 +25,7 @@ CURRENCY = rf"[a-z]{{0,2}}\$|[€£¥₹₩円元원\\]|kr\.?|{CURRENCIES}"  # S
 MINUS = "[-−–▲△]"
 START_OF_A_NUMBER = re.compile(rf"([-+−–▲△(.,\s]|{CURRENCY})*\d")
 
-# Patterns in the cells, and what to read in their place.
+# Regular expressions, and what replaces each before a cell is parsed, such as 1e3 for K.
 Rewrites = Mapping[str, str | Callable[[re.Match[str]], str]]
 
 
@@ -40,6 +40,11 @@ def is_missing(cell: str) -> bool:
 
 def is_error(cell: str) -> bool:
     return re.fullmatch(ERROR, cell.lower()) is not None
+
+
+def is_broken(cell: str) -> bool:
+    """Whether a cell holds an error other than #N/A, which often just means that there is none."""
+    return is_error(cell) and not cell.upper().startswith(("#N/", "#NV"))
 
 
 def holds_number(cell: str) -> bool:
@@ -65,40 +70,40 @@ def parse_numbers(
     missing = (*reading.hints.missing, *reading.publisher.missing)
     parser = _Parser(decimal_mark(grid, rows, columns, reading), missing, rewrites or {})
     values = np.empty((len(rows), len(columns)))
-    unread, signed = np.zeros(values.shape, bool), np.zeros(values.shape, bool)
+    unreadable, signed = np.zeros(values.shape, bool), np.zeros(values.shape, bool)
     errors = np.zeros(values.shape, bool)
     for part in grid.parts(rows):
         cells = grid.text(rows[part], columns)
-        parser.read(cells, *(each[part].ravel() for each in (values, unread, signed, errors)))
+        parser.read(cells, *(each[part].ravel() for each in (values, unreadable, signed, errors)))
         if grid.stored is not None:
             stored = grid.stored[np.ix_(rows[part], np.asarray(columns))]
             np.copyto(values[part], stored, where=~np.isnan(stored))
-        unread[part] |= np.isinf(values[part])
+        unreadable[part] |= np.isinf(values[part])
     if parser.error_count:
         row, column = divmod(int(errors.argmax()), len(columns))
         _report_errors(grid, rows[row], columns[column], names[column], parser.error_count, reading)
-    wordy = np.zeros(len(columns), bool)
-    for column in np.flatnonzero(unread.any(axis=0)).tolist():
-        faulty = rows[unread[:, column]][:100]
+    only_text = np.zeros(len(columns), bool)
+    for column in np.flatnonzero(unreadable.any(axis=0)).tolist():
+        faulty = rows[unreadable[:, column]][:100]
         cells = grid.cells(faulty, [columns[column]]).to_pylist()
-        wordy[column] = np.isnan(values[:, column]).all() and not any(map(looks_numeric, cells))
-        if not wordy[column]:
-            problem = _why_unread(cells[0], parser.mark)
+        only_text[column] = np.isnan(values[:, column]).all() and not any(map(looks_numeric, cells))
+        if not only_text[column]:
+            problem = _why_unreadable(cells[0], parser.mark)
             raise reading.error(
                 f"{names[column]} is {quoted(cells[0])}, {problem}", grid.place(faulty[0])
             )
     for mark in filter(_is_float, missing):
         values[values == float(mark)] = np.nan
     if percent or reading.hints.percent:
-        _divide_once(values, grid, rows, columns, reading)
+        _divide_by_100(values, grid, rows, columns, reading)
     elif signed.any():
-        _divide_signed(values, signed, names, reading)
+        _divide_marked_percents(values, signed, names, reading)
     if len(parser.currencies) > 1:
         signs = some_of(sorted(parser.currencies))
         reading.notes.append(
             f"The numbers are in several currencies ({signs}). None was converted."
         )
-    return values, wordy
+    return values, only_text
 
 
 def _report_errors(
@@ -129,7 +134,7 @@ class _Parser:
         self,
         cells: pa.Array,
         values: np.ndarray,
-        unread: np.ndarray,
+        unreadable: np.ndarray,
         percent: np.ndarray,
         errors: np.ndarray,
     ) -> None:
@@ -154,7 +159,7 @@ class _Parser:
         if self.mark == "." and _cast(cells, blank, values):
             return
         skipped = ~matches(cells, _number_pattern(self.mark)) | np.asarray(blank)
-        unread[:] = skipped & ~np.asarray(blank)
+        unreadable[:] = skipped & ~np.asarray(blank)
         percent[:] = matches(cells, "%") & ~skipped
         priced = cells.filter(matches(cells, CURRENCY) & ~skipped)
         self.currencies.update(
@@ -169,7 +174,7 @@ class _Parser:
 
 
 def _cast(cells: pa.Array, blank: pa.Array, values: np.ndarray) -> bool:
-    """Write the cells into ``values`` and say so, if all that are not blank are plain numbers."""
+    """Convert the cells into ``values``. Return False if any is not blank or a plain number."""
     if blank.true_count:
         cells = pc.if_else(blank, None, cells)
     try:
@@ -191,7 +196,7 @@ def _number_pattern(mark: str) -> str:
     return rf"^(({signed}){after}|{before}\({before}{digits}{after}\))$"
 
 
-def _why_unread(cell: str, mark: str) -> str:
+def _why_unreadable(cell: str, mark: str) -> str:
     if re.fullmatch(_number_pattern(OTHER_MARK[mark]), cell.lower()) and OTHER_MARK[mark] in cell:
         return (
             f"but the table's decimal mark is a {MARK_WORDS[mark]}. Correct it, or set "
@@ -204,7 +209,7 @@ def _is_float(mark: str) -> bool:
     return re.fullmatch(r"-?\d+(\.\d+)?", mark) is not None
 
 
-def _divide_once(
+def _divide_by_100(
     values: np.ndarray, grid: Grid, rows: np.ndarray, columns: Sequence[int], reading: Reading
 ) -> None:
     """From percent to fractions. A spreadsheet's cell that shows 5% holds 0.05 already."""
@@ -221,7 +226,7 @@ def _divide_once(
     values /= 100
 
 
-def _divide_signed(
+def _divide_marked_percents(
     values: np.ndarray, signed: np.ndarray, names: Sequence[str], reading: Reading
 ) -> None:
     reading.how["percent"] = "divided by 100"

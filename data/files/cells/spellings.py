@@ -79,7 +79,7 @@ class Spelled(NamedTuple):
 
 @lru_cache(maxsize=2**16)  # The files of a folder have the same dates.
 def spelled(cell: str) -> Spelled | None:
-    """What a cell says, if it is written like a date. That date may not exist."""
+    """The parts of a cell that is written like a date, or None. 30 February passes here."""
     if len(cell) > 60:
         return None
     text = " ".join(unicodedata.normalize("NFKC", cell).lower().split())
@@ -96,7 +96,7 @@ def spelled(cell: str) -> Spelled | None:
 
 
 def is_date(cell: str) -> bool:
-    """Whether a cell is written as only a date can be, and no number."""
+    """Whether a cell is surely a date. 2024 and 45000 could be prices, so they are not."""
     return (date := spelled(cell)) is not None and date.kind not in NUMBERS
 
 

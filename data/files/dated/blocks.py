@@ -49,7 +49,7 @@ def find_date_column(grid: Grid, reading: Reading) -> int | None:
             certain = 2 * sum(date.kind not in NUMBERS for date in dates) > len(dates)
             if certain and named:
                 return column
-            if certain or named or (leftmost and _counts_time(dates)):
+            if certain or named or (leftmost and _are_monotonic(dates)):
                 ranked.append((len(dates) < 2, not certain, not named, column))
         leftmost = leftmost and not any(cells)
     return min(ranked)[-1] if ranked else None
@@ -78,7 +78,7 @@ def _named_date_column(grid: Grid, top: np.ndarray, reading: Reading) -> int:
     return reading.pick("date_column", next(named, max(rows, key=len)))
 
 
-def _counts_time(dates: list[Spelled]) -> bool:
+def _are_monotonic(dates: list[Spelled]) -> bool:
     """Whether bare numbers only rise or only fall, as dates do and prices do not."""
     steps = [(one, other) for one, other in pairwise(dates[:12]) if one.kind == other.kind]
     enough = len(steps) > 1 or dates[0].kind == "months"
@@ -86,7 +86,7 @@ def _counts_time(dates: list[Spelled]) -> bool:
 
 
 def find_block(grid: Grid, date_column: int, reading: Reading) -> Block:
-    """The grid's only table, or the one asked for. No row of numbers is left out unannounced."""
+    """The grid's only table, or the one asked for. A note names the rows that are left out."""
     rows = rows_from_header(grid, reading)
     dated = are_dates(grid.cells(rows, [date_column]))
     dated &= rows >= (reading.hints.header_row or 0)
@@ -120,7 +120,7 @@ def are_dates(cells: pa.Array) -> np.ndarray:
 def _check_edges(
     grid: Grid, runs: list[Block], below: np.ndarray, date_column: int, reading: Reading
 ) -> None:
-    """A first or last row with a bad date must not pass for a header or a footnote."""
+    """Refuse a first or last row with a bad date, which would pass for a header or a footnote."""
     for row in [*runs[0].above[-1:], *below[:TOP_ROWS]]:
         if _has_broken_date(grid.row(row), date_column):
             raise undated(grid, row, date_column, reading)
@@ -150,7 +150,7 @@ def _has_numbers(grid: Grid, rows: np.ndarray, date_column: int) -> bool:
 
 
 def beside(cells: list[str], date_column: int) -> list[str]:
-    """The filled cells of a row, but for its date."""
+    """The filled cells of a row, other than its date."""
     return [cell for column, cell in enumerate(cells) if cell and column != date_column]
 
 
@@ -162,7 +162,7 @@ def _has_broken_date(cells: list[str], date_column: int) -> bool:
 
 
 def _joined(grid: Grid, runs: list[Block], date_column: int, reading: Reading) -> list[Block]:
-    """The runs of dated rows as tables. Remarks or the same header again do not end a table."""
+    """Join runs of dated rows into tables. A remark or a repeated header does not end one."""
     tables, remarks = [[runs[0]]], []
     for run in runs[1:]:
         header = [grid.row(row) for row in tables[-1][0].above[-MOST_HEADER_ROWS:]]
@@ -192,7 +192,7 @@ def _is_header(cells: list[str], date_column: int) -> bool:
 
 
 def _choose(grid: Grid, blocks: list[Block], below: np.ndarray, reading: Reading) -> Block:
-    """The only table, the one asked for, or the one that its publisher leads with."""
+    """The only table, the one asked for, or the first if that is its publisher's main one."""
     around = [*blocks[0].above[:3], *below[-1:]]
     reading.recognise(publishers.by_credit("\n".join(" ".join(grid.row(row)) for row in around)))
     if len(blocks) == 1 and reading.hints.block is None:

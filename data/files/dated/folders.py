@@ -26,7 +26,7 @@ Part = TypeVar("Part")
 def read_dated(
     path: str | Path, hints: Hints, take: Callable[[Panel], pd.DataFrame]
 ) -> tuple[pd.DataFrame, Reading]:
-    """What ``take`` gives of every panel as one table, without the rows that hold no value."""
+    """Apply ``take`` to every table at a path and join the results. Empty rows are dropped."""
     files, whole = begin(path, hints)
     tables = read_each(files, whole, lambda file, own: _read_file(file, own, take, len(files) > 1))
     table = side_by_side(tables, whole)
@@ -80,7 +80,7 @@ def _read_file(
             twice = some_of(names[names.duplicated()])
             raise reading.error(f"{twice} names more than one column. Rename or drop one.")
     table = side_by_side(tables, reading)
-    # Among several files, one with a single series names it, unless its rows do.
+    # In a folder, a file's only series is named after the file, unless a column names it.
     named = not file.partition.is_part or file.partition.name
     if one_of_many and named and table.shape[1] == 1 and reading.how["layout"] == WIDE:
         table.columns = [reading.stem]

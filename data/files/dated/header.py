@@ -17,7 +17,7 @@ from ..vocabulary import words
 from .blocks import LEFT_COLUMNS, MOST_HEADER_ROWS, TOP_ROWS, Block, beside, note_stray, undated
 
 # AAA.Close, AAA Adj Close and ('AAA', 'Close'), then the same with the field first.
-JOINTS = (
+NAME_AND_FIELD = (
     re.compile(r"[('\s]*(?P<name>.+?)[-_.:,'\s]+(?P<field>(adj\w*[_. ]+)?[^\W_]+)[')]*", re.I),
     re.compile(r"[('\s]*(?P<field>(adj\w*[_. ]+)?[^\W_]+)[-_.:,'\s]+(?P<name>.+?)[')]*", re.I),
 )
@@ -25,14 +25,15 @@ JOINTS = (
 
 @dataclass(frozen=True)
 class Header:
-    """The columns of a table, but for its dates and any that are blank or only count the rows.
+    """The columns of a table, other than its dates, blank columns and row numbers.
 
     Attributes:
         columns: Their places in the grid.
         labels: What the main row of the header calls each.
         names: The series that each belongs to. Blank where the file holds one, and names none.
         fields: What each holds of its series. Empty if every series has just one column.
-        levels: Two rows of unknown names that tell the columns apart only together, if any do.
+        levels: The two rows of a header such as feature over asset, in which neither row's names
+            are known fields or are unique. Empty for any other header.
     """
 
     columns: list[int]
@@ -56,7 +57,7 @@ def read_header(grid: Grid, block: Block, date_column: int, reading: Reading) ->
     places = _header_rows(grid, block, date_column, reading)
     rows = [[tidy(cell) for cell in grid.row(row)] for row in places]
     width = max([int(grid.widths[block.rows].max()), *map(len, rows[-1:])])
-    rows = [_over_its_columns(grid, block, row, date_column, width) for row in rows]
+    rows = [_aligned(grid, block, row, date_column, width) for row in rows]
     main = _main_row(rows, date_column)
     if main is None:
         return _without_header(grid, block, date_column, width, reading)
@@ -69,7 +70,7 @@ def read_header(grid: Grid, block: Block, date_column: int, reading: Reading) ->
     columns = [
         column
         for column in sorted({*named, *grid.filled_columns(block.rows, unnamed)} - {date_column})
-        if not _is_filler(grid, block, column, rows[main][column], date_column)
+        if not _is_flag_or_row_number(grid, block, column, rows[main][column], date_column)
     ]
     columns = _without_strays(grid, block, rows, columns, date_column, reading)
     if not columns:
@@ -87,22 +88,22 @@ def read_header(grid: Grid, block: Block, date_column: int, reading: Reading) ->
         )
         for at, (column, label) in enumerate(zip(columns, levels[main], strict=True))
     ]
-    owned = [words.says(row[date_column], words.DATE, words.ASSET) for row in rows]
+    is_labelled = [words.says(row[date_column], words.DATE, words.ASSET) for row in rows]
     if reading.hints.wide:
-        names, fields = _told_apart(levels, main), []
+        names, fields = _unique_names(levels, main), []
     else:
-        names, fields = _names_and_fields(levels, main, owned)
+        names, fields = _names_and_fields(levels, main, is_labelled)
     for at, column in enumerate(columns):
         if not names[at] and not (fields and fields[at]):
             if not labels[at]:
                 raise _unnamed(grid, block, column, bool(within[at]), reading)
             (fields or names)[at] = labels[at]
     _check_widths(grid, block, max([*columns, date_column]) + 1, grid.widths[places[main]], reading)
-    return Header(columns, labels, names, fields, () if fields else _crossed(levels))
+    return Header(columns, labels, names, fields, () if fields else _two_levels(levels))
 
 
 def _header_rows(grid: Grid, block: Block, date_column: int, reading: Reading) -> list[int]:
-    """The rows next above the table. Beyond a blank row, only those as full as any of them."""
+    """The rows just above the table. One above a blank row counts only if it is as wide."""
     if reading.hints.header_row == 0:
         return []
     above = block.above[-TOP_ROWS:]
@@ -122,9 +123,7 @@ def _header_rows(grid: Grid, block: Block, date_column: int, reading: Reading) -
     return above[kept].tolist()
 
 
-def _over_its_columns(
-    grid: Grid, block: Block, cells: list[str], date_column: int, width: int
-) -> list[str]:
+def _aligned(grid: Grid, block: Block, cells: list[str], date_column: int, width: int) -> list[str]:
     """A header row of the table's width. R leaves out the cell above its row names."""
     short = len(cells) == width - 1 == grid.widths[block.rows].min() - 1 and cells[-1]
     if short and not any(words.says(cell, words.DATE) for cell in cells[date_column:][:1]):
@@ -179,7 +178,9 @@ def _first_filled(grid: Grid, block: Block, column: int) -> int | None:
     return int(filled[0]) if len(filled) else None
 
 
-def _is_filler(grid: Grid, block: Block, column: int, label: str, date_column: int) -> bool:
+def _is_flag_or_row_number(
+    grid: Grid, block: Block, column: int, label: str, date_column: int
+) -> bool:
     """Whether a column flags another's values, or numbers the rows as pandas and R do."""
     unnamed = not label or label.startswith("Unnamed")
     if "_" in label and words.says(label, words.FLAG):
@@ -207,7 +208,7 @@ def _without_strays(
     date_column: int,
     reading: Reading,
 ) -> list[int]:
-    """The columns, but for any without a name that a blank one sets apart from the table."""
+    """Drop the unnamed columns that a blank column separates from the table, with a note."""
     if not columns or any(row[columns[-1]] for row in header):
         return columns
     last = max([date_column, *(at for at in columns if any(row[at] for row in header))])
@@ -220,23 +221,28 @@ def _without_strays(
 
 
 def _names_and_fields(
-    levels: list[list[str]], main: int, owned: list[bool]
+    levels: list[list[str]], main: int, is_labelled: list[bool]
 ) -> tuple[list[str], list[str]]:
-    """``owned`` marks the rows that begin with a word such as Date or Ticker, as no title does."""
-    # Over names that differ by themselves, a few known words only describe their columns.
+    """Each column's series and field. The fields are empty if each column is a series.
+
+    Args:
+        levels: The header's rows, of which ``main`` is the one that names the columns.
+        is_labelled: Whether each row begins with a word such as Date or Ticker, as no title does.
+    """
+    # If the main row's names are unique, another row holds fields only if most words are known.
     named = len(set(filter(None, levels[main]))) == len(levels[main])
     # A row of fields begins at the left. A word far to the right is part of one column's name.
     rows = (row for row in reversed(range(len(levels))) if row == main or any(levels[row][:3]))
     at = next((row for row in rows if _are_fields(levels[row], named and row != main)), None)
     if at is None:
         names, fields = _split_labels(levels[main])
-        return names if fields else _told_apart(levels, main), fields
+        return names if fields else _unique_names(levels, main), fields
     fields = spread(levels[at]) if at != main else levels[at]
     several = len(set(fields)) < len(fields)
-    for row in sorted(range(len(levels)), key=lambda row: (not owned[row], -row)):
+    for row in sorted(range(len(levels)), key=lambda row: (not is_labelled[row], -row)):
         names = spread(levels[row]) if len(set(fields)) > 1 else levels[row]
         apart = len(set(zip(names, fields, strict=True))) == len(fields)
-        if row != at and any(names) and apart and (owned[row] or several):
+        if row != at and any(names) and apart and (is_labelled[row] or several):
             return names, fields
     return [""] * len(fields), fields
 
@@ -270,11 +276,11 @@ def spread(cells: list[str]) -> list[str]:
 
 
 def _split_labels(labels: list[str]) -> tuple[list[str], list[str]]:
-    """Names and fields from one row, if it joins them all in one way."""
-    for joint in JOINTS:
+    """Split labels such as AAA.Close into series and field, if all of them are so written."""
+    for pattern in NAME_AND_FIELD:
         parts = []
         for label in labels:
-            found = joint.fullmatch(label[:200])
+            found = pattern.fullmatch(label[:200])
             if not found or not words.says(found["field"], words.FIELDS):
                 break
             parts.append((found["name"], found["field"]))
@@ -285,13 +291,14 @@ def _split_labels(labels: list[str]) -> tuple[list[str], list[str]]:
     return labels, []
 
 
-def _crossed(levels: list[list[str]]) -> list[list[str]]:
+def _two_levels(levels: list[list[str]]) -> list[list[str]]:
+    """The last two rows, if names repeat in each and only their pairs are unique."""
     rows = [spread(level) for level in levels if any(level)][-2:]
     repeating = len(rows) == 2 and all(len(set(row)) < len(row) for row in rows)
     return rows if repeating and len(set(zip(*rows, strict=True))) == len(rows[0]) else []
 
 
-def _told_apart(levels: list[list[str]], main: int) -> list[str]:
+def _unique_names(levels: list[list[str]], main: int) -> list[str]:
     """The main row's names. One that comes twice gets the words above it, then those below."""
     names = levels[main]
     for rows in (levels[: main + 1], levels):
@@ -327,7 +334,7 @@ def _unnamed(
 
 
 def _check_widths(grid: Grid, block: Block, needed: int, header: int, reading: Reading) -> None:
-    """A cell too few or too many would put the rest of its row under the wrong names."""
+    """Refuse a row with too few or too many cells, which may be under the wrong names."""
     widths = grid.widths[block.rows]
     usual = max(needed, header, int(np.median(widths)))
     for row in block.rows[((widths < needed) & (widths > 1)) | (widths > usual)][:1]:

@@ -76,9 +76,9 @@ def dates_run_across(grid: Grid) -> bool:
 
 
 def _panel(grid: Grid, date_column: int, name: str, reading: Reading) -> Panel:
-    """``name`` is for a series to which the header gives none."""
+    """The table with its dates in this column. ``name`` is used for an unnamed series."""
     rows, header, days = dated_rows(grid, date_column, reading)
-    header = header.without(_dates_again(grid, rows, days, header, date_column))
+    header = header.without(_repeated_dates(grid, rows, days, header, date_column))
     if not header.columns:
         raise reading.error("it has dates, but no column of values.")
     reading.recognise(publishers.by_columns(header.labels[:100]))
@@ -94,10 +94,10 @@ def _panel(grid: Grid, date_column: int, name: str, reading: Reading) -> Panel:
     )
 
 
-def _dates_again(
+def _repeated_dates(
     grid: Grid, rows: np.ndarray, days: np.ndarray, header: Header, date_column: int
 ) -> list[int]:
-    """The positions of the columns that only give each row's date, or a part of it, again."""
+    """The positions of the columns that repeat each row's date, or its year, month or day."""
     count = len(header.columns)
     sample = np.unique(np.linspace(0, len(rows) - 1, SAMPLE_ROWS).astype(int))
     again = []

@@ -71,14 +71,16 @@ def _asset_column(
     if 4 * dates > 3 * len(rows) or len(header.columns) > MOST_COLUMNS:
         return None
     cells = grid.cells(rows[:1], header.columns).to_pylist()
-    wordy = [at for at, cell in enumerate(cells) if not (looks_numeric(cell) or is_missing(cell))]
+    text_columns = [
+        at for at, cell in enumerate(cells) if not (looks_numeric(cell) or is_missing(cell))
+    ]
     # Of the columns of text, the first that tells the most rows of a date apart.
-    apart = {at: _pairs(grid, rows, header.columns[at], date_of) for at in wordy}
+    apart = {at: _count_pairs(grid, rows, header.columns[at], date_of) for at in text_columns}
     best = max(apart, key=apart.__getitem__, default=None)
     return best if best is not None and apart[best] > dates else None
 
 
-def _pairs(grid: Grid, rows: np.ndarray, column: int, date_of: np.ndarray) -> int:
+def _count_pairs(grid: Grid, rows: np.ndarray, column: int, date_of: np.ndarray) -> int:
     """How many different pairs of a date and a text in this column there are."""
     texts, which = distinct(grid.cells(rows, [column]))
     return len(pd.unique(date_of * len(texts) + which))

@@ -24,7 +24,7 @@ class Column(NamedTuple):
     Attributes:
         place: Where it is in the grid.
         label: What it holds, such as Close, or else the name of its series.
-        series: Whose values they are. Blank in a long table, where each row says.
+        series: The series that it belongs to. Blank in a long table, where each row names its own.
         only: (rows,) the rows that count, where a column of a long table names each one's field.
     """
 
@@ -43,7 +43,7 @@ class Assets(NamedTuple):
 
 @dataclass(frozen=True)
 class Panel:
-    """A table in one of three layouts: a column a series, several a series, or long.
+    """A dated table: wide with one column for each series, wide with several fields, or long.
 
     Attributes:
         rows: Its rows in the grid.
@@ -100,15 +100,15 @@ class Panel:
             for label in {column.label for column in columns}
         )
         called = [columns[0].label] if self.has_fields and len(columns) == 1 else names
-        values, wordy = parse_numbers(
+        values, only_text = parse_numbers(
             self.grid, self.rows, places, called, reading, percent=percent, rewrites=rewrites
         )
-        if wordy.all():
+        if only_text.all():
             raise reading.error(f"there are no numbers under {some_of(names)}.")
-        if wordy.any():
+        if only_text.any():
             every = np.array(names, object)
-            reading.notes.append(f"Left out {some_of(every[wordy])}, where there is only text.")
-            names, values = every[~wordy].tolist(), values[:, ~wordy]
+            reading.notes.append(f"Left out {some_of(every[only_text])}, where there is only text.")
+            names, values = every[~only_text].tolist(), values[:, ~only_text]
         table = _merged(values, self.date_of, len(self.dates))
         if clash := _first_clash(values, table, self.date_of):
             raise self._two_values(names[clash[2]], *clash[:2])
@@ -118,12 +118,12 @@ class Panel:
         reading, label, count = self.reading, column.label, len(assets.names)
         limits.check_cells(reading.name, len(self.dates), count)
         some = slice(None) if column.only is None else column.only
-        values, wordy = parse_numbers(
+        values, only_text = parse_numbers(
             *(self.grid, self.rows[some], [column.place], [label], reading),
             percent=words.in_percent(label),
             rewrites=rewrites,
         )
-        if wordy.any():
+        if only_text.any():
             raise reading.error(f"there are no numbers under {label}. Set {option('field')}.")
         cell_of = (self.date_of * count + assets.of_row)[some]
         table = _merged(values, cell_of, len(self.dates) * count)
@@ -143,7 +143,7 @@ class Panel:
 
 
 def _merged(values: np.ndarray, target: np.ndarray, size: int) -> np.ndarray:
-    """(size, columns) each row of values at its target. A blank never replaces a number."""
+    """(size, columns) with row i of ``values`` at row ``target[i]``. A number beats a blank."""
     if size == len(target) and (np.diff(target) == 1).all():
         return values
     table = np.full((size, values.shape[1]), np.nan)

@@ -12,7 +12,7 @@ from ..vocabulary import words
 from .fields import best_table
 from .panel import Column, Panel
 from .previous_close import adjustments, are_adjusted
-from .shape import check_shape, twins
+from .shape import check_shape, with_and_without_dividends
 
 NO_PRICE = re.compile(r"\b(volume|shares|dividends?|market ?cap)\)?$|^total$|出来高|合計", re.I)
 RATIOS = {  # 3:2, 3/2 and 3-for-2
@@ -34,20 +34,20 @@ def prices_of(panel: Panel) -> pd.DataFrame:
                 f"{option('returns')} to read the returns beside it, which have them."
             )
     elif panel.has_fields and words.says(taken[0].label, words.CLOSE):
-        _doubt_raw(panel, table, taken[0])
+        _warn_if_raw(panel, table, taken[0])
     return table
 
 
-def _doubt_raw(panel: Panel, table: pd.DataFrame, close: Column) -> None:
-    """Say so if the columns beside a close show payouts or splits that it may lack."""
+def _warn_if_raw(panel: Panel, table: pd.DataFrame, close: Column) -> None:
+    """Warn if the columns beside a close show dividends or splits that it may lack."""
     reading, chosen = panel.reading, panel.reading.hints.field is not None
     events = {kind: panel.find(kind) for kind in (words.DIVIDEND, words.SPLIT)}
     if any(events.values()):
         amounts = _numbers_or_blanks(panel, events[words.DIVIDEND]).to_numpy()
         ratios = _numbers_or_blanks(panel, events[words.SPLIT]).to_numpy()
         happened = (amounts > 0).any() or ((ratios > 0) & (ratios != 1)).any()
-        settled = chosen or not happened or is_yfinance_history(panel)
-        (reading.notes.append if settled else reading.doubt)(
+        is_harmless = chosen or not happened or is_yfinance_history(panel)
+        (reading.notes.append if is_harmless else reading.doubt)(
             f"If {close.label} is raw, set {option('total_return')} to count the dividends and "
             "splits beside it."
         )
@@ -60,9 +60,11 @@ def _doubt_raw(panel: Panel, table: pd.DataFrame, close: Column) -> None:
         beside = _numbers_or_blanks(panel, [other])
         both = np.hstack([table.to_numpy(), beside.to_numpy()])
         both = both[(both > 0).all(axis=1)]
-        if len(both) > 2 and (signs := twins(both, np.array([close.label, other.label]))):
+        if len(both) > 2 and (
+            evidence := with_and_without_dividends(both, np.array([close.label, other.label]))
+        ):
             reading.doubt(
-                f"{signs[0]}. If the second has the distributions in it, set {option('field')}."
+                f"{evidence[0]}. If the second has the distributions in it, set {option('field')}."
             )
 
 
@@ -91,11 +93,11 @@ def is_yfinance_history(panel: Panel) -> bool:
 
 
 def _numbers_or_blanks(panel: Panel, columns: list[Column]) -> pd.DataFrame:
-    """Columns that were not asked for, so that nothing in them is an error or worth a note."""
-    aside = replace(panel, reading=replace(panel.reading, how={}, notes=[], doubts=[]))
+    """Read columns that the user did not ask for, so without errors or notes. Blank if bad."""
+    trial = replace(panel, reading=panel.reading.muted())
     with suppress(InputError):
         if columns:
-            return aside.table(columns, RATIOS)
+            return trial.table(columns, RATIOS)
     return pd.DataFrame(np.nan, panel.dates, [""])
 
 

@@ -1,4 +1,8 @@
-"""Telling one asset's fields from several assets by their numbers, where no name is known."""
+"""Recognising one asset's open, high, low, close and volume by their numbers alone.
+
+Under unknown names they would otherwise be read as several assets. Each test returns its evidence
+as phrases for the message, and an empty list if it finds none.
+"""
 
 from itertools import combinations
 from typing import NamedTuple
@@ -21,15 +25,15 @@ class Bar(NamedTuple):
     """A high, a low, and the columns that always lie between them.
 
     Attributes:
-        tight: Whether its range is no more than a few moves.
-        lively: Whether a column jumps about within the range, as a close does.
+        tight: Whether its range is no more than a few times the mean move from row to row.
+        jumpy: Whether a column jumps about within the range, as a close does.
     """
 
     high: int
     low: int
     inside: list[int]
     tight: bool
-    lively: bool
+    jumpy: bool
 
     @property
     def is_classic(self) -> bool:
@@ -38,31 +42,31 @@ class Bar(NamedTuple):
 
 
 def check_shape(table: pd.DataFrame, reading: Reading) -> None:
-    """Refuse an open, high, low, close and volume. Doubt what has only a part of that shape."""
+    """Refuse columns that are clearly one asset's fields, and warn if they only may be."""
     if not 2 <= table.shape[1] <= MOST_COLUMNS:
         return
     values = table.to_numpy()[-LAST_ROWS:]
     names = np.array(table.columns.tolist(), object)
-    signs = _known_names(names.tolist()) or _changes(values, names)
+    evidence = _known_names(names.tolist()) or _changes(values, names)
     usable = (values > 0).mean(axis=0) > 0.8
     names, values = names[usable], values[:, usable]
     values = values[(values > 0).all(axis=1)]
     certain = False
     if len(values) > 2 and len(names) > 1:
         more, certain = _bar_and_volume(values, names)
-        signs += more or twins(values, names) or _net_assets(values, names)
+        evidence += more or with_and_without_dividends(values, names) or _net_assets(values, names)
     message = (
-        f"look like one asset's fields: {', and '.join(signs)}. Set {option('field')} to the "
+        f"look like one asset's fields: {', and '.join(evidence)}. Set {option('field')} to the "
         f"close, or {option('wide')} if each column is a series of its own."
     )
     if certain:
         raise reading.error(f"its columns {message}")
-    if signs:
+    if evidence:
         reading.doubt(f"Took each column for a series, but they {message}")
 
 
 def _known_names(names: list[str]) -> list[str]:
-    """The sign of fields' names that the header took for series, such as Bid and Ask."""
+    """Evidence from names such as Bid and Ask, which the header took for series."""
     known = [name for name in names if len(names) <= 3 and words.says(name, words.FIELDS)]
     if len(known) < 2 or words.FIELDS_THAT_ARE_TICKERS.issuperset(known):
         return []
@@ -70,32 +74,34 @@ def _known_names(names: list[str]) -> list[str]:
 
 
 def _bar_and_volume(values: np.ndarray, names: np.ndarray) -> tuple[list[str], bool]:
-    """The signs of them, and whether they leave no doubt."""
+    """Evidence of a price bar or a volume, and whether it is conclusive."""
     logs, size = np.log(values), np.median(values, axis=0)
     moves, whole = np.abs(np.diff(logs, axis=0)).mean(axis=0), (values % 1 == 0).all(axis=0)
     bar = _bar(logs, moves)
-    if bar and len(values) < MANY_ROWS and _strangers(bar, logs, moves) > 2:
+    if bar and len(values) < MANY_ROWS and _count_unrelated(bar, logs, moves) > 2:
         bar = None
     price = bar.inside[0] if bar else moves.argmin()
-    restless = moves > max(0.05, 3 * moves[price])
+    volatile = moves > max(0.05, 3 * moves[price])
     large = size > 200 * size[price]
     if bar:
-        volume = names[restless & (size >= 100) & (whole | large)]
+        volume = names[volatile & (size >= 100) & (whole | large)]
         near = abs(bar.high - bar.low) == 1
-        lively = bar.lively and (len(values) >= MANY_ROWS or (near and len(bar.inside) <= 4))
+        jumpy = bar.jumpy and (len(values) >= MANY_ROWS or (near and len(bar.inside) <= 4))
         counted = len(volume) > 0 or (whole & (size > 20 * size[price])).any()
-        if (bar.tight and lively) or (bar.is_classic and (bar.tight or counted)):
-            signs = [f"{names[bar.high]} and {names[bar.low]} enclose {some_of(names[bar.inside])}"]
-            signs += [f"{name} moves like a volume" for name in volume[:1]]
-            return signs, bar.is_classic and bar.tight and bool((restless & large).any())
-    wild = (moves > 0.2) & (moves > 8 * moves[price]) & (size >= 1000) & (len(values) > 4)
+        if (bar.tight and jumpy) or (bar.is_classic and (bar.tight or counted)):
+            evidence = [
+                f"{names[bar.high]} and {names[bar.low]} enclose {some_of(names[bar.inside])}"
+            ]
+            evidence += [f"{name} moves like a volume" for name in volume[:1]]
+            return evidence, bar.is_classic and bar.tight and bool((volatile & large).any())
+    very_volatile = (moves > 0.2) & (moves > 8 * moves[price]) & (size >= 1000) & (len(values) > 4)
     few = len(names) <= FEW_COLUMNS and moves[price] > 0
-    volume = names[few & whole & restless & (wild | (large & (len(names) <= 3)))]
+    volume = names[few & whole & volatile & (very_volatile | (large & (len(names) <= 3)))]
     return [f"{name} moves like a volume" for name in volume[:1]], False
 
 
 def _bar(logs: np.ndarray, moves: np.ndarray) -> Bar | None:
-    # Vendors' bars have a few faults.
+    # Allow a few rows in which a vendor's high or low is wrong.
     above = (logs[:, :, None] >= logs[:, None, :]).sum(axis=0) >= 0.98 * len(logs)
     level, bars = logs.mean(axis=0), []
     ranges = level[:, None] - level
@@ -107,22 +113,22 @@ def _bar(logs: np.ndarray, moves: np.ndarray) -> Bar | None:
         if not rebased:
             heights = logs - logs[:, [low]]
             places = heights[:, inside] / np.maximum(heights[:, [high]], 1e-9)
-            lively = np.abs(np.diff(places.clip(0, 1), axis=0)).mean(axis=0).max() > 0.15
+            jumpy = np.abs(np.diff(places.clip(0, 1), axis=0)).mean(axis=0).max() > 0.15
             tight = ranges[high, low] < RANGE_IN_MOVES * moves[inside].min()
-            bars.append(Bar(high, low, inside, bool(tight), bool(lively)))
+            bars.append(Bar(high, low, inside, bool(tight), bool(jumpy)))
     return max(bars, key=lambda bar: (bar.tight, bar.is_classic, len(bar.inside)), default=None)
 
 
-def _strangers(bar: Bar, logs: np.ndarray, moves: np.ndarray) -> int:
+def _count_unrelated(bar: Bar, logs: np.ndarray, moves: np.ndarray) -> int:
     """How many other columns move like prices, but not with the bar as an adjusted close does."""
     steps, move = np.diff(logs, axis=0), moves[bar.inside].max()
     apart = np.abs(steps[:, :, None] - steps[:, None, bar.inside]).mean(axis=0).min(axis=1)
-    strange = (moves > 0) & (moves < 3 * move) & (apart > 0.3 * move)
-    return int(np.delete(strange, [bar.high, bar.low]).sum())
+    unrelated = (moves > 0) & (moves < 3 * move) & (apart > 0.3 * move)
+    return int(np.delete(unrelated, [bar.high, bar.low]).sum())
 
 
 def _changes(values: np.ndarray, names: np.ndarray) -> list[str]:
-    """The sign of a column that is another's change from the row before, or its value there."""
+    """Evidence that a column is another's change from the row before, or its value there."""
     before, now = values[-10:][:-1], values[-10:][1:]
     if len(now) < 3:
         return []
@@ -135,7 +141,7 @@ def _changes(values: np.ndarray, names: np.ndarray) -> list[str]:
 
 
 def _net_assets(values: np.ndarray, names: np.ndarray) -> list[str]:
-    """The sign of a fund's size: a huge column that is a price times its units, or that stands
+    """Evidence of a fund's size: a huge column that is a price times its units, or that stands
     beside two prices for one thing, such as those of issue and redemption."""
     if not 3 <= len(names) <= FEW_COLUMNS:
         return []
@@ -151,8 +157,8 @@ def _net_assets(values: np.ndarray, names: np.ndarray) -> list[str]:
     return []
 
 
-def twins(values: np.ndarray, names: np.ndarray) -> list[str]:
-    """The sign of a price with and without its dividends: equal returns, but for a few days."""
+def with_and_without_dividends(values: np.ndarray, names: np.ndarray) -> list[str]:
+    """Evidence of one price with and without dividends: equal returns, but for a few days."""
     if len(names) > FEW_COLUMNS:
         return []
     returns = np.diff(np.log(values), axis=0)

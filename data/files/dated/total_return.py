@@ -31,7 +31,7 @@ def total_return_of(panel: Panel) -> pd.DataFrame:
             return _compounded(closes, returns_of(panel))
         if used := [found[0].label for kind in (*EVENTS, *FACTORS) if (found := panel.find(kind))]:
             reading.notes.append(f"Made total-return prices with {some_of(used)}.")
-            _doubt_adjusted(panel)
+            _warn_if_adjusted(panel)
             return _ending_at(closes, closes * _shares_held(panel, closes))
         if not panel.find(words.ADJUSTED):
             prices = _from_previous_closes(panel, closes)
@@ -167,7 +167,7 @@ def _places(flags: pd.DataFrame) -> str:
     return some_of(f"{flags.columns[at]} on {flags.index[row]:%Y-%m-%d}" for row, at in cells)
 
 
-def _doubt_adjusted(panel: Panel) -> None:
+def _warn_if_adjusted(panel: Panel) -> None:
     if is_yfinance_history(panel):
         panel.reading.doubt(
             "These are yfinance's columns, whose Close has the dividends in it unless it was "

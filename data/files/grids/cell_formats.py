@@ -1,4 +1,4 @@
-"""What calamine does not tell of an xlsx sheet: percent formats, errors, and formulas' gaps."""
+"""What calamine does not tell of an xlsx sheet: percent formats, errors, empty formulas."""
 
 import re
 from collections.abc import Iterator

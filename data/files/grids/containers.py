@@ -27,14 +27,14 @@ WORKBOOK_PARTS = {"[Content_Types].xml", "xl/workbook.xml", "content.xml"}
 
 @dataclass(frozen=True)
 class File:
-    """A file that is loaded only when its turn comes."""
+    """A file whose bytes are loaded only when it is opened."""
 
     path: PurePath
     load: Callable[[], bytes]
     partition: Partition = field(default_factory=Partition)
 
     def open(self, hints: Hints) -> tuple[bytes, Reading]:
-        """Its unpacked bytes, and a reading of them."""
+        """Its unpacked bytes, and a new ``Reading`` for it."""
         name = str(self.path)
         with refusing_damage(name):
             data = self.load()
@@ -44,7 +44,7 @@ class File:
 
 
 def begin(path: str | Path, hints: Hints) -> tuple[list[File], Reading]:
-    """The files at a path, in order of name, and a reading for the whole of them."""
+    """The files at a path, in order of name, and one ``Reading`` for them all."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"Pass the path of a file or folder, not a {type(path).__name__}.")
     if service_of(path):
@@ -61,7 +61,7 @@ def begin(path: str | Path, hints: Hints) -> tuple[list[File], Reading]:
             data = file.read(path.stat().st_size or limits.HARMLESS_BYTES)  # A pipe has no size.
         inside = _in_archive(data, path) if data.startswith(ZIP) else None
     if inside is None:
-        return [File(path, [data].pop)], whole  # Popped, so that the bytes go once they are read.
+        return [File(path, [data].pop)], whole  # pop frees the bytes once they are read.
     return (inside if len(inside) == 1 else _tables_among(inside, whole)), whole
 
 
@@ -109,7 +109,7 @@ def _in_folder(folder: Path) -> list[File]:
 
 
 def _in_archive(data: bytes, path: Path) -> list[File] | None:
-    """The files in a zip archive, or None if it is a workbook, which is one too."""
+    """The files in a zip archive, or None for a workbook, which is a zip archive too."""
     archive = open_archive(data, str(path))
     if WORKBOOK_PARTS.intersection(archive.namelist()):
         return None

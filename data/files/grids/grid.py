@@ -76,7 +76,7 @@ class Grid:
 
     @cached_property
     def _first_cells(self) -> pa.Array:
-        """(rows,) each row's first cell, found without a look at the rest of its line."""
+        """(rows,) each row's first cell, found without splitting the rest of its line."""
         data, starts = _buffers(self.lines)
         lengths = pc.find_substring(self.lines, self.separator).to_numpy()
         cuts = np.repeat(starts, 2)[:-1]
@@ -120,7 +120,7 @@ class Grid:
         return list(compress(columns, filled))
 
     def text(self, rows: np.ndarray, columns: Sequence[int] | np.ndarray) -> pa.Array:
-        """Like ``cells``, but exactly as written, and for one of the ``parts`` at a time."""
+        """Like ``cells``, but untrimmed and without stored numbers. Pass one slice of ``parts``."""
         columns = np.asarray(columns)
         if columns.tolist() == [0]:  # The usual place of the dates.
             return self._first_cells.take(rows)
@@ -139,7 +139,7 @@ class Grid:
     def parts(self, rows: np.ndarray) -> Iterator[slice]:
         """Slices of ``rows`` that are each small enough to work on at once."""
         width = int(self.widths[rows].max(initial=1))
-        # In a small file, fresh memory costs more than a few more turns in the same memory.
+        # A small file is faster in smaller slices, which reuse memory in place of allocating it.
         cells = CELLS_AT_A_TIME if len(rows) * width > 8 * CELLS_AT_A_TIME else CELLS_AT_A_TIME // 2
         step = max(1, cells // width)
         return (slice(start, start + step) for start in range(0, len(rows), step))

@@ -16,7 +16,7 @@ DATE_PARTS = ("year", "month", "day")
 
 @dataclass(frozen=True)
 class Partition:
-    """What a file's place says about its rows.
+    """The columns that a file's path holds for all its rows.
 
     Attributes:
         columns: The value of each column that was moved into the folders' names.
@@ -37,12 +37,12 @@ class Partition:
 
     @property
     def name(self) -> str:
-        """What stands in for the name of a numbered file: its last key that is no date."""
+        """The name of a numbered file's series: the last value in its path that is no date."""
         keys = [value for name, value in self.columns.items() if not words.says(name, words.DATE)]
         return keys[-1] if keys and self.is_part else ""
 
     def constants(self, *asked: object) -> dict[str, str]:
-        """The columns to give back: those of assets or whole dates, and any that a hint names."""
+        """The columns to add to the table: assets, full dates, and any that an option names."""
 
         def counts(name: str, value: str) -> bool:
             date = spelled(value) if words.says(name, words.DATE) else None

@@ -76,7 +76,7 @@ def _as_utf8(data: bytes, reading: Reading) -> bytes:
 
 
 def _encoding(data: bytes, reading: Reading) -> str:
-    """A file of prices has too few words for statistics, so the likely encodings come first."""
+    """Detect the encoding. Prices have too few words for statistics, so fixed rules go first."""
     for mark, encoding in BYTE_ORDER_MARKS.items():
         if data.startswith(mark):
             return encoding
@@ -155,7 +155,7 @@ def _separator(data: bytes) -> str:
 
 
 def _without_quotes(lines: pa.Array, separator: str, reading: Reading) -> pa.Array:
-    """The lines with ``UNIT`` between their cells. Only the hard ones go through ``csv``."""
+    """The lines with ``UNIT`` between their cells. ``csv`` parses only those that need it."""
     mark = rf"\x{ord(separator):02x}"
     cell = rf'(?: *"[^"{mark}]*" *|[^"{mark}]*)'
     hard = ~matches(lines, rf"^{cell}(?:{mark}{cell})*$")

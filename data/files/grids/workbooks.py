@@ -22,7 +22,7 @@ FILLED_CELL = re.compile(rb'<(?:\w+:)?c\s[^>]*?\br="([A-Z]+)(\d+)"[^>]*(?<!/)>')
 
 
 def read_workbook(data: bytes, reading: Reading, suits: Callable[[Grid], bool]) -> Grid:
-    """The sheet that is named, or else the only one that suits."""
+    """The sheet that the user names, or else the only one for which ``suits`` is true."""
     with refusing_damage(reading.name):
         archive = open_archive(data, reading.name) if data.startswith(ZIP) else None
         if archive:
@@ -76,7 +76,7 @@ def _put_errors(rows: list[list[Any]], errors: list[tuple[int, int, str]]) -> No
 
 
 def _check_extents(archive: ZipFile, reading: Reading) -> None:
-    """calamine fills the rectangle around a sheet's cells, and one far cell ends the process."""
+    """Refuse a cell far outside the rest: calamine would run out of memory filling the gap."""
     for part in archive.namelist():
         count, rows, letters = 0, 0, {b""}
         for cell in FILLED_CELL.finditer(archive.read(part)):
@@ -85,7 +85,7 @@ def _check_extents(archive: ZipFile, reading: Reading) -> None:
         last = max(letters, key=lambda name: (len(name), name))
         columns = column_number(last)
         limits.check_cells(reading.name, rows, columns)
-        if rows * columns > max(10**7, limits.MOST_SWELLING * count):
+        if rows * columns > max(10**7, limits.MOST_COMPRESSION * count):
             raise reading.error(
                 f"a nearly empty sheet reaches to column {last.decode()} and row {rows}. "
                 "Delete the stray cells."

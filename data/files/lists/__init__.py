@@ -1,1 +1,1 @@
-"""Tables with a row an asset: where they are in a grid, and which rows are assets."""
+"""Lists of assets or transactions: finding them in a grid, and choosing the rows that count."""

@@ -1,4 +1,4 @@
-"""The day of which a list speaks."""
+"""The as-of date of a list, such as the day of a fund's holdings."""
 
 import re
 

@@ -30,7 +30,7 @@ def open_list(file: File, hints: Hints, kind: words.Words) -> tuple[Grid, Readin
 
 
 def find_list(grid: Grid, reading: Reading, kind: words.Words) -> Listing:
-    """Every row under the header, which is known by a column of this kind if it has one."""
+    """The list under a grid's header. ``kind`` has the names of the column that is sought."""
     grid = grid.transposed() if _names_run_across(grid, kind) else grid
     rows, given = rows_from_header(grid, reading), reading.hints.header_row
     first = next((row for row in rows[:TOP_ROWS] if is_entry(grid.row(row), 0)), None)
@@ -76,14 +76,14 @@ def _names_run_across(grid: Grid, kind: words.Words) -> bool:
 def _header_row(
     grid: Grid, rows: np.ndarray, first: int, kind: words.Words, reading: Reading
 ) -> int | None:
-    """The row with the most of a header's words, or else one that is unlike the entries."""
+    """The row with the most known column names, or else a row of text over rows of numbers."""
     hinted = {folded(hint) for hint in (reading.hints.field, reading.hints.asset_column) if hint}
     top = rows.tolist()
 
     def merit(row: int) -> int:
         cells = grid.row(row)[:MOST_COLUMNS]
         values = words.best(cells, kind) or hinted.intersection(map(folded, cells))
-        # Amid the entries, TIC and DAY are assets.
+        # Within the list, TIC and DAY are tickers, and not column names.
         opens = row <= first or row - 1 not in top or values
         names = opens and words.best(cells, (*words.ASSET, *words.DATE))
         worded = any(cells[1:]) and not any(map(looks_numeric, cells[1:]))

@@ -23,13 +23,13 @@ AMOUNTS = {r"^< ?0[.,]0*1 ?": "0", r"(\d) ?(?:株|口|股|주|stk?\.?)$": r"\1"}
 
 @dataclass(frozen=True)
 class Listing:
-    """A table with a row an asset.
+    """A table with one row for each asset.
 
     Attributes:
         rows: Its rows in the grid.
         labels: What its header calls each column. Their numbers, if it has none.
         asset: The column of the assets' names.
-        renamed: Other names than that column's, by row.
+        renamed: Names that replace those in that column, by row of the grid.
     """
 
     grid: Grid
@@ -81,7 +81,7 @@ class Listing:
         return values[:, 0]
 
     def amounts(self, column: int) -> np.ndarray:
-        """Like ``numbers``, where every row needs one."""
+        """Like ``numbers``, but a row without a number is refused."""
         values = self.numbers(column)
         for row in self.rows[np.isnan(values)][:1]:
             problem = f"there is no number under {self.labels[column]}. Write 0 for none."
@@ -100,7 +100,7 @@ class Listing:
         return [at for at in range(counts, len(columns)) if any(columns[at])]
 
     def others(self) -> list[int]:
-        """The columns that hold something, but for the names and any stray cells."""
+        """The filled columns other than the assets' names. Unnamed ones count only if all are."""
         filled = [at for at in self.filled_columns() if at != self.asset]
         return [at for at in filled if self.labels[at]] or filled
 
@@ -118,7 +118,7 @@ class Listing:
         return found[0]
 
     def without(self, reasons: list[str]) -> "Listing":
-        """Without the rows for which a reason is given. A note names them."""
+        """Drop each row whose reason is not blank, and add a note that names the rows."""
         given = np.array(reasons, object)
         for reason in filter(None, dict.fromkeys(reasons)):
             rows = np.flatnonzero(given == reason)

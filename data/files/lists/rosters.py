@@ -41,7 +41,7 @@ class Change(NamedTuple):
 
 
 class Mentions(NamedTuple):
-    """Each time that some cells name an asset: (mentions,) in which row, and which asset."""
+    """The assets named in some cells. For each mention: its row, and its place in ``names``."""
 
     names: list[str]
     rows: np.ndarray
@@ -99,13 +99,17 @@ class Roster:
             named = [matching_the_market(self.grid, self.rows, every, labels, named[0], reading)]
         if words.best(labels, (*JOINS, *LEAVES)):
             sides = ((words.best(labels, kind)[:1], kind is JOINS) for kind in (JOINS, LEAVES))
-            return self._log([(self._mentions(side, lists=True), joins) for side, joins in sides])
+            return self._changes_in_log(
+                [(self._mentions(side, lists=True), joins) for side, joins in sides]
+            )
         if (action := self._action_column()) is not None:
             joins = self._flags([action], JOINS, LEAVES, "an addition nor a removal")
             found = self._mentions(named or [at for at in self.columns if at != action][:1], True)
-            return self._log([(_among(found, joins == side), side) for side in (True, False)])
+            return self._changes_in_log(
+                [(_in_rows(found, joins == side), side) for side in (True, False)]
+            )
         if self._has_flags():
-            return self._lists(self._flagged())
+            return self._changes_between_lists(self._flagged())
         rows_per_date = len(self.days) / len(np.unique(self.days))
         ragged = rows_per_date == 1 and not any(
             labels[at] for at in self.columns if at not in named
@@ -113,17 +117,17 @@ class Roster:
         taken = named if named and not ragged else self.columns
         found = self._mentions(taken, lists=rows_per_date < 2)  # A few dates may come twice.
         for flag in words.best(labels, list_words.IS_MEMBER)[:1]:
-            return self._lists(_among(found, self._flags([flag])))
-        return self._lists(found, self._has_two_sides(taken))
+            return self._changes_between_lists(_in_rows(found, self._flags([flag])))
+        return self._changes_between_lists(found, self._may_be_a_log(taken))
 
-    def _has_two_sides(self, taken: list[int]) -> bool:
-        """Whether it has a log's shape in unknown words: two columns, or a column of two words."""
+    def _may_be_a_log(self, taken: list[int]) -> bool:
+        """Whether it may be a log in unknown words: two columns of names, or one of two actions."""
         if len(taken) == 2:
             return all(re.fullmatch(r"\D+", self.labels[at]) for at in taken)
         others = [at for at in self.columns[:20] if at not in taken]
         return any(len(self._words([at])[0]) == 2 < len(self.rows) for at in others)
 
-    def _log(self, sides: list[tuple[Mentions, bool]]) -> list[Change]:
+    def _changes_in_log(self, sides: list[tuple[Mentions, bool]]) -> list[Change]:
         self.reading.how["layout"] = "a log of changes"
         self.reading.notes.append(
             "A log does not name the members that never changed. Add them, with an early date."
@@ -135,15 +139,15 @@ class Roster:
             for asset, row in zip(found.assets.tolist(), found.rows.tolist(), strict=True)
         ]
 
-    def _lists(self, found: Mentions, two_sides: bool = False) -> list[Change]:
-        """What differs from each list to the next."""
+    def _changes_between_lists(self, found: Mentions, may_be_a_log: bool = False) -> list[Change]:
+        """The additions and removals between each date's list of members and the next."""
         self.reading.how["layout"] = "the members on each date"
         days, day_of = np.unique(self.days, return_inverse=True)
         limits.check_cells(self.reading.name, len(days), len(found.names))
         members = np.zeros((len(days), len(found.names)), bool)
         members[day_of[found.rows], found.assets] = True
         staying, listed = (members[1:] & members[:-1]).sum(), members[1:].sum()
-        if staying < (0.6 if two_sides else 0.1) * listed:
+        if staying < (0.6 if may_be_a_log else 0.1) * listed:
             self.reading.doubt(
                 "Took each date's assets for all the members, but few of them stay. If they are "
                 "changes, put them in columns named added and removed."
@@ -153,7 +157,7 @@ class Roster:
         return [Change(found.names[at], dates[day], bool(members[day, at])) for day, at in changed]
 
     def _mentions(self, columns: list[int], lists: bool) -> Mentions:
-        """``lists`` says whether a cell may name several assets."""
+        """The assets that these columns name. ``lists`` says whether a cell may name several."""
         if not columns:
             return Mentions([], *np.zeros((2, 0), int))
         cells = without_remarks(self.grid.cells(self.rows, columns), self.reading)
@@ -183,7 +187,7 @@ class Roster:
     def _flags(
         self, columns: list[int], yes: Words = YES, no: Words = NO, either: str = "1 nor 0"
     ) -> np.ndarray:
-        """(rows × columns,) whether each cell says the one word or the other."""
+        """(rows × columns,) True where a cell is a word of ``yes``, and False for ``no``."""
         texts, which = self._words(columns)
         for at, text in enumerate(texts):
             if not words.says(text, yes, no):
@@ -192,7 +196,7 @@ class Roster:
         return np.array([words.says(text, yes) for text in texts])[which]
 
     def _words(self, columns: list[int]) -> tuple[list[str], np.ndarray]:
-        """Like ``distinct``, with words for a column of plus and minus."""
+        """Like ``distinct``, but a column of + and − is read as add and remove."""
         texts, which = distinct(self.grid.cells(self.rows, columns))
         signed = set(texts) <= set(SIGNS) and set(texts) & {"+", "+1", "-1"}
         return [SIGNS[text] for text in texts] if signed else texts, which
@@ -225,7 +229,7 @@ def _labels(grid: Grid, above: np.ndarray, width: int) -> list[str]:
 
 
 def _has_spells(table: list[list[str]], labels: list[str], column: int) -> bool:
-    """Whether the dates in this column are one end of each row's spell."""
+    """Whether each row is a spell of membership, with its start or end in this column."""
     dated = {column} | {at for row in table for at, cell in enumerate(row) if is_date(cell)}
     texts = [cell for row in (labels, *table) for at, cell in enumerate(row) if at not in dated]
     if words.says(labels[column], list_words.START, list_words.END):
@@ -239,6 +243,6 @@ def _has_spells(table: list[list[str]], labels: list[str], column: int) -> bool:
     )
 
 
-def _among(found: Mentions, rows: np.ndarray) -> Mentions:
+def _in_rows(found: Mentions, rows: np.ndarray) -> Mentions:
     kept = rows[found.rows]
     return Mentions(found.names, found.rows[kept], found.assets[kept])

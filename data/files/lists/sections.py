@@ -17,7 +17,7 @@ from .listing import MOST_COLUMNS, MOST_NAMED, Listing
 def tables_of_positions(grid: Grid, reading: Reading) -> list[Listing]:
     """The tables with assets and their shares. Empty if no header has words for both."""
     rows = rows_from_header(grid, reading)
-    likely = rows[~matches(grid.lines.take(rows), r"\d\.\d")]  # Spares most a closer look.
+    likely = rows[~matches(grid.lines.take(rows), r"\d\.\d")]  # No header has a decimal number.
     headers = [row for row in likely.tolist() if _is_header(grid.row(row)[:MOST_COLUMNS], reading)]
     sections = np.split(rows, np.searchsorted(rows, headers))[1:]
     ranks = [_rank(grid.row(own[0]), reading) if len(own) > 1 else 0 for own in sections]
@@ -44,7 +44,7 @@ def table_of_flows(grid: Grid, reading: Reading) -> Grid:
     """The grid with only the deposits and withdrawals, if it is a statement with such a table."""
     titles, which = distinct(grid.cells(np.arange(len(grid.lines)), [0]))
     kept = np.array([words.says(title, transactions.SECTION) for title in titles])[which]
-    if not kept.any() or not _is_marked(grid.row(int(kept.argmax()))):
+    if not kept.any() or not _is_marked_header(grid.row(int(kept.argmax()))):
         return grid
     reading.notes.append(f"Took only the table {titles[which[kept.argmax()]]}.")
     # A subtotal has no date, and would end the table.
@@ -54,7 +54,7 @@ def table_of_flows(grid: Grid, reading: Reading) -> Grid:
 
 
 def _is_header(cells: list[str], reading: Reading) -> bool:
-    if _is_marked(cells):
+    if _is_marked_header(cells):
         return True
     if any(map(looks_numeric, cells)):
         return False
@@ -64,7 +64,8 @@ def _is_header(cells: list[str], reading: Reading) -> bool:
     )
 
 
-def _is_marked(cells: list[str]) -> bool:
+def _is_marked_header(cells: list[str]) -> bool:
+    """Whether the row says that it is a header, as in Interactive Brokers' statements."""
     return len(cells) > 2 and words.says(cells[1], list_words.HEADER_MARK)
 
 
@@ -78,19 +79,19 @@ def _rank(labels: list[str], reading: Reading) -> int:
     for kind, hint in ((words.ASSET, hints.asset_column), (list_words.SHARES, hints.field)):
         if not (_hinted(hint) & {*map(folded, labels)} if hint else words.best(labels, kind)):
             return 0
-    if _is_marked(labels):
+    if _is_marked_header(labels):
         return 3 if words.says(labels[0], list_words.POSITIONS_MARK) else 0
     return 1 if words.best(labels, list_words.OF_TRADES) else 2
 
 
 def _lacks_only_shares(labels: list[str]) -> bool:
     valued = words.best(labels, words.ASSET) and words.best(labels, list_words.MARKET_VALUE)
-    return bool(valued) and not (_is_marked(labels) or words.best(labels, list_words.SHARES))
+    return bool(valued) and not (_is_marked_header(labels) or words.best(labels, list_words.SHARES))
 
 
 def _without_lots(listing: Listing) -> Listing:
-    """A statement in detail has each position's lots under it."""
-    if not _is_marked(listing.labels):
+    """Drop the lots that a detailed statement lists under each position."""
+    if not _is_marked_header(listing.labels):
         return listing
     parts = (words.says(cell, list_words.PART_MARK) for cell in listing.texts(2))
     return listing.without(["lots of a position" * part for part in parts])

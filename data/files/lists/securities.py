@@ -19,7 +19,7 @@ STOCK_TICKER = re.compile(r"[A-Z./-]{1,7}|\d{4}")
 
 
 def is_statement(listing: Listing) -> bool:
-    """Whether a list tells what is held, and so may have more in it than securities."""
+    """Whether a list is a fund's or a broker's statement, which may have cash and derivatives."""
     value, shares, weight = (
         listing.column(kind) is not None
         for kind in (list_words.MARKET_VALUE, list_words.SHARES, words.WEIGHT)
@@ -28,7 +28,7 @@ def is_statement(listing: Listing) -> bool:
 
 
 def securities(listing: Listing, amount: int, assets: Collection[Hashable]) -> Listing:
-    """The list without cash and derivatives. A name among ``assets`` gets the benefit of doubt."""
+    """The list without cash and derivatives. In doubt, a name among ``assets`` stays."""
     types = listing.column(list_words.SECURITY_TYPE) if is_statement(listing) else None
     columns = (amount, listing.column(list_words.DESCRIPTION), types, listing.column(words.CLOSE))
     options = _are_options(listing)
@@ -76,12 +76,12 @@ def _are_options(listing: Listing) -> list[bool]:
 
 
 def _names_cash(description: str, name: str) -> bool:
-    """Cash under a code of its own. A fund with a ticker may be described as cash too."""
+    """Whether a row is described as cash. One with a ticker is a fund, and so is not."""
     return not SHORT_TICKER.fullmatch(name) and words.says(description, list_words.CASH)
 
 
 def told_apart(listing: Listing) -> list[str]:
-    """The names. Where two companies have one ticker, as on two exchanges, the first keeps it."""
+    """The rows' names. Where two companies share a ticker, the second gets its description too."""
     first: dict[str, str] = {}
     names, others = [], []
     descriptions = listing.texts(listing.column(list_words.DESCRIPTION))
@@ -98,7 +98,7 @@ def told_apart(listing: Listing) -> list[str]:
 
 
 def added_up(amounts: pd.Series, reading: Reading) -> pd.Series:
-    """One number an asset, from its lots, accounts or lines."""
+    """Add up each asset's lots, accounts or lines."""
     keys = amounts.index.map(folded)
     if not keys.has_duplicates:
         return amounts

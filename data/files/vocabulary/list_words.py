@@ -80,7 +80,7 @@ CASH = ranked(
     cashcashfund\w* pendingactivity netotherassets\w* 現金 預り金 원화예?현?금"""
 )
 CURRENCY = ranked(f"({CURRENCIES})(cash)? cash({CURRENCIES}) usdollars?")
-NO_SECURITY = ranked(  # as a type of security
+NO_SECURITY = ranked(  # Types of holding that are no stock, bond or fund.
     r"""cash\w* moneymarket\w* futures? (fx|forex|currency)(forwards?)? forwards? swaps?
     \w*options?(onfutures)? derivatives? barmittel geldmarkt liquidités efectivo
     キャッシュ 現金 先物 现金 期货 현금 선물"""

@@ -20,7 +20,7 @@ class Publisher:
         return_codes: The numbers that stand for no return, but could be prices.
         first_table: Whether the first of a file's tables is the usual one.
         signed_prices: Whether a minus marks a price as the middle of bid and ask, and 0 as none.
-        multiples: What a column counts, by its key, where that is not single shares or money.
+        multiples: The unit of a column, such as 100 for lots of 100 shares, by ``words.key``.
         monthly_multiples: The same, in monthly files only.
     """
 

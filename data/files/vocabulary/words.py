@@ -89,12 +89,12 @@ PREVIOUS_CLOSE = ranked(
     전일종가 (schluss)?vortag"""
 )
 PRICE = (*ADJUSTED, *CLOSE)
-IN_PERCENT = ranked("pctchg 涨跌幅 日增长率 등락률 騰落率 trt1m")  # Without a sign to say so.
+IN_PERCENT = ranked("pctchg 涨跌幅 日增长率 등락률 騰落率 trt1m")  # In percent, with no % sign.
 RETURN = (
     *ranked("(total|simple|daily|weekly|monthly|dly|mth)?ret(urns?)? リターン 収益率"),
     *IN_PERCENT,
 )
-# By the key of a return: the return on leaving the exchange, which CRSP keeps apart from it.
+# For each column of returns, the column of delisting returns that CRSP keeps beside it.
 DELISTING = {
     **dict.fromkeys(("ret", "return", "returns"), ranked("dlret delist(ing)?ret(urn)?s?")),
     "retx": ranked("dlretx"),
@@ -145,10 +145,10 @@ OTHER_FIELD = ranked(
     refarea timeformat actifnet nombredeparts""",
 )
 FIELDS = (*PRICE, *PREVIOUS_CLOSE, *RETURN, *OTHER_FIELD, *DIVIDEND, *SPLIT)
-# The fields that are known even with no other beside them. A lone "NAV" is a series' name.
+# Names that mean a field even when no other field is beside them. A lone "NAV" names a series.
 PLAIN_FIELDS = (ADJUSTED[0], *CLOSE[:3], RETURN[0], OTHER_FIELD[0])
 FIELDS_THAT_ARE_TICKERS = {"NAV", "LOW", "OPEN", "BID", "DIV", "HAC"}
-# People compare a fund's value with its price, so these two alone are series as well.
+# A file with only a fund's NAV and its market price is read as two series, to compare them.
 FUND_VALUE = ranked("(unit)?nav navper(share|unit) netassetvalue")
 MARKET_PRICE = (*CLOSE[:3], *ranked("marketprice"))
 
@@ -180,7 +180,7 @@ def says(name: str, *kinds: Words) -> bool:
 
 
 def merit(name: str, kind: Words) -> int:
-    """0 if the name is not of this kind, and else more the earlier its pattern is."""
+    """How well a name fits a kind: 0 if not at all, and highest for the kind's first pattern."""
     return next((len(kind) - at for at, each in enumerate(kind) if each.fullmatch(key(name))), 0)
 
 

@@ -31,6 +31,8 @@ def test_any_column_of_names_will_do(assets, save):
 def test_quantities_are_not_taken_for_codes(save):
     path = save("Code,Quantity\n9998,1301\n9999,1332\n")
     assert read_holdings(path, ["1301", "1332"]).index.tolist() == ["9998", "9999"]
+    path = save("Code,Staff\n9996,1301\n9997,7\n9998,8\n9999,9\n")
+    assert read_features(path, ["1301", "1332"])["Staff"].index[0] == "9996"
 
 
 def test_an_option_is_no_holding(accounts):

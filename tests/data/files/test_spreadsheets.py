@@ -5,7 +5,15 @@ import struct
 import openpyxl
 import pytest
 
-from rollfolio.data import InputError, read_flows, read_holdings, read_table, read_weights
+from rollfolio.data import (
+    InputError,
+    read_classes,
+    read_flows,
+    read_holdings,
+    read_membership,
+    read_table,
+    read_weights,
+)
 
 TARGETS = [["Date", "A", "B"], ["2024-01-31", 0.5, 0.5], ["2024-02-29", 0.5, None]]
 TABLES = [
@@ -68,6 +76,14 @@ def test_an_error_is_not_taken_for_zero(read, rows, save, tmp_path):
     for cell, cause in (("#DIV/0!", "the error '#DIV/0!'"), ("=1-B3", "a formula with no stored")):
         with pytest.raises(InputError, match=f"row 3: .* is {cause}"):
             read(as_xlsx(filled(rows, cell), tmp_path / "book.xlsx"))
+
+
+def test_an_error_is_no_class_and_no_open_end(save):
+    assert read_classes(save("ticker,sector\nA,Cars\nB,#REF!\n")).to_dict() == {"A": "Cars"}
+    spell = "ticker,start,end\nA,2020-01-15,{}\n"
+    assert read_membership(save(spell.format("#N/A")))["end"].isna().all()
+    with pytest.raises(InputError, match="line 2: '#REF!' is not a date"):
+        read_membership(save(spell.format("#REF!")))
 
 
 def test_an_error_can_be_declared_to_mean_none(save):
