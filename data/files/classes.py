@@ -15,7 +15,7 @@ from .lists.securities import is_statement, told_apart
 from .reading import Hint, Hints
 from .vocabulary import list_words
 
-NO_CLASS = re.compile(r"[-–—―ー.]*|#?n/a.*|nan|null")  # Not NA, which is North America.
+NO_CLASS = re.compile(r"[-–—―ー.]*|n/a.*|nan|null|#.*[!?]|#n/a.*")  # NA is North America.
 
 
 def read_classes(path: str | Path, assets: Iterable[Hashable] = (), **hints: Hint) -> pd.Series:
