@@ -26,6 +26,7 @@ TOPICS = (
     "reading",
     "report",
     "studies",
+    "starts",
     "commands",
     "scaling",
 )

@@ -11,7 +11,7 @@ TERMS = {"start": "2018-01-01", "first_decision": "start", "cost_bps": 10}
 def savings_plan(market):
     """60/40 with a monthly deposit, rebalanced at 5% drift. Two stocks stand in for the funds."""
     mix = rf.FixedWeights({"MSFT": 0.6, "KO": 0.4})
-    return rf.backtest(market, mix, drift=0.05, capital=10_000, flows=500, **TERMS)
+    return rf.backtest(market, mix, drift=0.05, capital=10_000, flows=rf.Recurring(500), **TERMS)
 
 
 def momentum(window):

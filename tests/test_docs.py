@@ -91,9 +91,11 @@ def test_the_first_backtest_is_the_same_by_command_and_in_python():
 @QUIET
 def test_each_recipe_is_the_same_by_command_and_in_python():
     names = follow("docs/recipes.md")
-    for folder in ("methods", "tracking", "signal", "neutral"):
+    for folder in ("methods", "tracking", "signal", "neutral", "retirement"):
         assert_stored(names[folder], folder)
     assert_stored({"fixed-weights": names["plan"]}, "savings")
+    assert_stored({"fixed-weights": names["unsold"]}, "deposits")
+    assert (names["unsold"].trades["shares"] > 0).all()
     listed = pd.read_csv("orders.csv", index_col="asset")
     assert listed["shares"].to_dict() == names["todo"]["shares"].to_dict() != {}
 

@@ -19,13 +19,14 @@ from . import (
     risk,
     samples,
     solves,
+    starts,
     trading,
 )
 
 SECTIONS = tuple(
     module.SECTION
     for module in (
-        *(overview, samples, grids, holdings, performance, benchmark, gains),
+        *(starts, overview, samples, grids, holdings, performance, benchmark, gains),
         *(risk, trading, luck, solves, appendix),
     )
 )

@@ -1,0 +1,68 @@
+"""A study with rolling starts in plain sentences, for the top of the page and of the terminal."""
+
+import pandas as pd
+
+from .numbers.starts import PERCENTILES, Starts
+from .words import counted, money_format, number
+
+MOST_TOLD = 4  # With more strategies than this, the sentences tell of the safest and the least safe.
+
+
+def on_starts(starts: Starts | None) -> list[str]:
+    """A headline on how often the money ran out, then each strategy's range, then a caution."""
+    if starts is None:
+        return []
+    table = starts.overall()
+    if len(table) > MOST_TOLD:
+        order = table.sort_values(["share_ran_out", "percentile_5"], ascending=[True, False])
+        told = order.iloc[[0, -1]]
+    else:
+        told = table
+    lines = [_on_range(starts, str(name), row) for name, row in told.iterrows()]
+    return [_headline(starts, table), *lines, _caution(starts, int(table["starts"].max()))]
+
+
+def _headline(starts: Starts, table: pd.DataFrame) -> str:
+    shares, count = table.loc[:, "share_ran_out"].sort_values(kind="stable"), table["starts"].max()
+    within = f"within {starts.rule.years:g} year{'s' * (starts.rule.years != 1)}"
+    if not shares.any():
+        return f"The money ran out {within} in none of {counted(count, 'start')}."
+    if shares.nunique() == 1:
+        who = shares.index[0] if len(shares) == 1 else "each strategy"
+        ruined = f"{round(shares.iloc[0] * count):,} of {counted(count, 'start')}"
+        return f"With {who}, the money ran out {within} in {ruined} ({_share(shares.iloc[0])})."
+    (safest, least), (riskiest, most) = shares.iloc[[0, -1]].items()
+    return (
+        f"The money ran out {within} in {_share(least)} of {counted(count, 'start')} with "
+        f"{safest}, and in {_share(most)} with {riskiest}."
+    )
+
+
+def _on_range(starts: Starts, name: str, row: pd.Series) -> str:
+    facts = row.to_dict()
+    form, worst = money_format(facts["percentile_95"]), starts.each(name).loc[facts["worst_start"]]
+    if pd.isna(worst["ran_out"]):
+        fate = f"left {number(worst['final_value'], form)}"
+    else:
+        fate = f"ran out after {facts['lasted']:.1f} years"
+    low, median, high = (number(facts[key], form) for key in PERCENTILES)
+    if pd.notna(facts.get("real_median")):
+        median += f" ({number(facts['real_median'], form)} after inflation)"
+    return (
+        f"With {name}, the worst start was {facts['worst_start']:%Y-%m-%d}, which {fate}. The final "
+        f"value was {median} at the median, {low} at the 5th percentile and {high} at the 95th."
+    )
+
+
+def _caution(starts: Starts, count: int) -> str:
+    if count <= starts.independent:
+        return f"This rests on only {counted(count, 'stretch', 'stretches')} of history."
+    return (
+        "The starts overlap, so they are not independent evidence: these dates hold only "
+        f"{counted(starts.independent, 'separate stretch', 'separate stretches')} of that length."
+    )
+
+
+def _share(share: float) -> str:
+    """A share that is never rounded to none or to all."""
+    return f"{share:.2%}" if 0 < share < 0.01 or 0.99 < share < 1 else f"{share:.0%}"
