@@ -254,7 +254,7 @@ class Market:
             for found in self._log
             if checks.still_holds(found, rows.start, rows.stop, dropped)
         ]
-        part.prices = self.prices.loc[rows, columns]
+        part.prices = self.prices.loc[rows] if assets is None else self.prices.loc[rows, columns]
         part.cash_rate = self.cash_rate.loc[rows]
         part.inflation = None if self.inflation is None else self.inflation.loc[rows]
         part.benchmark = None if self.benchmark is None else self.benchmark.loc[rows]

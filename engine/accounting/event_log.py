@@ -83,16 +83,17 @@ class EventLog:
 
     def decisions_table(self) -> pd.DataFrame:
         cells = zip(DECISION_COLUMNS.items(), zip(*self.decided.values(), strict=True), strict=True)
-        columns = {name: pd.Series(column, dtype=kind) for (name, kind), column in cells}
-        return pd.DataFrame(columns).set_axis(self._universe.dates[list(self.decided)])
+        dates = self._universe.dates[list(self.decided)]
+        return pd.DataFrame({name: pd.Series(column, dates, kind) for (name, kind), column in cells})
 
     def details_table(self) -> pd.DataFrame:
         return pd.DataFrame(self._details, self._universe.dates[list(self.decided)])
 
     def events_table(self) -> pd.DataFrame:
-        events = pd.DataFrame(self._events, columns=list(Event._fields)).astype({"weight": float})
-        events["date"] = self._universe.dates[events["date"].to_numpy(dtype=int)]
-        return events
+        rows, *words, weights = zip(*self._events, strict=True) if self._events else [()] * 5
+        texts = (pd.Series(column, dtype=None if column else object) for column in words)
+        columns = self._universe.days[list(rows)], *texts, np.array(weights, float)
+        return pd.DataFrame(dict(zip(Event._fields, columns, strict=True)))
 
     def binding_table(self) -> pd.DataFrame:
         table = binding_table(each for found in self.binding.values() for each in found)

@@ -330,7 +330,8 @@ class Broker:
         for order in self.queued.values():
             if isinstance(order, ShareOrder):
                 order.resize(ledger.value)
-        if self._untraded_flows > 0 and days[ledger.row] - days[since] > LONG_WAIT:
+        waited = self._untraded_flows > 0 and since < ledger.row
+        if waited and days[ledger.row] - days[since] > LONG_WAIT:
             message = notices.IDLE.format(since=self._universe.dates[since])
             self._log.event(ledger.row, "idle", message, self._untraded_flows / ledger.value)
         self._untraded_flows = 0.0

@@ -108,5 +108,6 @@ def run_from(record: Record, market: Market) -> Run:
     charts = {name: Chart(**chart) for name, chart in facts.pop("charts").items()}
     assets = tables["targets"].columns
     if settings.end is not None or len(assets) < len(market.assets):
-        market = market.subset(assets.tolist(), end=settings.end)
+        some = None if assets.equals(market.assets) else assets.tolist()
+        market = market.subset(some, end=settings.end)
     return Run(market=market, settings=settings, _charts=charts, **tables, **facts)

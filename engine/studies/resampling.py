@@ -100,7 +100,8 @@ class Sample:
     def settings(self, settings: Settings, market: Market) -> Settings:
         """The settings on these dates, without their entries for assets and classes left out."""
         flows = self._moved(settings.flows, market.dates)
-        settings = dataclasses.replace(settings, start=self.start, end=self.end, flows=flows)
+        start, end = f"{self.start:%Y-%m-%d}", f"{self.end:%Y-%m-%d}"
+        settings = dataclasses.replace(settings, start=start, end=end, flows=flows)
         if self.columns is None:
             return settings
         assets = market.assets[self.columns]

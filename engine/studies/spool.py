@@ -17,7 +17,11 @@ IN_MEMORY = 2**20  # Runs of fewer bytes than this in all need no file.
 
 
 class SpooledRuns(Mapping[str, Run]):
-    """Runs by name. The file has no name, and is deleted with this object."""
+    """Runs by name. The file has no name, and is deleted with this object.
+
+    Attributes:
+        warnings: Each run's, so that announcing them reads no run back.
+    """
 
     def __init__(self, market: Market) -> None:
         self._market, self._lock = market, Lock()
@@ -25,8 +29,10 @@ class SpooledRuns(Mapping[str, Run]):
         weakref.finalize(self, self._file.close)
         self._offsets: dict[str, int] = {}
         self._latest: dict[str, Run] = {}
+        self.warnings: dict[str, tuple[str, ...]] = {}
 
     def add(self, name: str, record: Record) -> None:
+        self.warnings[name] = record["warnings"]
         self._offsets[name] = self._file.seek(0, io.SEEK_END)
         pickle.dump(record, self._file, pickle.HIGHEST_PROTOCOL)
 

@@ -206,8 +206,10 @@ def _real(study: Study) -> list[str]:
 def _warnings(study: Study) -> list[str]:
     """Each distinct warning of the runs, preceded by the names of the runs that gave it."""
     concerned: dict[str, list[str]] = {}
+    runs = study._runs
     for name in _real(study):
-        for sentence in study[name].warnings:
+        own = runs.warnings[name] if isinstance(runs, SpooledRuns) else runs[name].warnings
+        for sentence in own:
             concerned.setdefault(sentence, []).append(name)
     said = [f"{some_of(names, 3)}: {sentence}" for sentence, names in concerned.items()]
     if (more := len(said) - MOST_WARNINGS) > 0:
