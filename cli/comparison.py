@@ -22,18 +22,23 @@ def show(study: Study, rank_by: str | None = None) -> None:
     """Any ruin, the main measures, then the placebos and the warnings. Reads each run once."""
     from ..reports.numbers import aims, incidents, placebos, ruin, summary
     from ..reports.numbers.account import account
+    from ..reports.numbers.starts import Starts
     from ..reports.numbers.study import variant_names
     from ..reports.ruin_words import on_instalments, on_ruin
+    from ..reports.start_words import on_starts
     from ..reports.words import on_account, on_placebos
 
     design = study.design.loc[list(summary.named(study))]
     real = design.loc[~placebos.is_placebo(design)].drop(columns="placebo", errors="ignore")
     rows, aim, accounts, warnings = {}, {}, [], defaultdict(list)
+    starts, variants = Starts.of(study), variant_names(real)
     for name, run in study.items():
         rows[name] = summary.measure(run) | ruin.extent(run)
         if name in real.index:
             aim[name] = aims.aim_of(run)
-            if len(real) <= MOST_REMARKS and (money := account(run)) is not None:
+            if starts:
+                starts.add(variants[name], run)
+            elif len(real) <= MOST_REMARKS and (money := account(run)) is not None:
                 accounts.append(on_account(name, money, rows[name]["money_weighted_return"]))
             for sentence in run.warnings:
                 warnings[sentence].append(name)
@@ -41,7 +46,7 @@ def show(study: Study, rank_by: str | None = None) -> None:
     aims.check_rank(rank_by, study.market.benchmark is not None)
     terminal.say()
     runs = table.loc[real.index].rename(variant_names(real))
-    for sentence in on_ruin(runs, resampled="sample" in real):
+    for sentence in on_starts(starts) or on_ruin(runs, resampled="sample" in real):
         terminal.say(sentence)
     terminal.say(_span(study.market, runs))
     rank = rank_by or aims.shared_aim(aim.values())

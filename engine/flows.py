@@ -155,7 +155,9 @@ def _plain_part(part: object) -> Part:
     if isinstance(part, Mapping) and any(key in fields for key in part):
         for key in part.keys() - fields:
             raise InputError(f"A recurring flow has no {key!r}. {suggest(key, fields)}")
-        return Recurring(**part)
+        # On the command line, a year such as end=2040 is read as a number.
+        years = {key: str(part[key]) for key in ("start", "end") if type(part.get(key)) is int}
+        return Recurring(**{**part, **years})
     by_date: dict[str, float] = {}
     for date, amount in part.items():
         day = iso_date(date, "Each date of flows")

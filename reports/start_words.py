@@ -5,7 +5,9 @@ import pandas as pd
 from .numbers.starts import PERCENTILES, Starts
 from .words import counted, money_format, number
 
-MOST_TOLD = 4  # With more strategies than this, the sentences tell of the safest and the least safe.
+MOST_TOLD = (
+    4  # With more strategies than this, the sentences tell of the safest and the least safe.
+)
 
 
 def on_starts(starts: Starts | None) -> list[str]:
@@ -40,26 +42,28 @@ def _headline(starts: Starts, table: pd.DataFrame) -> str:
 
 def _on_range(starts: Starts, name: str, row: pd.Series) -> str:
     facts = row.to_dict()
-    form, worst = money_format(facts["percentile_95"]), starts.each(name).loc[facts["worst_start"]]
+    form, worst = money_format(starts.largest), starts.each(name).loc[facts["worst_start"]]
     if pd.isna(worst["ran_out"]):
         fate = f"left {number(worst['final_value'], form)}"
     else:
         fate = f"ran out after {facts['lasted']:.1f} years"
     low, median, high = (number(facts[key], form) for key in PERCENTILES)
-    if pd.notna(facts.get("real_median")):
+    if facts.get("real_median", 0) > 0:
         median += f" ({number(facts['real_median'], form)} after inflation)"
     return (
-        f"With {name}, the worst start was {facts['worst_start']:%Y-%m-%d}, which {fate}. The final "
-        f"value was {median} at the median, {low} at the 5th percentile and {high} at the 95th."
+        f"With {name}, the worst start was {facts['worst_start']:%Y-%m-%d}, which {fate}. "
+        f"The final value was {median} at the median, {low} at the 5th percentile and {high} at "
+        "the 95th."
     )
 
 
 def _caution(starts: Starts, count: int) -> str:
+    stretches = counted(min(count, starts.independent), "stretch", "stretches")
     if count <= starts.independent:
-        return f"This rests on only {counted(count, 'stretch', 'stretches')} of history."
+        return f"This rests on only {stretches} of history."
     return (
-        "The starts overlap, so they are not independent evidence: these dates hold only "
-        f"{counted(starts.independent, 'separate stretch', 'separate stretches')} of that length."
+        "The starts overlap, so they are not independent evidence: without overlap, these dates "
+        f"hold only {stretches} of that length."
     )
 
 

@@ -84,7 +84,9 @@ class EventLog:
     def decisions_table(self) -> pd.DataFrame:
         cells = zip(DECISION_COLUMNS.items(), zip(*self.decided.values(), strict=True), strict=True)
         dates = self._universe.dates[list(self.decided)]
-        return pd.DataFrame({name: pd.Series(column, dates, kind) for (name, kind), column in cells})
+        return pd.DataFrame(
+            {name: pd.Series(column, dates, kind) for (name, kind), column in cells}
+        )
 
     def details_table(self) -> pd.DataFrame:
         return pd.DataFrame(self._details, self._universe.dates[list(self.decided)])

@@ -21,10 +21,11 @@ class Starts:
 
     Attributes:
         rule: Its period and years.
+        largest: The largest value that any account reached.
     """
 
     def __init__(self, rule: RollingStarts) -> None:
-        self.rule = rule
+        self.rule, self.largest = rule, 0.0
         self._ages = np.linspace(0, rule.years, STEPS + 1)
         self._rows: dict[str, dict[pd.Timestamp, dict[str, Any]]] = defaultdict(dict)
         self._paths: dict[str, dict[pd.Timestamp, np.ndarray]] = defaultdict(dict)
@@ -43,14 +44,10 @@ class Starts:
         row = {"ran_out": ran_out, "lasted": (ran_out - start) / YEAR, "final_value": value[-1]}
         if (index := run.market.inflation) is not None:
             row["real_final_value"] = value[-1] * index.loc[start] / index.loc[end]
-        self._rows[strategy][start] = row
+        self._rows[strategy][start], self.largest = row, max(self.largest, value.max())
         ages = ((run.accounts.index - start) / YEAR).to_numpy()
         rows = np.append(ages.searchsorted(self._ages[:-1], "right") - 1, -1)
         self._paths[strategy][start] = value[rows]
-
-    @property
-    def strategies(self) -> list[str]:
-        return list(self._rows)
 
     def each(self, strategy: str) -> pd.DataFrame:
         """By start: when the money ``ran_out``, the years that it ``lasted``, and what was left."""
@@ -61,7 +58,7 @@ class Starts:
         return pd.DataFrame(self._paths[strategy], pd.Index(self._ages, name="years"))
 
     def overall(self) -> pd.DataFrame:
-        """A row a strategy. Its worst start is the soonest to run out, or the one that left least."""
+        """A row a strategy. Its worst start ran out soonest, or else left the least."""
         rows = {}
         for strategy in self._rows:
             each = self.each(strategy)

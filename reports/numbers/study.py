@@ -22,6 +22,7 @@ from .ruin import comparable, extent
 from .run import RunNumbers
 from .samples import ruin_last
 from .significance import Evidence, weigh
+from .starts import Starts
 from .summary import LEADING, Results, as_table, measure, named
 from .track import Track
 
@@ -47,6 +48,7 @@ class StudyNumbers:
         table: The summary of each variant, the best first.
         overall: The same, or its medians over the samples.
         samples: The summary by (sample, variant), with ``assets``, ``start`` and ``end``; or None.
+        starts: With rolling starts, how each variant fared from each; or None.
         tracks: Each variant's returns.
         drawn: The variants that are drawn, in the order of ``table``.
         baseline: The variant that others are held against: the first, unless one is named.
@@ -72,6 +74,7 @@ class StudyNumbers:
         check_rank(rank_by, results.market.benchmark is not None)
         self.market, self.rank_by = results.market, rank_by
         self.trials, self.failures = results.trials, results.failures
+        self.starts = Starts.of(results)
         design = results.design.loc[list(runs)]
         self._design = design.loc[~is_placebo(design)].drop(columns="placebo", errors="ignore")
         if self._design.empty:
@@ -105,6 +108,8 @@ class StudyNumbers:
             where = {"sample": self._design.at[name, "sample"]} if "sample" in self._design else {}
             found += [{"strategy": variant, **where, **incident} for incident in incidents(run)]
             self._note(variant, run)
+            if self.starts:
+                self.starts.add(variant, run)
             if name in shown:
                 solves[variant], self.tracks[variant] = solver_record(run), Track.of(run)
                 if draw_all:

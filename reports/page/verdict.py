@@ -14,6 +14,7 @@ from ..numbers.ruin import comparable
 from ..numbers.samples import tally
 from ..numbers.study import StudyNumbers
 from ..ruin_words import on_ruin
+from ..start_words import on_starts
 from ..words import a_noun, amount, called, counted, noun, on_placebos, p_value, the_best
 from . import caveats
 from .money import on_money
@@ -46,7 +47,7 @@ def verdict(study: StudyNumbers) -> tuple[str, list[str]]:
         lines = [done, how, f"{leader} {belief}"]
     explained = [x for x in _on_explanations(study, aims) if not any(x in line for line in lines)]
     lines.insert(2, " ".join(explained))
-    ruin = on_ruin(study.runs, resampled=study.samples is not None)
+    ruin = on_starts(study.starts) or on_ruin(study.runs, resampled=study.samples is not None)
     lines = [*ruin, *on_money(study), *lines, *on_placebos(study.placebos)]
     headline, *rest = (line.strip() for line in lines if line.strip())
     return headline, rest

@@ -20,7 +20,7 @@ def starts(study: StudyNumbers) -> View | None:
     if study.starts is None:
         return None
     table = study.starts.overall()
-    form = money_format(table.loc[:, "percentile_95"].max())
+    form = money_format(study.starts.largest)
     omitted = [] if table["share_ran_out"].to_numpy().any() else ["lasted"]
     return Table(table, formats=dict.fromkeys([*PERCENTILES, "real_median"], form), omitted=omitted)
 
@@ -45,7 +45,7 @@ def _paths(found: Starts, name: str, worst: pd.Timestamp, colour: str) -> Figure
     first = f"{worst:%Y-%m-%d}"
     lines.append(drawing.line("Median", paths.quantile(0.5, axis=1), Style(colour)))
     lines.append(drawing.line(f"Worst start, {first}", paths.loc[:, first], Style(ORANGE)))
-    y = axis(format=money_format(paths.to_numpy().max()), rangemode="tozero")
+    y = axis(format=money_format(found.largest), rangemode="tozero")
     x = axis("Years since the start", ".1f")
     return drawing.figure(lines, x, y, paths, height=360, hovermode="closest")
 
@@ -54,10 +54,10 @@ def _paths(found: Starts, name: str, worst: pd.Timestamp, colour: str) -> Figure
 def each_start(study: StudyNumbers) -> View | None:
     if (found := study.starts) is None:
         return None
-    return for_each(study, lambda name, _: _table(found.each(name)))
+    return for_each(study, lambda name, _: _table(found, name))
 
 
-def _table(each: pd.DataFrame) -> Table:
-    form = money_format(each.loc[:, "final_value"].max())
+def _table(found: Starts, name: str) -> Table:
+    each, form = found.each(name), money_format(found.largest)
     omitted = [] if each.loc[:, "lasted"].count() else ["ran_out", "lasted"]
     return Table(each, formats=dict.fromkeys(FINAL_VALUES, form), omitted=omitted)
