@@ -21,11 +21,11 @@ def on_starts(starts: Starts | None) -> list[str]:
     else:
         told = table
     lines = [_on_range(starts, str(name), row) for name, row in told.iterrows()]
-    return [_headline(starts, table), *lines, _caution(starts, int(table["starts"].max()))]
+    return [_headline(starts, table), *lines, _caution(starts)]
 
 
 def _headline(starts: Starts, table: pd.DataFrame) -> str:
-    shares, count = table.loc[:, "share_ran_out"].sort_values(kind="stable"), table["starts"].max()
+    shares, count = table.loc[:, "share_ran_out"].sort_values(kind="stable"), starts.count
     within = f"within {starts.rule.years:g} year{'s' * (starts.rule.years != 1)}"
     if not shares.any():
         return f"The money ran out {within} in none of {counted(count, 'start')}."
@@ -43,7 +43,7 @@ def _headline(starts: Starts, table: pd.DataFrame) -> str:
 def _on_range(starts: Starts, name: str, row: pd.Series) -> str:
     facts = row.to_dict()
     form, worst = money_format(starts.largest), starts.each(name).loc[facts["worst_start"]]
-    if pd.isna(worst["ran_out"]):
+    if pd.isna(facts["lasted"]):
         fate = f"left {number(worst['final_value'], form)}"
     else:
         fate = f"ran out after {facts['lasted']:.1f} years"
@@ -57,7 +57,8 @@ def _on_range(starts: Starts, name: str, row: pd.Series) -> str:
     )
 
 
-def _caution(starts: Starts, count: int) -> str:
+def _caution(starts: Starts) -> str:
+    count = starts.count
     stretches = counted(min(count, starts.independent), "stretch", "stretches")
     if count <= starts.independent:
         return f"This rests on only {stretches} of history."

@@ -158,9 +158,9 @@ def every_start(
             f"has {starts.years:g} years of prices after it, since they end on "
             f"{dates[-1]:%Y-%m-%d}. Ask for fewer years."
         )
-    origin = dates[rows[fits][0]]
-    for start, end in zip(dates[rows[fits]], dates[ends[fits]], strict=True):
-        yield Sample(None, start, end, origin)
+    firsts, lasts = list(dates[rows[fits]]), list(dates[ends[fits]])
+    for start, end in zip(firsts, lasts, strict=True):
+        yield Sample(None, start, end, firsts[0])
 
 
 def draw(resampling: Resampling, market: Market, rows: list[int], window: int) -> Iterator[Sample]:

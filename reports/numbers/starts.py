@@ -10,7 +10,7 @@ from ...engine.results.run import Run
 from ...engine.studies.resampling import RollingStarts
 from ...engine.studies.study import Study
 
-YEAR = pd.Timedelta(days=365.25)
+YEAR = np.timedelta64(8766, "h")  # 365.25 days.
 STEPS = 120  # A path keeps the value at so many even steps through its years.
 PERCENTILES = {"percentile_5": 0.05, "median": 0.5, "percentile_95": 0.95}
 FINAL_VALUES = ["final_value", "real_final_value"]
@@ -41,7 +41,8 @@ class Starts:
         # An account that a later deposit fills again has still run out.
         emptied = run.accounts.index[(value == 0) & (np.maximum.accumulate(value) > 0)]
         ran_out = emptied[0] if len(emptied) else pd.NaT
-        row = {"ran_out": ran_out, "lasted": (ran_out - start) / YEAR, "final_value": value[-1]}
+        lasted = (emptied[0] - start) / YEAR if len(emptied) else np.nan
+        row = {"ran_out": ran_out, "lasted": lasted, "final_value": value[-1]}
         if (index := run.market.inflation) is not None:
             row["real_final_value"] = value[-1] * index.loc[start] / index.loc[end]
         self._rows[strategy][start], self.largest = row, max(self.largest, value.max())
@@ -74,6 +75,10 @@ class Starts:
             if "real_final_value" in each:
                 rows[strategy]["real_median"] = each["real_final_value"].median()
         return pd.DataFrame.from_dict(rows, "index").rename_axis("strategy")
+
+    @property
+    def count(self) -> int:
+        return max(map(len, self._rows.values()))
 
     @property
     def independent(self) -> int:

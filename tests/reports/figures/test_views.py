@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from rollfolio.data import InputError, Market
-from rollfolio.engine import Allocation, Chart, backtest, compare
+from rollfolio.engine import Allocation, Chart, RollingStarts, backtest, compare
 from rollfolio.reports import figure, summary, table
 from rollfolio.reports.figures.drawing import thinned
 from rollfolio.reports.figures.lookup import PANELS
@@ -30,8 +30,10 @@ def leaves(view):
 def test_every_figure_passes_the_validators_that_the_page_skips(unruly, gridded, resampled, rich):
     import plotly.graph_objects as go
 
+    starts = RollingStarts("quarterly", 0.5)
+    rolled = compare(random_market(), {"1/N": EqualWeight()}, resampling=starts, window=0)
     seen = set()
-    for numbers in map(StudyNumbers, (unruly, gridded, resampled, rich)):
+    for numbers in map(StudyNumbers, (unruly, gridded, resampled, rich, rolled)):
         for name in PANELS.keys() - seen:
             views = leaves(PANELS[name].view(numbers))
             seen |= {name} if views else set()
