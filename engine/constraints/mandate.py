@@ -14,7 +14,7 @@ from ...data.errors import InputError, option
 from ...data.market import Market
 from ...data.parameters import check_choice, check_number, is_pair
 from ..dated_values import ByAssetAndDate, DatedValues, check_dated, for_assets, given_numbers
-from ..risk.models import MODELS
+from ..risk.models import NAMES
 from .exposures import (
     CLASS_LIMITS,
     FEATURE_LIMITS,
@@ -110,7 +110,7 @@ class Mandate:
                     f"{name} (0.02 is 2% a year)", getattr(self, name), at_least=0, below=1
                 )
         if isinstance(self.risk_model, str):
-            check_choice("risk_model", self.risk_model, (*MODELS, "sparse"))
+            check_choice("risk_model", self.risk_model, NAMES)
         elif isinstance(self.risk_model, type):
             name = self.risk_model.__name__
             raise InputError(f"risk_model: {name} is a class. Pass {name}().")

@@ -94,6 +94,11 @@ class RiskCap(OnAssets):
         """(n,) C · centre. Half the variance is ½x'Cx − pull'x, plus a constant."""
         return self.gathered(self.fitted.risk @ self.centre)
 
+    @cached_property
+    def centre_variance(self) -> float:
+        """The variance per period of holding nothing: centre'C centre."""
+        return float(self.centre @ (self.fitted.risk @ self.centre))
+
     def active(self, x: np.ndarray) -> np.ndarray:
         """d, over the fitted assets."""
         return self.spread(x, len(self.centre)) - self.centre

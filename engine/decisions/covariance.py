@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..risk.covariance import Dense, Risk
 from ..risk.given import as_covariance
-from ..risk.models import fit_named
+from ..risk.models import fit_named, same_model
 from .allocation import Detail
 from .window import Window
 
@@ -32,7 +32,7 @@ def fit_covariance(
     for cap in window.limits.risk_caps[:1]:
         fitted = cap.fitted
         same_window = fitted.rows == len(window.values) and fitted.assets.equals(window.assets)
-        if same_window and fitted.model == choice:
+        if same_window and same_model(fitted.model, choice):
             return fitted.risk, dict(fitted.details)
     if isinstance(choice, str):
         risk, figures = fit_named(choice, window.values, window.periods_per_year, earlier)

@@ -16,6 +16,7 @@ import pandas as pd
 from ...data.market import Market
 from ..constraints.mandate import Mandate
 from ..dates import Date
+from ..risk.models import is_model, same_model
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +83,7 @@ def needs_of(strategy: object) -> Needs:
         for name in names
         if (value := getattr(strategy, name, None)) is not None
         and (name not in FLAGS or isinstance(value, bool | np.bool_))
+        and (name != "risk_model" or is_model(value))
     }
     return replace(inherited, **declared) if declared else inherited
 
@@ -111,7 +113,7 @@ def merged(*parts: Needs) -> Needs:
 def _shared_model(models: list[Any]) -> Any:
     if not models:
         return None
-    return models[0] if all(model == models[0] for model in models[1:]) else "sample"
+    return models[0] if all(same_model(model, models[0]) for model in models[1:]) else "sample"
 
 
 def _all_dates(schedules: list[Iterable[Date] | None]) -> pd.DatetimeIndex | None:

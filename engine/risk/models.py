@@ -7,6 +7,7 @@ from .covariance import Factored, Risk, Sampled
 from .moments import CONSTANT, mean_of
 
 MODELS = ("sample", "ledoit-wolf", "ewma", "factor")
+NAMES = (*MODELS, "sparse")  # The sparse completion is fitted by its own strategy's code.
 FACTORS = 20  # The default number of principal components in the factor model.
 # The default half-life is half a year, but in weekly or monthly periods that would be too few.
 LEAST_DEFAULT_HALF_LIFE = 52
@@ -17,6 +18,19 @@ class Factors(Factored):
 
     def __array__(self, dtype: np.dtype | None = None, copy: bool | None = None) -> np.ndarray:
         return np.asarray(self.block(np.arange(len(self.specific))), dtype)
+
+
+def is_model(value: object) -> bool:
+    """Whether it is a covariance model's name, or a function that may be a model."""
+    return value in NAMES if isinstance(value, str) else callable(value)
+
+
+def same_model(a: object, b: object) -> bool:
+    """Whether two models are known to be equal. A user's may hold arrays, and then cannot say."""
+    try:
+        return a is b or bool(a == b)
+    except ValueError:
+        return False
 
 
 def fit_named(

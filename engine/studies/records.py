@@ -15,7 +15,7 @@ from ..decisions.allocation import Chart
 from ..decisions.strategy import describe
 from ..flows import as_values
 from ..results.run import Run
-from ..risk.models import MODELS
+from ..risk.models import NAMES
 from ..settings import Settings
 
 Record = dict[str, Any]
@@ -69,7 +69,7 @@ def _with_functions(mandate: Record, convert: Callable[[Any], object]) -> Record
     """A mandate's fields, with each of the user's functions converted to its name, or back."""
     model = mandate.get("risk_model")
     return mandate | {
-        "risk_model": model if model in (None, *MODELS, "sparse") else convert(model),
+        "risk_model": model if model in (None, *NAMES) else convert(model),
         "constraints": [convert(each) for each in mandate.get("constraints", ())],
     }
 

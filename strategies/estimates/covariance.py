@@ -7,7 +7,7 @@ from ...engine.constraints.mandate import Mandate
 from ...engine.decisions.allocation import Detail
 from ...engine.decisions.window import Window
 from ...engine.risk.covariance import Risk
-from ...engine.risk.models import MODELS
+from ...engine.risk.models import NAMES
 from .models import Covariance, check_model, fit_model, unit_warning
 
 __all__ = [
@@ -18,8 +18,6 @@ __all__ = [
     "prepare_covariance",
     "unit_warning",
 ]
-
-NAMES = (*MODELS, "sparse")
 
 
 def check_covariance(choice: object) -> None:

@@ -35,6 +35,10 @@ from ..solvers.problem import QuadraticProblem, Solution
 from ..warm_start import Memory, last_solution
 from .forecasts import Forecast, check_forecast, doubt, expected_returns
 
+UNCHECKED_RISK = (
+    "With risk_aversion=0 this part ignores risk, since its wrapper applies the cap only to the "
+    "whole. Set risk_aversion above 0."
+)
 URGENT = 1.0  # As a yearly return, more than any forecast.
 
 
@@ -165,6 +169,8 @@ class MeanVariance:
         objective = forecast - self.risk_aversion / 2 * variance - paid - unit * best.penalty
         measure, predicted = "predicted volatility", math.sqrt(variance)
         warnings = [warning, caveat(best) if x.any() else ""]
+        if not (self.risk_aversion or limits.risk_caps):
+            warnings.append(UNCHECKED_RISK)
         if benchmark is not None:
             measure, predicted = (
                 "predicted tracking error",

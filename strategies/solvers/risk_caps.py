@@ -15,14 +15,16 @@ cap at the exact answer. With two covariances the same step is a secant method. 
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...engine.risk.covariance import Risk, typical, weighted_sum
+from .cap_pivoting import pivoted
 from .certificate import FEASIBLE, USABLE, certify
-from .problem import QuadraticProblem, Solution, tidied
+from .problem import QuadraticProblem, Solution, guessed_multipliers, placed, tidied
 
 MOST_TRIALS = 60
 STRIDE = 30.0  # Until the answer is bracketed, u grows by at most this factor in a step.
@@ -55,6 +57,8 @@ class CapSearch:
     def run(self, guess: Solution | None, nearby: bool) -> Solution:
         """The solution. If the cap is out of reach it is infeasible, and has the least risk."""
         u, start = self._start(guess)
+        if guess is not None and (found := self._by_pivoting(u, start)):
+            return found
         trials, below, above = list[Trial](), None, None
         for _ in range(MOST_TRIALS):
             found = self._solve(self._problem_at(u), start, nearby=nearby or bool(trials))
@@ -80,6 +84,26 @@ class CapSearch:
             u = self._next_share(trials, below, above, crossing and crossing[0])
             start = crossing[1] if crossing and u == crossing[0] else _scaled(found, u, trial.u)
         return self._unproven(below, start)
+
+    def _by_pivoting(self, u: float, start: Solution | None) -> Solution | None:
+        """The proven answer, if the cap bound in the guess and block pivoting finds its way."""
+        problem, cap = self._problem, self._cap
+        suits = (self._shared or self._linear) and problem.impact is None and cap.most > 0
+        if not (suits and start and any(start.risk_prices)) or self._limits.risk_caps:
+            return None
+        segments, costs = problem.segments(start)
+        linear = self._shared * cap.pull - (0.0 if problem.gain is None else problem.gain)
+        y = guessed_multipliers(segments, self._limits, start)
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            if found := pivoted(cap, segments, costs + linear[segments.asset], y, u, self._top):
+                u, x, y, free_count = found
+                y[segments.equalities :] = np.maximum(y[segments.equalities :], 0)
+                y = placed(y, segments, self._limits)
+                answer = self._judged(
+                    u, Solution("feasible", x, 0.0, None, y, "blocks", free_count)
+                )
+                return answer if answer.status == "optimal" else None
+        return None
 
     def _weight(self, u: float) -> float:
         """w(u)."""

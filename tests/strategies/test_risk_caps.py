@@ -1,11 +1,16 @@
 """Caps on risk, a user's constraints and a user's penalty, against cvxpy models written here."""
 
+import sys
+from pathlib import Path
+
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
 
 import rollfolio as rf
+from rollfolio.cli import main
+from rollfolio.strategies.solvers.risk_caps import CapSearch
 
 N, ROWS, YEAR = 12, 120, 252
 NAMES = [f"S{i:02}" for i in range(N)]
@@ -310,3 +315,56 @@ def test_the_report_sets_realised_tracking_error_against_its_budget():
     assert (row["budget"], row["predicted"]) == pytest.approx((0.02, 0.02))
     assert row["realised"] == pytest.approx(active.std() * np.sqrt(YEAR), rel=0.02)
     assert row["realised_to_budget"] == pytest.approx(row["realised"] / 0.02)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_run_needs_no_search_once_the_cap_binds_and_stays_optimal(seed, monkeypatch):
+    strategy = rf.MeanVariance("alpha", 2 * (seed % 2), active=True)
+    pivot, pivoted = CapSearch._by_pivoting, []
+
+    def counted(*arguments):
+        pivoted.append(pivot(*arguments))
+        return pivoted[-1]
+
+    def checked(window):
+        answer, x, limits = strategy(window), cp.Variable(N), window.limits
+        root = (window.values - window.values.mean(axis=0)) * np.sqrt(YEAR / ROWS)
+        risk = cp.norm2(root @ (x - window.benchmark_weights.to_numpy()))
+        gain = window.latest("alpha") @ x - 0.002 * cp.norm1(x - limits.held)
+        rules = [cp.sum(x) == 1, x >= 0, limits.rows @ x <= limits.caps, risk <= 0.02]
+        utility = cp.Maximize(gain - strategy.risk_aversion / 2 * risk**2)
+        assert answer.status == "optimal"
+        assert answer.objective == pytest.approx(
+            cp.Problem(utility, rules).solve(cp.CLARABEL), abs=1e-7
+        )
+        return answer
+
+    monkeypatch.setattr(CapSearch, "_by_pivoting", counted)
+    mandate = rf.Mandate(max_tracking_error=0.02, active_class_limits={"*": 0.02})
+    rf.backtest(make_market(seed, 240), checked, 20, ROWS, cost_bps=5, mandate=mandate)
+    assert sum(each is not None for each in pivoted) >= 3
+
+
+def test_a_study_file_names_the_users_functions(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setattr("rollfolio.reports.write_html", lambda study, path: path.touch())
+    make_market(days=170).prices.to_csv("prices.csv")
+    Path("own_terms.py").write_text(
+        "def small(x, window): return x <= 0.2\n"
+        "def crowding(x, window): return 0.1 * (x @ window.returns.corr().to_numpy()[0]) ** 2\n"
+        "def doubled(window): return 2 * window.returns.cov()\n"
+    )
+    Path("study.toml").write_text(
+        'format = 1\n[data]\nprices = "prices.csv"\n[settings]\nwindow = 120\n[mandate]\n'
+        'max_volatility = 0.28\nrisk_model = "own_terms.py:doubled"\n'
+        'constraints = ["own_terms.py:small"]\n'
+        '[strategies.fund]\nuse = "mean-variance"\npenalty = "own_terms.py:crowding"\n'
+    )
+    with pytest.raises(SystemExit) as stop:
+        main(["run", "study.toml", "--out", "out"])
+    assert stop.value.code == 0
+    run = rf.load_study("out")["fund"]
+    assert run.targets.max(axis=None) == pytest.approx(0.2, abs=1e-6)
+    ratio = run.details["volatility by the risk model"] / run.details["predicted volatility"]
+    assert ratio.to_numpy() == pytest.approx(np.sqrt(2 * ROWS / (ROWS - 1)))
