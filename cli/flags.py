@@ -19,7 +19,7 @@ from .values import NUMBER, PERCENT, Value, parse, parse_for, parse_pairs, split
 
 FILES = (
     *("prices", "benchmark", "indicators", "classes", "membership", "cash_rate"),
-    *("features", "volumes", "benchmark_weights", "inflation"),
+    *("features", "volumes", "benchmark_weights", "inflation", "dividends"),
 )
 # What the help shows for a value: the first of these that is in its name or its type.
 METAVARS = {

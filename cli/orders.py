@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .. import engine
+from .. import data, engine
 from ..data.errors import InputError, some_of
 from . import guard, terminal
 from .flags import DATA, MANDATE, SETTINGS, STRATEGY, StudyFile, with_flags
@@ -33,6 +33,15 @@ COLUMNS = {
     "target": ("Target", ".1%"),
     "weight_after": ("Weight after", ".1%"),
 }
+LOT_COLUMNS = {
+    "bought": ("Bought", "%Y-%m-%d"),
+    "shares": ("Shares", ",.10g"),
+    "proceeds": ("Proceeds", ",.2f"),
+    "basis": ("Basis", ",.2f"),
+    "disallowed": ("Loss disallowed", ",.2f"),
+    "gain": ("Gain", "+,.2f"),
+    "term": ("Term", ""),
+}
 
 
 @with_flags(*STRATEGY, *SETTINGS, *MANDATE, *DATA)
@@ -41,6 +50,12 @@ def orders(
     cash: Annotated[float, typer.Option(metavar="MONEY", help="The cash held now.")],
     study: StudyFile = None,
     holdings: Holdings = None,
+    lots: Annotated[
+        str | None,
+        typer.Option(
+            metavar="FILE", help="Tax lots held now, in place of --holdings. Needs --tax."
+        ),
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Also write the orders to this CSV file.")
     ] = None,
@@ -59,6 +74,9 @@ def orders(
         raise InputError("Orders need the prices of shares, which returns lack. Give prices.")
     strategy, terms = _one_strategy(request), _terms(request)
     shares, whole = shares_of(holdings, request), request.market
+    if lots is not None:
+        terms["lots"] = request.by_asset(data.read_lots, lots.removeprefix("@"))
+        shares = None if holdings is None else shares
     if out is not None:
         guard.check(out, overwrite, _lists_orders)
     market = whole.subset(end=terms.pop("end", None))
@@ -108,6 +126,17 @@ def _terms(request: Request) -> dict[str, Any]:
     return terms
 
 
+def _show_lots(sales: list[dict[str, Any]], tax: float) -> None:
+    rows = [
+        [sale["asset"], *(format(sale[column], form) for column, (_, form) in LOT_COLUMNS.items())]
+        for sale in sales
+    ]
+    if rows:
+        terminal.say("The lots to close:")
+        terminal.table(["Asset", *(heading for heading, _ in LOT_COLUMNS.values())], rows)
+    terminal.say(f"Tax on these sales alone: {tax:,.2f}")
+
+
 def _show(table: pd.DataFrame) -> None:
     facts = table.attrs
     terminal.say(f"At the closes of {facts['date']:%Y-%m-%d} (decision: {facts['status']})")
@@ -122,5 +151,7 @@ def _show(table: pd.DataFrame) -> None:
         ]
         terminal.table(["Asset", *(heading for heading, _ in COLUMNS.values())], rows)
     terminal.say(f"Cash afterwards: {facts['cash']:,.2f}")
+    if "lots" in facts:
+        _show_lots(facts["lots"], facts["tax"])
     if facts["unpriced"]:
         terminal.warn(f"Not traded, for lack of a price that day: {some_of(facts['unpriced'])}.")

@@ -54,6 +54,7 @@ class Source:
         membership: A file of the spells in which each asset may be held.
         cash_rate: Yearly interest on cash as a fraction: 0.05 or 5%, a file, a column or fred:ID.
         inflation: The levels of a price index such as the CPI: a file or a column.
+        dividends: A file of dividends by ex-date and asset, as fractions of the price, for tax.
         periods_per_year: Rows in a year, if the dates do not imply it.
         repair: Mend impossible prices, slips of unit and near-empty days, and log each change.
         sheet: The sheet of a workbook, by name or number.
@@ -108,6 +109,7 @@ class Source:
     wide: bool = False
     base: Path = Path()
     inflation: str | Path | None = None
+    dividends: str | Path | None = None
 
     def load(self) -> Market:
         """Read everything. What there is to say is in the market's notes and findings."""
@@ -156,6 +158,7 @@ class Source:
             benchmark_weights=self._benchmark_weights(assets.columns),
             match_benchmark=self.match_benchmark,
             inflation=self._inflation(table),
+            dividends=self._dividends(assets.columns),
         )
         notes = [note for each in indicators for note in each.attrs.get("notes", ())]
         market.notes = tuple(dict.fromkeys([*market.notes, *notes]))
@@ -268,6 +271,13 @@ class Source:
             return data.read_volumes(path, prices if shares else None, **hints)
 
         return self._read(read, name)
+
+    def _dividends(self, assets: pd.Index) -> pd.DataFrame | None:
+        found = self._read(data.read_features, self.dividends, assets=assets)
+        if found and len(found) > 1:
+            choice = with_option(str(self.dividends), f"field={next(iter(found))}")
+            raise InputError(f"{self.dividends} has {some_of(found)}. Choose one, as in {choice}.")
+        return found and next(iter(found.values()))
 
     def _inflation(self, table: pd.DataFrame) -> pd.DataFrame | None:
         if self.inflation is None:

@@ -4,6 +4,7 @@ from .files import read_classes as read_classes
 from .files import read_features as read_features
 from .files import read_flows as read_flows
 from .files import read_holdings as read_holdings
+from .files import read_lots as read_lots
 from .files import read_membership as read_membership
 from .files import read_table as read_table
 from .files import read_volumes as read_volumes

@@ -17,6 +17,7 @@ from .parameters import check_choice, check_number
 
 ByAsset = Mapping[Hashable, float] | pd.Series | Table
 Weights = ByAsset | Literal["equal"]
+HIGHEST_YIELD = 0.2  # Hardly any share pays more than this, year after year.
 
 
 def features(
@@ -95,6 +96,32 @@ def _summed(table: pd.DataFrame, dates: pd.DatetimeIndex) -> pd.DataFrame:
     inside = (table.index >= starts[0]) & (rows < len(dates))
     totals = table.loc[inside].groupby(rows[inside]).sum(min_count=1)
     return totals.reindex(range(len(dates))).set_axis(dates)
+
+
+def dividends(given: Table, prices: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
+    """The dividends as fractions of the price, on those rows of the prices that have any.
+
+    One that is dated between two rows counts on the later row.
+    """
+    if _is_constant(given := as_pandas(given)):
+        raise InputError("dividends must be a table of dates × assets, with each on its ex-date.")
+    table = _table(given, prices, "dividends", remarks)
+    values = table.to_numpy()
+    problem = "must be a fraction of the price, such as 0.005. Divide an amount by its close."
+    validation.refuse_where((values < 0) | (values >= 1), table, "dividends", problem)
+    validation.among(table.columns, prices.columns, "dividends", remarks)
+    table = table.reindex(columns=prices.columns).fillna(0.0)
+    rows = prices.index.searchsorted(table.index)
+    inside = (rows > 0) & (rows < len(prices)) & table.to_numpy().any(axis=1)
+    table = table.loc[inside].groupby(prices.index[rows[inside]]).sum()
+    yearly = table.groupby(pd.DatetimeIndex(table.index).year).sum().replace(0, np.nan).median()
+    if len(high := yearly.index[yearly > HIGHEST_YIELD]):
+        message = (
+            f"The dividends of {some_of(high)} add up to over {HIGHEST_YIELD:.0%} of the price "
+            "in a usual year. Give each dividend once, as a fraction of the price and not in money."
+        )
+        remarks.findings.append(Finding("high dividends", None, None, message))
+    return table
 
 
 def checked_weights(given: Weights) -> Literal["equal"] | dict[Hashable, float] | pd.DataFrame:

@@ -54,6 +54,8 @@ class Market:
             level in its week or month, and ``"date"`` the last known on its date. ``"auto"``
             chooses, and warns if it is not sure.
         inflation: The levels of a price index, such as the CPI. A level counts from its date on.
+        dividends: Each dividend as a fraction of the price, on its ex-date: dates × assets. Only
+            ``tax`` uses them, since the prices already have them reinvested.
 
     The attributes of the same names lie on the rows of ``prices``, each at its last known value.
     ``benchmark_quoted`` tells whether the benchmark has a close of its own on each row.
@@ -65,6 +67,7 @@ class Market:
     benchmark_quoted: pd.Series | None = None
     feature_tables: Mapping[str, pd.DataFrame] = MappingProxyType({})
     inflation: pd.Series | None = None
+    dividends: pd.DataFrame | None = None
     volumes: pd.DataFrame | None = None
     weight_table: pd.DataFrame | None = None
     weights_drift = False
@@ -89,6 +92,7 @@ class Market:
         benchmark_weights: asset_tables.Weights | None = None,
         match_benchmark: Match = "auto",
         inflation: pd.Series | Table | None = None,
+        dividends: Table | None = None,
     ) -> None:
         check_count("feature_lag", feature_lag, at_least=0)
         check_count("indicator_lag", indicator_lag, at_least=0)
@@ -129,6 +133,8 @@ class Market:
             self.membership = validation.members_of(membership, dates, assets, said)
         if features is not None:
             self.feature_tables = asset_tables.features(features, self.prices, feature_lag, said)
+        if dividends is not None:
+            self.dividends = asset_tables.dividends(dividends, self.prices, said)
         if volumes is not None:
             self.volumes = asset_tables.volumes(volumes, self.prices, said)
         if benchmark_weights is not None:
@@ -136,7 +142,7 @@ class Market:
                 benchmark_weights, self.prices, self.membership, said
             )
         given = [prices, benchmark, indicators, classes, membership, cash_rate, volumes]
-        given += [benchmark_weights, inflation, *(features or {}).values()]
+        given += [benchmark_weights, dividends, inflation, *(features or {}).values()]
         doubts, notes = _from_readers("warnings", given), _from_readers("notes", given)
         self.notes = tuple(
             note for note in dict.fromkeys([*notes, *said.notes]) if note not in doubts
@@ -265,6 +271,7 @@ class Market:
         part.membership = None if self.membership is None else self.membership.loc[rows, columns]
         quoted, weights = self.benchmark_quoted, self.weight_table
         part.benchmark_quoted = None if quoted is None else quoted.loc[rows]
+        part.dividends = None if self.dividends is None else self.dividends.loc[rows, columns]
         part.volumes = None if self.volumes is None else self.volumes.loc[rows, columns]
         if weights is not None:
             weights = for_subset(weights, self.prices, self.weights_drift, rows).loc[:, columns]

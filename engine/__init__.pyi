@@ -20,3 +20,4 @@ from .studies.resampling import RollingStarts as RollingStarts
 from .studies.study import Study as Study
 from .studies.study import compare as compare
 from .studies.study import load_study as load_study
+from .tax import Tax as Tax

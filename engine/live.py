@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data.errors import InputError, some_of
+from ..data.errors import InputError, option, some_of
+from ..data.frames import Table
 from ..data.market import Market
 from ..data.parameters import check_number
 from .accounting.event_log import EventLog
+from .accounting.fills import Reason
 from .accounting.ledger import Ledger
 from .constraints.binding import binding_table
 from .constraints.limits import percent
@@ -87,6 +89,7 @@ def orders(
     lot: PerAsset = 0.0,
     band: float = 0.0,
     start: Date | None = None,
+    lots: Table | None = None,
     **more: object,
 ) -> pd.DataFrame:
     """The orders that move ``shares`` (by asset) and ``cash`` to the strategy's latest targets.
@@ -94,17 +97,28 @@ def orders(
     They are priced at the market's last row, and affordable there after costs and fees. ``start``
     and any ``more`` settings are as for ``allocate``.
 
+    Args:
+        lots: The tax lots held, with the columns of ``Run.lots``. ``shares`` may then be None.
+
     Returns:
         A row an order, sales first: shares, price, value, cost, shares_after, target and
         weight_after. Its ``attrs`` hold the ``date``, the ``cash`` left, the decision's ``status``
         and ``warning``, and the assets that are ``unpriced`` today and so not traded. ``due`` says
         whether the backtest from ``start`` would decide today, and is None if that is not known.
+        With ``lots``, they also hold the ``lots`` to sell and the ``tax`` on those sales.
     """
     check_number("cash", cash)
     if (end := more.pop("end", None)) is not None:
         market = checked(market).subset(end=end)
     assets = checked(market).assets
     held, prices = amounts("shares", shares, assets), market.prices.ffill().to_numpy()[-1]
+    if lots is not None:
+        from . import real_lots  # It loads numba.
+
+        if more.get("tax") is None:
+            raise InputError(f"lots needs tax, which says how they are sold. Set {option('tax')}.")
+        lots = real_lots.checked_lots(lots, market)
+        held = real_lots.shares_in(lots, None if shares is None else held, assets)
     for asset in assets[np.isnan(prices) & (held != 0)]:
         raise InputError(f"{asset} is held but has no price at all. Add its prices.")
     prices = np.nan_to_num(prices)
@@ -144,6 +158,8 @@ def orders(
         "unpriced": assets[~book.priced & ((held != 0) | (targets != 0))].tolist(),
         "due": due,
     }
+    if isinstance(lots, pd.DataFrame) and settings.tax:
+        table.attrs |= today.tax_on(lots, book, traded)
     run_warnings.announce([*notes, *unit_mistakes.in_settings(settings, market)])
     return table
 
@@ -234,13 +250,26 @@ class Today(Simulation):
         warning, binding = " ".join(notes).strip(), binding_table(answer.binding)
         return replace(allocation, weights=weights, warning=warning, binding=binding, _prices=None)
 
+    def tax_on(self, lots: pd.DataFrame, book: Book, traded: np.ndarray) -> dict[str, object]:
+        """Which of the user's lots these trades would sell, and the tax on that."""
+        from . import real_lots
+
+        tax, ledger = self._settings.tax, self._ledger_with(book.shares, book.cash)
+        assert tax is not None
+        fill = ledger.trade(traded, book.costs, self.row, Reason.rebalance)
+        return real_lots.taxed(real_lots.book_of(lots, self.universe, tax), fill, tax)
+
+    def _ledger_with(self, shares: np.ndarray, cash: float) -> Ledger:
+        ledger = Ledger(self.universe, self.decider.costs.carry, cash, self.row)
+        ledger.open_with(shares, cash)
+        return ledger
+
     def trades(
         self, shares: np.ndarray, cash: float, targets: np.ndarray | None
     ) -> tuple[Book, Approved]:
         """What the run's broker would trade today to take these holdings to the targets, if any."""
         settings, costs = self._settings, self.decider.costs
-        ledger = Ledger(self.universe, costs.carry, cash, self.row)
-        ledger.open_with(shares, cash)
+        ledger = self._ledger_with(shares, cash)
         broker = Broker(self.universe, settings, costs, ledger, EventLog(self.universe))
         if targets is not None and has_drifted(
             broker.mix(shares), targets, self._eligible, settings.drift

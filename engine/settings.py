@@ -18,6 +18,7 @@ from .dated_values import ByAssetAndDate, check_dated
 from .dates import Date, Rebalance, iso_date, iso_span, plain_rebalance
 from .flows import Flows, check_money, dated, deposits, plain_flows, recurring
 from .per_asset import PerAsset, check_per_asset
+from .tax import Tax
 
 Lookback = int | Literal["expanding"] | None
 
@@ -74,6 +75,7 @@ class Settings:
             money, such as a commission per share. The shares of a sale are negative.
         rebalance_with: ``"trades"`` buys and sells to reach the targets. ``"flows"`` only steers
             the money that comes and goes: a deposit buys the most underweight holdings.
+        tax: A ``Tax``, a dict of its parameters, or one rate for all gains and dividends.
     """
 
     rebalance: Rebalance = "monthly"
@@ -105,6 +107,7 @@ class Settings:
     sell_bps: ByAssetAndDate = 0.0
     extra_cost: Callable[[np.ndarray, np.ndarray], Any] | None = None
     rebalance_with: Literal["trades", "flows"] = "trades"
+    tax: Tax | None = None
 
     def __post_init__(self) -> None:
         self._check_numbers()
@@ -132,6 +135,7 @@ class Settings:
             "end": end,
             "mandate": _mandate(self.mandate),
             "flows": plain_flows(self.flows),
+            "tax": _tax(self.tax),
         }
         for name, value in plain.items():
             object.__setattr__(self, name, value)
@@ -219,6 +223,16 @@ def _known(what: str, given: Mapping[str, Any], kind: type) -> Mapping[str, Any]
         if name not in names:
             raise InputError(f"There is no {what} {name!r}. {suggest(name, names)}")
     return given
+
+
+def _tax(tax: Any) -> Tax | None:
+    if tax is None or isinstance(tax, Tax):
+        return tax
+    if not isinstance(tax, Mapping):
+        return Tax(tax)
+    if "gains" not in _known("parameter of tax", tax, Tax):
+        raise InputError("tax needs its rate on gains, as in gains=0.2.")
+    return Tax(**tax)
 
 
 def _mandate(mandate: object) -> Mandate:

@@ -12,7 +12,7 @@ import pandas as pd
 from ..data.errors import InputError
 from ..data.market import Market
 from .accounting.event_log import EventLog
-from .accounting.fills import positions_table, trades_table, turnover_series
+from .accounting.fills import Reason, positions_table, trades_table, turnover_series
 from .accounting.ledger import Ledger
 from .constraints.limits import SLACK, percent
 from .dated_values import ByAssetAndDate
@@ -35,6 +35,7 @@ from .threads import one_thread
 from .timeline.days import Day, days
 from .timeline.payments import Payment
 from .timeline.universe import Universe
+from .tolerances import NOISE
 
 Progress = Callable[[int, int], object]  # Called with the decisions done, and their number.
 
@@ -96,7 +97,12 @@ class Simulation:
         self._log = log = EventLog(universe)
         self._broker = broker = Broker(universe, settings, self.decider.costs, ledger, log)
         self._halts = Halts(universe, settings, broker, ledger, log)
-        self._withdrawals = Withdrawals(broker, self._halts, ledger, log)
+        self._taxes = None
+        if settings.tax:
+            from .accounting.tax_account import TaxAccount  # It loads numba.
+
+            self._taxes = TaxAccount(universe, settings.tax, ledger)
+        self._withdrawals = Withdrawals(broker, self._halts, ledger, log, self._taxes)
         self._days = deque(days(universe, settings, rows, setup.calendar, setup.next_date))
         self._flow_rows = [day.row for day in self._days if day.payment]
         self._deposit_rows = deque(  # Those that are still to come.
@@ -151,6 +157,8 @@ class Simulation:
             self._halts.halt(day.halted)
         if due == row and self._goes_on():  # At lag 0, today's decision is filled today.
             self._decide(row)
+        if day.pays_tax and self.ledger.value > 0:
+            self._pay_tax(fill_follows=broker.is_due(due))
         if day.payment and self._goes_on():
             self._take(day.payment, fill_follows=broker.is_due(due))
         if withdrawals.owed:
@@ -163,6 +171,11 @@ class Simulation:
             broker.work()
         if day.decides and due != row and self._goes_on():
             self._decide(row)
+
+    def _pay_tax(self, fill_follows: bool) -> None:
+        due = self._taxes.due_for_past_years() if self._taxes else 0.0
+        if abs(due) > NOISE * self.ledger.value:
+            self._broker.add_cash(-due, fill_follows, Reason.tax)
 
     def _take(self, payment: Payment, fill_follows: bool) -> None:
         """Book a deposit, or ask for a withdrawal. A share is of the value less what is owed."""
@@ -289,4 +302,5 @@ class Simulation:
             binding=log.binding_table,
             aim=setup.needs.aim,
             warnings=tuple(dict.fromkeys(warnings)),
+            **(self._taxes.results() if self._taxes else {}),
         )

@@ -24,9 +24,9 @@ MAY_IMPORT = {
 # The steps of a run. Each imports only from those before it.
 ENGINE = [
     *("jit_cache", "jit"),
-    *("errors", "threads", "tolerances", "per_asset", "dated_values", "dates", "flows"),
+    *("errors", "threads", "tolerances", "per_asset", "dated_values", "dates", "flows", "tax"),
     *("risk", "constraints", "settings", "timeline", "costs", "decisions", "accounting"),
-    *("results", "execution", "preparation", "simulation", "live", "studies"),
+    *("results", "execution", "preparation", "simulation", "real_lots", "live", "studies"),
 ]
 # A paper's own algorithms, which like the shared solvers see nothing but arrays.
 ARRAYS_ONLY = [

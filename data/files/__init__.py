@@ -16,6 +16,7 @@ from .classes import read_classes
 from .features import read_features
 from .flows import read_flows
 from .holdings import read_holdings
+from .lots import read_lots
 from .membership import read_membership
 from .tables import read_table
 from .volumes import read_volumes
@@ -26,6 +27,7 @@ __all__ = [
     "read_features",
     "read_flows",
     "read_holdings",
+    "read_lots",
     "read_membership",
     "read_table",
     "read_volumes",

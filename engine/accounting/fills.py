@@ -15,7 +15,7 @@ from ..tolerances import NOISE
 
 BLOCK_CELLS = 2**16  # Tables are built from blocks of fills of this size, which stay in the cache.
 
-Reason = IntEnum("Reason", ["rebalance", "delisting", "resumption", "flow", "fees"], start=0)
+Reason = IntEnum("Reason", ["rebalance", "delisting", "resumption", "flow", "fees", "tax"], start=0)
 
 
 @dataclass(slots=True)
@@ -31,6 +31,7 @@ class Fill:
         prices: (n,) the prices of a transfer. Every other fill is at the day's close.
         exact: Whether every change of shares is a trade. If not, the smallest are rounding error.
         for_flows: (n,) the shares of a rebalance that only invested or raised a flow, if any did.
+        flow_reason: The reason given for an asset that traded nothing but those shares.
     """
 
     row: int
@@ -43,6 +44,7 @@ class Fill:
     prices: np.ndarray | None = None
     exact: bool = False
     for_flows: np.ndarray | None = None
+    flow_reason: Reason = Reason.flow
 
 
 class Block(NamedTuple):
@@ -72,14 +74,14 @@ class Block(NamedTuple):
 
 def trades_table(universe: Universe, fills: list[Fill]) -> pd.DataFrame:
     """A row for each asset traded in each fill."""
-    counted = (np.count_nonzero(block.shares, axis=1) for block in _blocks(universe, fills))
+    counted = (np.count_nonzero(block.shares, axis=1) for block in blocks(universe, fills))
     sizes = np.concatenate([np.empty(0, int), *counted])
     # The trades are counted first and then filled in, so that a long run never holds them twice.
     shares, prices, costs = (np.zeros(sizes.sum()) for _ in range(3))
     charges = {account: np.zeros(sizes.sum()) for account in TRADING_ACCOUNTS}
     reasons = np.array([fill.reason for fill in fills], np.int8).repeat(sizes)
     columns, at = np.empty(sizes.sum(), np.int32), slice(0, 0)
-    for block in _blocks(universe, fills):
+    for block in blocks(universe, fills):
         traded = block.shares != 0
         at = slice(at.stop, at.stop + np.count_nonzero(traded))
         shares[at], prices[at] = block.shares[traded], block.prices[traded]
@@ -89,7 +91,8 @@ def trades_table(universe: Universe, fills: list[Fill]) -> pd.DataFrame:
             costs[at] += charges[account][at]
         if any(fill.for_flows is not None for fill in block.fills):
             only_flow = (block.rebalancing()[traded] == 0) & (reasons[at] == Reason.rebalance)
-            reasons[at][only_flow] = Reason.flow
+            given = np.repeat([fill.flow_reason for fill in block.fills], traded.sum(axis=1))
+            reasons[at][only_flow] = given[only_flow]
     dates = np.append(universe.days, np.datetime64("NaT", "us"))  # Row −1 has no date.
     table = {
         "decided": dates[[fill.decided for fill in fills]].repeat(sizes),
@@ -108,7 +111,7 @@ def trades_table(universe: Universe, fills: list[Fill]) -> pd.DataFrame:
 def positions_table(universe: Universe, fills: list[Fill], first: int) -> pd.DataFrame:
     """The shares held on the first row, and on each row that changed them."""
     positions = {first: np.zeros(len(universe.assets))}
-    for block in _blocks(universe, fills):
+    for block in blocks(universe, fills):
         traded = compress(block.fills, np.count_nonzero(block.shares, axis=1))
         positions.update((fill.row, fill.positions) for fill in traded)
     return universe.table(positions)
@@ -117,15 +120,19 @@ def positions_table(universe: Universe, fills: list[Fill], first: int) -> pd.Dat
 def turnover_series(universe: Universe, fills: list[Fill]) -> pd.Series:
     """By date of a rebalance's fill, half of its purchases plus sales over the value before."""
     turnover: dict[int, float] = {}
-    for block in _blocks(universe, fills):
+    for block in blocks(universe, fills):
         for fill, money in zip(block.fills, block.rebalancing().sum(axis=1).tolist(), strict=True):
             if fill.reason is Reason.rebalance:
                 turnover[fill.row] = turnover.get(fill.row, 0.0) + money / 2 / fill.value
     return pd.Series(list(turnover.values()), universe.dates[list(turnover)], float, "turnover")
 
 
-def _blocks(universe: Universe, fills: list[Fill]) -> Iterator[Block]:
-    held, size = np.zeros(len(universe.assets)), max(1, BLOCK_CELLS // len(universe.assets))
+def blocks(
+    universe: Universe, fills: list[Fill], held: np.ndarray | None = None
+) -> Iterator[Block]:
+    """The fills' trades, given the shares ``held`` before the first. By default there were none."""
+    size = max(1, BLOCK_CELLS // len(universe.assets))
+    held = np.zeros(len(universe.assets)) if held is None else held
     alike = groupby(enumerate(fills), lambda each: (each[0] // size, id(each[1].commission)))
     for _, group in alike:
         some = [fill for _, fill in group]

@@ -10,7 +10,9 @@ from ..tolerances import NOISE
 from .fills import Fill, Reason
 
 # Programs may read these tables by position, so the released columns keep their order.
-CHARGES = tuple(dict.fromkeys(("commission", "fee", "impact", *CARRY_ACCOUNTS, *TRADING_ACCOUNTS)))
+CHARGES = tuple(
+    dict.fromkeys(("commission", "fee", "impact", *CARRY_ACCOUNTS, *TRADING_ACCOUNTS, "tax"))
+)
 ACCOUNTS = tuple(
     dict.fromkeys(
         ("value", "cash", "costs", "borrowing", *CHARGES[:6], "interest", "flows", *CHARGES)
@@ -75,6 +77,11 @@ class Ledger:
         if amount:
             self.empty = self.value == 0 and not self.shares.any()
             self.invested = self.invested and not self.empty
+
+    def pay_tax(self, amount: float) -> None:
+        """Pay tax out of the cash, or take a refund if the amount is negative."""
+        self.accounts["tax"][self.row] += amount
+        self._write(self.cash - amount, self.value - amount)
 
     def trade(self, shares: np.ndarray, costs: CostModel, decided: int, reason: Reason) -> Fill:
         """Buy and sell these shares at the day's prices, and pay their costs."""

@@ -49,6 +49,7 @@ class Broker:
         self.last_rebalance = -1
         self._nets: dict[int, float] = {}  # By the row on which it was opened, each order's net.
         self._untraded_flows, self._untraded_since = 0.0, 0
+        self._flow_reason = Reason.flow  # Whether the latest of them was a flow or tax.
         self._overdrawn_since: int | None = None  # Set while an order is raising cash.
         self._refilled = False  # Whether an emptied account has a deposit that is not yet invested.
         self._last_traded = -1  # A day's volume can be used only once.
@@ -149,7 +150,7 @@ class Broker:
             return
         if order is None:
             if self._untraded_flows:
-                self.spread(self.mix(ledger.shares), Reason.flow)
+                self.spread(self.mix(ledger.shares), self._flow_reason)
             return
         self.last_rebalance, self._nets[ledger.row] = ledger.row, order.net
         if self._refilled:  # Investing that deposit is no turnover.
@@ -189,15 +190,22 @@ class Broker:
 
     # Orders for other reasons than a decision.
 
-    def add_cash(self, amount: float, fill_follows: bool) -> None:
+    def add_cash(self, amount: float, fill_follows: bool, reason: Reason = Reason.flow) -> None:
         """Book a deposit or a withdrawal, and trade it at once where it cannot wait for a fill.
 
         A withdrawal cannot wait if it would lever the portfolio: by overdrawing the cash, or by
-        leaving the same short positions on less capital.
+        leaving the same short positions on less capital. A payment of tax is traded as a withdrawal
+        is, and a refund as a deposit.
         """
         ledger = self._ledger
         mix, was_empty = self.mix(ledger.shares), ledger.empty
-        ledger.pay_in(amount)
+        if reason is Reason.tax:
+            ledger.pay_tax(-amount)
+        else:
+            ledger.pay_in(amount)
+        if ledger.value <= 0:
+            return
+        self._flow_reason = reason
         if not self._untraded_flows:
             self._untraded_since = ledger.row
         self._untraded_flows += amount
@@ -210,7 +218,7 @@ class Broker:
         if levers:
             self._begin_raising_cash()
         if not fill_follows and (self.order or levers):
-            self.spread(mix, Reason.flow)
+            self.spread(mix, reason)
 
     def _reopen(self) -> None:
         """After a deposit into an empty account, fix the shares that no decision could count."""
@@ -225,14 +233,15 @@ class Broker:
     def spread(self, mix: np.ndarray, reason: Reason) -> None:
         """Spread a change in cash over all assets, by the open order's targets or ``mix``."""
         order, ledger = self.order, self._ledger
-        if reason is not Reason.flow:
+        for_flows = reason in (Reason.flow, Reason.tax)
+        if not for_flows:
             self._begin_raising_cash()
         if isinstance(order, ShareOrder):
             order.add_flow(self._untraded_flows, ledger.prices)
         elif order:
             self._open_by_weights(order.targets, order.decided, order.reason)
         else:
-            if reason is Reason.flow and (queued := self.share_orders()):
+            if for_flows and (queued := self.share_orders()):
                 # The next order was to trade the flows that had come before its decision.
                 earlier_flows = self._untraded_flows - queued[0].late_flows
                 queued[0].hand_over(earlier_flows * mix, ledger.prices)
@@ -282,6 +291,7 @@ class Broker:
             ledger.trade(approved.shares, book.costs, order.decided, order.reason)
         if fill and order.reason is Reason.rebalance:
             fill.for_flows = order.flow_part(book, approved, ledger.value)
+            fill.flow_reason = self._flow_reason
         if waits and not order.wait_logged:
             notices.log_wait(self._log, self._universe, order, book, approved, ledger.row)
         if not waits or ledger.value <= 0:
@@ -317,6 +327,7 @@ class Broker:
         fill.reason = order.reason
         if self._untraded_flows:
             fill.for_flows = flow_shares(held, self._untraded_flows, fill.value, ledger.value)
+            fill.flow_reason = self._flow_reason
         self.order = self._overdrawn_since = None
 
     def close(self) -> None:

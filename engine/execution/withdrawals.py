@@ -5,6 +5,10 @@ money in between. That loan is limited, so that no withdrawal is paid out of a p
 be had, and none leaves a small account with a large debt.
 """
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ..accounting.event_log import EventLog
@@ -14,6 +18,9 @@ from .book import Book
 from .broker import Broker
 from .halts import Halts
 from .notices import money
+
+if TYPE_CHECKING:
+    from ..accounting.tax_account import TaxAccount
 
 # The share of a holding that may be paid out before it is sold: if it has no price today, and if
 # it has a price but too little volume.
@@ -30,8 +37,11 @@ class Withdrawals:
         emptied: Whether a withdrawal has taken everything, and no deposit has come since.
     """
 
-    def __init__(self, broker: Broker, halts: Halts, ledger: Ledger, log: EventLog) -> None:
+    def __init__(
+        self, broker: Broker, halts: Halts, ledger: Ledger, log: EventLog, taxes: TaxAccount | None
+    ) -> None:
         self._broker, self._halts, self._ledger, self._log = broker, halts, ledger, log
+        self._taxes = taxes
         self.owed, self.emptied = 0.0, False
         self._paid = 0.0  # Of the withdrawals that are still open, in instalments.
         self._logged_delay = ""
@@ -50,6 +60,8 @@ class Withdrawals:
             return
         book = self._broker.book(ledger.row)
         proceeds = book.cash - float(book.cash_needed(-book.held).sum())
+        if self._taxes and self._taxes.may_exceed(proceeds - self.owed):
+            proceeds -= max(self._taxes.due_on_selling_out(), 0.0)
         leverage = _leverage(np.abs(book.held), book)
         unpriced, illiquid = (min(each / leverage, proceeds) for each in self._unsellable(book))
         if unpriced > 0 and self.owed > proceeds - (1 - LOAN_ON_UNPRICED) * unpriced:
@@ -87,16 +99,23 @@ class Withdrawals:
         needed = max(
             remaining / _leverage(np.abs(book.held), book), held.sum() / _leverage(book.held, book)
         )
-        asked, paid = self._paid + self.owed, max(ledger.value - float(needed), 0.0)
+        tax = self._taxes.due_on_selling_out() if self._taxes else 0.0
         if remaining:
+            needed += max(tax, 0.0)
+        else:
+            ledger.pay_tax(min(tax, max(ledger.value, 0.0)))
+        asked, paid = self._paid + self.owed, max(ledger.value - float(needed), 0.0)
+        empties = not remaining and paid <= self.owed * (1 + 10 * NOISE)
+        if not empties:  # A refund of tax may have left more than was asked for.
             paid = min(paid, self.owed)
+        if remaining:
             self._log_delay(
                 "is paid in parts, as fast as the holdings can be sold. Until then the run's "
                 "returns are those of the holdings that are slowest to sell"
             )
         ledger.pay_in(-paid)
         self._paid, self.owed = self._paid + paid, max(self.owed - paid, 0.0)
-        if not remaining:
+        if empties:
             emptied = f"A withdrawal of {money(asked)} emptied the account"
             self._log.event(ledger.row, "emptied", f"{emptied}, which paid {money(self._paid)}.")
             self._halts.forget()

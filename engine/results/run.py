@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Generic, Literal, TypeVar, cast
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..accounting.ledger import CHARGES
 from ..constraints.binding import binding_table
 from ..decisions.allocation import Chart
 from ..settings import Settings
+from ..tax import LOT_COLUMNS, REALISED_COLUMNS, YEAR_COLUMNS
 from ..threads import one_thread
 from . import notebook
 from .replay import replay
@@ -75,6 +76,11 @@ class Run:
         events: What else happened: date, kind, asset, message, and the weight concerned.
         aim: The column of ``summary`` that the strategy exists to improve.
         warnings: Each kind of warning once, in a sentence. A clean run has none.
+        realised: With ``tax``, a row for each lot sold: asset, bought, sold, shares, proceeds,
+            basis, the loss disallowed as a wash sale, the gain that is taxed, and its term.
+        lots: With ``tax``, the lots open at the end: asset, bought, shares and basis.
+        taxes: With ``tax``, each calendar year's gains, dividends, loss carried forward and tax.
+        liquidation_tax: The tax still to pay if everything were sold on the last day.
         binding: A row for each decision and each of the mandate's limits that its targets are at:
             date, and the columns of ``Allocation.binding``.
     """
@@ -94,6 +100,10 @@ class Run:
     _charts: Mapping[str, Chart | Callable[[], Chart]]  # pyright: ignore[reportGeneralTypeIssues]
     aim: str = "sharpe"
     warnings: tuple[str, ...] = ()
+    realised: Deferred[pd.DataFrame] = Deferred(partial(pd.DataFrame, columns=REALISED_COLUMNS))
+    lots: Deferred[pd.DataFrame] = Deferred(partial(pd.DataFrame, columns=LOT_COLUMNS))
+    taxes: Deferred[pd.DataFrame] = Deferred(partial(pd.DataFrame, columns=YEAR_COLUMNS))
+    liquidation_tax: float = 0.0
     binding: Deferred[pd.DataFrame] = Deferred(_nothing_binding)
 
     @property
@@ -108,7 +118,7 @@ class Run:
 
     @property
     def charges(self) -> pd.DataFrame:
-        """Each day's commission, fee, impact, borrowing, financing, management and extra cost."""
+        """Each day's commission, fee, impact, borrowing, financing, management, extra and tax."""
         return self.accounts.loc[:, list(CHARGES)]
 
     @property

@@ -19,6 +19,7 @@ from ..risk.models import NAMES
 from ..settings import Settings
 
 Record = dict[str, Any]
+TAX_TABLES = ("realised", "lots", "taxes")  # They are empty in a run without tax.
 
 
 def market_data(market: Market) -> Record:
@@ -50,6 +51,7 @@ def settings_record(settings: Settings) -> Record:
     """The settings as plain values. A table is stored whole, and a function only by its name."""
     mandate = _with_plain_tables(_with_functions(vars(settings.mandate), describe))
     record = vars(settings) | {"flows": as_values(settings.flows), "mandate": mandate}
+    record["tax"] = settings.tax and vars(settings.tax)
     if settings.extra_cost:
         record["extra_cost"] = describe(settings.extra_cost)
     return _with_plain_tables(record)
@@ -92,7 +94,8 @@ class StoredFunction:
 def run_record(run: Run) -> Record:
     """Every field of a run but its market, which a study stores once for all its runs."""
     names = [field.name for field in dataclasses.fields(run)]
-    facts = {name: getattr(run, name) for name in names if name not in ("market", "_charts")}
+    unused = ("market", "_charts", *(() if run.settings.tax else TAX_TABLES))
+    facts = {name: getattr(run, name) for name in names if name not in unused}
     tables = [name for name, fact in facts.items() if isinstance(fact, pd.DataFrame | pd.Series)]
     return {name: fact for name, fact in facts.items() if name not in tables} | {
         "settings": settings_record(run.settings),

@@ -23,6 +23,7 @@ class Day:
         due: The row of the latest decision whose order is to be opened, if there is one.
         payment: What is paid in or taken out, if anything is.
         checks_overdraft: Whether an overdraft is to be covered, as it is when a month begins.
+        pays_tax: Whether it is the first trading day of a year, in a run with tax.
     """
 
     row: int
@@ -32,6 +33,7 @@ class Day:
     due: int | None
     payment: Payment | None
     checks_overdraft: bool
+    pays_tax: bool
 
 
 def days(
@@ -52,12 +54,14 @@ def days(
     if (since := first if may_overdraw else min(halts, default=None)) is not None:
         month_ends = rebalance_rows(dates, "monthly", first)
         month_starts = set(calendar.next_business(month_ends[month_ends >= since] + 1))
-    for row in sorted(deciding.union(due, halts, resumptions, flows, month_starts)):
+    year_starts = set()
+    if settings.tax:
+        year_starts = set(calendar.next_business(rebalance_rows(dates, "yearly", first) + 1))
+    for row in sorted(deciding.union(due, halts, resumptions, flows, month_starts, year_starts)):
         if first <= row < len(dates):
             halted, resumed, flow = halts.get(row), resumptions.get(row), flows.get(row)
-            yield Day(
-                row, halted, resumed, row in deciding, due.get(row), flow, row in month_starts
-            )
+            starts = row in month_starts, row in year_starts
+            yield Day(row, halted, resumed, row in deciding, due.get(row), flow, *starts)
 
 
 def _due_rows(decisions: list[int], lag: int, calendar: TradingCalendar) -> list[int]:

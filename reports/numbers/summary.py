@@ -8,7 +8,7 @@ import pandas as pd
 
 from ...data.errors import InputError
 from ...engine.results import measures
-from ...engine.results.run import Run
+from ...engine.results.run import Run, opening_values
 from ...engine.studies.study import Study
 from .track import Track
 
@@ -56,11 +56,13 @@ def measure(run: Run) -> dict[str, Any]:
     if run.status == "bankrupt":  # Its mean return may be high, though nothing is left.
         row |= {key: np.nan for key in OF_THE_MEAN if key in row}
     gross = measures.cagr(Track.of(run, gross=True).earned, track.periods)
+    if run.settings.tax:
+        row |= taxation(run, track.periods)
     return row | {
         "turnover": run.yearly_turnover,
         "turnover_per_rebalance": rebalances(run).mean(),
         "gross_cagr": gross,
-        "cost_drag": gross - row["cagr"],
+        "cost_drag": gross - row.get("pre_tax_cagr", row["cagr"]),
         **{name: values.mean() for name, values in concentration(run.targets).items()},
         "decisions": len(run.decisions),
         "failed": np.count_nonzero(run.decisions["status"].to_numpy() == "failed"),
@@ -79,7 +81,21 @@ def money(run: Run) -> dict[str, float]:
         "final_value": float(run.value.iloc[-1]),
         "paid_in": float(run.settings.capital + flows[flows > 0].sum()),
         "paid_out": float(0 - flows[flows < 0].sum()),
-        "costs_paid": float(run.charges.to_numpy().sum()),
+        "costs_paid": float(run.charges.drop(columns="tax").to_numpy().sum()),
+    }
+
+
+def taxation(run: Run, periods: float) -> dict[str, float]:
+    """The return with the tax put back, and after the tax of selling out on the last day."""
+    tax, returns, last = run.charges["tax"].to_numpy(), run.returns.to_numpy(), run.value.iloc[-1]
+    opening, _ = opening_values(run.accounts, run.settings.capital)
+    put_back = np.divide(tax, opening, out=np.zeros(len(tax)), where=opening > 0)[1:]
+    kept = max(1 - run.liquidation_tax / last, 0.0) if last else 1.0
+    sold_out = np.append(returns[:-1], (1 + returns[-1]) * kept - 1)
+    return {
+        "pre_tax_cagr": measures.cagr(returns + put_back, periods),
+        "liquidation_cagr": measures.cagr(sold_out, periods),
+        "tax_paid": float(tax.sum()),
     }
 
 

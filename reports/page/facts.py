@@ -13,6 +13,7 @@ from ...engine.decisions.strategy import describe
 from ...engine.decisions.window import Window
 from ...engine.flows import Recurring
 from ...engine.per_asset import REST
+from ...engine.tax import Tax
 from ..numbers.study import StudyNumbers
 from ..words import counted, number
 
@@ -73,6 +74,8 @@ def facts(study: StudyNumbers) -> dict[str, str]:
         stated["Rebalanced with"] = setting("rebalance_with", str)
     if any(study.settings["flows"]):
         stated["Flows"] = setting("flows", _flows)
+    if any(study.settings["tax"]):
+        stated["Tax"] = setting("tax", lambda tax: _tax(tax, study.market.dividends is not None))
     if study.settings["capital"] != [1]:
         stated["Capital"] = setting("capital", "{:,.12g}".format)
     if study.settings["mandate"] != [Mandate()]:
@@ -117,6 +120,21 @@ def _recurring(flow: Recurring) -> str:
     when = flow.every if flow.every in PERIODS else f"every {flow.every}"
     span = [f"{word} {date}" for word, date in (("from", flow.start), ("to", flow.end)) if date]
     return " ".join([size, when, *span])
+
+
+def _tax(tax: Tax | None, has_dividends: bool) -> str:
+    if tax is None:
+        return "none"
+    rates = {"gains": tax.gains, "short-term gains": tax.short_term, "dividends": tax.dividends}
+    parts = [f"{100 * rate:.5g}% on {what}" for what, rate in rates.items() if rate is not None]
+    parts.append(
+        {"fifo": "oldest lots first", "hifo": "dearest lots first"}.get(tax.lots, "average cost")
+    )
+    parts += [f"wash sales within {tax.wash_sale_days} days"] * bool(tax.wash_sale_days)
+    parts += ["losses refunded"] * (tax.losses == "credit")
+    return "; ".join(
+        parts + ["dividends count as gains, since none were given"] * (not has_dividends)
+    )
 
 
 def _each(value: object, form: str) -> str:

@@ -70,6 +70,8 @@ class PaperRun(Simulation):
         self.play(row)
         self._first_answer = min([self._first_answer, *self._log.targets])
         self._log.forget()
+        if self._taxes:
+            self._taxes.forget_fills()
         self.ledger.fills.clear()
         if self.ledger.value <= 0:
             return None

@@ -187,6 +187,7 @@ DRAWS = {
     "market.classes": lambda d: dict(zip(NAMES, "PPPQQQ", strict=True)),
     "market.cash_rate": lambda d: d.maybe(0.04),
     "market.inflation": lambda d: (1 + d.table(0, 0.02, every=10)["A"]).cumprod(),
+    "market.dividends": lambda d: d.maybe(d.table(0, 0.01, every=12)),
     "features.score": lambda d: d.table(-0.1, 0.2, every=10),
     "features.beta": lambda d: d.table(0.5, 1.3, every=30),
     "features.flat": lambda d: d.table(0, 0, every=1000),
@@ -226,6 +227,9 @@ DRAWS = {
     "settings.max_participation": lambda d: d.maybe(0.1, 0.5, chance=0.35),
     "settings.flows": flows,
     "settings.rebalance_with": lambda d: None,  # It excludes some others, so only a rule sets it.
+    "settings.tax": lambda d: d.maybe(
+        rf.Tax(0.3), rf.Tax(0.2, 0.4, lots="hifo", wash_sale_days=40, losses="credit"), chance=0.35
+    ),
     "settings.stale_after": lambda d: d.maybe(1, 4),
     "settings.delisting_haircut": lambda d: d.maybe(0.3),
     "rules.recurring": recurring,

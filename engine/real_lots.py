@@ -1,0 +1,82 @@
+"""The user's real tax lots, and the tax on today's orders."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+
+from ..data.calendar import as_date
+from ..data.errors import InputError, some_of, suggest
+from ..data.frames import Table, as_pandas
+from ..data.market import Market
+from ..data.names import respelled
+from ..data.parameters import check_number
+from .accounting.fills import Fill
+from .accounting.tax_lots import OpenLots, TaxLots
+from .tax import LOT_COLUMNS, Tax, yearly_tax
+from .timeline.universe import Universe
+
+
+def checked_lots(given: Table, market: Market) -> pd.DataFrame:
+    """The lots, oldest first, with each asset's column in the market in place of its name."""
+    table = as_pandas(given)
+    if not isinstance(table, pd.DataFrame) or not set(LOT_COLUMNS) <= set(table.columns):
+        raise InputError(f"lots must be a table with the columns {', '.join(LOT_COLUMNS)}.")
+    assets = respelled(table["asset"].tolist(), market.assets)
+    rest = table.loc[:, list(LOT_COLUMNS[1:])].itertuples(name=None)
+    rows = [_checked(asset, *row, market) for asset, row in zip(assets, rest, strict=True)]
+    types = dict(zip(LOT_COLUMNS, (int, "datetime64[us]", float, float), strict=True))
+    lots = pd.DataFrame(rows, columns=pd.Index(LOT_COLUMNS)).astype(types)
+    lots = lots.loc[lots["shares"] != 0].sort_values("bought", kind="stable")
+    long, short = (set(lots.loc[side * lots["shares"] > 0, "asset"]) for side in (1, -1))
+    if both := sorted(long & short):
+        raise InputError(f"lots: {some_of(market.assets[both])} is both long and short. Net them.")
+    return lots
+
+
+def shares_in(lots: pd.DataFrame, stated: np.ndarray | None, assets: pd.Index) -> np.ndarray:
+    """(n,) the shares that the lots add up to. Holdings that were stated too must agree."""
+    shares = np.bincount(lots["asset"], lots["shares"], len(assets)).astype(float)
+    if stated is None:
+        return shares
+    for i in np.flatnonzero(~np.isclose(shares, stated, rtol=1e-9, atol=0))[:1]:
+        raise InputError(
+            f"The lots of {assets[i]} add up to {shares[i]:,.10g} shares, but {stated[i]:,.10g} "
+            "are held. Give every lot, or give the lots alone."
+        )
+    return stated
+
+
+def book_of(lots: pd.DataFrame, universe: Universe, tax: Tax) -> TaxLots:
+    """A book that holds these lots on the market's last row."""
+    book = TaxLots(universe, tax, len(universe.dates) - 1)
+    since = lots["bought"].to_numpy().astype("datetime64[D]").astype(int)
+    book.add(OpenLots(*(lots[name].to_numpy() for name in ("asset", "shares", "basis")), since))
+    return book
+
+
+def taxed(book: TaxLots, fill: Fill, tax: Tax) -> dict[str, object]:
+    """The ``lots`` that a fill sells, each as a dict, and the ``tax`` on those sales alone."""
+    book.read([fill], fill.row)
+    due, _ = yearly_tax(tax, book.gains, book.dividends)
+    # A table among a table's attrs would break pandas, which compares attrs with ==.
+    return {"lots": book.realised_table().to_dict("records"), "tax": float(due.sum())}
+
+
+def _checked(
+    asset: Hashable, label: Hashable, bought: object, shares: float, basis: float, market: Market
+) -> tuple[object, ...]:
+    lot = f"the lot of {asset} in row {label}"
+    if asset not in market.assets:
+        raise InputError(f"lots: there is no asset {asset!r}. {suggest(asset, market.assets)}")
+    if bought is None or bought is pd.NA or bought != bought:
+        raise InputError(f"lots: {lot} has no date. Give the day on which it was bought.")
+    date, today = as_date(bought, f"The date of {lot}"), market.dates[-1]
+    if date > today:
+        raise InputError(
+            f"lots: {lot} was bought on {date:%Y-%m-%d}, but the prices end on {today:%Y-%m-%d}. "
+            "Add the later prices."
+        )
+    check_number(f"The shares of {lot}", shares)
+    check_number(f"The basis of {lot}", basis, at_least=0 if shares > 0 else -np.inf)
+    return market.assets.get_loc(asset), date, shares, np.copysign(basis, shares)

@@ -1,0 +1,82 @@
+"""The ``tax`` setting: one general model of tax on gains and dividends."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ..data.parameters import check_choice, check_count, check_number
+
+# The columns of a run's tables.
+LOT_COLUMNS = ("asset", "bought", "shares", "basis")
+REALISED_COLUMNS = (
+    *("asset", "bought", "sold", "shares"),
+    *("proceeds", "basis", "disallowed", "gain", "term"),
+)
+YEAR_COLUMNS = ("short_term_gains", "long_term_gains", "dividends", "loss_carried", "tax")
+
+
+@dataclass(frozen=True)
+class Tax:
+    """How an account is taxed. Pass it as the setting ``tax``.
+
+    Gains and losses are netted by calendar year, and the tax is paid on the next year's first
+    trading day. Trading costs are part of a lot's basis and proceeds.
+
+    Attributes:
+        gains: The rate on realised gains, as a fraction.
+        short_term: The rate for lots held a year or less, and for short sales. By default it is
+            ``gains``.
+        dividends: The rate on the market's ``dividends``. By default ``gains``.
+        lots: Which shares a sale takes: ``"fifo"`` the oldest, ``"hifo"`` those of the highest
+            cost, or ``"average"`` the oldest at the average cost of all.
+        wash_sale_days: A loss is deferred if the same asset is bought within so many days before
+            or after the sale. It is added to the basis of the new shares.
+        losses: ``"carry"`` sets a year's net loss against later years. ``"credit"`` refunds its
+            tax at once, as for someone who has other gains.
+    """
+
+    gains: float
+    short_term: float | None = None
+    dividends: float | None = None
+    lots: Literal["fifo", "hifo", "average"] = "fifo"
+    wash_sale_days: int = 0
+    losses: Literal["carry", "credit"] = "carry"
+
+    def __post_init__(self) -> None:
+        for name in ("gains", "short_term", "dividends"):
+            if name == "gains" or getattr(self, name) is not None:
+                what = f"The tax rate {name} (0.2 is 20%)"
+                check_number(what, getattr(self, name), at_least=0, below=1)
+        check_choice("The tax's lots", self.lots, ("fifo", "hifo", "average"))
+        check_choice("The tax's losses", self.losses, ("carry", "credit"))
+        check_count("wash_sale_days", self.wash_sale_days, at_least=0)
+        check_number("wash_sale_days", self.wash_sale_days, at_most=366)
+
+
+def term_rates(tax: Tax) -> np.ndarray:
+    """The rates on short-term and on long-term gains."""
+    return np.array([tax.gains if tax.short_term is None else tax.short_term, tax.gains])
+
+
+def yearly_tax(tax: Tax, gains: np.ndarray, dividends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each year's tax, and the loss that it carries into the next year.
+
+    A net loss of one term is set against a net gain of the other. What is left keeps its term.
+    Losses are never set against dividends.
+
+    Args:
+        gains: (years, 2) the net short-term and long-term gains.
+        dividends: (years,) the dividends received.
+    """
+    taxed, carried = np.zeros(gains.shape), np.zeros(len(gains))
+    loss = np.zeros(2)
+    for year, own in enumerate(gains):
+        net = own + loss
+        if net.prod() < 0:
+            net = np.where(np.arange(2) == np.abs(net).argmax(), net.sum(), 0.0)
+        if tax.losses == "carry":
+            net, loss = np.maximum(net, 0), np.minimum(net, 0)
+        taxed[year], carried[year] = net, 0 - loss.sum()
+    on_dividends = tax.gains if tax.dividends is None else tax.dividends
+    return taxed @ term_rates(tax) + on_dividends * dividends, carried
