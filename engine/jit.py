@@ -40,6 +40,15 @@ def inner(function: Function) -> Function:
     return cast(Function, numba.njit(**options)(function))
 
 
+def inner_in_place(function: Function) -> Function:
+    """As ``inner``, for a function that makes no new array.
+
+    numba then counts no references, which is most of the cost of a call that passes many arrays.
+    """
+    options: dict[str, Any] = {**OPTIONS, "no_cpython_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(**options)(function))
+
+
 class _Announcer(event.Listener):
     announced = False
 

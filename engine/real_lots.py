@@ -24,7 +24,7 @@ def checked_lots(given: Table, market: Market) -> pd.DataFrame:
         raise InputError(f"lots must be a table with the columns {', '.join(LOT_COLUMNS)}.")
     assets = respelled(table["asset"].tolist(), market.assets)
     rest = table.loc[:, list(LOT_COLUMNS[1:])].itertuples(name=None)
-    rows = [_checked(asset, *row, market) for asset, row in zip(assets, rest, strict=True)]
+    rows = [_checked(market, asset, *row) for asset, row in zip(assets, rest, strict=True)]
     types = dict(zip(LOT_COLUMNS, (int, "datetime64[us]", float, float), strict=True))
     lots = pd.DataFrame(rows, columns=pd.Index(LOT_COLUMNS)).astype(types)
     lots = lots.loc[lots["shares"] != 0].sort_values("bought", kind="stable")
@@ -51,7 +51,8 @@ def book_of(lots: pd.DataFrame, universe: Universe, tax: Tax) -> TaxLots:
     """A book that holds these lots on the market's last row."""
     book = TaxLots(universe, tax, len(universe.dates) - 1)
     since = lots["bought"].to_numpy().astype("datetime64[D]").astype(int)
-    book.add(OpenLots(*(lots[name].to_numpy() for name in ("asset", "shares", "basis")), since))
+    asset, shares, basis = (lots[name].to_numpy() for name in ("asset", "shares", "basis"))
+    book.add(OpenLots(asset, shares, basis, since))
     return book
 
 
@@ -64,14 +65,14 @@ def taxed(book: TaxLots, fill: Fill, tax: Tax) -> dict[str, object]:
 
 
 def _checked(
-    asset: Hashable, label: Hashable, bought: object, shares: float, basis: float, market: Market
+    market: Market, asset: Hashable, label: Hashable, bought: object, shares: float, basis: float
 ) -> tuple[object, ...]:
     lot = f"the lot of {asset} in row {label}"
     if asset not in market.assets:
         raise InputError(f"lots: there is no asset {asset!r}. {suggest(asset, market.assets)}")
     if bought is None or bought is pd.NA or bought != bought:
         raise InputError(f"lots: {lot} has no date. Give the day on which it was bought.")
-    date, today = as_date(bought, f"The date of {lot}"), market.dates[-1]
+    date, today = as_date(bought, f"The date of {lot}"), as_date(market.dates[-1], "The last date")
     if date > today:
         raise InputError(
             f"lots: {lot} was bought on {date:%Y-%m-%d}, but the prices end on {today:%Y-%m-%d}. "

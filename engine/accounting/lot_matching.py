@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..jit import compiled, inner
+from ..jit import compiled, inner_in_place
 
 NONE = -1
 LOTS, SALES = range(2)  # The places in ``Records.used``.
@@ -118,7 +118,7 @@ def add_lots(
         _open(r, rules, int(assets[i]), side, abs(shares[i]), basis[i] / shares[i], int(since[i]))
 
 
-@inner
+@inner_in_place
 def _open(
     r: Records, rules: Rules, asset: int, side: int, shares: float, price: float, day: int
 ) -> int:
@@ -140,7 +140,7 @@ def _open(
     return index
 
 
-@inner
+@inner_in_place
 def _close(r: Records, rules: Rules, asset: int, shares: float, price: float) -> None:
     """Take so many shares from the top of the heap, and record a sale for each lot touched."""
     position = r.positions[asset]
@@ -171,7 +171,7 @@ def _close(r: Records, rules: Rules, asset: int, shares: float, price: float) ->
         position["shares"] = position["cost"] = 0.0
 
 
-@inner
+@inner_in_place
 def _wash_by_earlier_purchases(r: Records, rules: Rules, index: int) -> None:
     """Wash a loss by the recent purchases still held, oldest first, and queue the rest."""
     sale = r.sales[index]
@@ -193,12 +193,12 @@ def _wash_by_earlier_purchases(r: Records, rules: Rules, index: int) -> None:
         queue["last"] = index
 
 
-@inner
+@inner_in_place
 def _can_wash(lot: np.void, rules: Rules) -> bool:
     return lot["shares"] > 0 and rules.day - lot["acquired"] <= rules.wash_days
 
 
-@inner
+@inner_in_place
 def _wash_earlier_losses(r: Records, rules: Rules, index: int) -> None:
     """Let a new lot wash the recent losses on its asset, oldest first."""
     lot = r.lots[index]
@@ -211,7 +211,7 @@ def _wash_earlier_losses(r: Records, rules: Rules, index: int) -> None:
             queue["first"] = sale["next"]
 
 
-@inner
+@inner_in_place
 def _wash(r: Records, rules: Rules, sale_index: int, lot_index: int) -> None:
     """Split off the shares that replace those sold. They take over the loss and the time held.
 
@@ -233,12 +233,12 @@ def _wash(r: Records, rules: Rules, sale_index: int, lot_index: int) -> None:
     _push(r, rules)
 
 
-@inner
+@inner_in_place
 def _less(shares: float, taken: float) -> float:
     return shares - taken if shares - taken > DUST * shares else 0.0
 
 
-@inner
+@inner_in_place
 def _push(r: Records, rules: Rules) -> None:
     """Put the next unused lot, whose other fields are set, on its asset's heap."""
     index = r.used[LOTS]
@@ -250,7 +250,7 @@ def _push(r: Records, rules: Rules) -> None:
     r.used[LOTS] += 1
 
 
-@inner
+@inner_in_place
 def _merge(lots: np.ndarray, a: np.int32, b: np.int32) -> np.int32:
     """Merge two skew heaps (Sleator and Tarjan, "Self-adjusting heaps"), and return the top."""
     if a == NONE or b == NONE:
@@ -270,7 +270,7 @@ def _merge(lots: np.ndarray, a: np.int32, b: np.int32) -> np.int32:
         a = rest
 
 
-@inner
+@inner_in_place
 def _is_sold_before(lots: np.ndarray, a: np.int32, b: np.int32) -> bool:
     """By priority, then by purchase. Of one purchase, the parts that were split off go first."""
     if lots[a]["priority"] != lots[b]["priority"]:

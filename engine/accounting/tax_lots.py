@@ -88,12 +88,13 @@ class TaxLots:
         matching.add_lots(self._records, self._rules(), *columns)
         self._shares = self._shares + np.bincount(lots.asset, lots.shares, len(self._shares))
 
-    def open_lots(self) -> OpenLots:
+    def open_lots(self, in_order: bool = True) -> OpenLots:
         records = self._records
         index = np.flatnonzero(records.lots["shares"][: records.used[LOTS]])
         lots = records.lots[index]
-        order = lots["purchase"] == index, lots["purchase"], lots["priority"], lots["asset"]
-        lots = lots[np.lexsort(order)]
+        if in_order:
+            order = lots["purchase"] == index, lots["purchase"], lots["priority"], lots["asset"]
+            lots = lots[np.lexsort(order)]
         asset, cost = lots["asset"], lots["cost"]
         if self._tax.lots == "average":
             cost = records.positions["cost"][asset] / records.positions["shares"][asset]
@@ -107,7 +108,7 @@ class TaxLots:
 
     def unrealised(self) -> np.ndarray:
         """The net short-term and long-term gains of selling all on ``row``, free of costs."""
-        lots = self.open_lots()
+        lots = self.open_lots(in_order=False)
         gains = lots.shares * self._universe.marks[self.row, lots.asset] - lots.basis
         return np.bincount(self.is_long_term(lots), gains, 2)
 
