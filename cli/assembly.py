@@ -13,7 +13,7 @@ from typing import Any, TypeGuard
 
 from ..data.errors import InputError
 from ..data.parameters import is_pair
-from .catalogue import COVARIANCES, SHIPPED, shipped
+from .catalogue import COVARIANCES, SCORES, SHIPPED, shipped
 from .request import Request
 from .user_code import imported
 from .values import known_as, known_keys, parse_pairs
@@ -27,7 +27,7 @@ SPECIFICATION = re.compile(
 )
 # Parameters of the shipped classes: those that take strategies, and those that take names of data.
 OF_STRATEGIES = ("strategy", "then", "grid", "parts")
-OF_NAMES = ("indicators", "features", "graph", "by", "forecast", "exposures")
+OF_NAMES = ("indicators", "features", "graph", "by", "otherwise", "forecast", "exposures")
 MOST_PARTS = 64
 
 
@@ -109,6 +109,14 @@ class Assembly:
         """A covariance's word, table or ``file.py:name``, as Python takes it."""
         return self._meant(shipped("markowitz"), "covariance", value)
 
+    def score(self, value: object) -> object:
+        """A feature's name, a ready score's name or table, or ``file.py:name``."""
+        if isinstance(value, Mapping):
+            return self._made(value, SCORES)
+        name = str(value)
+        is_ready = known_as(name, SCORES) in SCORES and name not in self.request.market.features
+        return self._made({"use": name}, SCORES) if is_ready or ".py:" in name else _as_names(value)
+
     def _meant(self, owner: object, name: str, value: object) -> object:
         """A parameter's value as Python takes it."""
         is_ours = _is_shipped(owner)
@@ -118,9 +126,11 @@ class Assembly:
         # makes an object of it.
         table = value if isinstance(value, Mapping) else {}
         if isinstance(use := table.get(known_as("use", table)), str) and (is_ours or ":" in use):
-            return self._made(table, COVARIANCES if name == "covariance" else SHIPPED)
+            return self._made(table, {"covariance": COVARIANCES, "by": SCORES}.get(name, SHIPPED))
         if is_ours and isinstance(value, str) and re.fullmatch(r".+\.py:\w+", value):
             return self._made({"use": value})
+        if owner is shipped("top") and name == "by":
+            return self.score(value)
         if is_ours and name in OF_NAMES:
             value = _as_names(value)
         is_word = value == "none" and _takes_words(owner, name)

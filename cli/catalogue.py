@@ -24,11 +24,13 @@ COVARIANCES = {
     "factor-model": "FactorModel",
     "sparse": "SparseCovariance",
 }
+# What ``by`` takes in Top, unless the market has a feature of the same name.
+SCORES = {"momentum": "Momentum", "trend": "Trend", "low-volatility": "LowVolatility"}
 # Every other public class, by its name in lower case with hyphens: MinimumCVaR is minimum-cvar.
 SHIPPED = {
     SHORT.get(name, re.sub(r"(?<=[a-z])(?=[A-Z].)", "-", name).lower()): name
     for name in dir(public)
-    if name[0].isupper() and name not in COVARIANCES.values()
+    if name[0].isupper() and name not in (*COVARIANCES.values(), *SCORES.values())
 }
 
 
@@ -38,7 +40,8 @@ def shipped(word: str, among: dict[str, str] = SHIPPED) -> type:
         raise InputError(f"Give each its own flag: --strategy {word.replace(',', ' --strategy ')}")
     name = among.get(known_as(word, among), known_as(word, among.values()))
     if name not in among.values():
-        what = "strategy" if among is SHIPPED else "covariance with parameters called"
+        other = "score" if among is SCORES else "covariance with parameters called"
+        what = "strategy" if among is SHIPPED else other
         advice = f"{suggest(word, among)} `rollfolio strategies` lists them all."
         raise InputError(f"There is no {what} {word!r}. {advice}")
     return getattr(public, name)
@@ -49,10 +52,12 @@ def strategies(
 ) -> None:
     """List the shipped strategies and their parameters."""
     for word in SHIPPED if name is None else [name]:
-        if word in SHIPPED or word not in COVARIANCES:
+        if word in SHIPPED or word not in COVARIANCES | SCORES:
             _describe(word, shipped(word))
     for word in COVARIANCES if name is None else {name} & COVARIANCES.keys():
         _describe(f"covariance={{use={word}}}", shipped(word, COVARIANCES))
+    for word in SCORES if name is None else {name} & SCORES.keys():
+        _describe(f"top:by={{use={word}}}", shipped(word, SCORES))
     terminal.say("Give parameters as --strategy lower-l1:target_return=0.08,threshold=mean")
     terminal.say("and a function of your own as --strategy mine.py:momentum")
 

@@ -76,6 +76,8 @@ class Settings:
         rebalance_with: ``"trades"`` buys and sells to reach the targets. ``"flows"`` only steers
             the money that comes and goes: a deposit buys the most underweight holdings.
         tax: A ``Tax``, a dict of its parameters, or one rate for all gains and dividends.
+        rebalance_offset: Decide so many trading days after each scheduled day. As the axis of a
+            grid, it shows how much of a result is the luck of the rebalance day.
     """
 
     rebalance: Rebalance = "monthly"
@@ -108,6 +110,7 @@ class Settings:
     extra_cost: Callable[[np.ndarray, np.ndarray], Any] | None = None
     rebalance_with: Literal["trades", "flows"] = "trades"
     tax: Tax | None = None
+    rebalance_offset: int = 0
 
     def __post_init__(self) -> None:
         self._check_numbers()
@@ -149,6 +152,7 @@ class Settings:
         for name in ("lag", "stale_after"):
             if getattr(self, name) is not None:
                 check_count(name, getattr(self, name), at_least=0)
+        check_count("rebalance_offset", self.rebalance_offset, at_least=0)
         for name in NOT_NEGATIVE:
             check_number(name, getattr(self, name), at_least=0)
         check_number("capital", self.capital, at_least=0)

@@ -21,6 +21,9 @@ from .markowitz import Satisficing as Satisficing
 from .markowitz import efficient_frontier as efficient_frontier
 from .markowitz import market_frontier as market_frontier
 from .mean_variance.strategy import MeanVariance as MeanVariance
+from .scores import LowVolatility as LowVolatility
+from .scores import Momentum as Momentum
+from .scores import Trend as Trend
 from .sparse import SparseCovariance as SparseCovariance
 from .sparse import SparseMeanVariance as SparseMeanVariance
 from .sparse import complete_covariance as complete_covariance

@@ -80,8 +80,14 @@ class Plan:
 
     @property
     def trials(self) -> int:
-        """The number of variants tried. Samples and placebos only repeat them, and do not count."""
-        return sum(not task.placebo and task.design.get("sample", 1) == 1 for task in self.tasks)
+        """The number of variants tried. Samples, placebos and rebalance days only repeat them."""
+        repeats = ("sample", "placebo", "rebalance_offset")
+        return len(
+            {
+                repr([it for it in task.design.items() if it[0] not in repeats])
+                for task in self.tasks
+            }
+        )
 
     @property
     def is_plain(self) -> bool:

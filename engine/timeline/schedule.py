@@ -49,6 +49,7 @@ def decision_rows(
         )
     else:
         rows = np.unique(dates.searchsorted(pd.DatetimeIndex(list(signals))).clip(first))
+    rows = rows[rows >= 0] + min(settings.rebalance_offset, len(dates))
     if at_start or settings.first_decision == "start":
         rows = np.union1d(rows, [first])
     return counted[rows[(first <= rows) & (rows < len(dates) - 1)]].tolist()

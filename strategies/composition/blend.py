@@ -11,9 +11,7 @@ import pandas as pd
 from ...data.errors import InputError
 from ...data.market import Market
 from ...data.parameters import check_number
-from ...engine.constraints.limits import Limits
 from ...engine.constraints.mandate import Mandate
-from ...engine.constraints.polytope import UNSTATED
 from ...engine.decisions.allocation import Allocation, Status
 from ...engine.decisions.answers import ROUNDING
 from ...engine.decisions.needs import NO_NEEDS, Needs
@@ -21,7 +19,8 @@ from ...engine.decisions.strategy import Strategy, as_strategy, short_name
 from ...engine.decisions.window import Window, history_of
 from ...engine.errors import Infeasible, SolverFailure
 from ..baselines.targets import greatest_net
-from .parts import Composition, PartAnswer, consult, obeying, sentences, unlevered, without_claims
+from .parts import Composition, PartAnswer, consult, obeying, sentences, without_claims
+from .shares import as_sleeve, share_limits
 
 
 class Sleeves(NamedTuple):
@@ -114,8 +113,8 @@ class Blend(Composition):
             )
         answers, failures = [], []
         for part, share, held, state in zip(members, shares, holdings, states, strict=True):
-            own = _own_limits(window.limits, held, share, shares.sum())
-            limits = _as_sleeve(own, window.limits, share) if hedged else own
+            own = share_limits(window.limits, held, share, shares.sum())
+            limits = as_sleeve(own, window.limits, share) if hedged else own
             try:
                 answers.append(consult(part, window.with_state(state), limits))
             except (Infeasible, SolverFailure) as failure:
@@ -154,43 +153,6 @@ def _own_holdings(last: Sleeves, shares: np.ndarray, window: Window) -> np.ndarr
     )
     value = own.sum(axis=1, keepdims=True)
     return np.divide(own, value, out=np.zeros(own.shape), where=value > 1e-9)[:, :-1]
-
-
-def _own_limits(limits: Limits, held: np.ndarray, share: float, total: float) -> Limits:
-    """The limits that a part must meet for the blend to meet the mandate, as shares of the part.
-
-    They are as wide as any long weights of the other parts could allow. The limits on short sales,
-    net and gross exposure say what kind of portfolio to build, so each part gets them undivided.
-    The nonlinear limits apply only to the sum.
-    """
-    rest, lever, (least, most) = total - share, max(total, 1.0), limits.net
-    spread = 1.0 if limits.net == UNSTATED else total if least == most else lever
-    net = least / spread, most / spread
-    floors = np.maximum(limits.lower - rest, 0) / share
-    return replace(
-        limits.linear(),
-        lower=np.where(limits.lower < 0, limits.lower / lever, floors),
-        upper=np.where(limits.upper < 0, limits.upper / lever, limits.upper / share),
-        caps=(limits.caps - rest * limits.rows.min(axis=1, initial=0)) / share,
-        net=unlevered(net) if total > 1 + ROUNDING else net,
-        max_gross=limits.max_gross / spread,
-        held=held,
-        trade_budget=limits.trade_budget / share,
-        capped_budget=limits.capped_budget / share,
-    )
-
-
-def _as_sleeve(own: Limits, whole: Limits, share: float) -> Limits:
-    """A hedged part's limits. Those on sums of weights are dropped: another part may offset it."""
-    return replace(
-        own,
-        lower=np.minimum(whole.lower, 0) / share,
-        rows=own.rows[:0],
-        caps=own.caps[:0],
-        sources=(),
-        net=UNSTATED,
-        max_gross=whole.max_gross / share,
-    )
 
 
 def _names(members: list[Strategy]) -> list[str]:

@@ -1,19 +1,22 @@
 """A strategy on the best few assets."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import partial
+from typing import NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ...data.by_asset import no_feature
-from ...data.errors import InputError
+from ...data.errors import InputError, option
 from ...data.market import Market
-from ...data.parameters import check_count
+from ...data.parameters import check_count, check_number
+from ...engine.constraints.limits import Limits
 from ...engine.constraints.mandate import Mandate
 from ...engine.decisions.allocation import Allocation
+from ...engine.decisions.answers import DUST
 from ...engine.decisions.benchmark import without_young, young_in
 from ...engine.decisions.needs import NO_NEEDS, Needs, needs_of
 from ...engine.decisions.nonlinear import RiskOutOfReach
@@ -21,7 +24,7 @@ from ...engine.decisions.strategy import Strategy, as_strategy
 from ...engine.decisions.turnover_cap import NeedsTurnover
 from ...engine.decisions.window import Window, history_of
 from ...engine.errors import Infeasible
-from ..baselines.rules import EqualWeight
+from ..baselines.rules import EqualWeight, FixedWeights
 from .parts import (
     Composition,
     PartAnswer,
@@ -31,7 +34,17 @@ from .parts import (
     obeying,
     resolved,
     sentences,
+    without_claims,
 )
+from .ranking import Choice, highest_with_buffer
+from .shares import as_sleeve, share_limits
+
+
+class States(NamedTuple):
+    """The states of ``then`` and of ``otherwise``, for a Top that may leave places empty."""
+
+    then: object = None
+    otherwise: object = None
 
 
 @dataclass(frozen=True)
@@ -44,11 +57,22 @@ class Top(Composition):
             asset. An asset with no score is left out. A tie goes to the name that sorts first, and
             a large one warns.
         then: The strategy that weighs them.
+        short: Also sell short so many of the worst, at equal weights that add up to −1. The
+            mandate must allow that, by a negative ``min_weight``.
+        buffer: A holding stays while it ranks within n + buffer, which saves turnover.
+        above: Only a score above this counts. Each of the n places that is left empty gives its
+            share of the portfolio to ``otherwise``.
+        otherwise: An asset's name or a strategy, for the empty places. By default it is cash.
     """
 
     n: int
     by: str | Callable[[Window], ArrayLike | Mapping]
     then: Strategy = field(default_factory=EqualWeight)
+    _: KW_ONLY
+    short: int = 0
+    buffer: int = 0
+    above: float | None = None
+    otherwise: Strategy | Hashable = None
 
     def __post_init__(self) -> None:
         check_count("n", self.n)
@@ -57,70 +81,152 @@ class Top(Composition):
                 "by must be a feature's name or a function of the window. Pass a table of scores "
                 "to Market, as one of its features."
             )
-        as_strategy(self.then)
+        check_count("short", self.short, at_least=0)
+        check_count("buffer", self.buffer, at_least=0)
+        if self.above is not None:
+            check_number("above", self.above)
+        self.members()
 
     def members(self) -> list[Strategy]:
-        return [as_strategy(self.then)]
+        fallback = self._fallback()
+        return [as_strategy(self.then), *([] if fallback is None else [fallback])]
+
+    def _fallback(self) -> Strategy | None:
+        if self.otherwise is None:
+            return None
+        if callable(self.otherwise) or hasattr(self.otherwise, "fit"):
+            return as_strategy(self.otherwise)
+        is_table = isinstance(self.otherwise, Mapping | pd.Series)
+        if not (is_table or isinstance(self.otherwise, Hashable)):
+            raise InputError("otherwise must be an asset's name, weights by asset, or a strategy.")
+        return FixedWeights(cast(Mapping, self.otherwise) if is_table else {self.otherwise: 1.0})
+
+    def _needs(self) -> Needs:
+        return replace(super()._needs(), aim=needs_of(as_strategy(self.then)).aim)
 
     def _own_needs(self) -> Needs:
-        if isinstance(self.by, str):
-            return replace(NO_NEEDS, check=partial(_require_feature, self.by))
         # A score only ranks the assets. What is held, when and to what end is up to ``then``.
-        return replace(needs_of(self.by), only_assets=(), decision_dates=None, aim="")
+        own = NO_NEEDS if isinstance(self.by, str) else needs_of(self.by)
+        own = replace(own, only_assets=None if self.short else (), decision_dates=None, aim="")
+        return replace(own, check=partial(self._check, own))
+
+    def _check(self, score: Needs, market: Market, mandate: Mandate) -> None:
+        score.check(market, mandate)
+        if isinstance(self.by, str) and self.by not in market.features:
+            raise InputError(f"Top: {no_feature(self.by, market.features)}")
+        if self.short and not mandate.allows_shorts:
+            raise InputError(
+                f"Top(short={self.short}) sells short, which the mandate does not allow. "
+                f"Set {option('min_weight')} to {-1 / self.short:.3g} or less."
+            )
 
     def __call__(self, window: Window) -> Allocation:
         ranked, places = without_young(window)
-        best, tie = self._best(ranked)
+        scores, positions = self._scores(ranked), np.arange(len(window.assets))[places]
+        best = self._best(scores, ranked)
+        worst = self._worst(scores, ranked, best.positions)
+        count, wanted = len(best.positions), min(self.n, len(ranked.assets))
         # The benchmark's young members are held at its weights, whatever their scores.
         chosen = young_in(window)
-        chosen[np.arange(len(chosen))[places][best]] = True
+        chosen[positions[best.positions]] = True
         try:
-            if chosen.all():
-                answer = consult(self.then, window)
+            if self.short or self._leaves_places_empty:
+                answer = self._in_parts(window, chosen, count, positions[worst.positions])
             else:
-                answer = self._among(np.flatnonzero(chosen), window)
+                answer = self._among(chosen, window)
         except (NeedsTurnover, RiskOutOfReach):
             raise  # The engine relaxes the turnover cap and asks again, or takes the least risk.
         except Infeasible as failure:
-            raise Infeasible(f"Among the {len(best)} that score highest: {failure}") from failure
-        short_of_scores = len(best) < min(self.n, len(ranked.assets))
-        few = f"Only {len(best)} assets have a score." if short_of_scores else ""
-        message, warning = sentences(few, answer.message), sentences(tie, answer.warning)
+            raise Infeasible(f"Among the {count} that score highest: {failure}") from failure
+        few = f"Only {count} assets have a score" if count < wanted else ""
+        few += "" if not few else "." if self.above is None else f" above {self.above:g}."
+        message = sentences(few, answer.message)
+        warning = sentences(best.warning, worst.warning, answer.warning)
         return obeying(replace(answer, message=message, warning=warning), window)
 
-    def _among(self, best: np.ndarray, window: Window) -> PartAnswer:
-        """The answer of ``then`` on the assets at these positions, spread over the window."""
-        narrow = window.take(best)
+    @property
+    def _leaves_places_empty(self) -> bool:
+        return self.above is not None or self.otherwise is not None
+
+    def _among(
+        self, chosen: np.ndarray, window: Window, limits: Limits | None = None
+    ) -> PartAnswer:
+        """The answer of ``then`` on the flagged assets, spread over the window."""
+        if chosen.all():
+            return consult(self.then, window, limits)
+        best = np.flatnonzero(chosen)
+        narrow = (window if limits is None else replace(window, limits=limits)).take(best)
         answer = consult(self.then, narrow, narrow.limits)
         weights, not_chosen = np.zeros(len(window.assets)), np.zeros(len(answer.outside), bool)
         weights[best] = answer.weights
         not_chosen[window.positions] = answer.outside[window.positions] != 0
         return leaving_in_cash(replace(answer, weights=weights), not_chosen, window)
 
-    def _best(self, window: Window) -> tuple[np.ndarray, str]:
-        """The positions of the best assets in the window, and a warning if a large tie was cut."""
-        scores, limits = self._scores(window), window.limits
-        scored = ~np.isnan(scores)
-        # An asset that the mandate bans must not take the place of another.
-        ranked = np.flatnonzero(scored & ((limits.upper > 0) | (limits.lower < 0)))
-        if not len(ranked):
-            raise Infeasible("No eligible asset has a score yet. Extend the scores or start later.")
-        if len(scores) <= self.n:
-            return np.flatnonzero(scored), ""
-        if len(ranked) <= self.n:
-            return ranked, ""
-        cut = np.partition(scores[ranked], -self.n)[-self.n]
-        above, tied = ranked[scores[ranked] > cut], ranked[scores[ranked] == cut]
-        places, warning = self.n - len(above), ""
-        if len(tied) == places:
-            return ranked[scores[ranked] >= cut], ""
-        tied = sorted(tied, key=lambda position: str(window.assets[position]))
-        if len(tied) >= max(3, self.n / 5):
-            warning = (
-                f"{len(tied)} assets tie at a score of {cut:g} for {places} of the top {self.n} "
-                "places, so their names decide. Use a score that tells them apart."
+    def _in_parts(
+        self, window: Window, chosen: np.ndarray, count: int, worst: np.ndarray
+    ) -> PartAnswer:
+        """The best assets at their share, plus ``otherwise`` and the short side."""
+        share = count / self.n if self._leaves_places_empty else 1.0
+        states = window.state if isinstance(window.state, States) else States()
+        nothing = np.zeros(len(history_of(window).universe.assets))
+        answer = PartAnswer(np.zeros(len(chosen)), state=states.then, outside=nothing)
+        if count:
+            limits = self._limits(window.limits, chosen, share)
+            answer = self._among(chosen, window.with_state(states.then), limits)
+        states = states._replace(then=answer.state)
+        if answer.status == "held":
+            return replace(answer, weights=window.limits.held.copy(), state=states)
+        weights, outside = share * answer.weights, share * answer.outside
+        if self.otherwise is not None and share < 1:
+            fallback = history_of(window).once((Top, id(self)), self._fallback)
+            limits = self._limits(window.limits, ~chosen, 1 - share)
+            rest = consult(fallback, window.with_state(states.otherwise), limits)
+            weights, outside = (
+                weights + (1 - share) * rest.weights,
+                outside + (1 - share) * rest.outside,
             )
-        return np.sort(np.r_[above, tied[:places]]), warning
+            answer = replace(answer, warning=sentences(answer.warning, rest.warning))
+            states = states._replace(otherwise=rest.state)
+        weights[worst] -= 1 / max(len(worst), 1)
+        if share < 1 or len(worst):
+            answer = without_claims(answer)
+        return replace(answer, weights=weights, outside=outside, state=states)
+
+    def _limits(self, whole: Limits, own: np.ndarray, share: float) -> Limits:
+        """The limits for a part that has this share, and the holdings in the flagged assets."""
+        if share == 1 and not self.short:
+            return whole
+        limits = share_limits(whole, np.maximum(whole.held, 0) * own / share, share, 1.0)
+        if not self.short:
+            return limits
+        return replace(as_sleeve(limits, whole, share), lower=np.minimum(limits.upper, 0))
+
+    def _best(self, scores: np.ndarray, window: Window) -> Choice:
+        limits, scored = window.limits, ~np.isnan(scores)
+        # An asset that the mandate bans must not take the place of another.
+        allowed = (limits.upper > 0) | ((limits.lower < 0) & (not self.short))
+        if not (scored & allowed).any():
+            raise Infeasible("No eligible asset has a score yet. Extend the scores or start later.")
+        counts = scored if self.above is None else scores > self.above
+        if len(scores) > self.n or self.short or self._leaves_places_empty:
+            counts = counts & allowed
+        among = np.flatnonzero(counts)
+        return highest_with_buffer(
+            scores, among, self.n, window.assets, limits.held > DUST, self.buffer
+        )
+
+    def _worst(self, scores: np.ndarray, window: Window, best: np.ndarray) -> Choice:
+        if not self.short:
+            return Choice(best[:0])
+        limits, free = window.limits, ~np.isnan(scores)
+        free[best] = False
+        among, held = np.flatnonzero(free & (limits.lower < 0)), limits.held < -DUST
+        worst = highest_with_buffer(-scores, among, self.short, window.assets, held, self.buffer)
+        if len(among) < self.short:
+            few = f"Only {len(among)} assets are left to sell short, and not {self.short}."
+            return worst._replace(warning=few)
+        tie = f"The {self.short} lowest scores end inside a large tie, so names decide."
+        return worst._replace(warning=worst.warning and tie)
 
     def _scores(self, window: Window) -> np.ndarray:
         if isinstance(self.by, str):
@@ -135,8 +241,3 @@ class Top(Composition):
                 raise InputError(f"by gave {twice} more than one score. Give each asset one.")
             scores = by_asset.reindex(window.assets)
         return as_scores(scores, (count,), f"one number for each of the {count} assets")
-
-
-def _require_feature(name: str, market: Market, mandate: Mandate) -> None:
-    if name not in market.features:
-        raise InputError(f"Top: {no_feature(name, market.features)}")

@@ -69,6 +69,10 @@ def test_a_study_file_nests_strategies_as_python_does(rollfolio, market):
             "volatility-target:volatility=10%,strategy={use=top,n=3,by=score,then=inverse-volatility}",
             CALM,
         ),
+        (
+            "top:n=1,by={use=momentum,skip=0},above=0,otherwise=2510",
+            rf.Top(1, rf.Momentum(skip=0), above=0, otherwise="2510"),
+        ),
         ("top:n=3,by=1306", rf.Top(3, "1306")),
         (
             "blend:parts=[[{use=lower-l1},0.6],[markowitz,0.4]]",
@@ -125,3 +129,8 @@ def test_the_catalogue_has_every_public_class_once():
     assert sorted([*catalogue.SHIPPED.values(), *catalogue.COVARIANCES.values()]) == sorted(classes)
     released = {"equal-weight", "fixed-weights", "lower-l1", "kernel", "robust-tracker", "sparse"}
     assert released | {"information-ratio", "inverse-volatility"} <= catalogue.SHIPPED.keys()
+
+
+def test_a_ready_score_goes_by_its_name():
+    (made,) = from_flags(["top:n=5,by=low-volatility"], Request({"sample_data": True})).values()
+    assert made == rf.Top(5, rf.LowVolatility())

@@ -151,12 +151,17 @@ def simple_strategy(dice):
     )
 
 
+def top(dice, part):
+    options = dice.choose({}, {"buffer": 1}, {"above": 0.05}, {"above": 0.0, "otherwise": "A"})
+    return rf.Top(4, dice.choose("score", "score", rf.Momentum(1, 0.2)), part, **options)
+
+
 def strategy(dice, depth=2):
     if not depth or dice.rng.random() < 0.6:
         return simple_strategy(dice)
     part = strategy(dice, depth - 1)
     return dice.choose(
-        rf.Top(4, "score", part),
+        top(Dice(dice.seed, "top"), part),
         rf.Blend([(part, 0.6), (simple_strategy(dice), 0.4)]),
         rf.VolatilityTarget(part, 0.1),
         rf.Tuned(rf.Grid(part, max_weight=[0.6, 1.0])),
@@ -209,6 +214,7 @@ DRAWS = {
     "settings.start": lambda d: d.maybe(d.dates[35]),
     "settings.end": lambda d: d.maybe(d.dates[-8], chance=0.1),
     "settings.first_decision": lambda d: d.maybe("start"),
+    "settings.rebalance_offset": lambda d: d.maybe(1, 4, chance=0.15),
     "settings.lag": lambda d: d.choose(0, 0, 1, 1, 2, 3),
     "settings.order_sizing": lambda d: d.choose("auto", "weights", "shares", "shares"),
     "settings.cost_bps": lambda d: d.maybe(d.by_asset_and_date(40), chance=0.5),

@@ -178,3 +178,16 @@ def test_an_end_given_as_a_month_keeps_all_of_it():
 
 def test_a_number_of_rows_beyond_any_history_decides_once():
     assert len(backtest(random_market(), EqualWeight(), 10**30).decisions) == 1
+
+
+def test_an_offset_moves_each_decision_by_trading_days_and_adds_no_trial():
+    market = random_market()
+    plain, later = (
+        market.dates.get_indexer(
+            backtest(market, EqualWeight(), rebalance_offset=k, window=0).targets.index
+        )
+        for k in (0, 3)
+    )
+    assert later.tolist() == (plain + 3).tolist()
+    grid = {"rebalance_offset": [0, 5, 10], "cost_bps": [0, 10]}
+    assert compare(market, {"1/N": EqualWeight()}, grid=grid, window=0).trials == 2
