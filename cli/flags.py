@@ -20,6 +20,7 @@ from .values import NUMBER, PERCENT, Value, parse, parse_for, parse_pairs, split
 FILES = (
     *("prices", "benchmark", "indicators", "classes", "membership", "cash_rate"),
     *("features", "volumes", "benchmark_weights", "inflation", "dividends"),
+    *("currencies", "fx"),
 )
 # What the help shows for a value: the first of these that is in its name or its type.
 METAVARS = {
@@ -161,6 +162,7 @@ def _request(study: Path | None, chosen: Mapping[Flag, Any]) -> Request:
 
         request = read_study(study, override)
     override(request, of_data=False)
+    request.keep_held_columns()
     return request
 
 

@@ -42,6 +42,7 @@ LOT_COLUMNS = {
     "gain": ("Gain", "+,.2f"),
     "term": ("Term", ""),
 }
+LOCAL_COLUMNS = {"local_price": ("Local price", ",.6g"), "currency": ("Currency", "")}
 
 
 @with_flags(*STRATEGY, *SETTINGS, *MANDATE, *DATA)
@@ -93,7 +94,8 @@ def orders(
 
 
 def _lists_orders(path: Path) -> bool:
-    return guard.opening(path).startswith(f"asset,{','.join(COLUMNS)}\r\n".encode())
+    headers = (f"asset,{','.join(names)}\r\n" for names in (COLUMNS, COLUMNS | LOCAL_COLUMNS))
+    return guard.opening(path).startswith(tuple(header.encode() for header in headers))
 
 
 def _one_strategy(request: Request) -> object:
@@ -145,11 +147,12 @@ def _show(table: pd.DataFrame) -> None:
     if table.empty:
         terminal.say("There is nothing to trade.")
     else:
+        columns = COLUMNS | (LOCAL_COLUMNS if "local_price" in table else {})
         rows = [
-            [asset, *(format(row[column], form) for column, (_, form) in COLUMNS.items())]
+            [asset, *(format(row[column], form) for column, (_, form) in columns.items())]
             for asset, row in table.iterrows()
         ]
-        terminal.table(["Asset", *(heading for heading, _ in COLUMNS.values())], rows)
+        terminal.table(["Asset", *(heading for heading, _ in columns.values())], rows)
     terminal.say(f"Cash afterwards: {facts['cash']:,.2f}")
     if "lots" in facts:
         _show_lots(facts["lots"], facts["tax"])

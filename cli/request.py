@@ -5,7 +5,8 @@ from __future__ import annotations
 import dataclasses
 import re
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -67,6 +68,18 @@ class Request:
             market = _own(options) if OWN_MARKET in options else Source(**options).load()
         terminal.introduce(market)
         return market
+
+    def keep_held_columns(self) -> None:
+        """A column that serves as the benchmark is no asset, unless a strategy names it as one."""
+        if not self.strategies or self.data.keys() & {SAMPLE_DATA, OWN_MARKET}:
+            return
+        from ..data.names import respelled
+
+        companions = Source(**self.data).companion_names()
+        named = (name for strategy in self.strategies.values() for name in _named_assets(strategy))
+        if companions and (held := set(companions) & set(respelled(named, companions))):
+            self.data["held"] = sorted(held)
+            vars(self).pop("market", None)  # A file of weights may have had it read already.
 
     def resolved(self, name: str, value: object, base: Path = Path()) -> object:
         """What TOML cannot say: ``"none"`` is None, and ``"@file"`` the numbers in it."""
@@ -156,6 +169,24 @@ class Request:
         return options
 
 
+def _named_assets(strategy: object) -> Iterator[Hashable]:
+    """The assets that a strategy, any of its parts or any of its variants is restricted to."""
+    from ..engine.decisions.needs import needs_of
+    from ..engine.studies.grid import combinations, parameters_of, with_parameters
+    from ..strategies.composition.parts import Composition
+
+    if isinstance(strategy, engine.Grid):
+        known = parameters_of(strategy.strategy)
+        for choice in combinations({k: v for k, v in strategy.axes.items() if k in known}):
+            with suppress(InputError):  # The study will say so, with the strategy's name.
+                yield from _named_assets(with_parameters(strategy.strategy, choice))
+    elif isinstance(strategy, Composition):
+        for member in strategy.members():
+            yield from _named_assets(member)
+    elif (names := needs_of(strategy).only_assets) is not None:
+        yield from names
+
+
 def _function(name: str, given: str, base: Path) -> object:
     source, _, function = given.rpartition(":")
     if not source or not function.isidentifier():
@@ -197,6 +228,6 @@ def data_kinds() -> dict[str, str]:
         numeric = "int" in annotation or "float" in annotation
         return "text" if not numeric else "either" if "str" in annotation else "number"
 
-    fields = [field for field in dataclasses.fields(Source) if field.name != "base"]
+    fields = [field for field in dataclasses.fields(Source) if field.name not in ("base", "held")]
     whole = {OWN_MARKET: "text", SAMPLE_DATA: "switch"}
     return {field.name: kind(str(field.type)) for field in fields} | whole

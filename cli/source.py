@@ -7,6 +7,7 @@ import re
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -36,10 +37,14 @@ class Source:
         tickers: Yahoo symbols to download instead.
         since: The first date to download.
         until: The last date to download.
-        currency: Convert downloaded prices to this currency, such as USD.
+        currency: The account's currency, such as USD. Prices in others are converted to it.
+        currencies: What the prices in a file are quoted in: SPY=USD,VOD.L=GBp, or a file of assets
+            and codes.
+        fx: Files or columns of exchange rates, named as USDJPY is for yen per dollar.
         assets: Use only these columns of the prices.
         returns: The prices and the benchmark are simple returns.
         percent: They are returns in percent.
+        excess: They are returns above the cash rate.
         benchmark: A file, a column of the prices, with tickers a symbol, or a blend of assets such
             as SPY=0.6,AGG=0.4.
         match_benchmark: Match weekly or coarser rows to it by period or by date. By default auto.
@@ -71,6 +76,7 @@ class Source:
         total_return: The closes are raw, and columns of dividends and splits are to adjust them.
         wide: Every column is a series of its own, even if they look like one asset's fields.
         base: The folder that relative paths start from.
+        held: Names that a strategy holds. They are assets even if they serve as the benchmark.
     """
 
     prices: str | Path | None = None
@@ -110,6 +116,10 @@ class Source:
     base: Path = Path()
     inflation: str | Path | None = None
     dividends: str | Path | None = None
+    currencies: str | Path | Mapping[str, str] | None = None
+    fx: Sequence[str | Path] = ()
+    excess: bool = False
+    held: Sequence[Hashable] = ()
 
     def load(self) -> Market:
         """Read everything. What there is to say is in the market's notes and findings."""
@@ -126,13 +136,19 @@ class Source:
     def _check(self) -> None:
         if (self.prices is None) == (not self.tickers):
             raise InputError(f"Set either {option('prices')} or {option('tickers')}.")
-        of_files = (*HINTS, "returns", "percent", "assets")
-        for name in of_files if self.tickers else ("since", "until", "currency"):
+        of_files = (*HINTS, "returns", "percent", "excess", "assets", "currencies", "fx")
+        for name in of_files if self.tickers else ("since", "until"):
             if getattr(self, name) not in (None, False, (), []):
                 other = "prices" if self.tickers else "tickers"
                 raise InputError(f"{option(name)} goes with {option(other)}. Leave it out.")
-        if self.percent and not self.has_returns:
-            raise InputError(f"{option('percent')} is for returns. Set {option('returns')} too.")
+        if self.currency and not (self.tickers or self.currencies):
+            raise InputError(
+                f"{option('currency')} goes with {option('tickers')}, or with "
+                f"{option('currencies')} to say which prices to convert."
+            )
+        for name in ("percent", "excess"):
+            if getattr(self, name) and not self.has_returns:
+                raise InputError(f"{option(name)} is for returns. Set {option('returns')} too.")
 
     def _market(self, table: pd.DataFrame) -> Market:
         import pandas as pd
@@ -141,7 +157,9 @@ class Source:
         indicators = [self._levels("indicators", str(name), table) for name in self.indicators]
         cash_rate = self._cash_rate(table)
         assets = self._assets(table)
-        make = data.Market.from_returns if self.has_returns else data.Market
+        fx = [self._levels("fx", str(name), table) for name in self.fx]
+        from_returns = partial(data.Market.from_returns, excess=self.excess)
+        make = from_returns if self.has_returns else data.Market
         market = make(
             assets,
             **benchmark,
@@ -159,8 +177,15 @@ class Source:
             match_benchmark=self.match_benchmark,
             inflation=self._inflation(table),
             dividends=self._dividends(assets.columns),
+            currency=self.currency,
+            currencies=self._currencies(),
+            fx=pd.concat(fx, axis=1, sort=True) if fx else None,
         )
-        notes = [note for each in indicators for note in each.attrs.get("notes", ())]
+        if self.tickers and not self.repair:  # Repairs would set the two kinds of prices apart.
+            self._add_local_prices(market, table.attrs.get("quoted_in", {}))
+        notes = [note for each in (*indicators, *fx) for note in each.attrs.get("notes", ())]
+        if both := self._held_companions(table):
+            notes.append(f"A strategy holds {some_of(both)}, so that is an asset for all of them.")
         market.notes = tuple(dict.fromkeys([*market.notes, *notes]))
         return market
 
@@ -184,18 +209,54 @@ class Source:
         """The columns that were asked for, or else all that serve as nothing else."""
         from ..data.yahoo import as_symbols
 
-        if chosen := as_symbols(self.tickers) if self.tickers else self.assets:
+        held = self._held_companions(table)
+        if chosen := as_symbols([*self.tickers, *map(str, held)]) if self.tickers else self.assets:
             names = [_column(name, table) for name in chosen]
             for name in (name for name, found in zip(chosen, names, strict=True) if found is None):
                 raise InputError(f"There is no asset {name!r}. {suggest(name, table.columns)}")
         else:
-            rate = [] if isinstance(self.cash_rate, int | float) else [self.cash_rate]
-            companions = (self.benchmark, self.inflation, *self.indicators, *rate)
-            others = {_column(name, table) for name in companions}
+            others = set(self._companions(table)) - set(held)
             names = [name for name in table.columns if name not in others]
             if not names:
                 raise InputError(f"No column is left as an asset. Set {option('assets')}.")
         return table if names == list(table.columns) else table.loc[:, names].dropna(how="all")
+
+    def _companions(self, table: pd.DataFrame) -> list[Hashable]:
+        """The columns that serve as something other than an asset."""
+        columns = (_column(name, table) for name in self.companion_names())
+        return [column for column in dict.fromkeys(columns) if column is not None]
+
+    def companion_names(self) -> list[str]:
+        """The options' values that may name a column of the prices."""
+        given = (self.benchmark, self.inflation, self.cash_rate, *self.indicators, *self.fx)
+        return [str(name) for name in given if isinstance(name, str | Path)]
+
+    def _held_companions(self, table: pd.DataFrame) -> list[Hashable]:
+        """Those that a strategy holds, unless ``assets`` says which columns are assets."""
+        held = () if self.assets else {_column(name, table) for name in self.held}
+        return [name for name in self._companions(table) if name in held]
+
+    def _currencies(self) -> Mapping[Any, str] | pd.Series | None:
+        given = self.currencies
+        if given is None or isinstance(given, Mapping):
+            return given
+        if "=" in str(given) and not self._is_file(given):
+            return parse_pairs(str(given).strip("{}"))
+        return self._read(data.read_classes, str(given).removeprefix("@"))
+
+    def _add_local_prices(self, market: Market, quoted_in: Mapping[str, str]) -> None:
+        """Give a market of converted downloads their quotes too, which are in the cache by now."""
+        import pandas as pd
+
+        from ..data.currencies import grouped
+        from .fetch import download
+
+        codes = {name: quoted_in[name] for name in market.assets if name in quoted_in}
+        groups = [names for code, names in grouped(codes) if code and code != market.currency]
+        if groups:
+            tables = [download(names, self.since, self.until) for names in groups]
+            market.local_prices = pd.concat([it.reindex(market.dates) for it in tables], axis=1)
+            market.currencies = pd.Series(codes, name="currency")
 
     def _benchmark(self, table: pd.DataFrame) -> dict[str, Any]:
         """The market's keyword for it. Its own file may hold returns beside prices, or levels."""
@@ -216,7 +277,7 @@ class Source:
                 f"The benchmark {name} is read as returns, but it looks like an index's level. "
                 f"If it is one, write {with_option(name, 'returns=false')}."
             )
-        if series.columns[0] == "Mkt-RF":
+        if series.columns[0] == "Mkt-RF" and not self.excess:
             note = (
                 "The benchmark Mkt-RF is net of cash, which flatters every strategy. Add RF to it."
             )

@@ -17,10 +17,12 @@ from .benchmark import MATCHES, Match, aligned, blend_resets, blended, check_lev
 from .benchmark_weights import BenchmarkPortfolio, for_subset
 from .calendar import as_date, as_last_date, infer_periods_per_year, last_known
 from .checks import Finding, Remarks
+from .currencies import Currencies, conversion_of
 from .errors import DataWarning, InputError, suggest
-from .frames import Table, as_pandas
+from .excess import check_excess, plus_cash
+from .frames import Table
 from .names import respelled
-from .parameters import check_choice, check_count, check_number
+from .parameters import check_choice, check_count, check_number, check_switch
 
 Benchmark = pd.Series | Table | Mapping[Hashable, float]
 
@@ -56,8 +58,15 @@ class Market:
         inflation: The levels of a price index, such as the CPI. A level counts from its date on.
         dividends: Each dividend as a fraction of the price, on its ex-date: dates × assets. Only
             ``tax`` uses them, since the prices already have them reinvested.
+        currency: The account's currency, such as ``"JPY"``. Prices, volumes and the benchmark are
+            converted to it at the last known rate.
+        currencies: What assets are quoted in, such as ``{"SPY": "USD", "VOD.L": "GBp"}``, and the
+            benchmark under its name or ``"benchmark"``. The rest are in ``"*"``, or ``currency``.
+        fx: Exchange rates, dates × pairs. ``USDJPY`` is yen for a dollar. Either direction will
+            do, and so will two pairs with a third currency.
 
     The attributes of the same names lie on the rows of ``prices``, each at its last known value.
+    ``local_prices`` has the prices of the assets that were converted, as they were quoted.
     ``benchmark_quoted`` tells whether the benchmark has a close of its own on each row.
     One ``DataWarning`` tells if there are ``findings``. ``notes`` holds credits, caveats and
     what the readers chose.
@@ -68,6 +77,9 @@ class Market:
     feature_tables: Mapping[str, pd.DataFrame] = MappingProxyType({})
     inflation: pd.Series | None = None
     dividends: pd.DataFrame | None = None
+    currency: str | None = None
+    currencies: pd.Series | None = None
+    local_prices: pd.DataFrame | None = None
     volumes: pd.DataFrame | None = None
     weight_table: pd.DataFrame | None = None
     weights_drift = False
@@ -93,6 +105,9 @@ class Market:
         match_benchmark: Match = "auto",
         inflation: pd.Series | Table | None = None,
         dividends: Table | None = None,
+        currency: str | None = None,
+        currencies: Currencies | None = None,
+        fx: Table | pd.Series | None = None,
     ) -> None:
         check_count("feature_lag", feature_lag, at_least=0)
         check_count("indicator_lag", indicator_lag, at_least=0)
@@ -100,6 +115,12 @@ class Market:
         said = Remarks()
         self.prices = _prices(prices, repair, said)
         dates, assets = self.dates, self.assets
+        conversion = conversion_of(prices, assets, currency, currencies, fx, said)
+        if conversion:
+            self.currency, self.currencies = conversion.currency, conversion.codes
+            if conversion.foreign:
+                self.local_prices = self.prices.loc[:, assets.isin(list(conversion.foreign))]
+                self.prices = conversion.prices(self.prices)
         self.periods_given = periods_per_year is not None
         if periods_per_year is None:
             periods_per_year = infer_periods_per_year(dates)
@@ -116,9 +137,13 @@ class Market:
                 levels = validation.numbers(benchmark, "benchmark")
                 levels = _levels(levels, "benchmark", repair, said)
                 said.findings += check_level(levels.loc[dates[0] : dates[-1]], periods_per_year)
+                levels = conversion.benchmark(levels, dates) if conversion else levels
             self.benchmark, self.benchmark_quoted = aligned(
                 levels, self.prices, periods_per_year, match_benchmark, said
             )
+        if conversion:
+            index = None if self.benchmark is None else self.benchmark.name
+            said.findings += conversion.check_names(index)
         if indicators is not None:
             self.indicators = _indicators(indicators, dates, said).shift(indicator_lag)
         self.cash_rate = _cash_rate(cash_rate, dates, said)
@@ -136,13 +161,14 @@ class Market:
         if dividends is not None:
             self.dividends = asset_tables.dividends(dividends, self.prices, said)
         if volumes is not None:
-            self.volumes = asset_tables.volumes(volumes, self.prices, said)
+            traded = asset_tables.volumes(volumes, self.prices, said)
+            self.volumes = conversion.volumes(traded) if conversion else traded
         if benchmark_weights is not None:
             self.weight_table, self.weights_drift = asset_tables.weights(
                 benchmark_weights, self.prices, self.membership, said
             )
         given = [prices, benchmark, indicators, classes, membership, cash_rate, volumes]
-        given += [benchmark_weights, dividends, inflation, *(features or {}).values()]
+        given += [benchmark_weights, dividends, inflation, currencies, fx, *(features or {}).values()]
         doubts, notes = _from_readers("warnings", given), _from_readers("notes", given)
         self.notes = tuple(
             note for note in dict.fromkeys([*notes, *said.notes]) if note not in doubts
@@ -159,24 +185,40 @@ class Market:
         *,
         benchmark: Benchmark | None = None,
         benchmark_level: pd.Series | Table | None = None,
+        excess: bool = False,
         **rest: Any,
     ) -> Market:
         """A market from simple returns, the benchmark's too unless ``benchmark_level`` gives it.
 
-        Prices are 1 on a base row before the first return. A blank first row is that row.
+        Prices are 1 on a base row before the first return. A blank first row is that row. With
+        ``excess`` the returns are above ``cash_rate``, and what cash earned is added to them.
         """
         if benchmark is not None and benchmark_level is not None:
             raise InputError("Give benchmark, as returns, or benchmark_level, but not both.")
         table = validation.numbers(returns, "returns")
         periods = rest.get("periods_per_year") or validation.periods_of(table)
         check_number("periods_per_year", periods, above=0)
-        prices = validation.compounded(table, periods, "returns")
+        check_switch("excess", excess)
+        if excess and rest.get("currencies") is not None:
+            raise InputError(
+                "Excess returns in several currencies are above several cash rates. Add each "
+                "one's own to them, and leave out excess."
+            )
+        cash_rate = rest.get("cash_rate", 0.0)
+
+        def levels(table: pd.DataFrame, what: str) -> pd.DataFrame:
+            if excess:
+                table = plus_cash(
+                    table, what, cash_rate, periods, bool(rest.get("periods_per_year"))
+                )
+            return validation.compounded(table, periods, what)
+
+        prices = levels(table, "returns")
         for kind in ("notes", "warnings"):
             prices.attrs[kind] = _from_readers(kind, [returns, benchmark])
+        prices.attrs["warnings"] += tuple(check_excess(table, excess, cash_rate))
         if benchmark is not None and not isinstance(benchmark, Mapping):
-            benchmark = validation.compounded(
-                validation.numbers(benchmark, "benchmark"), periods, "benchmark"
-            )
+            benchmark = levels(validation.numbers(benchmark, "benchmark"), "benchmark")
         return cls(prices, benchmark=benchmark_level if benchmark is None else benchmark, **rest)
 
     @property
@@ -237,7 +279,7 @@ class Market:
     @cached_property
     def findings(self) -> pd.DataFrame:
         """What the checks found and the repairs did: kind, asset, date and message."""
-        found = checks.check_prices(self.prices, self.periods_per_year)
+        found = checks.check_prices(quoted_prices(self), self.periods_per_year)
         return checks.as_table([*found, *self._log, *self._unlisted()])
 
     def subset(
@@ -263,6 +305,10 @@ class Market:
         part.prices = self.prices.loc[rows] if assets is None else self.prices.loc[rows, columns]
         part.cash_rate = self.cash_rate.loc[rows]
         part.inflation = None if self.inflation is None else self.inflation.loc[rows]
+        if self.currencies is not None:
+            part.currencies = self.currencies.loc[columns]
+        if (local := self.local_prices) is not None:
+            part.local_prices = local.loc[rows, local.columns.isin(columns)]
         part.benchmark = None if self.benchmark is None else self.benchmark.loc[rows]
         part.indicators = None if self.indicators is None else self.indicators.loc[rows]
         part.classes = None if self.classes is None else self.classes.loc[columns]
@@ -306,6 +352,15 @@ def benchmark_portfolio(
     return BenchmarkPortfolio(market.weight_table, market.prices, market.weights_drift, marks)
 
 
+def quoted_prices(market: Market) -> pd.DataFrame:
+    """Every asset's prices as they were given, each in its own currency."""
+    if market.local_prices is None:
+        return market.prices
+    values = market.prices.to_numpy(copy=True)
+    values[:, market.assets.get_indexer(market.local_prices.columns)] = market.local_prices
+    return pd.DataFrame(values, market.dates, market.assets, copy=False)
+
+
 def _prices(given: Table | pd.Series, repair: bool, said: Remarks) -> pd.DataFrame:
     table = validation.without_blank_rows(validation.numbers(given, "prices"), "prices")
     prices = _levels(table, "prices", repair, said)
@@ -336,16 +391,10 @@ def _indicators(given: Table | pd.Series, dates: pd.DatetimeIndex, said: Remarks
 def _cash_rate(
     given: float | pd.Series | Table, dates: pd.DatetimeIndex, said: Remarks
 ) -> pd.Series:
-    if isinstance(rate := as_pandas(given), pd.Series | pd.DataFrame):
-        table = validation.numbers(rate, "cash_rate")
-        values = table.to_numpy()
-        problem = "must be a yearly fraction above −1, such as 0.05."
-        validation.refuse_where((values <= -1) | np.isinf(values), table, "cash_rate", problem)
-        series = validation.only_column(table, "cash_rate")
-        said.findings += _coverage(series, "The cash rate", dates)
-        rates = last_known(series, dates)
+    if isinstance(rate := validation.cash_rate_of(given), pd.Series):
+        said.findings += _coverage(rate, "The cash rate", dates)
+        rates = last_known(rate, dates)
     else:
-        check_number("cash_rate", rate, above=-1)
         rates = pd.Series(rate, dates, float)
     said.findings += checks.check_cash_rate(rates)
     return rates

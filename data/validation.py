@@ -11,6 +11,7 @@ from .checks import Remarks, falls_to_zero
 from .errors import InputError, option, quoted, some_of
 from .frames import Table, as_pandas, dated
 from .names import respelled, respelling_note
+from .parameters import check_number
 
 Classes = Mapping[Hashable, Hashable] | pd.Series | Table
 NEW_LISTING = np.timedelta64(366, "D")  # After so long, a name that has a price again is another's.
@@ -111,6 +112,18 @@ def only_column(table: pd.DataFrame, what: str) -> pd.Series:
     if table.shape[1] != 1:
         raise InputError(f"{what} has the columns {some_of(table.columns)}. Pass one of them.")
     return table.iloc[:, 0]
+
+
+def cash_rate_of(given: float | pd.Series | Table) -> float | pd.Series:
+    """A yearly rate, or a series of them on its own dates."""
+    if not isinstance(rate := as_pandas(given), pd.Series | pd.DataFrame):
+        check_number("cash_rate", rate, above=-1)
+        return rate
+    table = numbers(rate, "cash_rate")
+    values = table.to_numpy()
+    problem = "must be a yearly fraction above −1, such as 0.05."
+    refuse_where((values <= -1) | np.isinf(values), table, "cash_rate", problem)
+    return only_column(table, "cash_rate")
 
 
 def check_overlap(series: pd.Series, dates: pd.DatetimeIndex, what: str) -> None:

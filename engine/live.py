@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..data.errors import InputError, option, some_of
 from ..data.frames import Table
-from ..data.market import Market
+from ..data.market import Market, quoted_prices
 from ..data.parameters import check_number
 from .accounting.event_log import EventLog
 from .accounting.fills import Reason
@@ -102,9 +102,11 @@ def orders(
 
     Returns:
         A row an order, sales first: shares, price, value, cost, shares_after, target and
-        weight_after. Its ``attrs`` hold the ``date``, the ``cash`` left, the decision's ``status``
-        and ``warning``, and the assets that are ``unpriced`` today and so not traded. ``due`` says
-        whether the backtest from ``start`` would decide today, and is None if that is not known.
+        weight_after. Money is in the account's currency, and a market that converts any asset adds
+        local_price and currency. Its ``attrs`` hold the ``date``, the ``cash`` left, the decision's
+        ``status`` and ``warning``, and the assets that are ``unpriced`` today and so not traded.
+        ``due`` says whether the backtest from ``start`` would decide today, and is None if that is
+        not known.
         With ``lots``, they also hold the ``lots`` to sell and the ``tax`` on those sales.
     """
     check_number("cash", cash)
@@ -145,6 +147,9 @@ def orders(
         "target": targets,
         "weight_after": (held + traded) * prices / (value - costs.sum()),
     }
+    if market.local_prices is not None:
+        local = quoted_prices(market).ffill().to_numpy()[-1]
+        columns |= {"local_price": local, "currency": np.asarray(market.currencies)}
     table = pd.DataFrame(columns, assets.rename("asset")).loc[traded != 0].sort_values("value")
     due = None if start is None else setup.decides_on_last_row()
     notes = [*filter(None, [decision.warning]), *_shortfalls(book, approved, assets)]

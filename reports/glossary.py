@@ -15,6 +15,8 @@ class Term(NamedTuple):
 TERMS = {
     "cagr": Term("CAGR", ",.1%",
         "Compound yearly growth after costs: growth ^ (1 / years) − 1. Flows do not move it."),
+    "real_cagr": Term("Real CAGR", ",.1%", "CAGR after inflation, by the market's price index."),
+    "inflation": Term("Inflation", ",.1%", "The yearly growth of the price index over the run."),
     "volatility": Term("Volatility", ".1%",
         "The standard deviation of returns, with n − 1 degrees of freedom, × √(periods a year)."),
     "sharpe": Term("Sharpe", ".2f",
@@ -137,6 +139,9 @@ TERMS = {
         "The real run's rank over the number of runs: the chance of so good a rank if its signals "
         "were worthless. It does not allow for other strategies' placebos."),
     "from_holdings": Term("Holdings", "+,.2%"),
+    "from_exchange_rates": Term("Exchange rates", "+,.2%",
+        "In each period, the holdings' value less their value at the rates of the period before."),
+    "from_the_rest": Term("All else", "+,.2%", "Local prices, interest and costs."),
     "from_long": Term("Long", "+,.2%"),
     "from_short": Term("Short", "+,.2%"),
     "from_cash": Term("Interest", "+,.2%", "What cash earned or cost, at the cash rate."),

@@ -9,15 +9,19 @@ from pathlib import Path
 import pandas as pd
 
 from ..calendar import as_date, as_last_date
+from ..currencies import grouped
 from ..errors import DataWarning, InputError, option, quoted, some_of
+from ..exchange_rates import ExchangeRates
 from .cache import Cache, History
-from .currencies import in_one_currency
 from .download import Downloader
 from .library import Library, Progress
 
 SYMBOL = re.compile(r"\^?[A-Z0-9][A-Z0-9.=&_^-]{0,39}")
 CREDIT = "Prices are Yahoo Finance's adjusted closes, which it offers for personal use."
 VOLUMES = "Volumes are Yahoo Finance's shares traded times its closes."
+EARLY_RATE = (
+    "Yahoo's rate for a day is often that of its start, so a currency's move may show a day late."
+)
 
 
 def fetch_prices(
@@ -109,7 +113,9 @@ def _fetch(
     if empty := [symbol for symbol, series in amounts.items() if series.empty]:
         raise InputError(f"Yahoo has no price of {some_of(empty, 20)} for those dates. Widen them.")
     units = {symbol: history.currency for symbol, history in histories.items()}
-    amounts, notes = in_one_currency(amounts, units, currency and currency.upper(), library)
+    wanted = currency and currency.upper()
+    table = pd.concat(amounts, axis=1, sort=True).rename_axis("date")
+    table, notes = _in_one_currency(table, units, wanted, library)
     if mended := [f"{symbol} ({each.mended})" for symbol, each in histories.items() if each.mended]:
         notes.append(f"yfinance mended some days of {some_of(mended, 20)}.")
     if raw := [symbol for symbol, each in histories.items() if each.adjusted_here]:
@@ -119,9 +125,34 @@ def _fetch(
         )
     if library.outdated:
         warnings.warn(" ".join(library.notes()), DataWarning, stacklevel=3)
-    table = pd.concat(amounts, axis=1, sort=True).rename_axis("date")
-    table.attrs = {"notes": (VOLUMES if volumes else CREDIT, *notes, *library.notes())}
+    table.attrs = {
+        "notes": (VOLUMES if volumes else CREDIT, *notes, *library.notes()),
+        "downloaded_in": wanted or units[symbols[0]],
+        "quoted_in": units,
+    }
     return table
+
+
+def _in_one_currency(
+    table: pd.DataFrame, units: dict[str, str], wanted: str | None, library: Library
+) -> tuple[pd.DataFrame, list[str]]:
+    """The amounts in the wanted currency or their only one, and what to say of it."""
+    quoted_in = dict(grouped(units))
+    listed = "; ".join(f"{some_of(names)} in {unit or 'none'}" for unit, names in quoted_in.items())
+    if wanted is None and len(quoted_in) > 1:
+        raise InputError(
+            f"The symbols are in different currencies: {listed}. Set {option('currency')} to "
+            "convert them to one."
+        )
+    if wanted is None or quoted_in.keys() == {wanted}:
+        return table, [f"They are in {unit}." for unit in quoted_in if unit]
+    if "" in quoted_in:
+        raise InputError(f"Yahoo names no currency for {some_of(quoted_in[''])}, so none converts.")
+    pairs = library.histories([f"{unit}{wanted}=X" for unit in quoted_in if unit != wanted])
+    fx = pd.concat({pair: history.closes for pair, history in pairs.items()}, axis=1, sort=True)
+    rates = ExchangeRates(fx, wanted, "Set start (--since) or end (--until) to leave them out.")
+    notes = [f"Converted to {wanted} at Yahoo's daily rates, from: {listed}.", EARLY_RATE]
+    return rates.converted(table, units), notes
 
 
 def _money_traded(history: History) -> pd.Series:

@@ -9,15 +9,7 @@ import pandas as pd
 
 from ..calendar import as_date
 from ..downloads.cache import Records
-
-# The small units in which some exchanges quote: their currency, and how many make one.
-SMALL_UNITS = {
-    **dict.fromkeys(("GBp", "GBX"), ("GBP", 100)),
-    "ZAc": ("ZAR", 100),
-    "ILA": ("ILS", 100),
-    "USX": ("USD", 100),
-    "KWF": ("KWD", 1000),
-}
+from ..exchange_rates import whole_unit
 
 
 @dataclass(frozen=True)
@@ -42,7 +34,7 @@ class History:
 
     def in_whole_units(self) -> "History":
         """In pounds, and not in pence."""
-        currency, size = SMALL_UNITS.get(self.currency, (self.currency, 1))
+        currency, size = whole_unit(self.currency)
         volumes = None if self.volumes is None else self.volumes / size
         return replace(self, closes=self.closes / size, currency=currency, volumes=volumes)
 

@@ -15,6 +15,7 @@ from .active import Active, active
 from .attribution import Gains, class_members
 from .forecasts import budgets, forecasts
 from .holdings import Holdings, last_holdings
+from .money import currency_gains, real_account
 from .summary import concentration, rebalances
 from .track import Track
 
@@ -38,6 +39,8 @@ class RunNumbers:
         sides: By date, the first two of those so far.
         exposure: By date, the sums of the "long" and of the "short" weights.
         account: By date, the ``value`` and the money ``paid_in`` so far. None without flows.
+        real_account: The same in today's money. None without a price index.
+        currency_gains: By currency, its rate's part in the total return. None in one currency.
         money_sources: As ``sources``, but the gain in money.
         borrows: Whether any decision was to sell short or to borrow cash.
     """
@@ -58,6 +61,8 @@ class RunNumbers:
     sides: pd.DataFrame
     exposure: pd.DataFrame
     account: pd.DataFrame | None
+    real_account: pd.DataFrame | None
+    currency_gains: pd.Series | None
     money_sources: pd.Series
     borrows: bool
     holdings: Holdings
@@ -97,6 +102,8 @@ class RunNumbers:
             sides=pd.DataFrame(sides, dates),
             exposure=pd.DataFrame({"long": net - short, "short": short}, held.index),
             account=account(run),
+            real_account=real_account(run),
+            currency_gains=currency_gains(run, gains),
             money_sources=money_sources(run),
             borrows=bool((targets < 0).any() or (targets.sum(axis=1) > LEVERED).any()),
             holdings=last_holdings(run, gains.weights[-1]),

@@ -51,6 +51,8 @@ def measure(run: Run) -> dict[str, Any]:
     """One row of the summary."""
     track = Track.of(run)
     row: dict[str, Any] = track.measures()
+    if run.market.inflation is not None:
+        row["real_cagr"] = track.real_cagr()
     if run.market.benchmark is not None:
         row |= dict.fromkeys(RELATIVE, np.nan) | track.against_benchmark()
     if run.status == "bankrupt":  # Its mean return may be high, though nothing is left.

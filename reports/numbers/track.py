@@ -113,6 +113,16 @@ class Track:
         returns = self.earned[self.funded[:first].sum() :][: stop - first]
         return Track(self.market, self.dates[first : stop + 1], returns)
 
+    def real_cagr(self) -> float:
+        """The CAGR after inflation. It is NaN unless the price index is known from the start."""
+        if self.market.inflation is None:
+            return np.nan
+        levels = self.market.inflation.to_numpy()[self._rows]
+        inflation = self.while_funded(levels[1:] / levels[:-1])
+        if np.isnan(inflation).any():
+            return np.nan
+        return measures.cagr((1 + self.earned) / inflation - 1, self.periods)
+
     def measures(self) -> dict[str, float]:
         """Those that need no benchmark."""
         return measures.of_returns(self.earned, self.while_funded(self.cash), self.periods)

@@ -46,6 +46,8 @@ def facts(study: StudyNumbers) -> dict[str, str]:
             dict.fromkeys(f"{r * 100:.3g}%" for r in rates.agg(["min", "max"]))
         ),
     }
+    if study.market.currency is not None:
+        stated["Currency"] = study.market.currency
     if study.samples is not None:
         count, assets = len(study.samples.groupby("sample")), study.samples.loc[:, "assets"].max()
         stated["Samples"] = f"{count:,}, each of {counted(assets, 'asset')}"

@@ -15,6 +15,7 @@ import rollfolio as rf
 from combinations.cases import CAPITAL, changeable
 from rollfolio.reports.numbers.active import active
 from rollfolio.reports.numbers.attribution import Gains
+from rollfolio.reports.numbers.money import currency_gains
 from rollfolio.reports.numbers.run import RunNumbers
 
 CENT = 0.01
@@ -172,6 +173,25 @@ def the_order_of_the_columns_changes_nothing(case):
     yield "another order"
 
 
+def a_market_in_other_currencies_runs_as_its_conversion(case):
+    """The rates are powers of two, so that converting back loses no digit."""
+    if case.seed % 3:
+        return
+    rates = 2 ** case.dice("rates").table(6, 7).round()
+    fx = pd.DataFrame({"USDJPY": rates["A"], "USDEUR": rates["B"] / 128})
+    in_yen = pd.DataFrame({"B": fx["USDJPY"], "D": fx["USDJPY"] / fx["USDEUR"]})
+    in_yen = in_yen.reindex(columns=case.prices.columns, fill_value=1.0)
+    local = {"volumes": case.drawn["market.volumes"] / in_yen, "fx": fx, "currency": "JPY"}
+    local |= {"currencies": {"B": "USD", "D": "EUR", "benchmark": "JPY"}}
+    drawn = case.drawn | {f"market.{name}": value for name, value in local.items()}
+    run = replace(case, prices=case.prices / in_yen, drawn=drawn).run
+    assert_same_run(case.run, run, tolerance=1e-12)
+    gains = currency_gains(run, Gains.of(run))
+    assert np.isfinite(gains).all()
+    if gains.any():
+        yield "a gain from a rate"
+
+
 def nothing_trades_without_a_price_or_beyond_its_volume(case):
     run, volumes, settings = case.run, case.drawn["market.volumes"], case.group("settings")
     trades = market_trades(run)
@@ -319,6 +339,7 @@ RULES = {
     holding_the_benchmark_leaves_nothing_active: ["drifted weights", "a predicted tracking error"],
     a_neutral_wrapper_changes_nothing: ["Blend", "Top", "Tuned"],
     the_order_of_the_columns_changes_nothing: ["another order"],
+    a_market_in_other_currencies_runs_as_its_conversion: ["a gain from a rate"],
     nothing_trades_without_a_price_or_beyond_its_volume: [
         "an order without a price",
         "an order on a day without volume",

@@ -331,6 +331,16 @@ def test_currencies_are_refused_or_converted_at_the_last_known_rate():
         fetch_prices("7203.T", currency="CHF")
 
 
+def test_a_converted_download_keeps_its_currency_and_its_quotes():
+    from rollfolio.cli.source import Source
+
+    market = Source(tickers=["AAA", "7203.T"], currency="usd").load()
+    assert market.prices["7203.T"].tolist() == [30, 31, 64]
+    assert market.local_prices.to_dict("list") == {"7203.T": [3000, 3100, 3200]}
+    assert (market.currency, market.currencies.tolist()) == ("USD", ["USD", "JPY"])
+    assert "currencies" not in market.findings["kind"].tolist()
+
+
 def test_pence_are_pounds_and_no_rate_is_taken_from_a_later_day():
     assert fetch_prices("VOD.L")["VOD.L"].tolist() == [1, 1.1, 1.21]
     with pytest.raises(InputError, match="GBPUSD=X has no rate for 1 of its days"):

@@ -14,6 +14,7 @@ from . import (
     grids,
     holdings,
     luck,
+    money,
     overview,
     performance,
     risk,
@@ -27,7 +28,7 @@ SECTIONS = tuple(
     module.SECTION
     for module in (
         *(starts, overview, samples, grids, holdings, performance, benchmark, gains),
-        *(risk, trading, luck, solves, appendix),
+        *(money, risk, trading, luck, solves, appendix),
     )
 )
 
