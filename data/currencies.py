@@ -1,7 +1,7 @@
 """Which currency each of a market's assets is in, and putting its data in the account's."""
 
 import re
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -141,7 +141,7 @@ def conversion_of(
 
 
 def check_tickers(
-    assets: list[Hashable], currency: str | None = None, bare: bool = True
+    assets: Sequence[Hashable], currency: str | None = None, bare: bool = True
 ) -> Iterator[Finding]:
     """Assets that are taken to be in one currency, although their tickers suggest otherwise.
 

@@ -126,8 +126,9 @@ class ExchangeRates:
         ages = {column: self._ages(column, dates) for column, _ in self._route(code)}
         pair = next(column for column, age in ages.items() if age[0] > OLDEST_RATE)
         dates, quoted = dates[ages[pair] > OLDEST_RATE], self._quotes(pair).index
-        if len(before := quoted[quoted <= dates[0]]):
-            why = f"Its last before them, of {before[-1]:%Y-%m-%d}, is over {OLDEST_RATE} days old."
+        if earlier := np.count_nonzero(quoted <= dates[0]):
+            last = quoted[int(earlier) - 1]
+            why = f"Its last before them, of {last:%Y-%m-%d}, is over {OLDEST_RATE} days old."
         else:
             why = f"Its first is of {quoted[0]:%Y-%m-%d}."
         return InputError(

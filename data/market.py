@@ -168,7 +168,14 @@ class Market:
                 benchmark_weights, self.prices, self.membership, said
             )
         given = [prices, benchmark, indicators, classes, membership, cash_rate, volumes]
-        given += [benchmark_weights, dividends, inflation, currencies, fx, *(features or {}).values()]
+        given += [
+            benchmark_weights,
+            dividends,
+            inflation,
+            currencies,
+            fx,
+            *(features or {}).values(),
+        ]
         doubts, notes = _from_readers("warnings", given), _from_readers("notes", given)
         self.notes = tuple(
             note for note in dict.fromkeys([*notes, *said.notes]) if note not in doubts

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Hashable, Mapping
+from typing import cast
 
 import numpy as np
 import pandas as pd
@@ -118,7 +119,7 @@ def cash_rate_of(given: float | pd.Series | Table) -> float | pd.Series:
     """A yearly rate, or a series of them on its own dates."""
     if not isinstance(rate := as_pandas(given), pd.Series | pd.DataFrame):
         check_number("cash_rate", rate, above=-1)
-        return rate
+        return cast(float, rate)
     table = numbers(rate, "cash_rate")
     values = table.to_numpy()
     problem = "must be a yearly fraction above −1, such as 0.05."

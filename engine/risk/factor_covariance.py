@@ -54,7 +54,7 @@ class FactorCovariance:
 
     def on(self, date: pd.Timestamp) -> np.ndarray | None:
         """(k, k) the latest matrix by a date, or None before the first."""
-        count = 1 if self.dates is None else int(self.dates.searchsorted(date, side="right"))
+        count = 1 if self.dates is None else np.count_nonzero(self.dates <= date)
         return self.matrices[count - 1] if count else None
 
     def overdue_since(self, date: pd.Timestamp) -> pd.Timestamp | None:

@@ -37,7 +37,7 @@ class Placebos:
     Attributes:
         count: How many times. With 19, a real run that beats them all has a p-value of 0.05.
         signals: The indicators and features to scramble. By default all, but for the features that
-            the mandate's limits or the costs read.
+            the mandate's limits, the costs or a ``FactorModel`` read.
         strategies: The names of the strategies to run again. By default all.
         seed: The same seed scrambles in the same way.
     """
@@ -68,7 +68,8 @@ class Placebos:
         signals = self.signals or tuple(name for name in known if name not in terms)
         if not signals:
             raise InputError(
-                "Every feature serves a limit or a cost. Name the signals to scramble."
+                "Every feature serves a limit or a cost, or a risk model. "
+                "Name the signals to scramble."
             )
         check_known("indicator or feature", signals, known)
         return [

@@ -42,5 +42,6 @@ def currency_gains(run: Run, gains: Gains) -> pd.Series | None:
         moves = marks[1:] / marks[:-1] * (1 - rates[:-1] / rates[1:])
     parts = gains.weights[:-1, columns] * np.where(np.abs(moves) > ROUNDING, moves, 0.0)
     linked = np.r_[run.growth.iloc[0], gains.growth[1:-1]]
-    by_currency = pd.Series(linked @ parts).groupby(currencies.iloc[columns].to_numpy()).sum()
-    return by_currency.loc[by_currency != 0]
+    codes, names = currencies.iloc[columns].factorize()
+    by_currency = pd.Series(np.bincount(codes, linked @ parts), names)
+    return pd.Series({code: part for code, part in by_currency.items() if part}, dtype=float)

@@ -102,8 +102,11 @@ class Exposures:
 
 def _classifications(name: str, market: Market) -> list[pd.Series]:
     """The classifications that an entry of ``exposures`` stands for, if it is no feature."""
-    if name != CLASS:
+    table = market.classifications
+    if table is not None and name in table.columns:
+        table = table.loc[:, [name]]
+    elif name != CLASS:
         raise InputError(f"FactorModel: {no_feature(name, market.feature_tables)}")
-    if market.classes is None or market.classes.isna().all():
-        raise InputError(f'FactorModel: "{CLASS}" needs the assets\' {option("classes")}.')
-    return [market.classes]
+    if table is None or table.isna().all().any():
+        raise InputError(f'FactorModel: "{name}" needs the assets\' {option("classes")}.')
+    return [classes for _, classes in table.items()]

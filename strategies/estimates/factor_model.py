@@ -37,7 +37,8 @@ class FactorModel:
     What is left out is estimated by a cross-sectional regression for each period of the window.
 
     Attributes:
-        exposures: The names of the features that hold them. "class" stands for a dummy a class.
+        exposures: The names of the features that hold them. "class" stands for a dummy for each
+            class of every classification, and a classification's name for its own.
         covariance: The factors' yearly covariance F: a table of factors × factors, one with rows
             by date and factor, or a dict of tables by date. A factor has the name of its feature or
             class.
@@ -73,8 +74,8 @@ class FactorModel:
 
 def _checked_names(given: object) -> tuple[str, ...]:
     names = [given] if isinstance(given, str) else given
-    listed = isinstance(names, list | tuple | pd.Index) and len(names) > 0
-    if not listed or not all(isinstance(name, str) for name in names):
+    names = list(names) if isinstance(names, list | tuple | pd.Index) else []
+    if not names or not all(isinstance(name, str) for name in names):
         raise InputError(
             f'exposures must list the names of features, as in ["beta", "size", "{CLASS}"]. Give '
             "the tables of exposures to Market, as features."
@@ -195,9 +196,10 @@ class _OnMarket:
         """What the model lacks on this date, and what stands in for it."""
         if blank.any():
             names = np.array(self._exposures.sources)[blank.any(axis=0)]
+            assets = window.assets[np.flatnonzero(blank.any(axis=1))]
             yield (
                 f"FactorModel has no exposure to {some_of(dict.fromkeys(names))} for "
-                f"{some_of(window.assets[blank.any(axis=1)])}. The other assets' mean stands in, "
+                f"{some_of(assets)}. The other assets' mean stands in, "
                 "and the rest of the variance in the window counts as specific. Extend the data."
             )
         if no_specific.all():

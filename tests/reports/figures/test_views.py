@@ -32,8 +32,11 @@ def test_every_figure_passes_the_validators_that_the_page_skips(unruly, gridded,
 
     starts = RollingStarts("quarterly", 0.5)
     rolled = compare(random_market(), {"1/N": EqualWeight()}, resampling=starts, window=0)
-    seen = set()
-    for numbers in map(StudyNumbers, (unruly, gridded, resampled, rich, rolled)):
+    prices, seen = random_market(40, 3).prices, set()
+    fx, codes = prices.set_axis(["USDJPY", "EURJPY", "CPI"], axis=1), {"A0": "USD", "A1": "EUR"}
+    abroad = Market(prices, currency="JPY", currencies=codes, fx=fx, inflation=fx["CPI"])
+    in_yen = backtest(abroad, EqualWeight(), window=0)
+    for numbers in map(StudyNumbers, (unruly, gridded, resampled, rich, rolled, in_yen)):
         for name in PANELS.keys() - seen:
             views = leaves(PANELS[name].view(numbers))
             seen |= {name} if views else set()

@@ -253,3 +253,28 @@ def test_placebos_leave_its_features_alone_and_samples_may_lack_assets():
     real, placebo, alpha, scrambled = (run.targets for run in study.values())
     assert placebo.equals(real)
     assert not scrambled.equals(alpha)
+
+
+def test_as_a_mandates_risk_model_it_measures_any_strategy():
+    mandate = rf.Mandate(max_tracking_error=0.01, risk_model=VENDOR)
+    answer = rf.allocate(MARKET, rf.EqualWeight(), window=60, mandate=mandate)
+    active = answer.weights - MARKET.benchmark_weights.iloc[-1]
+    parts = [answer.details[f"predicted {part} risk"] for part in ("factor", "specific")]
+    assert parts == pytest.approx([np.sqrt(active @ part @ active) for part in vendors_parts()])
+    assert np.hypot(*parts) == pytest.approx(0.01, rel=1e-4)
+    with pytest.raises(rf.InputError, match="or a risk model"):
+        market = rf.Market(PRICES, features={"beta": FEATURES["beta"]}, benchmark_weights="equal")
+        mandate = rf.Mandate(max_volatility=0.5, risk_model=rf.FactorModel("beta"))
+        rf.compare(market, {"1/N": rf.EqualWeight()}, window=60, mandate=mandate, placebos=1)
+    mandate = rf.Mandate(max_volatility=0.5, risk_model=rf.FactorModel(NAMES, F / 252, SPECIFIC))
+    assert "must be yearly" in rf.allocate(MARKET, rf.EqualWeight(), 60, mandate=mandate).warning
+
+
+def test_each_of_several_classifications_can_be_a_set_of_factors():
+    classes = pd.DataFrame({"country": ["US", "JP"] * 12, "sector": CLASSES}, ASSETS)
+    japan = (classes["country"] == "JP").astype(float)
+    market = rf.Market(PRICES, features=FEATURES | {"japan": japan}, classes=classes)
+    sectors = yearly(rf.FactorModel(["beta", "size", "sector"]), market)
+    np.testing.assert_allclose(sectors, yearly(ESTIMATED), atol=1e-13)
+    both = yearly(rf.FactorModel(["beta", "size", "sector", "japan"]), market)
+    np.testing.assert_allclose(yearly(ESTIMATED, market), both, atol=1e-12)
