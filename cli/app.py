@@ -52,10 +52,12 @@ def main(arguments: Sequence[str] | None = None) -> NoReturn:
     try:
         with terminal.showing_log(), guard.watching():
             code = app(arguments, prog_name="rollfolio", standalone_mode=False)
-    except (KeyboardInterrupt, typer.Abort):
+    except KeyboardInterrupt:
         code = INTERRUPTED
     except Exception as error:
-        message, code = _mistake(error)
+        # typer takes any EOFError for the user's leaving a prompt, but no command has a prompt.
+        cause = error.__cause__ if isinstance(error, typer.Abort) else None
+        message, code = _mistake(cause if isinstance(cause, EOFError) else error)
         terminal.complain(message)
     sys.exit(code or 0)
 

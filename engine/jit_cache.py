@@ -83,7 +83,8 @@ class _Source:
                 yield from self.describe((value.__defaults__, closure))
                 yield from self._code(value.__code__, value.__globals__)
         elif isinstance(value, numba.types.BaseTuple):  # The type of an argument.
-            yield from self.describe((getattr(value, "instance_class", None), list(value)))
+            argument: Any = value
+            yield from self.describe((getattr(argument, "instance_class", None), argument.types))
         elif isinstance(value, EnumType):
             yield repr(dict(value.__members__))
         elif isinstance(value, type) and hasattr(value, "_fields"):  # A named tuple's class.

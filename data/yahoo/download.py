@@ -65,7 +65,7 @@ def _dividend_factors(bars: pd.DataFrame) -> pd.Series | None:
     dividends include the capital gains that it pays out.
     """
     closes = bars["Close"].where(bars["Close"] > 0)
-    yields = (bars["Dividends"] / closes.ffill().shift()).fillna(0)
+    yields = pd.Series(bars["Dividends"] / closes.ffill().shift()).fillna(0)
     if (yields >= 1).any():
         raise Unavailable("Yahoo sent no adjusted closes, and a dividend as large as the price.")
     steps = (1 - yields).shift(-1, fill_value=1.0)

@@ -118,6 +118,12 @@ def test_orders_with_a_start_are_those_of_the_studys_run(rollfolio, market):
         assert pd.read_csv("o.csv")["target"].item() == weight
 
 
+def test_a_file_that_ends_too_soon_is_no_interruption(rollfolio, market):
+    Path("mine.py").write_text("import pickle\ndef f(window): return pickle.loads(b'')")
+    failed = rollfolio("orders --prices prices.csv --strategy mine.py:f --cash 100", code=1)
+    assert "EOFError: Ran out of input (mine.py, line 2" in failed.errors[0]
+
+
 def test_orders_take_the_costs_and_tell_of_a_slip_once(rollfolio, two):
     result = rollfolio(
         f"{ORDERS} --strategy equal-weight --cash 1010 --min-fee 5 --max-weight 60 --out o.csv"
