@@ -1,18 +1,23 @@
 """From a solver's solution to the status, the failure or the warning that a user reads."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
 
 from ..data.errors import some_of
-from ..engine.constraints.limits import Limits, percent
+from ..engine.constraints.limits import SLACK, Limits, percent
 from ..engine.constraints.segments import ROWS
 from ..engine.constraints.shadow_prices import ShadowPrices
 from ..engine.decisions.allocation import Status
 from ..engine.decisions.nonlinear import RiskOutOfReach
+from ..engine.decisions.turnover_cap import with_remedy
 from ..engine.decisions.window import Window
 from ..engine.errors import Infeasible
+from ..engine.risk.covariance import Factored
 from ..engine.risk.moments import mean_of
 from .rates import cash_return, per_period
-from .solvers.problem import ConvexProblem, Solution
+from .solvers.problem import ConvexProblem, QuadraticProblem, Solution
 
 FALLBACK = "The fast solver could not prove its answer, so Clarabel solved this window."
 RECKLESS = (
@@ -40,6 +45,8 @@ def require_solved(
         raise no_portfolio(limits)
     limits.require_feasible()
     if limits.constraints is not None:
+        if _missing_turnover(limits):
+            raise no_portfolio(limits)
         raise Infeasible(
             f"No portfolio reaches target_return within {some_of(limits.constraints.names)} and "
             "the mandate's other limits. Lower it, or relax the constraints."
@@ -60,11 +67,25 @@ def no_portfolio(limits: Limits) -> Infeasible:
     except Infeasible as conflict:
         return conflict
     if limits.constraints is not None:
-        return Infeasible(
+        conflict = Infeasible(
             f"No portfolio meets constraints ({some_of(limits.constraints.names)}) together with "
             "the mandate's other limits. Relax one."
         )
+        extra = _missing_turnover(limits)
+        return with_remedy(conflict, extra if extra < math.inf else 0.0)
     return Infeasible("No portfolio meets the mandate by more than rounding. Relax it.")
+
+
+def _missing_turnover(limits: Limits) -> float:
+    """The trading beyond the turnover cap that a user's constraints need: 0, some, or infinity."""
+    from .solvers.quadratic import solve
+
+    ones, free = np.ones(len(limits.held)), replace(limits, trade_budget=math.inf, risk_caps=())
+    least = solve(QuadraticProblem(Factored(np.empty((0, len(ones))), 0 * ones), free, rates=ones))
+    if least.status == "infeasible":
+        return math.inf
+    # An interior-point method needs a little room.
+    return max(float(np.abs(least.x - limits.held).sum()) + 10 * SLACK - limits.trade_budget, 0.0)
 
 
 def shadow_prices(problem: ConvexProblem, solution: Solution, unit: float = 1.0) -> ShadowPrices:

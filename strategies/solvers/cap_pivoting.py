@@ -45,6 +45,8 @@ def pivoted(
         )
         if exact and not changed:
             return u, w, y, len(free)
+        if u == top and not changed:  # The cap does not bind.
+            return None
         gradient = risk @ x - pull
         assets = asset[free]
         columns = np.vstack([rows[:, free], gradient[assets], slopes[free]])

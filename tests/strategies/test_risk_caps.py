@@ -368,3 +368,17 @@ def test_a_study_file_names_the_users_functions(tmp_path, monkeypatch):
     assert run.targets.max(axis=None) == pytest.approx(0.2, abs=1e-6)
     ratio = run.details["volatility by the risk model"] / run.details["predicted volatility"]
     assert ratio.to_numpy() == pytest.approx(np.sqrt(2 * ROWS / (ROWS - 1)))
+
+
+@pytest.mark.parametrize("strategy", [rf.EqualWeight(), rf.Markowitz(), rf.MinimumCVaR()])
+def test_the_turnover_cap_gives_way_to_a_users_constraint(strategy):
+    market = make_market(days=190)
+
+    def from_august(x, window):
+        return [x[0] >= 0.6] if window.date.month >= 8 else []
+
+    mandate = rf.Mandate(max_turnover=0.01, constraints=[from_august])
+    run = rf.backtest(market, strategy, "monthly", ROWS, mandate=mandate)
+    assert "failed" not in set(run.decisions["status"])
+    assert run.targets.loc["2020-08", "S00"].item() == pytest.approx(0.6, abs=1e-4)
+    assert "over the cap" in set(run.events["kind"])
