@@ -7,7 +7,7 @@ from ...numbers.starts import FINAL_VALUES, PERCENTILES, Starts
 from ...numbers.study import StudyNumbers
 from ...words import money_format
 from .. import drawing
-from ..drawing import ORANGE, PALE, Style, axis
+from ..drawing import INK, PALE, Style, axis
 from ..panels import Figure, Section, Table, View, for_each
 
 SECTION = Section("starts", "Starts", spans_samples=True)
@@ -44,7 +44,7 @@ def _paths(found: Starts, name: str, worst: pd.Timestamp, colour: str) -> Figure
     lines = [drawing.line(start, path, Style(PALE)) | quiet for start, path in some.items()]
     first = f"{worst:%Y-%m-%d}"
     lines.append(drawing.line("Median", paths.quantile(0.5, axis=1), Style(colour)))
-    lines.append(drawing.line(f"Worst start, {first}", paths.loc[:, first], Style(ORANGE)))
+    lines.append(drawing.line(f"Worst start, {first}", paths.loc[:, first], Style(INK, "dash")))
     y = axis(format=money_format(found.largest), rangemode="tozero")
     x = axis("Years since the start", ".1f")
     return drawing.figure(lines, x, y, paths, height=360, hovermode="closest")
