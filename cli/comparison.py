@@ -24,7 +24,7 @@ def show(study: Study, rank_by: str | None = None) -> None:
     from ..reports.numbers.account import account
     from ..reports.numbers.starts import Starts
     from ..reports.numbers.study import variant_names
-    from ..reports.ruin_words import on_instalments, on_ruin
+    from ..reports.ruin_words import on_instalments, on_ruin, other_warnings
     from ..reports.start_words import on_starts
     from ..reports.words import on_account, on_placebos
 
@@ -55,7 +55,7 @@ def show(study: Study, rank_by: str | None = None) -> None:
     standings = placebos.standings(design, table, aim)
     for sentence in [*accounts, *on_instalments(runs), *on_placebos(standings)]:
         terminal.say(sentence)
-    remarks = list(incidents.alike(warnings, len(real)))
+    remarks = list(incidents.alike(other_warnings(warnings, table), len(real)))
     for who, sentence in remarks[:MOST_REMARKS]:
         terminal.warn(f"{who}: {sentence}")
     if len(remarks) > MOST_REMARKS:

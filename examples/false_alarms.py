@@ -131,7 +131,7 @@ def placebo_alarms(times, rows=360, count=19):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measures", nargs="*", default=[*METHODS, "placebos"])
-    parser.add_argument("--simulations", type=int, default=2000)
+    parser.add_argument("--simulations", type=int, default=1000)
     parser.add_argument("--scan", action="store_true", help="try short samples of every length")
     given = parser.parse_args()
     row = scan if given.scan else error_rates

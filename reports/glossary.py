@@ -119,7 +119,7 @@ TERMS = {
         "“Yes”: better than its rival beyond luck. “Could be luck”: better, but not beyond it. "
         "“No”: not better. “No, worse”: worse beyond luck. “By holding cash”: not clearly better "
         "than its rival scaled to the same invested share. “Depends on cash rate”: no rate was "
-        "given, and one of up to 6% would change the answer."),
+        "given, and a plausible one would change the answer."),
     "ours": Term("Result", "", "The strategy's figure for its aim."),
     "theirs": Term("Result to beat", "",
         "The same figure for the baseline. In the baseline's own row, for the benchmark."),

@@ -4,6 +4,8 @@ Each function takes rows of the summary with their ``ruin.extent``, indexed by s
 resampled study a strategy has a row for each sample.
 """
 
+from collections.abc import Mapping
+
 import pandas as pd
 
 from ..data.errors import some_of
@@ -32,7 +34,9 @@ def on_ruin(runs: pd.DataFrame, resampled: bool = False) -> list[str]:
         return told
     if count > len(told):
         told.append(f"{count - len(told):,} more {_fate(ruined)}, {rest}.")
-    who = f"All {count:,}" if count == everyone else f"{count:,} of {everyone:,}"
+    who = f"{count:,} of {everyone:,}"
+    if count == everyone:
+        who = "Both" if count == 2 else f"All {count:,}"
     where = " in some samples" if resampled else ""
     return [f"{who} strategies {_fate(ruined)}{where}.", " ".join(told)]
 
@@ -49,6 +53,16 @@ def _in_samples(name: str, samples: pd.DataFrame) -> str:
         f"{name} {_fate(ruined)} in {share} ({len(ruined) / len(samples):.0%}), "
         f"at the soonest after {soonest:.1f} years."
     )
+
+
+def other_warnings(warnings: Mapping[str, list[str]], runs: pd.DataFrame) -> dict[str, list[str]]:
+    """Of the warnings and who gave each, those that ``on_ruin`` has not told with their dates."""
+    emptied = set(runs.index[runs["status"] == "emptied"])
+    return {
+        sentence: names
+        for sentence, names in warnings.items()
+        if not ("emptied the account" in sentence and emptied.issuperset(names))
+    }
 
 
 def on_instalments(runs: pd.DataFrame) -> list[str]:

@@ -12,6 +12,7 @@ from .difference import METHODS, resampled
 from .track import Track
 
 HIGH_RATE = 0.06  # With no cash rate given, a finding must also hold if cash earned this much.
+BILL_VOLATILITY = 0.015  # An asset with less yearly volatility shows what cash really earned.
 NEARLY_AS_INVESTED = 0.99  # Of the rival's share. Lots and fees leave that much cash in any book.
 # Two nearly equal records can differ beyond luck by a trifle. So once the rival holds as much cash,
 # a strategy must keep a tenth of its lead, or else have a twentieth less risk.
@@ -68,16 +69,25 @@ def by_idle_cash(
     return found
 
 
-def lacks_cash_rate(track: Track) -> bool:
-    """Whether cash earns nothing on any of its dates, as when no rate was given."""
-    return not track.cash.any()
+def plausible_rate(span: Track) -> float | None:
+    """The highest yearly rate that cash may have earned on these dates. None if a rate was given.
+
+    That is ``HIGH_RATE``, unless a nearly riskless asset of the market earned more.
+    """
+    if span.cash.any():
+        return None
+    prices = span.market.prices.loc[span.dates[0] : span.dates[-1]].to_numpy()
+    with np.errstate(divide="ignore", invalid="ignore"):  # Assets without a price drop out as NaN.
+        growth = np.diff(np.log(prices), axis=0)
+        riskless = growth.std(axis=0) * np.sqrt(span.periods) < BILL_VOLATILITY
+    return float(np.expm1(growth[:, riskless].mean(axis=0) * span.periods).max(initial=HIGH_RATE))
 
 
-def at_high_rate(track: Track, measure: str, invested: float) -> Track:
-    """For a track with no cash rate: one that has the measure it would have had at ``HIGH_RATE``.
+def at_rate(track: Track, measure: str, invested: float, rate: float) -> Track:
+    """For a track with no cash rate: one that has the measure it would have had at a yearly rate.
 
     The strategy's idle cash earns that rate too, so scaling a portfolio leaves its Sharpe ratio be.
     """
-    rate = (1 + HIGH_RATE) ** (1 / track.periods) - 1
-    hurdle = rate if METHODS[measure].over == "cash" else 0
-    return replace(track, returns=track.returns + (1 - invested) * rate - hurdle)
+    interest = (1 + rate) ** (1 / track.periods) - 1
+    hurdle = interest if METHODS[measure].over == "cash" else 0
+    return replace(track, returns=track.returns + (1 - invested) * interest - hurdle)

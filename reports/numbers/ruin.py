@@ -49,11 +49,12 @@ def cut_short(runs: pd.DataFrame) -> pd.Series:
 def comparable(runs: pd.DataFrame) -> pd.Index:
     """The runs that can be tested against each other without one cutting the others short.
 
-    These are the runs that lasted. If none did, they are those that were emptied on the last date,
+    These are the runs that lasted. If none did, they are those emptied together on the last date,
     as all are when the owner closes the account.
     """
     lasted = cut_short(runs).isna()
     if lasted.any():
         return runs.index[lasted]
-    closed = (runs["status"] == "emptied") & runs["instalments"].isna()
-    return runs.index[closed & (runs["end"] == runs["end"].max())]
+    last = runs["instalments"].isna() & (runs["end"] == runs["end"].max())
+    closed = runs.index[last & (runs["status"] == "emptied")]
+    return closed if len(closed) >= min(len(runs), 2) else closed[:0]

@@ -19,9 +19,8 @@ from .explanations import (
     LEAD_KEPT_AT_HIGH_RATE,
     Explanation,
     Pair,
-    at_high_rate,
+    at_rate,
     by_idle_cash,
-    lacks_cash_rate,
 )
 from .track import Track, shared_dates
 
@@ -103,6 +102,7 @@ def weigh(
     measures: Mapping[str, bool],
     rank: str,
     invested: Mapping[str, float],
+    rate: float | None,
     trials: int,
 ) -> Evidence | None:
     """Test each strategy against the baseline and the benchmark. None if nothing can be tested.
@@ -112,6 +112,7 @@ def weigh(
         measures: For each, whether to test every other pair too.
         rank: The measure by which the best is picked.
         invested: Each strategy's mean share that is not cash.
+        rate: If the market has no cash rate, the one at which each finding must also hold.
     """
     tracks = {name: track.longest_funded() for name, track in tracks.items()}
     if not tracks or len(dates := shared_dates(tracks.values())) <= FEWEST_ROWS:
@@ -129,7 +130,7 @@ def weigh(
     levels = pd.concat(map(_levels, tests))
     levels = levels.loc[~levels.index.duplicated()]
     differences = _differences(tests)
-    explained = _explained(tests, differences, {**invested, **dict.fromkeys(benchmark, 1.0)})
+    explained = _explained(tests, differences, {**invested, **dict.fromkeys(benchmark, 1.0)}, rate)
     for (measure, winner, loser), explanation in explained.items():
         differences.at[(measure, winner, loser), "finding"] = explanation.finding
         if explanation.finding == BY_RATE:  # More risk is worse even if less cash is the reason.
@@ -193,13 +194,13 @@ def _resampled(
 
 
 def _explained(
-    tests: list[Test], differences: pd.DataFrame, invested: Mapping[str, float]
+    tests: list[Test], differences: pd.DataFrame, invested: Mapping[str, float], rate: float | None
 ) -> dict[tuple[str, str, str], Explanation]:
     """Look for another explanation of each lead that is beyond luck."""
     leads = differences.loc[differences["finding"] == "better", "difference"].abs()
     found = {}
-    if len(leads) and all(lacks_cash_rate(t) for test in tests for t in test.tracks.values()):
-        again = _differences([_at_high_rate(test, invested) for test in tests]).loc[leads.index]
+    if len(leads) and rate is not None:
+        again = _differences([_at_rate(test, invested, rate) for test in tests]).loc[leads.index]
         kept = again["difference"].abs() > LEAD_KEPT_AT_HIGH_RATE * leads
         overturned = again.loc[~(kept & again["finding"].eq("better")), ["ours", "theirs"]]
         found = {key: Explanation(BY_RATE, *figures) for key, *figures in overturned.itertuples()}
@@ -210,13 +211,13 @@ def _explained(
     return found
 
 
-def _at_high_rate(test: Test, invested: Mapping[str, float]) -> Test:
-    """The test as if cash had earned a high rate.
+def _at_rate(test: Test, invested: Mapping[str, float], rate: float) -> Test:
+    """The test as if cash had earned this yearly rate.
 
     A steady rate moves the estimates, but hardly the distribution of t, so the draws are reused.
     """
     measure, tracks, pairs, result = test
-    tracks = {name: at_high_rate(track, measure, invested[name]) for name, track in tracks.items()}
+    tracks = {name: at_rate(track, measure, invested[name], rate) for name, track in tracks.items()}
     moved = _resampled(measure, tracks, pairs, draws=1)
     return Test(measure, tracks, pairs, moved._replace(null=result.null))
 

@@ -16,6 +16,7 @@ from ...engine.studies.study import Study
 from ..labels import variant_labels
 from .account import worst_fall
 from .aims import USUAL, aim_of, check_rank, ranked, shared_aim
+from .explanations import plausible_rate
 from .incidents import incidents, solver_record
 from .placebos import is_placebo, placebos_of, standings
 from .ruin import comparable, extent
@@ -239,7 +240,13 @@ class StudyNumbers:
         aims = (aim for name, aim in self.aims.items() if name in tracks)
         measures = {key: key in leading for key in (*leading, *aims)}
         invested = self.table.loc[:, "invested"].fillna(0).to_dict()
-        return weigh(tracks, self._index, self.baseline, measures, self.rank, invested, self.trials)
+        terms = (self.rank, invested, self.plausible_rate, self.trials)
+        return weigh(tracks, self._index, self.baseline, measures, *terms)
+
+    @cached_property
+    def plausible_rate(self) -> float | None:
+        """If the market has no cash rate, the highest that a verdict must allow for."""
+        return plausible_rate(self.longest)
 
 
 def variant_names(design: pd.DataFrame) -> dict[str, str]:

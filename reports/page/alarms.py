@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ...data.errors import some_of
 from ..numbers.incidents import alike
 from ..numbers.study import StudyNumbers
-from ..ruin_words import on_instalments
+from ..ruin_words import on_instalments, other_warnings
 from ..words import counted
 
 
@@ -25,7 +25,7 @@ def alarms(study: StudyNumbers) -> Iterator[Alarm]:
         yield Alarm("Missing", f"{missing} did not finish. {name}: {why}", "failures")
     for sentence in on_instalments(study.runs):
         yield Alarm("Distorted", sentence, "incidents")
-    for who, sentence in alike(study.warnings, len(study.design)):
+    for who, sentence in alike(other_warnings(study.warnings, study.runs), len(study.design)):
         yield Alarm(who, sentence, "warnings")
     if len(study.incidents) and len(rows := study.incidents.query("kind == 'overfitted'")):
         who = (

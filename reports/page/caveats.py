@@ -2,16 +2,21 @@
 
 import pandas as pd
 
+from ...data.errors import some_of
 from ..numbers.aims import RISKS
-from ..numbers.explanations import BY_CASH, BY_RATE, HIGH_RATE, holds_more_cash, lacks_cash_rate
+from ..numbers.explanations import BY_CASH, BY_RATE, holds_more_cash
 from ..numbers.study import StudyNumbers
 from ..words import a_noun, amount, called, noun
 
-SUMMED_UP = {
-    BY_CASH: "Holding cash explains the lower risk of {}: a rival as little invested does as well.",
-    BY_RATE: f"No cash_rate was given, and one of up to {HIGH_RATE:.0%} would change the answer "
-    "for {}. Set cash_rate to settle it.",
-}
+
+def on_many(study: StudyNumbers, finding: str, names: pd.Index) -> str:
+    """One sentence for several strategies whose leads have the same explanation."""
+    if finding == BY_CASH:
+        return f"{some_of(names)} hold more cash, and that could explain their lower risk."
+    return (
+        f"No cash_rate was given, and one of up to {study.plausible_rate:.1%} would change the "
+        f"answer for {some_of(names)}. Set cash_rate to settle it."
+    )
 
 
 def on_explanation(study: StudyNumbers, measure: str, *pair: str) -> str:
@@ -22,8 +27,9 @@ def on_explanation(study: StudyNumbers, measure: str, *pair: str) -> str:
         return ""
     ours, theirs = amount(found.ours, measure), amount(found.theirs, measure)
     if found.finding == BY_RATE:
+        rate = study.plausible_rate
         return (
-            f"No cash_rate was given, so cash earns 0%. At {HIGH_RATE:.0%}, {called(winner)} would "
+            f"No cash_rate was given, so cash earns 0%. At {rate:.1%}, {called(winner)} would "
             f"have {a_noun(measure)} of {ours} against {theirs} for {called(loser)}, which is no "
             "clear lead. Set cash_rate to settle it."
         )
@@ -43,26 +49,26 @@ def on_cash_held(study: StudyNumbers, measure: str, name: str, rival: str) -> st
 
 def on_level(study: StudyNumbers, name: str, low: float, high: float) -> str:
     """A clause for a Sharpe ratio whose interval is clear of 0 only for want of a cash rate."""
-    if study.rank != "sharpe" or not lacks_cash_rate(study.longest):
+    if study.rank != "sharpe" or (rate := study.plausible_rate) is None:
         return ""
-    if high < 0 or low > _sharpe_lost(study.table).loc[name]:
+    if high < 0 or low > _sharpe_lost(study.table, rate).loc[name]:
         return ""
-    return f" only because no cash_rate was given: at {HIGH_RATE:.0%} it would not be above 0"
+    return f" only because no cash_rate was given: at {rate:.1%} it would not be above 0"
 
 
 def on_medians(study: StudyNumbers, leader: str, rival: str) -> str:
     """A sentence if a cash rate would reverse the order of two median Sharpe ratios."""
-    if study.rank != "sharpe" or not lacks_cash_rate(study.longest):
+    if study.rank != "sharpe" or (rate := study.plausible_rate) is None:
         return ""
-    medians = (study.runs["sharpe"] - _sharpe_lost(study.runs)).groupby(level=0).median()
+    medians = (study.runs["sharpe"] - _sharpe_lost(study.runs, rate)).groupby(level=0).median()
     if not medians[leader] < medians[rival]:
         return ""
-    return f"No cash_rate was given, and at {HIGH_RATE:.0%} {rival} would be ahead."
+    return f"No cash_rate was given, and at {rate:.1%} {rival} would be ahead."
 
 
-def _sharpe_lost(runs: pd.DataFrame) -> pd.Series:
-    """About how much lower each Sharpe ratio would be at the high rate."""
-    return HIGH_RATE * runs.loc[:, "invested"] / runs.loc[:, "volatility"]
+def _sharpe_lost(runs: pd.DataFrame, rate: float) -> pd.Series:
+    """About how much lower each Sharpe ratio would be at this cash rate."""
+    return rate * runs.loc[:, "invested"] / runs.loc[:, "volatility"]
 
 
 def _invested(study: StudyNumbers, name: str) -> float:

@@ -48,7 +48,9 @@ def verdict(study: StudyNumbers) -> tuple[str, list[str]]:
     explained = [x for x in _on_explanations(study, aims) if not any(x in line for line in lines)]
     lines.insert(2, " ".join(explained))
     ruin = on_starts(study.starts) or on_ruin(study.runs, resampled=study.samples is not None)
-    lines = [*ruin, *on_money(study), *lines, *on_placebos(study.placebos)]
+    if (money := on_money(study)) and study.runs["status"].tolist() == ["emptied"]:
+        ruin = []  # The sentence on the only account's money has the date.
+    lines = [*ruin, *money, *lines, *on_placebos(study.placebos)]
     headline, *rest = (line.strip() for line in lines if line.strip())
     return headline, rest
 
@@ -85,10 +87,10 @@ def _on_explanations(study: StudyNumbers, aims: pd.DataFrame) -> list[str]:
     if "done" not in aims:
         return []
     sentences = []
-    for finding, summed_up in caveats.SUMMED_UP.items():
+    for finding in (BY_CASH, BY_RATE):
         names = aims.index[aims["done"] == ANSWERS[finding]]
         if len(names) > MOST_EXPLAINED:
-            sentences.append(summed_up.format(some_of(names)))
+            sentences.append(caveats.on_many(study, finding, names))
             continue
         for name in names:
             rival = study.benchmark_name if name == study.baseline else study.baseline

@@ -7,7 +7,6 @@ from ....data.errors import some_of
 from ...glossary import TERMS
 from ...numbers import bootstrap
 from ...numbers.difference import METHODS
-from ...numbers.explanations import lacks_cash_rate
 from ...numbers.overfitting import SLICES, probability
 from ...numbers.significance import MOST_PAIRED, Evidence, Selection
 from ...numbers.study import StudyNumbers
@@ -34,7 +33,7 @@ def _lead(study: StudyNumbers) -> str:
         sentences.append(f"They allow for all {evidence.comparisons:,} comparisons, of {measures}.")
     if left_out := study.table.index.difference(evidence.of("sharpe").index).tolist():
         sentences.append(f"Left out as ruined, distorted or without risk: {some_of(left_out)}.")
-    if lacks_cash_rate(study.longest):
+    if study.plausible_rate:
         sentences.append(
             "With no cash_rate, Sharpe ratios count all of a return as reward for risk."
         )

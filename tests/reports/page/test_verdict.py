@@ -80,6 +80,12 @@ def test_bills_do_not_beat_stocks_for_want_of_a_cash_rate():
     assert "cash_rate" not in said(known)
 
 
+def test_bills_that_earned_more_than_the_usual_bound_raise_it():
+    market = Market(monthly().prices.assign(bills=1.11 ** (np.arange(360) / 12)))
+    books = {"stocks": holding(stocks=1), "half": holding(stocks=0.5, bills=0.5)}
+    assert "At 11.0%, half would have" in said(compare(market, books, window=0))
+
+
 def test_a_lead_that_no_cash_rate_overturns_is_a_yes():
     market = monthly()
     better = market.prices["stocks"] * 1.003 ** np.arange(360)
@@ -95,7 +101,7 @@ def test_a_lone_sharpe_ratio_and_medians_name_the_missing_cash_rate():
     market = Market(market.prices.assign(bills=1.003 ** np.arange(360)))
     books, samples = {"stocks": holding(stocks=1), "safe": safe}, Resampling(3, years=25)
     study = compare(market, books, window=0, resampling=samples)
-    assert "at 6% stocks would be ahead" in said(study)
+    assert "at 6.0% stocks would be ahead" in said(study)
 
 
 def test_a_measure_is_untested_below_its_own_least_sample():
@@ -136,7 +142,12 @@ def test_ruin_leads_the_page_and_the_terminal_with_each_date(accounts, capsys):
     assert said(study).startswith(lead)
     assert said(study, baseline="soon").startswith(lead)
     comparison.show(study)
-    assert " ".join(capsys.readouterr().out.split()).startswith(lead)
+    printed = capsys.readouterr()
+    assert " ".join(printed.out.split()).startswith(lead)
+    assert "emptied the account" not in printed.err
+    ruined = together(market, soon=runs["soon"], late=runs["late"])
+    assert table(ruined, "aims").at["late", "done"] == "no, ran out"
+    assert said(ruined).startswith("Both strategies ran out of money.")
 
 
 def test_ruin_leads_a_resampled_study_with_its_share(capsys):
