@@ -87,6 +87,8 @@ def _span(market: Market, runs: pd.DataFrame) -> str:
 
 
 def _table(summary: pd.DataFrame, design: pd.DataFrame, rank: str, in_order: bool) -> None:
+    import pandas as pd
+
     from ..reports.glossary import TERMS
     from ..reports.numbers.aims import ranked
     from ..reports.numbers.ruin import is_ruined
@@ -102,7 +104,7 @@ def _table(summary: pd.DataFrame, design: pd.DataFrame, rank: str, in_order: boo
         terminal.say(f"Medians over {design['sample'].nunique()} samples; failures are summed.")
         variants = figures.groupby(variant_names(design), sort=False)
         summary = figures = variants.median().assign(failed=variants["failed"].sum())
-        ruins = ruined.groupby(variant_names(design)).mean().map("{:.0%}".format)
+        ruins = pd.Series(ruined.groupby(variant_names(design)).mean()).map("{:.0%}".format)
     else:
         ruins = summary.loc[:, "end"].dt.strftime("%Y-%m-%d").where(ruined, "")
     if len(figures) > MOST_ROWS:

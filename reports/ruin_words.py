@@ -57,7 +57,7 @@ def _in_samples(name: str, samples: pd.DataFrame) -> str:
 
 def other_warnings(warnings: Mapping[str, list[str]], runs: pd.DataFrame) -> dict[str, list[str]]:
     """Of the warnings and who gave each, those that ``on_ruin`` has not told with their dates."""
-    emptied = set(runs.index[runs["status"] == "emptied"])
+    emptied = set(runs.loc[runs["status"] == "emptied"].index)
     return {
         sentence: names
         for sentence, names in warnings.items()

@@ -56,5 +56,5 @@ def comparable(runs: pd.DataFrame) -> pd.Index:
     if lasted.any():
         return runs.index[lasted]
     last = runs["instalments"].isna() & (runs["end"] == runs["end"].max())
-    closed = runs.index[last & (runs["status"] == "emptied")]
+    closed = runs.loc[last & (runs["status"] == "emptied")].index
     return closed if len(closed) >= min(len(runs), 2) else closed[:0]

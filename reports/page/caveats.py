@@ -61,7 +61,7 @@ def on_medians(study: StudyNumbers, leader: str, rival: str) -> str:
     if study.rank != "sharpe" or (rate := study.plausible_rate) is None:
         return ""
     medians = (study.runs["sharpe"] - _sharpe_lost(study.runs, rate)).groupby(level=0).median()
-    if not medians[leader] < medians[rival]:
+    if not medians.at[leader] < medians.at[rival]:
         return ""
     return f"No cash_rate was given, and at {rate:.1%} {rival} would be ahead."
 
