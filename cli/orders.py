@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -24,6 +25,7 @@ REMOTE = (
     *("rebalance", "lag", "capital", "borrow_bps", "stale_after", "delisting_haircut"),
     *("first_decision", "management_fee_bps", "flows"),
 )
+MOST_LIMITS = 30  # Of those that bind, so many are listed and the others counted.
 COLUMNS = {
     "shares": ("Shares", "+,.10g"),
     "price": ("Price", ",.6g"),
@@ -156,5 +158,23 @@ def _show(table: pd.DataFrame) -> None:
     terminal.say(f"Cash afterwards: {facts['cash']:,.2f}")
     if "lots" in facts:
         _show_lots(facts["lots"], facts["tax"])
+    if facts["binding"]:
+        _show_binding(facts["binding"])
     if facts["unpriced"]:
         terminal.warn(f"Not traded, for lack of a price that day: {some_of(facts['unpriced'])}.")
+
+
+def _show_binding(binding: list[dict[str, Any]]) -> None:
+    """List the limits that the targets are at, the costliest first."""
+    priced = any(each["price"] is not None for each in binding)
+    gain = " A price is the gain in the objective for each unit that the limit is loosened."
+    terminal.say(f"\nThe targets are at these limits.{gain * priced}")
+    forms = {"limit": "", "name": "", "bound": ".6g"} | ({"price": ".4g"} if priced else {})
+    ranked = sorted(binding, key=lambda each: -(each["price"] or 0))
+    rows = [
+        ["" if each[key] is None else format(each[key], form) for key, form in forms.items()]
+        for each in ranked[:MOST_LIMITS]
+    ]
+    terminal.table([key.capitalize() for key in forms], rows)
+    if rest := Counter(each["limit"] for each in ranked[MOST_LIMITS:]):
+        terminal.say(f"And {', '.join(f'{count} more of {name}' for name, count in rest.items())}.")

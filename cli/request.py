@@ -31,9 +31,11 @@ Numbers = TypeVar("Numbers", bound="pd.Series | pd.DataFrame")
 
 SAMPLE_DATA, OWN_MARKET = "sample_data", "market"
 REPORT_OPTIONS = ("rank_by", "baseline", "title", "sections")
-UNDATED = r"lot|m(in|ax)_weight|budgets"
-COSTS = r"(cost|buy|sell|borrow)_bps"
-FROM_FILE = re.compile(rf"{UNDATED}|{COSTS}|(benchmark_)?weights|table|flows|covariance|specific")
+UNDATED = r"lot|budgets"
+DATED = r"(cost|buy|sell|borrow)_bps|m(in|ax)_weight|max_active"
+FROM_FILE = re.compile(
+    rf"{UNDATED}|{DATED}|frozen|(benchmark_)?weights|table|flows|covariance|specific"
+)
 TABLE_FILE = re.compile(r"\.(csv|tsv|txt|xlsx?|parquet)$", re.IGNORECASE)
 AMPLE = 1e100  # A capital that any fee is smaller than.
 
@@ -92,6 +94,8 @@ class Request:
         if name == "constraints" and value != "none":
             listed = value if isinstance(value, list) else [value]
             return [_function(name, str(each), base) for each in listed]
+        if name == "frozen" and type(value) in (int, list):  # Names are text, even 7203.
+            return [str(asset) for asset in (value if isinstance(value, list) else [value])]
         if not isinstance(value, str):
             return value
         if name == "extra_cost" and value.lower() != "none":
@@ -103,12 +107,14 @@ class Request:
         if name == "flows":
             return self._read(data.read_flows, value[1:], base)
         from ..data.files.risk_models import read_factor_covariance, read_specific_risk
+        from ..data.files.settings import read_flags, read_setting
 
         if name == "covariance":
             return self._read(read_factor_covariance, value[1:], base)
         if name == "specific":
             return self.by_asset(read_specific_risk, value[1:], base)
-        numbers = self.by_asset(data.read_weights, value[1:], base)
+        reader = read_setting if re.fullmatch(DATED, name) else data.read_weights
+        numbers = self.by_asset(read_flags if name == "frozen" else reader, value[1:], base)
         if "percent" in numbers.attrs["how"]:
             check_takes_percent(name)
         if numbers.ndim == 2 and re.fullmatch(UNDATED, name):

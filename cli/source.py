@@ -55,7 +55,7 @@ class Source:
         feature_lag: Rows between a feature's date and the day it can be used.
         volumes: A file of the money traded (FILE:shares=true if it counts shares), or with tickers
             yahoo.
-        classes: A file that gives each asset's class.
+        classes: A file that gives each asset's class. FILE:field=Sector,Country takes several.
         membership: A file of the spells in which each asset may be held.
         cash_rate: Yearly interest on cash as a fraction: 0.05 or 5%, a file, a column or fred:ID.
         inflation: The levels of a price index such as the CPI: a file or a column.
@@ -153,6 +153,8 @@ class Source:
     def _market(self, table: pd.DataFrame) -> Market:
         import pandas as pd
 
+        from ..data.files.classes import read_classifications
+
         benchmark = self._benchmark(table)
         indicators = [self._levels("indicators", str(name), table) for name in self.indicators]
         cash_rate = self._cash_rate(table)
@@ -164,7 +166,7 @@ class Source:
             assets,
             **benchmark,
             indicators=pd.concat(indicators, axis=1, sort=True) if indicators else None,
-            classes=self._read(data.read_classes, self.classes, assets=assets.columns),
+            classes=self._read(read_classifications, self.classes, assets=assets.columns),
             membership=self._read(data.read_membership, self.membership, assets=assets.columns),
             cash_rate=cash_rate,
             periods_per_year=self.periods_per_year,

@@ -91,7 +91,7 @@ def for_assets(setting: ByAssetAndDate, assets: pd.Index) -> ByAssetAndDate:
     if isinstance(setting, DatedTable):
         kept = restricted(dict.fromkeys(setting.frame.columns, 0.0), assets)
         assert isinstance(kept, Mapping)
-        return DatedTable(setting.frame.loc[:, list(kept)])
+        return DatedTable(setting.frame.reindex(columns=list(kept) or [REST]))
     return restricted(setting, assets) if isinstance(setting, Mapping) else setting
 
 
@@ -133,7 +133,7 @@ class DatedValues:
     def changes(self) -> bool:
         return len(self.versions) > 1
 
-    def on(self, rows: int | slice) -> np.ndarray:
+    def on(self, rows: int | slice | np.ndarray) -> np.ndarray:
         """The values in force: (n,) on one row, or (rows, n) on several."""
         return self.versions[self.version[rows]]
 

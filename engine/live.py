@@ -1,6 +1,6 @@
 """``allocate`` and ``orders``: today's decision and its trades, as a backtest would make them."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -106,7 +106,7 @@ def orders(
         local_price and currency. Its ``attrs`` hold the ``date``, the ``cash`` left, the decision's
         ``status`` and ``warning``, and the assets that are ``unpriced`` today and so not traded.
         ``due`` says whether the backtest from ``start`` would decide today, and is None if that is
-        not known.
+        not known. ``binding`` has the rows of ``Allocation.binding``, a dict each.
         With ``lots``, they also hold the ``lots`` to sell and the ``tax`` on those sales.
     """
     check_number("cash", cash)
@@ -162,11 +162,18 @@ def orders(
         "warning": " ".join(notes),
         "unpriced": assets[~book.priced & ((held != 0) | (targets != 0))].tolist(),
         "due": due,
+        "binding": _records(decision.binding),
     }
     if isinstance(lots, pd.DataFrame) and settings.tax:
         table.attrs |= today.tax_on(lots, book, traded)
     run_warnings.announce([*notes, *unit_mistakes.in_settings(settings, market)])
     return table
+
+
+def _records(table: pd.DataFrame | None) -> list[dict[Hashable, object]]:
+    """The rows as dicts with None for a blank, since pandas compares ``attrs`` with ``==``."""
+    rows = [] if table is None else table.to_dict("records")
+    return [{key: None if pd.isna(it) is True else it for key, it in row.items()} for row in rows]
 
 
 def _shortfalls(book: Book, approved: Approved, assets: pd.Index) -> Iterator[str]:
@@ -213,7 +220,7 @@ class Today(Simulation):
             )
         earlier = [] if setup.settings.start is None else setup.rows(needed=False)
         super().__init__(setup, [*earlier, self.row], short_name(setup.strategy))
-        self._eligible = self.decider.eligible(self.row)
+        self._eligible = self.universe.everyone  # Until ``window`` knows the holdings.
         self._account: Account | None = None
         tomorrow = (self.universe.days[-1] + np.timedelta64(1, "D")).astype("datetime64[D]")
         if not earlier or any(deposits(setup.settings.flows, tomorrow)):
@@ -238,11 +245,13 @@ class Today(Simulation):
         if held is not None:
             net = float(held.sum()) if account.last_net is None else account.last_net
             account = Account(held, value or account.value, net if held.any() else None)
+        self._eligible = self.decider.eligible(self.row, account.held)
         return self.decider.window(self.row, self._eligible, *account)
 
     def decide(self, held: np.ndarray | None = None, value: float | None = None) -> Allocation:
         """The strategy's answer, with its weights by name and all that must be said of them."""
-        window, eligible = self.window(held, value), self._eligible
+        window = self.window(held, value)
+        eligible = self._eligible
         with one_thread():
             answer = self.decider.answer(window, eligible)
         allocation, targets, refused = answer.allocation, answer.targets, answer.refused

@@ -203,8 +203,8 @@ class Simulation:
 
     def _decide(self, row: int) -> None:
         decider, broker, log = self.decider, self._broker, self._log
-        eligible, (shares, held, last_net) = decider.eligible(row), self._holdings()
-        started = perf_counter()
+        shares, held, last_net = self._holdings()
+        eligible, started = decider.eligible(row, held), perf_counter()
         try:
             window = decider.window(row, eligible, held, self.ledger.value, last_net)
             answer = decider.answer(window, eligible)

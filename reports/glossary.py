@@ -169,6 +169,18 @@ TERMS = {
     "p_corrected": Term("p corrected", ".3f",
         "The p-value after allowing for every comparison made, by Romano and Wolf's step-down "
         "method. Below 0.05 counts as evidence."),
+    "binds": Term("Binds", ".0%", "The share of the decisions whose targets were at this limit."),
+    "loosening_gain": Term("Gain from 0.01 more room", ".3g",
+        "What the objective would gain in an average decision if the limit were looser by 0.01: "
+        "one percentage point of weight, or 0.01 of a feature. It comes from the shadow prices, so "
+        "it holds for small changes. For a limit on single assets, all are loosened together."),
+    "mostly_on": Term("Mostly on", "", "The assets on which it cost most, or bound most often."),
+    "least_allowed": Term("Least allowed"),
+    "lowest_held": Term("Lowest held"),
+    "highest_held": Term("Highest held"),
+    "most_allowed": Term("Most allowed"),
+    "days_beyond": Term("Days beyond", ".0%",
+        "The share of the closes, from the first purchase on, at which it was outside its limits."),
     "decisions": Term("Decisions", ",.0f"),
     "optimal": Term("Optimal", ",.0f", "Decisions proven to be the best for their objective."),
     "feasible": Term("Feasible", ",.0f", "Decisions within the limits, but not proven best."),

@@ -1,7 +1,10 @@
 """From a solver's solution to the status, the failure or the warning that a user reads."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,6 +21,9 @@ from ..engine.risk.covariance import Factored
 from ..engine.risk.moments import mean_of
 from .rates import cash_return, per_period
 from .solvers.problem import ConvexProblem, QuadraticProblem, Solution
+
+if TYPE_CHECKING:
+    from .solvers.ratio import Peak
 
 FALLBACK = "The fast solver could not prove its answer, so Clarabel solved this window."
 RECKLESS = (
@@ -97,6 +103,16 @@ def shadow_prices(problem: ConvexProblem, solution: Solution, unit: float = 1.0)
     caps = zip(problem.limits.risk_caps, solution.risk_prices, strict=False)
     prices = {cap.name: price for cap, price in caps}, dict(solution.constraint_prices)
     return ShadowPrices(problem.limits, solution.x, y, *slopes, unit, *prices)
+
+
+def ratio_prices(peak: Peak) -> ShadowPrices:
+    """The multipliers at the best ratio, in the ratio's units.
+
+    Its gradient there is that of the peak's quadratic problem, negated and divided by t · risk.
+    """
+    assert peak.problem is not None
+    risk = math.sqrt(float(peak.x @ peak.problem.product(peak.x)))
+    return shadow_prices(peak.problem, peak.solution, 1 / (peak.t * risk))
 
 
 def joined(*remarks: str) -> str:

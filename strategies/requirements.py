@@ -39,9 +39,12 @@ def require_room(limits: Limits, max_names: int | None) -> None:
     """Raise Infeasible if the limits conflict, or if their bounds need more than so many names."""
     limits.require_feasible(max_names)
     if max_names is not None and (compulsory := _compulsory(limits)) > max_names:
+        side = int(limits.lower.max() <= 0)
+        forced = limits.upper < 0 if side else limits.lower > 0
+        blamed = " or ".join(limits.limits_behind(side, forced))
         raise Infeasible(
-            f"min_weight makes {compulsory} assets compulsory, but max_names is {max_names}. "
-            "Raise it, or give min_weight for fewer assets."
+            f"{blamed} makes {compulsory} assets compulsory, but max_names is {max_names}. "
+            f"Raise it, or give {blamed} for fewer assets."
         )
 
 

@@ -1,6 +1,6 @@
 """Weights: a list typed by hand, a fund's holdings, or a dated table."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -25,6 +25,7 @@ from .reading import Hint, Hints, Reading
 from .vocabulary import list_words, words
 
 AMOUNT = (*words.WEIGHT, *list_words.SHARES)
+REST = "*"  # In a setting by asset, it stands for the assets that are not named.
 MOST_LEFT_OUT = 0.1  # Warn if more of a fund is left out. Cash and margins are a few percent.
 
 
@@ -40,16 +41,23 @@ def read_weights(
         assets: The market's assets. Names are respelled as they are there.
         hints: Those of ``read_table``.
     """
-    known = list(assets)
+    return read_by_asset(path, list(assets), hints, blank=0.0)
+
+
+def read_by_asset(
+    path: str | Path, known: list[Hashable], hints: Mapping[str, Hint], blank: float
+) -> pd.Series | pd.DataFrame:
+    """Numbers by asset, or by date and asset. If a ``blank`` is NaN, a column ``*`` is kept too."""
     files, whole = begin(path, Hints.of(hints, known, refuses_errors=True))
-    first = _open(files[0], whole.hints)
+    first, keeps_blanks = _open(files[0], whole.hints), bool(np.isnan(blank))
     if _is_dated_table(first):
-        table, whole = read_dated(path, whole.hints, _dated_weights)
-        table = _only_assets(table.fillna(0.0), known, whole)
+        table, whole = read_dated(path, whole.hints, _dated_weights, blank_rows=keeps_blanks)
+        kept = [*known, REST] if keeps_blanks else known
+        table = _only_assets(table.fillna(blank), kept, whole)
     elif len(files) > 1:
-        table = side_by_side(read_each(files, whole, _dated_list), whole).fillna(0.0)
+        table = side_by_side(read_each(files, whole, _dated_list), whole).fillna(blank)
     else:
-        weights, reading = _listed_weights(first, known), first.reading
+        weights, reading = _listed_weights(first, known, keeps_blanks), first.reading
         if day := day_in_column(first):
             reading.notes.append(f"These are the weights of {day}, which no earlier date knew.")
         return reading.account_for(weights.set_axis(reading.respelled(weights.index, known)))
@@ -101,9 +109,14 @@ def _is_fund_holdings(listing: Listing) -> bool:
     return len(kept.rows) < sum(map(holds_number, listing.texts(column)))
 
 
-def _listed_weights(listing: Listing, assets: list[Hashable]) -> pd.Series:
+def _listed_weights(
+    listing: Listing, assets: list[Hashable], skip_blanks: bool = False
+) -> pd.Series:
     listing = some(entries(listing))
     reading, column = listing.reading, listing.value_column(AMOUNT)
+    if skip_blanks:
+        reasons = ["" if cell else "blank, so the default holds" for cell in listing.texts(column)]
+        listing = some(listing.without(reasons))
     if assets or listing.is_detailed:
         listing = some(securities(listing, column, assets))
     weights, label = pd.Series(listing.amounts(column), name="weight"), listing.labels[column]

@@ -64,6 +64,13 @@ class Bounds:
         fixed = Bound(limit, *ends, stated=np.where(flags & listed, weights, math.nan))
         return replace(self, parts=(*widened, fixed))
 
+    def frozen(self, columns: np.ndarray) -> np.ndarray:
+        """Flags of the assets at these columns that are frozen."""
+        for part in self.parts:
+            if part.limit == "frozen":
+                return np.isfinite(part.upper[columns])
+        return np.zeros(len(columns), bool)
+
     def set_by(self, assets: pd.Index) -> dict[str, tuple[np.ndarray, np.ndarray]]:
         """By limit, flags over ``assets`` of the lower and of the upper bounds that it sets.
 

@@ -14,10 +14,12 @@ from ...data.market import Market, benchmark_portfolio
 from ..errors import Infeasible
 from .bounds import Bound, Bounds
 from .exposures import Exposure, benchmark_exposure, limited_exposures
+from .frozen import frozen_flags
 from .limits import SLACK, Limits, Source, percent
 from .mandate import Mandate, dated_bounds, relative_limits
 from .pinning import pinned
 from .polytope import UNSTATED
+from .relaxing import can_be_invested, relaxed
 
 
 class Row(NamedTuple):
@@ -47,9 +49,11 @@ class LimitBuilder:
         self._mandate, self._market, self._limits_names = mandate, market, limits_names
         self._benchmark = benchmark_portfolio(market, marks)
         self._min_weight, self._max_weight, self._max_active = dated_bounds(mandate, market)
+        self._frozen = frozen_flags(mandate.frozen, market)
         self._relative = relative_limits(vars(mandate))
         exposures, count = limited_exposures(vars(mandate), market), len(market.assets)
         self._features = [each for each in exposures if each.members is None]
+        self._has_active_sums = any(each.active for each in exposures)
         self._dated = self._min_weight.changes or self._max_weight.changes
         bounds = self._weight_bounds(0)
         limits = Limits(
@@ -81,6 +85,12 @@ class LimitBuilder:
     def max_active(self, row: int) -> np.ndarray:
         """(n,) the most that each weight may differ from the benchmark's. It may be infinite."""
         return self._max_active.on(row)
+
+    def frozen(self, row: int) -> np.ndarray | None:
+        """(n,) flags of the assets that must not be traded, or None if there are none."""
+        if self._frozen is None or not (flags := self._frozen.on(row)).any():
+            return None
+        return flags != 0
 
     def benchmark_weights(self, row: int) -> np.ndarray | None:
         """(n,) the whole benchmark's weights over all assets, or None if they are not known."""
@@ -116,8 +126,14 @@ class LimitBuilder:
             limits = replace(limits, caps=self._class_caps(eligible, benchmark))
         for exposure in self._features:
             limits = self._exposed(limits, row, eligible, exposure, benchmark)
+        unfrozen, frozen = limits, self.frozen(row)
+        if frozen is not None:
+            limits = _within(limits, _bounds_of(limits).fixing("frozen", frozen, held, True))
         if np.count_nonzero(eligible) < len(eligible):
             limits = limits.on(np.flatnonzero(eligible))
+        if last_net is not None and (frozen is not None or self._has_active_sums):
+            theirs = benchmark if self._has_active_sums else None
+            limits = _around_obstacles(limits, unfrozen, eligible, frozen, theirs)
         if last_net is not None and cap < math.inf and eligible.any():
             limits = _with_enough_turnover(limits, last_net)
         if benchmark is not None and young is not None:
@@ -229,6 +245,35 @@ def _near_benchmark(
     same = max_active.min() == max_active.max() < math.inf
     remark = f"max_active keeps each weight within {percent(max_active[0])} of the benchmark's"
     return _within(limits, Bounds(limits.assets, parts), remark if same else "")
+
+
+def _around_obstacles(
+    limits: Limits,
+    whole: Limits,
+    eligible: np.ndarray,
+    frozen: np.ndarray | None,
+    benchmark: np.ndarray | None,
+) -> Limits:
+    """Relax the limits if they conflict only because of assets that cannot be traded or held.
+
+    Those are the frozen assets, and the benchmark's members that cannot have their weight in it.
+
+    Args:
+        whole: The limits on all of the market's assets, with none of them frozen.
+    """
+    causes = []
+    lower, upper = (np.where(eligible, ends, 0.0) for ends in (whole.lower, whole.upper))
+    if frozen is not None and (frozen & eligible).any():
+        causes.append(f"{some_of(whole.assets[frozen & eligible])} cannot be traded (frozen)")
+    if benchmark is not None and (short := benchmark > np.maximum(upper, 0)).any():
+        names, upper = some_of(whole.assets[short]), np.where(short, benchmark, upper)
+        why = "max_weight" if eligible[short].all() else "not eligible, or max_weight"
+        causes.append(f"{names} cannot be held at the benchmark's weight ({why})")
+    if not (causes and eligible.any()) or can_be_invested(limits):
+        return limits
+    if not can_be_invested(replace(whole, lower=lower, upper=upper)):
+        return limits
+    return replace(relaxed(limits), obstacle=" and ".join(causes))
 
 
 def _with_enough_turnover(limits: Limits, last_net: float) -> Limits:

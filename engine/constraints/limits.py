@@ -12,6 +12,7 @@ import numpy as np
 
 from ...data.errors import some_of
 from ..errors import Infeasible
+from ..tolerances import MATERIAL
 from .bounds import Bounds
 from .polytope import EXACT, UNSTATED, Polytope
 
@@ -24,6 +25,7 @@ SLACK = 1e-6
 # Added to a trade budget that only just meets the limits, so that rounding leaves them feasible.
 LEEWAY = 1e-10
 INVESTED = (1.0, 1.0)
+WEIGHT_LIMITS = ("min_weight", "max_weight")
 
 
 class Source(NamedTuple):
@@ -56,7 +58,8 @@ class Limits(Polytope):
             are not eligible. ``trade_budget`` equals it, unless the cap had to be relaxed so that
             the other limits could be met.
         relaxed: The other limits that were relaxed, for assets that cannot be traded or held.
-        most_invested: The greatest net that frozen assets leave room for, if that is below 1.
+        most_invested: The greatest net that such assets leave room for, if that is below 1.
+        obstacle: Which assets those are, in words.
         remark: Why the bounds are narrower than the mandate says, if they are.
     """
 
@@ -67,6 +70,7 @@ class Limits(Polytope):
     capped_budget: float = math.inf
     relaxed: tuple[Source, ...] = ()
     most_invested: float = 1.0
+    obstacle: str = ""
     remark: str = ""
 
     @property
@@ -137,6 +141,10 @@ class Limits(Polytope):
         rows, caps = np.vstack([self.rows, row]), np.append(self.caps, cap)
         return replace(self, rows=rows, caps=caps, sources=(*self.sources, Source(limit)))
 
+    def with_cap(self, i: int, cap: float) -> Limits:
+        """With another cap on row i."""
+        return replace(self, caps=np.r_[self.caps[:i], cap, self.caps[i + 1 :]])
+
     def budget_for(self, net: tuple[float, float]) -> float | None:
         """The trade budget needed at this net: the cap's, or more if the other limits require it.
 
@@ -146,6 +154,16 @@ class Limits(Polytope):
         if least == math.inf:
             return None
         return self.capped_budget if least <= self.capped_budget else least + LEEWAY
+
+    def relaxation(self) -> str:
+        """What the reader must be told if limits had to be relaxed, or leave much in cash."""
+        said = []
+        if self.relaxed:
+            labels = [f"{it.label} ({it.limit})" if it.label else it.limit for it in self.relaxed]
+            said.append(f"these limits were relaxed as far as needed: {some_of(labels)}")
+        if self.most_invested < 1 - MATERIAL:
+            said.append(f"the limits leave {percent(1 - self.most_invested)} in cash")
+        return f"Since {self.obstacle}, {', and '.join(said)}." if said else ""
 
     def over_cap(self, x: np.ndarray) -> float:
         """The turnover by which x exceeds ``max_turnover``, or 0."""
@@ -220,11 +238,16 @@ class Limits(Polytope):
         every = np.ones(len(self.held), bool)
         return {"min_weight": (every, ~every), "max_weight": (~every, every)}
 
+    def limits_behind(self, side: int, concerned: np.ndarray) -> list[str]:
+        """The limits that set the lower (side 0) or upper (side 1) bounds of the flagged assets."""
+        found = [name for name, it in self._bounds_set_by().items() if it[side][concerned].any()]
+        return found or [WEIGHT_LIMITS[side]]
+
     def _bound_in_words(self, i: int, side: int, end: float) -> str:
         """How a weight breaks the lower (side 0) or the upper (side 1) bound of asset i."""
-        beyond, usual = ("below", "above")[side], ("min_weight", "max_weight")[side]
-        setters = [name for name, flags in self._bounds_set_by().items() if flags[side][i]]
-        if setters in ([], [usual]):
+        beyond, usual = ("below", "above")[side], WEIGHT_LIMITS[side]
+        setters = self.limits_behind(side, np.arange(len(self.held)) == i)
+        if setters == [usual]:
             return f"{beyond} its {usual} of {end:g}"
         if setters == ["frozen"]:
             return f"but it is frozen at {end:g}"
@@ -232,9 +255,8 @@ class Limits(Polytope):
 
     def _advice(self, side: int, concerned: np.ndarray) -> str:
         """How to loosen the lower (side 0) or the upper (side 1) bounds of the flagged assets."""
-        usual = ("min_weight", "max_weight")[side]
-        setters = [name for name, it in self._bounds_set_by().items() if it[side][concerned].any()]
-        if setters in ([], [usual]):
+        usual, setters = WEIGHT_LIMITS[side], self.limits_behind(side, concerned)
+        if setters == [usual]:
             return f"{('Lower', 'Raise')[side]} {usual}"
         return f"Relax {' or '.join(setters)}"
 
@@ -260,17 +282,13 @@ class Limits(Polytope):
     def _ways_to_drop(self) -> Iterator[tuple[Source, Callable[[Limits], Limits]]]:
         """Each limit, and a function that removes it. The ban on short sales always stays."""
         for i, source in enumerate(self.sources):
-            yield source, partial(_without_row, i)
+            yield source, partial(Limits.with_cap, i=i, cap=math.inf)
         floor = np.where(self.lower < 0, -math.inf, 0.0)
         for limit, (below, above) in self._bounds_set_by().items():
             if (below & (self.lower != floor)).any() or above.any():
                 yield Source(limit), partial(_without_bounds, below, above, floor)
         if self.max_gross < math.inf:
             yield Source("max_gross"), partial(replace, max_gross=math.inf)
-
-
-def _without_row(i: int, limits: Limits) -> Limits:
-    return replace(limits, caps=np.r_[limits.caps[:i], math.inf, limits.caps[i + 1 :]])
 
 
 def _without_bounds(

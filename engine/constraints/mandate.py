@@ -23,6 +23,7 @@ from .exposures import (
     classes_named,
     limited_exposures,
 )
+from .frozen import Frozen, check_frozen, frozen_among, frozen_flags
 from .nonlinear import MEASURES
 
 DATED = ("min_weight", "max_weight", "max_active")  # The limits by asset and date.
@@ -55,6 +56,8 @@ class Mandate:
             means (−x, x).
         active_exposure_limits: As ``exposure_limits``, on the weights less the benchmark's. One
             number x means (−x, x).
+        frozen: Assets that are not traded, even if they drift past their own bounds: a list, or
+            flags by asset and date. Other limits are relaxed if these assets leave no other way.
         max_tracking_error: The most yearly tracking error that may be predicted, against the whole
             benchmark. If the other limits put it out of reach, the decision takes the least that
             they allow, and warns.
@@ -77,6 +80,7 @@ class Mandate:
     exposure_limits: Mapping[str, Any] = field(default_factory=dict)
     active_class_limits: Mapping[Any, Any] = field(default_factory=dict)
     active_exposure_limits: Mapping[str, Any] = field(default_factory=dict)
+    frozen: Frozen = ()
     max_tracking_error: float | None = None
     max_volatility: float | None = None
     risk_model: str | Callable[..., Any] | None = None
@@ -87,6 +91,7 @@ class Mandate:
         plain: dict[str, object] = {
             "min_weight": check_dated("min_weight", self.min_weight, also=-math.inf),
             "max_weight": check_dated("max_weight", self.max_weight, also=math.inf),
+            "frozen": check_frozen(self.frozen),
         }
         if self.max_active is not None:
             plain["max_active"] = check_dated("max_active", self.max_active, math.inf, at_least=0)
@@ -165,6 +170,7 @@ class Mandate:
                 )
         self._check_net()
         limited_exposures(vars(self), market)
+        frozen_flags(self.frozen, market)
         if self.is_relative and market.weight_table is None:
             raise InputError(
                 f"{relative_limits(vars(self))[0]} needs the benchmark's weights. "
@@ -201,7 +207,7 @@ def dated_bounds(mandate: Mandate, market: Market) -> tuple[DatedValues, DatedVa
 
 def features_used(mandate: Mandate) -> list[str]:
     """The names of the features that the limits read."""
-    named = [getattr(mandate, name) for name in DATED]
+    named = [getattr(mandate, name) for name in (*DATED, "frozen")]
     limited = [feature for name in FEATURE_LIMITS for feature in getattr(mandate, name)]
     return [*limited, *(name for name in named if isinstance(name, str))]
 
@@ -212,6 +218,7 @@ def for_sample(mandate: Mandate, market: Market, assets: pd.Index) -> Mandate:
     A limit that needs some weight in such a class is kept. The run then fails, as it should.
     """
     changes: dict[str, Any] = {name: for_assets(getattr(mandate, name), assets) for name in DATED}
+    changes["frozen"] = frozen_among(mandate.frozen, market, assets)
     classes, sampled = asset_classes(market), market.assets.isin(assets)
     for name in CLASS_LIMITS:
         changes[name] = {

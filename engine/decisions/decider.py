@@ -53,8 +53,15 @@ class Decider:
         self._state: object = None
         self._running = False
 
-    def eligible(self, row: int) -> np.ndarray:
-        """(n,) flags of the assets that the strategy may hold.
+    def eligible(self, row: int, held: np.ndarray) -> np.ndarray:
+        """(n,) flags of the assets that the strategy may hold, or that are frozen and held."""
+        eligible, frozen = self._investable(row), self._builder.frozen(row)
+        if frozen is None or not eligible.any():
+            return eligible
+        return eligible | (frozen & (held != 0))
+
+    def _investable(self, row: int) -> np.ndarray:
+        """(n,) flags of the assets that the strategy may buy.
 
         If the strategy or a limit is relative to the benchmark, they include its young members:
         those that can be traded, but lack the window's history.
@@ -97,8 +104,13 @@ class Decider:
         return window
 
     def _young(self, row: int, eligible: np.ndarray) -> np.ndarray | None:
-        """(n,) flags of the young members among the eligible assets, or None if there are none."""
-        if not self._admits_young:
+        """(n,) flags of the eligible assets that lack the window's history, or None if none does.
+
+        They are young members of the benchmark, or frozen holdings.
+        """
+        if not self._admits_young and (
+            self._universe.fully_priced or self._builder.frozen(row) is None
+        ):
             return None
         young = eligible & ~self._universe.eligible(row, self._feed.length(row))
         return young if young.any() else None
@@ -111,6 +123,8 @@ class Decider:
         if self._admits_young and self._caps_active:
             self._warn_of_young_off_benchmark(answer, window)
         if self._has_limits and answer.allocation.status != "held":
+            if window.limits.obstacle and (said := window.limits.relaxation()):
+                answer.allocation = with_warning(answer.allocation, said)
             x, prices = answer.targets[eligible], shadow_prices_of(answer.allocation)
             answer.binding = binding_limits(window.limits, window.positions, x, prices)
         return answer
@@ -126,6 +140,8 @@ class Decider:
         if (weights := self._builder.benchmark_weights(history.row)) is None:
             return
         active = np.where(history.young, np.abs(answer.targets - weights), 0.0)
+        if (frozen := self._builder.frozen(history.row)) is not None:
+            active[frozen] = 0
         if (beyond := active > self._builder.max_active(history.row) + SLACK).any():
             warning = (
                 f"The other limits keep {some_of(self._universe.assets[beyond])} up to "

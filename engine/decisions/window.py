@@ -210,6 +210,12 @@ class Window:
         return pd.DataFrame(values, self._past().dates(self._rows), self.assets, copy=False)
 
 
+def frozen_in(window: Window) -> np.ndarray:
+    """(n,) flags of the window's assets that the mandate keeps from being traded."""
+    bounds = window.limits.bounds
+    return np.zeros(len(window.assets), bool) if bounds is None else bounds.frozen(window.positions)
+
+
 def history_of(window: Window) -> History:
     """The data behind a window, for the built-in strategies that need more than it shows."""
     return window._past()

@@ -4,14 +4,29 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ...data.market import Market
+from ..constraints.frozen import frozen_flags
 from ..costs.model import CostModel
+from ..dated_values import DatedValues
 from ..per_asset import by_asset
 from ..settings import Settings
 from ..tolerances import NOISE
+
+
+class Frozen(NamedTuple):
+    """(n,) flags of the assets that an order must not trade, and of those frozen since it was made.
+
+    An order that knew of a frozen asset trades the others in its place. What it meant to spend on
+    one that was frozen later stays in cash, since buying more of the others could break a limit.
+    """
+
+    assets: np.ndarray
+    since_decision: np.ndarray
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,16 +37,26 @@ class TradingRules:
         lots: (n,) the shares in a lot, and 0 where fractions are allowed.
         band: A holding nearer to its target weight than this is not traded. It is infinite if only
             flows are to rebalance.
+        frozen_flags: 1 where the mandate keeps an asset from being traded.
     """
 
     assets: pd.Index
     lots: np.ndarray
     band: float
+    frozen_flags: DatedValues | None = None
 
     @classmethod
-    def of(cls, settings: Settings, assets: pd.Index) -> TradingRules:
+    def of(cls, settings: Settings, market: Market) -> TradingRules:
+        assets, frozen = market.assets, frozen_flags(settings.mandate.frozen, market)
         band = np.inf if settings.rebalance_with == "flows" else settings.band
-        return cls(assets, by_asset("lot", settings.lot, assets, None), band)
+        return cls(assets, by_asset("lot", settings.lot, assets, None), band, frozen)
+
+    def frozen(self, decided: int, row: int) -> Frozen | None:
+        """What an order from the row ``decided`` must not trade on ``row``. None if it is free."""
+        if self.frozen_flags is None:
+            return None
+        then, now = self.frozen_flags.on(decided) != 0, self.frozen_flags.on(row) != 0
+        return Frozen(then | now, now & ~then) if then.any() or now.any() else None
 
     @cached_property
     def has_lots(self) -> bool:
@@ -53,7 +78,8 @@ class Book:
 
     Attributes:
         held: (n,) the holdings in money.
-        capacity: (n,) the money that can be traded today: 0 without a price, and in whole lots.
+        capacity: (n,) the money that can be traded today: in whole lots, and 0 if frozen or
+            without a price.
         noise: Less money than this is rounding error.
     """
 
@@ -66,9 +92,10 @@ class Book:
         volume: np.ndarray | None,
         costs: CostModel,
         rules: TradingRules,
+        frozen: Frozen | None = None,
     ) -> None:
         self.shares, self.cash, self.priced, self.volume = shares, cash, priced, volume
-        self.costs, self.rules = costs, rules
+        self.costs, self.rules, self.frozen = costs, rules, frozen
         self.prices = np.where(prices > 0, prices, 1.0)
         self.held = shares * prices
         self.value = cash + float(self.held.sum())
@@ -76,6 +103,12 @@ class Book:
         self.capacity = np.where(priced, np.inf if volume is None else volume, 0.0)
         if volume is not None and rules.has_lots:
             self.capacity = round_down(self.capacity / self.prices, rules.lots) * self.prices
+        if frozen:
+            self.capacity[frozen.assets] = 0
+
+    def without_frozen(self, trades: np.ndarray) -> np.ndarray:
+        """(n,) the trades, with 0 for the frozen assets."""
+        return np.where(self.frozen.assets, 0.0, trades) if self.frozen else trades
 
     def fillable(self, trades: np.ndarray) -> np.ndarray:
         """(n,) as much of each trade, in money, as today's prices and volumes allow."""

@@ -41,7 +41,7 @@ class Broker:
         log: EventLog,
     ) -> None:
         self._universe, self._costs, self._ledger, self._log = universe, costs, ledger, log
-        self._rules = rules = TradingRules.of(settings, universe.assets)
+        self._rules = rules = TradingRules.of(settings, universe.market)
         self._in_shares = settings.order_sizing == "shares"
         self._frictionless = costs.is_proportional and not (rules.band or rules.has_lots)
         self.queued: dict[int, Order | None] = {}
@@ -96,7 +96,9 @@ class Broker:
         ledger, liquidity, row = self._ledger, self._costs.liquidity, self._ledger.row
         volume = None if liquidity is None else liquidity.capacity(decided, row)
         terms = self._universe.priced[row], volume, self._costs.model(decided, row), self._rules
-        return Book(ledger.shares, ledger.cash, ledger.prices, *terms)
+        return Book(
+            ledger.shares, ledger.cash, ledger.prices, *terms, self._rules.frozen(decided, row)
+        )
 
     def share_orders(self) -> list[ShareOrder]:
         """The open and the queued orders in shares, in the order of their decisions."""
@@ -157,7 +159,7 @@ class Broker:
             order.reason, self._refilled = Reason.flow, False
         if isinstance(order, ShareOrder):
             self._open_in_shares(order)
-        elif self._frictionless and self._all_priced(order.targets):
+        elif self._frictionless and self._all_tradable(order):
             self._fill_at_once(order)
         else:
             self._open_by_weights(order.targets, order.decided, order.reason)
@@ -285,6 +287,8 @@ class Broker:
             return
         book = self.book(order.decided)
         wanted = order.size(book)
+        if book.frozen and order.reason is Reason.rebalance and order.blocked is None:
+            notices.log_frozen(self._log, order, book, ledger.row)
         approved, fill = self._execute(book, wanted, order.decided, order.reason)
         waits = bool(approved.unfilled.any()) or self._all_shut(order, priced)
         if fill is None and not waits:  # A rebalance that needs no trade still has a turnover: 0.
@@ -361,15 +365,16 @@ class Broker:
     def _unlimited_book(self, shares: np.ndarray, cash: float) -> Book:
         """A book at the last known prices, in which any amount of any asset can be traded."""
         prices, row = self._ledger.prices, self._ledger.row
-        return Book(
-            shares, cash, prices, prices > 0, None, self._costs.model(row, row), self._rules
-        )
+        terms = self._costs.model(row, row), self._rules, self._rules.frozen(row, row)
+        return Book(shares, cash, prices, prices > 0, None, *terms)
 
-    def _all_priced(self, targets: np.ndarray) -> bool:
+    def _all_tradable(self, order: Order) -> bool:
+        if self._rules.frozen(order.decided, self._ledger.row):
+            return False
         if self._universe.fully_priced:
             return True
         unpriced = ~self._universe.priced[self._ledger.row]
-        return not (targets[unpriced].any() or self._ledger.shares[unpriced].any())
+        return not (order.targets[unpriced].any() or self._ledger.shares[unpriced].any())
 
     def _all_shut(self, order: Order, priced: np.ndarray) -> bool:
         """Whether none of a new order's assets has a price today.

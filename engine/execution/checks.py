@@ -44,7 +44,7 @@ class Approved(NamedTuple):
 
 
 def approve(book: Book, wanted: Wanted, overdraft: float | None = None) -> Approved:
-    """Cut the trades to the assets that have a price, to the day's volume, and to the cash.
+    """Cut the trades to the assets that can be traded, to the day's volume, and to the cash.
 
     Args:
         overdraft: For an order that raises cash, how far the cash may stay below the budget. If
@@ -53,12 +53,13 @@ def approve(book: Book, wanted: Wanted, overdraft: float | None = None) -> Appro
     held, budget, missed = book.held, wanted.budget, wanted.missed
     exits = wanted.trades == -held
     trades = np.where((np.abs(wanted.trades) <= book.noise) & ~exits, 0.0, wanted.trades)
+    trades = book.without_frozen(trades)
     fillable = book.fillable(trades)
     unfilled = trades - fillable
     funded = _within_budget(book, fillable, budget, exits)
     if overdraft is not None:
         shortfall = float(funded.sum()) - budget - overdraft
-        if (unfilled < 0).any() or shortfall > MATERIAL * book.value:
+        if book.frozen or (unfilled < 0).any() or shortfall > MATERIAL * book.value:
             funded = _with_more_sales(book, funded, budget + overdraft)
     shares = np.where((funded == -held) & book.priced, -book.shares, funded / book.prices)
     if book.rules.has_lots:

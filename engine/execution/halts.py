@@ -92,6 +92,8 @@ class Halts:
         self._log.events(ledger.row, "resumption", weights, message)
         if ledger.value <= 0:
             return
+        if frozen := broker.book(ledger.row).frozen:
+            replaced &= ~frozen.assets
         kept = ledger.shares * ledger.prices * ~replaced
         if broker.order or ledger.value - kept.sum() < least_cash - slack:
             broker.spread(weights_leaving(least_cash, kept, ledger.value), Reason.resumption)

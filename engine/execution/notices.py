@@ -57,6 +57,13 @@ def log_wait_again(log: EventLog, universe: Universe, order: Order, row: int) ->
         order.wait_logged, order.unlogged_wait = True, None
 
 
+def log_frozen(log: EventLog, order: Order, book: Book, row: int) -> None:
+    """Log the trades that an order gives up, because their assets were frozen after it was made."""
+    if book.frozen:
+        weights = (order.targets - book.held / book.value) * book.frozen.since_decision
+        log.events(row, "frozen", weights, "Frozen since the decision, so its order is dropped.")
+
+
 def log_missed(log: EventLog, order: Order, missed: float, waits: bool, ledger: Ledger) -> None:
     """Log it if lots and fees kept much of the portfolio, the share ``missed``, off target."""
     if not (waits or ledger.shares.any()) and order.targets.any():

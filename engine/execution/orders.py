@@ -58,7 +58,7 @@ class Order(ABC):
             return None
         traded, unfinished = approved.shares, (approved.unfilled != 0) | approved.unfunded
         so_far = np.clip(self.for_flows, np.minimum(traded, 0), np.maximum(traded, 0))
-        part = np.where(unfinished, so_far, self.for_flows)
+        part = book.without_frozen(np.where(unfinished, so_far, self.for_flows))
         self.for_flows = self.for_flows - part
         return np.where(self._rebalances(book), part, traded)
 
@@ -84,11 +84,19 @@ class WeightOrder(Order):
 
     def size(self, book: Book) -> Wanted:
         band = book.rules.band if self.blocked is None else 0.0
-        targets = self._rescaling(book) * self.targets
-        return sizing.to_weights(book, targets, self.open_assets, band, 1 - self.targets.sum())
+        targets, open_assets = self._rescaling(book) * self.targets, self.open_assets
+        cash_weight = 1 - self.targets.sum()
+        if book.frozen:
+            wanted, targets = targets, sizing.around_frozen(book, targets, open_assets)
+            cash_weight += max(wanted.sum() - targets.sum(), 0.0)
+            open_assets = open_assets & ~book.frozen.assets
+        return sizing.to_weights(book, targets, open_assets, band, cash_weight)
 
     def carry_over(self, book: Book, wanted: Wanted, approved: Approved, ledger: Ledger) -> None:
         rescaling, self.blocked = self._rescaling(book), approved.unfilled != 0
+        if book.frozen:
+            around = sizing.around_frozen(book, rescaling * self.targets, self.open_assets)
+            self.targets = around / rescaling
         self.open_assets = self.blocked | approved.unfunded
         self.open_weight = self._open_money(ledger) / (rescaling * ledger.value)
 
@@ -152,6 +160,8 @@ class ShareOrder(Order):
 
     def carry_over(self, book: Book, wanted: Wanted, approved: Approved, ledger: Ledger) -> None:
         self.blocked, self.missed = approved.unfilled != 0, 0.0
+        if book.frozen:
+            self.cash += max(float((self.shares * book.prices) @ book.frozen.since_decision), 0.0)
         rest = wanted.trades / book.prices - approved.shares
         self.shares = np.where(self.blocked | approved.unfunded, rest, 0.0)
 

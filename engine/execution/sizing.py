@@ -64,6 +64,33 @@ def to_weights(
     return Wanted(holdings - held, book.cash + loan, reserve, missed)
 
 
+def around_frozen(book: Book, targets: np.ndarray, open_assets: np.ndarray) -> np.ndarray:
+    """The targets with each open frozen asset at the weight that it has, net of the costs.
+
+    The other open long positions are scaled together, so that the sum of the targets stays.
+    """
+    if book.frozen is None:
+        return targets
+    frozen, held = book.frozen.assets & open_assets, book.held
+    trading = open_assets & ~frozen
+    longs = np.maximum(targets, 0) * trading
+
+    def holdings_at(value: float) -> np.ndarray:
+        assert book.frozen
+        gaps = targets * value - held
+        unspent = max(float(gaps @ (book.frozen.since_decision & frozen)), 0.0)
+        change = max(float(gaps @ frozen) - unspent, -float(longs.sum()) * value)
+        return np.where(frozen, held, targets * value + change * longs / (longs.sum() or 1.0))
+
+    def overspent(value: float) -> float:
+        trades = holdings_at(value) - held
+        return value + book.cost_today(trades, trading & (np.abs(trades) > book.noise)) - book.value
+
+    after = largest(overspent, book.value) or book.value
+    weights = holdings_at(after) / after
+    return np.where(np.abs(weights) < NOISE, 0.0, weights)
+
+
 def as_decided(book: Book, targets: np.ndarray) -> Wanted:
     """The trades that a decision stands for at its own close, to be fixed in shares.
 
@@ -72,6 +99,8 @@ def as_decided(book: Book, targets: np.ndarray) -> Wanted:
     """
     held, band, cash_weight = book.held, book.rules.band, 1 - float(targets.sum())
     changed = (np.abs(targets - held / book.value) > DUST) | ((targets == 0) & (held != 0))
+    if book.frozen:
+        changed &= ~book.frozen.assets
     trading = changed & worth_trading(book, targets, band)
     untraded = changed & ~trading
     holdings = np.where(trading, targets * book.value, held)
@@ -100,8 +129,10 @@ def to_shares(book: Book, shares: np.ndarray, targets: np.ndarray, cash: float) 
     most = np.where(targets > 0, np.inf, -book.held)
 
     def on_own_side(trades: np.ndarray) -> np.ndarray:
-        return np.minimum(np.maximum(trades, least), most)
+        return book.without_frozen(np.minimum(np.maximum(trades, least), most))
 
+    if book.frozen:
+        cash += max(float((shares * book.prices) @ book.frozen.since_decision), 0.0)
     trades = on_own_side(shares * book.prices)
     trades = _with_purchases_scaled(book, trades, lambda _: cash, MAX_PURCHASE_SCALE)
     loan, reserve = _loan_and_reserve(cash)

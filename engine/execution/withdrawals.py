@@ -64,6 +64,8 @@ class Withdrawals:
             proceeds -= max(self._taxes.due_on_selling_out(), 0.0)
         leverage = _leverage(np.abs(book.held), book)
         unpriced, illiquid = (min(each / leverage, proceeds) for each in self._unsellable(book))
+        # Nothing is lent on a frozen holding, since no sale may ever repay it.
+        proceeds -= float(np.abs(book.held - book.without_frozen(book.held)).sum()) / leverage
         if unpriced > 0 and self.owed > proceeds - (1 - LOAN_ON_UNPRICED) * unpriced:
             self._log_delay("waits until the holdings that it needs have a price")
         elif self.owed >= proceeds * (1 - NOISE) - (1 - LOAN_ON_ILLIQUID) * illiquid:
@@ -82,7 +84,7 @@ class Withdrawals:
         """The money in holdings that have no price today, and in those beyond today's volume."""
         if book.volume is None and book.priced.all() and not self._halts.unconfirmed():
             return 0.0, 0.0
-        sizes = np.abs(book.held)
+        sizes = np.abs(book.without_frozen(book.held))
         # A close that is carried forward on a day without volume is no price to sell at.
         quoted = book.priced if book.volume is None else book.priced & (book.volume > 0)
         closed = self._halts.unconfirmed()

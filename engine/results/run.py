@@ -18,6 +18,7 @@ from ..settings import Settings
 from ..tax import LOT_COLUMNS, REALISED_COLUMNS, YEAR_COLUMNS
 from ..threads import one_thread
 from . import notebook
+from .exposures import held_exposures
 from .replay import replay
 
 if TYPE_CHECKING:
@@ -161,6 +162,16 @@ class Run:
         """The weights held after each close, dates × assets. Worked out on each use."""
         shares = self.positions.reindex(self.accounts.index, method="ffill")
         return (shares * self.marks).div(self.value.where(self.value > 0), axis=0).fillna(0.0)
+
+    @property
+    def exposures(self) -> pd.DataFrame:
+        """What the mandate limits, as held after each close. Worked out on each use.
+
+        It has a column for each limited class and feature, such as ``"Energy"`` or ``"active
+        beta"``, and columns such as ``"largest weight"``, ``"net"`` and ``"gross"``.
+        """
+        found = held_exposures(self.settings.mandate, self.market, self.weights)
+        return pd.DataFrame({each.name: each.values for each in found}, self.accounts.index)
 
     @property
     def yearly_turnover(self) -> float:

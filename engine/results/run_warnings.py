@@ -26,6 +26,7 @@ HEADLINES = {
         "An expanding window begins on the first row, so assets that were listed later or lack "
         "much of it were left out. A window of some rows would admit them"
     ),
+    "frozen": "Orders were dropped because their assets were frozen before the fill",
     "no price": "Orders had to wait for their assets' next price",
     "no volume": "Orders had to wait because their assets had no volume",
     "unfillable": "Nothing could be filled, since max_participation allows less than one lot a day",

@@ -170,8 +170,13 @@ class Store:
 
 def _in_words(settings: Settings) -> records.Record:
     """The settings for study.json. A table is only summarised, since the runs' files hold it."""
-    tables = {name: repr(it) for name, it in vars(settings).items() if isinstance(it, DatedTable)}
-    return records.settings_record(settings) | tables
+    record = records.settings_record(settings)
+    mandate = record["mandate"] | _summarised_tables(settings.mandate)
+    return record | _summarised_tables(settings) | {"mandate": mandate}
+
+
+def _summarised_tables(owner: object) -> dict[str, str]:
+    return {name: repr(it) for name, it in vars(owner).items() if isinstance(it, DatedTable)}
 
 
 def _write(path: Path, content: bytes) -> None:

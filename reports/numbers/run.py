@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from ...engine.decisions.allocation import Chart
+from ...engine.results.exposures import HeldExposure
 from ...engine.results.run import Run
 from .account import account, money_sources
 from .active import Active, active
 from .attribution import Gains, class_members
 from .forecasts import budgets, forecasts
 from .holdings import Holdings, last_holdings
+from .limits import exposures_held, limit_costs
 from .money import currency_gains, real_account
 from .summary import concentration, rebalances
 from .track import Track
@@ -42,6 +44,7 @@ class RunNumbers:
         real_account: The same in today's money. None without a price index.
         currency_gains: By currency, its rate's part in the total return. None in one currency.
         money_sources: As ``sources``, but the gain in money.
+        limited: What the mandate limits, as held on the dates of ``exposure``.
         borrows: Whether any decision was to sell short or to borrow cash.
     """
 
@@ -66,6 +69,8 @@ class RunNumbers:
     money_sources: pd.Series
     borrows: bool
     holdings: Holdings
+    limit_costs: pd.DataFrame
+    limited: list[HeldExposure]
     active: Active | None
     forecasts: dict[str, pd.DataFrame]
     budgets: dict[str, pd.DataFrame]
@@ -107,6 +112,8 @@ class RunNumbers:
             money_sources=money_sources(run),
             borrows=bool((targets < 0).any() or (targets.sum(axis=1) > LEVERED).any()),
             holdings=last_holdings(run, gains.weights[-1]),
+            limit_costs=limit_costs(run),
+            limited=exposures_held(run, held),
             active=active(run, gains),
             forecasts=forecasts(run, gross),
             budgets=budgets(run, gross),

@@ -163,6 +163,8 @@ def _mandate(mandate: Mandate) -> str:
             limits += [f"the constraint {describe(function)}" for function in value]
         elif name == "risk_model" and isinstance(value, str):
             limits.append(f"risk model {value}")
+        elif name == "frozen" and isinstance(value, tuple):
+            limits += [f"frozen {some_of(value)}"] * bool(value)
         elif isinstance(value, tuple):
             limits.append(f"{name} {_between(value, '.1%')}")
         elif value != usual[name]:

@@ -22,7 +22,7 @@ from ...engine.decisions.needs import NO_NEEDS, Needs, needs_of
 from ...engine.decisions.nonlinear import RiskOutOfReach
 from ...engine.decisions.strategy import Strategy, as_strategy
 from ...engine.decisions.turnover_cap import NeedsTurnover
-from ...engine.decisions.window import Window, history_of
+from ...engine.decisions.window import Window, frozen_in, history_of
 from ...engine.errors import Infeasible
 from ..baselines.rules import EqualWeight, FixedWeights
 from .parts import (
@@ -132,8 +132,10 @@ class Top(Composition):
         try:
             if self.short or self._leaves_places_empty:
                 answer = self._in_parts(window, chosen, count, positions[worst.positions])
-            else:
-                answer = self._among(chosen, window)
+            else:  # Frozen holdings stay, besides those that are chosen.
+                answer = self._among(
+                    chosen | (frozen_in(window) & (window.limits.held != 0)), window
+                )
         except (NeedsTurnover, RiskOutOfReach):
             raise  # The engine relaxes the turnover cap and asks again, or takes the least risk.
         except Infeasible as failure:

@@ -15,7 +15,7 @@ from ...engine.decisions.allocation import Allocation
 from ...engine.decisions.answers import FEW_ROWS
 from ...engine.decisions.needs import NO_NEEDS, Needs
 from ...engine.decisions.strategy import Strategy, as_strategy
-from ...engine.decisions.window import Window, history_of
+from ...engine.decisions.window import Window, frozen_in, history_of
 from ...engine.risk.moments import CONSTANT
 from ...engine.settings import default_window
 from .parts import Composition, consult, obeying, sentences, unlevered, without_claims
@@ -75,6 +75,9 @@ class VolatilityTarget(Composition):
         allowed = window.limits
         if answer.outside.any():  # The engine leaves that weight in cash, whatever the least net.
             allowed = replace(allowed, net=(-math.inf, allowed.net[1]))
+        if (frozen := frozen_in(window)).any():  # They stay as they are, whatever the scale.
+            lower = np.where(frozen, -math.inf, allowed.lower)
+            allowed = replace(allowed, lower=lower, upper=np.where(frozen, math.inf, allowed.upper))
         scale = _allowed_scale(wanted, x, allowed)
         if abs(scale - 1) <= SLACK:  # Only rounding asks for a change.
             scale = 1.0

@@ -25,7 +25,7 @@ from ...engine.risk.covariance import Dense, Factored, Risk
 from ..solvers.certificate import certify
 from ..solvers.problem import QuadraticProblem, Solution
 from ..solvers.quadratic import solve
-from ..solvers.ratio import best_ratio
+from ..solvers.ratio import Peak, best_ratio
 from .problem import NO_GAIN, NO_RISK, UNBOUNDED, RatioProblem, is_simplex
 
 # Far above rounding, and far too little to show in the optimality conditions.
@@ -33,11 +33,12 @@ DAMPING = 1e-14
 
 
 class Optimum(NamedTuple):
-    """Weights, a proven limit on the ratio or None, and the shared solver's last solution."""
+    """Weights, a proven limit on the ratio or None, and what the shared solver found."""
 
     x: np.ndarray
     bound: float | None
     solution: Solution | None = None
+    peak: Peak | None = None
 
 
 def maximise(
@@ -66,7 +67,7 @@ def maximise(
             math.inf,
             peak.solution,
         )
-    return Optimum(peak.x, peak.bound, peak.solution)
+    return Optimum(peak.x, peak.bound, peak.solution, peak if peak.problem else None)
 
 
 def _risk_of(problem: RatioProblem) -> Risk:

@@ -21,7 +21,7 @@ from ...engine.decisions.turnover_cap import with_remedy
 from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible
 from ...engine.risk.covariance import Sampled
-from ..outcomes import joined
+from ..outcomes import joined, ratio_prices
 from ..projection import moved_note, nearest_with_few_names
 from ..rates import benchmark_returns
 from ..requirements import check_divisor, require_benchmark, require_room, too_few_names
@@ -185,6 +185,7 @@ class InformationRatioGA:
             last and Memory(window.assets, last, sampled),
             message=message,
             warning=outcome.warning,
+            _prices=optimum.peak and partial(ratio_prices, optimum.peak),
         )
 
     def _within_nonlinear(

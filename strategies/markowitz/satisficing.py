@@ -1,6 +1,7 @@
 """The point of the frontier that is most likely to earn a given return (§6)."""
 
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -22,7 +23,7 @@ from ..estimates.covariance import (
     prepare_covariance,
     unit_warning,
 )
-from ..outcomes import caveat, joined, require_solved
+from ..outcomes import caveat, joined, ratio_prices, require_solved
 from ..rates import cash_return, per_period
 from ..requirements import check_rate, require_benchmark
 from ..riskless import require_risky, varying, without_sure_gains
@@ -109,4 +110,5 @@ class Satisficing:
                 unit_warning(self.covariance, risk, window),
                 OVERFITTED if peak.status == "unbounded" else warning,
             ),
+            _prices=partial(ratio_prices, peak),
         )

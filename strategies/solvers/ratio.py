@@ -44,6 +44,7 @@ class Peak:
             ``"unbounded"``, x gains without risk and the ratio is infinite.
         bound: No allowed weights have a higher ratio.
         solution: That of the problem at ``t``, which is V / e at the peak.
+        problem: That problem, if the ratio has a finite maximum.
     """
 
     status: Literal["optimal", "feasible", "unbounded", "infeasible", "no gain", "endless"]
@@ -51,6 +52,7 @@ class Peak:
     bound: float | None
     solution: Solution
     t: float
+    problem: QuadraticProblem | None = None
 
     @property
     def x(self) -> np.ndarray:
@@ -64,6 +66,7 @@ class Trial(NamedTuple):
     variance: float
     excess: float
     solution: Solution
+    problem: QuadraticProblem | None = None
 
     @property
     def h(self) -> float:
@@ -95,7 +98,7 @@ def best_ratio(
         problem = QuadraticProblem(risk, limits, t * gain, rates=charges)
         found = solve(problem, solution, nearby=bool(trials))
         half_variance, *others = problem.terms(found.x, problem.product(found.x))
-        return Trial(t, 2 * half_variance, -sum(others) / t - level, found)
+        return Trial(t, 2 * half_variance, -sum(others) / t - level, found, problem)
 
     for _ in range(SOLVES):
         trial = trial_at(t)
@@ -166,7 +169,7 @@ def _judged(trial: Trial, *others: Trial) -> Peak:
     if bound == math.inf:
         return Peak("feasible", ratio, None, solution, trial.t)
     status = "optimal" if bound <= ratio * (1 + PROOF) else "feasible"
-    return Peak(status, ratio, max(bound, ratio), solution, trial.t)
+    return Peak(status, ratio, max(bound, ratio), solution, trial.t, trial.problem)
 
 
 def _ratio_bound(trial: Trial) -> float:

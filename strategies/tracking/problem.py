@@ -19,6 +19,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...engine.constraints.limits import Limits
+from ...engine.constraints.shadow_prices import ShadowPrices
 from ...engine.risk.covariance import Risk, Sampled
 
 
@@ -106,6 +107,19 @@ class TrackingProblem:
 
     def objective(self, weights: np.ndarray) -> float:
         return self.worst_case(weights) + float(self.charge @ np.abs(weights - self.limits.held))
+
+    def shadow_prices(
+        self, weights: np.ndarray, gradient: np.ndarray, multipliers: np.ndarray
+    ) -> ShadowPrices:
+        """The prices at an optimum, for changes too small to alter which names it holds."""
+        lower, upper = self.limits.lower, self.limits.upper
+        if self.min_position or np.count_nonzero(weights) >= self.max_names < self.size:
+            lower = np.maximum(lower, np.where(weights < 0, lower, self.min_position))
+            upper = np.minimum(upper, np.where(weights > 0, upper, -self.min_position))
+            lower, upper = (np.where(weights == 0, 0.0, ends) for ends in (lower, upper))
+            gradient = np.where(weights == 0, math.nan, gradient)
+        limits = replace(self.limits, lower=lower, upper=upper)
+        return ShadowPrices(limits, weights, multipliers, gradient, self.charge, unit=self.unit)
 
 
 def unit_of(returns: np.ndarray) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -188,6 +189,9 @@ class RobustTracker:
         details |= {"names": int(np.count_nonzero(x)), "nodes": solution.nodes}
         # Rounding error is reported as 0, or an exact replica would seem to have a gap of 100%.
         unit = problem.unit if objective > NEGLIGIBLE else 0.0
+        costs, prices = solution.prices, None
+        if costs is not None:
+            prices = partial(problem.shadow_prices, x, costs.gradient, costs.multipliers)
         return Allocation(
             x[:count],
             "optimal" if solution.status == "optimal" and not breach else "feasible",
@@ -196,6 +200,7 @@ class RobustTracker:
             details,
             message=message,
             warning=joined(unit_warning(self.covariance, risk, window), benchmark.warning(x)),
+            _prices=prices,
         )
 
     def _no_portfolio(self, problem: TrackingProblem) -> Infeasible:

@@ -24,9 +24,12 @@ Part = TypeVar("Part")
 
 
 def read_dated(
-    path: str | Path, hints: Hints, take: Callable[[Panel], pd.DataFrame]
+    path: str | Path, hints: Hints, take: Callable[[Panel], pd.DataFrame], blank_rows: bool = False
 ) -> tuple[pd.DataFrame, Reading]:
-    """Apply ``take`` to every table at a path and join the results. Empty rows are dropped."""
+    """Apply ``take`` to every table at a path and join the results.
+
+    Empty rows are dropped, unless ``blank_rows`` keeps them.
+    """
     files, whole = begin(path, hints)
     tables = read_each(files, whole, lambda file, own: _read_file(file, own, take, len(files) > 1))
     table = side_by_side(tables, whole)
@@ -35,7 +38,7 @@ def read_dated(
         if "field" in whole.how:
             raise whole.error(f"{whole.how['field']} is empty. Set {option('field')} to another.")
         raise whole.error(f"there are no values under {some_of(table.columns)}.")
-    return table if valued.all() else table.loc[valued], whole
+    return table if blank_rows or valued.all() else table.loc[valued], whole
 
 
 def read_each(

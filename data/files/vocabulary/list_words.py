@@ -10,6 +10,10 @@ CLASS = ranked(
     "assetclass industry group category branche 分類",
     "(gics)?sectorname secteur settore (所属)?行业 업종명? 섹터",
 )
+OTHER_CLASS = ranked(
+    "country region continent currency land pays paese país 国 地域 (gics)?(sub)?industry(group)?",
+    "subsector size style rating exchange",
+)
 COUNT = ranked(
     "shares(held)? quantity qty units position holdings? (保有)?(株数|数量)",
     """qtyquantity (number|no)ofshares sharequantity sharesparvalue stück(zahl|e|nom(inale?)?)?

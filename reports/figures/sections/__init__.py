@@ -13,6 +13,7 @@ from . import (
     gains,
     grids,
     holdings,
+    limits,
     luck,
     money,
     overview,
@@ -28,7 +29,7 @@ SECTIONS = tuple(
     module.SECTION
     for module in (
         *(starts, overview, samples, grids, holdings, performance, benchmark, gains),
-        *(money, risk, trading, luck, solves, appendix),
+        *(money, risk, trading, limits, luck, solves, appendix),
     )
 )
 

@@ -47,6 +47,7 @@ class Solution:
     objective: float = math.inf
     bound: float = 0.0
     nodes: int = 0
+    prices: ReducedCosts | None = None
 
 
 class ReducedCosts(NamedTuple):
@@ -56,11 +57,14 @@ class ReducedCosts(NamedTuple):
         slopes: (n,) the Lagrangian's gradient, without the terms for bounds, trades and gross.
         trade: (n,) the charge on trading, plus the multiplier of the trade budget.
         gross: The multiplier of max_gross.
+        gradient, multipliers: What they were made of.
     """
 
     slopes: np.ndarray
     trade: np.ndarray
     gross: float
+    gradient: np.ndarray
+    multipliers: np.ndarray
 
     @classmethod
     def of(
@@ -68,7 +72,7 @@ class ReducedCosts(NamedTuple):
     ) -> ReducedCosts:
         """Given the smooth terms' gradient, and the limits' multipliers y by their places."""
         slopes = gradient + y[MOST_NET] - y[LEAST_NET] + y[ROWS:] @ limits.rows
-        return cls(slopes, charge + y[TURNOVER], y[GROSS])
+        return cls(slopes, charge + y[TURNOVER], y[GROSS], gradient, y)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +95,7 @@ class Fit:
             return Solution("infeasible" if bound == math.inf else "nothing found", nodes=nodes)
         status = "optimal" if max(bound, 0.0) >= cutoff(self.objective, gap) else "feasible"
         bound = float(np.clip(bound, 0.0, self.objective))
-        return Solution(status, self.weights, self.objective, bound, nodes)
+        return Solution(status, self.weights, self.objective, bound, nodes, self.prices)
 
 
 class Kink(NamedTuple):

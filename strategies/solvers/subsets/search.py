@@ -108,7 +108,7 @@ def _swaps(problem: Subsets, best: Fit) -> Iterator[np.ndarray]:
     """
     if best.weights is None or best.prices is None or not best.weights.any():
         return
-    (slopes, trade, gross), held, matrix = (
+    (slopes, trade, gross, *_), held, matrix = (
         best.prices,
         problem.limits.held,
         problem.penalised_matrix,

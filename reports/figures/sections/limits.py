@@ -1,0 +1,78 @@
+"""The mandate's limits: which cost most, and what was held beside each of them."""
+
+import math
+
+import pandas as pd
+
+from ....engine.constraints.exposures import FEATURE_LIMITS
+from ....engine.results.exposures import HeldExposure
+from ...numbers.limits import exposure_ranges
+from ...numbers.run import RunNumbers
+from ...numbers.study import StudyNumbers
+from .. import drawing
+from ..drawing import DATES, ORANGE, PER_DECISION, Style, axis
+from ..panels import Figure, Section, Table, View, for_each
+
+SECTION = Section("limits", "Limits")
+
+MOST_CHARTS = 12  # For each strategy. The table has every exposure.
+
+
+@SECTION.panel(
+    "Which limits cost most",
+    "In the strategy's own objective, so the gains of different strategies do not compare.",
+    switch="strategy",
+)
+def limit_costs(study: StudyNumbers) -> View:
+    return for_each(study, lambda _, run: _costs(run.limit_costs))
+
+
+def _costs(costs: pd.DataFrame) -> Table:
+    unpriced = len(costs) and costs.loc[:, "loosening_gain"].isna().all()
+    note = "This strategy has no shadow prices, so the limits are ranked by how often they bound."
+    return Table(costs, note=note, omitted=["loosening_gain"]) if unpriced else Table(costs)
+
+
+@SECTION.panel(
+    "Held against the limits",
+    "Limits apply to each decision's targets. In between, the weights drift with prices.",
+    switch="strategy",
+)
+def limit_ranges(study: StudyNumbers) -> View:
+    return for_each(study, lambda _, run: _ranges(run.limited))
+
+
+def _ranges(exposures: list[HeldExposure]) -> Table:
+    table, formats = exposure_ranges(exposures), [_format(each) for each in exposures]
+    return Table(table, formats=dict.fromkeys(table.columns[:4], formats))
+
+
+@SECTION.panel(
+    "Limited exposures through time",
+    f"As held after each close. At most {MOST_CHARTS}: those that were most often beyond a limit.",
+    switch="strategy",
+)
+def limited_exposures(study: StudyNumbers) -> View:
+    styles = drawing.styles(study)
+
+    def charts(name: str, run: RunNumbers) -> View:
+        style, dates = Style(styles[name].colour), run.exposure.index
+        return {str(each.name): _chart(each, dates, style) for each in run.limited[:MOST_CHARTS]}
+
+    return for_each(study, charts)
+
+
+def _chart(exposure: HeldExposure, dates: pd.Index, style: Style) -> Figure:
+    held = pd.Series(exposure.values, dates)
+    ends = dict(zip(("Least", "Most"), exposure.ends, strict=True))
+    ends = {name: end for name, end in ends.items() if math.isfinite(end)}
+    lines = [drawing.line("Held", held, style, PER_DECISION)]
+    for name, end in ends.items():
+        rule = drawing.line(name, pd.Series(end, dates[[0, -1]].unique()), Style(ORANGE, "dash"))
+        lines.append(rule | {"hoverinfo": "skip"})
+    y, numbers = axis(format=_format(exposure)), held.to_frame("Held").assign(**ends)
+    return drawing.figure(lines, DATES, y, numbers, height=200, showlegend=False)
+
+
+def _format(exposure: HeldExposure) -> str:
+    return ",.4g" if exposure.limit in FEATURE_LIMITS else ".2%"
