@@ -43,11 +43,12 @@ def read_lots(path: str | Path, assets: Iterable[Hashable] = (), **hints: Hint) 
         hints: Those of ``read_table``. ``date_column`` names the date of purchase, and ``field``
             the whole basis.
     """
-    checked, known = Hints.of(hints), list(assets)
+    known = list(assets)
+    checked = Hints.of(hints, known, refuses_errors=True)
     grid, reading = open_list(only_file(path, checked), checked, list_words.SHARES)
     listing = entries(find_list(grid, reading, list_words.SHARES))
     count = _column(listing, list_words.COUNT, "the number of shares", "shares")
-    listing = some(securities(listing, count, known))
+    listing = some(securities(listing, count, known, price=(*BASIS, *UNIT_COST)))
     shares = listing.amounts(count)
     lots = {
         "asset": reading.respelled(pd.Index(listing.names), known),

@@ -54,3 +54,11 @@ def test_inspect_shows_findings_and_takes_hints(inspect, save):
     assert "A goes from 500 to 5 on 2024-03-05" in inspect(path, "--date-order", "dmy")[1]
     assert "would refuse this: prices: A is 0" in inspect(save("Date,A\n2024-03-04,0\n"))[1]
     assert "0005 Banks" in inspect(save("ticker,sector\n0005,Banks\n"), "--as", "classes")[1]
+
+
+def test_the_types_of_flow_follow_the_files_name(tmp_path, capsys):
+    lines = "2024-01-31,Deposit,70\n2024-01-31,Journal,-20\n2024-01-31,Buy,-9\n"
+    (tmp_path / "file.csv").write_text("date,type,amount\n" + lines)
+    with pytest.raises(SystemExit):
+        main(["inspect", f"{tmp_path / 'file.csv'}:types=Deposit,Journal", "--as", "flows"])
+    assert "flow 1 2024-01-31 50" in " ".join(capsys.readouterr().out.split())

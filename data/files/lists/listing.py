@@ -1,5 +1,6 @@
 """A list of assets in a grid, and what can be taken from it."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,7 +11,7 @@ import pandas as pd
 from ...errors import option, quoted, some_of
 from ...names import folded, tidy
 from ..asset_column import matching_the_market
-from ..cells.numbers import parse_numbers
+from ..cells.numbers import looks_numeric, parse_numbers
 from ..dated.blocks import TOP_ROWS
 from ..grids.grid import Grid
 from ..reading import Reading
@@ -18,6 +19,7 @@ from ..vocabulary import words
 
 MOST_COLUMNS, MOST_NAMED = 200, 50
 DETAILED = 4  # With this many columns, a list was written by a fund or a broker, not by hand.
+DECIMAL = re.compile(r"[-+$€£]*[\d,.]*[.,]\d+%?")
 AMOUNTS = {r"^< ?0[.,]0*1 ?": "0", r"(\d) ?(?:株|口|股|주|stk?\.?)$": r"\1"}  # <0.01% and 100株
 
 
@@ -48,7 +50,7 @@ class Listing:
         if reading.hints.asset_column is not None:
             asset = reading.pick("asset_column", labels)
         else:
-            asset = (words.best(labels, words.ASSET) or listing.filled_columns() or [0])[0]
+            asset = (words.best(labels, words.ASSET) or [listing._likeliest_names()])[0]
             asset = matching_the_market(grid, rows, range(len(labels)), labels, asset, reading)
         reading.how["assets"] = labels[asset]
         return replace(listing, asset=asset)
@@ -135,6 +137,19 @@ class Listing:
             problem = f"{self.names[at]} is listed again. Keep one row an asset."
             raise self.reading.error(problem, self.grid.place(self.rows[at]))
         return values.set_axis(pd.Index(self.names, name="asset")).loc[~again]
+
+    def _likeliest_names(self) -> int:
+        """The first filled column or, if that holds amounts, the text that varies most."""
+        filled = self.filled_columns() or [0]
+        columns = dict(zip(filled, self.grid.by_column(self.rows[:TOP_ROWS], filled), strict=True))
+        if not any(map(DECIMAL.fullmatch, columns[filled[0]])):
+            return filled[0]
+        texts = {
+            at: {cell for cell in own if cell and not looks_numeric(cell)}
+            for at, own in columns.items()
+        }
+        varied = [at for at in filled if 2 * len(texts[at]) > len(columns[at])]
+        return max(varied, key=lambda at: len(texts[at]), default=filled[0])
 
     def _best(self, kind: words.Words) -> list[int]:
         labels = ["" if at == self.asset else label for at, label in enumerate(self.labels)]

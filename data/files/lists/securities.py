@@ -27,15 +27,21 @@ def is_statement(listing: Listing) -> bool:
     return listing.is_detailed and (value or (shares and weight))
 
 
-def securities(listing: Listing, amount: int, assets: Collection[Hashable]) -> Listing:
-    """The list without cash and derivatives. In doubt, a name among ``assets`` stays."""
+def securities(
+    listing: Listing, amount: int, assets: Collection[Hashable], price: words.Words = words.CLOSE
+) -> Listing:
+    """The list without cash and derivatives. In doubt, a name among ``assets`` stays.
+
+    A row without an ``amount`` is dropped too, unless it has a number in a column of the kind
+    ``price``. The caller then refuses it.
+    """
     types = listing.column(list_words.SECURITY_TYPE) if is_statement(listing) else None
-    columns = (amount, listing.column(list_words.DESCRIPTION), types, listing.column(words.CLOSE))
+    columns = (amount, listing.column(list_words.DESCRIPTION), types, listing.column(price))
     options = _are_options(listing)
     priced = {*assets}
 
     def reason(name: str, as_priced: Hashable, is_option: bool, *cells: str) -> str:
-        held, description, kind, price = cells
+        held, description, kind, paid = cells
         has_amount, is_priced = is_error(held) or not is_missing(held), as_priced in priced
         # Some brokers list an option under its underlying's ticker, which has prices.
         if is_option and (not is_priced or STOCK_TICKER.fullmatch(name)):
@@ -51,7 +57,7 @@ def securities(listing: Listing, amount: int, assets: Collection[Hashable]) -> L
             or (listing.is_detailed and _names_cash(description, name))
         ):
             return CASH
-        return NO_AMOUNT if listing.is_detailed and not (has_amount or looks_numeric(price)) else ""
+        return NO_AMOUNT if listing.is_detailed and not (has_amount or looks_numeric(paid)) else ""
 
     spellings = respelled(listing.names, assets)
     cells = map(listing.texts, columns)

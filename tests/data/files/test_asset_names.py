@@ -2,7 +2,14 @@
 
 import pytest
 
-from rollfolio.data import read_classes, read_features, read_holdings, read_membership, read_weights
+from rollfolio.data import (
+    read_classes,
+    read_features,
+    read_holdings,
+    read_lots,
+    read_membership,
+    read_weights,
+)
 
 
 def test_the_column_that_matches_the_market_names_the_assets(accounts):
@@ -33,6 +40,17 @@ def test_quantities_are_not_taken_for_codes(save):
     assert read_holdings(path, ["1301", "1332"]).index.tolist() == ["9998", "9999"]
     path = save("Code,Staff\n9996,1301\n9997,7\n9998,8\n9999,9\n")
     assert read_features(path, ["1301", "1332"])["Staff"].index[0] == "9996"
+
+
+def test_a_first_column_of_amounts_names_no_assets(save):
+    path = save("Worth,Unit,Paper,Quantity\n20.5,EUR,AAA,10\n40.5,EUR,BBB,4\n")
+    assert read_holdings(path).to_dict() == {"AAA": 10, "BBB": 4}
+
+
+def test_a_lot_with_a_cost_and_no_quantity_is_refused(save):
+    text = "Symbol,Shares,Bought,Basis\nAAA,,2020-01-15,50\nAAA,5,2020-02-14,50\n"
+    with pytest.raises(ValueError, match="line 2: there is no number under Shares"):
+        read_lots(save(text))
 
 
 def test_an_option_is_no_holding(accounts):
@@ -116,3 +134,8 @@ def test_other_lists_in_a_folder_settle_the_order_of_a_date(save):
     assert read_features(folder("01/02/2024", "03/15/2024"))["weight"].index[0].month == 1
     with pytest.raises(ValueError, match="date_order"):
         read_weights(folder("01/02/2024", "15/03/2024", "04/15/2024"))
+
+
+def test_lots_are_named_as_the_market_names_them(save):
+    path = save("Symbol,ISIN,Shares,Bought,Basis\nAAA,US01,5,2020-01-15,50\n")
+    assert read_lots(path, ["US01"])["asset"].tolist() == ["US01"]
