@@ -29,7 +29,7 @@ class Holdings(NamedTuple):
 
 def last_holdings(run: Run, weights: np.ndarray) -> Holdings:
     """``weights`` are those held after the run's last close, one for each asset."""
-    market, date = run.market, pd.DatetimeIndex(run.accounts.index)[-1]
+    market, date = run.market, run.accounts.index[-1:].item()
     value, cash = run.accounts[["value", "cash"]].to_numpy()[-1]
     columns = {"weight": weights, "shares": run.positions.to_numpy()[-1], "value": weights * value}
     table, unheld = pd.DataFrame(columns, market.assets.rename("asset")), np.nan

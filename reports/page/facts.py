@@ -89,7 +89,8 @@ def frontier_facts(window: Window, covariance: str, mandate: Mandate) -> dict[st
     """What a frontier was estimated from, and the limits that it keeps to."""
     dates, limits = window.returns.index, _mandate(mandate)
     frequency = FREQUENCIES.get(round(window.periods_per_year))
-    if mandate.min_weight == 0 and limits != "long-only":
+    no_shorts = isinstance(mandate.min_weight, int | float) and mandate.min_weight == 0
+    if no_shorts and limits != "long-only":
         limits = f"long-only; {limits}"
     return {
         "Dates": f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}",

@@ -32,7 +32,7 @@ def _holdings(last: Holdings) -> Table:
     if last.unheld > 0:
         note += f" The assets that it does not hold make up {last.unheld:.1%} of the benchmark."
     formats = {
-        "value": money_format(last.assets["value"].abs().max()),
+        "value": money_format(last.assets.loc[:, "value"].abs().max()),
         "shares": _shares_format(last.assets.loc[:, "shares"]),
     }
     return Table(last.assets, formats=formats, note=note, most_rows=MOST_LISTED)
@@ -48,10 +48,13 @@ def last_trades(study: StudyNumbers) -> View:
 def _trades(trades: pd.DataFrame) -> Table:
     if trades.empty:
         return Table(trades, note="It made no trade.")
-    formats = {key: money_format(trades[key].abs().max()) for key in ("value", "cost")}
-    formats["price"] = ",.2f" if trades["price"].median() >= 1 else ",.4g"
+    formats = {key: money_format(trades.loc[:, key].abs().max()) for key in ("value", "cost")}
+    formats["price"] = ",.2f" if trades.loc[:, "price"].median() >= 1 else ",.4g"
     formats["shares"] = _shares_format(trades.loc[:, "shares"])
-    dull = {"reason": (trades["reason"] == "rebalance").all(), "cost": not trades["cost"].any()}
+    dull = {
+        "reason": (trades["reason"] == "rebalance").all(),
+        "cost": not trades["cost"].to_numpy().any(),
+    }
     omitted = [column for column, says_nothing in dull.items() if says_nothing]
     return Table(trades, formats=formats, omitted=omitted, most_rows=MOST_LISTED)
 

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ...glossary import TERMS
 from ...numbers.outcomes import outcomes
+from ...numbers.ruin import is_ruined
 from ...numbers.run import RunNumbers
 from ...numbers.study import StudyNumbers
 from ...numbers.summary import LEADING
@@ -34,7 +35,7 @@ def money(study: StudyNumbers) -> View | None:
     sums = ["paid_in", "paid_out", "final_value", "costs_paid", "worst_fall"]
     table = study.overall.loc[:, [*sums, "money_weighted_return"]]
     form = money_format(table[sums].to_numpy().max())
-    if study.samples is None and (ruined := study.table["status"] != "complete").any():
+    if study.samples is None and (ruined := is_ruined(study.table)).any():
         table.insert(0, "ran_out", study.table["end"].where(ruined))
     omitted = [] if table["paid_out"].to_numpy().any() else ["paid_out"]
     return Table(table, formats=dict.fromkeys(sums, form), omitted=omitted)
@@ -54,7 +55,7 @@ def account(study: StudyNumbers) -> View:
             return None
         value = drawing.line("Value", run.account.loc[:, "value"], Style(style[name].colour))
         paid = drawing.line("Paid in", run.account.loc[:, "paid_in"], Style(GREY), PER_DECISION)
-        y = axis(format=money_format(run.account["value"].max()), rangemode="tozero")
+        y = axis(format=money_format(run.account["value"].to_numpy().max()), rangemode="tozero")
         return drawing.figure([value, paid], DATES, y, height=280)
 
     return for_each(study, chart)
@@ -69,7 +70,7 @@ def _about_aims(study: StudyNumbers) -> str:
     if baseline:
         rivals = f"Each is compared with the baseline, {baseline}"
         rivals += f", and the baseline with {index}." if benchmark else "."
-    if study.table["end"].nunique() > 1 and (study.table["status"] == "emptied").any():
+    if len(set(study.table["end"])) > 1 and "emptied" in set(study.table["status"]):
         rivals += " If one of a pair ran out of money, both results are up to that date."
     return f"{rivals} “Yes” means better by more than luck explains."
 
