@@ -167,7 +167,7 @@ def checked_constraints(name: str, returned: object) -> list[cp.Constraint]:
     """What one of the mandate's ``constraints`` returned, as a list of convex constraints."""
     import cvxpy as cp
 
-    listed = list(returned) if isinstance(returned, list | tuple) else [returned]
+    listed: list[Any] = list(returned) if isinstance(returned, list | tuple) else [returned]
     for each in listed:
         if not isinstance(each, cp.Constraint):
             raise InputError(

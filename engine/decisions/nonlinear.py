@@ -120,7 +120,7 @@ def is_least_risk(x: np.ndarray, limits: Limits) -> bool:
     for cap in limits.risk_caps:
         risk, gradient = cap.tangent(x)
         if risk > cap.most + SLACK:
-            return gradient @ x + limits.invested().highest(-gradient) <= SLACK + 1e-4 * risk
+            return float(gradient @ x) + limits.invested().highest(-gradient) <= SLACK + 1e-4 * risk
     return False
 
 

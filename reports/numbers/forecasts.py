@@ -43,7 +43,7 @@ def budgets(run: Run, gross: Track) -> dict[str, pd.DataFrame]:
         if (column := f"{kind} by the risk model") not in run.details:
             continue
         track = gross if kind == "volatility" else _against_weights(gross)
-        table = _compared(run.details[column].reindex(run.targets.index), track, run)
+        table = _compared(pd.Series(run.details[column], run.targets.index), track, run)
         if len(table := table.drop(columns="calibrated")):
             found[kind] = table.assign(budget=getattr(run.settings.mandate, name))
     return found

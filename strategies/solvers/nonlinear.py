@@ -99,7 +99,12 @@ def minimised_on_cones(
         unproven.append(found)
     if unproven:
         return min(unproven, key=lambda found: found.objective - (found.bound or 0.0))
-    return _without_answer(problem, status)
+    found = _without_answer(problem, status, sum(each.size for each in own))
+    if found.status != "feasible" or penalty is None:
+        return found
+    paid = cp.Problem(cp.Minimize(charged), [copy == found.x]).solve(cp.CLARABEL, max_threads=1)
+    paid = np.asarray(paid).item()
+    return replace(found, objective=found.objective + paid, penalty=paid)
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,7 +164,7 @@ def _boxed(limits: Polytope, x: np.ndarray) -> Polytope:
     return replace(limits, lower=lower, upper=upper)
 
 
-def _without_answer(problem: ConvexProblem, status: str) -> Solution:
+def _without_answer(problem: ConvexProblem, status: str, own: int) -> Solution:
     """Clarabel found no weights. If a cap is to blame, return those with the least risk."""
     from .quadratic import solve
 
@@ -171,7 +176,7 @@ def _without_answer(problem: ConvexProblem, status: str) -> Solution:
         if least.status == "infeasible":
             return least
         if (excess := cap.predicted(least.x) - cap.most) > -USABLE:
-            return least_risk_verdict(problem, least, excess)
+            return least_risk_verdict(problem, least, excess, own)
     if status.startswith("infeasible"):
         return Solution.none("infeasible", limits, "cvxpy")
     raise SolverFailure(

@@ -24,7 +24,7 @@ import numpy as np
 from ...engine.risk.covariance import Risk, typical, weighted_sum
 from .cap_pivoting import pivoted
 from .certificate import FEASIBLE, USABLE, certify
-from .problem import QuadraticProblem, Solution, guessed_multipliers, placed, tidied
+from .problem import ConvexProblem, QuadraticProblem, Solution, guessed_multipliers, placed, tidied
 
 MOST_TRIALS = 60
 STRIDE = 30.0  # Until the answer is bracketed, u grows by at most this factor in a step.
@@ -201,12 +201,17 @@ class CapSearch:
         return least_risk_verdict(self._problem, below.solution, below.excess)
 
 
-def least_risk_verdict(problem: QuadraticProblem, least: Solution, excess: float) -> Solution:
-    """The weights of least risk as the answer: feasible if they meet the cap, and else not."""
+def least_risk_verdict(
+    problem: ConvexProblem, least: Solution, excess: float, own: int = 0
+) -> Solution:
+    """The weights of least risk as the answer: feasible if they meet the cap, and else not.
+
+    ``own`` is the number of multipliers that the problem's objective has.
+    """
     none = Solution.none("infeasible", problem.limits, least.route)
     if excess > USABLE / 2:
         return replace(none, x=least.x, least_risk=True)
-    objective = problem.minorant(least.x, np.empty(0)).objective
+    objective = problem.minorant(least.x, np.zeros(own)).objective
     return replace(none, status="feasible", x=least.x, objective=objective)
 
 

@@ -382,3 +382,16 @@ def test_the_turnover_cap_gives_way_to_a_users_constraint(strategy):
     assert "failed" not in set(run.decisions["status"])
     assert run.targets.loc["2020-08", "S00"].item() == pytest.approx(0.6, abs=1e-4)
     assert "over the cap" in set(run.events["kind"])
+
+
+@pytest.mark.parametrize("status", ["as it ends", "solver_error"])
+@pytest.mark.parametrize(
+    "strategy", [rf.MinimumCVaR(), rf.MeanVariance(None, active=True, penalty=lambda x, w: x[0])]
+)
+def test_a_budget_of_zero_holds_the_benchmark(strategy, status, monkeypatch):
+    if status == "solver_error":
+        monkeypatch.setattr("rollfolio.strategies.solvers.nonlinear.attempt", lambda *_: status)
+    answer = KNOWN.decide(strategy, max_tracking_error=0)
+    assert answer.weights.to_numpy() == pytest.approx(KNOWN.index, abs=1e-6)
+    if isinstance(strategy, rf.MeanVariance):
+        assert answer.objective == pytest.approx(-KNOWN.index[0], abs=1e-6)
