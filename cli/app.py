@@ -17,6 +17,7 @@ from .frontier import frontier
 from .inspect import inspect
 from .orders import orders
 from .run import demo, prune, report, run
+from .signal import signal
 
 MISTAKE, MISUSE, INTERRUPTED = 1, 2, 130
 
@@ -26,7 +27,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (demo, run, report, prune, strategies, orders, frontier, inspect, fetch):
+for command in (demo, run, report, prune, strategies, orders, frontier, signal, inspect, fetch):
     app.command()(command)
 
 

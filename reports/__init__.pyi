@@ -3,6 +3,8 @@ from .figures.lookup import figure as figure
 from .figures.lookup import table as table
 from .numbers.attribution import attribution as attribution
 from .numbers.difference import difference as difference
+from .numbers.signals import SignalAnalysis as SignalAnalysis
+from .numbers.signals import analyse_signal as analyse_signal
 from .numbers.summary import summary as summary
 from .page.frontier import write_frontier as write_frontier
 from .page.report import write_html as write_html

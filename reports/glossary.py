@@ -214,6 +214,18 @@ TERMS = {
     "best": Term("Best of all", ".0%",
         "The share of all samples in which no strategy did better."),
     "assets": Term("Assets", ",.0f"),
+    "mean_ic": Term("Mean IC", ".3f",
+        "The information coefficient: the rank correlation of the signal with later returns, "
+        "across the assets, averaged over the dates."),
+    "ic_low": Term("From", ".3f",
+        "The lower end of a 95% interval for the mean IC, which allows for overlapping horizons."),
+    "ic_high": Term("To", ".3f", "The upper end of that interval."),
+    "ic_p": Term("p", ".3f", "The chance of a mean IC this far from 0 if the signal knew nothing."),
+    "top_less_bottom": Term("Top less bottom", ".2%",
+        "The mean return of the highest quantile less that of the lowest, over the horizon."),
+    "top_turnover": Term("Turnover of the top", ".0%",
+        "The share of the highest quantile that was not in it one horizon earlier."),
+    "dates": Term("Dates", ",.0f"),
 }
 # fmt: on
 

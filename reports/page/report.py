@@ -7,11 +7,13 @@ from ...data.errors import InputError
 from ..figures import drawing
 from ..figures.panels import Figure, Panel, Section, Table, View, drawn_only
 from ..figures.sections import chosen_sections
+from ..numbers.signals import SignalAnalysis
 from ..numbers.study import StudyNumbers
 from ..numbers.summary import Results
 from . import facts
 from .alarms import alarms
 from .document import Document, Placed
+from .signal import write_signal
 from .verdict import verdict
 
 MOST_AT_FIRST = 12  # With more strategies than this, the charts open on the best few.
@@ -19,7 +21,7 @@ AT_FIRST = 6
 
 
 def write_html(
-    results: Results,
+    results: Results | SignalAnalysis,
     path: str | Path,
     *,
     baseline: str | None = None,
@@ -27,7 +29,7 @@ def write_html(
     title: str | None = None,
     sections: Iterable[str] | str | None = None,
 ) -> None:
-    """Write the report of a Run or a Study: one file that needs no network.
+    """Write the report of a Run, a Study or a SignalAnalysis: one file that needs no network.
 
     Args:
         baseline: The strategy that the others are tested against. By default, the first.
@@ -39,6 +41,13 @@ def write_html(
     """
     if not isinstance(title, str | None):
         raise InputError(f"title must be text, not {title!r}.")
+    if isinstance(results, SignalAnalysis):
+        if (baseline, rank_by, sections) != (None, None, None):
+            raise InputError(
+                "A signal's page takes no baseline, rank_by or sections. Leave them out."
+            )
+        write_signal(results, Path(path), title)
+        return
     chosen = chosen_sections(sections)
     study = StudyNumbers(results, baseline, rank_by, short_names=True)
     document = Document(

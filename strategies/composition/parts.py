@@ -3,14 +3,13 @@
 import math
 import re
 from abc import abstractmethod
-from contextlib import suppress
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ...data.errors import InputError, some_of
+from ...data.errors import some_of
 from ...engine.constraints.limits import INVESTED, Limits
 from ...engine.constraints.pinning import pinned
 from ...engine.constraints.polytope import UNSTATED
@@ -197,19 +196,6 @@ def _by_name(answer: PartAnswer, window: Window) -> Allocation:
 def _fields(answer: Allocation, **changes: object) -> dict[str, Any]:
     """The fields that every Allocation has, by name, with some changed."""
     return {name: getattr(answer, name) for name in FIELDS} | changes
-
-
-def as_scores(scores: object, shape: tuple[int, ...], wanted: str) -> np.ndarray:
-    """What a user's ``by`` function gave, as floats. Text is refused even if it spells a number."""
-    text = None
-    with suppress(TypeError, ValueError):
-        if np.asarray(scores).dtype.kind not in "biuf":
-            cells = np.asarray(scores, dtype=object).flat
-            text = next((cell for cell in cells if isinstance(cell, str | bytes)), None)
-        if text is None and (numbers := np.asarray(scores, dtype=float)).shape == shape:
-            return numbers
-    found = "" if text is None else f", but it gave the text {text!r}"
-    raise InputError(f"by must give {wanted}{found}.")
 
 
 def sentences(*remarks: str | None) -> str:

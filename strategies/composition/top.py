@@ -20,6 +20,7 @@ from ...engine.decisions.answers import DUST
 from ...engine.decisions.benchmark import without_young, young_in
 from ...engine.decisions.needs import NO_NEEDS, Needs, needs_of
 from ...engine.decisions.nonlinear import RiskOutOfReach
+from ...engine.decisions.scores import scores_in
 from ...engine.decisions.strategy import Strategy, as_strategy
 from ...engine.decisions.turnover_cap import NeedsTurnover
 from ...engine.decisions.window import Window, frozen_in, history_of
@@ -28,7 +29,6 @@ from ..baselines.rules import EqualWeight, FixedWeights
 from .parts import (
     Composition,
     PartAnswer,
-    as_scores,
     consult,
     leaving_in_cash,
     obeying,
@@ -235,11 +235,4 @@ class Top(Composition):
             return window.latest(self.by)
         history = history_of(window)
         rows = resolved(self.by, history)[1].rows_needed(history.universe.market.periods_per_year)
-        scores, count = self.by(window.for_needs(rows).with_state(None)), len(window.assets)
-        if isinstance(scores, Mapping | pd.Series):
-            by_asset = pd.Series(scores)
-            if by_asset.index.has_duplicates:
-                twice = by_asset.index[by_asset.index.duplicated()][0]
-                raise InputError(f"by gave {twice} more than one score. Give each asset one.")
-            scores = by_asset.reindex(window.assets)
-        return as_scores(scores, (count,), f"one number for each of the {count} assets")
+        return scores_in(window.for_needs(rows).with_state(None), self.by)

@@ -20,6 +20,7 @@ from ...engine.decisions.allocation import Allocation, Chart, Detail
 from ...engine.decisions.history import History
 from ...engine.decisions.needs import NO_NEEDS, Needs, merged, needs_of
 from ...engine.decisions.nonlinear import with_nonlinear_limits
+from ...engine.decisions.scores import as_scores
 from ...engine.decisions.strategy import Strategy, as_strategy, short_name
 from ...engine.decisions.window import Window, history_of
 from ...engine.settings import Settings
@@ -27,7 +28,7 @@ from ...engine.studies import grid as grids
 from ...engine.studies.grid import Grid
 from ..requirements import require_benchmark
 from .paper import PaperRun, paper_settings
-from .parts import Composition, PartAnswer, as_scores, consult, obeying, sentences
+from .parts import Composition, PartAnswer, consult, obeying, sentences
 from .records import RELATIVE, SCORES, Record, best_of
 
 AIMS = ("volatility", "downside_deviation", "cvar", *RELATIVE)

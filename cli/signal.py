@@ -1,0 +1,76 @@
+"""``rollfolio signal``: whether a signal predicts returns, as a table and a page."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from .. import reports
+from ..data.errors import InputError, some_of
+from . import guard, terminal
+from .assembly import Assembly
+from .flags import DATA, SETTINGS, StudyFile, only, with_flags
+from .request import Request
+from .values import parse
+
+FILES = ("signal.csv", "signal.html")
+HEADING = b"horizon,mean_ic,"
+TIMING = ("lag", "window", "start", "end")
+
+
+@with_flags(*only(SETTINGS, *TIMING), *DATA)
+def signal(
+    request: Request,
+    study: StudyFile = None,
+    by: Annotated[
+        str | None,
+        typer.Option(
+            "--signal",
+            "--by",
+            metavar="NAME",
+            help="A feature, momentum, trend, low-volatility, {use=momentum,months=6} or "
+            "file.py:function. By default the data's only feature.",
+        ),
+    ] = None,
+    horizons: Annotated[str, typer.Option(metavar="N,N", help="In rows.")] = "1,5,21",
+    quantiles: Annotated[int, typer.Option(metavar="N", help="The number of groups.")] = 5,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="The folder for signal.csv and signal.html.")
+    ] = Path("results/signal"),
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Use the folder whatever it holds.")
+    ] = False,
+) -> None:
+    """Measure how well a signal ranks later returns: table and page."""
+    from ..data.writing import write_csv
+    from ..reports.glossary import term
+    from ..reports.page.signal import headline
+
+    guard.check(out / FILES[0], overwrite, lambda path: guard.opening(path).startswith(HEADING))
+    guard.check(out / FILES[1], overwrite, guard.is_our_page)
+    timing = {name: value for name, value in request.settings.items() if name in TIMING}
+    lengths: Any = parse(horizons)
+    found = reports.analyse_signal(
+        request.market, _score(by, request), lengths, quantiles, **timing
+    )
+    reports.write_html(found, out / FILES[1])
+    write_csv(found.summary, out / FILES[0])
+    terms = [term(column) for column in found.summary]
+    rows = [
+        [
+            length,
+            *("–" if x != x else format(x, it.format) for x, it in zip(row, terms, strict=True)),
+        ]
+        for length, *row in found.summary.itertuples()
+    ]
+    terminal.say(headline(found.summary))
+    terminal.table(["Horizon", *(it.label for it in terms)], rows)
+    terminal.say(f"The page is {out / FILES[1]}")
+
+
+def _score(by: str | None, request: Request) -> Any:
+    if by is not None:
+        return Assembly(request, Path(), {}).score(parse(by) if by.startswith("{") else by)
+    if len(features := list(request.market.features)) != 1:
+        raise InputError(f"Name the signal with --signal: {some_of([*features, 'momentum'])}.")
+    return features[0]
