@@ -13,7 +13,7 @@ from rollfolio.reports.figures.drawing import thinned
 from rollfolio.reports.figures.lookup import PANELS
 from rollfolio.reports.figures.panels import Figure
 from rollfolio.reports.numbers.study import StudyNumbers
-from rollfolio.strategies import EqualWeight
+from rollfolio.strategies import EqualWeight, MeanVariance
 from support import random_market
 
 
@@ -36,7 +36,9 @@ def test_every_figure_passes_the_validators_that_the_page_skips(unruly, gridded,
     fx, codes = prices.set_axis(["USDJPY", "EURJPY", "CPI"], axis=1), {"A0": "USD", "A1": "EUR"}
     abroad = Market(prices, currency="JPY", currencies=codes, fx=fx, inflation=fx["CPI"])
     in_yen = backtest(abroad, EqualWeight(), window=0)
-    for numbers in map(StudyNumbers, (unruly, gridded, resampled, rich, rolled, in_yen)):
+    limits = {"max_volatility": 0.2, "max_weight": 0.15}
+    capped = backtest(random_market(200), MeanVariance(), window=60, mandate=limits)
+    for numbers in map(StudyNumbers, (capped, unruly, gridded, resampled, rich, rolled, in_yen)):
         for name in PANELS.keys() - seen:
             views = leaves(PANELS[name].view(numbers))
             seen |= {name} if views else set()
