@@ -277,6 +277,17 @@ def test_beside_frenchs_returns_an_index_is_a_level_and_any_cash_rate_is_in_perc
     assert market.cash_rate.iloc[-1] == pytest.approx(1.0025**12 - 1)
 
 
+def test_exchange_rates_by_name_convert_in_either_direction():
+    Path("prices.csv").write_text("date,JP,EU\n2019-12-30,2200,10\n2020-01-03,2160,10\n")
+    market = Source(
+        "prices.csv",
+        currency="USD",
+        currencies={"JP": "JPY", "EU": "EUR"},
+        fx=["fred:DEXJPUS", "fred:DEXUSEU"],
+    ).load()
+    np.testing.assert_allclose(market.prices, [[20, 11], [20, 12]])
+
+
 def test_names_in_a_study_file_and_in_flags_beside_it(capsys):
     Path("work").mkdir()
     Path("work/study.toml").write_text(
