@@ -16,7 +16,7 @@ from ..constraints.limits import SLACK, Limits, percent
 from ..errors import Infeasible
 from ..risk.covariance import Risk, typical
 from .short_history import completed_returns
-from .window import Window, history_of
+from .window import Window, frozen_in, history_of
 
 FEWEST_RETURNS = 10  # With fewer of its own, a member's risk counts as unknown.
 NONE_DROPPED = pd.Series([], dtype=float)
@@ -102,8 +102,10 @@ def young_in(window: Window) -> np.ndarray:
 
 
 def without_young(window: Window) -> tuple[Window, np.ndarray | slice]:
-    """The window on the assets that have its whole history, and their positions in it."""
-    if history_of(window).young is None or not (young := young_in(window)).any():
+    """The window on the assets that have its whole history or are frozen, and their positions."""
+    if history_of(window).young is None:
+        return window, slice(None)
+    if not (young := young_in(window) & ~frozen_in(window)).any():
         return window, slice(None)
     kept = np.flatnonzero(~young)
     return window.take(kept), kept

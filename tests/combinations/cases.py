@@ -71,6 +71,23 @@ def benchmark_weights(dice):
     return table.div(table.sum(axis=1), axis=0)
 
 
+def classes(dice):
+    sectors = dict(zip(NAMES, "PPPQQQ", strict=True))
+    both = pd.DataFrame({"sector": sectors, "country": dict(zip(NAMES, "UVUVUV", strict=True))})
+    return dice.choose(sectors, both)
+
+
+def max_weight(dice):
+    """The dated caps ban some assets for a while. A is always allowed."""
+    dated = dice.table(0.4, 0.9, every=20).mask(dice.table(0, 1, every=20) < 0.1, 0.0)
+    plain = dice.maybe(0.5, {"B": 0.1}, {"F": 0, "*": 0.7})
+    return plain or dice.maybe(dated.assign(A=np.nan), chance=0.15)
+
+
+def frozen(dice):
+    return dice.table(0, 1, every=dice.choose(6, 17)) < 0.2
+
+
 def flows(dice):
     """With each fill, on dates, or recurring. The largest withdrawal empties the account."""
     sizes = dice.rng.choice([-2, -0.8, -0.4, -0.1, -0.02, 0.05, 0.3, 2], 4)
@@ -189,7 +206,7 @@ DRAWS = {
     "market.benchmark_weights": benchmark_weights,
     "market.benchmark": lambda d: (0.98 + d.table(-0.01, 0.01)["A"]).cumprod(),
     "market.indicators": lambda d: 100 + d.table(-1, 1)["A"].cumsum().rename("rate"),
-    "market.classes": lambda d: dict(zip(NAMES, "PPPQQQ", strict=True)),
+    "market.classes": classes,
     "market.cash_rate": lambda d: d.maybe(0.04),
     "market.inflation": lambda d: (1 + d.table(0, 0.02, every=10)["A"]).cumprod(),
     "market.dividends": lambda d: d.maybe(d.table(0, 0.01, every=12)),
@@ -197,7 +214,7 @@ DRAWS = {
     "features.beta": lambda d: d.table(0.5, 1.3, every=30),
     "features.flat": lambda d: d.table(0, 0, every=1000),
     "mandate.min_weight": lambda d: d.maybe(-0.3, -0.3, 0.02),
-    "mandate.max_weight": lambda d: d.maybe(0.5, {"B": 0.1}, {"F": 0, "*": 0.7}),
+    "mandate.max_weight": max_weight,
     "mandate.class_limits": lambda d: d.maybe({"Q": 0.4}, {"P": (0.3, 0.8)}, chance=0.15),
     "mandate.exposure_limits": lambda d: d.maybe({"beta": 1.0}, chance=0.1),
     "mandate.max_turnover": lambda d: d.maybe(0.03, 0.2),
@@ -207,6 +224,9 @@ DRAWS = {
     "mandate.max_volatility": lambda d: d.maybe(0.05, 0.15, chance=0.1),
     "mandate.risk_model": lambda d: d.maybe("ledoit-wolf", "factor"),
     "mandate.constraints": lambda d: d.maybe([diversified], chance=0.02),
+    "mandate.active_class_limits": lambda d: d.maybe({"*": 0.1}, {"P": (0, 0.2)}, chance=0.12),
+    "mandate.active_exposure_limits": lambda d: d.maybe({"beta": 0.05}, chance=0.08),
+    "mandate.frozen": lambda d: d.maybe(frozen(d), chance=0.15),
     "mandate.net": lambda d: d.maybe(1, 0.8, 1.3, (0.5, 1), chance=0.2),
     "settings.capital": lambda d: CAPITAL,
     "settings.rebalance": lambda d: d.choose(3, 7, 9, 14, "weekly", "monthly", d.some_dates(12)),
@@ -238,6 +258,7 @@ DRAWS = {
     ),
     "settings.stale_after": lambda d: d.maybe(1, 4),
     "settings.delisting_haircut": lambda d: d.maybe(0.3),
+    "rules.frozen": frozen,
     "rules.recurring": recurring,
     "rules.neutral_wrapper": neutral_wrapper,
     "rules.benchmark_holder": benchmark_holder,

@@ -81,6 +81,7 @@ def orders_in_shares_trade_only_what_was_decided(case):
 
 def sales_are_as_decided_and_purchases_share_one_scale(case):
     exact = case.without("lot", "band", "fee", "min_fee", "max_participation")
+    exact = exact.changed({"mandate.frozen": None})
     run = exact.changed({"settings.order_sizing": "shares"}).run
     tradable = (case.prices > 0) & (case.drawn["market.volumes"] > 0)
     for date, trades, decided, traded in undisturbed_decisions(run):
@@ -214,6 +215,38 @@ def nothing_trades_without_a_price_or_beyond_its_volume(case):
         yield "an order on a day without volume"
 
 
+def frozen_on(run, flags):
+    return flags.reindex(run.value.index, method="ffill")
+
+
+def frozen_assets_are_not_traded(case):
+    flags = case.drawn["rules.frozen"]
+    run = case.changed({"mandate.frozen": flags}).run
+    frozen, trades = frozen_on(run, flags), market_trades(run)
+    for trade in trades.itertuples():
+        assert not frozen.at[trade.filled, trade.asset], f"{trade.filled}: {trade.asset} is traded"
+    owned = (frozen & (held(run) != 0)).any(axis=1)
+    for reason in trades["reason"][trades["filled"].isin(owned.index[owned])].unique():
+        yield f"a {reason} beside a frozen holding"
+
+
+def what_is_listed_as_binding_is_at_its_bound(case):
+    # Few draws are of a plain optimiser, and only those have prices.
+    run = (case if case.seed % 5 else replace(case, strategy=rf.Markowitz())).run
+    for date, limit, name, bound, price in run.binding.itertuples(index=False):
+        targets, warning = run.targets.loc[date], run.decisions.at[date, "warning"]
+        if limit in ("min_weight", "max_weight", "frozen"):
+            value = targets[name]
+        elif limit.endswith("class_limits") and "relaxed" not in warning:
+            members = case.market.classifications.eq(name).any(axis=1)
+            theirs = case.market.benchmark_weights.loc[date] * limit.startswith("active")
+            value = (targets - theirs)[members].sum()
+        else:
+            continue
+        assert abs(value - bound) < 1e-6, f"{date}: {limit} of {name} is not at {bound}"
+        yield "a limit without a price" if np.isnan(price) else "a limit with a price"
+
+
 def assert_overdrafts_are_repaid(case):
     """After ten days and two rows of overdraft, every holding that can be sold is being sold."""
     run = case.run
@@ -226,6 +259,8 @@ def assert_overdrafts_are_repaid(case):
         for date in spell.index[2:][spell.index[2:] > spell.index[0] + pd.Timedelta(days=10)]:
             sellable = (case.prices.loc[date] > 0) & (volumes.loc[date] > 0)
             sellable &= holdings.loc[date] > 0.05 * value[date]
+            if (flags := case.drawn["mandate.frozen"]) is not None:
+                sellable &= ~frozen_on(run, flags).loc[spell.index].any()
             kept = sellable & (by_asset(trades[trades["filled"] == date], run) >= 0)
             assert not kept.any(), f"{date}: overdrawn since {spell.index[0]}"
     if (-run.flows > cash.shift().clip(lower=0) + 0.02 * value).any():
@@ -295,7 +330,7 @@ def later_data_change_no_earlier_day(case):
     cut = dice.choose(*case.run.value[case.run.targets.index[0] :].index)
 
     def rewritten(data):
-        if not isinstance(data, pd.DataFrame | pd.Series):
+        if not isinstance(getattr(data, "index", None), pd.DatetimeIndex):
             return data
         later, data = data.index > cut, data.copy()
         if data.to_numpy().dtype == bool:
@@ -345,6 +380,11 @@ RULES = {
         "an order on a day without volume",
         "a fill at the volume limit",
     ],
+    frozen_assets_are_not_traded: [
+        "a rebalance beside a frozen holding",
+        "a flow beside a frozen holding",
+    ],
+    what_is_listed_as_binding_is_at_its_bound: ["a limit with a price", "a limit without a price"],
     an_unlevered_account_does_not_stay_overdrawn: [
         "a withdrawal of more than the cash",
         "an emptied account",
