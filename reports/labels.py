@@ -14,6 +14,10 @@ from ..engine.studies.grid import spelled
 WORD = re.compile(r"(?:\d{1,12}(?:\.\d{1,12})?|[^\W\d_\u2e80-\uffff]{1,12}|.)[\s,_=()-]{0,3}", re.S)
 LONGEST_VALUE = 40  # The widest that one value of a grid may be in a variant's name.
 MULTIPLES = {"tn": 1e12, "bn": 1e9, "m": 1e6}
+MOST_DATES = 3  # A label counts the dates of a longer list, and does not spell them out.
+# A study's design holds a list of dates as Python prints it. These find its start and each date.
+DATE = re.compile(r"(?:'|datetime\.date(?:time)?\()(\d{4})(?:-|, )(\d\d?)(?:-|, )(\d\d?)")
+DATE_LIST = re.compile(rf"(?:\w+\()?[\[(](?:Timestamp\(|np\.datetime64\()?{DATE.pattern}")
 
 
 def width(text: str) -> int:
@@ -72,12 +76,27 @@ def wrapped(text: str, most: int) -> list[str]:
 
 
 def compact(value: object) -> object:
-    """A round number of millions as text, such as ``2.5m`` or ``1bn``. Anything else as it is."""
+    """Round millions as ``2.5m``, and many dates as ``24 dates from 2020-01-31``. Others as is."""
     if isinstance(value, int | float):
         for suffix, size in MULTIPLES.items():
             if size <= abs(value) < 1000 * size and value % (size / 100) == 0:
                 return f"{value / size:g}{suffix}"
+    if isinstance(value, str) and DATE_LIST.match(value):
+        dates = ["{}-{:0>2}-{:0>2}".format(*parts) for parts in DATE.findall(value)]
+        # pandas and numpy print only the ends of a long array, and then its length.
+        length = re.search(r"(?:length=|shape=\()(\d+)", value)
+        if (count := int(length[1]) if length else len(dates)) > MOST_DATES:
+            return f"{count:,} dates from {min(dates)}"
     return value
+
+
+def compact_each(values: Iterable[object]) -> list[object]:
+    """The different values of a grid's axis, ``compact``. One that repeats a label is numbered."""
+    labels, uses = [], Counter()
+    for label in map(compact, values):
+        uses[label] += 1
+        labels.append(label if uses[label] == 1 else f"{label} #{uses[label]}")
+    return labels
 
 
 def variant_labels(design: pd.DataFrame) -> dict[str, str]:
@@ -88,11 +107,12 @@ def variant_labels(design: pd.DataFrame) -> dict[str, str]:
     short = {}
     for axis in design.columns.drop("strategy"):
         values = list(dict.fromkeys(design[axis].dropna().tolist()))
-        long = [value for value in values if isinstance(value, str)]
-        labels = [*zip(long, shortened(long, LONGEST_VALUE), strict=True)]
-        for value, label in [*labels, *((value, compact(value)) for value in values)]:
-            if label != value:
-                short[spelled({axis: value})] = f"{axis}={label}"
+        labels = compact_each(values)
+        texts = [label for label in labels if isinstance(label, str)]
+        cut = dict(zip(texts, shortened(texts, LONGEST_VALUE), strict=True))
+        for value, label in zip(values, labels, strict=True):
+            if isinstance(label, str) and cut[label] != value:
+                short[spelled({axis: value})] = f"{axis}={cut[label]}"
     names = {name: name for name in design.index}
     if not short:
         return names

@@ -7,14 +7,11 @@ import dataclasses
 import inspect
 import itertools
 import math
-import re
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any, cast
 
 import numpy as np
-import pandas as pd
 
 from ...data.errors import InputError, suggest
 from ..constraints.mandate import Mandate
@@ -28,7 +25,6 @@ VARIABLE = tuple(name for name in SETTINGS + LIMITS if name not in ("start", "en
 # The columns of ``Study.design`` besides the grid's axes. No axis may take one of these names.
 DESIGN = ("strategy", "sample", "placebo")
 MOST_RUNS = 100_000
-MOST_DATES = 3  # A run's name counts the dates of a longer list, and does not spell them out.
 
 
 class Grid:
@@ -130,33 +126,6 @@ def cell(value: object) -> float | str:
     if isinstance(value, int | float | str):
         return value
     return describe(value)
-
-
-def cells(values: list[object]) -> list[float | str]:
-    """An axis's values as ``Study.design`` shows them.
-
-    A long list of dates becomes ``24 dates from 2020-01-31``, with a number after it if another
-    list on the axis would read the same.
-    """
-    shown, lists = [], defaultdict(list)
-    for value in values:
-        if len(dates := _as_dates(value)) <= MOST_DATES:
-            shown.append(cell(value))
-            continue
-        label = f"{len(dates)} dates from {min(dates)}"
-        if dates not in lists[label]:
-            lists[label].append(dates)
-        place = lists[label].index(dates)
-        shown.append(f"{label} #{place + 1}" if place else label)
-    return shown
-
-
-def _as_dates(value: object) -> list[str]:
-    """The value's dates as YYYY-MM-DD, or none if it is not a list of dates."""
-    if not isinstance(value, list | tuple | np.ndarray | pd.Index | pd.Series):
-        return []
-    days = [str(each)[:10] for each in value] if getattr(value, "ndim", 1) == 1 else []
-    return days if all(re.fullmatch(r"\d{4}-\d\d-\d\d", day) for day in days) else []
 
 
 def spelled(values: Mapping[str, object]) -> str:

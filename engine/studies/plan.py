@@ -23,7 +23,7 @@ from ..timeline.schedule import first_row
 from .grid import (
     VARIABLE,
     Grid,
-    cells,
+    cell,
     check_size,
     checked_axes,
     combinations,
@@ -156,9 +156,7 @@ def _variants(
     for axis in own.keys() & shared.keys():
         raise InputError(f"Both the study's grid and that of {name} vary {axis}. Keep one.")
     parameters = own.keys() & parameters_of(base) if own else set()
-    axes = {**own, **shared}
-    labels = combinations({axis: cells(values) for axis, values in axes.items()})
-    for choice, shown in zip(combinations(axes), labels, strict=True):
+    for choice in combinations({**own, **shared}):
         chosen = {axis: value for axis, value in choice.items() if axis in parameters}
         others = {axis: value for axis, value in choice.items() if axis not in parameters}
         try:
@@ -166,7 +164,7 @@ def _variants(
             varied = with_settings(settings, others)
         except InputError as error:
             raise InputError(f"{name}: {error}") from None
-        design = {"strategy": name, **shown}
+        design = {"strategy": name} | {axis: cell(value) for axis, value in choice.items()}
         remarks = run_warnings.of_varied_schedule(varied) if "rebalance" in others else ()
         yield replace(_named(strategy, varied, design), remarks=tuple(remarks))
 

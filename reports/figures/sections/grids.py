@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...glossary import TERMS, Term
-from ...labels import compact, shortened
+from ...labels import compact_each, shortened
 from ...numbers.study import StudyNumbers
 from .. import drawing
 from ..drawing import BLUE, INK, PALE, Style, axis
@@ -83,14 +83,13 @@ def _steps(setting: pd.Series) -> tuple[np.ndarray, dict[str, object]]:
     """Evenly spaced places for an axis's values: numbers ascending, words as they were given."""
     setting = setting.infer_objects()
     places, levels = pd.factorize(setting, sort=setting.dtype.kind in "iuf")
-    labels = [drawing.text(label) for label in shortened(map(_level, levels), 24)]
+    labels = [drawing.text(label) for label in shortened(map(_level, compact_each(levels)), 24)]
     named = {"labelalias": {str(place): label for place, label in enumerate(labels)}}
     ticks = {"tick0": 0, "dtick": -(-len(labels) // MOST_TICKS), "range": [-0.5, len(labels) - 0.5]}
     return places, axis(str(setting.name), "d", zeroline=False, **named, **ticks)
 
 
 def _level(value: object) -> object:
-    value = compact(value)
     if not isinstance(value, float):
         return value
     return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:.6g}"

@@ -6,11 +6,12 @@ import pytest
 
 from rollfolio.data import InputError, Market
 from rollfolio.engine import backtest, compare
+from rollfolio.engine.studies.grid import cell
 from rollfolio.reports import figure, table, write_html
 from rollfolio.reports.figures.lookup import PANELS
 from rollfolio.reports.figures.panels import Figure
 from rollfolio.reports.figures.plotted import plotted
-from rollfolio.reports.labels import shortened, width
+from rollfolio.reports.labels import compact, shortened, width
 from rollfolio.reports.numbers.study import StudyNumbers
 from rollfolio.strategies import EqualWeight, FixedWeights, InverseVolatility
 from support import random_market
@@ -191,7 +192,32 @@ def test_a_grid_of_capital_and_of_dates_has_short_names(words):
     grid = {"capital": [1e7, 1e9], "rebalance": [market.dates[:80:20], list(market.dates[:40:10])]}
     study = compare(market, {"mix": MIX}, grid=grid, window=0)
     first = "rebalance=4 dates from 2020-01-01"
-    assert list(study)[2:] == [f"mix (capital=1000000000, {first}{end})" for end in ("", " #2")]
+    assert list(study)[3] == f"mix (capital=1000000000, rebalance={grid['rebalance'][1]})"
     text = words(study, baseline=list(study)[2], sections="overview")
     assert f"mix (capital=1bn, {first}) baseline" in text
+    assert f"mix (capital=1bn, {first} #2)" in text
     assert "capital=1000000000" not in text
+
+
+@pytest.mark.parametrize("count", [4, 1200])
+@pytest.mark.parametrize(
+    "form",
+    [
+        lambda dates: dates,
+        list,
+        np.array,
+        lambda dates: list(dates.date),
+        lambda dates: list(dates.to_pydatetime()),
+        lambda dates: list(dates.to_numpy()),
+        lambda dates: tuple(dates.strftime("%Y-%m-%d")),
+    ],
+)
+def test_a_list_of_dates_in_any_form_is_counted(form, count):
+    dates = form(pd.bdate_range("2020-01-02", periods=count))
+    assert compact(cell(dates)) == f"{count:,} dates from 2020-01-02"
+
+
+def test_few_dates_and_dated_amounts_are_not_counted():
+    days = [f"2020-01-0{day}" for day in range(1, 6)]
+    for value in (days[:3], dict.fromkeys(days, 100)):
+        assert compact(cell(value)) == cell(value)
