@@ -17,7 +17,17 @@ from ...engine.tax import Tax
 from ..numbers.study import StudyNumbers
 from ..words import counted, number
 
-FREQUENCIES = {365: "daily", 252: "daily", 52: "weekly", 12: "monthly", 4: "quarterly", 1: "yearly"}
+# By the periods in a year: what such data are called, and one period of them.
+FREQUENCIES = {
+    **dict.fromkeys([365, 366], ("daily", "day")),
+    **dict.fromkeys(range(240, 263), ("daily", "trading day")),
+    52: ("weekly", "week"),
+    26: ("fortnightly", "fortnight"),
+    12: ("monthly", "month"),
+    4: ("quarterly", "quarter"),
+    1: ("yearly", "year"),
+}
+UNUSUAL = ("", "period")
 
 
 def title(study: StudyNumbers) -> str:
@@ -33,14 +43,14 @@ def facts(study: StudyNumbers) -> dict[str, str]:
     def setting(name: str, words: Callable[[Any], str]) -> str:
         return some_of(dict.fromkeys(map(words, study.settings[name])), 6)
 
-    frequency = FREQUENCIES.get(round(study.market.periods_per_year), "rows")
+    frequency, period = FREQUENCIES.get(round(study.market.periods_per_year), UNUSUAL)
     rates = study.market.cash_rate.loc[study.start : study.end]
     stated = {
         "Dates": f"{study.start:%Y-%m-%d} to {study.end:%Y-%m-%d}",
-        "Data": f"{frequency}, {study.longest.periods:.4g} a year",
-        "Rebalance": setting("rebalance", _schedule),
-        "Window": setting("window", lambda x: x if isinstance(x, str) else counted(x, "row")),
-        "Lag": setting("lag", lambda rows: counted(rows, "row")),
+        "Data": f"{frequency or 'periods'}, {study.longest.periods:.4g} a year",
+        "Rebalance": setting("rebalance", lambda rebalance: _schedule(rebalance, period)),
+        "Window": setting("window", lambda x: x if isinstance(x, str) else counted(x, period)),
+        "Lag": setting("lag", lambda lag: counted(lag, period)),
         "Costs": setting("cost_bps", lambda cost: _each(cost, "{:g} bp")),
         "Cash earns": " to ".join(
             dict.fromkeys(f"{r * 100:.3g}%" for r in rates.agg(["min", "max"]))
@@ -88,7 +98,7 @@ def facts(study: StudyNumbers) -> dict[str, str]:
 def frontier_facts(window: Window, covariance: str, mandate: Mandate) -> dict[str, str]:
     """What a frontier was estimated from, and the limits that it keeps to."""
     dates, limits = window.returns.index, _mandate(mandate)
-    frequency = FREQUENCIES.get(round(window.periods_per_year))
+    frequency, _ = FREQUENCIES.get(round(window.periods_per_year), UNUSUAL)
     no_shorts = isinstance(mandate.min_weight, int | float) and mandate.min_weight == 0
     if no_shorts and limits != "long-only":
         limits = f"long-only; {limits}"
@@ -100,9 +110,9 @@ def frontier_facts(window: Window, covariance: str, mandate: Mandate) -> dict[st
     }
 
 
-def _schedule(rebalance: int | str | Sized) -> str:
+def _schedule(rebalance: int | str | Sized, period: str) -> str:
     if isinstance(rebalance, int):
-        return f"every {rebalance:,} rows" if rebalance > 1 else "every row"
+        return f"every {counted(rebalance, period) if rebalance > 1 else period}"
     return rebalance if isinstance(rebalance, str) else f"on {counted(len(rebalance), 'date')}"
 
 

@@ -10,7 +10,8 @@ def on_money(study: StudyNumbers) -> list[str]:
     if not accounts or study.samples is not None:
         return []
     table = study.table.loc[list(accounts)]
-    name = str((table["final_value"] + table["paid_out"] - table["paid_in"]).idxmax())
+    gains = table["final_value"] + table["paid_out"] - table["paid_in"]
+    name = str(gains.idxmax())
     row = table.loc[name]
     form = money_format(max(row["paid_in"], row["paid_out"], row["final_value"]))
     costs = f"Costs took {number(row['costs_paid'], form)}"
@@ -18,5 +19,6 @@ def on_money(study: StudyNumbers) -> list[str]:
     line += f"and its worst fall was {number(row['worst_fall'], form)}."
     if len(table) > 1:
         among = "accounts" if len(study.drawn) == len(study.table) else "accounts in the charts"
-        line = f"That is the largest gain of the {len(table)} {among}. {line}"
+        best = "smallest loss" if gains[name] < 0 else "largest gain"
+        line = f"That is the {best} of the {len(table)} {among}. {line}"
     return [on_account(name, accounts[name], row["money_weighted_return"]), line]

@@ -44,7 +44,7 @@ def test_the_page_opens_with_what_was_run_and_the_answer(plain, words):
     text = words(plain)
     assert text.startswith(
         "3 strategies on 8 assets Dates 2020-03-31 to 2022-09-07 Data daily, 261 a year "
-        "Rebalance monthly Window 60 rows Lag 1 row Costs 10 bp Cash earns 2% "
+        "Rebalance monthly Window 60 trading days Lag 1 trading day Costs 10 bp Cash earns 2% "
     )
     assert f"{summary(plain)['sharpe'].idxmax()} has the highest Sharpe ratio" in text
     assert "no evidence of a difference between the two" in text

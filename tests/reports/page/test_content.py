@@ -221,3 +221,18 @@ def test_few_dates_and_dated_amounts_are_not_counted():
     days = [f"2020-01-0{day}" for day in range(1, 6)]
     for value in (days[:3], dict.fromkeys(days, 100)):
         assert compact(cell(value)) == cell(value)
+
+
+@pytest.mark.parametrize(("step", "period"), [("W-FRI", "week"), ("ME", "month"), ("D", "day")])
+def test_the_settings_are_counted_in_the_periods_of_the_data(words, step, period):
+    prices = random_market(90).prices
+    market = Market(prices.set_axis(pd.date_range("2010-01-01", periods=len(prices), freq=step)))
+    text = words(backtest(market, MIX, window=12, rebalance=3, lag=1), sections="overview")
+    assert f"Rebalance every 3 {period}s Window 12 {period}s Lag 1 {period} " in text
+
+
+def test_accounts_that_all_lost_money_have_no_largest_gain(words):
+    prices = random_market(90).prices
+    market = Market(prices.mul(0.99 ** np.arange(len(prices)), axis=0))
+    study = compare(market, {"mix": MIX, "1/N": EqualWeight()}, window=0, capital=1000, flows=10)
+    assert "That is the smallest loss of the 2 accounts." in words(study, sections="overview")
