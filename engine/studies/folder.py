@@ -56,8 +56,9 @@ def claim(folder: Path, overwrite: bool = False) -> Iterator[None]:
     from filelock import FileLock, Timeout
 
     store = folder / STORE
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder} is a file. Choose a folder for the results.")
+    for part in (folder, *folder.parents):
+        if part.exists() and not part.is_dir():
+            raise InputError(f"{part} is a file. Choose a folder for the results.")
     found = {entry.name for entry in folder.glob("*")} - LITTER
     if found and STORE not in found and not overwrite:
         raise InputError(

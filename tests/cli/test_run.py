@@ -275,7 +275,7 @@ def test_a_faulty_file_gets_one_line(rollfolio, market, source, message):
         ("--strategy markowitz:covariance={use=ewmaa}", "Did you mean 'ewma'?"),
         ("--strategy equal-weight --jobs 0", "jobs must be"),
         ("--strategy equal-weight --out .", "holds other things"),
-        ("--strategy equal-weight --out prices.csv/x", "Not a directory"),
+        ("--strategy equal-weight --out prices.csv/x", "prices.csv is a file"),
         ("--strategy equal-weight prices.csv", "Data go after --prices"),
     ],
 )
