@@ -11,11 +11,12 @@ from ..costs.model import CostSchedule
 from ..decisions.answers import without
 from ..settings import Settings
 from ..timeline.universe import Universe
-from ..tolerances import LONG_WAIT, SETTLEMENT
+from ..tolerances import SETTLEMENT
 from . import notices
 from .book import Book, TradingRules
 from .checks import Approved, Wanted, approve
 from .orders import Order, ShareOrder, WeightOrder, flow_shares
+from .pending_flows import PendingFlows
 
 # Fees may overdraw the cash by this share of the portfolio before holdings are sold to pay them.
 # It is a quarter's fee at 2% a year, so the usual schedules cover the fees by their own trades.
@@ -48,10 +49,8 @@ class Broker:
         self.order: Order | None = None
         self.last_rebalance = -1
         self._nets: dict[int, float] = {}  # By the row on which it was opened, each order's net.
-        self._untraded_flows, self._untraded_since = 0.0, 0
-        self._flow_reason = Reason.flow  # Whether the latest of them was a flow or tax.
+        self._flows = PendingFlows(universe, ledger, log)
         self._overdrawn_since: int | None = None  # Set while an order is raising cash.
-        self._refilled = False  # Whether an emptied account has a deposit that is not yet invested.
         self._last_traded = -1  # A day's volume can be used only once.
 
     # What the portfolio holds.
@@ -85,11 +84,7 @@ class Broker:
 
     def mix(self, shares: np.ndarray) -> np.ndarray:
         """(n,) the weights of these shares, not counting the flows that have yet to be traded."""
-        ledger = self._ledger
-        if ledger.empty:
-            return np.zeros(len(shares))
-        invested = ledger.value - self._untraded_flows
-        return shares * ledger.prices / (invested if invested > 0 else ledger.value)
+        return self._flows.weights_without(shares)
 
     def book(self, decided: int) -> Book:
         """The portfolio today, with the costs and volumes of an order decided on the given row."""
@@ -123,9 +118,9 @@ class Broker:
             self.order = None  # The decision saw what was filled, so it replaces the rest at once.
         shares, cash = self.expected()
         order = ShareOrder.fixed(self._unlimited_book(shares, cash), targets, net, row)
-        if self._untraded_flows and not self._orders_counted_on():
+        if self._flows.amount and not self._orders_counted_on():
             value = self._ledger.value
-            pro_rata = flow_shares(shares, self._untraded_flows, value, value)
+            pro_rata = flow_shares(shares, self._flows.amount, value, value)
             ends = np.minimum(order.shares, 0), np.maximum(order.shares, 0)
             order.for_flows = np.clip(pro_rata, *ends)
         self.queued[row] = order
@@ -151,20 +146,20 @@ class Broker:
         if ledger.value <= 0:
             return
         if order is None:
-            if self._untraded_flows:
-                self.spread(self.mix(ledger.shares), self._flow_reason)
+            if self._flows.amount:
+                self.spread(self.mix(ledger.shares), self._flows.reason)
             return
         self.last_rebalance, self._nets[ledger.row] = ledger.row, order.net
-        if self._refilled:  # Investing that deposit is no turnover.
-            order.reason, self._refilled = Reason.flow, False
+        if self._flows.refills:  # Investing that deposit is no turnover.
+            order.reason, self._flows.refills = Reason.flow, False
         if isinstance(order, ShareOrder):
             self._open_in_shares(order)
         elif self._frictionless and self._all_tradable(order):
             self._fill_at_once(order)
         else:
             self._open_by_weights(order.targets, order.decided, order.reason)
-        if self._untraded_flows:
-            self._flows_are_traded()
+        if self._flows.amount:
+            self._flows.mark_traded(self.queued.values())
 
     def _open_in_shares(self, order: ShareOrder) -> None:
         if isinstance(self.order, ShareOrder):  # The decision counted on this one being filled.
@@ -176,7 +171,7 @@ class Broker:
 
     def _open_by_weights(self, targets: np.ndarray, decided: int, reason: Reason) -> None:
         """Open an order for these weights. Those of halted or worthless assets stay in cash."""
-        targets, flows = self.without_stopped(targets), self._untraded_flows
+        targets, flows = self.without_stopped(targets), self._flows.amount
         if isinstance(self.order, WeightOrder):
             flows += self.order.flows
         net, everyone = float(targets.sum()), self._universe.everyone
@@ -207,13 +202,7 @@ class Broker:
             ledger.pay_in(amount)
         if ledger.value <= 0:
             return
-        self._flow_reason = reason
-        if not self._untraded_flows:
-            self._untraded_since = ledger.row
-        self._untraded_flows += amount
-        for order in self.queued.values():
-            if isinstance(order, ShareOrder):
-                order.late_flows += amount
+        self._flows.add(amount, reason, self.queued.values())
         if was_empty:
             self._reopen()
         levers = amount < 0 and (ledger.cash < 0 or ledger.shares.min() < 0)
@@ -224,7 +213,7 @@ class Broker:
 
     def _reopen(self) -> None:
         """After a deposit into an empty account, fix the shares that no decision could count."""
-        self._refilled, self._overdrawn_since = bool(self._ledger.fills), None
+        self._flows.refills, self._overdrawn_since = bool(self._ledger.fills), None
         if self._in_shares:
             waiting, self.queued = self.queued, {}
             for row, order in waiting.items():
@@ -239,16 +228,16 @@ class Broker:
         if not for_flows:
             self._begin_raising_cash()
         if isinstance(order, ShareOrder):
-            order.add_flow(self._untraded_flows, ledger.prices)
+            order.add_flow(self._flows.amount, ledger.prices)
         elif order:
             self._open_by_weights(order.targets, order.decided, order.reason)
         else:
             if for_flows and (queued := self.share_orders()):
                 # The next order was to trade the flows that had come before its decision.
-                earlier_flows = self._untraded_flows - queued[0].late_flows
+                earlier_flows = self._flows.amount - queued[0].late_flows
                 queued[0].hand_over(earlier_flows * mix, ledger.prices)
             self._open_by_weights(mix, ledger.row, reason)
-        self._flows_are_traded()
+        self._flows.mark_traded(self.queued.values())
 
     def cover_overdraft(self) -> None:
         """Sell some of everything if fees have overdrawn the cash, so that they add no leverage."""
@@ -261,7 +250,7 @@ class Broker:
     def sell_out(self) -> None:
         """Close as much of every holding as today allows, even where its fee is the larger."""
         ledger, book = self._ledger, self.book(self._ledger.row)
-        self.order, self._untraded_flows = None, 0.0
+        self.order, self._flows.amount = None, 0.0
         for order in self.share_orders():  # They were sized for holdings that are going.
             self.queued.pop(order.decided)
         self._execute(book, Wanted(-book.held, np.inf), ledger.row, Reason.flow)
@@ -295,7 +284,7 @@ class Broker:
             ledger.trade(approved.shares, book.costs, order.decided, order.reason)
         if fill and order.reason is Reason.rebalance:
             fill.for_flows = order.flow_part(book, approved, ledger.value)
-            fill.flow_reason = self._flow_reason
+            fill.flow_reason = self._flows.reason
         if waits and not order.wait_logged:
             notices.log_wait(self._log, self._universe, order, book, approved, ledger.row)
         if not waits or ledger.value <= 0:
@@ -329,27 +318,16 @@ class Broker:
         costs = self._costs.model(order.decided, ledger.row)
         fill = ledger.rebalance(order.targets, order.net, costs, order.decided)
         fill.reason = order.reason
-        if self._untraded_flows:
-            fill.for_flows = flow_shares(held, self._untraded_flows, fill.value, ledger.value)
-            fill.flow_reason = self._flow_reason
+        if self._flows.amount:
+            fill.for_flows = flow_shares(held, self._flows.amount, fill.value, ledger.value)
+            fill.flow_reason = self._flows.reason
         self.order = self._overdrawn_since = None
 
     def close(self) -> None:
         """At the end of the run, log any deposits still in cash and any lasting overdraft."""
         if self._ledger.value > 0:
-            self._flows_are_traded()
+            self._flows.mark_traded(self.queued.values())
         notices.log_overdrafts(self._log, self._universe, self._ledger, self._nets)
-
-    def _flows_are_traded(self) -> None:
-        ledger, days, since = self._ledger, self._universe.days, self._untraded_since
-        for order in self.queued.values():
-            if isinstance(order, ShareOrder):
-                order.resize(ledger.value)
-        waited = self._untraded_flows > 0 and since < ledger.row
-        if waited and days[ledger.row] - days[since] > LONG_WAIT:
-            message = notices.IDLE.format(since=self._universe.dates[since])
-            self._log.event(ledger.row, "idle", message, self._untraded_flows / ledger.value)
-        self._untraded_flows = 0.0
 
     def _begin_raising_cash(self) -> None:
         if self._overdrawn_since is None:
