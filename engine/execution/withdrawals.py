@@ -26,7 +26,10 @@ if TYPE_CHECKING:
 # it has a price but too little volume.
 LOAN_ON_UNPRICED, LOAN_ON_ILLIQUID = 0.1, 0.5
 
-IN_INSTALMENTS = "is paid in parts, as fast as the holdings can be sold"
+IN_INSTALMENTS = (
+    "is paid in parts, as fast as the holdings can be sold. Until then the run's returns are "
+    "those of the holdings that are slowest to sell"
+)
 
 
 class Withdrawals:
@@ -111,10 +114,7 @@ class Withdrawals:
         if not empties:  # A refund of tax may have left more than was asked for.
             paid = min(paid, self.owed)
         if remaining:
-            self._log_delay(
-                "is paid in parts, as fast as the holdings can be sold. Until then the run's "
-                "returns are those of the holdings that are slowest to sell"
-            )
+            self._log_delay(IN_INSTALMENTS)
         ledger.pay_in(-paid)
         self._paid, self.owed = self._paid + paid, max(self.owed - paid, 0.0)
         if empties:
@@ -129,6 +129,7 @@ class Withdrawals:
         self.owed, self._paid, self._logged_delay = 0.0, 0.0, ""
 
     def _log_delay(self, how: str) -> None:
+        """Log each kind of delay once. Payment in parts covers the days without a price too."""
         if self._logged_delay not in (how, IN_INSTALMENTS):
             message = f"A withdrawal of {money(self._paid + self.owed)} {how}."
             self._log.event(self._ledger.row, "late withdrawal", message)

@@ -122,3 +122,13 @@ def test_emptying_a_long_short_book_pays_out_no_borrowed_money():
     run = once(Market(prices, volumes=volumes), {"2024-01-02": -1e6}, book, **terms)
     assert run.accounts["cash"].min() == pytest.approx(0, abs=1e-6)
     assert any("emptied the account, which paid 100,000" in said for said in run.warnings)
+
+
+def test_a_payment_in_parts_is_logged_once_although_some_days_have_no_price():
+    market = Market(
+        table(A=[10] * 20, B=[10, 10, 10, nan] * 5),
+        volumes=table(A=[1e9] * 20, B=[1e6] + [1e3] * 19),
+    )
+    run = once(market, {"2024-01-02": -1e6}, capital=1e5, max_participation=0.1)
+    (message,) = run.events.query("kind == 'late withdrawal'")["message"]
+    assert "is paid in parts" in message
