@@ -73,7 +73,8 @@ class Starts:
                 **{name: final.quantile(share) for name, share in PERCENTILES.items()},
             }
             if "real_final_value" in each:
-                rows[strategy]["real_median"] = each["real_final_value"].median()
+                # Starts before the price index have none, and the others' median would mislead.
+                rows[strategy]["real_median"] = each["real_final_value"].median(skipna=False)
         return pd.DataFrame.from_dict(rows, "index").rename_axis("strategy")
 
     @property

@@ -52,3 +52,10 @@ def test_an_account_that_is_filled_again_has_still_run_out():
     refilled = study(flows, {"cash": PLANS["cash"]})
     assert {run.status for run in refilled.values()} == {"complete"}
     assert rf.table(refilled, "starts")["share_ran_out"].tolist() == [1]
+
+
+def test_no_real_median_is_taken_from_only_the_later_starts():
+    with pytest.warns(rf.DataWarning, match="price index"):
+        market = rf.Market(PRICES, inflation=MARKET.inflation.iloc[3:])
+    late = rf.compare(market, PLANS, resampling=rf.RollingStarts(years=3), window=0)
+    assert rf.table(late, "starts").filter(["real_median"]).isna().all(axis=None)
