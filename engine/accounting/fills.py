@@ -65,10 +65,12 @@ class Block(NamedTuple):
     def rebalancing(self) -> np.ndarray:
         """(fills, n) the money traded, less what only invested or raised a flow."""
         money = np.abs(self.shares) * self.prices
-        for i, fill in enumerate(self.fills):
-            if fill.for_flows is not None:
-                rest = np.abs(self.shares[i] - fill.for_flows) * self.prices[i]
-                money[i] = rest * ((money[i] > 0) & (rest > 100 * NOISE * fill.value))
+        rows = [i for i, fill in enumerate(self.fills) if fill.for_flows is not None]
+        if rows:
+            for_flows = np.array([self.fills[i].for_flows for i in rows])
+            noise = 100 * NOISE * np.array([self.fills[i].value for i in rows])
+            rest = np.abs(self.shares[rows] - for_flows) * self.prices[rows]
+            money[rows] = rest * ((money[rows] > 0) & (rest > noise[:, None]))
         return money
 
 

@@ -86,7 +86,11 @@ class FixedWeights:
                 )
 
     def __call__(self, window: Window) -> Allocation:
-        limits, wanted, names = window.limits, self.weights, window.assets.tolist()
+        limits, wanted = window.limits, self.weights
+        unlevered = min(wanted.values(), default=0) >= 0 and sum(wanted.values()) <= 1 + 1e-12
+        if unlevered and limits.plain and limits.net == UNSTATED:
+            return Allocation(wanted)  # No limit can bind, and finding that out by asset is slow.
+        names = window.assets.tolist()
         if not wanted.keys() <= set(names):
             wanted = dict(zip(respelled(wanted, window.assets), wanted.values(), strict=True))
         x = np.array([wanted.get(asset, 0.0) for asset in names])
