@@ -13,7 +13,7 @@ import typer
 from ..data.errors import InputError
 from . import assembly, docstrings
 from .file_options import file_and_hints
-from .request import OWN_MARKET, SAMPLE_DATA, Request, data_kinds
+from .request import OWN_MARKET, SAMPLE_DATA, SPAN, Request, data_kinds
 from .source import Source, named_file
 from .values import NUMBER, PERCENT, Value, parse, parse_for, parse_pairs, split, unquoted
 
@@ -144,6 +144,7 @@ def _request(study: Path | None, chosen: Mapping[Flag, Any]) -> Request:
     """The data come first, since files of numbers by asset are matched to their names."""
 
     def override(request: Request, of_data: bool = True) -> None:
+        request.span.update({flag.key: chosen[flag] for flag in chosen if flag.key in SPAN})
         flags = [flag for flag in chosen if (flag.table == "data") == of_data]
         for flag in flags:  # Nothing in the file may undo or contradict a flag.
             request.grid.pop(flag.key, None)

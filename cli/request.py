@@ -31,6 +31,7 @@ Numbers = TypeVar("Numbers", bound="pd.Series | pd.DataFrame")
 
 SAMPLE_DATA, OWN_MARKET = "sample_data", "market"
 REPORT_OPTIONS = ("rank_by", "baseline", "title", "sections")
+SPAN = ("start", "end")
 UNDATED = r"lot|budgets"
 DATED = r"(cost|buy|sell|borrow)_bps|m(in|ax)_weight|max_active"
 FROM_FILE = re.compile(
@@ -48,6 +49,7 @@ class Request:
         data: The fields of a Source, or ``sample_data``, or ``market``.
         top: The keys above the first table: out, jobs, scheduler and the report's options.
         defined: The study file's strategies, even those that ``--strategy`` left out.
+        span: The settings ``start`` and ``end``, which are noted before any data are read.
     """
 
     data: dict[str, Any] = field(default_factory=dict)
@@ -59,15 +61,17 @@ class Request:
     placebos: dict[str, Any] = field(default_factory=dict)
     top: dict[str, Any] = field(default_factory=dict)
     defined: dict[str, object] = field(default_factory=dict)
+    span: dict[str, object] = field(default_factory=dict)
 
     @cached_property
     def market(self) -> Market:
         """The data, read when they are first needed. What was found in them is said then."""
         options = dict(self.data)
+        span = {key: date for key, date in self.span.items() if str(date).lower() != "none"}
         if options.pop(SAMPLE_DATA, False):
             market = _sample(options)
         else:
-            market = _own(options) if OWN_MARKET in options else Source(**options).load()
+            market = _own(options) if OWN_MARKET in options else Source(**options).load(**span)
         terminal.introduce(market)
         return market
 

@@ -6,7 +6,7 @@ import os
 import re
 import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -121,12 +121,47 @@ class Source:
     excess: bool = False
     held: Sequence[Hashable] = ()
 
-    def load(self) -> Market:
-        """Read everything. What there is to say is in the market's notes and findings."""
+    def load(self, start: object = None, end: object = None) -> Market:
+        """Read everything. What there is to say is in the market's notes and findings.
+
+        ``start`` and ``end`` are the run's. Outside them, prices that lack an exchange rate are
+        left out, and not refused.
+        """
+        from ..data.exchange_rates import MissingRate
+
         self._check()
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", data.DataWarning)
-            return self._market(self._download() if self.tickers else self._read_prices())
+        source = self
+        with warnings.catch_warnings(action="ignore", category=data.DataWarning):
+            while True:  # Each pair of currencies may lack other days.
+                try:
+                    table = source._download() if self.tickers else source._read_prices()
+                    market = source._market(table)
+                    break
+                except MissingRate as missing:
+                    if (source := source._without(missing.dates, start, end)) is None:
+                        raise
+        for side, name in (("before", "since"), ("after", "until")):
+            if (date := getattr(source, name)) != getattr(self, name):
+                market.notes += (f"Prices {side} {date} are left out: some have no exchange rate.",)
+        return market
+
+    def _without(self, dates: pd.DatetimeIndex, start: object, end: object) -> Source | None:
+        """The source without those of these dates that lie outside the run. None if none does."""
+        import pandas as pd
+
+        from ..engine.dates import iso_span
+
+        (first, last), (since, _) = iso_span(start, end), iso_span(self.since, None)
+        days = dates.strftime("%Y-%m-%d").tolist()
+        # The base row of returns is made up, so it can precede ``since``. No cut removes it.
+        before = [day for day in days if first and (since or "") <= day < first]
+        after = [day for day in days if last and day > last]
+        if not (before or after):
+            return None
+        one_day = pd.Timedelta(days=1)
+        since = f"{pd.Timestamp(before[-1]) + one_day:%Y-%m-%d}" if before else self.since
+        until = f"{pd.Timestamp(after[0]) - one_day:%Y-%m-%d}" if after else self.until
+        return replace(self, since=since, until=until)
 
     @property
     def has_returns(self) -> bool:
@@ -159,6 +194,10 @@ class Source:
         indicators = [self._levels("indicators", str(name), table) for name in self.indicators]
         cash_rate = self._cash_rate(table)
         assets = self._assets(table)
+        if not self.tickers and (self.since or self.until):
+            # The first return of a cut table would need a rate on the row before it.
+            skipped = int(self.has_returns and bool(self.since))
+            assets = assets.loc[self.since : self.until].iloc[skipped:]
         fx = [self._levels("fx", str(name), table) for name in self.fx]
         from_returns = partial(data.Market.from_returns, excess=self.excess)
         make = from_returns if self.has_returns else data.Market

@@ -25,7 +25,7 @@ from ..engine.studies.workers import Workers
 from .assembly import Assembly
 from .catalogue import SHIPPED
 from .guard import as_input
-from .request import AMPLE, Request, data_kinds
+from .request import AMPLE, SPAN, Request, data_kinds
 from .toml_text import Place, TomlText
 from .values import Item, known_as, known_keys
 
@@ -65,6 +65,8 @@ class _StudyFile:
             {key: self._top(key, document[key]) for key in TOP[1:] if key in document}
         )
         request.data.update(self._each("data", _data_option), base=self._base)
+        settings = self._table(("settings",), KEYS["settings"])
+        request.span.update({key: settings[key] for key in SPAN if key in settings})
         override(request)
         request.settings.update(self._each("settings", self._setting))
         request.mandate.update(self._each("mandate", self._setting))

@@ -17,7 +17,10 @@ from .names import respelled
 Currencies = Mapping[Hashable, str] | pd.Series
 
 REST, BENCHMARK = "*", "benchmark"
-ADVICE = "Extend fx, or leave those prices out."
+ADVICE = (
+    "Extend fx, or leave those days out: with --start or --end, or in Python with "
+    "prices.loc[first:last]."
+)
 # What vendors put after a ticker for its exchange, by the currency of most listings there.
 EXCHANGES = {
     **{"JPY": "T JP", "USD": "US N O OQ", "GBP": "L UK", "HKD": "HK", "CNY": "SS SH SZ"},

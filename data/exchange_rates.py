@@ -40,6 +40,12 @@ def whole_unit(code: str) -> tuple[str, int]:
     return SMALL_UNITS.get(code, (code, 1))
 
 
+class MissingRate(InputError):
+    """Some amounts cannot be converted, since there is no recent rate on their ``dates``."""
+
+    dates: pd.DatetimeIndex
+
+
 class Leg(NamedTuple):
     """One step of a conversion: multiply by this column, or if ``inverted`` divide by it."""
 
@@ -122,7 +128,7 @@ class ExchangeRates:
     def _ages(self, column: Hashable, dates: pd.DatetimeIndex) -> np.ndarray:
         return calendar.ages(self._quotes(column).index, dates)
 
-    def _no_rate(self, name: Hashable, code: str, dates: pd.DatetimeIndex) -> InputError:
+    def _no_rate(self, name: Hashable, code: str, dates: pd.DatetimeIndex) -> MissingRate:
         ages = {column: self._ages(column, dates) for column, _ in self._route(code)}
         pair = next(column for column, age in ages.items() if age[0] > OLDEST_RATE)
         dates, quoted = dates[ages[pair] > OLDEST_RATE], self._quotes(pair).index
@@ -131,10 +137,12 @@ class ExchangeRates:
             why = f"Its last before them, of {last:%Y-%m-%d}, is over {OLDEST_RATE} days old."
         else:
             why = f"Its first is of {quoted[0]:%Y-%m-%d}."
-        return InputError(
+        error = MissingRate(
             f"{name} cannot be converted: {pair} has no rate for {len(dates)} of its days, from "
             f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}. {why} {self._advice}"
         )
+        error.dates = dates
+        return error
 
 
 def _routes(pairs: Mapping[Hashable, tuple[str, str]], currency: str) -> dict[str, list[Leg]]:

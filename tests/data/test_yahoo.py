@@ -341,6 +341,13 @@ def test_a_converted_download_keeps_its_currency_and_its_quotes():
     assert "currencies" not in market.findings["kind"].tolist()
 
 
+def test_a_download_needs_no_rates_before_the_runs_start():
+    source = Source(tickers=["AAA", "VOD.L"], currency="USD")
+    assert source.load(start="2024-03-05").prices["VOD.L"].tolist() == [1.375, 1.5125]
+    with pytest.raises(InputError, match="GBPUSD=X has no rate"):
+        source.load(start="2024-03-04")
+
+
 def test_pence_are_pounds_and_no_rate_is_taken_from_a_later_day():
     assert fetch_prices("VOD.L")["VOD.L"].tolist() == [1, 1.1, 1.21]
     with pytest.raises(InputError, match="GBPUSD=X has no rate for 1 of its days"):
