@@ -69,14 +69,14 @@ def _on_aims(study: StudyNumbers, rivals: pd.DataFrame) -> tuple[str, str]:
         figures = f"{a_noun(row['aim'])} of {ours} against {theirs} for {study.baseline}"
         claim = CLAIMS.get(row["done"], "did not do its job")
         return f"{name} {claim}: {figures}.", _on_pair(study, row["aim"], name, study.baseline)
-    if "p_corrected" not in rivals or rivals["p_corrected"].isna().all():
+    if "p_corrected" not in rivals or rivals["p_corrected"].isna().to_numpy().all():
         return "", ""
     met = rivals.loc[rivals["done"] == "yes"]
     gains = [
         f"{'Higher' if sign(str(aim)) > 0 else 'Lower'} {noun(str(aim))}: {some_of(rows.index)}."
         for aim, rows in met.groupby("aim", sort=False)
     ]
-    if len(untested := rivals.index[rivals["done"] == "untested"]):
+    if len(untested := rivals.loc[rivals["done"] == "untested"].index):
         gains.append(f"Untested: {some_of(untested)}.")
     who = f"{len(met) or 'None'} of {len(rivals):,} strategies"
     return f"{who} beat {study.baseline} at their own aim, beyond luck.", " ".join(gains)
@@ -88,7 +88,7 @@ def _on_explanations(study: StudyNumbers, aims: pd.DataFrame) -> list[str]:
         return []
     sentences = []
     for finding in (BY_CASH, BY_RATE):
-        names = aims.index[aims["done"] == ANSWERS[finding]]
+        names = aims.loc[aims["done"] == ANSWERS[finding]].index
         if len(names) > MOST_EXPLAINED:
             sentences.append(caveats.on_many(study, finding, names))
             continue

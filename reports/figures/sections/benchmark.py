@@ -37,13 +37,16 @@ def shared_dates(study: StudyNumbers) -> View | None:
 @SECTION.panel(
     "Ahead or behind",
     "Growth over the benchmark's. The slope is the tracking difference, the wobble the error.",
+    half=True,
 )
 def relative_growth(study: StudyNumbers) -> View:
     lines = {name: ours.growth / its.growth - 1 for name, (ours, its) in _beside(study).items()}
     return drawing.through_time(study, lines, axis(format=".1%"))
 
 
-@SECTION.panel("Tracking difference by year", "The return less the benchmark's, in percent.")
+@SECTION.panel(
+    "Tracking difference by year", "The return less the benchmark's, in percent.", half=True
+)
 def relative_years(study: StudyNumbers) -> View | None:
     years = {}
     for name, (ours, its) in _beside(study).items():

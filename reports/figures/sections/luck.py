@@ -155,7 +155,10 @@ def aim_differences(study: StudyNumbers) -> View | None:
     def table(measure: str, other: str) -> Table:
         rows = evidence.against(measure, other).loc[:, ["difference", "low", "high", *FOUND]]
         signed = f"+{TERMS[measure].format}"
-        return Table(rows, formats=dict.fromkeys(["difference", "low", "high"], signed))
+        # Without the uncorrected p-value, which the download has, two tables fit side by side.
+        return Table(
+            rows, formats=dict.fromkeys(["difference", "low", "high"], signed), omitted=["p_alone"]
+        )
 
     measures = evidence.differences.index.unique("measure").drop("sharpe", errors="ignore")
     return {
@@ -168,6 +171,7 @@ def aim_differences(study: StudyNumbers) -> View | None:
     "Every pair",
     "Corrected p-values. Blue: the row is better beyond luck. Orange: it is worse.",
     switch="tested",
+    half=True,
 )
 def pairs(study: StudyNumbers) -> View | None:
     if (evidence := study.evidence) is None:

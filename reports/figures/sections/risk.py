@@ -19,7 +19,7 @@ WORST = 5
 MEASURES = "volatility downside_deviation value_at_risk cvar max_drawdown sortino calmar"
 
 
-@SECTION.panel("Drawdown", "The fall from the highest value so far.")
+@SECTION.panel("Drawdown", "The fall from the highest value so far.", half=True)
 def drawdown(study: StudyNumbers) -> View:
     lost = {
         name: pd.Series(-measures.drawdown(track.returns), track.dates)
@@ -34,11 +34,13 @@ def drawdown(study: StudyNumbers) -> View:
 @SECTION.panel("Rolling volatility", about_rolling, half=True)
 def rolling_volatility(study: StudyNumbers) -> View:
     lines = {name: rolling.volatility(x, rolling_years(study)) for name, x in study.net.items()}
-    return drawing.through_time(study, lines, axis(format=".1%", rangemode="tozero"), height=240)
+    return drawing.through_time(study, lines, axis(format=".1%", rangemode="tozero"))
 
 
 @SECTION.panel(
-    "Measures of risk", "VaR and CVaR are losses over one period of the data, such as a day."
+    "Measures of risk",
+    "VaR and CVaR are losses over one period of the data, such as a day.",
+    half=True,
 )
 def risk_measures(study: StudyNumbers) -> View:
     return Table(study.with_benchmark(MEASURES.split()))

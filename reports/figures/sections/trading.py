@@ -82,7 +82,7 @@ def _rivals(study: StudyNumbers, name: str, rival: str, label: str) -> tuple[Sco
     """Two scores on the dates that both cover. The benchmark pays no costs."""
     ours = study.tracks[name]
     if rival not in study.drawn and (index := ours.benchmark) is not None:
-        return _score(study, name, label, index), lambda _: _measured(index, label)
+        return _score(study, name, label, index), lambda _: _measured(index.earned, index, label)
     if rival not in study.drawn or len(dates := shared_dates([ours, study.tracks[rival]])) < 2:
         return lambda _: np.nan, lambda _: np.nan
     like = ours.on(dates)
@@ -93,14 +93,20 @@ def _score(study: StudyNumbers, name: str, label: str, like: Track | None = None
     track = study.tracks[name]
     if label == "Sharpe" and study.table.at[name, "status"] == "bankrupt":
         return lambda _: np.nan
-    at_cost, like = study.drawn[name].repricer(track), like or track
-    return lambda bps: _measured(replace(track, returns=at_cost(bps)).on(like.dates), label)
+    at_cost, dated = study.drawn[name].repricer(track), track.on((like or track).dates)
+
+    def score(bps: float) -> float:
+        repriced = replace(track, returns=at_cost(bps)).on(dated.dates)
+        return _measured(repriced.earned, dated, label)
+
+    return score
 
 
-def _measured(track: Track, label: str) -> float:
+def _measured(earned: np.ndarray, dated: Track, label: str) -> float:
+    """``dated`` has the dates of these returns. It works out its calendar once for every cost."""
     if label == "CAGR":
-        return measures.cagr(track.earned, track.periods)
-    return measures.sharpe(track.earned - track.while_funded(track.cash), track.periods)
+        return measures.cagr(earned, dated.periods)
+    return measures.sharpe(earned - dated.while_funded(dated.cash), dated.periods)
 
 
 def _crossing(ours: Score, theirs: Score) -> tuple[float, str]:
