@@ -25,8 +25,8 @@ def limit_costs(run: Run) -> pd.DataFrame:
     )
     rows = {}
     for label, own in table.groupby(labels, sort=False):
-        by_date = own.groupby("date")["price"].sum(min_count=1)
-        by_name = own.groupby("name", sort=False)["price"].agg(["sum", "size"])
+        by_date = pd.Series(own.groupby("date")["price"].sum(min_count=1))
+        by_name = pd.DataFrame(own.groupby("name", sort=False)["price"].agg(["sum", "size"]))
         names = by_name.sort_values(["sum", "size"], ascending=False, kind="stable").index
         binds = len(by_date) / solved.sum()
         rows[label] = {

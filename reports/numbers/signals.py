@@ -108,11 +108,13 @@ def analyse_signal(
             "and a return after it. Use fewer quantiles, a shorter window or horizon, or more data."
         )
     index = pd.RangeIndex(1, quantiles + 1, name="quantile")
-    by_quantile = [pd.DataFrame(each, index, table.columns) for each in (means, turnover)]
+    mean_returns, turnovers = (
+        pd.DataFrame(each, index, table.columns) for each in (means, turnover)
+    )
     assets = float(np.isfinite(ranks[universe.dates.isin(table.index)]).sum(axis=1).mean())
-    summary = _summary(table, *by_quantile).assign(assets=assets)
+    summary = _summary(table, mean_returns, turnovers).assign(assets=assets)
     name = signal if isinstance(signal, str) else describe(signal)
-    return SignalAnalysis(setup.market, name, lag, table, *by_quantile, summary)
+    return SignalAnalysis(setup.market, name, lag, table, mean_returns, turnovers, summary)
 
 
 def _checked_horizons(horizons: Iterable[int] | int) -> list[int]:

@@ -91,7 +91,7 @@ def _rolling(analysis: SignalAnalysis) -> Figure:
     means = _labelled(analysis.ic).rolling(year, min_periods=(year + 1) // 2).mean()
     lines = [
         drawing.line(name, pd.Series(each).dropna(), drawing.nth_style(place % 12))
-        for place, (name, each) in enumerate(means.items())
+        for place, (name, each) in enumerate(pd.DataFrame(means).items())
     ]
     return drawing.figure(lines, DATES, axis("Mean IC", ".3f", rangemode="tozero"))
 
