@@ -30,11 +30,7 @@ def write_csv(
     drafts: Drafts | None = None,
 ) -> None:
     """Save a table as UTF-8, with every digit of its numbers. Its text is ``escaped``."""
-    frame = table.to_frame() if isinstance(table, pd.Series) else table.copy(deep=False)
-    for place, dtype in enumerate(frame.dtypes):
-        if dtype.kind in "OU":
-            frame.isetitem(place, frame.iloc[:, place].astype(object).map(escaped).array)
-    frame.index, frame.columns = _escaped_labels(frame.index), _escaped_labels(frame.columns)
+    frame = escaped_table(table)
     with replacing(Path(path), drafts, for_excel=True) as file:
         # With both characters in the line end, a cell that holds either one is quoted.
         frame.to_csv(file, index=index, lineterminator="\r\n")
@@ -140,6 +136,16 @@ def _put_mark_first(path: Path) -> None:
 def escaped(cell: Hashable) -> Hashable:
     """The cell, after an apostrophe if it is text that a spreadsheet would take for a formula."""
     return f"'{cell}" if isinstance(cell, str) and FORMULA.match(cell) else cell
+
+
+def escaped_table(table: pd.DataFrame | pd.Series) -> pd.DataFrame:
+    """A copy whose text is ``escaped``, in the cells and in the labels."""
+    frame = table.to_frame() if isinstance(table, pd.Series) else table.copy(deep=False)
+    for place, dtype in enumerate(frame.dtypes):
+        if dtype.kind in "OU":
+            frame.isetitem(place, frame.iloc[:, place].astype(object).map(escaped).array)
+    frame.index, frame.columns = _escaped_labels(frame.index), _escaped_labels(frame.columns)
+    return frame
 
 
 def unescaped(text: str) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from markupsafe import Markup, escape
 
-from ...data.writing import escaped
+from ...data.writing import escaped_table
 from ..figures.panels import Table
 from ..glossary import Term, term
 from ..words import number
@@ -103,9 +103,5 @@ def _shown(value: Any, form: str) -> str:
 
 def _csv(frame: pd.DataFrame) -> str:
     """A data URL. The byte-order mark makes a spreadsheet read it as UTF-8."""
-    safe = frame.rename(index=escaped, columns=escaped)
-    for place, dtype in enumerate(frame.dtypes):
-        if dtype.kind in "OU":
-            safe.isetitem(place, safe.iloc[:, place].astype(object).map(escaped).to_numpy())
-    text = safe.to_csv(lineterminator="\r\n").encode("utf-8-sig", "replace")
+    text = escaped_table(frame).to_csv(lineterminator="\r\n").encode("utf-8-sig", "replace")
     return f"data:text/csv;charset=utf-8;base64,{b64encode(text).decode()}"
