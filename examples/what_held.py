@@ -18,6 +18,7 @@ import rollfolio as rf
 COST_BPS = 10
 RATIOS = ("sharpe", "information_ratio")  # Higher is better. The other measures are risks.
 KERNEL = {"rebalance": "monthly", "mandate": rf.Mandate(net=(0, 1))}  # Both may hold cash.
+TAX = rf.Tax(0.238, short_term=0.408, lots="hifo", wash_sale_days=30)  # Near the top US rates.
 
 STRATEGIES = {
     "1/N": rf.EqualWeight(),
@@ -72,19 +73,38 @@ def verdict(run, plain, measure):
     }
 
 
-def contests(market):
-    runs = rf.compare(market, STRATEGIES, rebalance="quarterly", window=252, cost_bps=COST_BPS)
+def after_tax(run):
+    """One row: the run's return, and that of its targets when a taxable account follows them."""
+    terms = {"cost_bps": COST_BPS, "order_sizing": run.settings.order_sizing, "tax": TAX}
+    taxed = rf.backtest(run.market, rf.TargetWeights(run.targets), "signal", **terms)
+    before, after = (rf.summary(each).iloc[0] for each in (run, taxed))
+    return {
+        "turnover": f"{before['turnover']:.0%}",
+        "without tax": f"{before['cagr']:.1%}",
+        "tax put back": f"{after['pre_tax_cagr']:.1%}",
+        "after tax paid": f"{after['cagr']:.1%}",
+        "after selling out": f"{after['liquidation_cagr']:.1%}",
+    }
+
+
+def contests(runs):
     return {
         f"{name} v {plain}": verdict(runs[name], runs[plain], runs[name].aim)
         for name, plain in CONTESTS
     }
 
 
-def kernel_contest(market, weeks, target=0.08):
-    """Against lower-L1 on the same history. Holding cash lowers risk, so the Sharpe ratio too."""
+def kernel_runs(market, weeks, target=0.08):
+    """The kernel and lower-L1, on the same history."""
     kernel = rf.KernelAllocation(target, history=weeks, cost_bps=COST_BPS)
     terms = {"window": kernel.rows_needed(market.periods_per_year), "cost_bps": COST_BPS, **KERNEL}
-    run, plain = (rf.backtest(market, one, **terms) for one in (kernel, rf.LowerL1(target)))
+    pair = {"kernel": kernel, "lower-L1": rf.LowerL1(target)}
+    return {name: rf.backtest(market, strategy, **terms) for name, strategy in pair.items()}
+
+
+def kernel_contest(runs):
+    """Holding cash lowers risk, so the Sharpe ratio is compared too."""
+    run, plain = runs["kernel"], runs["lower-L1"]
     return {f"kernel v lower-L1, {by}": verdict(run, plain, by) for by in (run.aim, "sharpe")}
 
 
@@ -103,6 +123,9 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore")  # The files' flaws are known, and failures are counted.
     weekly = read(data / "japan/weekly.csv")
     japan = rf.Market(weekly.drop(columns="USDJPY"), indicators=weekly[["USDJPY"]])
-    show("Japan", japan, kernel_contest(japan, weeks=260))
+    show("Japan", japan, kernel_contest(kernel_runs(japan, weeks=260)))
     for title, market in stock_markets(data / "sp500").items():
-        show(title, market, contests(market) | kernel_contest(market, weeks=104))
+        study = rf.compare(market, STRATEGIES, rebalance="quarterly", window=252, cost_bps=COST_BPS)
+        runs = dict(study.items()) | kernel_runs(market, weeks=104)
+        show(title, market, contests(runs) | kernel_contest(runs))
+        show(f"{title} after tax", market, {name: after_tax(run) for name, run in runs.items()})
