@@ -16,6 +16,7 @@ TOPICS = (
     "enhanced_index",
     "factor_model",
     "costs",
+    "taxes",
     "ledger",
     "frontier",
     "kernel",

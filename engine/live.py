@@ -33,6 +33,7 @@ from .preparation import Setup, checked
 from .results import run_warnings, unit_mistakes
 from .settings import Lookback, Settings
 from .simulation import Simulation
+from .tax import SellableLots
 from .threads import one_thread
 from .tolerances import MATERIAL
 
@@ -114,13 +115,14 @@ def orders(
         market = checked(market).subset(end=end)
     assets = checked(market).assets
     held, prices = amounts("shares", shares, assets), market.prices.ffill().to_numpy()[-1]
+    real = None
     if lots is not None:
         from . import real_lots  # It loads numba.
 
         if more.get("tax") is None:
             raise InputError(f"lots needs tax, which says how they are sold. Set {option('tax')}.")
-        lots = real_lots.checked_lots(lots, market)
-        held = real_lots.shares_in(lots, None if shares is None else held, assets)
+        real = real_lots.checked_lots(lots, market)
+        held = real_lots.shares_in(real, None if shares is None else held, assets)
     for asset in assets[np.isnan(prices) & (held != 0)]:
         raise InputError(f"{asset} is held but has no price at all. Add its prices.")
     prices = np.nan_to_num(prices)
@@ -132,7 +134,7 @@ def orders(
     settings = Settings.of({**given, "cost_bps": cost_bps, "fee": fee, "lot": lot, "band": band})
     setup = Setup.of(market, as_strategy(strategy), settings)
     today = Today(setup)
-    decision = today.decide(held * prices / value, value)
+    decision = today.decide(held * prices / value, value, real)
     targets = decision.weights.reindex(assets, fill_value=0.0).to_numpy()
     book, approved = today.trades(held, cash, None if decision.status == "held" else targets)
     traded = approved.shares
@@ -164,8 +166,8 @@ def orders(
         "due": due,
         "binding": _records(decision.binding),
     }
-    if isinstance(lots, pd.DataFrame) and settings.tax:
-        table.attrs |= today.tax_on(lots, book, traded)
+    if real is not None:
+        table.attrs |= today.tax_on(real, book, traded)
     run_warnings.announce([*notes, *unit_mistakes.in_settings(settings, market)])
     return table
 
@@ -206,6 +208,7 @@ class Account(NamedTuple):
     held: np.ndarray
     value: float
     last_net: float | None
+    lots: SellableLots | None
 
 
 class Today(Simulation):
@@ -233,10 +236,15 @@ class Today(Simulation):
             super()._decide(row)
         else:
             _, held, last_net = self._holdings()
-            self._account = Account(held, self.ledger.value, last_net)
+            self._account = Account(held, self.ledger.value, last_net, self._lots())
 
-    def window(self, held: np.ndarray | None = None, value: float | None = None) -> Window:
-        """What the strategy sees. The weights and the value replace the backtest's."""
+    def window(
+        self,
+        held: np.ndarray | None = None,
+        value: float | None = None,
+        lots: pd.DataFrame | None = None,
+    ) -> Window:
+        """What the strategy sees. The weights, the value and the lots replace the backtest's."""
         if (account := self._account) is None:
             raise InputError(
                 "The backtest from start has nothing left on "
@@ -244,13 +252,37 @@ class Today(Simulation):
             )
         if held is not None:
             net = float(held.sum()) if account.last_net is None else account.last_net
-            account = Account(held, value or account.value, net if held.any() else None)
+            sellable = self._lots_behind(held, lots, account)
+            account = Account(held, value or account.value, net if held.any() else None, sellable)
         self._eligible = self.decider.eligible(self.row, account.held)
         return self.decider.window(self.row, self._eligible, *account)
 
-    def decide(self, held: np.ndarray | None = None, value: float | None = None) -> Allocation:
+    def _lots_behind(
+        self, held: np.ndarray, lots: pd.DataFrame | None, replayed: Account
+    ) -> SellableLots | None:
+        """The user's lots, with the backtest's recent losses, or else the backtest's own lots."""
+        if (own := replayed.lots) is None or (tax := self._settings.tax) is None:
+            return None
+        if lots is None:
+            if held.any() and not np.allclose(held, replayed.held, rtol=0, atol=1e-9):
+                raise InputError(
+                    "tax_aware=True needs the tax lots behind the holdings. Give orders "
+                    f"{option('lots')}, or drop the holdings and replay from {option('start')}."
+                )
+            return own
+        from . import real_lots
+
+        given = real_lots.sellable(lots, self.universe, tax, self._settings.lag or 0)
+        return given._replace(short_losses=own.short_losses, long_losses=own.long_losses)
+
+    def decide(
+        self,
+        held: np.ndarray | None = None,
+        value: float | None = None,
+        lots: pd.DataFrame | None = None,
+    ) -> Allocation:
         """The strategy's answer, with its weights by name and all that must be said of them."""
-        window = self.window(held, value)
+        window = self.window(held, value, lots)
         eligible = self._eligible
         with one_thread():
             answer = self.decider.answer(window, eligible)

@@ -14,6 +14,7 @@ from .decisions.needs import Needs, needs_of
 from .decisions.nonlinear import check_risk_model
 from .decisions.strategy import Strategy
 from .settings import COMMISSION_SETTINGS, Settings, default_window
+from .tax import no_tax
 from .timeline.holidays import TradingCalendar
 from .timeline.schedule import decides_on_last_row, decision_rows, first_row, why_no_decision
 
@@ -46,6 +47,8 @@ class Setup(NamedTuple):
         settings.mandate.check(market)
         needs = needs_of(strategy)
         needs.check(market, settings.mandate)
+        if needs.tax_aware and settings.tax is None:
+            raise no_tax()
         check_risk_model(settings.mandate, needs, market)
         days = market.dates.to_numpy()
         market = market if settings.end is None else market.subset(end=settings.end)

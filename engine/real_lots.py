@@ -12,8 +12,9 @@ from ..data.market import Market
 from ..data.names import respelled
 from ..data.parameters import check_number
 from .accounting.fills import Fill
+from .accounting.sellable import sellable_lots
 from .accounting.tax_lots import OpenLots, TaxLots
-from .tax import LOT_COLUMNS, Tax, yearly_tax
+from .tax import LOT_COLUMNS, SellableLots, Tax, yearly_tax
 from .timeline.universe import Universe
 
 
@@ -54,6 +55,10 @@ def book_of(lots: pd.DataFrame, universe: Universe, tax: Tax) -> TaxLots:
     asset, shares, basis = (lots[name].to_numpy() for name in ("asset", "shares", "basis"))
     book.add(OpenLots(asset, shares, basis, since))
     return book
+
+
+def sellable(lots: pd.DataFrame, universe: Universe, tax: Tax, lag: int) -> SellableLots:
+    return sellable_lots(book_of(lots, universe, tax), universe.marks[-1], lag=lag)
 
 
 def taxed(book: TaxLots, fill: Fill, tax: Tax) -> dict[str, object]:

@@ -31,6 +31,7 @@ from .preparation import Setup
 from .results import run_warnings, unit_mistakes
 from .results.run import Run
 from .settings import Lookback, Settings
+from .tax import SellableLots
 from .threads import one_thread
 from .timeline.days import Day, days
 from .timeline.payments import Payment
@@ -102,6 +103,8 @@ class Simulation:
             from .accounting.tax_account import TaxAccount  # It loads numba.
 
             self._taxes = TaxAccount(universe, settings.tax, ledger)
+            if setup.needs.tax_aware and settings.tax.wash_sale_days:
+                broker.washed_by = self._taxes.washed_by
         self._withdrawals = Withdrawals(broker, self._halts, ledger, log, self._taxes)
         self._days = deque(days(universe, settings, rows, setup.calendar, setup.next_date))
         self._flow_rows = [day.row for day in self._days if day.payment]
@@ -201,12 +204,18 @@ class Simulation:
         weights /= ledger.value or 1.0
         return shares, weights, self._net if ledger.invested or shares.any() else None
 
+    def _lots(self) -> SellableLots | None:
+        """The tax lots that a decision starts from, if the strategy weighs them."""
+        if not (self._taxes and self._setup.needs.tax_aware):
+            return None
+        return self._taxes.sellable(self._broker.expected_trades(), self._settings.lag or 0)
+
     def _decide(self, row: int) -> None:
         decider, broker, log = self.decider, self._broker, self._log
         shares, held, last_net = self._holdings()
         eligible, started = decider.eligible(row, held), perf_counter()
         try:
-            window = decider.window(row, eligible, held, self.ledger.value, last_net)
+            window = decider.window(row, eligible, held, self.ledger.value, last_net, self._lots())
             answer = decider.answer(window, eligible)
         except (Infeasible, SolverFailure) as failure:
             if self._settings.on_failure == "raise":
@@ -255,6 +264,18 @@ class Simulation:
             note("gaps", newly, "It lacks too much of the window.")
         self._left_out = left_out
 
+    def _wash_sales(self) -> list[str]:
+        """A warning if a tax-aware strategy's run had wash sales all the same."""
+        if not (self._taxes and self._broker.washed_by):
+            return []
+        if (washed := self._taxes.lots.disallowed()) <= NOISE * self.ledger.value:
+            return []
+        return [
+            f"Wash sales deferred {money(washed)} of losses, although the strategy is tax-aware. "
+            "They come of trades that it does not choose: those for the mandate, a wrapper or a "
+            "large flow, or orders in weights. See the column disallowed of the realised gains."
+        ]
+
     def record(self, remarks: Iterable[str] = ()) -> Run:
         """The run as it was played. Its larger tables are made when they are first used."""
         setup, universe, ledger, log = self._setup, self.universe, self.ledger, self._log
@@ -280,6 +301,7 @@ class Simulation:
             ),
             *unit_mistakes.in_settings(setup.settings, setup.market),
             *unit_mistakes.free_trades(setup.settings, setup.market, ledger.fills),
+            *self._wash_sales(),
             *run_warnings.late_start(setup.settings, universe.dates, setup.history, ledger.first),
             *run_warnings.out_of_reach(setup.settings, universe.dates, self._rows),
             *run_warnings.of_flows(setup.settings, universe.dates, self._rows, self._flow_rows),

@@ -1,10 +1,11 @@
 """The ``tax`` setting: one general model of tax on gains and dividends."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ..data.errors import InputError, option
 from ..data.parameters import check_choice, check_count, check_number
 
 # The columns of a run's tables.
@@ -52,6 +53,33 @@ class Tax:
         check_choice("The tax's losses", self.losses, ("carry", "credit"))
         check_count("wash_sale_days", self.wash_sale_days, at_least=0)
         check_number("wash_sale_days", self.wash_sale_days, at_most=366)
+
+
+class SellableLots(NamedTuple):
+    """The lots that a decision starts from, by asset and then in the order in which they are sold.
+
+    Attributes:
+        asset, side: Each lot's column in the market, and 1 if it is long or −1 if it is short.
+        before, after: The share of the position that is left before and after the lot is sold.
+        gain: The gain for each unit of money that is sold, or spent on covering a short.
+        washes: Whether selling it may be a wash sale, because of a recent purchase.
+        short_losses, long_losses: (n,) flags of the assets with a recent loss on that side, which
+            a new lot would wash.
+    """
+
+    asset: np.ndarray
+    side: np.ndarray
+    before: np.ndarray
+    after: np.ndarray
+    gain: np.ndarray
+    long_term: np.ndarray
+    washes: np.ndarray
+    short_losses: np.ndarray
+    long_losses: np.ndarray
+
+
+def no_tax() -> InputError:
+    return InputError(f"tax_aware=True needs to know how gains are taxed. Set {option('tax')}.")
 
 
 def term_rates(tax: Tax) -> np.ndarray:

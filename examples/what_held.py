@@ -81,7 +81,6 @@ def after_tax(run):
     return {
         "turnover": f"{before['turnover']:.0%}",
         "without tax": f"{before['cagr']:.1%}",
-        "tax put back": f"{after['pre_tax_cagr']:.1%}",
         "after tax paid": f"{after['cagr']:.1%}",
         "after selling out": f"{after['liquidation_cagr']:.1%}",
     }

@@ -102,7 +102,7 @@ def shadow_prices(problem: ConvexProblem, solution: Solution, unit: float = 1.0)
     slopes = below.gradient + solution.nonlinear_slope, below.rates, below.borrow
     caps = zip(problem.limits.risk_caps, solution.risk_prices, strict=False)
     prices = {cap.name: price for cap, price in caps}, dict(solution.constraint_prices)
-    return ShadowPrices(problem.limits, solution.x, y, *slopes, unit, *prices)
+    return ShadowPrices(problem.limits, solution.x, y, *slopes, unit, *prices, below.kinks)
 
 
 def ratio_prices(peak: Peak) -> ShadowPrices:

@@ -1,13 +1,15 @@
 """What a run owes in tax, and what it has paid."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..tax import YEAR_COLUMNS, Tax, term_rates, yearly_tax
+from ..tax import YEAR_COLUMNS, SellableLots, Tax, term_rates, yearly_tax
 from ..timeline.universe import Universe
 from .ledger import Ledger
+from .sellable import sellable_lots, washed_by_flow
 from .tax_lots import TaxLots
 
 
@@ -29,6 +31,13 @@ class TaxAccount:
         self._lots.read(fills[self._fills_read :], self._ledger.row)
         self._fills_read = len(fills)
         return self._lots
+
+    def sellable(self, queued: Sequence[np.ndarray], lag: int) -> SellableLots:
+        return sellable_lots(self.lots, self._ledger.prices, queued, lag)
+
+    def washed_by(self, money: np.ndarray, queued: Sequence[np.ndarray]) -> np.ndarray:
+        """(n,) flags of the assets in which trading this money today may be a wash sale."""
+        return washed_by_flow(self.sellable(queued, 0), money)
 
     def due_for_past_years(self) -> float:
         """The tax still to be paid for the years that have ended. A refund is negative."""

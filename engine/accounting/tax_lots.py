@@ -1,5 +1,6 @@
 """The book of tax lots. It reads the ledger's fills, and changes nothing in the ledger."""
 
+from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
@@ -90,17 +91,44 @@ class TaxLots:
 
     def open_lots(self, in_order: bool = True) -> OpenLots:
         records = self._records
-        index = np.flatnonzero(records.lots["shares"][: records.used[LOTS]])
-        lots = records.lots[index]
-        if in_order:
-            order = lots["purchase"] == index, lots["purchase"], lots["priority"], lots["asset"]
-            lots = lots[np.lexsort(order)]
+        lots = records.lots[self._open_places(in_order)]
         asset, cost = lots["asset"], lots["cost"]
         if self._tax.lots == "average":
             cost = records.positions["cost"][asset] / records.positions["shares"][asset]
         shares = lots["side"] * lots["shares"]
         basis = shares * (cost + records.dividends[asset] * (shares > 0))
         return OpenLots(asset, shares, basis, lots["since"])
+
+    def _open_places(self, in_order: bool = True) -> np.ndarray:
+        index = np.flatnonzero(self._records.lots["shares"][: self._records.used[LOTS]])
+        if not in_order:
+            return index
+        purchase, *keys = (
+            self._records.lots[it][index] for it in ("purchase", "priority", "asset")
+        )
+        return index[np.lexsort((purchase == index, purchase, *keys))]
+
+    @property
+    def minds_wash_sales(self) -> bool:
+        return self._tax.wash_sale_days > 0
+
+    def recent_purchases(self, lag: int) -> np.ndarray:
+        """Flags of the ``open_lots`` that could wash a loss taken so many rows after ``row``."""
+        index, lots = self._open_places(), self._records.lots
+        is_whole = lots["purchase"][index] == index  # A part that was split off has washed one.
+        return is_whole & (lots["acquired"][index] >= self._earliest_washing(lag))
+
+    def recent_losses(self, lag: int) -> np.ndarray:
+        """(2, n) flags of the short and the long sides whose losses a new lot could then wash."""
+        sales = self._records.sales[: self._records.used[SALES]]
+        sales = sales[bisect_left(sales["sold"], self._earliest_washing(lag)) :]
+        sales, flags = sales[sales["unwashed"] > 0], np.zeros((2, len(self._shares)), bool)
+        flags[(sales["side"] > 0).astype(int), sales["asset"]] = True
+        return flags
+
+    def _earliest_washing(self, lag: int) -> int:
+        """Later dates are not known yet, but each row takes at least a day."""
+        return self._days.item(self.row) + lag - self._tax.wash_sale_days
 
     def is_long_term(self, lots: OpenLots) -> np.ndarray:
         """Whether each lot would be long-term if it were sold on ``row``."""
@@ -111,6 +139,10 @@ class TaxLots:
         lots = self.open_lots(in_order=False)
         gains = lots.shares * self._universe.marks[self.row, lots.asset] - lots.basis
         return np.bincount(self.is_long_term(lots), gains, 2)
+
+    def disallowed(self) -> float:
+        """All the losses that wash sales have deferred."""
+        return float(self._records.sales["disallowed"][: self._records.used[SALES]].sum())
 
     def lots_table(self) -> pd.DataFrame:
         lots = self.open_lots()

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .kinks import NO_KINKS, Kinks
 from .polytope import Polytope
 from .segments import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER
 
@@ -49,6 +50,7 @@ class ShadowPrices:
         unit: The gain in the strategy's own objective for each unit that the function falls.
         risk_prices: By the mandate's field, the multiplier of each cap on risk.
         constraint_prices: By name, that of each of the user's functions that binds.
+        kinks: One more piecewise linear cost.
     """
 
     limits: Polytope
@@ -60,6 +62,7 @@ class ShadowPrices:
     unit: float = 1.0
     risk_prices: Mapping[str, float] = field(default_factory=dict)
     constraint_prices: Mapping[str, float] = field(default_factory=dict)
+    kinks: Kinks = NO_KINKS
 
     def gains(self, wanted: np.ndarray) -> Gains:
         """The gains. Those of single weights are exact only at the positions ``wanted``."""
@@ -116,7 +119,8 @@ class ShadowPrices:
         sums = np.empty((len(places), len(x)))
         for i, place in enumerate(places.tolist()):
             sums[i] = own[place] if place < ROWS else limits.rows[place - ROWS]
-        return sums, self.gradient + self.rates * trading - self.borrow * (x < 0) + y @ sums
+        costs = self.rates * trading - self.borrow * (x < 0) + self.kinks.slopes(x)
+        return sums, self.gradient + costs + y @ sums
 
 
 def _null_space(rows: np.ndarray) -> np.ndarray:

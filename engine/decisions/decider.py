@@ -12,6 +12,7 @@ from ..constraints.mandate import Mandate
 from ..costs.model import CostSchedule
 from ..risk.covariance import Risk
 from ..settings import Settings
+from ..tax import SellableLots
 from ..timeline.universe import Universe
 from .allocation import shadow_prices_of
 from .answers import FEW_ROWS, Answer, ask, warn_of_few_rows, with_warning
@@ -80,14 +81,22 @@ class Decider:
         return self._universe.established(row, self._length) & ~eligible
 
     def window(
-        self, row: int, eligible: np.ndarray, held: np.ndarray, value: float, last_net: float | None
+        self,
+        row: int,
+        eligible: np.ndarray,
+        held: np.ndarray,
+        value: float,
+        last_net: float | None,
+        lots: SellableLots | None = None,
     ) -> Window:
         """The window for a portfolio of these weights and this value."""
         young = self._young(row, eligible)
         limits = self._builder.limits(row, eligible, held, last_net, young)
         costs = partial(self.costs.for_optimiser, row, value)
         portfolio = held, last_net
-        window = self._feed.window(row, eligible, limits, self._state, costs, portfolio, young)
+        window = self._feed.window(
+            row, eligible, limits, self._state, costs, portfolio, young, lots
+        )
         return self._with_nonlinear_limits(window) if self._mandate.is_nonlinear else window
 
     def _with_nonlinear_limits(self, window: Window) -> Window:

@@ -10,6 +10,7 @@ from ...data.market import Market
 from ..constraints.limits import Limits
 from ..costs.convex import Costs
 from ..settings import Settings
+from ..tax import SellableLots
 from ..timeline.universe import Universe
 from .history import History, Portfolio
 from .needs import Needs
@@ -49,6 +50,7 @@ class Feed:
         costs: Costs | Callable[[], Costs] | None,
         portfolio: Portfolio,
         young: np.ndarray | None = None,
+        lots: SellableLots | None = None,
     ) -> Window:
         """The window that ends on ``row``. The flags and the costs cover all assets."""
         values, columns = self._returns.rows(row + 1 - self.length(row), row + 1), None
@@ -70,7 +72,7 @@ class Feed:
             periods_per_year=self._periods[row],
             cash_rate=self._cash_rate[row],
             state=state,
-            _past=lambda: History(*source, row, costs, portfolio, young),
+            _past=lambda: History(*source, row, costs, portfolio, young, lots),
             _columns=columns,
         )
 

@@ -13,6 +13,7 @@ from ...data.calendar import days_between, longest_gap
 from ...data.market import benchmark_portfolio
 from ..costs.convex import Costs
 from ..settings import Settings
+from ..tax import SellableLots
 from ..timeline.universe import Universe
 from .needs import Needs
 
@@ -35,6 +36,7 @@ class History:
         portfolio: The run's holdings, from which its limits were built.
         young: Over all assets, flags of those that are in the window only as members of the
             benchmark, although they lack its history. None if there are none.
+        lots: The account's tax lots, if the strategy is tax-aware.
     """
 
     universe: Universe
@@ -45,6 +47,7 @@ class History:
     model: Costs | Callable[[], Costs] | None
     portfolio: Portfolio
     young: np.ndarray | None = None
+    lots: SellableLots | None = None
 
     def once(self, key: Hashable, make: Callable[[], Made]) -> Made:
         """The result of ``make``, which is called at most once in a run for each key."""

@@ -36,6 +36,7 @@ class Needs:
         limits_turnover: Whether it caps or penalises turnover, whatever the run's costs are.
         limits_names: Whether it caps the number of assets that it holds. The mandate then leaves
             it to the strategy whether a small young member of the benchmark is worth a place.
+        tax_aware: Whether it weighs the tax on the account's lots. The run then needs ``tax``.
         relative: Whether its weights are chosen relative to the benchmark's. Its window then also
             has the members that are too young for it, to be held at their benchmark weights.
         own_benchmark: Whether that benchmark is its own rather than the market's, so that any
@@ -55,6 +56,7 @@ class Needs:
     weighs_costs: bool = False
     limits_turnover: bool = False
     limits_names: bool = False
+    tax_aware: bool = False
     relative: bool = False
     own_benchmark: bool = False
     risk_features: Collection[str] = ()
@@ -63,7 +65,14 @@ class Needs:
 
 NAMES = tuple(field.name for field in fields(Needs))
 # A strategy may have a parameter of its own by one of these names, so only a boolean counts.
-FLAGS = ("weighs_costs", "limits_turnover", "limits_names", "relative", "own_benchmark")
+FLAGS = (
+    "weighs_costs",
+    "limits_turnover",
+    "limits_names",
+    "tax_aware",
+    "relative",
+    "own_benchmark",
+)
 # Merging this changes nothing. A wrapper states its own needs as changes to it.
 NO_NEEDS = Needs(needs_history=False, only_assets=(), aim="")
 
@@ -157,6 +166,7 @@ class Wrapper(ABC):
     weighs_costs = _merged_need("weighs_costs")
     limits_turnover = _merged_need("limits_turnover")
     limits_names = _merged_need("limits_names")
+    tax_aware = _merged_need("tax_aware")
     relative = _merged_need("relative")
     own_benchmark = _merged_need("own_benchmark")
     risk_features = _merged_need("risk_features")

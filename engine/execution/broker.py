@@ -1,5 +1,6 @@
 """The broker: it turns decisions into orders, and works each order until it is filled."""
 
+from collections.abc import Callable
 from copy import copy
 
 import numpy as np
@@ -31,6 +32,8 @@ class Broker:
             for a decision that ``drift`` kept from rebalancing.
         order: The open order, which waits for a price or for volume. The next one replaces it.
         last_rebalance: The row on which the latest decision's order was opened.
+        washed_by: For a tax-aware strategy, a function from the money to be traded and the orders'
+            shares to flags of the assets in which that may be a wash sale. Flows keep off them.
     """
 
     def __init__(
@@ -48,6 +51,7 @@ class Broker:
         self.queued: dict[int, Order | None] = {}
         self.order: Order | None = None
         self.last_rebalance = -1
+        self.washed_by: Callable[[np.ndarray, list[np.ndarray]], np.ndarray] | None = None
         self._nets: dict[int, float] = {}  # By the row on which it was opened, each order's net.
         self._flows = PendingFlows(universe, ledger, log)
         self._overdrawn_since: int | None = None  # Set while an order is raising cash.
@@ -65,7 +69,7 @@ class Broker:
             if order.late_flows:  # The first order will trade them, and the others follow it.
                 order = copy(order)
                 if place == 0:
-                    order.add_flow(order.late_flows, self._ledger.prices)
+                    self._add_flow(order, order.late_flows)
                 else:
                     order.resize(self._ledger.value)
             book = self._unlimited_book(shares, cash)
@@ -73,6 +77,10 @@ class Broker:
             shares = np.where(trades == -book.held, 0.0, shares + trades / book.prices)
             cash -= float(trades.sum())
         return shares, cash
+
+    def expected_trades(self) -> list[np.ndarray]:
+        """The (n,) shares of each order that ``expected`` counts on."""
+        return [order.shares for order in self._orders_counted_on()]
 
     def _orders_counted_on(self) -> list[ShareOrder]:
         """The orders in shares that a new decision leaves standing.
@@ -166,7 +174,7 @@ class Broker:
             order.shares = order.shares + self.order.shares
             order.decided_assets = order.decided_assets | self.order.decided_assets
         if order.late_flows:
-            order.add_flow(order.late_flows, self._ledger.prices)
+            self._add_flow(order, order.late_flows)
         self.order = order
 
     def _open_by_weights(self, targets: np.ndarray, decided: int, reason: Reason) -> None:
@@ -228,7 +236,7 @@ class Broker:
         if not for_flows:
             self._begin_raising_cash()
         if isinstance(order, ShareOrder):
-            order.add_flow(self._flows.amount, ledger.prices)
+            self._add_flow(order, self._flows.amount)
         elif order:
             self._open_by_weights(order.targets, order.decided, order.reason)
         else:
@@ -237,7 +245,37 @@ class Broker:
                 earlier_flows = self._flows.amount - queued[0].late_flows
                 queued[0].hand_over(earlier_flows * mix, ledger.prices)
             self._open_by_weights(mix, ledger.row, reason)
+            if for_flows:
+                self._steer(mix)
         self._flows.mark_traded(self.queued.values())
+
+    def _spared(self, targets: np.ndarray, flow: float, *more: np.ndarray) -> np.ndarray | None:
+        """(n,) flags of the assets that a flow keeps off. None if the rest are too small."""
+        if self.washed_by is None:
+            return None
+        orders = [*more, *(each.shares for each in self.share_orders())]
+        spared = self.washed_by(flow * targets, orders) & (targets != 0)
+        others = float(np.maximum(targets, 0) @ ~spared) * self._ledger.value
+        return spared if spared.any() and others > 2 * abs(flow) else None
+
+    def _add_flow(self, order: ShareOrder, flow: float) -> None:
+        spared = self._spared(order.targets, flow, order.shares)
+        order.add_flow(flow, self._ledger.prices, spared)
+
+    def _steer(self, mix: np.ndarray) -> None:
+        """Keep the order that was just opened for flows off the assets that it could wash."""
+        order, ledger = self.order, self._ledger
+        spared = self._spared(mix, self._flows.amount)
+        if spared is None or not isinstance(order, WeightOrder):
+            return
+        held = ledger.shares * ledger.prices / ledger.value
+        longs = np.maximum(order.targets, 0) * ~spared
+        # The spared holdings bear none of the trading costs, so the others raise twice their part.
+        costs = self.book(ledger.row).cost_today((order.targets - held) * ledger.value, mix != 0)
+        passed_on = float((order.targets - held) @ spared) - 2 * costs / ledger.value
+        if longs.any():
+            order.targets = np.where(spared, held, order.targets + passed_on * longs / longs.sum())
+            order.open_assets, order.net = ~spared, float(order.targets.sum())
 
     def cover_overdraft(self) -> None:
         """Sell some of everything if fees have overdrawn the cash, so that they add no leverage."""

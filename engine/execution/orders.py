@@ -173,13 +173,20 @@ class ShareOrder(Order):
         self.targets[columns] = 0
         return dropped
 
-    def add_flow(self, amount: float, prices: np.ndarray) -> None:
-        """Also invest a deposit, or raise a withdrawal, in proportion to the targets."""
-        money, invested = amount * self.targets, float(self.targets.sum())
+    def add_flow(self, amount: float, prices: np.ndarray, spared: np.ndarray | None = None) -> None:
+        """Also invest a deposit, or raise a withdrawal, in proportion to the targets.
+
+        The other long positions take the part of those flagged as ``spared``.
+        """
+        weights, invested = self.targets, float(self.targets.sum())
+        if spared is not None:
+            longs = np.maximum(weights, 0) * ~spared
+            weights = weights * ~spared + longs * (weights @ spared) / longs.sum()
+        money = amount * weights
         lacking = float(money.sum()) - amount - max(self.cash, 0.0)
         if amount < 0 < lacking and invested > 0 and self.targets.min() >= 0:
             # The cash cannot bear its share, as after a total loss, so the holdings raise the rest.
-            money -= lacking * self.targets / invested
+            money -= lacking * weights / invested
         shares = np.divide(money, prices, out=np.zeros(len(money)), where=prices > 0)
         self.shares, self.cash = self.shares + shares, self.cash + amount - float(money.sum())
         self.for_flows = shares if self.for_flows is None else self.for_flows + shares

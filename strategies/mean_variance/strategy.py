@@ -15,6 +15,7 @@ from ...engine.constraints.limits import Limits
 from ...engine.constraints.mandate import Mandate
 from ...engine.constraints.nonlinear import check_convex
 from ...engine.constraints.pinning import pinned
+from ...engine.constraints.segments import MOST_NET
 from ...engine.decisions.allocation import Allocation
 from ...engine.decisions.benchmark import WholeBenchmark, whole_benchmark
 from ...engine.decisions.window import Window, history_of
@@ -65,6 +66,8 @@ class MeanVariance:
             young for the window is then held at its benchmark weight.
         penalty: A function ``f(x, window)`` that returns a convex cvxpy expression of the weights
             x of ``window.assets``, as a yearly return. Clarabel then solves each decision.
+        tax_aware: Whether ``trading`` includes the tax on each lot sold, under the setting ``tax``.
+            It then defers gains, harvests losses and avoids wash sales.
     """
 
     forecast: Forecast = "mean"
@@ -73,6 +76,7 @@ class MeanVariance:
     covariance: Covariance = "sample"
     active: bool = False
     penalty: Callable[[Any, Window], Any] | None = None
+    tax_aware: bool = False
     risk_model = property(own_risk_model)
 
     def __post_init__(self) -> None:
@@ -90,8 +94,13 @@ class MeanVariance:
         if self.horizon != math.inf:  # With all the time in the world, trading is free.
             check_divisor("horizon", self.horizon)
         check_covariance(self.covariance)
-        if not isinstance(self.active, bool | np.bool_):
-            raise InputError(f"active must be true or false, not {self.active!r}.")
+        for name in ("active", "tax_aware"):
+            if not isinstance(flag := getattr(self, name), bool | np.bool_):
+                raise InputError(f"{name} must be true or false, not {flag!r}.")
+        if self.tax_aware and self.horizon == math.inf:
+            raise InputError(
+                "With an endless horizon, tax would count for nothing. Set it in years."
+            )
 
     @property
     def aim(self) -> str:
@@ -100,6 +109,10 @@ class MeanVariance:
     @property
     def weighs_costs(self) -> bool:
         return math.isfinite(self.horizon)
+
+    @property
+    def limits_turnover(self) -> bool:
+        return self.tax_aware
 
     @property
     def relative(self) -> bool:
@@ -160,12 +173,24 @@ class MeanVariance:
             borrow=costs.borrow / unit,
             penalty=penalty and (lambda x: penalty(x) / unit),
         )
-        solved, best = _financed(problem, costs.financing / unit, last_solution(window))
+        solve, guess = partial(_financed, costs.financing / unit), last_solution(window)
+        lots, washing = None, 0.0
+        if self.tax_aware:
+            from . import taxes
+
+            lots = taxes.lot_costs(window)
+            solved, best, washing = lots.solved(problem, solve, guess, self.horizon, unit)
+        else:
+            solved, best = solve(problem, guess)
         status, x = require_solved(best, window, limits), best.x
 
         variance = max(0.0, float((x - neutral) @ (risk @ (x - neutral)))) * window.periods_per_year
         forecast = float(expected @ x + window.cash_rate * (1 - x.sum()))
         paid = costs.holding(x) + costs.trading(x - limits.held) / self.horizon
+        if lots is not None:
+            tax = lots.kinks.cost(x) - lots.kinks.cost(limits.held)
+            paid, details = paid + tax / self.horizon + washing, details | {"predicted tax": tax}
+            warning = joined(warning, lots.warning(limits, x))
         objective = forecast - self.risk_aversion / 2 * variance - paid - unit * best.penalty
         measure, predicted = "predicted volatility", math.sqrt(variance)
         warnings = [warning, caveat(best) if x.any() else ""]
@@ -230,7 +255,7 @@ def _near(neutral: np.ndarray, unknown: np.ndarray, limits: Limits) -> Limits:
 
 
 def _financed(
-    problem: QuadraticProblem, financing: float, guess: Solution | None
+    financing: float, problem: QuadraticProblem, guess: Solution | None
 ) -> tuple[QuadraticProblem, Solution]:
     """Solve with  financing · max(Σx − 1, 0)  added: first as if it had no kink.
 
@@ -246,6 +271,11 @@ def _financed(
     charged = replace(problem, gain=problem.gain - financing)
     borrowing = solve(charged, guess)
     if borrowing.status in ("infeasible", "unbounded") or borrowing.x.sum() >= 1 - 1e-12:
-        return charged, borrowing
+        # The charge is only on the part of Σx above 1.
+        bound = None if borrowing.bound is None else borrowing.bound - financing
+        return charged, replace(borrowing, objective=borrowing.objective - financing, bound=bound)
     unlevered = replace(problem, limits=replace(limits, net=(least, 1.0)))
-    return unlevered, solve(unlevered, borrowing, nearby=True)
+    found = solve(unlevered, borrowing, nearby=True)
+    # More than 1 can be had at the financing rate, so that limit is worth no more.
+    found.multipliers[MOST_NET] = min(found.multipliers[MOST_NET], financing)
+    return unlevered, found

@@ -76,7 +76,7 @@ def certify(
         assets[4] += slope
         below = below._replace(tolerance=below.tolerance + PROOF * size)
     net, gross, turnover, violation, fall, steepest, tiny_fall = _by_asset(
-        assets, y[MOST_NET] - y[LEAST_NET], y[GROSS], y[TURNOVER]
+        assets, y[MOST_NET] - y[LEAST_NET], y[GROSS], y[TURNOVER], *below.kinks
     )
     violation = max(violation, over_cap)
     for place, slack in enumerate(_slacks(limits, weights, net, gross, turnover)):
@@ -140,23 +140,34 @@ def _slacks(
 
 @compiled
 def _by_asset(
-    assets: np.ndarray, net_price: float, gross_price: float, turnover_price: float
+    assets: np.ndarray,
+    net_price: float,
+    gross_price: float,
+    turnover_price: float,
+    owner: np.ndarray,
+    at: np.ndarray,
+    jump: np.ndarray,
 ) -> tuple[float, float, float, float, float, float, float]:
     """The sums that the limits cap, and how far the Lagrangian can fall from the weights.
 
     ``assets`` has the rows: weights, lower, upper, held, slope, trading rate, borrowing fee.
+    The last three arguments are the fields of ``Kinks``.
 
     Returns Σx, Σ|x|, Σ|x − held| and the most by which a bound is exceeded. Then come the fall if
     each asset goes to its own minimum, the steepest slope on the way, and the part of the fall
     that is left out of that slope because it lies within rounding error of a kink.
     """
     net = gross = turnover = outside = fall = steepest = tiny_fall = 0.0
+    k = 0
     for i in range(assets.shape[1]):
         x, left, upper, held = assets[0, i], assets[1, i], assets[2, i], assets[3, i]
         net, gross, turnover = net + x, gross + abs(x), turnover + abs(x - held)
         outside = max(outside, max(left - x, x - upper))
+        linear = assets[4, i] + net_price
         while left < upper:  # From the lower bound, one linear piece at a time.
-            slope, right = assets[4, i] + net_price, upper
+            while k < len(at) and (owner[k] < i or (owner[k] == i and at[k] <= left)):
+                linear, k = linear + jump[k] * (owner[k] == i), k + 1
+            slope, right = linear, min(upper, at[k]) if k < len(at) and owner[k] == i else upper
             if left < held:
                 slope, right = slope - assets[5, i] - turnover_price, min(right, held)
             else:

@@ -57,6 +57,8 @@ def quadratic_model(problem: QuadraticProblem) -> tuple[Model, float]:
                 total += prices / scale @ cp.power(cp.abs(x - limits.held), power)
         if problem.charges_shorts:
             total += np.broadcast_to(problem.borrow, x.size) / scale @ cp.neg(x)
+        if len((kinks := problem.kinks).at):
+            total += kinks.jump / scale @ cp.pos(x[kinks.asset] - kinks.at)
         return total, []
 
     return model, scale

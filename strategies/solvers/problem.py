@@ -9,6 +9,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
+from ...engine.constraints.kinks import NO_KINKS, Kinks
 from ...engine.constraints.polytope import Polytope
 from ...engine.constraints.segments import ROWS, Segments
 from ...engine.risk.covariance import Risk, typical
@@ -27,7 +28,7 @@ class Minorant(NamedTuple):
     """A function of the weights z that is nowhere above the objective, built at some weights x:
 
         value + gradient'(z − x) + costs(z) − costs(x)
-        costs(z) = Σ rates_i · |z_i − held_i| + borrow_i · max(−z_i, 0)
+        costs(z) = Σ rates_i · |z_i − held_i| + borrow_i · max(−z_i, 0) + kinks.cost(z)
 
     Attributes:
         objective: The objective itself at x.
@@ -42,6 +43,7 @@ class Minorant(NamedTuple):
     rates: np.ndarray | float = 0.0
     borrow: np.ndarray | float = 0.0
     floor: float = -math.inf
+    kinks: Kinks = NO_KINKS
 
 
 class ConvexProblem(Protocol):
@@ -63,9 +65,10 @@ class ConvexProblem(Protocol):
 class QuadraticProblem:
     """minimise  ½x'Cx − gain'x + costs(x)  over the limits, where with t = |x − held|
 
-        costs(x) = Σ rates_i · t_i + impact_i · t_i^1.5 + borrow_i · max(−x_i, 0)
+        costs(x) = Σ rates_i · t_i + impact_i · t_i^1.5 + borrow_i · max(−x_i, 0) + kinks.cost(x)
 
-    The arrays are (n,), and None stands for zeros. ``borrow`` may also be one number.
+    The arrays are (n,), and None stands for zeros. ``borrow`` may also be one number. The kinks
+    must be convex.
     Any units will do, if all terms share them. ``penalty`` is one more term: a function from the
     weights, as a cvxpy variable, to a convex expression. The methods here leave it out.
     """
@@ -77,6 +80,7 @@ class QuadraticProblem:
     rates: np.ndarray | None = None
     impact: np.ndarray | None = None
     borrow: np.ndarray | float = 0.0
+    kinks: Kinks = NO_KINKS
     penalty: Callable[[Any], Any] | None = None
     _last_product: dict[bytes, np.ndarray] = field(default_factory=dict, init=False, repr=False)
 
@@ -94,7 +98,7 @@ class QuadraticProblem:
         if self.charges_shorts:
             fees = np.broadcast_to(self.borrow, len(segments.start))
             costs -= fees[segments.asset] * (segments.left < 0)
-        return segments, costs
+        return self.kinks.cut(segments, costs) if len(self.kinks.at) else (segments, costs)
 
     def product(self, x: np.ndarray) -> np.ndarray:
         """(n,) Cx. The last result is cached, since the proof asks for the same weights again."""
@@ -121,6 +125,8 @@ class QuadraticProblem:
                 terms.append(float(prices @ np.abs(x - self.limits.held) ** power))
         if self.charges_shorts:
             terms.append(float((self.borrow * np.maximum(-x, 0)).sum()))
+        if len(self.kinks.at):
+            terms.append(self.kinks.cost(x))
         return terms
 
     def minorant(self, x: np.ndarray, multipliers: np.ndarray) -> Minorant:
@@ -129,7 +135,9 @@ class QuadraticProblem:
         terms, rates = self.terms(x, product), 0.0 if self.rates is None else self.rates
         objective, tolerance = sum(terms), PROOF * sum(map(abs, terms))
         gradient = self.gradient(x, product)
-        return Minorant(objective, objective, gradient, tolerance, rates, self.borrow)
+        return Minorant(
+            objective, objective, gradient, tolerance, rates, self.borrow, kinks=self.kinks
+        )
 
     def rounding_error(self, x: np.ndarray) -> float:
         """The noise in a thousand reduced costs, and in the variance of offsetting weights."""

@@ -21,6 +21,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...engine.constraints.kinks import NO_KINKS
 from ...engine.risk.covariance import Risk, typical, weighted_sum
 from .cap_pivoting import pivoted
 from .certificate import FEASIBLE, USABLE, certify
@@ -121,7 +122,13 @@ class CapSearch:
             None if it is None or not u else u * it for it in (problem.rates, problem.impact)
         )
         return QuadraticProblem(
-            risk, self._limits, gain, rates=rates, impact=impact, borrow=u * problem.borrow
+            risk,
+            self._limits,
+            gain,
+            rates=rates,
+            impact=impact,
+            borrow=u * problem.borrow,
+            kinks=problem.kinks.scaled(u) if u else NO_KINKS,
         )
 
     def _start(self, guess: Solution | None) -> tuple[float, Solution | None]:

@@ -3,6 +3,8 @@
 import runpy
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import rollfolio as rf
@@ -18,7 +20,10 @@ def script():
 
 
 def test_each_method_is_judged_by_its_own_aim(script):
-    rows = script["contests"](random_market(400, 6))
+    runs = rf.compare(
+        random_market(400, 6), script["STRATEGIES"], rebalance="quarterly", window=252
+    )
+    rows = script["contests"](runs)
     aims = {"volatility", "sharpe", "information_ratio", "tracking_error"}
     assert {row["measure"] for row in rows.values()} == aims
 
@@ -30,6 +35,13 @@ def test_less_risk_is_better_and_more_is_worse(script):
     assert script["verdict"](whole, half, "volatility")["verdict"] == "worse"
 
 
+def test_a_holding_that_is_never_sold_is_taxed_only_on_selling_out(script):
+    dates = pd.bdate_range("2020-01-01", "2022-12-31")
+    market = rf.Market(pd.DataFrame({"A": np.geomspace(1, 2, len(dates))}, dates))
+    row = script["after_tax"](rf.backtest(market, rf.EqualWeight(), window=0, cost_bps=10))
+    assert row["without tax"] == row["after tax paid"] > row["after selling out"]
+
+
 def test_the_kernel_is_judged_by_its_aim_and_by_the_sharpe_ratio(script):
-    rows = script["kernel_contest"](planted(160), weeks=60)
+    rows = script["kernel_contest"](script["kernel_runs"](planted(160), weeks=60))
     assert [row["measure"] for row in rows.values()] == ["downside_deviation", "sharpe"]
