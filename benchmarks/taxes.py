@@ -3,6 +3,7 @@
 The decisions are the last of our own monthly run that tracks an index of made-up weights. cvxpy
 makes the two solves of Moehle, Kochenderfer, Boyd and Ang, "Tax-Aware Portfolio Construction via
 Convex Optimization": the convex envelope, and then the problem with each trade's direction fixed.
+Both sides start from the fitted factor model.
 """
 
 from collections.abc import Callable, Iterator
@@ -28,10 +29,11 @@ def rows(options: Options) -> Iterator[Row]:
     prices = panel.iloc[-1 - WINDOW - STEP * months :]
     mine = measure(ours, prices, timed, repeats=5)
     theirs = measure(by_cvxpy, prices, timed, repeats=1, warm=False)
-    (objective, bound), other = np.transpose(mine.answer), np.array(theirs.answer)
+    objective, bound = 1e4 * np.transpose(mine.answer)
+    lead = objective - 1e4 * np.array(theirs.answer)
     agreement = (
-        f"our gap is at most {1e4 * (bound - objective).max():.3f} bp, and our objective is "
-        f"{1e4 * (objective - other).min():+.3f} to {1e4 * (objective - other).max():+.3f} bp on its"
+        f"our gap is at most {(bound - objective).max():.3f} bp, and our objective is "
+        f"ahead by {lead.min():+.3f} to {lead.max():+.3f} bp"
     )
     job = "Tax-aware index fund, factor model"
     yield Row(job, per_decision(mine), "cvxpy, Clarabel", per_decision(theirs), agreement)
@@ -50,14 +52,17 @@ def equal_weights(prices: pd.DataFrame, taxed: bool) -> Callable[[], int]:
 def _windows(prices: pd.DataFrame, timed: int) -> tuple[Any, list[Any]]:
     """One rate with the dearest lots first, so that the tax on sales is convex, as cvxpy needs."""
     import rollfolio as rf
+    from rollfolio.strategies.estimates.covariance import estimate
 
-    strategy, windows = rf.MeanVariance(None, AVERSION, 1, "factor", True, tax_aware=True), []
+    fitted, windows = {}, []
+    strategy = rf.MeanVariance(None, AVERSION, 1, lambda w: fitted[w.date], True, tax_aware=True)
 
     class Recorded:
         tax_aware = limits_turnover = True
 
         def __call__(self, window: rf.Window) -> rf.Allocation:
             windows.append(window)
+            fitted[window.date] = estimate("factor", window)[0]
             return strategy(window)
 
     sizes = pd.Series(np.random.default_rng(0).lognormal(size=prices.shape[1]), prices.columns)
@@ -73,15 +78,14 @@ def ours(prices: pd.DataFrame, timed: int) -> Callable[[], list[tuple[float, flo
 
 
 def by_cvxpy(prices: pd.DataFrame, timed: int) -> Job:
-    """Weights are in percent. The factor model is fitted by our code, as it is on our side."""
+    """Weights are in percent."""
     import cvxpy as cp
     from scipy.sparse import csr_array
 
     from rollfolio.engine.decisions.window import history_of
-    from rollfolio.strategies.estimates.covariance import estimate
 
     def best(window: Any) -> float:
-        risk: Any = estimate("factor", window)[0]
+        risk = strategy.covariance(window)
         lots: Any = history_of(window).lots
         held, count = 100 * window.limits.held, len(lots.asset)
         active, n = held - 100 * window.benchmark_weights.to_numpy(), len(held)
@@ -106,6 +110,6 @@ def by_cvxpy(prices: pd.DataFrame, timed: int) -> Job:
         exact = shared + cp.sum_squares(cp.multiply(np.sqrt(specific), active + trade))
         return -float(cp.Problem(cp.Minimize(exact), rules).solve(solver=cp.CLARABEL)) / 100
 
-    windows = _windows(prices, timed)[1]
+    strategy, windows = _windows(prices, timed)
     best(windows[0])
     return lambda: [best(window) for window in windows]

@@ -52,6 +52,8 @@ def show(study: Study, rank_by: str | None = None) -> None:
     rank = rank_by or aims.shared_aim(aim.values())
     _table(table.loc[real.index], real, rank, in_order=rank_by is not None)
     terminal.say()
+    if "tax_paid" in runs:
+        _taxes(runs.loc[runs["tax_paid"].notna()], study.market)
     standings = placebos.standings(design, table, aim)
     for sentence in [*accounts, *on_instalments(runs), *on_placebos(standings)]:
         terminal.say(sentence)
@@ -77,7 +79,8 @@ def _span(market: Market, runs: pd.DataFrame) -> str:
 
     first, last = min(runs["start"]), max(runs["end"])
     sooner = " or until ruin" if (is_ruined(runs) & (runs["end"] < last)).any() else ""
-    span = f"From {first:%Y-%m-%d} to {last:%Y-%m-%d}{sooner}, after costs."
+    taxed = " and tax" if "tax_paid" in runs else ""
+    span = f"From {first:%Y-%m-%d} to {last:%Y-%m-%d}{sooner}, after costs{taxed}."
     if (index := Track.idle(market, first, last).benchmark) is None:
         return span
     name, (start, end) = called(str(getattr(market.benchmark, "name", ""))), index.dates[[0, -1]]
@@ -121,6 +124,20 @@ def _table(summary: pd.DataFrame, design: pd.DataFrame, rank: str, in_order: boo
         headings.insert(1, "Ruined")
         rows = [[name, ruins[name], *cells] for name, *cells in rows]
     terminal.table(headings, rows)
+
+
+def _taxes(runs: pd.DataFrame, market: Market) -> None:
+    """The return before tax, after the tax paid and after selling out. Samples give a median."""
+    from ..reports.numbers.summary import TAX_RETURNS
+    from ..reports.words import DIVIDENDS_AS_GAINS
+
+    returns = runs.loc[:, list(TAX_RETURNS)].groupby(level=0, sort=False).median()
+    if len(returns) > MOST_ROWS:
+        terminal.say(f"The best {MOST_ROWS} of {len(returns)} after selling out, with hindsight.")
+        returns = returns.sort_values("liquidation_cagr", ascending=False).head(MOST_ROWS)
+    rows = [[name, *(_figure(x, ",.2%") for x in row)] for name, *row in returns.itertuples()]
+    terminal.table(["CAGR", "Before tax", "After tax", "Sold out"], rows)
+    terminal.say(DIVIDENDS_AS_GAINS if market.dividends is None else "")
 
 
 def _figure(value: float, form: str) -> str:

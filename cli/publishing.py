@@ -31,6 +31,11 @@ HEADINGS = {
     "decisions.csv": b"strategy,date,status,",
     "events.csv": b"strategy,date,kind,",
 }
+# Only a study with tax writes these, so in any other folder the names are the user's.
+TAX_HEADINGS = {
+    "realised.csv": b"strategy,asset,bought,sold,",
+    "lots.csv": b"strategy,asset,bought,shares,",
+}
 LARGE = 30  # With fewer runs, starting a process takes about as long as writing their tables.
 WRITE_TABLES = (
     "import sys, rollfolio as rf; rf.write_tables(rf.load_study(sys.argv[1]), sys.argv[2])"
@@ -88,6 +93,9 @@ class Publisher:
         hashes = {file.name: _hash(file) for file in files}
         with together() as drafts:
             drafts.update({self._folder / file.name: file for file in files})
+        for stale in (self._folder / name for name in TAX_HEADINGS.keys() - hashes.keys()):
+            if stale.is_file() and self._is_ours(stale):
+                stale.unlink()
         self._ours |= hashes
         self._save()
 
@@ -113,12 +121,12 @@ class Publisher:
 
         def looks_ours(path: Path) -> bool:
             if path.name != VALUES:
-                return guard.opening(path).startswith(HEADINGS[path.name])
+                return guard.opening(path).startswith((HEADINGS | TAX_HEADINGS)[path.name])
             lines = guard.opening(path).decode(errors="replace").splitlines()
             cells = next(csv.reader(lines[:1]), [])
             return cells[:1] == ["date"] and not runs.isdisjoint(map(unescaped, cells[1:2]))
 
-        tables = (self._folder / name for name in (VALUES, *HEADINGS))
+        tables = (self._folder / name for name in (VALUES, *HEADINGS, *TAX_HEADINGS))
         return {path.name: _hash(path) for path in tables if path.is_file() and looks_ours(path)}
 
 

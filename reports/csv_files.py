@@ -21,6 +21,7 @@ def write_tables(results: Results, folder: str | Path) -> None:
 
     summary.csv has a row a strategy, and values.csv a column. In weights.csv (the targets that
     are not zero), trades.csv, decisions.csv and events.csv the first column names the strategy.
+    So it does in realised.csv and lots.csv, which are written if a run has ``tax``.
     """
     runs, folder = named(results), Path(folder)
     folder.mkdir(parents=True, exist_ok=True)
@@ -54,7 +55,7 @@ def _logs(run: Run) -> dict[str, pd.DataFrame]:
         "trades": run.trades,
         "decisions": run.decisions.rename_axis("date").reset_index(),
         "events": run.events,
-    }
+    } | ({"realised": run.realised, "lots": run.lots} if run.settings.tax else {})
 
 
 def _cells(column: pd.Series) -> list[str]:

@@ -14,7 +14,8 @@ class Term(NamedTuple):
 # fmt: off
 TERMS = {
     "cagr": Term("CAGR", ",.1%",
-        "Compound yearly growth after costs: growth ^ (1 / years) − 1. Flows do not move it."),
+        "Compound yearly growth after costs and any tax paid: growth ^ (1 / years) − 1. Flows do "
+        "not move it."),
     "real_cagr": Term("Real CAGR", ",.1%", "CAGR after inflation, by the market's price index."),
     "inflation": Term("Inflation", ",.1%", "The yearly growth of the price index over the run."),
     "volatility": Term("Volatility", ".1%",
@@ -49,7 +50,14 @@ TERMS = {
     "liquidation_cagr": Term("After selling out", ",.1%",
         "CAGR after selling everything on the last day, and paying all the tax that is then due."),
     "tax_paid": Term("Tax paid", ",.0f", "In money. The last year's tax is not yet among it."),
-    "cost_drag": Term("Cost drag", ".2%", "What costs and fees took of the CAGR."),
+    "year": Term("Year"),
+    "short_term_gains": Term("Short-term gains", ",.0f",
+        "Net, on lots held a year or less and on short sales. A loss that was washed is left out."),
+    "long_term_gains": Term("Long-term gains", ",.0f", "Net, on lots held for more than a year."),
+    "dividends": Term("Dividends", ",.0f"),
+    "loss_carried": Term("Loss carried", ",.0f", "The net loss left to set against later years."),
+    "tax": Term("Tax", ",.0f", "The tax for the year. A refund is negative."),
+    "cost_drag": Term("Cost drag", ".2%", "What costs and fees took of the CAGR. Tax is apart."),
     "alpha": Term("Alpha", ".1%",
         "The mean return over cash that beta does not explain, compounded over a year."),
     "beta": Term("Beta", ".2f",

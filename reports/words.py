@@ -20,6 +20,10 @@ NOUNS = {
     "max_drawdown": "maximum drawdown",
 }
 
+DIVIDENDS_AS_GAINS = (
+    "Dividends count as gains, taxed only on a sale, since the market has no table of them."
+)
+
 
 def noun(measure: str) -> str:
     return NOUNS.get(measure) or term(measure).label.lower()

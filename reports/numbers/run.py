@@ -44,6 +44,7 @@ class RunNumbers:
         real_account: The same in today's money. None without a price index.
         currency_gains: By currency, its rate's part in the total return. None in one currency.
         money_sources: As ``sources``, but the gain in money.
+        taxes: By year, the gains and the tax. None in a run without tax.
         limited: What the mandate limits, as held on the dates of ``exposure``.
         borrows: Whether any decision was to sell short or to borrow cash.
     """
@@ -67,6 +68,7 @@ class RunNumbers:
     real_account: pd.DataFrame | None
     currency_gains: pd.Series | None
     money_sources: pd.Series
+    taxes: pd.DataFrame | None
     borrows: bool
     holdings: Holdings
     limit_costs: pd.DataFrame
@@ -110,6 +112,7 @@ class RunNumbers:
             real_account=real_account(run),
             currency_gains=currency_gains(run, gains),
             money_sources=money_sources(run),
+            taxes=run.taxes if run.settings.tax else None,
             borrows=bool((targets < 0).any() or (targets.sum(axis=1) > LEVERED).any()),
             holdings=last_holdings(run, gains.weights[-1]),
             limit_costs=limit_costs(run),

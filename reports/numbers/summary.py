@@ -14,6 +14,7 @@ from .track import Track
 
 Results = Run | Study
 
+TAX_RETURNS = ("pre_tax_cagr", "cagr", "liquidation_cagr")
 LEADING = ["cagr", "volatility", "sharpe", "max_drawdown", "turnover"]
 OF_THE_MEAN = ["sharpe", "sortino", "alpha", "information_ratio"]
 RELATIVE = [

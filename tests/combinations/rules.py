@@ -366,7 +366,32 @@ def the_report_s_holdings_and_money_add_up_to_the_account(case):
     assert numbers.money_sources.sum() == pytest.approx(gain, abs=CENT)
 
 
+def a_tax_aware_strategy_keeps_the_rules_and_warns_of_any_wash_sale(case):
+    if case.seed % 3 != 1:
+        return
+    dice = case.dice("tax-aware")
+    tax = rf.Tax(
+        0.2, 0.4, None, dice.choose("fifo", "hifo", "average"), 10, dice.choose("carry", "credit")
+    )
+    aware = rf.MeanVariance("score", horizon=2, active=dice.choose(True, False), tax_aware=True)
+    case = replace(case.changed({"settings.tax": tax}), strategy=aware)
+    run, decisions = case.run, case.run.decisions.dropna(subset="bound")
+    assert (decisions["bound"] >= decisions["objective"]).all()
+    washed = run.realised["disallowed"].sum() > 1e-9 * run.value.iloc[-1]
+    assert not washed or any("Wash sales deferred" in each for each in run.warnings)
+    if not washed and (run.realised["gain"] < 0).any():
+        yield "losses without a wash sale"
+    yield from dice.choose(
+        a_neutral_wrapper_changes_nothing,
+        allocate_and_orders_agree_with_the_backtest,
+        later_data_change_no_earlier_day,
+        frozen_assets_are_not_traded,
+        an_account_adds_up_across_the_days_on_which_it_is_empty,
+    )(case)
+
+
 RULES = {
+    a_tax_aware_strategy_keeps_the_rules_and_warns_of_any_wash_sale: ["losses without a wash sale"],
     the_report_s_holdings_and_money_add_up_to_the_account: ["an account with flows"],
     orders_in_shares_trade_only_what_was_decided: ["a holding left alone"],
     sales_are_as_decided_and_purchases_share_one_scale: ["sales and purchases after a lag"],

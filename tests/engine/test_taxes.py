@@ -137,7 +137,7 @@ def random_run(seed, tax=None):
     prices, halt, end = 50 * walks[names], *rng.integers(30, 130, 2)
     prices.iloc[halt : halt + rng.integers(3, 30), 3] = prices.iloc[end:, 4] = np.nan
     dividends = pd.DataFrame(rng.uniform(0, 0.01, (12, 5)), dates[5::13], names)
-    foreign = {}  # FX
+    foreign = {"currency": "USD", "currencies": {"B": "JPY"}, "fx": walks[["USDJPY"]]}
     market = rf.Market(prices, dividends=dividends if seed % 3 else None, **foreign)
     least = rng.choice([0, -0.3])
 

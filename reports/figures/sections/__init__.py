@@ -22,6 +22,7 @@ from . import (
     samples,
     solves,
     starts,
+    taxes,
     trading,
 )
 
@@ -29,7 +30,7 @@ SECTIONS = tuple(
     module.SECTION
     for module in (
         *(starts, overview, samples, grids, holdings, performance, benchmark, gains),
-        *(money, risk, trading, limits, luck, solves, appendix),
+        *(money, taxes, risk, trading, limits, luck, solves, appendix),
     )
 )
 

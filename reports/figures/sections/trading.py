@@ -31,9 +31,14 @@ def turnover(study: StudyNumbers) -> View:
     return Table(study.table.loc[:, [*columns, "holdings", "effective_holdings", "largest_weight"]])
 
 
+def _unchanged(study: StudyNumbers) -> str:
+    what = "Impact, fees and tax" if any(study.settings["tax"]) else "Impact and fees"
+    return f"{what} stay as they were paid."
+
+
 @SECTION.panel(
     "If costs were different",
-    "The same trades at another cost_bps. Impact and fees stay as they were paid.",
+    lambda study: f"The same trades at another cost_bps. {_unchanged(study)}",
     switch="cost measure",
     half=True,
 )
@@ -61,7 +66,7 @@ def _rival(study: StudyNumbers) -> str | None:
 
 @SECTION.panel(
     "Break-even cost",
-    lambda study: f"Against {_rival(study)}. Impact and fees stay as they were paid.",
+    lambda study: f"Against {_rival(study)}. {_unchanged(study)}",
     switch="cost measure",
     half=True,
 )

@@ -35,7 +35,7 @@ def test_every_figure_passes_the_validators_that_the_page_skips(unruly, gridded,
     prices, seen = random_market(40, 3).prices, set()
     fx, codes = prices.set_axis(["USDJPY", "EURJPY", "CPI"], axis=1), {"A0": "USD", "A1": "EUR"}
     abroad = Market(prices, currency="JPY", currencies=codes, fx=fx, inflation=fx["CPI"])
-    in_yen = backtest(abroad, EqualWeight(), window=0)
+    in_yen = backtest(abroad, EqualWeight(), window=0, tax=0.2)
     limits = {"max_volatility": 0.2, "max_weight": 0.15}
     capped = backtest(random_market(200), MeanVariance(), window=60, mandate=limits)
     for numbers in map(StudyNumbers, (capped, unruly, gridded, resampled, rich, rolled, in_yen)):
