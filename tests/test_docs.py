@@ -91,7 +91,7 @@ def test_the_first_backtest_is_the_same_by_command_and_in_python():
 @QUIET
 def test_each_recipe_is_the_same_by_command_and_in_python():
     names = follow("docs/recipes.md")
-    for folder in ("methods", "tracking", "signal", "neutral", "retirement", "yen"):
+    for folder in ("methods", "tracking", "taxable", "signal", "neutral", "retirement", "yen"):
         assert_stored(names[folder], folder)
     assert_stored({"fixed-weights": names["plan"]}, "savings")
     assert_stored({"fixed-weights": names["unsold"]}, "deposits")

@@ -7,6 +7,8 @@ import numpy as np
 from ..tax import SellableLots
 from .tax_lots import TaxLots
 
+THIN_GAIN = 0.01  # Trading costs may turn a gain below this share of a lot's value into a loss.
+
 
 def sellable_lots(
     book: TaxLots, prices: np.ndarray, queued: Sequence[np.ndarray] = (), lag: int = 0
@@ -31,7 +33,7 @@ def sellable_lots(
         recent = book.recent_purchases(lag)
         replaced = _later_in_asset(asset, recent.astype(int)) > 0
         replaced |= np.where(side > 0, bought[asset], sold[asset])
-        washes = replaced & ((value < lots.basis) | (lag > 0))
+        washes = replaced & ((value - lots.basis < THIN_GAIN * np.abs(value)) | (lag > 0))
         losses = book.recent_losses(lag) | [bought & (held < 0), sold & (held > 0)]
         losses |= bought & sold
     return SellableLots(

@@ -173,15 +173,15 @@ class MeanVariance:
             borrow=costs.borrow / unit,
             penalty=penalty and (lambda x: penalty(x) / unit),
         )
-        solve, guess = partial(_financed, costs.financing / unit), last_solution(window)
+        financing, guess = costs.financing / unit, last_solution(window)
         lots, washing = None, 0.0
         if self.tax_aware:
             from . import taxes
 
-            lots = taxes.lot_costs(window)
+            lots, solve = taxes.lot_costs(window), partial(_financed_in_full, financing)
             solved, best, washing = lots.solved(problem, solve, guess, self.horizon, unit)
         else:
-            solved, best = solve(problem, guess)
+            solved, best = _financed(problem, financing, guess)
         status, x = require_solved(best, window, limits), best.x
 
         variance = max(0.0, float((x - neutral) @ (risk @ (x - neutral)))) * window.periods_per_year
@@ -254,8 +254,21 @@ def _near(neutral: np.ndarray, unknown: np.ndarray, limits: Limits) -> Limits:
     return limits
 
 
-def _financed(
+def _financed_in_full(
     financing: float, problem: QuadraticProblem, guess: Solution | None
+) -> tuple[QuadraticProblem, Solution]:
+    """``_financed``, with an objective and multipliers that hold on both sides of Σx = 1."""
+    solved, found = _financed(problem, financing, guess)
+    if solved.gain is not problem.gain:  # All of Σx was charged, and not only the part above 1.
+        bound = None if found.bound is None else found.bound - financing
+        found = replace(found, objective=found.objective - financing, bound=bound)
+    elif solved is not problem:  # More than 1 can be borrowed, so that limit is worth no more.
+        found.multipliers[MOST_NET] = min(found.multipliers[MOST_NET], financing)
+    return solved, found
+
+
+def _financed(
+    problem: QuadraticProblem, financing: float, guess: Solution | None
 ) -> tuple[QuadraticProblem, Solution]:
     """Solve with  financing · max(Σx − 1, 0)  added: first as if it had no kink.
 
@@ -271,11 +284,6 @@ def _financed(
     charged = replace(problem, gain=problem.gain - financing)
     borrowing = solve(charged, guess)
     if borrowing.status in ("infeasible", "unbounded") or borrowing.x.sum() >= 1 - 1e-12:
-        # The charge is only on the part of Σx above 1.
-        bound = None if borrowing.bound is None else borrowing.bound - financing
-        return charged, replace(borrowing, objective=borrowing.objective - financing, bound=bound)
+        return charged, borrowing
     unlevered = replace(problem, limits=replace(limits, net=(least, 1.0)))
-    found = solve(unlevered, borrowing, nearby=True)
-    # More than 1 can be had at the financing rate, so that limit is worth no more.
-    found.multipliers[MOST_NET] = min(found.multipliers[MOST_NET], financing)
-    return unlevered, found
+    return unlevered, solve(unlevered, borrowing, nearby=True)

@@ -148,6 +148,8 @@ def indexer(aware=True):
         {"rebalance": "monthly", "lag": 0},
         {"rebalance": "monthly", "lag": 1, "flows": 1e4},
         {"rebalance": "monthly", "lag": 2, "flows": -2e3},
+        {"rebalance": "quarterly", "flows": rf.Recurring(-2e3, "2W")},
+        {"rebalance": "monthly", "flows": rf.Recurring(2e3, "2W")},
         {"rebalance": 2, "lag": 3, "end": "2019-10-01"},
         {"rebalance": 15, "lag": 0, "mandate": {"min_weight": -0.2, "net": 1}},
     ],
