@@ -25,6 +25,7 @@ TOPICS = (
     "tracking",
     "baselines",
     "reading",
+    "signals",
     "report",
     "studies",
     "starts",

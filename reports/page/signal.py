@@ -69,7 +69,8 @@ def headline(summary: pd.DataFrame) -> str:
     mean, p = tested.loc[length, ["mean_ic", "ic_p"]]
     figure = f"its mean IC is {number(mean, '.3f')} over {counted(int(str(length)), 'period')}"
     if p * len(tested) >= LEVEL:
-        return f"Luck could explain this signal. At its clearest, {figure}."
+        tried = f", given that {len(tested)} horizons were tried" if p < LEVEL else ""
+        return f"Luck could explain this signal{tried}. At its clearest, {figure}."
     which = "higher" if mean > 0 else "lower"
     return f"A higher signal came before {which} returns, beyond luck: {figure}."
 
@@ -81,7 +82,9 @@ def _labelled(table: pd.DataFrame) -> pd.DataFrame:
 def _decay(summary: pd.DataFrame) -> Figure:
     lengths, mean = summary.index.to_numpy(), summary["mean_ic"].to_numpy()
     marks = drawing.dots("Mean IC", lengths, mean, Style(BLUE), 9)
-    marks["error_y"] = {"array": np.nan_to_num(summary["ic_high"].to_numpy() - mean), "color": BLUE}
+    # A list, since the page's script unpacks arrays only at the top level of a trace.
+    margins = np.nan_to_num(summary["ic_high"].to_numpy() - mean).tolist()
+    marks["error_y"] = {"type": "data", "array": margins, "color": BLUE}
     x = axis("Horizon, in periods", tickvals=lengths.tolist(), rangemode="tozero")
     return drawing.figure([marks], x, axis("Mean IC", ".3f", rangemode="tozero"), showlegend=False)
 

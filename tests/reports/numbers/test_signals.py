@@ -96,4 +96,6 @@ def test_the_command_writes_a_page_and_a_table(tmp_path, capsys):
         rf.main(["signal", "--signal", "{use=trend,months=2}", "--horizons", "1,63", *words])
     assert "Luck could explain this signal" in capsys.readouterr().out
     assert pd.read_csv(tmp_path / "signal.csv")["ic_p"].isna().tolist() == [False, True]
-    assert "Trend(months=2)" in (tmp_path / "signal.html").read_text(encoding="utf-8")
+    page = (tmp_path / "signal.html").read_text(encoding="utf-8")
+    assert "Trend(months=2)" in page
+    assert '"error_y": {"type": "data", "array": [0.' in page
