@@ -18,6 +18,7 @@ from .inspect import inspect
 from .orders import orders
 from .run import demo, prune, report, run
 from .signal import signal
+from .table import table
 
 MISTAKE, MISUSE, INTERRUPTED = 1, 2, 130
 
@@ -27,7 +28,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for command in (demo, run, report, prune, strategies, orders, frontier, signal, inspect, fetch):
+COMMANDS = (demo, run, report, table, prune, strategies, orders, frontier, signal, inspect, fetch)
+for command in COMMANDS:
     app.command()(command)
 
 

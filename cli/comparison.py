@@ -18,18 +18,20 @@ MOST_ROWS = 25
 MOST_REMARKS = 10
 
 
-def show(study: Study, rank_by: str | None = None) -> None:
+def show(study: Study, rank_by: str | None = None, baseline: str | None = None) -> None:
     """Any ruin, the main measures, then the placebos and the warnings. Reads each run once."""
-    from ..reports.numbers import aims, incidents, placebos, ruin, summary
+    from ..reports.day_words import on_days
+    from ..reports.numbers import aims, days, incidents, placebos, ruin, summary
     from ..reports.numbers.account import account
     from ..reports.numbers.starts import Starts
-    from ..reports.numbers.study import variant_names
+    from ..reports.numbers.variants import variant_names
     from ..reports.ruin_words import on_instalments, on_ruin, other_warnings
     from ..reports.start_words import on_starts
     from ..reports.words import on_account, on_placebos
 
     design = study.design.loc[list(summary.named(study))]
-    real = design.loc[~placebos.is_placebo(design)].drop(columns="placebo", errors="ignore")
+    every_day = design.loc[~placebos.is_placebo(design)].drop(columns="placebo", errors="ignore")
+    real = days.on_one_day(every_day, [baseline])
     rows, aim, accounts, warnings = {}, {}, [], defaultdict(list)
     starts, variants = Starts.of(study), variant_names(real)
     for name, run in study.items():
@@ -40,6 +42,7 @@ def show(study: Study, rank_by: str | None = None) -> None:
                 starts.add(variants[name], run)
             elif len(real) <= MOST_REMARKS and (money := account(run)) is not None:
                 accounts.append(on_account(name, money, rows[name]["money_weighted_return"]))
+        if name in every_day.index:
             for sentence in run.warnings:
                 warnings[sentence].append(name)
     table = summary.as_table(rows)
@@ -54,10 +57,12 @@ def show(study: Study, rank_by: str | None = None) -> None:
     terminal.say()
     if "tax_paid" in runs:
         _taxes(runs.loc[runs["tax_paid"].notna()], study.market)
-    standings = placebos.standings(design, table, aim)
-    for sentence in [*accounts, *on_instalments(runs), *on_placebos(standings)]:
+    standings = placebos.standings(days.on_one_day(design, [baseline]), table, aim)
+    rival = baseline if baseline in variants.values() else variants[real.index[0]]
+    timing = on_days(days.Days.of(every_day, table), rank, str(rival))
+    for sentence in [*accounts, *on_instalments(runs), *on_placebos(standings), *timing]:
         terminal.say(sentence)
-    remarks = list(incidents.alike(other_warnings(warnings, table), len(real)))
+    remarks = list(incidents.alike(other_warnings(warnings, table), len(every_day)))
     for who, sentence in remarks[:MOST_REMARKS]:
         terminal.warn(f"{who}: {sentence}")
     if len(remarks) > MOST_REMARKS:
@@ -95,8 +100,8 @@ def _table(summary: pd.DataFrame, design: pd.DataFrame, rank: str, in_order: boo
     from ..reports.glossary import TERMS
     from ..reports.numbers.aims import ranked
     from ..reports.numbers.ruin import is_ruined
-    from ..reports.numbers.study import variant_names
     from ..reports.numbers.summary import LEADING
+    from ..reports.numbers.variants import variant_names
     from ..reports.words import noun
 
     flows = not summary["money_weighted_return"].equals(summary["cagr"])

@@ -95,6 +95,8 @@ REPORT = [
     Flag("top", "title", "TEXT", "The report's title."),
     Flag("top", "sections", "A,B", "The report's sections, such as overview,holdings,risk. By "
          "default, all."),
+    Flag("top", "periods", "NAME=FROM:TO", "Parts of the history that the report measures too: "
+         "2008,covid=2020-02-20:2020-03-23,since=2021:.", "repeated"),
 ]
 # fmt: on
 
@@ -181,11 +183,25 @@ def _entries(flag: Flag, text: Any, request: Request, has_file: bool) -> Mapping
         return parse_pairs(text) if "=" in text else {"count": parse(text)}
     if flag.key in ("scheduler", "rank_by", "baseline", "title", "start", "end"):
         return {flag.key: text}
+    if flag.key == "periods":
+        return {flag.key: _periods(text)}
     if flag.key == "sections":
         return {flag.key: [name.strip() for name in text.split(",")]}
     if flag.key == "rebalance" and isinstance(parse(text), str) and re.match(r"\d+\W", text):
         return {flag.key: [text]}  # A single date, and not a frequency such as 2W.
     return {flag.key: request.resolved(flag.key, _value(flag.key, text))}
+
+
+def _periods(texts: Iterable[str]) -> dict[str, list[str]]:
+    """A period without a name is called by its dates, and a year or a month needs no end."""
+    periods = {}
+    for entry in (entry for text in texts for entry in split(text, ",")):
+        name, _, dates = entry.rpartition("=")
+        if (name := unquoted(name.strip()) or dates.strip()) in periods:
+            raise InputError(f"--periods names {name!r} twice. Give each period its own name.")
+        start, colon, end = (part.strip() for part in dates.partition(":"))
+        periods[name] = [start, end if colon else start]
+    return periods
 
 
 def _axis(text: str, request: Request) -> tuple[str, list[object]]:

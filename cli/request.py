@@ -30,8 +30,8 @@ if TYPE_CHECKING:
 Numbers = TypeVar("Numbers", bound="pd.Series | pd.DataFrame")
 
 SAMPLE_DATA, OWN_MARKET = "sample_data", "market"
-REPORT_OPTIONS = ("rank_by", "baseline", "title", "sections")
 SPAN = ("start", "end")
+REPORT_OPTIONS = ("rank_by", "baseline", "title", "sections", "periods")
 UNDATED = r"lot|budgets"
 DATED = r"(cost|buy|sell|borrow)_bps|m(in|ax)_weight|max_active"
 FROM_FILE = re.compile(
@@ -176,6 +176,10 @@ class Request:
             from ..reports.figures.sections import chosen_sections
 
             chosen_sections(options["sections"])
+        if "periods" in options:
+            from ..reports.numbers.periods import checked_periods
+
+            checked_periods(options["periods"])
         return options
 
 

@@ -107,7 +107,7 @@ def report(
     read_manifest(folder)  # Claiming comes second, since it would make the folder.
     with claim(folder):
         study = engine.load_study(folder)
-        comparison.show(study, options.get("rank_by"))
+        comparison.show(study, options.get("rank_by"), options.get("baseline"))
         terminal.say(f"The report is {Publisher(folder, overwrite).publish(study, options)}")
     _conclude(study, audit)
 
@@ -138,7 +138,7 @@ def _carry_out(request: Request, folder: Path, overwrite: bool, audit: bool, res
             groups = {task.name: task.design["strategy"] for task in plan.tasks}
             with terminal.progress_bars(groups) as advance:
                 study = conduct(plan, workers, store, advance)
-            comparison.show(study, options.get("rank_by"))
+            comparison.show(study, options.get("rank_by"), options.get("baseline"))
             if store.is_described:
                 terminal.say(f"The report is {publisher.publish(study, options, workers.jobs)}")
     except KeyboardInterrupt:

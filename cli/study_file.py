@@ -30,7 +30,7 @@ from .toml_text import Place, TomlText
 from .values import Item, known_as, known_keys
 
 FORMAT = 1
-TOP = ("format", "out", "jobs", "scheduler", "rank_by", "baseline", "title", "sections")
+TOP = ("format", "out", "jobs", "scheduler", "rank_by", "baseline", "title", "sections", "periods")
 KEYS = {
     "data": tuple(data_kinds()),
     "settings": tuple(name for name in SETTINGS if name != "mandate"),
@@ -88,7 +88,7 @@ class _StudyFile:
         with self._at(key):
             if key in ("jobs", "scheduler"):
                 return getattr(Workers(**{key: value}), key)
-            if key == "sections":
+            if key in ("sections", "periods"):
                 return Request(top={key: value}).report_options()[key]
             if not isinstance(value, str):
                 what = {"out": "a folder's name", "title": "text"}.get(key, "a name")

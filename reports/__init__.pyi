@@ -2,6 +2,8 @@ from .csv_files import write_tables as write_tables
 from .figures.lookup import figure as figure
 from .figures.lookup import table as table
 from .numbers.attribution import attribution as attribution
+from .numbers.cross_table import CrossTable as CrossTable
+from .numbers.cross_table import cross_table as cross_table
 from .numbers.difference import difference as difference
 from .numbers.signals import SignalAnalysis as SignalAnalysis
 from .numbers.signals import analyse_signal as analyse_signal

@@ -31,6 +31,7 @@ def of_returns(returns: np.ndarray, cash: np.ndarray, periods: float) -> dict[st
         "downside_deviation": downside * sqrt(periods),
         "value_at_risk": 0 - float(np.quantile(returns, TAIL)),
         "cvar": cvar(returns),
+        "certainty_equivalent": periods * (float(excess.mean()) - spread(excess) ** 2 / 2),
     }
 
 

@@ -176,15 +176,7 @@ class Run:
     @property
     def yearly_turnover(self) -> float:
         """Turnover a year, without the first purchase, however many rows that took."""
-        dates, turnover = self.accounts.index, self.turnover.to_numpy()
-        if not turnover.any():
-            return 0.0
-        rows = dates.searchsorted(self.turnover.index)
-        fills = dates.searchsorted(self.decisions.index) + (self.settings.lag or 0)
-        second = fills[fills > rows[turnover > 0][0]].min(initial=len(dates))
-        later = float(turnover[rows >= second].sum())
-        funded = int(np.count_nonzero(self.value.to_numpy()[:-1]))
-        return later and later * self.market.rows_per_year(dates) / max(funded, 1)
+        return turnover_a_year(self, slice(0, len(self.accounts)))
 
     @cached_property
     def charts(self) -> dict[str, Chart]:
@@ -207,6 +199,20 @@ class Run:
 
     def _repr_html_(self) -> str:
         return notebook.as_html({self.strategy: self})
+
+
+def turnover_a_year(run: Run, part: slice) -> float:
+    """``Run.yearly_turnover`` on these rows of the accounts."""
+    dates, turnover = run.accounts.index, run.turnover.to_numpy()
+    if not turnover.any():
+        return 0.0
+    rows = dates.searchsorted(run.turnover.index)
+    fills = dates.searchsorted(run.decisions.index) + (run.settings.lag or 0)
+    second = fills[fills > rows[turnover > 0][0]].min(initial=len(dates))
+    later = float(turnover[(rows >= max(second, part.start)) & (rows < part.stop)].sum())
+    closes = slice(max(part.start - 1, 0), part.stop)
+    funded = int(np.count_nonzero(run.value.to_numpy()[closes][:-1]))
+    return later and later * run.market.rows_per_year(dates[closes]) / max(funded, 1)
 
 
 def opening_values(

@@ -14,6 +14,7 @@ from .track import Track
 HIGHER = (
     *("sharpe", "cagr", "information_ratio", "sortino", "calmar", "alpha", "total_return"),
     *("gross_cagr", "money_weighted_return", "tracking_difference", "up_capture"),
+    "certainty_equivalent",
 )
 LOWER = (
     *("volatility", "tracking_error", "downside_deviation", "cvar", "value_at_risk"),

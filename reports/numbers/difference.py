@@ -53,6 +53,7 @@ class Method(NamedTuple):
 METHODS = {
     "sharpe": Method(estimators.reward_to_risk, "cash", 30, 0),
     "cagr": Method(estimators.growth_rate, "", 30, 0),
+    "certainty_equivalent": Method(estimators.certainty_equivalent, "cash", 30, 0),
     "volatility": Method(estimators.spread, "", 60, 1.5),
     "downside_deviation": Method(estimators.downside, "cash", 36, 1.5),
     "cvar": Method(estimators.tail_loss, "", 104, 2),
@@ -77,8 +78,9 @@ class Difference(NamedTuple):
 def difference(run: Run, other: Run, measure: str = "sharpe") -> Difference:
     """Test a measure of one run against another's, on the dates that both cover.
 
-    ``measure`` is "sharpe", "cagr", "volatility", "downside_deviation", "cvar", "tracking_error" or
-    "information_ratio". This is one test on its own; the report corrects for making many.
+    ``measure`` is "sharpe", "cagr", "certainty_equivalent", "volatility", "downside_deviation",
+    "cvar", "tracking_error" or "information_ratio". This is one test on its own; the report
+    corrects for making many.
     On a sample too short for the measure's test, it warns, and the interval and p-value are NaN.
     """
     if measure not in METHODS:

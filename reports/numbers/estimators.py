@@ -57,6 +57,18 @@ def growth_rate(returns: np.ndarray, periods: float) -> Estimator:
     return Estimator([np.log1p(returns)], at, _block_for_means(len(returns)))
 
 
+def certainty_equivalent(returns: np.ndarray, periods: float) -> Estimator:
+    """With a and b the means of x and x², for x centred: the whole mean + a − (b − a²) / 2."""
+    whole = returns.mean(axis=0)
+    centred, half = returns - whole, 0.5 / (1 - 1 / len(returns))  # To n − 1 degrees of freedom.
+
+    def at(a: np.ndarray, b: np.ndarray) -> Slopes:
+        value = periods * (whole + a - half * (b - a**2))
+        return value, [periods * (1 + 2 * half * a), np.full_like(b, -periods * half)]
+
+    return Estimator([centred, centred**2], at, _block_for_means(len(returns)))
+
+
 def spread(returns: np.ndarray, periods: float) -> Estimator:
     standard, deviation = _standardised(returns)
     scale = deviation * sqrt(periods / (1 - 1 / len(returns)))

@@ -11,13 +11,14 @@ import pandas as pd
 
 from ...data.errors import InputError, suggest
 from ...engine.results.run import Run
-from ...engine.studies.grid import spelled
 from ...engine.studies.study import Study
 from ..labels import variant_labels
 from .account import worst_fall
 from .aims import USUAL, aim_of, check_rank, ranked, shared_aim
+from .days import OFFSET, Days, on_one_day, without_day
 from .explanations import plausible_rate
 from .incidents import incidents, solver_record
+from .periods import Span
 from .placebos import is_placebo, placebos_of, standings
 from .ruin import comparable, extent
 from .run import RunNumbers
@@ -26,6 +27,7 @@ from .significance import Evidence, weigh
 from .starts import Starts
 from .summary import LEADING, Results, as_table, measure, named
 from .track import Track
+from .variants import variant_names
 
 MOST_DRAWN = 30  # Up to this many strategies, every one is drawn.
 BEST_DRAWN = 9  # Of more, the baseline and the best: as many as there are colours.
@@ -36,11 +38,13 @@ class StudyNumbers:
 
     A resampled study has a run of each variant in each sample. Then ``overall`` and ``samples``
     describe them all, and what needs one set of dates describes the first sample. Placebos are no
-    variants: only ``placebos`` and ``placebo_values`` tell of them.
+    variants: only ``placebos`` and ``placebo_values`` tell of them. Of a variant that was run on
+    several rebalance days, one day stands for it, and only ``days`` tells of the others.
 
     Args:
         also_drawn: Variants to keep in detail, however large the study is.
         short_names: Whether to call the variants by their ``variant_labels``, as the page does.
+        periods: The parts of the history to measure as well, by name.
 
     Attributes:
         design: A row a variant: its ``strategy`` and what a grid varied.
@@ -50,6 +54,9 @@ class StudyNumbers:
         overall: The same, or its medians over the samples.
         samples: The summary by (sample, variant), with ``assets``, ``start`` and ``end``; or None.
         starts: With rolling starts, how each variant fared from each; or None.
+        days: If a grid varied the rebalance day, how each variant did on each; or None.
+        other_days: For each run on a day that is not shown, its warnings, if it has any.
+        by_period: For each of the periods, each variant's row of the summary.
         tracks: Each variant's returns.
         drawn: The variants that are drawn, in the order of ``table``.
         baseline: The variant that others are held against: the first, unless one is named.
@@ -66,6 +73,7 @@ class StudyNumbers:
         rank_by: str | None = None,
         also_drawn: Collection[str] = (),
         short_names: bool = False,
+        periods: Mapping[str, Span] | None = None,
     ) -> None:
         runs = named(results)
         if isinstance(results, Run):
@@ -76,7 +84,9 @@ class StudyNumbers:
         self.market, self.rank_by = results.market, rank_by
         self.trials, self.failures = results.trials, results.failures
         self.starts = Starts.of(results)
-        design = results.design.loc[list(runs)]
+        self.periods = periods or {}
+        every_day = results.design.loc[list(runs)]
+        design = on_one_day(every_day, [baseline, *also_drawn])
         self._design = design.loc[~is_placebo(design)].drop(columns="placebo", errors="ignore")
         if self._design.empty:
             raise InputError("Only placebos finished, so there is no run to report on.")
@@ -84,6 +94,10 @@ class StudyNumbers:
         self.design = self._design.drop(columns="sample", errors="ignore").rename(self._variants)
         self.design = self.design.loc[~self.design.index.duplicated()]
         self._labels = variant_labels(self.design) if short_names else {}
+        if short_names and len(design) < len(every_day):  # The page states the day once.
+            plain = without_day(self.design)
+            short = variant_labels(self.design.drop(columns=OFFSET).rename(plain))
+            self._labels = {str(name): short[label] for name, label in plain.items()}
         self._variants = {run: self._labels.get(x, x) for run, x in self._variants.items()}
         self.design, self._also_drawn = self.design.rename(self._labels), also_drawn
         self.baseline = str(self.design.index[0] if baseline is None else baseline)
@@ -91,7 +105,9 @@ class StudyNumbers:
         if self.baseline not in self.design.index:
             advice = suggest(baseline, self.design.index)
             raise InputError(f"baseline: there is no strategy {baseline!r}. {advice}")
-        self._place_among_placebos(runs, design, self._visit(runs))
+        summary = self._visit(runs)
+        self._place_among_placebos(runs, design, summary)
+        self._visit_other_days(runs, every_day.loc[~is_placebo(every_day)], summary)
 
     def _visit(self, runs: Mapping[str, Run]) -> pd.DataFrame:
         """Reads the real runs, and returns their summary."""
@@ -99,6 +115,7 @@ class StudyNumbers:
         draw_all = len(shown) <= MOST_DRAWN
         rows, solves, found, drawn = {}, {}, [], {}
         self.tracks: dict[str, Track] = {}
+        self.by_period: dict[str, dict[str, dict[str, Any]]] = defaultdict(dict)
         self.aims: dict[str, str] = {}
         self.descriptions: dict[str, str] = {}
         self.settings: dict[str, list[Any]] = defaultdict(list)
@@ -113,6 +130,8 @@ class StudyNumbers:
                 self.starts.add(variant, run)
             if name in shown:
                 solves[variant], self.tracks[variant] = solver_record(run), Track.of(run)
+                for period, span in self.periods.items():
+                    self.by_period[period][variant] = measure(run, span)
                 if draw_all:
                     drawn[variant] = RunNumbers.of(run)
         self.rank = self.rank_by or shared_aim(self.aims.values())
@@ -125,6 +144,19 @@ class StudyNumbers:
             drawn = {self._variants[name]: RunNumbers.of(runs[name]) for name in chosen}
         self.drawn = {name: drawn[name] for name in self.table.index if name in drawn}
         return every
+
+    def _visit_other_days(
+        self, runs: Mapping[str, Run], design: pd.DataFrame, summary: pd.DataFrame
+    ) -> None:
+        rows = {}
+        self.other_days: dict[str, tuple[str, ...]] = {}
+        for name in design.index.difference(summary.index, sort=False):
+            run = runs[name]
+            rows[name] = measure(run) | extent(run)
+            if run.warnings:
+                self.other_days[name] = run.warnings
+        every = pd.concat([summary, as_table(rows)]) if rows else summary
+        self.days = Days.of(design.drop(columns="placebo", errors="ignore"), every, self._labels)
 
     def _place_among_placebos(
         self, runs: Mapping[str, Run], design: pd.DataFrame, real: pd.DataFrame
@@ -247,14 +279,3 @@ class StudyNumbers:
     def plausible_rate(self) -> float | None:
         """If the market has no cash rate, the highest that a verdict must allow for."""
         return plausible_rate(self.longest)
-
-
-def variant_names(design: pd.DataFrame) -> dict[str, str]:
-    """For each run, its name without its sample."""
-    if "sample" not in design:
-        return {name: str(name) for name in design.index}
-    names = {}
-    for name, row in design.drop(columns="sample").iterrows():
-        varied = spelled(row.drop("strategy").dropna().to_dict())
-        names[name] = f"{row['strategy']} ({varied})" if varied else str(row["strategy"])
-    return names

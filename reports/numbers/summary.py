@@ -7,28 +7,40 @@ import numpy as np
 import pandas as pd
 
 from ...data.errors import InputError
+from ...engine.dates import Date
 from ...engine.results import measures
-from ...engine.results.run import Run, opening_values
+from ...engine.results.run import Run, opening_values, turnover_a_year
 from ...engine.studies.study import Study
+from .periods import WHOLE, Span
 from .track import Track
 
 Results = Run | Study
 
 TAX_RETURNS = ("pre_tax_cagr", "cagr", "liquidation_cagr")
 LEADING = ["cagr", "volatility", "sharpe", "max_drawdown", "turnover"]
-OF_THE_MEAN = ["sharpe", "sortino", "alpha", "information_ratio"]
+OF_THE_MEAN = ["sharpe", "sortino", "alpha", "information_ratio", "certainty_equivalent"]
 RELATIVE = [
     *("alpha", "beta", "tracking_error", "tracking_difference"),
     *("information_ratio", "up_capture", "down_capture"),
 ]
 
 
-def summary(results: Results) -> pd.DataFrame:
+def summary(
+    results: Results, *, start: Date | None = None, end: Date | None = None
+) -> pd.DataFrame:
     """The measures of a Run or a Study, after costs: a row a strategy.
 
     Rates are yearly fractions, and losses are positive. docs/report.md defines each column.
+
+    Args:
+        start, end: Measure only the returns, trades and flows of these dates, both included. A
+            year or a month, such as "2008", counts in full.
     """
-    return as_table({name: measure(run) for name, run in named(results).items()})
+    span = Span.of(start, end)
+    table = as_table({name: measure(run, span) for name, run in named(results).items()})
+    if "final_value" not in table:
+        raise InputError(f"No run has a return {span}. Choose dates that the runs cover.")
+    return table
 
 
 def named(results: Results) -> Mapping[str, Run]:
@@ -48,74 +60,98 @@ def as_table(rows: Mapping[str, Mapping[str, object]]) -> pd.DataFrame:
     return table.reindex(columns=list(dict.fromkeys([*LEADING, *table.columns])))
 
 
-def measure(run: Run) -> dict[str, Any]:
-    """One row of the summary."""
-    track = Track.of(run)
+def measure(run: Run, span: Span = WHOLE) -> dict[str, Any]:
+    """One row of the summary. For a period in which the run has no return, only its status."""
+    dates = run.accounts.index
+    rows = span.rows(dates)
+    status = run.status if rows.stop == len(dates) else "complete"
+    closes = pd.DatetimeIndex(dates[_closes(rows)])
+    if span != WHOLE and not run.value.to_numpy()[_closes(rows)][:-1].any():
+        return {"status": status}
+    track = Track.of(run).on(closes)
     row: dict[str, Any] = track.measures()
     if run.market.inflation is not None:
         row["real_cagr"] = track.real_cagr()
     if run.market.benchmark is not None:
         row |= dict.fromkeys(RELATIVE, np.nan) | track.against_benchmark()
-    if run.status == "bankrupt":  # Its mean return may be high, though nothing is left.
+    if status == "bankrupt":  # Its mean return may be high, though nothing is left.
         row |= {key: np.nan for key in OF_THE_MEAN if key in row}
-    gross = measures.cagr(Track.of(run, gross=True).earned, track.periods)
+    gross = measures.cagr(Track.of(run, gross=True).on(closes).earned, track.periods)
     if run.settings.tax:
-        row |= taxation(run, track.periods)
-    return row | {
-        "turnover": run.yearly_turnover,
-        "turnover_per_rebalance": rebalances(run).mean(),
+        row |= taxation(run, rows, track.periods)
+    days = slice(dates[rows.start], closes[-1])
+    decisions, targets = run.decisions.loc[days], concentration(run.targets.loc[days])
+    row |= {
+        "turnover": turnover_a_year(run, rows),
+        "turnover_per_rebalance": rebalances(run).loc[days].mean(),
         "gross_cagr": gross,
         "cost_drag": gross - row.get("pre_tax_cagr", row["cagr"]),
-        **{name: values.mean() for name, values in concentration(run.targets).items()},
-        "decisions": len(run.decisions),
-        "failed": np.count_nonzero(run.decisions["status"].to_numpy() == "failed"),
-        "warned": np.count_nonzero(run.decisions["warning"].to_numpy(na_value="") != ""),
-        "status": run.status,
-        "money_weighted_return": _money_weighted(run, row["cagr"]),
-        **money(run),
-        "invested": invested(run),
+        **{name: values.mean() if len(values) else np.nan for name, values in targets.items()},
+        "decisions": len(decisions),
+        "failed": np.count_nonzero(decisions["status"].to_numpy() == "failed"),
+        "warned": np.count_nonzero(decisions["warning"].to_numpy(na_value="") != ""),
+        "status": status,
+        "money_weighted_return": _money_weighted(run, rows, row["cagr"]),
+        **money(run, rows),
+        "invested": invested(run, rows),
     }
+    # A spreadsheet may refer to the columns of summary.csv by place, so this one goes last.
+    row["certainty_equivalent"] = row.pop("certainty_equivalent")
+    if span == WHOLE:
+        return row
+    row.pop("liquidation_cagr", None)  # The tax due on selling out is known only for the last day.
+    opening = float(run.value.iloc[rows.start - 1]) if rows.start else 0.0
+    return row | {"opening_value": opening, "start": closes[0], "end": closes[-1]}
 
 
-def money(run: Run) -> dict[str, float]:
-    """The account in money. The starting capital counts as paid in."""
-    flows = run.flows.to_numpy()
+def _closes(rows: slice) -> slice:
+    """The rows, and the one before them, from whose close their first return is measured."""
+    return slice(max(rows.start - 1, 0), rows.stop)
+
+
+def money(run: Run, rows: slice) -> dict[str, float]:
+    """The account in money. The starting capital counts as paid in on the first row."""
+    flows, capital = run.flows.to_numpy()[rows], 0 if rows.start else run.settings.capital
     return {
-        "final_value": float(run.value.iloc[-1]),
-        "paid_in": float(run.settings.capital + flows[flows > 0].sum()),
+        "final_value": float(run.value.iloc[rows.stop - 1]),
+        "paid_in": float(capital + flows[flows > 0].sum()),
         "paid_out": float(0 - flows[flows < 0].sum()),
-        "costs_paid": float(run.charges.drop(columns="tax").to_numpy().sum()),
+        "costs_paid": float(run.charges.drop(columns="tax").to_numpy()[rows].sum()),
     }
 
 
-def taxation(run: Run, periods: float) -> dict[str, float]:
-    """The return with the tax put back, and after the tax of selling out on the last day."""
+def taxation(run: Run, rows: slice, periods: float) -> dict[str, float]:
+    """The return with the tax put back, and after the tax of selling out on the run's last day."""
     tax, returns, last = run.charges["tax"].to_numpy(), run.returns.to_numpy(), run.value.iloc[-1]
     opening, _ = opening_values(run.accounts, run.settings.capital)
     put_back = np.divide(tax, opening, out=np.zeros(len(tax)), where=opening > 0)[1:]
     kept = max(1 - run.liquidation_tax / last, 0.0) if last else 1.0
     sold_out = np.append(returns[:-1], (1 + returns[-1]) * kept - 1)
+    before_tax = (returns + put_back)[_closes(rows).start : rows.stop - 1]
     return {
-        "pre_tax_cagr": measures.cagr(returns + put_back, periods),
+        "pre_tax_cagr": measures.cagr(before_tax, periods),
         "liquidation_cagr": measures.cagr(sold_out, periods),
-        "tax_paid": float(tax.sum()),
+        "tax_paid": float(tax[rows].sum()),
     }
 
 
-def invested(run: Run) -> float:
+def invested(run: Run, rows: slice) -> float:
     """The mean share of the value that is not cash, from the day that the first order is due."""
-    value, cash = run.accounts[["value", "cash"]].to_numpy()[run.settings.lag or 0 :].T
+    first = max(rows.start, run.settings.lag or 0)
+    value, cash = run.accounts[["value", "cash"]].to_numpy()[first : rows.stop].T
     funded = value > 0
     return float(1 - np.mean(cash[funded] / value[funded])) if funded.any() else np.nan
 
 
-def _money_weighted(run: Run, cagr: float) -> float:
-    paid, first = run.flows.to_numpy(copy=True), run.accounts.index[0]
-    if not paid.any():
+def _money_weighted(run: Run, rows: slice, cagr: float) -> float:
+    if not run.flows.to_numpy()[rows].any():
         return cagr
-    paid[0] += run.settings.capital
-    elapsed = run.market.row_years[run.market.dates.searchsorted(first) :][: len(paid)].cumsum()
-    return measures.money_weighted(paid, elapsed[-1] - elapsed, run.value.iloc[-1], cagr)
+    closes = _closes(rows)
+    paid, value = run.flows.to_numpy(copy=True)[closes], run.value.iloc[closes]
+    paid[0] = value.iloc[0] if rows.start else paid[0] + run.settings.capital
+    first = run.market.dates.searchsorted(value.index[0])
+    elapsed = run.market.row_years[first:][: len(paid)].cumsum()
+    return measures.money_weighted(paid, elapsed[-1] - elapsed, value.iloc[-1], cagr)
 
 
 def rebalances(run: Run) -> pd.Series:

@@ -27,6 +27,12 @@ def alarms(study: StudyNumbers) -> Iterator[Alarm]:
         yield Alarm("Distorted", sentence, "incidents")
     for who, sentence in alike(other_warnings(study.warnings, study.runs), len(study.design)):
         yield Alarm(who, sentence, "warnings")
+    if study.other_days:
+        name, (first, *_) = next(iter(study.other_days.items()))
+        runs = counted(len(study.other_days), "run")
+        yield Alarm(
+            "Other days", f"{runs} on other days had warnings. {name}: {first}", "day_spread"
+        )
     if len(study.incidents) and len(rows := study.incidents.query("kind == 'overfitted'")):
         who = (
             f"{counted(sum(rows['count']), 'decision')} of {some_of(rows['strategy'].unique(), 3)}"

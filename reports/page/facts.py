@@ -80,6 +80,10 @@ def facts(study: StudyNumbers) -> dict[str, str]:
     for name, (label, form) in seldom.items():
         if any(study.settings[name]):
             stated[label] = setting(name, lambda value, form=form: _each(value, form))
+    if study.days or any(study.settings["rebalance_offset"]):
+        stated["Rebalance offset"] = setting(
+            "rebalance_offset", lambda x: counted(x, "trading day")
+        )
     if "shares" in study.settings["order_sizing"]:
         stated["Orders sized in"] = setting("order_sizing", str)
     if "flows" in study.settings["rebalance_with"]:

@@ -7,6 +7,7 @@ from ...data.errors import InputError
 from ..figures import drawing
 from ..figures.panels import Figure, Panel, Section, Table, View, drawn_only
 from ..figures.sections import chosen_sections
+from ..numbers.periods import Periods, checked_periods
 from ..numbers.signals import SignalAnalysis
 from ..numbers.study import StudyNumbers
 from ..numbers.summary import Results
@@ -28,6 +29,7 @@ def write_html(
     rank_by: str | None = None,
     title: str | None = None,
     sections: Iterable[str] | str | None = None,
+    periods: Periods | None = None,
 ) -> None:
     """Write the report of a Run, a Study or a SignalAnalysis: one file that needs no network.
 
@@ -38,18 +40,21 @@ def write_html(
         title: The page's title. By default it counts the strategies and the assets.
         sections: The sections to keep, such as ``["overview", "holdings", "risk"]``. By default,
             all. The settings, the verdict and the warnings above them always stay.
+        periods: Parts of the history to measure as well: ``{"2008": ("2008-01", "2008-12")}``.
     """
     if not isinstance(title, str | None):
         raise InputError(f"title must be text, not {title!r}.")
     if isinstance(results, SignalAnalysis):
-        if (baseline, rank_by, sections) != (None, None, None):
+        if (baseline, rank_by, sections, periods) != (None,) * 4:
             raise InputError(
-                "A signal's page takes no baseline, rank_by or sections. Leave them out."
+                "A signal's page takes no baseline, rank_by, sections or periods. Leave them out."
             )
         write_signal(results, Path(path), title)
         return
     chosen = chosen_sections(sections)
-    study = StudyNumbers(results, baseline, rank_by, short_names=True)
+    study = StudyNumbers(
+        results, baseline, rank_by, short_names=True, periods=checked_periods(periods)
+    )
     document = Document(
         drawing.styles(study),
         _tags(study),

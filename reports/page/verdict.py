@@ -5,6 +5,7 @@ from math import isnan, nan
 import pandas as pd
 
 from ...data.errors import some_of
+from ..day_words import on_days
 from ..numbers.aims import sign
 from ..numbers.bootstrap import LEVEL
 from ..numbers.difference import METHODS
@@ -51,6 +52,7 @@ def verdict(study: StudyNumbers) -> tuple[str, list[str]]:
     if (money := on_money(study)) and study.runs["status"].tolist() == ["emptied"]:
         ruin = []  # The sentence on the only account's money has the date.
     lines = [*ruin, *money, *lines, *on_placebos(study.placebos)]
+    lines += on_days(study.days, study.rank, study.baseline)
     headline, *rest = (line.strip() for line in lines if line.strip())
     return headline, rest
 

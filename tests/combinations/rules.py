@@ -390,7 +390,26 @@ def a_tax_aware_strategy_keeps_the_rules_and_warns_of_any_wash_sale(case):
     )(case)
 
 
+def two_parts_of_the_history_add_up_to_the_whole(case):
+    run = case.run
+    dates = run.value.index
+    middle = len(dates) // 2
+    if middle < 2 or not (run.value.iloc[: middle - 1].any() and run.value.iloc[middle:-1].any()):
+        return
+    whole = rf.summary(run).iloc[0]
+    parts = pd.concat(
+        [rf.summary(run, end=dates[middle]), rf.summary(run, start=dates[middle + 1])]
+    )
+    sums = whole.index.intersection(["paid_in", "paid_out", "costs_paid", "tax_paid", "decisions"])
+    assert_allclose(parts[sums].sum(), whole[sums].astype(float), atol=CENT)
+    if (run.value > 0).all():
+        assert_allclose((1 + parts["total_return"]).prod(), 1 + whole["total_return"])
+    if run.flows.any():
+        yield "periods with flows"
+
+
 RULES = {
+    two_parts_of_the_history_add_up_to_the_whole: ["periods with flows"],
     a_tax_aware_strategy_keeps_the_rules_and_warns_of_any_wash_sale: ["losses without a wash sale"],
     the_report_s_holdings_and_money_add_up_to_the_account: ["an account with flows"],
     orders_in_shares_trade_only_what_was_decided: ["a holding left alone"],

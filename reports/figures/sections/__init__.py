@@ -10,6 +10,7 @@ from ..panels import Section
 from . import (
     appendix,
     benchmark,
+    days,
     gains,
     grids,
     holdings,
@@ -18,6 +19,7 @@ from . import (
     money,
     overview,
     performance,
+    periods,
     risk,
     samples,
     solves,
@@ -29,8 +31,8 @@ from . import (
 SECTIONS = tuple(
     module.SECTION
     for module in (
-        *(starts, overview, samples, grids, holdings, performance, benchmark, gains),
-        *(money, taxes, risk, trading, limits, luck, solves, appendix),
+        *(starts, overview, samples, grids, days, holdings, performance, periods, benchmark),
+        *(gains, money, taxes, risk, trading, limits, luck, solves, appendix),
     )
 )
 

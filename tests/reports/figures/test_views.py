@@ -12,6 +12,7 @@ from rollfolio.reports import figure, summary, table
 from rollfolio.reports.figures.drawing import thinned
 from rollfolio.reports.figures.lookup import PANELS
 from rollfolio.reports.figures.panels import Figure
+from rollfolio.reports.numbers.periods import Span
 from rollfolio.reports.numbers.study import StudyNumbers
 from rollfolio.strategies import EqualWeight, MeanVariance
 from support import random_market
@@ -38,7 +39,12 @@ def test_every_figure_passes_the_validators_that_the_page_skips(unruly, gridded,
     in_yen = backtest(abroad, EqualWeight(), window=0, tax=0.2)
     limits = {"max_volatility": 0.2, "max_weight": 0.15}
     capped = backtest(random_market(200), MeanVariance(), window=60, mandate=limits)
-    for numbers in map(StudyNumbers, (capped, unruly, gridded, resampled, rich, rolled, in_yen)):
+    days = compare(
+        random_market(90), {"a": EqualWeight()}, grid={"rebalance_offset": [0, 5]}, window=0
+    )
+    timed = StudyNumbers(days, periods={"all": Span("2020")})
+    others = map(StudyNumbers, (capped, unruly, gridded, resampled, rich, rolled, in_yen))
+    for numbers in (*others, timed):
         for name in PANELS.keys() - seen:
             views = leaves(PANELS[name].view(numbers))
             seen |= {name} if views else set()

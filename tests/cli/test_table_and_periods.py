@@ -1,0 +1,44 @@
+"""``rollfolio table``, the report's periods, and rebalance days in the terminal."""
+
+import pytest
+
+import rollfolio as rf
+
+RUN = "run --prices prices.csv --window 60 --strategy equal-weight --strategy inverse-volatility"
+
+
+def test_a_table_of_two_folders(rollfolio, market):
+    rollfolio(f"{RUN} --out a")
+    rollfolio(f"{RUN} --out b --cost-bps 50")
+    found = rf.cross_table({"a": rf.load_study("a"), "R&D": rf.load_study("b")}, "cagr")
+    for form in ("text", "csv", "latex"):
+        printed = rollfolio(f"table a R&D=b --measure cagr --format {form}").out
+        assert printed.splitlines() == getattr(found, f"to_{form}")().splitlines()
+    assert "Two columns would be called 'a'" in rollfolio("table a ./a", 1).errors[0]
+
+
+def test_the_terminal_ranks_no_days(rollfolio, market):
+    printed = rollfolio(f"{RUN} --grid rebalance_offset=0,4,8").out
+    assert "The day alone moves the Sharpe ratio" in printed
+    assert "offset=0" in printed
+    assert "offset=4" not in printed
+
+
+@pytest.mark.parametrize("flag", ["", "--periods 2016,late=2016-06:"])
+def test_periods_reach_the_page(rollfolio, market, tmp_path, monkeypatch, flag):
+    seen = {}
+
+    def write_html(study, path, periods):
+        seen.update(periods)
+        path.touch()
+
+    monkeypatch.setattr("rollfolio.reports.write_html", write_html)
+    key = "" if flag else 'periods = { 2016 = ["2016", "2016"], late = ["2016-06", ""] }'
+    (tmp_path / "study.toml").write_text(key)
+    rollfolio(f"{RUN} study.toml {flag}", page=True)
+    assert seen == {"2016": ["2016", "2016"], "late": ["2016-06", ""]}
+
+
+def test_a_bad_period_stops_before_any_run(rollfolio, market, tmp_path):
+    assert "after the end" in rollfolio(f"{RUN} --periods x=2017:2016", 1).errors[0]
+    assert not (tmp_path / "results").exists()
