@@ -126,7 +126,8 @@ def test_a_mistake_in_a_part_is_told_with_its_strategy(keys, message, tmp_path):
 
 def test_the_catalogue_has_every_public_class_once():
     classes = [n for n in rf.strategies.__all__ if isinstance(getattr(rf, n), type)]
-    assert sorted([*catalogue.SHIPPED.values(), *catalogue.COVARIANCES.values()]) == sorted(classes)
+    kinds = (catalogue.SHIPPED, catalogue.COVARIANCES, catalogue.SCORES)
+    assert sorted(name for kind in kinds for name in kind.values()) == sorted(classes)
     released = {"equal-weight", "fixed-weights", "lower-l1", "kernel", "robust-tracker", "sparse"}
     assert released | {"information-ratio", "inverse-volatility"} <= catalogue.SHIPPED.keys()
 
