@@ -33,7 +33,7 @@ SAMPLE_DATA, OWN_MARKET = "sample_data", "market"
 SPAN = ("start", "end")
 REPORT_OPTIONS = ("rank_by", "baseline", "title", "sections", "periods")
 UNDATED = r"lot|budgets"
-DATED = r"(cost|buy|sell|borrow)_bps|m(in|ax)_weight|max_active"
+DATED = r"(cost|buy|sell|borrow)_bps|m(in|ax)_weight|max_active|min_position"
 FROM_FILE = re.compile(
     rf"{UNDATED}|{DATED}|frozen|(benchmark_)?weights|table|flows|covariance|specific"
 )

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..data.errors import some_of
 from ..engine.constraints.limits import SLACK, Limits, percent
+from ..engine.constraints.names import budget_for_names, has_portfolio
 from ..engine.constraints.segments import ROWS
 from ..engine.constraints.shadow_prices import ShadowPrices
 from ..engine.decisions.allocation import Status
@@ -20,6 +21,7 @@ from ..engine.errors import Infeasible
 from ..engine.risk.covariance import Factored
 from ..engine.risk.moments import mean_of
 from .rates import cash_return, per_period
+from .requirements import require_room
 from .solvers.problem import ConvexProblem, QuadraticProblem, Solution
 
 if TYPE_CHECKING:
@@ -50,6 +52,8 @@ def require_solved(
     if target is None:
         raise no_portfolio(limits)
     limits.require_feasible()
+    if conflict := _names_conflict(limits):
+        raise conflict
     if limits.constraints is not None:
         if _missing_turnover(limits):
             raise no_portfolio(limits)
@@ -59,6 +63,11 @@ def require_solved(
         )
     cash, periods = cash_return(window, limits), window.periods_per_year
     most = cash + limits.highest(mean_of(window.values) - cash)
+    if limits.is_discrete and most >= per_period(target, window):
+        raise Infeasible(
+            "No portfolio reaches target_return within max_names and min_position in this window. "
+            "Lower it, or relax them."
+        )
     source = "the benchmark's mean of " if isinstance(target, str) else ""
     raise Infeasible(
         f"No portfolio reaches {source}{percent(per_period(target, window) * periods)} a year in "
@@ -72,6 +81,8 @@ def no_portfolio(limits: Limits) -> Infeasible:
         limits.require_feasible()
     except Infeasible as conflict:
         return conflict
+    if names := _names_conflict(limits):
+        return names
     if limits.constraints is not None:
         conflict = Infeasible(
             f"No portfolio meets constraints ({some_of(limits.constraints.names)}) together with "
@@ -80,6 +91,23 @@ def no_portfolio(limits: Limits) -> Infeasible:
         extra = _missing_turnover(limits)
         return with_remedy(conflict, extra if extra < math.inf else 0.0)
     return Infeasible("No portfolio meets the mandate by more than rounding. Relax it.")
+
+
+def _names_conflict(limits: Limits) -> Infeasible | None:
+    """The error if the limits on names conflict with the linear ones, or else None."""
+    if not limits.is_discrete:
+        return None
+    try:
+        require_room(limits, limits.max_names)
+    except Infeasible as conflict:
+        return conflict
+    if not has_portfolio(limits):
+        return Infeasible(limits.names_conflict())
+    if limits.caps_turnover and (extra := budget_for_names(limits) - limits.trade_budget) > 0:
+        return with_remedy(
+            Infeasible("max_turnover is too small to meet max_names and min_position."), extra
+        )
+    return None
 
 
 def _missing_turnover(limits: Limits) -> float:
@@ -99,10 +127,14 @@ def shadow_prices(problem: ConvexProblem, solution: Solution, unit: float = 1.0)
     count = ROWS + len(problem.limits.caps)
     y, own = solution.multipliers[:count], solution.multipliers[count:]
     below = problem.minorant(solution.x, own)
-    slopes = below.gradient + solution.nonlinear_slope, below.rates, below.borrow
+    limits, x, gradient = problem.limits, solution.x, below.gradient + solution.nonlinear_slope
+    if limits.min_position is not None or np.count_nonzero(x) == limits.max_names:
+        # The prices are for changes too small to alter which names are held.
+        limits, gradient = limits.on_names_of(x), np.where(x == 0, math.nan, gradient)
+    slopes = gradient, below.rates, below.borrow
     caps = zip(problem.limits.risk_caps, solution.risk_prices, strict=False)
     prices = {cap.name: price for cap, price in caps}, dict(solution.constraint_prices)
-    return ShadowPrices(problem.limits, solution.x, y, *slopes, unit, *prices, below.kinks)
+    return ShadowPrices(limits, x, y, *slopes, unit, *prices, below.kinks)
 
 
 def ratio_prices(peak: Peak) -> ShadowPrices:

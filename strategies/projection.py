@@ -1,23 +1,19 @@
 """The allowed weights that lie nearest to some that are not."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TypeVar
 
 import numpy as np
 
 from ..engine.constraints.limits import LEEWAY, Limits
-from ..engine.constraints.polytope import Polytope
+from ..engine.constraints.names import greatest_net
 from ..engine.decisions.allocation import Allocation
-from ..engine.decisions.answers import DUST
 from ..engine.decisions.nonlinear import RiskOutOfReach
 from ..engine.decisions.window import Window
-from ..engine.errors import Infeasible
 from ..engine.risk.covariance import Factored
 from .outcomes import no_portfolio
-from .solvers.problem import QuadraticProblem
-
-Bounded = TypeVar("Bounded", bound=Polytope)
+from .solvers.problem import NoneFound, QuadraticProblem, Solution
 
 NO_ROOM = "The mandate has no room for all of the weights asked for, so the rest is in cash."
 
@@ -49,81 +45,31 @@ def nearest_allowed(wanted: np.ndarray, limits: Limits, keep_sum: bool = True) -
     With ``keep_sum`` the wanted weights are a rule, whose sense is kept as far as the limits let
     it be: first that no other asset is bought or sold short, and then the sum of the weights.
     """
-    from .solvers.quadratic import solve
-
     distance = _distance(len(wanted))
-    least_risk = None
+    least_risk = none_found = None
     for choice in _ever_wider(wanted, limits) if keep_sum else [limits]:
-        nearest = solve(QuadraticProblem(distance, choice, wanted))
+        try:
+            nearest = _solve(QuadraticProblem(distance, choice, wanted))
+        except NoneFound as failure:  # Wider limits may do.
+            none_found = failure
+            continue
         if nearest.status != "infeasible":
             return nearest.x
         least_risk = nearest.x if nearest.least_risk else least_risk
-    raise no_portfolio(limits) if least_risk is None else RiskOutOfReach(least_risk, limits)
+    if least_risk is not None:
+        raise RiskOutOfReach(least_risk, limits)
+    raise none_found or no_portfolio(limits)
 
 
-def nearest_with_few_names(
-    wanted: np.ndarray, limits: Limits, max_names: int | None, min_position: float = 0.0
-) -> np.ndarray:
-    """Allowed weights near to an optimiser's, which meet the linear limits but not the others.
-
-    They keep to its ``max_names`` and ``min_position``, on its own names if those will do, and
-    otherwise on names that a greedy search finds. If neither set meets a cap on risk,
-    RiskOutOfReach has the weights with the least of it.
-    """
-    if max_names is None and not min_position:
-        return nearest_allowed(wanted, limits, keep_sum=False)
-    out_of_reach = []
-    for held in _sets_of_names(wanted, limits, max_names or len(wanted), min_position):
-        try:
-            return nearest_allowed(wanted, _holding(held, limits, min_position), keep_sum=False)
-        except RiskOutOfReach as least:
-            out_of_reach.append(least)
-        except Infeasible:
-            continue
-    if out_of_reach:
-        raise min(out_of_reach, key=lambda least: least.excess)
-    raise Infeasible(
-        "No portfolio was found that meets constraints with so few names or such large positions. "
-        "Raise max_names, lower min_position, or relax the constraints."
-    )
-
-
-def _sets_of_names(
-    wanted: np.ndarray, limits: Limits, max_names: int, min_position: float
-) -> Iterator[np.ndarray]:
-    """Weights whose non-zero entries are worth trying as the names held.
-
-    After the wanted ones come those of least risk, from which the smallest are dropped in batches.
-    """
+def _solve(problem: QuadraticProblem) -> Solution:
+    """No claim is made that the nearest names are the best, so no time is spent on proving it."""
     from .solvers.quadratic import solve
 
-    yield wanted
-    problem = QuadraticProblem(_distance(len(wanted)), limits, wanted)
-    for cap in limits.risk_caps:
-        if cap.predicted(wanted) > cap.most:
-            problem = QuadraticProblem(cap.risk, replace(limits, risk_caps=()), cap.pull)
-            break
-    optional = limits.within_bounds(0.0) == 0
-    while (found := solve(problem)).status in ("optimal", "feasible"):
-        x = np.where(np.abs(found.x) < DUST, 0.0, found.x)
-        held = np.flatnonzero((x != 0) & optional)
-        too_small = np.count_nonzero(np.abs(x[held]) < min_position / 2)
-        if (surplus := max(np.count_nonzero(x) - max_names, too_small)) <= 0:
-            yield x
-        if surplus <= 0 or not len(held):
-            return
-        x[held[np.argsort(np.abs(x[held]))[: max(surplus // 3, 1)]]] = 0
-        problem = replace(problem, limits=_holding(x, problem.limits, 0.0))
+    if problem.limits.is_discrete:
+        from .solvers.subsets.objectives import LeastQuadratic
 
-
-def _holding(x: np.ndarray, limits: Bounded, min_position: float) -> Bounded:
-    """The limits on portfolios with only the names of x, each of at least ``min_position``."""
-    rest = limits.within_bounds(0.0)
-    lower, upper = np.where(x == 0, rest, limits.lower), np.where(x == 0, rest, limits.upper)
-    if min_position:
-        lower = np.where(x > 0, np.maximum(lower, min_position), lower)
-        upper = np.where(x < 0, np.minimum(upper, -min_position), upper)
-    return replace(limits, lower=lower, upper=upper)
+        return LeastQuadratic(problem, proves=False).run(None)
+    return solve(problem)
 
 
 def _distance(count: int) -> Factored:
@@ -148,5 +94,14 @@ def _ever_wider(wanted: np.ndarray, limits: Limits) -> Iterator[Limits]:
         elif box.feasible():
             net = min(max(total, -box.highest(-ones)), box.highest(ones))
             yield replace(box, net=(max(net - LEEWAY, box.net[0]), min(net + LEEWAY, box.net[1])))
-        if limits.is_nonlinear and box.net[0] < box.net[1] and box.feasible():
-            yield box  # A cap on volatility may need cash.
+        if limits.is_discrete and box.net[0] < box.net[1] and box.feasible():
+            # The few names that may be held may have no room for the rule's sum.
+            below = replace(box, net=(box.net[0], total))
+            if (net := greatest_net(below, total)) > -math.inf:
+                yield replace(box, net=(max(net, box.net[0]), total))
+        if (
+            (limits.is_nonlinear or limits.is_discrete)
+            and box.net[0] < box.net[1]
+            and box.feasible()
+        ):
+            yield box  # A cap on volatility may need cash, and min_position another sum.

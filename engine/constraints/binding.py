@@ -57,6 +57,8 @@ def binding_limits(
         price = math.nan if place is None else gains.sums.item(place) / source.scale
         best[key] = max(price, best.get(key, price))
     found = [Binding.one(*key, price) for key, price in best.items()]
+    if limits.is_discrete:
+        found += _at_names(limits, x)
     if limits.is_nonlinear:
         found += _at_nonlinear(limits, x, prices if prices and _belong(prices, limits, x) else None)
     return found + [each.priced(gains) for each in at_bounds]
@@ -131,6 +133,16 @@ def _at_sums(limits: Limits, x: np.ndarray) -> Iterator[tuple[Source, int | None
             yield _of_whole(limits, "max_gross", limits.max_gross, place)
         elif limits.net not in (UNSTATED, INVESTED):
             yield _of_whole(limits, "net", limits.net[place == MOST_NET], place)
+
+
+def _at_names(limits: Limits, x: np.ndarray) -> Iterator[Binding]:
+    """The limits on names that x is at. They are not convex, so they have no shadow price."""
+    if np.count_nonzero(x) == limits.max_names:
+        yield Binding.one("max_names", None, np.count_nonzero(x), math.nan)
+    least = limits.least_sizes
+    if (at := (x != 0) & (least > 0) & (np.abs(x) <= least + TIGHT)).any():
+        names = limits.assets[at].to_numpy(object)
+        yield Binding("min_position", names, least[at], np.full(len(names), math.nan))
 
 
 def _at_nonlinear(limits: Limits, x: np.ndarray, prices: ShadowPrices | None) -> Iterator[Binding]:

@@ -11,12 +11,14 @@ import pandas as pd
 from ...data.by_asset import on_date
 from ...data.errors import some_of
 from ...data.market import Market, benchmark_portfolio
+from ..dated_values import DatedValues
 from ..errors import Infeasible
 from .bounds import Bound, Bounds
 from .exposures import Exposure, benchmark_exposure, limited_exposures
 from .frozen import frozen_flags
 from .limits import SLACK, Limits, Source, percent
 from .mandate import Mandate, dated_bounds, relative_limits
+from .names import budget_for_names
 from .pinning import pinned
 from .polytope import UNSTATED
 from .relaxing import can_be_invested, relaxed
@@ -49,6 +51,8 @@ class LimitBuilder:
         self._mandate, self._market, self._limits_names = mandate, market, limits_names
         self._benchmark = benchmark_portfolio(market, marks)
         self._min_weight, self._max_weight, self._max_active = dated_bounds(mandate, market)
+        least = DatedValues("min_position", mandate.min_position, market, 0.0, at_least=0)
+        self._min_position = least if least.versions.any() else None
         self._frozen = frozen_flags(mandate.frozen, market)
         self._relative = relative_limits(vars(mandate))
         exposures, count = limited_exposures(vars(mandate), market), len(market.assets)
@@ -66,6 +70,7 @@ class LimitBuilder:
             held=np.zeros(count),
             net=mandate.net_range or UNSTATED,
             max_gross=math.inf if mandate.max_gross is None else mandate.max_gross,
+            max_names=mandate.max_names,
         )
         # The rows of the classes are the same on every date. Only their caps may move.
         classes = [
@@ -129,6 +134,10 @@ class LimitBuilder:
         unfrozen, frozen = limits, self.frozen(row)
         if frozen is not None:
             limits = _within(limits, _bounds_of(limits).fixing("frozen", frozen, held, True))
+        if self._min_position is not None:
+            # A frozen holding keeps its size, however small.
+            least = self._min_position.on(row)
+            limits = limits.with_names(None, least if frozen is None else least * ~frozen)
         if np.count_nonzero(eligible) < len(eligible):
             limits = limits.on(np.flatnonzero(eligible))
         if last_net is not None and (frozen is not None or self._has_active_sums):
@@ -167,7 +176,7 @@ class LimitBuilder:
         self, limits: Limits, young: np.ndarray, weights: np.ndarray, max_active: np.ndarray
     ) -> Limits:
         holding = pinned(limits, young, weights)
-        if not self._limits_names:
+        if limits.is_discrete or not self._limits_names:
             return holding
         under = 0.0 if self._mandate.max_active is None else max_active
         least = limits.within_bounds(np.maximum(weights - under, 0))
@@ -285,7 +294,14 @@ def _with_enough_turnover(limits: Limits, last_net: float) -> Limits:
     budget = limits.budget_for((limits.most_invested, 1.0)) if invested else None
     if budget is None:
         budget = limits.budget_for(limits.net)
-    return limits if budget is None else replace(limits, trade_budget=budget)
+    if budget is None:
+        return limits
+    limits = replace(limits, trade_budget=budget)
+    if limits.is_discrete:
+        for net in [(limits.most_invested, 1.0)] * invested + [limits.net]:
+            if (budget := budget_for_names(replace(limits, net=net))) < math.inf:
+                return replace(limits, trade_budget=budget)
+    return limits
 
 
 def _rows(exposure: Exposure, values: np.ndarray, theirs: float = 0.0) -> list[Row]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property, partial, reduce
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -14,7 +14,8 @@ from ...data.errors import some_of
 from ..errors import Infeasible
 from ..tolerances import MATERIAL
 from .bounds import Bounds
-from .polytope import EXACT, UNSTATED, Polytope
+from .names import greatest_net, has_portfolio
+from .polytope import DUST, EXACT, UNSTATED, Polytope
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,6 +26,8 @@ SLACK = 1e-6
 # Added to a trade budget that only just meets the limits, so that rounding leaves them feasible.
 LEEWAY = 1e-10
 INVESTED = (1.0, 1.0)
+# When limits on names conflict, each limit is dropped in turn. A trial stops after so many nodes.
+BLAME_NODES = 2000
 WEIGHT_LIMITS = ("min_weight", "max_weight")
 
 
@@ -102,6 +105,7 @@ class Limits(Polytope):
             upper=self.upper[columns],
             rows=self.rows[:, columns],
             held=self.held[columns],
+            min_position=None if self.min_position is None else self.min_position[columns],
             trade_budget=self.trade_budget - sold,
             capped_budget=self.capped_budget - sold,
             **self.nonlinear_on(columns),
@@ -120,6 +124,8 @@ class Limits(Polytope):
             and self.trade_budget < full.least_trade(self.trade_budget) < math.inf
         ):
             most = self.highest(np.ones(len(self.held)))
+            if self.is_discrete and most > -math.inf:
+                most = greatest_net(self, most)
             return replace(self, net=(most - LEEWAY, 1.0)) if most > -math.inf else full
         return full
 
@@ -177,6 +183,8 @@ class Limits(Polytope):
         """Whether, for weights that add up to 1, the only limit is x ≥ 0."""
         if self.sources or self.caps_turnover or self.max_gross < 1 or self.is_nonlinear:
             return False
+        if self.is_discrete:
+            return False
         return self.net in (UNSTATED, INVESTED) and not (self.lower.any() or self.upper.min() < 1)
 
     def highest(self, values: np.ndarray) -> float:
@@ -204,7 +212,47 @@ class Limits(Polytope):
             excess = np.abs(x - self.held).sum() - self.trade_budget
             if excess > slack:
                 return f"the turnover passes max_turnover by {percent(excess / 2)}"
-        return self.nonlinear_breach(x, slack)
+        return self.names_breach(x, slack) or self.nonlinear_breach(x, slack)
+
+    def names_breach(self, x: np.ndarray, slack: float = SLACK) -> str | None:
+        """A description of how x violates ``max_names`` or ``min_position``, or None."""
+        if not self.is_discrete:
+            return None
+        held, least = np.abs(x) >= DUST, self.least_sizes
+        if self.max_names is not None and (count := np.count_nonzero(held)) > self.max_names:
+            return f"{count} assets are held, above max_names of {self.max_names}"
+        for i in np.flatnonzero(held & (np.abs(x) < least - slack))[:1]:
+            return (
+                f"the weight of {self.assets[i]} is {x[i]:.6g}, which is neither 0 nor as large as "
+                f"its min_position of {least[i]:g}"
+            )
+        return None
+
+    def names_conflict(self) -> str:
+        """Name a minimal set of limits that conflict, given that those on names are among them."""
+        conflict, needed = replace(self, trade_budget=math.inf), []
+        droppers: dict[str, list[Callable[[Limits], Limits]]] = {}
+        for source, dropping in self._ways_to_drop():
+            droppers.setdefault(source.limit, []).append(dropping)
+        for limit in ("min_position", "max_names"):
+            if getattr(self, limit) is not None:
+                droppers[limit] = [partial(replace, **{limit: None})]
+        for limit, steps in droppers.items():
+            trial = reduce(lambda limits, step: step(limits), steps, conflict)
+            if has_portfolio(trial, BLAME_NODES):
+                needed.insert(0, limit)
+            else:
+                conflict = trial
+        labels = [f"at most {self.max_names} names" if it == "max_names" else it for it in needed]
+        return (
+            f"No {self._portfolio_in_words()} meets these limits: {', '.join(labels)}. "
+            f"Relax {' or '.join(needed)}."
+        )
+
+    def _portfolio_in_words(self) -> str:
+        if self.net == INVESTED:
+            return "fully invested portfolio"
+        return f"portfolio whose net is {self._net_in_words()}"
 
     def require_feasible(self, max_names: int | None = None) -> None:
         """Raise Infeasible, naming the limits to blame, unless they can be met when invested."""
@@ -271,13 +319,10 @@ class Limits(Polytope):
                 needed.append(source)
             else:
                 conflict = trial
-        which = "fully invested portfolio"
-        if self.net != INVESTED:
-            which = f"portfolio whose net is {self._net_in_words()}"
         needed = needed or [Source("min_weight")]
         labels = some_of([source.label or source.limit for source in needed], 12)
         fields = " or ".join(dict.fromkeys(source.limit for source in needed))
-        return f"No {which} meets these limits: {labels}. Relax {fields}."
+        return f"No {self._portfolio_in_words()} meets these limits: {labels}. Relax {fields}."
 
     def _ways_to_drop(self) -> Iterator[tuple[Source, Callable[[Limits], Limits]]]:
         """Each limit, and a function that removes it. The ban on short sales always stays."""

@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...data.errors import InputError, option
 from ...data.market import Market
-from ...data.parameters import check_choice, check_number, is_pair
+from ...data.parameters import check_choice, check_count, check_number, is_pair
 from ..dated_values import ByAssetAndDate, DatedValues, check_dated, for_assets, given_numbers
 from ..risk.models import NAMES
 from .exposures import (
@@ -26,7 +26,8 @@ from .exposures import (
 from .frozen import Frozen, check_frozen, frozen_among, frozen_flags
 from .nonlinear import MEASURES
 
-DATED = ("min_weight", "max_weight", "max_active")  # The limits by asset and date.
+# The limits by asset and date.
+DATED = ("min_weight", "max_weight", "max_active", "min_position")
 RELATIVE = ("max_active", "active_class_limits", "active_exposure_limits", "max_tracking_error")
 
 
@@ -67,6 +68,9 @@ class Mandate:
             strategy's own, or "sample" if that has none.
         constraints: Your own limits: functions ``f(x, window)`` that return convex cvxpy
             constraints on the weights x of ``window.assets``.
+        max_names: The most assets to hold. Shorts and frozen holdings count.
+        min_position: The least size of a holding, long or short, by asset and date as
+            ``max_weight`` is. An asset is either held at least this large, or not at all.
     """
 
     min_weight: ByAssetAndDate = 0.0
@@ -85,6 +89,8 @@ class Mandate:
     max_volatility: float | None = None
     risk_model: str | Callable[..., Any] | None = None
     constraints: Sequence[Callable[..., Any]] = ()
+    max_names: int | None = None
+    min_position: ByAssetAndDate = 0.0
 
     def __post_init__(self) -> None:
         self._check_nonlinear()
@@ -92,7 +98,12 @@ class Mandate:
             "min_weight": check_dated("min_weight", self.min_weight, also=-math.inf),
             "max_weight": check_dated("max_weight", self.max_weight, also=math.inf),
             "frozen": check_frozen(self.frozen),
+            "min_position": check_dated("min_position", self.min_position, at_least=0),
         }
+        for size in given_numbers(cast(ByAssetAndDate, plain["min_position"])):
+            check_number("min_position (0.002 is 20 basis points)", size, at_most=1)
+        if self.max_names is not None:
+            check_count("max_names", self.max_names)
         if self.max_active is not None:
             plain["max_active"] = check_dated("max_active", self.max_active, math.inf, at_least=0)
         for name in (*CLASS_LIMITS, *FEATURE_LIMITS):

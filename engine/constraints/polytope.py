@@ -14,6 +14,7 @@ from .nonlinear import RiskCap, UserConstraints
 from .segments import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER, Segments, sides_of
 
 EXACT = 1e-12  # Sums of weights that differ by less are equal but for rounding.
+DUST = 1e-8  # Solvers leave weights this small where they mean 0.
 UNSTATED = (-math.inf, 1.0)  # The net if the mandate gives none: any sum of weights up to 1.
 
 
@@ -30,6 +31,8 @@ class Polytope:
         held: (n,) the weights now.
         risk_caps, constraints: The nonlinear limits, which cut the set down further. The solvers
             obey them, but the linear programs here see only the polytope around them.
+        max_names, min_position: The most assets that may be held, and (n,) the least size of each
+            holding. They are not convex, and the linear programs ignore them too.
     """
 
     lower: np.ndarray
@@ -42,14 +45,51 @@ class Polytope:
     trade_budget: float = math.inf
     risk_caps: tuple[RiskCap, ...] = ()
     constraints: UserConstraints | None = None
+    max_names: int | None = None
+    min_position: np.ndarray | None = None
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether there is a limit on names: ``max_names`` or ``min_position``."""
+        return self.max_names is not None or self.min_position is not None
+
+    @property
+    def least_sizes(self) -> np.ndarray:
+        """(n,) ``min_position``, or zeros."""
+        return np.zeros(len(self.held)) if self.min_position is None else self.min_position
+
+    def convex(self) -> Self:
+        """These limits without those on names."""
+        return replace(self, max_names=None, min_position=None) if self.is_discrete else self
+
+    def with_names(self, max_names: int | None, min_position: np.ndarray | float = 0.0) -> Self:
+        """With more limits on names. Where there are two, the stricter holds."""
+        most = min((it for it in (self.max_names, max_names) if it is not None), default=None)
+        least = np.maximum(self.least_sizes, min_position)
+        return replace(self, max_names=most, min_position=least if least.any() else None)
+
+    def on_names_of(self, x: np.ndarray) -> Self:
+        """The convex limits on portfolios that hold only the names of x.
+
+        An asset with a ``min_position`` must be held at least that large, on its side in x.
+        """
+        least, lower, upper = self.least_sizes, self.lower, self.upper
+        lower = np.where(
+            (x == 0) | ((x > 0) & (least > 0)), np.maximum(lower, least * (x > 0)), lower
+        )
+        upper = np.where(
+            (x == 0) | ((x < 0) & (least > 0)), np.minimum(upper, 0 - least * (x < 0)), upper
+        )
+        return replace(self, lower=lower, upper=upper, max_names=None, min_position=None)
 
     @property
     def is_nonlinear(self) -> bool:
         return bool(self.risk_caps) or self.constraints is not None
 
     def linear(self) -> Self:
-        """These limits without the nonlinear ones."""
-        return replace(self, risk_caps=(), constraints=None) if self.is_nonlinear else self
+        """These limits without the nonlinear ones, and without those on names."""
+        limits = self.convex()
+        return replace(limits, risk_caps=(), constraints=None) if self.is_nonlinear else limits
 
     def nonlinear_on(self, columns: np.ndarray) -> dict[str, Any]:
         """The nonlinear limits on some of the assets, as fields. A column of −1 adds an asset."""
@@ -176,6 +216,8 @@ class Polytope:
         x = self.within_bounds(self.held)
         least, most = self.net
         if self.lower.sum() > most + EXACT or self.upper.sum() < least - EXACT:
+            return math.inf
+        if np.count_nonzero(self.lower > self.upper + EXACT):
             return math.inf
         if not len(self.caps) and self.max_gross == math.inf:
             total = float(x.sum())

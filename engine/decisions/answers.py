@@ -13,7 +13,7 @@ from ...data.errors import InputError, some_of, suggest
 from ...data.names import respelled
 from ..constraints.binding import Binding
 from ..constraints.limits import SLACK, Limits
-from ..constraints.polytope import UNSTATED
+from ..constraints.polytope import DUST, UNSTATED
 from ..errors import Infeasible
 from ..risk.exposures import risk_parts
 from ..timeline.universe import Universe
@@ -23,7 +23,6 @@ from .strategy import Strategy
 from .turnover_cap import with_enough_turnover
 from .window import Window
 
-DUST = 1e-8  # Solvers leave weights this small where they mean 0.
 ROUNDING = 1e-4  # Weights that are typed to five decimals can add up to this much more than 1.
 FROZEN_ROWS = 5  # A price may stay the same by chance for fewer periods than this.
 FEW_ROWS = 10  # A volatility from fewer returns has a standard error of a quarter of itself.

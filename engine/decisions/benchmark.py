@@ -133,6 +133,7 @@ def _padded(limits: Limits, assets: pd.Index) -> Limits:
         lower=np.pad(limits.lower, more),
         upper=np.pad(limits.upper, more),
         held=np.pad(limits.held, more),
+        min_position=None if limits.min_position is None else np.pad(limits.min_position, more),
         rows=np.pad(limits.rows, ((0, 0), more)),
         **limits.nonlinear_on(np.pad(np.arange(len(limits.assets)), more, constant_values=-1)),
     )

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..decisions.answers import DUST
+from ..constraints.polytope import DUST
 from ..tolerances import NOISE
 from .book import Book
 from .checks import Wanted, largest

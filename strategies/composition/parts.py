@@ -12,10 +12,9 @@ import pandas as pd
 from ...data.errors import some_of
 from ...engine.constraints.limits import INVESTED, Limits
 from ...engine.constraints.pinning import pinned
-from ...engine.constraints.polytope import UNSTATED
+from ...engine.constraints.polytope import DUST, UNSTATED
 from ...engine.decisions.allocation import Allocation
 from ...engine.decisions.answers import (
-    DUST,
     ROUNDING,
     BadAnswer,
     read_answer,

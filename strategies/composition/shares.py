@@ -15,7 +15,7 @@ def share_limits(limits: Limits, held: np.ndarray, share: float, total: float) -
 
     They are as wide as any long weights of the other parts could allow. The limits on short sales,
     net and gross exposure say what kind of portfolio to build, so each part gets them undivided.
-    The nonlinear limits apply only to the sum.
+    The nonlinear limits and ``min_position`` apply only to the sum.
     """
     rest, lever, (least, most) = total - share, max(total, 1.0), limits.net
     spread = 1.0 if limits.net == UNSTATED else total if least == most else lever
@@ -29,6 +29,7 @@ def share_limits(limits: Limits, held: np.ndarray, share: float, total: float) -
         net=unlevered(net) if total > 1 + ROUNDING else net,
         max_gross=limits.max_gross / spread,
         held=held,
+        max_names=limits.max_names,
         trade_budget=limits.trade_budget / share,
         capped_budget=limits.capped_budget / share,
     )

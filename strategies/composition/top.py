@@ -15,8 +15,8 @@ from ...data.market import Market
 from ...data.parameters import check_count, check_number
 from ...engine.constraints.limits import Limits
 from ...engine.constraints.mandate import Mandate
+from ...engine.constraints.polytope import DUST
 from ...engine.decisions.allocation import Allocation
-from ...engine.decisions.answers import DUST
 from ...engine.decisions.benchmark import without_young, young_in
 from ...engine.decisions.needs import NO_NEEDS, Needs, needs_of
 from ...engine.decisions.nonlinear import RiskOutOfReach

@@ -52,20 +52,25 @@ def solve(
     breeding: Breeding,
     names: int | None,
     effort: Effort,
+    least: np.ndarray | float = 0.0,
 ) -> Outcome | None:
-    """Run the method, given the optimum on all names. None if no few of them have a gain."""
+    """Run the method, given the optimum on all names. None if no few of them have a gain.
+
+    ``names`` is the most that may be held, and ``least`` the least size of each.
+    """
     found, bound = Search(optimum.x), optimum.bound
     gap = OPTIMAL_GAP if optimum.solution is None else PROOF
-    if method == "selection" and is_simplex(problem, limits):
+    too_small = (optimum.x != 0) & (np.abs(optimum.x) < least)
+    if method == "selection" and is_simplex(problem, limits) and not np.any(least):
         found = select(problem, names)
     elif names is None and method != "exact":
         goal = min((bound or math.inf) * (1 - gap), UNBOUNDED)
         found = _breed(problem, limits, method, replace(breeding, goal=goal), optimum)
-    elif names is not None and np.count_nonzero(optimum.x) > names:
+    elif names is not None and (np.count_nonzero(optimum.x) > names or too_small.any()):
         from .names import best_names
 
         proof, seed = effort if method == "exact" else None, int(breeding.rng.integers(2**62))
-        few = best_names(problem, limits, names, optimum.x, seed, proof)
+        few = best_names(problem, limits, names, optimum.x, seed, proof, least)
         if few.status == "infeasible":
             raise TooFewNames
         if few.weights is None:

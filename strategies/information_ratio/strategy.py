@@ -15,14 +15,14 @@ from ...data.market import Market
 from ...data.parameters import check_choice, check_count, check_number
 from ...engine.constraints.limits import INVESTED, Limits
 from ...engine.constraints.mandate import Mandate
+from ...engine.constraints.polytope import DUST
 from ...engine.decisions.allocation import Allocation, Chart, Detail
-from ...engine.decisions.answers import DUST
 from ...engine.decisions.turnover_cap import with_remedy
 from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible
 from ...engine.risk.covariance import Sampled
-from ..outcomes import joined, ratio_prices
-from ..projection import moved_note, nearest_with_few_names
+from ..outcomes import joined, no_portfolio, ratio_prices
+from ..projection import moved_note, nearest_allowed
 from ..rates import benchmark_returns
 from ..requirements import check_divisor, require_benchmark, require_room, too_few_names
 from ..riskless import varying, without_sure_gains
@@ -129,14 +129,16 @@ class InformationRatioGA:
             Effort.of(self.max_nodes, self.time_limit),
             window.limits.invested().linear(),
         )
-        require_room(limits, self.max_names)
+        allowed = window.limits.invested().with_names(self.max_names)
+        require_room(limits, allowed.max_names)
         active = window.values - benchmark_returns(window)[:, None]
         problem, limits = self._problem(window, active, limits)
         whole, whole_limits = problem, limits
         size, stand_ins = len(problem), len(problem) - len(window.assets)
         riskless = np.append(~varying(active), np.zeros(stand_ins, bool))
         problem, limits, kept, message = _without_riskless(problem, limits, riskless)
-        names, breeding = self.max_names and self.max_names + stand_ins, self._breeding()
+        names = (allowed.max_names or size) + stand_ins if allowed.is_discrete else None
+        least, breeding = np.pad(allowed.least_sizes, (0, stand_ins))[kept], self._breeding()
         # The sample's own covariance is rolled forward from the last window's.
         sampled = (
             None if stand_ins or self.shrinkage else Sampled(active, earlier=last_risk(window))
@@ -145,11 +147,13 @@ class InformationRatioGA:
         last = None if stand_ins or optimum is None else optimum.solution
         try:
             outcome = optimum and solve(
-                problem, limits, optimum, self.method, breeding, names, effort
+                problem, limits, optimum, self.method, breeding, names, effort, least
             )
         except TooFewNames:
             from ..solvers.subsets.integer import missing_budget
 
+            if window.limits.is_discrete:
+                raise no_portfolio(allowed) from None
             error = too_few_names(limits, self.max_names or 0)
             extra = missing_budget(subsets_of(problem, limits, names or size))
             raise with_remedy(error, extra) from None
@@ -202,11 +206,12 @@ class InformationRatioGA:
         stand_ins = len(problem) - len(x)
         columns = np.append(np.arange(len(x)), np.full(stand_ins, -1))
         optimum = maximise(problem, replace(limits, **window.limits.nonlinear_on(columns)))
-        few = optimum and np.count_nonzero(optimum.x) - stand_ins <= (self.max_names or len(x))
+        allowed = window.limits.invested().with_names(self.max_names)
+        few = optimum and not allowed.names_breach(optimum.x[: len(x)], slack=0.0)
         if optimum and few and self.method == "exact":
             x = optimum.x[: len(x)]
         else:
-            x = nearest_with_few_names(x, window.limits.invested(), self.max_names)
+            x = nearest_allowed(x, allowed, keep_sum=False)
         return judged_under_nonlinear(problem, np.append(x, np.ones(stand_ins)), found, optimum)
 
     def _breeding(self) -> Breeding:

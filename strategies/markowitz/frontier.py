@@ -137,10 +137,10 @@ def market_frontier(
 def frontier_of(window: Window, covariance: Covariance = "sample") -> Frontier:
     """A window's frontier, per period, within its limits."""
     limits, (risk, _) = window.limits.invested(), estimate(covariance, window)
-    if limits.is_nonlinear:
+    if limits.is_nonlinear or limits.is_discrete:
         raise InputError(
             "A frontier is traced under linear limits only. Leave max_tracking_error, "
-            "max_volatility and constraints out of the mandate."
+            "max_volatility, constraints, max_names and min_position out of the mandate."
         )
     limits.require_feasible()
     if warning := unit_warning(covariance, risk, window):

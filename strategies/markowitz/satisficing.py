@@ -10,8 +10,8 @@ from ...data.errors import some_of
 from ...data.market import Market
 from ...engine.constraints.limits import percent
 from ...engine.constraints.mandate import Mandate
+from ...engine.constraints.polytope import DUST
 from ...engine.decisions.allocation import Allocation
-from ...engine.decisions.answers import DUST
 from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible
 from ...engine.risk.moments import mean_of
@@ -79,11 +79,21 @@ class Satisficing:
         limits = without_sure_gains(allowed, constant, excess, level)
         risk, details = estimate(self.covariance, window)
 
-        peak = best_ratio(risk, limits, excess, level, guess=last_solution(window))
+        if limits.is_discrete:
+            from ..solvers.subsets.objectives import best_ratio_with_few_names
+
+            peak = best_ratio_with_few_names(risk, limits, excess, level, last_solution(window))
+        else:
+            peak = best_ratio(risk, limits, excess, level, guess=last_solution(window))
         if peak.status == "no gain":
             asked, most = (
                 (cash + r) * window.periods_per_year for r in (level, limits.highest(excess))
             )
+            if limits.is_discrete and most > asked:
+                raise Infeasible(
+                    "No portfolio within max_names and min_position has a mean above the level of "
+                    f"{percent(asked)} a year in this window. Lower level, or relax them."
+                )
             raise Infeasible(
                 f"No portfolio's mean is above the level of {percent(asked)} a year in this "
                 f"window; {percent(most)} is the most. Lower level."

@@ -151,10 +151,13 @@ class MeanVariance:
         warning = doubt(self.forecast, views, risk, window)
         gain = expected - window.cash_rate
         if unknown.any():
-            limits = _near(neutral, unknown, limits)
+            # Under limits on names, the benchmark's members cannot all have their weights.
+            members = unknown & (neutral > 0) & limits.is_discrete
+            limits = _near(neutral, unknown & ~members, pinned(limits, members, neutral))
             # Where a cap on turnover keeps them from going at once, they go before all else.
             gain = np.where(unknown, -URGENT * np.sign(limits.held - neutral), gain)
             expected = np.where(unknown, np.nanmean(views), expected)
+            gain = np.where(members, expected - window.cash_rate, gain)
             left_out = unknown if benchmark is None else unknown & ~benchmark.young
             if left_out.any():
                 message = f"Left out for want of a forecast: {some_of(window.assets[left_out])}."
@@ -286,4 +289,22 @@ def _financed(
     if borrowing.status in ("infeasible", "unbounded") or borrowing.x.sum() >= 1 - 1e-12:
         return charged, borrowing
     unlevered = replace(problem, limits=replace(limits, net=(least, 1.0)))
-    return unlevered, solve(unlevered, borrowing, nearby=True)
+    plain = solve(unlevered, borrowing, nearby=True)
+    if not limits.is_discrete:
+        return unlevered, plain
+    # Limits on names are not convex, so the best portfolio that borrows may still be better.
+    charged = replace(charged, limits=replace(limits, net=(1.0, most)))
+    borrowing = solve(charged, borrowing, nearby=True)
+    if borrowing.status == "infeasible":
+        return unlevered, plain
+    sides = (unlevered, plain, 0.0), (charged, borrowing, financing)
+    solved, best, shift = min(sides, key=lambda side: _if_allowed(side[1]) - side[2])
+    bounds = [(it.bound, its) for _, it, its in sides if it.status != "infeasible"]
+    known = [bound - its + shift for bound, its in bounds if bound is not None]
+    proven = all(it.status != "feasible" for _, it, _ in sides)
+    bound = min(known) if len(known) == len(bounds) else None
+    return solved, replace(best, status="optimal" if proven else "feasible", bound=bound)
+
+
+def _if_allowed(solution: Solution) -> float:
+    return math.inf if solution.status == "infeasible" else solution.objective

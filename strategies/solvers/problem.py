@@ -12,6 +12,7 @@ import numpy as np
 from ...engine.constraints.kinks import NO_KINKS, Kinks
 from ...engine.constraints.polytope import Polytope
 from ...engine.constraints.segments import ROWS, Segments
+from ...engine.errors import Infeasible
 from ...engine.risk.covariance import Risk, typical
 
 # Users see these in a decision's details: "rounds" is the working set, and "blocks" block Newton.
@@ -22,6 +23,10 @@ Route = Literal["rounds", "blocks", "simplex", "clarabel", "cvxpy"]
 PROOF = 1e-9
 # A reduced cost below this share of the terms that it is made of is rounding error.
 NOISE = 1e-13
+
+
+class NoneFound(Infeasible):
+    """A search for names found no allowed weights, but has not proven that there are none."""
 
 
 class Minorant(NamedTuple):

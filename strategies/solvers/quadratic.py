@@ -26,6 +26,10 @@ def solve(
     ``nearby`` says that the guess was found with the same holdings, so that its weights are a good
     starting point even where trading is charged or capped.
     """
+    if problem.limits.is_discrete:
+        from .subsets.objectives import LeastQuadratic
+
+        return LeastQuadratic(problem).run(guess)
     if problem.penalty is not None or problem.limits.constraints is not None:
         return _with_user_terms(problem, guess, nearby)
     if problem.limits.risk_caps:

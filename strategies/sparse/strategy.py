@@ -90,8 +90,11 @@ class SparseMeanVariance:
             cast("Completion", fit_model(estimator, window)[0]),
             earning(self.target_return, window, limits),
         )
-        best, solver = None if allowed.is_nonlinear else self._by_route(V, allowed), self.solver
-        if best is None:
+        best, solver = (
+            None if allowed.is_nonlinear else self._by_route(V, allowed.convex()),
+            self.solver,
+        )
+        if best is None or allowed.names_breach(best.x, slack=0.0):
             from ..solvers.quadratic import solve
 
             best = solve(QuadraticProblem(V, allowed), last_solution(window))

@@ -15,7 +15,7 @@ from ...data.errors import InputError, suggest
 from ...data.market import Market
 from ...data.names import respelled
 from ...engine.constraints.limits import Limits
-from ...engine.constraints.pinning import pinned
+from ...engine.constraints.pinning import WORTH_A_PLACE, pinned
 from ...engine.decisions.benchmark import WholeBenchmark, whole_benchmark
 from ...engine.decisions.history import History
 from ...engine.decisions.window import Window, history_of
@@ -24,9 +24,6 @@ from ..rates import benchmark_returns
 from ..requirements import require_room
 
 Given = Mapping[Hashable, float] | pd.Series | pd.DataFrame | Literal["equal"] | None
-
-# A young member takes one of a few places only if it weighs this share of an average position.
-WORTH_A_PLACE = 0.1
 
 
 class Target(NamedTuple):
@@ -83,7 +80,7 @@ def target_in(weights: Given, window: Window) -> Target:
 
 
 def limits_to_try(
-    benchmark: WholeBenchmark, max_names: int | None, min_position: float
+    benchmark: WholeBenchmark, max_names: int | None, min_position: np.ndarray | float
 ) -> list[Limits]:
     """The limits in order of preference, which differ in the members too young for the window.
 

@@ -45,7 +45,7 @@ class TrackingProblem:
     charge: np.ndarray
     limits: Limits
     max_names: int
-    min_position: float
+    min_position: np.ndarray | float
     unit: float
     rows: int
 
@@ -60,7 +60,7 @@ class TrackingProblem:
         mean_radius: float = 1.0,
         *,
         charge: np.ndarray | float = 0.0,
-        min_position: float = 0.0,
+        min_position: np.ndarray | float = 0.0,
         risk: Risk | None = None,
         axes: np.ndarray | None = None,
     ) -> TrackingProblem:
@@ -113,7 +113,7 @@ class TrackingProblem:
     ) -> ShadowPrices:
         """The prices at an optimum, for changes too small to alter which names it holds."""
         lower, upper = self.limits.lower, self.limits.upper
-        if self.min_position or np.count_nonzero(weights) >= self.max_names < self.size:
+        if np.any(self.min_position) or np.count_nonzero(weights) >= self.max_names < self.size:
             lower = np.maximum(lower, np.where(weights < 0, lower, self.min_position))
             upper = np.minimum(upper, np.where(weights > 0, upper, -self.min_position))
             lower, upper = (np.where(weights == 0, 0.0, ends) for ends in (lower, upper))

@@ -8,6 +8,7 @@ from itertools import chain, combinations
 
 import numpy as np
 
+from ...engine.constraints.names import most_names
 from ..solvers.subsets.problem import Effort, Fit, Kink, Solution, Subsets, better
 from ..solvers.subsets.search import first_allowed, leading, search
 from ..solvers.subsets.tree import Tree, ample_nodes, prove, usual_nodes
@@ -30,7 +31,7 @@ def solve(
         return Solution("optimal", problem.target, 0.0, 0.0)
     if len(subsets.required) > subsets.max_names or not subsets.max_names:
         return Solution("infeasible")
-    if subsets.max_names == problem.size and not problem.min_position:
+    if subsets.max_names == problem.size and not subsets.sized:
         whole = subsets.fit(everything)
         return whole.solution(whole.bound)
     if method == "search":
@@ -72,9 +73,8 @@ def subsets_of(problem: TrackingProblem) -> Subsets:
         slope=np.zeros(n),
         charge=problem.charge,
     )
-    if problem.min_position:
-        room = int(sum(subsets.sides) / problem.min_position + 1e-9)
-        subsets = replace(subsets, max_names=min(problem.max_names, room))
+    if subsets.sized:
+        subsets = replace(subsets, max_names=most_names(subsets.with_names))
     if radius.ndim == 1 and limits.net == (1, 1) and subsets.max_names:
         subsets = replace(subsets, kink=_kink(problem, subsets.max_names))
     return subsets
@@ -98,8 +98,8 @@ def _kink(problem: TrackingProblem, slots: int) -> Kink:
 
 
 def _holds_benchmark(problem: TrackingProblem) -> bool:
-    held = problem.target[problem.target > 0]
-    fits = len(held) <= problem.max_names and held.min() >= problem.min_position
+    held = problem.target > 0
+    fits = held.sum() <= problem.max_names and (problem.target >= problem.min_position)[held].all()
     return fits and not problem.charge.any() and not problem.limits.breach(problem.target, BREACH)
 
 
@@ -137,7 +137,7 @@ def _every_subset(subsets: Subsets, effort: Effort) -> Solution:
     required = subsets.required
     optional = np.setdiff1d(np.arange(subsets.size), required)
     free = subsets.max_names - len(required)
-    counts = range(free, -1, -1) if subsets.min_position else [free]
+    counts = range(free, -1, -1) if subsets.sized else [free]
     best, bound, nodes = Fit(required, 0.0), math.inf, 0
     for others in chain.from_iterable(combinations(optional, count) for count in counts):
         if effort.spent(nodes):

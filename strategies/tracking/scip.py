@@ -14,7 +14,7 @@ import math
 import numpy as np
 from pyscipopt import Expr, Variable, quicksum
 
-from ..solvers.subsets.integer import Program, dot
+from ...engine.constraints.integer import Program, dot
 from ..solvers.subsets.problem import Effort, Solution, Subsets
 from .cuts import Cone, add_lazily
 from .polyhedron import add_polyhedron, depth_for
@@ -35,7 +35,7 @@ def solve_on_scip(
     depth: int | None,
 ) -> Solution:
     """``scale`` is a guess at the optimum. The cones are accurate only where λ and ν are near 1."""
-    program = Program(subsets)
+    program = Program(subsets.with_names, subsets.charge)
     model, (cones, worst_case) = program.model, _cones(program, problem, math.sqrt(scale))
     model.setObjective(worst_case + program.charges / scale)
     for top, *rest in cones:

@@ -14,8 +14,9 @@ from ...data.errors import InputError
 from ...data.market import Market
 from ...data.parameters import check_choice, check_count, check_number
 from ...engine.constraints.mandate import Mandate
+from ...engine.constraints.names import has_portfolio
+from ...engine.constraints.polytope import DUST
 from ...engine.decisions.allocation import Allocation, Detail
-from ...engine.decisions.answers import DUST
 from ...engine.decisions.turnover_cap import with_remedy
 from ...engine.decisions.window import Window
 from ...engine.errors import Infeasible, SolverFailure
@@ -29,8 +30,8 @@ from ..estimates.covariance import (
     prepare_covariance,
     unit_warning,
 )
-from ..outcomes import joined
-from ..projection import moved_note, nearest_with_few_names
+from ..outcomes import joined, no_portfolio
+from ..projection import moved_note, nearest_allowed
 from ..requirements import check_divisor, require_room, too_few_names
 from ..solvers.subsets.problem import NEGLIGIBLE, Effort
 from .benchmark import Given, Target, check_against, limits_to_try, target_in
@@ -136,7 +137,7 @@ class RobustTracker:
         prepare_covariance(self.covariance, market, mandate)
         if self.method == "enumerate" and self.max_nodes is None and self.time_limit is None:
             n = len(market.assets)
-            most = min(self.max_names or n, n)
+            most = min(self.max_names or n, mandate.max_names or n, n)
             counts = range(most + 1) if self.min_position else [most]
             if sum(math.comb(n, count) for count in counts) > MOST_SUBSETS:
                 raise InputError(
@@ -153,18 +154,20 @@ class RobustTracker:
         effort, count = Effort.of(self.max_nodes, self.time_limit), len(window.assets)
         target = target_in(self.benchmark_weights, window)
         benchmark, window = target.benchmark, target.benchmark.window
-        first, *fallback = limits_to_try(benchmark, self.max_names, self.min_position)
-        require_room(first, self.max_names)
+        names = window.limits.with_names(self.max_names, self.min_position)
+        most, least = names.max_names, 0.0 if names.min_position is None else names.min_position
+        first, *fallback = limits_to_try(benchmark, most, least)
+        require_room(first, most)
         risk, details = estimate(self.covariance, window)
         problem = TrackingProblem.of(
             window.values,
             benchmark.weights,
             first.linear(),
-            self.max_names,
+            most,
             self.eta,
             self.mean_radius,
-            charge=self._charge(window),
-            min_position=self.min_position,
+            charge=self._charge(window, most),
+            min_position=least,
             risk=risk,
             axes=axes_in(self.mean_precision, window, risk),
         )
@@ -173,7 +176,11 @@ class RobustTracker:
             first, problem = fallback[0], replace(problem, limits=fallback[0].linear())
             solution = solve(problem, self.method, effort, self.depth)
         if solution.status == "infeasible":
-            raise self._no_portfolio(problem)
+            raise (
+                no_portfolio(first)
+                if first.is_discrete and not has_portfolio(first)
+                else self._no_portfolio(problem)
+            )
         if solution.weights is None:
             raise SolverFailure(
                 "The solver stopped before it found a portfolio. Raise time_limit or max_nodes if "
@@ -182,7 +189,7 @@ class RobustTracker:
         x, objective, message = solution.weights, solution.objective, ""
         # The routes see only the linear limits. Their bound holds under the others all the same.
         if breach := first.nonlinear_breach(x, DUST):
-            x = nearest_with_few_names(x, first, self.max_names, self.min_position)
+            x = nearest_allowed(x, first.with_names(most, least), keep_sum=False)
             x[np.abs(x) < DUST] = 0
             objective, message = problem.objective(x), moved_note(breach)
         details |= self._errors(problem, target, x, risk)
@@ -215,14 +222,14 @@ class RobustTracker:
             )
         return with_remedy(error, missing_budget(subsets_of(problem)))
 
-    def _charge(self, window: Window) -> np.ndarray | float:
+    def _charge(self, window: Window, max_names: int | None) -> np.ndarray | float:
         """On each unit of weight traded, in squared returns per period."""
         if not window.limits.held.any():  # A first purchase trades the same whatever it buys.
             return 0.0
         if not isinstance(self.turnover_penalty, str):  # Turnover is half of what is traded.
             return self.turnover_penalty / 2 / window.periods_per_year
         # Impact is priced at the size of the trade that churn is made of: one whole position.
-        position, costs = 1 / min(self.max_names or math.inf, len(window.assets)), window.costs
+        position, costs = 1 / min(max_names or math.inf, len(window.assets)), window.costs
         return (costs.rates + costs.impact * math.sqrt(position)) / window.periods_per_year
 
     def _errors(

@@ -227,6 +227,8 @@ DRAWS = {
     "mandate.active_class_limits": lambda d: d.maybe({"*": 0.1}, {"P": (0, 0.2)}, chance=0.12),
     "mandate.active_exposure_limits": lambda d: d.maybe({"beta": 0.05}, chance=0.08),
     "mandate.frozen": lambda d: d.maybe(frozen(d), chance=0.15),
+    "mandate.max_names": lambda d: d.maybe(3, 4, chance=0.12),
+    "mandate.min_position": lambda d: d.maybe(0.1, {"A": 0.2, "*": 0.05}, chance=0.1),
     "mandate.net": lambda d: d.maybe(1, 0.8, 1.3, (0.5, 1), chance=0.2),
     "settings.capital": lambda d: CAPITAL,
     "settings.rebalance": lambda d: d.choose(3, 7, 9, 14, "weekly", "monthly", d.some_dates(12)),

@@ -1,1 +1,1 @@
-"""Choosing which few assets to hold, for index tracking and for the information ratio."""
+"""Choosing which few assets to hold, for any objective."""

@@ -6,7 +6,7 @@
 The local search and the branch-and-bound tree both work on a quadratic q that is nowhere above the
 objective. With d = x − centre:
 
-    q(x) = d'Qd + slope'x + Σ charge_i |x_i − held_i|
+    q(x) = d'Qd + slope'x + constant + Σ charge_i |x_i − held_i|
 """
 
 from __future__ import annotations
@@ -21,6 +21,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ....engine.constraints.limits import Limits
+from ....engine.constraints.names import position_sizes, side_totals
 from ....engine.constraints.segments import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER
 
 # An answer is proven once no other can be better by this share. The solvers of one set of names
@@ -31,8 +32,7 @@ NEGLIGIBLE = 1e-9
 # The weight of the penalty (Σd)² that replaces the constraint of a fixed net. It is far above Q's
 # other entries, yet not so far that they are lost in rounding.
 BUDGET_WEIGHT = 100.0
-# A bound needs some limit on Σ|x|. Where shorts have none, it holds up to this one.
-LEVERAGE = 100.0
+BOTH_SIDES = 16  # With more assets, trying each small position long and short takes too long.
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,15 +115,17 @@ class Subsets:
 
     Attributes:
         solve_on: The optimum on some names, given limits on all assets. It ignores min_position.
-        matrix, centre, slope, charge: The terms of q, the matrix being Q.
+        matrix, centre, slope, constant, charge: The terms of q, the matrix being Q.
         diagonal: (n,) a part of Q's diagonal without which it is still semidefinite.
         rank: An upper bound on the rank of Q less that diagonal.
         fit_nodes: How many nodes one call of ``solve_on`` counts as, since it takes as long.
+        tries_both_sides: Whether a position that comes out too small is tried both long and short.
+            The work can double with each one. Otherwise it keeps its side, and proves less.
     """
 
     limits: Limits
     max_names: int
-    min_position: float = 0.0
+    min_position: np.ndarray | float = 0.0
     solve_on: Callable[[np.ndarray, Limits], Fit]
     matrix: np.ndarray
     diagonal: np.ndarray
@@ -133,6 +135,18 @@ class Subsets:
     charge: np.ndarray
     kink: Kink | None = None
     fit_nodes: int = 100
+    constant: float = 0.0
+    tries_both_sides: bool = True
+
+    @cached_property
+    def with_names(self) -> Limits:
+        """The limits, with ``max_names`` and ``min_position`` among them."""
+        return self.limits.with_names(self.max_names, self.min_position)
+
+    @cached_property
+    def sized(self) -> bool:
+        """Whether any position has a least size."""
+        return bool(np.any(self.min_position))
 
     @property
     def size(self) -> int:
@@ -155,25 +169,12 @@ class Subsets:
     @cached_property
     def sides(self) -> tuple[float, float]:
         """The most that the long weights can add up to, and the most that the short ones can."""
-        limits, (least, most) = self.limits, self.limits.net
-        short = np.sort(np.maximum(-limits.lower, 0))[-self.max_names :].sum()
-        gross = min(limits.max_gross, np.abs(limits.held).sum() + limits.trade_budget)
-        short = min(short, max(gross - least, 0) / 2)
-        short = LEVERAGE / 2 if short == math.inf else float(short)
-        long = min(most + short, gross, float(np.maximum(limits.upper, 0).sum()))
-        return LEVERAGE if long == math.inf else long, short
+        return side_totals(self.with_names)
 
     @cached_property
     def sizes(self) -> np.ndarray:
-        """(4, n) the least and greatest size of a long position, then of a short one.
-
-        If an asset may not be held on one side, its least size there is above its greatest.
-        """
-        lower, upper, ends = self.limits.lower, self.limits.upper, []
-        for low, high, total in ((lower, upper, self.sides[0]), (-upper, -lower, self.sides[1])):
-            most = np.where(high > 0, np.minimum(high, total + NEGLIGIBLE), -1.0)
-            ends += [np.maximum(low, self.min_position), most]
-        return np.array(ends)
+        """(4, n) the least and greatest size of a long position, then of a short one."""
+        return position_sizes(self.with_names)
 
     def highest(self, values: np.ndarray) -> np.ndarray:
         """A limit on ``values @ x`` for each row of (..., n) values, found without a solver."""
@@ -184,13 +185,18 @@ class Subsets:
         """The optimum with every other asset at 0, and each of ``names`` at least min_position."""
         if len(self.required) and not np.isin(self.required, names).all():
             return Fit(names, math.inf)
-        if not self.min_position:
+        if not self.sized:
             return self.solve_on(names, self.limits)
         long, short = self.sizes[::2] <= self.sizes[1::2]
         if not (long | short)[names].all():
             return Fit(names, math.inf)
         limits = self._forced(self._forced(self.limits, ~short, 1), ~long, -1)
         return self._signed(names, limits, math.inf)
+
+    def fit_sides(self, names: np.ndarray, sides: np.ndarray) -> Fit:
+        """As ``fit``, with each name that has a least size kept on the side given by its sign."""
+        sides = np.where(np.isin(np.arange(self.size), names), sides, 0)
+        return self.solve_on(names, self.with_names.on_names_of(sides))
 
     def _signed(self, names: np.ndarray, limits: Limits, to_beat: float) -> Fit:
         """Branch on the side of each position that may have either, and comes out too small."""
@@ -201,6 +207,9 @@ class Subsets:
         small = names[(undecided & (np.abs(found.weights) < self.min_position))[names]]
         if not len(small):
             return found
+        if not self.tries_both_sides:
+            sides = np.where(found.weights == 0, np.where(limits.held < 0, -1, 1), found.weights)
+            return replace(self.fit_sides(names, sides), bound=found.bound)
         name, side = np.arange(self.size) == small[0], 1 if found.weights[small[0]] >= 0 else -1
         near = self._signed(names, self._forced(limits, name, side), to_beat)
         far = self._signed(names, self._forced(limits, name, -side), min(to_beat, near.objective))

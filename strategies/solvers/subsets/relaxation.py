@@ -111,7 +111,7 @@ def relaxation_of(
         np.array(limits.held),
         problem.sizes,
         np.hstack([np.zeros((2, n)), ranges]),
-        float(constant - RIDGE * (gross + np.linalg.norm(centre)) ** 2),
+        float(problem.constant + constant - RIDGE * (gross + np.linalg.norm(centre)) ** 2),
         # Finite, and where there is no such limit more than can be reached.
         float(min(limits.trade_budget, 1 + gross + np.abs(limits.held).sum())),
         float(min(limits.max_gross, 1 + gross)),

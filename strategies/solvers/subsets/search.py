@@ -1,6 +1,7 @@
 """A good set of names, without proof: the tabu search, then swaps judged by the exact objective."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import reduce
 from itertools import islice
 
@@ -44,7 +45,7 @@ def search(
         found = [leading(problem, np.isin(np.arange(problem.size), names)) for names in found]
     found = [held] * bool(len(start)) + found + [leading(problem, x) for x in guesses]
     best = first_allowed(problem, found)
-    return best if brief or best.weights is None else _polish(problem, best, effort)
+    return best if brief or best.weights is None else polish(problem, best, effort)
 
 
 def leading(problem: Subsets, weights: np.ndarray) -> np.ndarray:
@@ -54,23 +55,29 @@ def leading(problem: Subsets, weights: np.ndarray) -> np.ndarray:
     return np.sort(_largest(sizes, problem.max_names))
 
 
+def best_of(problem: Subsets, candidates: list[np.ndarray]) -> Fit:
+    """The best of these sets of names. The earlier one wins a tie."""
+    distinct = {names.tobytes(): names for names in candidates}.values()
+    return reduce(better, map(problem.fit, distinct))
+
+
 def first_allowed(problem: Subsets, candidates: list[np.ndarray]) -> Fit:
     """The best of these sets of names. If none meets the limits, SCIP finds one that does."""
-    if problem.min_position:
+    if problem.sized:
         candidates = [
             *candidates,
             *(_without_small_positions(problem, names) for names in candidates),
         ]
-    distinct = {names.tobytes(): names for names in candidates}.values()
-    best = reduce(better, map(problem.fit, distinct))
+    best = best_of(problem, candidates)
     if best.weights is not None:
         return best
-    from .integer import allowed_names
+    from .integer import allowed_sides
 
-    names = allowed_names(problem, candidates[0])
-    if names is None:
+    if (sides := allowed_sides(problem, candidates[0])) is None:
         return Fit(candidates[0], np.inf)
-    found = problem.fit(names)
+    found = problem.fit(names := np.flatnonzero(sides))
+    if found.weights is None and not problem.tries_both_sides:
+        found = replace(problem.fit_sides(names, sides), bound=found.bound)
     # If the two solvers disagree, the limits are met within rounding, and nothing is proven.
     return Fit(names, 0.0) if found.weights is None else found
 
@@ -86,7 +93,7 @@ def _largest(values: np.ndarray, count: int) -> np.ndarray:
     return np.argsort(-values, kind="stable")[:count]
 
 
-def _polish(problem: Subsets, best: Fit, effort: Effort) -> Fit:
+def polish(problem: Subsets, best: Fit, effort: Effort) -> Fit:
     """Swap one name at a time for as long as the exact objective, within the limits, falls."""
     for _ in range(MOST_SWAPS):
         for names in islice(_swaps(problem, best), PATIENCE):
@@ -133,9 +140,9 @@ def _swaps(problem: Subsets, best: Fit) -> Iterator[np.ndarray]:
 
     gain = half_gain(0.0) ** 2 / residual
     wanted = _largest(gain, min(problem.max_names - len(names), int(np.count_nonzero(gain))))
-    if len(wanted) and not problem.min_position:
+    if len(wanted) and not problem.sized:
         yield np.union1d(names, wanted)
-    if problem.min_position:  # A position of the least size may hurt, so try single changes too.
+    if problem.sized:  # A position of the least size may hurt, so try single changes too.
         yield from (np.delete(names, k) for k in _largest(-loss, 5) if loss[k] < 0)
         yield from (np.union1d(names, name) for name in wanted[:5])
     new_gain = half_gain(table * (weights * curvature)[:, None])

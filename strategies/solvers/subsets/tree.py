@@ -60,6 +60,11 @@ class Tree:
         if not easy and n < min(problem.rank, LARGEST_TUNED):
             self._adopt(self._tuned(None))
 
+    @property
+    def shares(self) -> np.ndarray:
+        """(n,) from 0 to 1, how far each name is held in the last relaxation that was solved."""
+        return self._work.share.copy()
+
     def strengthen(self, effort: Effort) -> None:
         """Take pairwise terms out of Q too, if that raises the root's bound."""
         split = split_by_pairs(self.problem, self._weight, effort)
@@ -136,7 +141,7 @@ class Tree:
     ) -> tuple[int, int, bool]:
         problem, slope = self.problem, self._model.slope + weight * self.problem.slope
         model = self._model._replace(slope=slope, charge=weight * problem.charge)
-        rule = int(problem.max_names), bool(problem.min_position), batch, patience
+        rule = int(problem.max_names), problem.sized, batch, patience
         return _explore(model, self._kink, rule, stack, depth, float(enough), self._work)
 
 

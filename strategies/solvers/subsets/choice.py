@@ -1,0 +1,290 @@
+"""Any convex objective under ``max_names`` and ``min_position``.
+
+The objective's own solver gives the optimum on one set of names. The sets come from:
+
+1. the names held, which win a tie, so that nothing is traded without a gain;
+2. dropping the smallest positions in batches, and solving again within all limits after each;
+3. rounding the perspective relaxation at the root of the tree;
+4. an integer program, if all of those break a limit.
+
+Swaps then improve the best set, and the tree bounds all others. In a small problem it proves it.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from dataclasses import replace
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from ....engine.constraints.limits import Limits
+from ....engine.constraints.names import most_names, rounded
+from ....engine.constraints.polytope import DUST, Polytope
+from ....engine.constraints.segments import ROWS
+from ....engine.errors import SolverFailure
+from ..problem import ConvexProblem, NoneFound, Solution
+from .problem import BOTH_SIDES, Effort, Fit, ReducedCosts, Subsets, better, cutoff
+from .search import best_of, first_allowed, polish
+from .tree import Tree, usual_nodes
+
+BRANCHED = 50  # With more assets a tree seldom finishes, so only its root is solved.
+# With more assets than this no n × n matrix is formed, so there are no swaps and no tree.
+MOST_MODELLED = 2000
+FIT_NODES = 30  # One convex solve takes as long as so many nodes of the tree.
+UNREACHED = 1e20  # Above any objective, so that a tree that stops here prunes only by the limits.
+NONE_FOUND = (
+    "No portfolio was found that meets constraints with so few names or such large positions. "
+    "Raise max_names, lower min_position, or relax the constraints."
+)
+
+
+class Model(NamedTuple):
+    """The terms of the quadratic q, as in ``Subsets``."""
+
+    matrix: np.ndarray
+    diagonal: np.ndarray
+    centre: np.ndarray
+    slope: np.ndarray
+    charge: np.ndarray
+    constant: float = 0.0
+
+
+class NameSearch(ABC):
+    """The search for one problem. A subclass gives its objective.
+
+    The search minimises  factor · objective + offset,  which is positive and in the units of q.
+
+    Attributes:
+        proves: Whether q is nowhere above the objective, so that the tree's bound is wanted.
+    """
+
+    def __init__(self, limits: Polytope, proves: bool) -> None:
+        self.limits, self.proves = cast(Limits, limits), proves
+        self.factor, self.offset = 1.0, 0.0
+        self._convex, self._size = self.limits.convex(), len(limits.held)
+        self._solutions: dict[bytes, Solution] = {}  # By their weights.
+        self._guess: Solution | None = None
+
+    @abstractmethod
+    def solve_within(
+        self, limits: Limits, guess: Solution | None
+    ) -> tuple[ConvexProblem, Solution]:
+        """The optimum within convex limits, after the problem whose multipliers it has."""
+
+    @abstractmethod
+    def set_scale(self, relaxed: Solution) -> None:
+        """Set ``factor`` and ``offset``, given the optimum without the limits on names."""
+
+    @abstractmethod
+    def model(self, relaxed: Solution, near: Solution) -> Model:
+        """q, which should resemble the objective at the solution ``near``."""
+
+    def scaled(self, objective: float) -> float:
+        return self.factor * objective + self.offset
+
+    def unscaled(self, value: float) -> float:
+        return (value - self.offset) / self.factor
+
+    def run(self, guess: Solution | None) -> Solution:
+        """The best weights found, with a bound on all that the limits allow."""
+        relaxed = self.solve_within(self._convex, guess)[1]
+        if not _has_weights(relaxed) or not self.limits.names_breach(relaxed.x, slack=1e-12):
+            return relaxed
+        required = np.count_nonzero(self.limits.within_bounds(0.0))
+        if max(required, 1) > most_names(self.limits) and (required or self.limits.net[0] > 0):
+            return Solution.none("infeasible", self.limits, relaxed.route)
+        if relaxed.least_risk:
+            least = self._least_risk()
+            return replace(least, status="infeasible", least_risk=_has_weights(least))
+        self.set_scale(relaxed)
+        self._guess = relaxed
+        floor = 0.0 if relaxed.bound is None else self.scaled(relaxed.bound)
+        found = self._search(relaxed, floor)
+        if isinstance(found, Solution):
+            return found
+        best, bound = found
+        solution = self._solution_of(best)
+        bound = min(max(bound, floor), best.objective)
+        known = relaxed.bound is not None or bound > 0
+        return replace(
+            solution,
+            status="optimal" if known and bound >= cutoff(best.objective) else "feasible",
+            bound=min(self.unscaled(bound), solution.objective) if known else None,
+        )
+
+    def _search(self, relaxed: Solution, floor: float) -> tuple[Fit, float] | Solution:
+        """The best fit and a bound on all others, or else the answer that there is no fit."""
+        flat = np.zeros(self._size)
+        subsets = self._subsets(Model(np.empty((0, 0)), flat, relaxed.x, flat, flat))
+        candidates = [self._by_dropping(relaxed)]
+        if self.limits.held.any():
+            candidates.insert(0, np.flatnonzero(rounded(self.limits.held, self.limits)))
+        best, tree = best_of(subsets, candidates), None
+        if floor >= cutoff(best.objective):
+            return best, floor
+        if modelled := self._size <= MOST_MODELLED and subsets.max_names > 0:
+            near = relaxed if best.weights is None else self._solution_of(best)
+            subsets = self._subsets(self.model(relaxed, near))
+            tree = self.tree(subsets, min(best.objective, 2 * self.scaled(relaxed.objective)))
+        if tree is not None:
+            best = better(best, best_of(subsets, self._by_rounding(tree.shares, subsets.max_names)))
+        if best.weights is None:
+            found = self._any_allowed(subsets, candidates[::-1], modelled)
+            if isinstance(found, Solution):
+                return found
+            best = found
+        if not modelled:
+            return best, floor
+        best = polish(subsets, best, Effort())
+        if not self.proves or floor >= cutoff(best.objective):
+            return best, floor
+        nodes = usual_nodes(self._size) if self._size <= BRANCHED else 0
+        return self.bounded(subsets, tree, best, Effort(nodes))
+
+    def tree(self, subsets: Subsets, level: float) -> Tree | None:
+        """The tree with its root solved, if q is a bound. ``level`` is about the best objective."""
+        return Tree(subsets, level) if self.proves else None
+
+    def bounded(
+        self, subsets: Subsets, tree: Tree | None, best: Fit, effort: Effort
+    ) -> tuple[Fit, float]:
+        """The best fit after branching, and a bound on all others."""
+        assert tree is not None
+        return tree.explore(best, effort)[:2]
+
+    def _subsets(self, model: Model) -> Subsets:
+        # A diagonal is worth tuning if the model has none, or if the tree may finish.
+        tuned = self._size <= BRANCHED or not model.diagonal.any()
+        return Subsets(
+            limits=self._convex,
+            max_names=most_names(self.limits),
+            min_position=self.limits.least_sizes,
+            solve_on=self._fit,
+            rank=(self._size + 1) * tuned,
+            fit_nodes=FIT_NODES,
+            tries_both_sides=self._size <= BOTH_SIDES,
+            **model._asdict(),
+        )
+
+    def _solution_of(self, fit: Fit) -> Solution:
+        assert fit.weights is not None
+        return self._solutions[fit.weights.tobytes()]
+
+    def _on(self, flags: np.ndarray, limits: Limits) -> tuple[ConvexProblem, Solution] | None:
+        """The optimum with only the flagged assets held. None if their bounds rule that out."""
+        if self._convex.within_bounds(0.0)[~flags].any():
+            return None
+        lower, upper = (np.where(flags, ends, 0.0) for ends in (limits.lower, limits.upper))
+        narrowed = replace(limits, lower=lower, upper=upper)
+        # Without its rows the test takes no linear program.
+        if not replace(
+            narrowed, rows=limits.rows[:0], caps=limits.caps[:0], max_gross=math.inf
+        ).feasible():
+            return None
+        problem, found = self.solve_within(narrowed, self._guess)
+        if found.status in ("optimal", "feasible"):
+            self._guess = found
+        return problem, found
+
+    def _fit(self, names: np.ndarray, limits: Limits) -> Fit:
+        flags = np.zeros(self._size, bool)
+        flags[names] = True
+        try:
+            solved = self._on(flags, limits)
+        except SolverFailure:  # The search goes on, but no proof can pass these names by.
+            return Fit(names, 0.0)
+        if solved is None or solved[1].status == "infeasible":
+            return Fit(names, math.inf)
+        problem, found = solved
+        if found.status == "unbounded":
+            return Fit(names, 0.0)
+        self._solutions[found.x.tobytes()], count = found, ROWS + len(limits.caps)
+        below = problem.minorant(found.x, found.multipliers[count:])
+        prices = ReducedCosts.of(
+            self.factor * (below.gradient + found.nonlinear_slope),
+            self.factor * below.rates + np.zeros(self._size),
+            self.factor * found.multipliers[:count],
+            limits,
+        )
+        bound = 0.0 if found.bound is None else self.scaled(found.bound)
+        return Fit(names, bound, self.scaled(found.objective), found.x, prices)
+
+    def _by_dropping(self, start: Solution, allowed: np.ndarray | None = None) -> np.ndarray:
+        """Drop the smallest positions in batches, but keep any that the limits need."""
+        x, least, most = start.x, self.limits.least_sizes, most_names(self.limits)
+        allowed = np.ones(self._size, bool) if allowed is None else allowed
+        kept, largest_batch = self.limits.within_bounds(0.0) != 0, self._size
+        while True:
+            held = np.abs(x) >= DUST
+            optional, small = held & ~kept, 2 * np.abs(x) < least
+            surplus = max(np.count_nonzero(held) - most, np.count_nonzero(optional & small))
+            if surplus <= 0 or not optional.any():
+                break
+            order = np.lexsort((np.abs(x), ~small, ~optional))
+            batch = order[: min(max(surplus // 3, 1), largest_batch, np.count_nonzero(optional))]
+            fewer = allowed.copy()
+            fewer[batch] = False
+            # Assets that are not held take the place of those dropped only if the limits need it.
+            if found := self._weights_on(fewer & (held | kept)) or self._weights_on(fewer):
+                x, allowed = found.x, fewer
+            elif len(batch) > 1:
+                largest_batch = len(batch) // 2
+            else:
+                kept[batch] = True
+        sizes = np.where(kept & held, np.maximum(np.abs(x), least), np.abs(x) * held)
+        return np.flatnonzero(rounded(np.copysign(sizes, x), self.limits))
+
+    def _weights_on(self, flags: np.ndarray) -> Solution | None:
+        with suppress(SolverFailure):
+            if (solved := self._on(flags, self._convex)) and _has_weights(solved[1]):
+                return solved[1]
+        return None
+
+    def _by_rounding(self, shares: np.ndarray, most: int) -> list[np.ndarray]:
+        """Names from the relaxation: its largest shares, and what dropping leaves of them all."""
+        order = np.argsort(-shares, kind="stable")
+        counts = (np.count_nonzero(shares > 0.5), round(shares.sum()), math.ceil(shares.sum()))
+        candidates = [np.sort(order[: min(count, most)]) for count in counts]
+        if start := self._weights_on(shares > 0):
+            candidates.append(self._by_dropping(start, shares > 0))
+        return candidates
+
+    def _any_allowed(
+        self, subsets: Subsets, candidates: list[np.ndarray], modelled: bool
+    ) -> Fit | Solution:
+        """A fit within all limits, when no guess gave one, or else the answer that none exists."""
+        if self.limits.risk_caps:
+            least = self._least_risk()
+            if least.status not in ("optimal", "feasible"):
+                return least
+            best = subsets.fit_sides(np.flatnonzero(least.x), least.x)
+            if best.weights is None:
+                missed = self.limits.nonlinear_breach(least.x, 0.0) is not None
+                return replace(least, status="infeasible", least_risk=missed)
+            return best
+        best = first_allowed(subsets, candidates)
+        if best.weights is None and best.bound < math.inf and self.limits.constraints is not None:
+            # The integer program cannot see a user's constraints, so the tree tries set after set.
+            bound, effort = 0.0, Effort(usual_nodes(self._size) / 10)
+            if modelled:
+                enough = (
+                    (lambda it: min(cutoff(it), UNREACHED)) if self.proves else lambda _: UNREACHED
+                )
+                best, bound, _ = Tree(subsets, 1.0).explore(best, effort, enough)
+            if best.weights is None and bound < UNREACHED:
+                raise NoneFound(NONE_FOUND)
+        return Solution.none("infeasible", self.limits, "rounds") if best.weights is None else best
+
+    def _least_risk(self) -> Solution:
+        """The names with the least of the risk that the last cap measures, within the others."""
+        from ..problem import QuadraticProblem
+        from ..quadratic import solve
+
+        *others, cap = self.limits.risk_caps
+        limits = replace(self.limits, risk_caps=tuple(others))
+        return solve(QuadraticProblem(cap.risk, limits, cap.pull))
+
+
+def _has_weights(solution: Solution) -> bool:
+    return solution.status in ("optimal", "feasible") or solution.least_risk
