@@ -14,6 +14,7 @@ TOPICS = (
     "walk_forward",
     "mandates",
     "enhanced_index",
+    "few_names",
     "factor_model",
     "costs",
     "taxes",

@@ -24,6 +24,7 @@ class Breeding:
         scaled_mutation: Whether a mutated gene comes from U(0, 2/k), whose mean is that of the k
             genes, rather than from the paper's U(0, 1).
         goal: A ratio at which to stop, because none is higher.
+        rates: The chances of a crossover and of a mutation, and the share of the elite.
     """
 
     rng: np.random.Generator
@@ -32,6 +33,7 @@ class Breeding:
     seeds: int = 1
     scaled_mutation: bool = True
     goal: float = math.inf
+    rates: tuple[float, float, float] = (0.9, 0.1, 0.8)
 
 
 def evolve(problem: RatioProblem, breeding: Breeding, start: np.ndarray | None = None) -> Search:
@@ -50,7 +52,15 @@ def evolve(problem: RatioProblem, breeding: Breeding, start: np.ndarray | None =
     reach = 2 / k if breeding.scaled_mutation else 1.0
     draw, progress = int(breeding.rng.integers(2**62)), np.empty(breeding.generations + 1)
     done = run_generations(
-        pool, fitness, effects, problem.specific, reach, breeding.goal, draw, progress
+        pool,
+        fitness,
+        effects,
+        problem.specific,
+        reach,
+        breeding.rates,
+        breeding.goal,
+        draw,
+        progress,
     )
     best = genes[fitness.argmax()]
     return Search(best / best.sum(), progress[:done])

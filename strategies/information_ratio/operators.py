@@ -15,9 +15,6 @@ from numpy import uint64 as unsigned
 from ...engine.jit import compiled, inner
 from .problem import NO_RISK
 
-CROSSOVER_RATE = 0.9
-MUTATION_RATE = 0.1
-ELITE_SHARE = 0.8
 # A roulette needs positive shares: the worst individual gets this much of the range of fitness.
 LEAST_SHARE = 0.01
 
@@ -36,6 +33,7 @@ def run_generations(
     effects: np.ndarray,
     specific: np.ndarray,
     reach: float,
+    rates: tuple[float, float, float],
     goal: float,
     draw: int,
     progress: np.ndarray,
@@ -48,9 +46,11 @@ def run_generations(
         fitness: (2p,) filled in for each row.
         effects: (k + UNROLL, s) what each gene adds to the sums: its loadings, its mean, and 1.
         reach: The most that a mutation gives a gene.
+        rates: The chances of a crossover and of a mutation, and the share of the elite.
         draw: Where the random numbers start. Each operator returns the next unused one.
     """
     size, k = len(pool) // 2, len(specific)
+    crossover_rate, mutation_rate, elite_share = rates
     rows, spare = np.empty(2 * size, unsigned), np.empty(2 * size)
     for row in range(2 * size):
         rows[row] = row
@@ -62,12 +62,12 @@ def run_generations(
         if best >= goal:
             return generation
         draw = _mate(pool, effects, parents, children, draw)
-        draw = _cross(pool, effects, children, cuts, steps, draw)
+        draw = _cross(pool, effects, children, cuts, steps, crossover_rate, draw)
         _shift(pool, effects, children, cuts, steps, changes)
-        draw = _mutate(pool, effects, children, reach, draw)
+        draw = _mutate(pool, effects, children, reach, mutation_rate, draw)
         newest = _score(pool, fitness, effects, specific, children)
         progress[generation] = best = newest if newest > best else best
-        draw = _survive(fitness, rows, spare, draw)
+        draw = _survive(fitness, rows, spare, elite_share, draw)
     return len(progress)
 
 
@@ -96,6 +96,7 @@ def _cross(
     children: np.ndarray,
     cuts: np.ndarray,
     steps: np.ndarray,
+    rate: float,
     draw: int,
 ) -> int:
     """Two-point crossover. Notes each pair's ``cuts``, and the ``steps`` of its first child."""
@@ -105,7 +106,7 @@ def _cross(
         one, other = int(_uniform(first) * k), int(_uniform(first + 1) * (k - 1))
         start, stop = (one, other + 1) if one <= other else (other, one)
         cuts[pair, 0] = start
-        cuts[pair, 1] = stop if _uniform(first + 2) < CROSSOVER_RATE else start
+        cuts[pair, 1] = stop if _uniform(first + 2) < rate else start
     for pair in range(len(cuts)):
         a, b, end = children[2 * pair], children[2 * pair + 1], cuts[pair, 1]
         for g in range(cuts[pair, 0], end):
@@ -150,13 +151,18 @@ def _shift(
 
 @inner
 def _mutate(
-    pool: np.ndarray, effects: np.ndarray, children: np.ndarray, reach: float, draw: int
+    pool: np.ndarray,
+    effects: np.ndarray,
+    children: np.ndarray,
+    reach: float,
+    rate: float,
+    draw: int,
 ) -> int:
     """Two-point mutation: twice, a random gene is drawn anew from U(0, reach)."""
     k, genes = len(effects) - UNROLL, unsigned(effects.shape[1])
     for i in range(len(children)):
         child, first = children[i], draw + 5 * i
-        if _uniform(first) < MUTATION_RATE:
+        if _uniform(first) < rate:
             for j in range(2):
                 g, value = unsigned(_uniform(first + 1 + j) * k), _uniform(first + 3 + j) * reach
                 step, pool[child, genes + g] = value - pool[child, genes + g], value
@@ -200,10 +206,12 @@ def _score(
 
 
 @inner
-def _survive(fitness: np.ndarray, rows: np.ndarray, spare: np.ndarray, draw: int) -> int:
+def _survive(
+    fitness: np.ndarray, rows: np.ndarray, spare: np.ndarray, share: float, draw: int
+) -> int:
     """Bring to the first half of ``rows`` the elite, and then a roulette's choice of the others."""
     count, worst = len(rows), np.inf
-    elite = int(ELITE_SHARE * (count // 2) + 0.5)
+    elite = max(int(share * (count // 2) + 0.5), 1)  # The best individual always survives.
     for i in range(count):
         spare[i] = value = fitness[rows[i]]
         worst = value if value < worst else worst

@@ -29,6 +29,9 @@ UNPROVEN = "The exact solver's answer could not be verified, so this decision ha
 SHORT = f'The search ended over {FAR_BELOW:.0%} below the best ratio, which method="exact" reaches.'
 
 
+NAMES = "search over names"
+
+
 class TooFewNames(Exception):
     """The limits cannot be met with so few."""
 
@@ -42,6 +45,7 @@ class Outcome(NamedTuple):
     bound: float | None
     progress: np.ndarray
     warning: str
+    search: str = ""  # The method that ran, or NAMES.
 
 
 def solve(
@@ -58,14 +62,14 @@ def solve(
 
     ``names`` is the most that may be held, and ``least`` the least size of each.
     """
-    found, bound = Search(optimum.x), optimum.bound
+    found, bound, ran = Search(optimum.x), optimum.bound, "exact"
     gap = OPTIMAL_GAP if optimum.solution is None else PROOF
     too_small = (optimum.x != 0) & (np.abs(optimum.x) < least)
     if method == "selection" and is_simplex(problem, limits) and not np.any(least):
-        found = select(problem, names)
+        found, ran = select(problem, names), method
     elif names is None and method != "exact":
         goal = min((bound or math.inf) * (1 - gap), UNBOUNDED)
-        found = _breed(problem, limits, method, replace(breeding, goal=goal), optimum)
+        found, ran = _breed(problem, limits, method, replace(breeding, goal=goal), optimum), method
     elif names is not None and (np.count_nonzero(optimum.x) > names or too_small.any()):
         from .names import best_names
 
@@ -75,12 +79,12 @@ def solve(
             raise TooFewNames
         if few.weights is None:
             return None
-        found, gap = Search(few.weights), PROOF_GAP
+        found, gap, ran = Search(few.weights), PROOF_GAP, method if proof else NAMES
         bound = min(few.bound**-0.5, bound or math.inf) if few.bound else bound
     ratio = problem.ratio(found.x)
     ratio = math.inf if ratio > UNBOUNDED else ratio
     if bound is None or ratio > bound * (1 + PROOF_GAP):
-        return Outcome(found.x, "feasible", ratio, None, found.progress, UNPROVEN)
+        return Outcome(found.x, "feasible", ratio, None, found.progress, UNPROVEN, ran)
     status, warning = "optimal" if ratio >= bound * (1 - gap) else "feasible", ""
     # With few names, a bound that is infinite or far away may only be a weak one.
     if ratio == math.inf or (names is None and bound == math.inf):
@@ -89,7 +93,7 @@ def solve(
         warning = SHORT
     if optimum.solution and optimum.solution.route == "clarabel":
         warning = f"{warning} {FALLBACK}".strip()
-    return Outcome(found.x, status, ratio, max(bound, ratio), found.progress, warning)
+    return Outcome(found.x, status, ratio, max(bound, ratio), found.progress, warning, ran)
 
 
 def judged_under_nonlinear(

@@ -35,6 +35,8 @@ if TYPE_CHECKING:
     from .routes import Outcome
 
 METHODS = ("seeded", "selection", "plain", "dynamic", "exact")
+RATES = ("crossover_rate", "mutation_rate", "elite_share")
+BREEDING = ("population", "generations", "mutation", *RATES)  # Only the three GAs read these.
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,10 @@ class InformationRatioGA:
             costs.
         max_nodes: The most nodes that "exact" may visit in a decision with max_names.
         time_limit: Or the most seconds. Results then depend on the machine.
+        crossover_rate: The chance that a pair of parents exchanges genes.
+        mutation_rate: The chance that a child has two genes drawn anew.
+        elite_share: The share of a generation that is chosen by fitness alone. A roulette chooses
+            the rest.
     """
 
     aim: ClassVar[str] = "information_ratio"
@@ -79,6 +85,9 @@ class InformationRatioGA:
     horizon: float | None = None
     max_nodes: int | None = None
     time_limit: float | None = None
+    crossover_rate: float = 0.9
+    mutation_rate: float = 0.1
+    elite_share: float = 0.8
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, METHODS)
@@ -86,7 +95,8 @@ class InformationRatioGA:
         check_count("seed", self.seed, at_least=0)
         check_count("population", self.population, at_least=2)
         check_number("population", self.population, at_most=1e9)
-        check_number("shrinkage", self.shrinkage, at_least=0, at_most=1)
+        for name in ("shrinkage", *RATES):
+            check_number(name, getattr(self, name), at_least=0, at_most=1)
         if isinstance(self.seeds, str):
             check_choice("seeds", self.seeds, ("all",))
         else:
@@ -165,7 +175,7 @@ class InformationRatioGA:
                 "would reward risk. Use more assets or another window. "
                 f"{message}".strip()
             )
-        x = spread(outcome.x, kept, size)[: size - stand_ins]
+        x, search = spread(outcome.x, kept, size)[: size - stand_ins], outcome.search
         if breach := window.limits.nonlinear_breach(x, DUST):
             problem, outcome = (
                 whole,
@@ -176,6 +186,7 @@ class InformationRatioGA:
         x[np.abs(x) < DUST] = 0  # A GA never gives exactly 0.
         risk = problem.tracking_error(outcome.x) * math.sqrt(window.periods_per_year)
         details: dict[str, Detail] = {"names": len(x[x != 0]), "predicted tracking error": risk}
+        details["search"] = search
         if len(outcome.progress) > 1:
             step = "Selection step" if self.method == "selection" else "Generation"
             chart = partial(_progress_chart, outcome.progress, outcome.bound, step)
@@ -188,9 +199,22 @@ class InformationRatioGA:
             details,
             last and Memory(window.assets, last, sampled),
             message=message,
-            warning=outcome.warning,
+            warning=joined(outcome.warning, self._without_effect(search)),
             _prices=optimum.peak and partial(ratio_prices, optimum.peak),
         )
+
+    def _without_effect(self, search: str) -> str:
+        """A warning about the parameters that were set, but that this search does not read."""
+        unread = [] if search in ("seeded", "plain", "dynamic") else [*BREEDING]
+        unread += ["seeds"] * (search != "seeded") + ["method"] * (search != self.method)
+        given = [
+            name for name in unread if getattr(self, name) != getattr(InformationRatioGA, name)
+        ]
+        if not given:
+            return ""
+        why = f'method="{search}"' if search == self.method else "a limit on names"
+        ran = "" if search == self.method else f" The search that ran is: {search}."
+        return f"With {why}, these parameters have no effect: {', '.join(given)}.{ran}"
 
     def _within_nonlinear(
         self, x: np.ndarray, found: Outcome, problem: RatioProblem, limits: Limits, window: Window
@@ -219,7 +243,8 @@ class InformationRatioGA:
 
         rng, scaled = np.random.default_rng(self.seed), self.mutation == "scaled"
         seeds = self.population if isinstance(self.seeds, str) else self.seeds
-        return Breeding(rng, self.population, self.generations or 1000, seeds, scaled)
+        rates = float(self.crossover_rate), float(self.mutation_rate), float(self.elite_share)
+        return Breeding(rng, self.population, self.generations or 1000, seeds, scaled, rates=rates)
 
     def _problem(
         self, window: Window, active: np.ndarray, limits: Limits

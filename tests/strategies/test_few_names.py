@@ -25,6 +25,7 @@ def make_market(count, days=ROWS + 1, seed=0):
         benchmark=(1 + prices.pct_change().fillna(0) @ index).cumprod(),
         benchmark_weights=index,
         features={"alpha": pd.DataFrame([rng.normal(0.03, 0.04, count)], dates[:1], names)},
+        indicators=pd.DataFrame({"rate": 1 + rng.random(days)}, dates),
         classes={name: "ABC"[i % 3] for i, name in enumerate(names)},
         periods_per_year=YEAR,
     )
@@ -162,7 +163,7 @@ STRATEGIES = [
     rf.RobustTracker(None),
     rf.RobustTracker(6, min_position=0.01),
     rf.InformationRatioGA("exact"),
-    rf.KernelAllocation(history=14, lags=1, horizon=1, features=["alpha"]),
+    rf.KernelAllocation(history=14, lags=1, horizon=1),
     rf.Top(6, "alpha"),
     rf.Blend([(rf.Markowitz(), 0.5), (rf.EqualWeight(), 0.5)]),
     rf.VolatilityTarget(rf.Markowitz(), 0.1),
@@ -306,6 +307,33 @@ def test_the_flags_reach_the_result_folder(tmp_path):
     flags = "--strategy markowitz --window 80 --max-names 3 --min-position 20%"
     with pytest.raises(SystemExit, match="0"):
         main(["run", "--prices", str(prices), "--out", str(tmp_path / "out"), *flags.split()])
-    run = rf.load(tmp_path / "out")["markowitz"]
+    run = rf.load_study(tmp_path / "out")["markowitz"]
     assert (run.settings.mandate.max_names, run.settings.mandate.min_position) == (3, 0.2)
     assert_obeys(run.targets.iloc[-1], 3, 0.2)
+
+
+@pytest.mark.parametrize(
+    ("strategy", "limits", "search", "unread"),
+    [
+        (rf.InformationRatioGA(population=20), {}, "seeded", ""),
+        (rf.InformationRatioGA(), {"max_names": 2}, "search over names", ""),
+        (rf.InformationRatioGA(max_names=2, population=20), {}, "search over names", "population"),
+        (rf.InformationRatioGA("selection", max_names=2), {}, "selection", ""),
+        (rf.InformationRatioGA("selection"), {"min_position": 0.3}, "search over names", "method"),
+        (rf.InformationRatioGA("exact", elite_share=0.5), {}, "exact", "elite_share"),
+    ],
+)
+def test_the_ga_records_what_ran_and_warns_of_unread_parameters(strategy, limits, search, unread):
+    answer = decide(make_market(12), strategy, **limits)
+    assert answer.details["search"] == search
+    assert f"no effect: {unread}." in answer.warning if unread else "effect" not in answer.warning
+
+
+def test_the_gas_rates_change_its_search():
+    def ratio(**rates):
+        return decide(make_market(12), rf.InformationRatioGA("plain", **rates)).objective
+
+    unbred = ratio(crossover_rate=0, mutation_rate=0)
+    assert unbred == pytest.approx(ratio(crossover_rate=0, mutation_rate=0, generations=1))
+    assert ratio(crossover_rate=0, generations=20) > unbred < ratio(mutation_rate=0, generations=20)
+    assert ratio(elite_share=0, generations=20) < ratio(generations=20)

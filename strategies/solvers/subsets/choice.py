@@ -24,11 +24,14 @@ from ....engine.constraints.polytope import DUST, Polytope
 from ....engine.constraints.segments import ROWS
 from ....engine.errors import SolverFailure
 from ..problem import ConvexProblem, NoneFound, Solution
+from .diagonal import uniform_diagonal
 from .problem import BOTH_SIDES, Effort, Fit, ReducedCosts, Subsets, better, cutoff
 from .search import best_of, first_allowed, polish
-from .tree import Tree, usual_nodes
+from .tree import PROVABLE, Tree, usual_nodes
 
-BRANCHED = 50  # With more assets a tree seldom finishes, so only its root is solved.
+# With more assets than BRANCHED a tree seldom finishes, so only its root is solved. If at most
+# SHALLOW names fit, it soon reaches whole sets that may be better, so it gets SHORT_NODES.
+BRANCHED, SHALLOW, SHORT_NODES = 50, 20, 1000
 # With more assets than this no n × n matrix is formed, so there are no swaps and no tree.
 MOST_MODELLED = 2000
 FIT_NODES = 30  # One convex solve takes as long as so many nodes of the tree.
@@ -125,8 +128,13 @@ class NameSearch(ABC):
             return best, floor
         if modelled := self._size <= MOST_MODELLED and subsets.max_names > 0:
             near = relaxed if best.weights is None else self._solution_of(best)
-            subsets = self._subsets(self.model(relaxed, near))
-            tree = self.tree(subsets, min(best.objective, 2 * self.scaled(relaxed.objective)))
+            model = self.model(relaxed, near)
+            if self.proves and self._size > PROVABLE and not model.diagonal.any():
+                model = model._replace(diagonal=uniform_diagonal(model.matrix))
+            subsets = self._subsets(model)
+            # Without a fit, a generous guess: K equal weights have a specific variance of 1 / K.
+            guess = 2 * (self.scaled(relaxed.objective) + 1 / subsets.max_names)
+            tree = self.tree(subsets, guess if best.weights is None else best.objective)
         if tree is not None:
             best = better(best, best_of(subsets, self._by_rounding(tree.shares, subsets.max_names)))
         if best.weights is None:
@@ -139,7 +147,9 @@ class NameSearch(ABC):
         best = polish(subsets, best, Effort())
         if not self.proves or floor >= cutoff(best.objective):
             return best, floor
-        nodes = usual_nodes(self._size) if self._size <= BRANCHED else 0
+        nodes = usual_nodes(self._size)
+        if self._size > BRANCHED:
+            nodes = SHORT_NODES * (subsets.max_names <= SHALLOW)
         return self.bounded(subsets, tree, best, Effort(nodes))
 
     def tree(self, subsets: Subsets, level: float) -> Tree | None:
@@ -155,7 +165,7 @@ class NameSearch(ABC):
 
     def _subsets(self, model: Model) -> Subsets:
         # A diagonal is worth tuning if the model has none, or if the tree may finish.
-        tuned = self._size <= BRANCHED or not model.diagonal.any()
+        tuned = self._size <= (BRANCHED if model.diagonal.any() else PROVABLE)
         return Subsets(
             limits=self._convex,
             max_names=most_names(self.limits),
@@ -219,6 +229,9 @@ class NameSearch(ABC):
             held = np.abs(x) >= DUST
             optional, small = held & ~kept, 2 * np.abs(x) < least
             surplus = max(np.count_nonzero(held) - most, np.count_nonzero(optional & small))
+            below = optional & (np.abs(x) < least)
+            if surplus <= 0 and below.any() and not self.limits.on_names_of(x * held).feasible():
+                surplus, small = 1, below  # Raising all of them breaks a limit, so one more goes.
             if surplus <= 0 or not optional.any():
                 break
             order = np.lexsort((np.abs(x), ~small, ~optional))

@@ -69,3 +69,14 @@ def _inverse(matrix: np.ndarray) -> np.ndarray | None:
         return None
     upper = lapack.dpotri(factor, overwrite_c=True)[0]
     return upper + upper.T - np.diag(upper.diagonal())
+
+
+def uniform_diagonal(matrix: np.ndarray) -> np.ndarray:
+    """The largest share of its own diagonal that a matrix can lose and stay semidefinite.
+
+    That share is the least eigenvalue of the correlations, which is far cheaper than tuning.
+    """
+    variances = np.maximum(matrix.diagonal(), 0)
+    scale = np.sqrt(np.where(variances > 0, variances, 1.0))
+    correlations = matrix / np.outer(scale, scale) + np.diag(variances == 0)
+    return max(float(np.linalg.eigvalsh(correlations)[0]) - 1e-9, 0.0) * variances

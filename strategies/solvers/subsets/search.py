@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import reduce
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -96,7 +96,9 @@ def _largest(values: np.ndarray, count: int) -> np.ndarray:
 def polish(problem: Subsets, best: Fit, effort: Effort) -> Fit:
     """Swap one name at a time for as long as the exact objective, within the limits, falls."""
     for _ in range(MOST_SWAPS):
-        for names in islice(_swaps(problem, best), PATIENCE):
+        for names in chain(
+            islice(_swaps(problem, best), PATIENCE), islice(_replacements(problem, best), PATIENCE)
+        ):
             if not effort.seconds_left:
                 return best
             if (trial := problem.fit(names)).objective < cutoff(best.objective):
@@ -148,5 +150,26 @@ def _swaps(problem: Subsets, best: Fit) -> Iterator[np.ndarray]:
     new_gain = half_gain(table * (weights * curvature)[:, None])
     change = loss[:, None] - new_gain**2 / (residual + table**2 * curvature[:, None])
     gains = np.argwhere((change < 0) & (new_gain > 0))
+    for slot, entering in gains[np.argsort(change[tuple(gains.T)], kind="stable")]:
+        yield np.union1d(np.delete(names, slot), entering)
+
+
+def _replacements(problem: Subsets, best: Fit) -> Iterator[np.ndarray]:
+    """The sets in which one name is replaced by another of about its size, the best first.
+
+    ``_swaps`` lets a new position be of any size, which misleads it where sizes have a floor.
+    """
+    if not problem.sized or best.weights is None or best.prices is None:
+        return
+    names, held, matrix = np.flatnonzero(best.weights), problem.limits.held, problem.matrix
+    old, (slopes, trade, gross, *_) = best.weights[names, None], best.prices
+    least, most = (np.where(old > 0, *problem.sizes[end::2]) for end in (0, 1))
+    new = np.sign(old) * np.minimum(np.maximum(np.abs(old), least), most)
+    change = new * (slopes + matrix.diagonal() * new - 2 * old * matrix[names])
+    change += trade * (np.abs(new - held) - np.abs(held)) + gross * (np.abs(new) - np.abs(old))
+    change += old * (matrix.diagonal()[names, None] * old - slopes[names, None])
+    change += (trade * (np.abs(held) - np.abs(best.weights - held)))[names, None]
+    possible = (least <= most) & (best.weights == 0) & ~np.isin(names, problem.required)[:, None]
+    gains = np.argwhere(possible & (change < 0))
     for slot, entering in gains[np.argsort(change[tuple(gains.T)], kind="stable")]:
         yield np.union1d(np.delete(names, slot), entering)

@@ -48,7 +48,7 @@ def test_crossover_swaps_one_stretch_in_nine_pairs_of_ten(k):
     pool, sums, genes, effects = population(k)
     before, cuts = genes.copy(), np.empty((1000, 2), np.uint64)
     steps, changes = np.full((1000, len(effects)), np.nan), np.full((1000, 5), np.nan)
-    operator("cross")(pool, effects, CHILDREN, cuts, steps, 0)
+    operator("cross")(pool, effects, CHILDREN, cuts, steps, 0.9, 0)
     between = (cuts[:, :1] <= np.arange(k)) & (np.arange(k) < cuts[:, 1:])
     operator("shift")(pool, effects, CHILDREN, cuts, steps, changes)
     np.testing.assert_array_equal(genes[::2], np.where(between, before[1::2], before[::2]))
@@ -60,7 +60,7 @@ def test_crossover_swaps_one_stretch_in_nine_pairs_of_ten(k):
 def test_mutation_redraws_two_genes_in_one_child_of_ten():
     pool, sums, genes, effects = population(200)
     before = genes.copy()
-    operator("mutate")(pool, effects, CHILDREN, 0.25, 0)
+    operator("mutate")(pool, effects, CHILDREN, 0.25, 0.1, 0)
     changed = genes != before
     assert (changed.sum(axis=1) == 2).mean() == pytest.approx(0.1, abs=0.02)
     assert changed.sum(axis=1).max() == 2
@@ -75,7 +75,7 @@ def test_the_best_four_fifths_survive_whatever_the_ties(size, distinct, apart):
     for draw in range(20):
         fitness = rng.integers(distinct, size=2 * size) * apart - 5.0
         rows = rng.permutation(2 * size).astype(np.uint64)
-        operator("survive")(fitness, rows, np.empty(2 * size), 1000 * draw)
+        operator("survive")(fitness, rows, np.empty(2 * size), 0.8, 1000 * draw)
         assert sorted(rows) == list(range(2 * size))
         assert sorted(fitness[rows[:elite]]) == sorted(fitness)[-elite:]
 
@@ -85,7 +85,7 @@ def test_the_roulette_is_in_proportion_to_shifted_fitness():
     wins = np.zeros(10)
     for draw in range(5000):
         rows = np.arange(10, dtype=np.uint64)
-        operator("survive")(fitness, rows, np.empty(10), 1000 * draw)
+        operator("survive")(fitness, rows, np.empty(10), 0.8, 1000 * draw)
         wins[rows[4]] += 1
     shares = fitness[4:] + 5 + 0.04
     assert wins[4:] / 5000 == pytest.approx(shares / shares.sum(), abs=0.02)
