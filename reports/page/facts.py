@@ -6,6 +6,7 @@ from typing import Any
 
 from ...data.errors import some_of
 from ...engine.constraints.exposures import CLASS_LIMITS, FEATURE_LIMITS
+from ...engine.constraints.limits import percent
 from ...engine.constraints.mandate import RELATIVE, Mandate
 from ...engine.dated_values import DatedTable
 from ...engine.dates import PERIODS
@@ -178,6 +179,10 @@ def _mandate(mandate: Mandate) -> str:
             limits += [f"the constraint {describe(function)}" for function in value]
         elif name == "risk_model" and isinstance(value, str):
             limits.append(f"risk model {value}")
+        elif name == "max_names" and value is not None:
+            limits.append(f"at most {counted(value, 'name')}")
+        elif name == "min_position" and isinstance(value, int | float) and value:
+            limits.append(f"no position under {percent(value)}")
         elif name == "frozen" and isinstance(value, tuple):
             limits += [f"frozen {some_of(value)}"] * bool(value)
         elif isinstance(value, tuple):

@@ -80,6 +80,8 @@ class KinkSearch:
     def run(self, guess: Solution | None) -> tuple[QuadraticProblem, Solution]:
         """The best solution found, with a bound on all choices, after its convex problem."""
         limits, free = self._problem.limits, np.zeros(len(self._concave), np.int8)
+        if limits.is_discrete and self._concave.any():
+            return self._with_few_names(guess)
         first = self._try(limits.within_bounds(limits.held), free, guess)
         if not self._concave.any() or first.solution.status in ("infeasible", "unbounded"):
             return first.problem, first.solution
@@ -102,6 +104,25 @@ class KinkSearch:
         bound = min(branches[0].bound, best.objective)
         size = sum(map(abs, problem.terms(best.x, problem.product(best.x))))
         proven = best.objective - bound <= 10 * PROOF * size and best.status == "optimal"
+        return problem, replace(best, status="optimal" if proven else "feasible", bound=bound)
+
+    def _with_few_names(self, guess: Solution | None) -> tuple[QuadraticProblem, Solution]:
+        """Search for names with the lines that suit any number of them, which gives the bound."""
+        limits, free = self._problem.limits, np.zeros(len(self._concave), np.int8)
+        convex = replace(self._problem, limits=limits.convex())
+        solved, relaxed = KinkSearch(convex, self._kinks, self._solve, self._enough).run(guess)
+        if relaxed.status == "unbounded":
+            return solved, relaxed
+        first = self._try(relaxed.x, free, relaxed)
+        if first.solution.status in ("infeasible", "unbounded"):
+            return first.problem, first.solution
+        self._try(first.solution.x, free)
+        problem, best, _ = self._best()
+        if relaxed.bound is None:
+            return problem, replace(best, status="feasible", bound=None)
+        size = sum(map(abs, problem.terms(best.x, problem.product(best.x))))
+        bound = min(relaxed.bound, best.objective)
+        proven = best.objective - bound <= 10 * PROOF * size
         return problem, replace(best, status="optimal" if proven else "feasible", bound=bound)
 
     def _best(self) -> Trial:

@@ -310,6 +310,43 @@ def test_the_flags_reach_the_result_folder(tmp_path):
     run = rf.load_study(tmp_path / "out")["markowitz"]
     assert (run.settings.mandate.max_names, run.settings.mandate.min_position) == (3, 0.2)
     assert_obeys(run.targets.iloc[-1], 3, 0.2)
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "at most 3 names; no position under 20%" in page
+
+
+def test_a_tax_aware_optimiser_obeys_and_bounds_its_answer():
+    strategy, mandate = rf.MeanVariance(tax_aware=True), rf.Mandate(max_names=3, min_position=0.15)
+    market, tax = make_market(9, 200), rf.Tax(0.3, wash_sale_days=30)
+    run = rf.backtest(market, strategy, 21, ROWS, mandate=mandate, tax=tax, on_failure="raise")
+    for weights in run.targets.to_numpy():
+        assert_obeys(weights, 3, 0.15)
+    assert (run.decisions["bound"] >= run.decisions["objective"]).all()
+
+
+@pytest.mark.parametrize("financing_bps", [0, 100, 300])
+def test_borrowing_is_weighed_against_every_subset(financing_bps):
+    market, limits = make_market(6), {"max_names": 2, "min_position": 0.6}
+    known, total = EverySubset(market), cp.Variable()
+    x, best = known.x, -np.inf
+    for names in [*combinations(range(6), 1), *combinations(range(6), 2)]:
+        chosen = np.isin(np.arange(6), names)
+        worth = (
+            known.alpha @ x
+            - cp.sum_squares(known.root @ x) / 2
+            - financing_bps / 1e4 * cp.pos(total - 1)
+        )
+        rules = [cp.sum(x) == total, total <= 2, x >= 0.6 * chosen, x <= 2 * chosen]
+        best = max(best, cp.Problem(cp.Maximize(worth), rules).solve(solver=cp.CLARABEL))
+    mandate = rf.Mandate(net=(0, 2), **limits)
+    answer = rf.allocate(
+        market,
+        rf.MeanVariance("alpha", 1),
+        window=ROWS,
+        mandate=mandate,
+        financing_bps=financing_bps,
+    )
+    assert answer.status == "optimal"
+    assert answer.objective == pytest.approx(best, abs=1e-7)
 
 
 @pytest.mark.parametrize(

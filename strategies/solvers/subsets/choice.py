@@ -212,7 +212,7 @@ class NameSearch(ABC):
         self._solutions[found.x.tobytes()], count = found, ROWS + len(limits.caps)
         below = problem.minorant(found.x, found.multipliers[count:])
         prices = ReducedCosts.of(
-            self.factor * (below.gradient + found.nonlinear_slope),
+            self.factor * (below.gradient + found.nonlinear_slope + below.kinks.slopes(found.x)),
             self.factor * below.rates + np.zeros(self._size),
             self.factor * found.multipliers[:count],
             limits,

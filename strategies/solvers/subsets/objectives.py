@@ -53,7 +53,9 @@ class LeastQuadratic(NameSearch):
         """Each cap on risk adds its multiplier times the variance less the cap, which is ≤ 0."""
         problem, centre = self._problem, relaxed.x
         matrix, diagonal = _split(problem.risk, 0.5)
-        slope, constant = 0 * centre if problem.gain is None else -problem.gain, 0.0
+        slope = 0 * centre if problem.gain is None else -problem.gain
+        tangent = problem.kinks.slopes(near.x)  # Being convex, the kinks lie above their tangent.
+        slope, constant = slope + tangent, problem.kinks.cost(near.x) - float(tangent @ near.x)
         for weight, cap in self._cap_weights(near):
             more, specific = _split(cap.risk, weight)
             matrix, diagonal, slope = (
