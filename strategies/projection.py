@@ -66,9 +66,9 @@ def _solve(problem: QuadraticProblem) -> Solution:
     from .solvers.quadratic import solve
 
     if problem.limits.is_discrete:
-        from .solvers.subsets.objectives import LeastQuadratic
+        from .solvers.subsets.quadratic import LeastQuadratic
 
-        return LeastQuadratic(problem, proves=False).run(None)
+        return LeastQuadratic(problem, solve, proves=False).run(None)
     return solve(problem)
 
 

@@ -138,7 +138,7 @@ def _at_sums(limits: Limits, x: np.ndarray) -> Iterator[tuple[Source, int | None
 def _at_names(limits: Limits, x: np.ndarray) -> Iterator[Binding]:
     """The limits on names that x is at. They are not convex, so they have no shadow price."""
     if np.count_nonzero(x) == limits.max_names:
-        yield Binding.one("max_names", None, np.count_nonzero(x), math.nan)
+        yield Binding.one("max_names", None, float(np.count_nonzero(x)), math.nan)
     least = limits.least_sizes
     if (at := (x != 0) & (least > 0) & (np.abs(x) <= least + TIGHT)).any():
         names = limits.assets[at].to_numpy(object)

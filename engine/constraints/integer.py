@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 from pyscipopt import Expr, Model, quicksum
 
-from .names import position_sizes
 from .polytope import Polytope
+from .sizes import position_sizes
 
 MARGIN = 1e-6  # Room around a figure that SCIP knows only to within its tolerance.
 STALL_NODES = 200  # The best solution is found early, and proving it can take far longer.

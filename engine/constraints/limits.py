@@ -234,9 +234,10 @@ class Limits(Polytope):
         droppers: dict[str, list[Callable[[Limits], Limits]]] = {}
         for source, dropping in self._ways_to_drop():
             droppers.setdefault(source.limit, []).append(dropping)
-        for limit in ("min_position", "max_names"):
-            if getattr(self, limit) is not None:
-                droppers[limit] = [partial(replace, **{limit: None})]
+        if self.min_position is not None:
+            droppers["min_position"] = [lambda limits: replace(limits, min_position=None)]
+        if self.max_names is not None:
+            droppers["max_names"] = [lambda limits: replace(limits, max_names=None)]
         for limit, steps in droppers.items():
             trial = reduce(lambda limits, step: step(limits), steps, conflict)
             if has_portfolio(trial, BLAME_NODES):

@@ -52,7 +52,12 @@ class MinimumCVaR:
         cash, rows = cash_return(window, limits), len(window.values)
         returns = window.values - cash if cash else window.values
         problem = ShortfallProblem(returns, np.full(rows, -cash), limits, tail=1 - self.level)
-        best = least_shortfall(problem, last_solution(window))
+        if limits.is_discrete:
+            from ..solvers.subsets.objectives import LeastShortfall
+
+            best = LeastShortfall(problem).run(last_solution(window))
+        else:
+            best = least_shortfall(problem, last_solution(window))
         overfitted = NO_LOSS if best.objective < CONSTANT else ""
         return Allocation(
             best.x,

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...engine.constraints.limits import Limits
-from ...engine.constraints.names import most_names
 from ...engine.constraints.segments import ROWS
+from ...engine.constraints.sizes import most_names
 from ...engine.errors import Infeasible
 from ...engine.risk.covariance import typical
 from ..solvers.subsets.problem import (

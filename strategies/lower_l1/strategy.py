@@ -59,7 +59,12 @@ class LowerL1:
         limits = window.limits.invested()
         returns, threshold = self._against(window, cash_return(window, limits))
         problem = ShortfallProblem(returns, threshold, earning(self.target_return, window, limits))
-        best = least_shortfall(problem, last_solution(window))
+        if limits.is_discrete:
+            from ..solvers.subsets.objectives import LeastShortfall
+
+            best = LeastShortfall(problem).run(last_solution(window))
+        else:
+            best = least_shortfall(problem, last_solution(window))
         return Allocation(
             best.x,
             require_solved(best, window, limits, self.target_return),

@@ -27,9 +27,9 @@ def solve(
     starting point even where trading is charged or capped.
     """
     if problem.limits.is_discrete:
-        from .subsets.objectives import LeastQuadratic
+        from .subsets.quadratic import LeastQuadratic
 
-        return LeastQuadratic(problem).run(guess)
+        return LeastQuadratic(problem, solve).run(guess)
     if problem.penalty is not None or problem.limits.constraints is not None:
         return _with_user_terms(problem, guess, nearby)
     if problem.limits.risk_caps:

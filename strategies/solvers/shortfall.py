@@ -84,10 +84,6 @@ class ShortfallProblem:
 def least_shortfall(problem: ShortfallProblem, guess: Solution | None = None) -> Solution:
     """Solve the problem. The guess is any solution on the same assets, and only saves time."""
     limits = problem.limits
-    if limits.is_discrete:
-        from .subsets.objectives import LeastShortfall
-
-        return LeastShortfall(problem).run(guess)
     if limits.is_nonlinear:
         from .nonlinear import minimised_on_cones, suffices
 

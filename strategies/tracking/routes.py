@@ -8,7 +8,7 @@ from itertools import chain, combinations
 
 import numpy as np
 
-from ...engine.constraints.names import most_names
+from ...engine.constraints.sizes import most_names
 from ..solvers.subsets.problem import Effort, Fit, Kink, Solution, Subsets, better
 from ..solvers.subsets.search import first_allowed, leading, search
 from ..solvers.subsets.tree import Tree, ample_nodes, prove, usual_nodes
@@ -100,7 +100,11 @@ def _kink(problem: TrackingProblem, slots: int) -> Kink:
 def _holds_benchmark(problem: TrackingProblem) -> bool:
     held = problem.target > 0
     fits = held.sum() <= problem.max_names and (problem.target >= problem.min_position)[held].all()
-    return fits and not problem.charge.any() and not problem.limits.breach(problem.target, BREACH)
+    return (
+        bool(fits)
+        and not problem.charge.any()
+        and not problem.limits.breach(problem.target, BREACH)
+    )
 
 
 def _search_and_prove(problem: TrackingProblem, subsets: Subsets, effort: Effort) -> Solution:

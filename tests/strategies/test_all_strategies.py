@@ -39,7 +39,7 @@ OPTIMISERS = {
     "sparse": SparseMeanVariance(),
     "sparse, thresholded": SparseMeanVariance("correlation"),
     "information ratio": InformationRatioGA(population=20, generations=20),
-    "information ratio, few": InformationRatioGA(max_names=4, population=6, generations=3),
+    "information ratio, few": InformationRatioGA(max_names=4),
     "tracker": RobustTracker(4),
 }
 ALL = OPTIMISERS | {"equal": EqualWeight(), "inverse volatility": InverseVolatility()}

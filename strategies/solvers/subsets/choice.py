@@ -12,6 +12,7 @@ Swaps then improve the best set, and the tree bounds all others. In a small prob
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple, cast
@@ -19,11 +20,12 @@ from typing import NamedTuple, cast
 import numpy as np
 
 from ....engine.constraints.limits import Limits
-from ....engine.constraints.names import most_names, rounded
 from ....engine.constraints.polytope import DUST, Polytope
 from ....engine.constraints.segments import ROWS
+from ....engine.constraints.sizes import most_names, rounded
 from ....engine.errors import SolverFailure
-from ..problem import ConvexProblem, NoneFound, Solution
+from ....engine.risk.covariance import Risk
+from ..problem import ConvexProblem, NoneFound, QuadraticProblem, Solution
 from .diagonal import uniform_diagonal
 from .problem import BOTH_SIDES, Effort, Fit, ReducedCosts, Subsets, better, cutoff
 from .search import best_of, first_allowed, polish
@@ -40,6 +42,9 @@ NONE_FOUND = (
     "No portfolio was found that meets constraints with so few names or such large positions. "
     "Raise max_names, lower min_position, or relax the constraints."
 )
+
+
+Solver = Callable[..., Solution]
 
 
 class Model(NamedTuple):
@@ -59,10 +64,12 @@ class NameSearch(ABC):
     The search minimises  factor · objective + offset,  which is positive and in the units of q.
 
     Attributes:
+        solve: The solver of quadratic problems, with or without limits on names.
         proves: Whether q is nowhere above the objective, so that the tree's bound is wanted.
     """
 
-    def __init__(self, limits: Polytope, proves: bool) -> None:
+    def __init__(self, limits: Polytope, solve: Solver, proves: bool) -> None:
+        self.solve = solve
         self.limits, self.proves = cast(Limits, limits), proves
         self.factor, self.offset = 1.0, 0.0
         self._convex, self._size = self.limits.convex(), len(limits.held)
@@ -291,12 +298,17 @@ class NameSearch(ABC):
 
     def _least_risk(self) -> Solution:
         """The names with the least of the risk that the last cap measures, within the others."""
-        from ..problem import QuadraticProblem
-        from ..quadratic import solve
-
         *others, cap = self.limits.risk_caps
         limits = replace(self.limits, risk_caps=tuple(others))
-        return solve(QuadraticProblem(cap.risk, limits, cap.pull))
+        return self.solve(QuadraticProblem(cap.risk, limits, cap.pull))
+
+
+def split(risk: Risk, weight: float) -> tuple[np.ndarray, np.ndarray]:
+    """The (n, n) covariance and its (n,) specific variances, both times a weight."""
+    count = len(risk.variances())
+    return weight * risk.block(np.arange(count)), weight * (
+        risk.specific_variances() + np.zeros(count)
+    )
 
 
 def _has_weights(solution: Solution) -> bool:

@@ -1,4 +1,4 @@
-"""The objectives that are solved under ``max_names`` and ``min_position``."""
+"""Shortfall models and ratios under ``max_names`` and ``min_position``."""
 
 import math
 from dataclasses import replace
@@ -7,13 +7,12 @@ import numpy as np
 
 from ....engine.constraints.limits import Limits
 from ....engine.constraints.names import budget_for_names, has_portfolio
-from ....engine.constraints.nonlinear import RiskCap
 from ....engine.risk.covariance import Risk, Sampled, typical
 from ..problem import ConvexProblem, QuadraticProblem, Solution
 from ..quadratic import solve
 from ..ratio import Peak, best_ratio
 from ..shortfall import ShortfallProblem, least_shortfall
-from .choice import Model, NameSearch
+from .choice import Model, NameSearch, split
 from .problem import Effort, Fit, Subsets, cutoff
 from .ratio import prove_ratio
 from .tree import Tree
@@ -21,73 +20,11 @@ from .tree import Tree
 LEAST_GAIN = 1e-6  # A gain of this share of the largest asset's counts as above 0.
 
 
-class LeastQuadratic(NameSearch):
-    """Variance against a gain and costs. q leaves out impact and borrowing, which only add to it.
-
-    A user's penalty may be negative, so with one the only bound is that of all names.
-    """
-
-    def __init__(self, problem: QuadraticProblem, proves: bool = True) -> None:
-        super().__init__(problem.limits, proves and problem.penalty is None)
-        self._problem = problem
-
-    def solve_within(
-        self, limits: Limits, guess: Solution | None
-    ) -> tuple[ConvexProblem, Solution]:
-        problem = replace(self._problem, limits=limits)
-        return problem, solve(problem, guess, nearby=self._guess is not None)
-
-    def set_scale(self, relaxed: Solution) -> None:
-        problem, x = self._problem, relaxed.x
-        variances = problem.risk.variances() + np.zeros(len(x))
-        for weight, cap in self._cap_weights(relaxed):
-            variances += 2 * weight * cap.risk.variances()
-        if not variances.any() and problem.gain is not None:
-            variances = np.abs(problem.gain)
-        self.factor = 2 / typical(variances)
-        # The terms may cancel, so a proof is measured against their sizes and not their sum.
-        size = sum(map(abs, problem.terms(x, problem.product(x)))) + abs(relaxed.penalty)
-        self.offset = self.factor * (size - relaxed.objective)
-
-    def model(self, relaxed: Solution, near: Solution) -> Model:
-        """Each cap on risk adds its multiplier times the variance less the cap, which is ≤ 0."""
-        problem, centre = self._problem, relaxed.x
-        matrix, diagonal = _split(problem.risk, 0.5)
-        slope = 0 * centre if problem.gain is None else -problem.gain
-        tangent = problem.kinks.slopes(near.x)  # Being convex, the kinks lie above their tangent.
-        slope, constant = slope + tangent, problem.kinks.cost(near.x) - float(tangent @ near.x)
-        for weight, cap in self._cap_weights(near):
-            more, specific = _split(cap.risk, weight)
-            matrix, diagonal, slope = (
-                matrix + more,
-                diagonal + specific,
-                slope - 2 * weight * cap.pull,
-            )
-            constant += weight * (cap.centre_variance - cap.most**2 / cap.fitted.periods_per_year)
-        pull, factor = matrix @ centre, self.factor
-        return Model(
-            factor * matrix,
-            factor * diagonal,
-            centre,
-            factor * (slope + 2 * pull),
-            0 * centre if problem.rates is None else factor * problem.rates,
-            self.scaled(constant - float(centre @ pull)),
-        )
-
-    def _cap_weights(self, solution: Solution) -> list[tuple[float, RiskCap]]:
-        """Each cap that binds, after its multiplier for a unit of variance per period."""
-        return [
-            (price * cap.fitted.periods_per_year / (2 * cap.most), cap)
-            for cap, price in zip(self.limits.risk_caps, solution.risk_prices, strict=False)
-            if 0 < price < math.inf and cap.most > 0
-        ]
-
-
 class LeastShortfall(NameSearch):
     """Lower-L1 or CVaR. The variance only suggests swaps, and the bound is that of all names."""
 
     def __init__(self, problem: ShortfallProblem) -> None:
-        super().__init__(problem.limits, proves=False)
+        super().__init__(problem.limits, solve, proves=False)
         self._problem, self._risk = problem, Sampled(problem.returns)
 
     def solve_within(
@@ -105,9 +42,7 @@ class LeastShortfall(NameSearch):
 
     def model(self, relaxed: Solution, near: Solution) -> Model:
         flat = 0 * relaxed.x
-        return Model(
-            *_split(self._risk, 1 / typical(self._risk.variances())), relaxed.x, flat, flat
-        )
+        return Model(*split(self._risk, 1 / typical(self._risk.variances())), relaxed.x, flat, flat)
 
 
 class BestRatio(NameSearch):
@@ -118,7 +53,7 @@ class BestRatio(NameSearch):
 
     def __init__(self, risk: Risk, limits: Limits, gain: np.ndarray, level: float) -> None:
         least, most = limits.net
-        super().__init__(limits, proves=not level or least == most != 0)
+        super().__init__(limits, solve, proves=not level or least == most != 0)
         self._risk, self._gain, self._level = risk, gain, level
         self.factor = 2 / typical(risk.variances())
         self.peaks: dict[bytes, Peak] = {}  # By their weights, the first being that on all names.
@@ -150,7 +85,7 @@ class BestRatio(NameSearch):
     def model(self, relaxed: Solution, near: Solution) -> Model:
         gain = self._gain - self._level / (self.limits.net[1] or 1.0)
         flat, scale = 0 * gain, self.factor / 2
-        return Model(*_split(self._risk, scale), flat, -gain * math.sqrt(scale), flat)
+        return Model(*split(self._risk, scale), flat, -gain * math.sqrt(scale), flat)
 
     def tree(self, subsets: Subsets, level: float) -> None:
         """The ratio's trees are made once the best names are known."""
@@ -190,11 +125,3 @@ def best_ratio_with_few_names(
         return peak
     bound = max(found.bound**-0.5, peak.ratio) if found.bound else None
     return replace(peak, status=found.status, bound=bound)
-
-
-def _split(risk: Risk, weight: float) -> tuple[np.ndarray, np.ndarray]:
-    """The (n, n) covariance and its (n,) specific variances, both times a weight."""
-    count = len(risk.variances())
-    return weight * risk.block(np.arange(count)), weight * (
-        risk.specific_variances() + np.zeros(count)
-    )

@@ -21,8 +21,8 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from ....engine.constraints.limits import Limits
-from ....engine.constraints.names import position_sizes, side_totals
 from ....engine.constraints.segments import GROSS, LEAST_NET, MOST_NET, ROWS, TURNOVER
+from ....engine.constraints.sizes import position_sizes, side_totals
 
 # An answer is proven once no other can be better by this share. The solvers of one set of names
 # are good to a hundredth of it.

@@ -93,9 +93,7 @@ def test_an_unbounded_optimum_beats_the_benchmark_by_a_constant(mandate):
 
 def test_max_names_is_unbounded_only_if_its_own_answer_is():
     market = random_market(12, 80)
-    few, many = (
-        allocate(market, InformationRatioGA(max_names=k, generations=3), 12) for k in (3, 12)
-    )
+    few, many = (allocate(market, InformationRatioGA(max_names=k), 12) for k in (3, 12))
     assert (few.status, few.bound, few.warning) == ("feasible", np.inf, "")
     assert (many.status, many.objective) == ("unbounded", np.inf)
 
