@@ -23,7 +23,8 @@ def rows(options: Options) -> Iterator[Row]:
     panel = standard_panel(options)
     prices = panel.iloc[-(300 if options.quick else 2520) :]
     taxed, plain = (measure(equal_weights, prices, tax) for tax in (True, False))
-    yield Row("Monthly 1/N with tax", taxed, "ours without tax", plain, f"{taxed.answer:,} sales")
+    paid = f"the tax paid is {taxed.answer:.0%} of the capital"
+    yield Row("Monthly 1/N with tax", taxed, "ours without tax", plain, paid)
 
     months, timed = (6, 2) if options.quick else (36, 12)
     prices = panel.iloc[-1 - WINDOW - STEP * months :]
@@ -39,14 +40,13 @@ def rows(options: Options) -> Iterator[Row]:
     yield Row(job, per_decision(mine), "cvxpy, Clarabel", per_decision(theirs), agreement)
 
 
-def equal_weights(prices: pd.DataFrame, taxed: bool) -> Callable[[], int]:
+def equal_weights(prices: pd.DataFrame, taxed: bool) -> Callable[[], float]:
     import rollfolio as rf
 
     market = rf.Market(prices)
     tax = rf.Tax(RATE, 0.408, lots="hifo", wash_sale_days=30) if taxed else None
-    return lambda: len(
-        rf.backtest(market, rf.EqualWeight(), window=0, cost_bps=10, tax=tax).realised
-    )
+    terms = {"window": 0, "cost_bps": 10, "tax": tax}
+    return lambda: rf.backtest(market, rf.EqualWeight(), **terms).charges["tax"].sum()
 
 
 def _windows(prices: pd.DataFrame, timed: int) -> tuple[Any, list[Any]]:

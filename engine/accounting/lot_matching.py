@@ -7,6 +7,9 @@ its recent losses are queues. All three are linked by positions in arrays, where
 A short position mirrors a long one: its lots are opened by sales and closed by purchases.
 """
 
+# NumPy's stubs take a record's field for an array, although it is a number.
+# pyright: reportArgumentType=false, reportAssignmentType=false, reportReturnType=false
+
 from typing import NamedTuple
 
 import numpy as np

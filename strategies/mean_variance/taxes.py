@@ -41,33 +41,25 @@ class LotCosts(NamedTuple):
 
         Also returns the yearly charge for the wash sales that the limits force, which is usually 0.
         """
-        limits, kinks, enough = problem.limits, self.kinks, CLOSE_ENOUGH / unit
+        limits, scale, enough = problem.limits, 1 / (horizon * unit), CLOSE_ENOUGH / unit
         floor, ceiling = limits.within_bounds(self.floor), limits.within_bounds(self.ceiling)
         narrowed = replace(problem, limits=replace(limits, lower=floor, upper=ceiling))
-        solved, best = KinkSearch(narrowed, kinks.scaled(1 / (horizon * unit)), solve, enough).run(
-            guess
-        )
+        solved, best = KinkSearch(narrowed, self.kinks.scaled(scale), solve, enough).run(guess)
         below, above = floor > limits.lower, ceiling < limits.upper
         if best.status != "infeasible" or not (below | above).any():
             return solved, best, 0.0
-        walls = np.append(np.flatnonzero(below), np.flatnonzero(above))
+        # The other limits leave no way around a wash sale, so the bounds become steep costs.
+        bounded = np.append(np.flatnonzero(below), np.flatnonzero(above))
         kinks = Kinks.of(
-            np.append(kinks.asset, walls),
-            np.concatenate([kinks.at, floor[below], ceiling[above]]),
-            np.append(kinks.jump, np.full(len(walls), WASH_COST)),
+            np.append(self.kinks.asset, bounded),
+            np.concatenate([self.kinks.at, floor[below], ceiling[above]]),
+            np.append(self.kinks.jump, np.full(len(bounded), WASH_COST)),
         )
-        gain = (0.0 if problem.gain is None else problem.gain) + below * WASH_COST / (
-            horizon * unit
-        )
-        search = KinkSearch(
-            replace(problem, gain=gain), kinks.scaled(1 / (horizon * unit)), solve, enough
-        )
-        solved, best = search.run(None)
-        return (
-            solved,
-            best,
-            WASH_COST * float(np.abs(best.x - best.x.clip(floor, ceiling)).sum()) / horizon,
-        )
+        gain = (0.0 if problem.gain is None else problem.gain) + scale * WASH_COST * below
+        charged = replace(problem, gain=gain)
+        solved, best = KinkSearch(charged, kinks.scaled(scale), solve, enough).run(None)
+        washing = float(np.abs(best.x - best.x.clip(floor, ceiling)).sum())
+        return solved, best, WASH_COST * washing / horizon
 
     def warning(self, limits: Limits, x: np.ndarray) -> str:
         forced = np.abs(x - x.clip(self.floor, self.ceiling)) > SLACK

@@ -14,7 +14,7 @@ from rollfolio.engine.preparation import Setup
 from rollfolio.engine.real_lots import checked_lots
 from rollfolio.engine.settings import Settings
 
-AVERSION, HORIZON, COST = 20, 2, 0.001
+HORIZON, COST = 2, 0.001
 US = rf.Tax(0.2, short_term=0.4, lots="hifo", wash_sale_days=30, losses="credit")
 
 
@@ -67,25 +67,26 @@ MANDATES = {
     "turnover": ({"max_turnover": 0.1, "max_weight": 0.6}, {}),
     "risk cap": ({"max_volatility": 0.22}, {}),
     "financing": ({"net": (0.5, 1.5)}, {"financing_bps": 300}),
+    "two names": ({"max_names": 2}, {}),
     "own constraint": ({"constraints": [lambda x, window: cp.sum_squares(x) <= 0.36]}, {}),
 }
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_against_every_choice_of_buying_or_selling_each_lot(seed):
+@pytest.mark.parametrize(("seed", "name"), list(enumerate(2 * list(MANDATES))))
+def test_against_every_choice_of_buying_or_selling_each_lot(seed, name):
     rng, market = np.random.default_rng(seed), stocks(seed, 3, 130)
-    name = list(MANDATES)[seed % len(MANDATES)]
     mandate, costs = MANDATES[name]
-    tax = rf.Tax(0.2, 0.4, lots=["fifo", "hifo"][seed // 6], losses=["carry", "credit"][seed % 2])
+    tax = rf.Tax(
+        0.2, 0.4, lots=["fifo", "hifo"][seed // len(MANDATES)], losses=["carry", "credit"][seed % 2]
+    )
     lots = random_lots(rng, market, 2, ["S0"] if name == "shorts" else [])
-    mu = rng.uniform(0, 1.6, 3) * (0.6 if name == "financing" else 1) + (name == "financing") * 0.4
-    mu, aversion = mu / 5, 4
+    mu, aversion = rng.uniform(0.08, 0.3, 3), 4
     strategy = rf.MeanVariance(lambda window: mu, aversion, HORIZON, tax_aware=True)
     found = decide(market, strategy, lots, tax=tax, mandate=mandate, cost_bps=1e4 * COST, **costs)
 
     C = 252 * market.prices.pct_change().iloc[-120:].cov(ddof=0).to_numpy()
     held, x, along = lots.groupby("asset")["value"].sum().to_numpy(), *map(cp.Variable, (3, 3))
-    start, length, due, more = (cp.Parameter(3) for _ in range(4))
+    start, length, due, more, dropped = (cp.Parameter(3) for _ in range(5))
     paid = (COST * cp.norm1(x - held) + cp.sum(due) + more @ along) / HORIZON
     paid += costs.get("borrow_bps", 0) / 1e4 * cp.sum(cp.neg(x))
     paid += costs.get("financing_bps", 0) / 1e4 * cp.pos(cp.sum(x) - 1)
@@ -96,6 +97,7 @@ def test_against_every_choice_of_buying_or_selling_each_lot(seed):
         *(cp.sum(x) >= net[0], cp.sum(x) <= net[1], cp.norm1(x) <= mandate.get("max_gross", 9)),
         cp.norm1(x - held) <= 2 * mandate.get("max_turnover", 9),
         cp.norm(np.linalg.cholesky(C).T @ x) <= mandate.get("max_volatility", 9),
+        cp.multiply(dropped, x) == 0,
         *(each(x, None) for each in mandate.get("constraints", ())),
     ]
     problem = cp.Problem(cp.Maximize(mu @ x - aversion / 2 * cp.quad_form(x, C) - paid), limits)
@@ -103,9 +105,12 @@ def test_against_every_choice_of_buying_or_selling_each_lot(seed):
     for choice in product(*(pieces(it, tax, market.dates[-1]) for _, it in lots.groupby("asset"))):
         a, b, at_a, at_b = np.array(choice).T
         start.value, length.value, due.value, more.value = a, b - a, at_a, at_b - at_a
-        best = max(best, problem.solve(cp.CLARABEL))
+        for flags in np.eye(3) if name == "two names" else np.zeros((1, 3)):
+            dropped.value = flags
+            best = max(best, problem.solve(cp.CLARABEL))
     assert best - 5e-6 <= found.objective <= best + 1e-7
-    assert best - 1e-7 <= found.bound <= found.objective + 5e-6
+    assert found.bound >= best - 1e-7
+    assert found.bound <= found.objective + 5e-6 or name == "two names"
     assert found.status == "feasible" or found.objective == pytest.approx(best, abs=1e-7)
 
 
