@@ -5,7 +5,6 @@ active sector limits. SCIP gets the factor model in factor form. The others are 
 Frangioni and Gentile with least positions, if the folder of data has them.
 """
 
-import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -35,9 +34,11 @@ def rows(options: Options) -> Iterator[Row]:
     utilities = f"utility {1e4 * mine.answer[0]:.2f} bp against {1e4 * theirs.answer:.2f} bp"
     yield Row(f"{few} of {count} names, each at least 0.5%", mine, "SCIP", theirs, utilities)
 
-    folder = Path(os.environ.get("ROLLFOLIO_DATA", "")) / "buy-in"
+    if options.quick or options.data is None:
+        return
+    folder = options.data / "buy-in"
     for name, best in BEST_KNOWN.items():
-        if not options.quick and (folder / f"{name}.mat").exists():
+        if (folder / f"{name}.mat").exists():
             mine = measure(ours_on_instance, folder / name, repeats=3)
             theirs = measure(scip_on_instance, folder / name, best, repeats=1, warm=False)
             above = [f"{it.answer / best - 1:.2%}" for it in (mine, theirs)]

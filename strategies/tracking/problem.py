@@ -48,6 +48,7 @@ class TrackingProblem:
     min_position: np.ndarray | float
     unit: float
     rows: int
+    tries_both_sides: bool = True  # As in ``Subsets``.
 
     @classmethod
     def of(

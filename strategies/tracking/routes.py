@@ -72,6 +72,7 @@ def subsets_of(problem: TrackingProblem) -> Subsets:
         centre=problem.target,
         slope=np.zeros(n),
         charge=problem.charge,
+        tries_both_sides=problem.tries_both_sides,
     )
     if subsets.sized:
         subsets = replace(subsets, max_names=most_names(subsets.with_names))

@@ -33,7 +33,7 @@ from ..estimates.covariance import (
 from ..outcomes import joined, no_portfolio
 from ..projection import moved_note, nearest_allowed
 from ..requirements import check_divisor, require_room, too_few_names
-from ..solvers.subsets.problem import NEGLIGIBLE, Effort
+from ..solvers.subsets.problem import BOTH_SIDES, NEGLIGIBLE, Effort
 from .benchmark import Given, Target, check_against, limits_to_try, target_in
 from .ellipsoid import Precision, axes_in, checked_precision
 from .problem import TrackingProblem
@@ -171,6 +171,8 @@ class RobustTracker:
             risk=risk,
             axes=axes_in(self.mean_precision, window, risk),
         )
+        if first.min_position is not None and self.method in ("auto", "search"):
+            problem = replace(problem, tries_both_sides=count <= BOTH_SIDES)
         solution = solve(problem, self.method, effort, self.depth)
         if solution.status == "infeasible" and fallback:
             first, problem = fallback[0], replace(problem, limits=fallback[0].linear())

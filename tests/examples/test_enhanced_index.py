@@ -21,7 +21,7 @@ def test_the_fund_keeps_its_mandate_and_reports_its_budget(flags, tmp_path, monk
     small = (EXAMPLES / "made_up.py").read_text().replace("=500, years=9", "=80, years=2")
     Path("made_up.py").write_text(small)
     study_file = Path("enhanced_index.toml")
-    study_file.write_text(study_file.read_text().replace("[60, 80, 100]", "[55, 100]"))
+    study_file.write_text(study_file.read_text().replace("[80, 90, 100]", "[55, 100]"))
 
     with pytest.raises(SystemExit) as stop:
         main(["run", "enhanced_index.toml", "--out", "out", *flags])

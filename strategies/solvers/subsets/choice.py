@@ -12,9 +12,10 @@ Swaps then improve the best set, and the tree bounds all others. In a small prob
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import reduce
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -36,6 +37,9 @@ from .tree import PROVABLE, Tree, usual_nodes
 BRANCHED, SHALLOW, SHORT_NODES = 50, 20, 1000
 # With more assets than this no n × n matrix is formed, so there are no swaps and no tree.
 MOST_MODELLED = 2000
+# Under a cap on risk, the root is solved up to CAP_ROUNDS times while the gap exceeds FAIR_GAP.
+CAP_ROUNDS, FAIR_GAP = 4, 1e-4
+RESTARTS = 8  # Where few names fit, swaps also start from so many random roundings.
 FIT_NODES = 30  # One convex solve takes as long as so many nodes of the tree.
 UNREACHED = 1e20  # Above any objective, so that a tree that stops here prunes only by the limits.
 NONE_FOUND = (
@@ -130,34 +134,52 @@ class NameSearch(ABC):
         candidates = [self._by_dropping(relaxed)]
         if self.limits.held.any():
             candidates.insert(0, np.flatnonzero(rounded(self.limits.held, self.limits)))
-        best, tree = best_of(subsets, candidates), None
+        best, modelled = best_of(subsets, candidates), self._size <= MOST_MODELLED
         if floor >= cutoff(best.objective):
             return best, floor
-        if modelled := self._size <= MOST_MODELLED and subsets.max_names > 0:
-            near = relaxed if best.weights is None else self._solution_of(best)
-            model = self.model(relaxed, near)
-            if self.proves and self._size > PROVABLE and not model.diagonal.any():
-                model = model._replace(diagonal=uniform_diagonal(model.matrix))
-            subsets = self._subsets(model)
-            # Without a fit, a generous guess: K equal weights have a specific variance of 1 / K.
-            guess = 2 * (self.scaled(relaxed.objective) + 1 / subsets.max_names)
-            tree = self.tree(subsets, guess if best.weights is None else best.objective)
-        if tree is not None:
-            best = better(best, best_of(subsets, self._by_rounding(tree.shares, subsets.max_names)))
-        if best.weights is None:
-            found = self._any_allowed(subsets, candidates[::-1], modelled)
-            if isinstance(found, Solution):
-                return found
-            best = found
-        if not modelled:
-            return best, floor
-        best = polish(subsets, best, Effort())
-        if not self.proves or floor >= cutoff(best.objective):
-            return best, floor
+        if not (modelled and subsets.max_names):
+            if best.weights is None:
+                best = self._any_allowed(subsets, candidates[::-1], modelled=False)
+            return best if isinstance(best, Solution) else (best, floor)
+        rounds = 0
+        while True:
+            before = best.objective
+            subsets, tree = self._modelled(relaxed, best)
+            if tree is not None:
+                best = better(best, best_of(subsets, self._by_rounding(tree.shares)))
+                floor = max(floor, tree.root_bound)
+            if best.weights is None:
+                if isinstance(
+                    found := self._any_allowed(subsets, candidates[::-1], True), Solution
+                ):
+                    return found
+                best = found
+            best = polish(subsets, best, Effort())
+            if not self.proves or floor >= cutoff(best.objective):
+                return best, floor
+            # A cap on risk is in q at the price that it had on earlier names, which may be far off.
+            moved = best.objective < before and floor < cutoff(best.objective, FAIR_GAP)
+            if not (moved and tree and any(self._solution_of(best).risk_prices)):
+                break
+            if (rounds := rounds + 1) == CAP_ROUNDS:
+                break
         nodes = usual_nodes(self._size)
         if self._size > BRANCHED:
             nodes = SHORT_NODES * (subsets.max_names <= SHALLOW)
-        return self.bounded(subsets, tree, best, Effort(nodes))
+            if nodes and tree is not None and floor < cutoff(best.objective, FAIR_GAP):
+                best = reduce(better, _restarts(subsets, tree.shares), best)
+        best, bound = self.bounded(subsets, tree, best, Effort(nodes))
+        return best, max(floor, bound)
+
+    def _modelled(self, relaxed: Solution, best: Fit) -> tuple[Subsets, Tree | None]:
+        """The problem with q fitted to the best names so far, and its tree."""
+        model = self.model(relaxed, relaxed if best.weights is None else self._solution_of(best))
+        if self.proves and self._size > PROVABLE and not model.diagonal.any():
+            model = model._replace(diagonal=uniform_diagonal(model.matrix))
+        subsets = self._subsets(model)
+        # Without a fit, a generous guess: K equal weights have a specific variance of 1 / K.
+        guess = 2 * (self.scaled(relaxed.objective) + 1 / subsets.max_names)
+        return subsets, self.tree(subsets, guess if best.weights is None else best.objective)
 
     def tree(self, subsets: Subsets, level: float) -> Tree | None:
         """The tree with its root solved, if q is a bound. ``level`` is about the best objective."""
@@ -261,9 +283,9 @@ class NameSearch(ABC):
                 return solved[1]
         return None
 
-    def _by_rounding(self, shares: np.ndarray, most: int) -> list[np.ndarray]:
+    def _by_rounding(self, shares: np.ndarray) -> list[np.ndarray]:
         """Names from the relaxation: its largest shares, and what dropping leaves of them all."""
-        order = np.argsort(-shares, kind="stable")
+        order, most = np.argsort(-shares, kind="stable"), most_names(self.limits)
         counts = (np.count_nonzero(shares > 0.5), round(shares.sum()), math.ceil(shares.sum()))
         candidates = [np.sort(order[: min(count, most)]) for count in counts]
         if start := self._weights_on(shares > 0):
@@ -301,6 +323,15 @@ class NameSearch(ABC):
         *others, cap = self.limits.risk_caps
         limits = replace(self.limits, risk_caps=tuple(others))
         return self.solve(QuadraticProblem(cap.risk, limits, cap.pull))
+
+
+def _restarts(subsets: Subsets, shares: np.ndarray) -> Iterator[Fit]:
+    """Swaps from names drawn at random, by their shares. The seed is fixed, so runs repeat."""
+    rng, count = np.random.default_rng(0), min(round(shares.sum()), subsets.max_names)
+    for turn in range(RESTARTS):
+        odds = shares / (1.001 - shares) / rng.exponential(size=len(shares))
+        names = np.argsort(-odds, kind="stable")[: count - turn % 2]
+        yield polish(subsets, subsets.fit(np.sort(names)), Effort())
 
 
 def split(risk: Risk, weight: float) -> tuple[np.ndarray, np.ndarray]:

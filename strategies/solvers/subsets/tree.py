@@ -61,6 +61,11 @@ class Tree:
             self._adopt(self._tuned(None))
 
     @property
+    def root_bound(self) -> float:
+        """No allowed weights have a lower q."""
+        return self._bound
+
+    @property
     def shares(self) -> np.ndarray:
         """(n,) from 0 to 1, how far each name is held in the last relaxation that was solved."""
         return self._work.share.copy()
