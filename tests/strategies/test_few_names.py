@@ -374,3 +374,29 @@ def test_the_gas_rates_change_its_search():
     assert unbred == pytest.approx(ratio(crossover_rate=0, mutation_rate=0, generations=1))
     assert ratio(crossover_rate=0, generations=20) > unbred < ratio(mutation_rate=0, generations=20)
     assert ratio(elite_share=0, generations=20) < ratio(generations=20)
+
+
+@pytest.mark.parametrize("case", ["least position", "classes", "turnover"])
+def test_the_exact_information_ratio_matches_every_subset(case):
+    market, limits = make_market(6), MANDATES[case]
+    known, holdings = EverySubset(market), dict(zip(market.assets, HELD, strict=True))
+    known.returns = known.returns - market.benchmark.pct_change().to_numpy()[1:, None]
+    root = (known.returns - known.returns.mean(axis=0)) * np.sqrt(YEAR / ROWS)
+    least = known.least(cp.sum_squares(root @ known.x), limits, HELD, cp.Variable(nonneg=True))
+    answer = decide(market, rf.InformationRatioGA("exact"), holdings, **limits)
+    assert answer.status == "optimal"
+    assert answer.objective == pytest.approx((YEAR * least) ** -0.5, rel=1e-5)
+
+
+@pytest.mark.parametrize("strategy", [rf.Markowitz(), rf.EqualWeight(), rf.MinimumCVaR()])
+def test_the_only_set_that_meets_a_users_constraint_is_found(strategy):
+    """With any other two names, the weighted sum of squares is at least 0.75."""
+    market, even = make_market(6), np.array([3.0, 1, 3, 3, 1, 3])
+
+    def spread(x, window):
+        return cp.sum_squares(cp.multiply(np.sqrt(even), x)) <= 0.6
+
+    answer = decide(market, strategy, max_names=2, constraints=[spread])
+    assert answer.weights[answer.weights > 0].index.tolist() == ["S01", "S04"]
+    with pytest.raises(rf.Infeasible, match="constraints"):
+        decide(market, strategy, max_names=1, constraints=[spread])
