@@ -41,7 +41,8 @@ def check_frozen(given: Any) -> Frozen:
 
 def frozen_flags(frozen: Frozen, market: Market) -> DatedValues | None:
     """1 where an asset is frozen and otherwise 0, on the market's rows. None if none is listed."""
-    if not (setting := _as_setting(frozen, market)):
+    setting = _as_setting(frozen, market)
+    if isinstance(setting, dict) and not setting:
         return None
     flags = DatedValues("frozen", setting, market)
     if isinstance(setting, str):

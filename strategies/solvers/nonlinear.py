@@ -47,9 +47,13 @@ def minimised_on_cones(
     problem: ConvexProblem,
     model: Model,
     scale: float,
+    solve: Callable[[QuadraticProblem], Solution],
     penalty: Callable[[cp.Variable], cp.Expression] | None = None,
 ) -> Solution:
-    """Solve the problem plus the penalty, given a model of its objective divided by ``scale``."""
+    """Solve the problem plus the penalty, given a model of its objective divided by ``scale``.
+
+    ``solve`` finds the weights with the least risk, which are the answer if a cap is out of reach.
+    """
     import cvxpy as cp
 
     limits = problem.limits
@@ -99,7 +103,7 @@ def minimised_on_cones(
         unproven.append(found)
     if unproven:
         return min(unproven, key=lambda found: found.objective - (found.bound or 0.0))
-    found = _without_answer(problem, status, sum(each.size for each in own))
+    found = _without_answer(problem, status, sum(each.size for each in own), solve)
     if found.status != "feasible" or penalty is None:
         return found
     paid = cp.Problem(cp.Minimize(charged), [copy == found.x]).solve(cp.CLARABEL, max_threads=1)
@@ -164,10 +168,10 @@ def _boxed(limits: Polytope, x: np.ndarray) -> Polytope:
     return replace(limits, lower=lower, upper=upper)
 
 
-def _without_answer(problem: ConvexProblem, status: str, own: int) -> Solution:
+def _without_answer(
+    problem: ConvexProblem, status: str, own: int, solve: Callable[[QuadraticProblem], Solution]
+) -> Solution:
     """Clarabel found no weights. If a cap is to blame, return those with the least risk."""
-    from .quadratic import solve
-
     limits = problem.limits
     if limits.risk_caps:
         *others, cap = limits.risk_caps

@@ -58,7 +58,7 @@ def _with_user_terms(problem: QuadraticProblem, guess: Solution | None, nearby: 
         without = replace(problem, limits=replace(problem.limits, constraints=None))
         if suffices(relaxed := solve(without, guess, nearby=nearby), problem.limits):
             return relaxed
-    return minimised_on_cones(problem, *quadratic_model(problem), problem.penalty)
+    return minimised_on_cones(problem, *quadratic_model(problem), solve, problem.penalty)
 
 
 def _by_own_routes(point: Iterate, was_dense: bool) -> Solution | None:

@@ -86,12 +86,13 @@ def least_shortfall(problem: ShortfallProblem, guess: Solution | None = None) ->
     limits = problem.limits
     if limits.is_nonlinear:
         from .nonlinear import minimised_on_cones, suffices
+        from .quadratic import solve
 
         if suffices(
             relaxed := least_shortfall(replace(problem, limits=limits.linear()), guess), limits
         ):
             return relaxed
-        return minimised_on_cones(problem, lambda x: _in_cvxpy(problem, x), problem.scale)
+        return minimised_on_cones(problem, lambda x: _in_cvxpy(problem, x), problem.scale, solve)
     if not np.count_nonzero(limits.lower > limits.upper):
         segments = segments_near(limits, guess)
         d = np.zeros(len(segments.asset))

@@ -75,7 +75,9 @@ MARKET = beatable()
 def test_no_strategy_is_missing_from_these_tests():
     shipped = {name for name in dir(strategies) if name[0].isupper()}
     shipped -= {"Top", "Blend", "VolatilityTarget", "Tuned", "TargetWeights"}  # In composition/.
-    assert shipped - NAMES == {"FixedWeights", "SparseCovariance", "EWMA", "Factor"}
+    shipped -= {"Momentum", "Trend", "LowVolatility"}  # Scores, which Top ranks by.
+    shipped -= {"SparseCovariance", "EWMA", "Factor", "FactorModel"}  # Covariance estimators.
+    assert shipped - NAMES == {"FixedWeights"}
 
 
 @every_strategy

@@ -79,11 +79,11 @@ class Draw:
             limits += (
                 [total == least * k] if least == most else [total >= least * k, total <= most * k]
             )
-        sizes = {
-            "max_weight": x,
-            "max_gross": cp.norm1(x),
-            "max_active": cp.abs(x - self.index * k),
-        }
+        if (active := terms.get("max_active")) is not None:
+            # A max_weight that max_active cannot reach wins.
+            floor = np.minimum(self.index - active, terms.get("max_weight", np.inf))
+            limits += [x >= floor * k, x <= (self.index + active) * k]
+        sizes = {"max_weight": x, "max_gross": cp.norm1(x)}
         return limits + [size <= terms[name] * k for name, size in sizes.items() if name in terms]
 
     def limits(self, x, k=1):

@@ -32,7 +32,7 @@ def tax_years(study: StudyNumbers) -> View:
     def table(_: str, run: RunNumbers) -> View | None:
         if run.taxes is None:
             return None
-        form = money_format(abs(run.taxes.to_numpy()).max())
+        form = money_format(float(abs(run.taxes.to_numpy()).max()))
         omitted = ["dividends"] if study.market.dividends is None else []
         formats = dict.fromkeys(run.taxes.columns, form)
         return Table(run.taxes, formats=formats, omitted=omitted)
