@@ -81,6 +81,13 @@ def late_start(
     flows = dated(settings.flows, settings.start)
     if flows and days[first] - np.datetime64(min(flows)) > LONG_WAIT:
         yield f"The flows begin on {min(flows)}, but {begins}. Those before it all come that day."
+    for flow in recurring(settings.flows):
+        since = max(str(flow.start or ""), str(settings.start or ""))
+        if flow.start and days[first] - np.datetime64(since) > LONG_WAIT:
+            yield (
+                f"{flow} is paid only after the first decision, on {dates[first]:%Y-%m-%d}. To "
+                'begin sooner, shorten window or set first_decision="start".'
+            )
     if settings.start is None or settings.rebalance == "signal":
         return
     asked, allowed = first_row(dates, settings, 0), first_row(dates, settings, history)

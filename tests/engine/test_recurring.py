@@ -130,6 +130,7 @@ def test_refusals(make, said):
         (500, {"rebalance": "daily"}, r"about 130,\d\d\d a year.*Recurring\(500\)"),
         (500, {"rebalance": "weekly"}, "with each rebalance"),
         (Recurring(5, start="2030"), {}, "is never due"),
+        (Recurring(5, start="2019-01"), {"window": 252}, "paid only after the first decision"),
         ({"2019-03-01": -5, "2019-04-30": 9}, {"capital": 0}, "the account was empty"),
     ],
 )
