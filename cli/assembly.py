@@ -52,6 +52,14 @@ def from_flags(texts: list[str], request: Request) -> dict[str, object]:
     return named
 
 
+def resolved(request: Request, name: str, value: object, base: Path = Path()) -> object:
+    """A setting's value as Python takes it. A ``risk_model`` is built as a covariance is."""
+    if name == "risk_model" and (isinstance(value, Mapping) or ":" in str(value)):
+        table = value if isinstance(value, Mapping) else {"use": value}
+        return Assembly(request, base, {}).covariance(table)
+    return request.resolved(name, value, base)
+
+
 def _short_name(text: str) -> str:
     match = SPECIFICATION.fullmatch(text)
     return text if match is None else match["label"] or match["use"].rpartition(":")[2]
@@ -134,7 +142,7 @@ class Assembly:
         if is_ours and name in OF_NAMES:
             value = _as_names(value)
         is_word = value == "none" and _takes_words(owner, name)
-        return value if is_word else self.request.resolved(name, value, self.base)
+        return value if is_word else resolved(self.request, name, value, self.base)
 
     def _shares(self, parts: object) -> list[tuple[object, object]]:
         pairs = list(parts.items()) if isinstance(parts, Mapping) else parts

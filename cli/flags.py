@@ -130,7 +130,8 @@ def with_flags(*flags: Flag) -> Callable[[Command], Command]:
 
 def _option(flag: Flag) -> inspect.Parameter:
     name, metavar = f"--{flag.key.replace('_', '-')}", flag.metavar
-    kind: Any = list[str] | None if flag.kind in ("list", "repeated") else str | None
+    repeats = flag.kind in ("list", "repeated") or flag.key == "flows"
+    kind: Any = list[str] | None if repeats else str | None
     if flag.kind == "switch":
         kind, metavar = bool, None
     option = typer.Option(name, metavar=metavar, help=flag.help, show_default=False)
@@ -185,11 +186,21 @@ def _entries(flag: Flag, text: Any, request: Request, has_file: bool) -> Mapping
         return {flag.key: text}
     if flag.key == "periods":
         return {flag.key: _periods(text)}
+    if flag.key == "flows":
+        return {flag.key: _flows(text, request)}
     if flag.key == "sections":
         return {flag.key: [name.strip() for name in text.split(",")]}
     if flag.key == "rebalance" and isinstance(parse(text), str) and re.match(r"\d+\W", text):
         return {flag.key: [text]}  # A single date, and not a frequency such as 2W.
-    return {flag.key: request.resolved(flag.key, _value(flag.key, text))}
+    return {flag.key: assembly.resolved(request, flag.key, _value(flag.key, text))}
+
+
+def _flows(texts: list[str], request: Request) -> object:
+    """Each ``--flows`` adds to the others. Of several plain numbers, the last one counts."""
+    values = [request.resolved("flows", _value("flows", text)) for text in texts]
+    if len(values) == 1 or all(isinstance(value, int | float) for value in values):
+        return values[-1]
+    return [part for value in values for part in (value if isinstance(value, list) else [value])]
 
 
 def _periods(texts: Iterable[str]) -> dict[str, list[str]]:
@@ -211,7 +222,7 @@ def _axis(text: str, request: Request) -> tuple[str, list[object]]:
     name = name.strip().replace("-", "_")
     values = _value(name, listed)
     values = values if isinstance(values, list) else [values]
-    return name, [request.resolved(name, value) for value in values]
+    return name, [assembly.resolved(request, name, value) for value in values]
 
 
 def _value(name: str, text: str) -> Value:

@@ -89,12 +89,6 @@ class Request:
 
     def resolved(self, name: str, value: object, base: Path = Path()) -> object:
         """What TOML cannot say: ``"none"`` is None, and ``"@file"`` the numbers in it."""
-        if name == "risk_model" and (isinstance(value, Mapping) or ":" in str(value)):
-            from .assembly import Assembly
-
-            return Assembly(self, base, {}).covariance(
-                value if isinstance(value, Mapping) else {"use": value}
-            )
         if name == "constraints" and value != "none":
             listed = value if isinstance(value, list) else [value]
             return [_function(name, str(each), base) for each in listed]

@@ -6,7 +6,7 @@ import os
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -107,6 +107,7 @@ def report(
     read_manifest(folder)  # Claiming comes second, since it would make the folder.
     with claim(folder):
         study = engine.load_study(folder)
+        _replace_failed_baseline(study, options)
         comparison.show(study, options.get("rank_by"), options.get("baseline"))
         terminal.say(f"The report is {Publisher(folder, overwrite).publish(study, options)}")
     _conclude(study, audit)
@@ -138,6 +139,7 @@ def _carry_out(request: Request, folder: Path, overwrite: bool, audit: bool, res
             groups = {task.name: task.design["strategy"] for task in plan.tasks}
             with terminal.progress_bars(groups) as advance:
                 study = conduct(plan, workers, store, advance)
+            _replace_failed_baseline(study, options)
             comparison.show(study, options.get("rank_by"), options.get("baseline"))
             if store.is_described:
                 terminal.say(f"The report is {publisher.publish(study, options, workers.jobs)}")
@@ -157,6 +159,13 @@ def _plan(request: Request) -> Plan:
     if (baseline := request.top.get("baseline")) not in (None, *names):
         raise InputError(f"baseline: there is no run {baseline!r}. {suggest(baseline, names)}")
     return plan
+
+
+def _replace_failed_baseline(study: Study, options: dict[str, Any]) -> None:
+    """The runs that finished still get their report, against the default baseline."""
+    if (baseline := options.get("baseline")) in study.failures:
+        terminal.warn(f"The baseline, {baseline}, did not finish, so the default one is used.")
+        del options["baseline"]
 
 
 def _conclude(study: Study, audit: bool) -> None:

@@ -22,7 +22,7 @@ from ..engine.studies.grid import (
 from ..engine.studies.placebos import Placebos
 from ..engine.studies.resampling import Resampling
 from ..engine.studies.workers import Workers
-from .assembly import Assembly
+from .assembly import Assembly, resolved
 from .catalogue import SHIPPED
 from .guard import as_input
 from .request import AMPLE, SPAN, Request, data_kinds
@@ -105,7 +105,7 @@ class _StudyFile:
         return values
 
     def _setting(self, key: str, value: object) -> object:
-        value = self._request.resolved(key, value, self._base)
+        value = resolved(self._request, key, value, self._base)
         # Each is checked alone, so that its line is known.
         with_settings(Settings(capital=AMPLE, flows=AMPLE), {key: value})
         return value

@@ -15,6 +15,8 @@ YEARLY = Recurring(share=-0.04, every="yearly")
         ("-4%/year", YEARLY),
         ("share=-4%,every=yearly", YEARLY),
         ("500/month,-4%/year", (Recurring(500), YEARLY)),
+        ("500/month --flows=-4%/year", (Recurring(500), YEARLY)),
+        ("100 --flows 200", 200),
         (
             "{amount=5,end=2020},{2020-06-01=7}",
             (Recurring(5, end="2020-12-31"), {"2020-06-01": 7}),

@@ -311,6 +311,15 @@ def test_findings_failures_and_warnings_are_shown_as_plain_text(rollfolio, marke
     assert "[/bold] " in result.out
 
 
+def test_a_failed_baseline_shows_its_cause_and_leaves_a_report(rollfolio, market):
+    Path("broken.py").write_text("def f(window):\n    raise KeyError('no such column')\n")
+    run = f"{RUN} --strategy broken=broken.py:f --strategy equal-weight --baseline broken"
+    for command in (run, "report out --baseline broken"):
+        said = rollfolio(command, code=1, page=True).err
+        assert "The baseline, broken, did not finish" in said and "no such column" in said
+        assert "equal-weight" in Path("out/report.html").read_text("utf-8")
+
+
 def test_capital_too_small_for_a_lot_is_told(rollfolio, market):
     assert "Raise capital" in rollfolio(f"{RUN} --strategy equal-weight --lot 100").err
 
