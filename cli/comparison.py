@@ -52,13 +52,14 @@ def show(study: Study, rank_by: str | None = None, baseline: str | None = None) 
     for sentence in on_starts(starts) or on_ruin(runs, resampled="sample" in real):
         terminal.say(sentence)
     terminal.say(_span(study.market, runs))
-    rank = rank_by or aims.shared_aim(aim.values())
+    lasting = list(ruin.comparable(table.loc[real.index])) or list(aim)
+    rank = rank_by or aims.shared_aim(aim[name] for name in lasting)
     _table(table.loc[real.index], real, rank, in_order=rank_by is not None)
     terminal.say()
     if "tax_paid" in runs:
         _taxes(runs.loc[runs["tax_paid"].notna()], study.market)
     standings = placebos.standings(days.on_one_day(design, [baseline]), table, aim)
-    rival = baseline if baseline in variants.values() else variants[real.index[0]]
+    rival = baseline if baseline in variants.values() else variants[lasting[0]]
     timing = on_days(days.Days.of(every_day, table), rank, str(rival))
     for sentence in [*accounts, *on_instalments(runs), *on_placebos(standings), *timing]:
         terminal.say(sentence)

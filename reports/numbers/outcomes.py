@@ -46,7 +46,9 @@ def _tested(study: StudyNumbers, name: str, aim: str) -> Mapping[str, object]:
         # The benchmark's relative measures are 0, and it trades nothing.
         rival, matched = study.benchmark_name, study.tracks[name].on(index.dates)
         theirs = pd.Series(dict.fromkeys([*RELATIVE, "turnover"], 0.0) | index.measures())
-        row = _gaps(pd.Series(ours.to_dict() | matched.measures()), theirs, aim)
+        if ours["status"] != "bankrupt":  # Its measures are blank in the summary, and stay so.
+            ours = pd.Series(ours.to_dict() | matched.measures())
+        row = _gaps(ours, theirs, aim)
     else:
         return {}
     row = {"aim": aim, "against": "baseline" if rival == study.baseline else "benchmark", **row}

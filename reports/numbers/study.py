@@ -59,7 +59,7 @@ class StudyNumbers:
         by_period: For each of the periods, each variant's row of the summary.
         tracks: Each variant's returns.
         drawn: The variants that are drawn, in the order of ``table``.
-        baseline: The variant that others are held against: the first, unless one is named.
+        baseline: The variant that others are held against: the first that lasted, or one named.
         settings: For each setting, the values that it took.
         warnings: For each sentence of ``Run.warnings``, the variants that gave it.
         placebos: See ``placebos.standings``.
@@ -105,12 +105,16 @@ class StudyNumbers:
         if self.baseline not in self.design.index:
             advice = suggest(baseline, self.design.index)
             raise InputError(f"baseline: there is no strategy {baseline!r}. {advice}")
-        summary = self._visit(runs)
+        summary = self._visit(runs, is_named=baseline is not None)
         self._place_among_placebos(runs, design, summary)
         self._visit_other_days(runs, every_day.loc[~is_placebo(every_day)], summary)
 
-    def _visit(self, runs: Mapping[str, Run]) -> pd.DataFrame:
-        """Reads the real runs, and returns their summary."""
+    def _visit(self, runs: Mapping[str, Run], is_named: bool) -> pd.DataFrame:
+        """Reads the real runs, and returns their summary.
+
+        A run that did not last has no say in the measure that ranks. It is the baseline only if
+        that ``is_named`` by the user.
+        """
         shown = self._in_first_sample()
         draw_all = len(shown) <= MOST_DRAWN
         rows, solves, found, drawn = {}, {}, [], {}
@@ -134,8 +138,12 @@ class StudyNumbers:
                     self.by_period[period][variant] = measure(run, span)
                 if draw_all:
                     drawn[variant] = RunNumbers.of(run)
-        self.rank = self.rank_by or shared_aim(self.aims.values())
-        self._tabulate(every := as_table(rows), shown)
+        every = as_table(rows)
+        lasting = [self._variants[name] for name in comparable(every)] or list(self.aims)
+        if not is_named and "sample" not in self._design:
+            self.baseline = lasting[0]
+        self.rank = self.rank_by or shared_aim(self.aims[name] for name in lasting)
+        self._tabulate(every, shown)
         self.solves = pd.DataFrame.from_dict(solves, "index").reindex(self.table.index)
         self.incidents = pd.DataFrame(found)
         if not draw_all:

@@ -85,7 +85,8 @@ def measure(run: Run, span: Span = WHOLE) -> dict[str, Any]:
         "turnover": turnover_a_year(run, rows),
         "turnover_per_rebalance": rebalances(run).loc[days].mean(),
         "gross_cagr": gross,
-        "cost_drag": gross - row.get("pre_tax_cagr", row["cagr"]),
+        # If all is lost even before costs, then the CAGR cannot show what they took.
+        "cost_drag": np.nan if gross <= -1 else gross - row.get("pre_tax_cagr", row["cagr"]),
         **{name: values.mean() if len(values) else np.nan for name, values in targets.items()},
         "decisions": len(decisions),
         "failed": np.count_nonzero(decisions["status"].to_numpy() == "failed"),

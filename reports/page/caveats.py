@@ -47,6 +47,16 @@ def on_cash_held(study: StudyNumbers, measure: str, name: str, rival: str) -> st
     return f"Holding cash lowers {noun(measure)} by itself, and {_on_shares(study, name, rival)}."
 
 
+def on_unequal_terms(study: StudyNumbers, name: str, rival: str) -> str:
+    """A sentence if two different strategies were also run with different settings of a grid."""
+    ours, theirs = study.design.loc[name], study.design.loc[rival]
+    settings = study.design.columns.intersection(list(study.settings))
+    unequal = [str(key) for key in settings if str(ours[key]) != str(theirs[key])]
+    if ours["strategy"] == theirs["strategy"] or not unequal:
+        return ""
+    return f"The two also differ in {some_of(unequal)}, so the gap is not the methods' alone."
+
+
 def on_level(study: StudyNumbers, name: str, low: float, high: float) -> str:
     """A clause for a Sharpe ratio whose interval is clear of 0 only for want of a cash rate."""
     if study.rank != "sharpe" or (rate := study.plausible_rate) is None:

@@ -121,8 +121,27 @@ def _on_leader(study: StudyNumbers) -> tuple[str, str]:
     if leader == rival or rival not in field:
         rival, role = str(field[1]), "the runner-up"
     theirs = amount(study.table.at[rival, rank], rank)
-    belief = _on_pair(study, rank, leader, rival)
-    return f"{headline}, against {theirs} for {role}, {rival}.", belief
+    belief = [
+        _on_pair(study, rank, leader, rival),
+        caveats.on_unequal_terms(study, leader, rival),
+        "" if rival == field[1] else _on_runner_up(study, leader, str(field[1])),
+    ]
+    return f"{headline}, against {theirs} for {role}, {rival}.", " ".join(filter(None, belief))
+
+
+def _on_runner_up(study: StudyNumbers, leader: str, second: str) -> str:
+    """A clear lead over the baseline must not read as a clear lead over the runner-up too."""
+    pair = (study.rank, leader, second)
+    tests = None if study.evidence is None else study.evidence.differences
+    if tests is None or (study.rank, leader, study.baseline) not in tests.index:
+        return ""
+    if tests.at[(study.rank, leader, study.baseline), "p_corrected"] >= LEVEL:
+        return ""
+    lead = f"Its lead over {second}, at {amount(study.table.at[second, study.rank], study.rank)},"
+    if pair not in tests.index:
+        return f"{lead} is untested."
+    p = tests.at[pair, "p_corrected"]
+    return "" if p < LEVEL else f"{lead} could be luck ({p_value(p)})."
 
 
 def _alone(study: StudyNumbers, name: str, headline: str) -> tuple[str, str]:
@@ -162,6 +181,8 @@ def _on_pair(study: StudyNumbers, measure: str, name: str, rival: str) -> str:
         test += f", allowing for {evidence.comparisons:,} comparisons"
     if p < LEVEL:
         return f"That difference is unlikely to be luck ({test})."
+    if evidence.differences.at[(measure, name, rival), "p_alone"] < LEVEL:
+        return f"That difference would pass a test alone, but here it could be luck ({test})."
     return f"There is no evidence of a difference between the two: it could well be luck ({test})."
 
 

@@ -100,6 +100,8 @@ def comparison(study: StudyNumbers) -> View:
     if study.rank == "tracking_error":
         first.append("tracking_difference")
     columns = [*first, *LEADING]
+    if "tracking_error" in study.aims.values():
+        columns = list(dict.fromkeys([*columns, "tracking_error"]))
     if study.has_flows:
         columns = list(dict.fromkeys([*columns, "money_weighted_return"]))
     # The table of money has the money-weighted return.

@@ -1,5 +1,6 @@
 """What the verdict may claim, and the other explanations that it must rule out."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,13 +9,14 @@ import pytest
 
 from rollfolio.cli import comparison
 from rollfolio.data import Market
-from rollfolio.engine import Grid, Resampling, backtest, compare
+from rollfolio.engine import Grid, Mandate, Resampling, backtest, compare
 from rollfolio.reports import difference, figure, summary, table
 from rollfolio.reports.numbers import overfitting
 from rollfolio.reports.numbers.study import StudyNumbers
 from rollfolio.reports.page.alarms import alarms
 from rollfolio.reports.page.verdict import verdict
 from rollfolio.strategies import EqualWeight
+from support import random_market
 
 pytestmark = pytest.mark.filterwarnings("ignore::rollfolio.engine.RunWarning")
 
@@ -216,3 +218,38 @@ def test_the_cost_as_run_gives_the_result_as_run(lag):
     assert drawn[7] == pytest.approx(summary(runs[7])["cagr"].iloc[0], abs=1e-6)
     # The dearer run has less money to trade, and so pays a little less impact.
     assert drawn[50] == pytest.approx(summary(runs[50])["cagr"].iloc[0], abs=0.015)
+
+
+def tracker(tilt):
+    """Equal weights, with ``tilt`` moved from the second asset to the first."""
+    weights = {f"A{i}": 1 / 8 for i in range(8)} | {"A0": 1 / 8 + tilt, "A1": 1 / 8 - tilt}
+    return holding("tracking_error", **weights)
+
+
+def test_a_clear_lead_over_the_baseline_admits_a_close_runner_up():
+    books = {"loose": holding("tracking_error", A0=1), "up": tracker(0.01), "down": tracker(-0.01)}
+    text = said(compare(random_market(700), books, window=0))
+    assert "That difference is unlikely to be luck" in text
+    assert re.search(r"Its lead over (up|down), at [\d.]+%, could be luck", text)
+
+
+def test_a_ruined_run_sets_neither_the_baseline_nor_the_ranking():
+    books = {"ruin": holding(A0=-200, A1=201), "loose": holding("tracking_error", A0=1)}
+    books["close"] = tracker(0)
+    study = compare(random_market(700), books, window=0, mandate=Mandate(min_weight=-300))
+    numbers = StudyNumbers(study)
+    assert (numbers.baseline, numbers.rank) == ("loose", "tracking_error")
+    assert "for the baseline, loose. That difference is unlikely to be luck" in said(study)
+    assert np.isnan(table(study, "aims", baseline="ruin").at["ruin", "ours"])
+    assert np.isnan(summary(study).at["ruin", "cost_drag"])
+
+
+def test_a_tracker_among_other_aims_keeps_its_column():
+    study = compare(random_market(300), {"1/N": EqualWeight(), "close": tracker(0.1)}, window=0)
+    assert "tracking_error" in table(study, "comparison")
+
+
+def test_rivals_that_paid_different_costs_are_said_to():
+    books = {"stocks": holding(stocks=1), "fund": holding(fund=1)}
+    study = compare(monthly(), books, window=0, grid={"cost_bps": [50, 0]})
+    assert "The two also differ in cost_bps" in said(study)
