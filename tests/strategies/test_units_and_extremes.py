@@ -52,9 +52,12 @@ def test_a_table_is_no_covariance_model(kind, table):
         TAKE_A_COVARIANCE[kind](covariance=table)
 
 
-def test_a_table_is_no_max_weight():
-    with pytest.raises(rf.InputError, match=r"max_weight takes a number.*not a table"):
-        rf.Mandate(max_weight=0 * PLAIN.prices + 0.3)
+def test_a_table_of_one_max_weight_is_that_number():
+    table, number = (
+        rf.allocate(PLAIN, rf.Markowitz(), 100, mandate=rf.Mandate(max_weight=cap)).weights
+        for cap in (0 * PLAIN.prices + 0.3, 0.3)
+    )
+    assert table.to_dict() == pytest.approx(number.to_dict())
 
 
 def test_a_level_that_looks_like_the_tail_draws_a_warning():

@@ -168,7 +168,9 @@ def test_more_variants_take_little_more_memory():
         tracemalloc.stop()
         return most
 
-    assert (peak(8) - peak(2)) / 6 < prices.to_numpy().nbytes / 4
+    peak(2)  # Imports and compilation would hide the difference.
+    # A variant keeps its own ledger, but no copy of the prices.
+    assert (peak(8) - peak(2)) / 6 < prices.to_numpy().nbytes / 2
 
 
 def test_a_score_that_is_text_is_refused():
