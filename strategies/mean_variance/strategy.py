@@ -194,8 +194,8 @@ class MeanVariance:
             tax = lots.kinks.cost(x) - lots.kinks.cost(limits.held)
             paid, details = paid + tax / self.horizon + washing, details | {"predicted tax": tax}
             warning = joined(warning, lots.warning(limits, x))
-        penalty = unit * best.penalty if best.penalty else 0.0  # The unit may have overflowed.
-        objective = forecast - self.risk_aversion / 2 * variance - paid - penalty
+        penalised = unit * best.penalty if best.penalty else 0.0  # The unit may have overflowed.
+        objective = forecast - self.risk_aversion / 2 * variance - paid - penalised
         measure, predicted = "predicted volatility", math.sqrt(variance)
         warnings = [warning, caveat(best) if x.any() else ""]
         if not (self.risk_aversion or limits.risk_caps):
